@@ -1,0 +1,36 @@
+"""The error and the warning that daskrdf raises about its input."""
+
+import sys
+import warnings
+from pathlib import Path
+
+
+class DaskRDFError(ValueError):
+    """Input that cannot be analysed. The message is one line: the cause, then the remedy."""
+
+
+class DaskRDFWarning(UserWarning):
+    """Input that was analysed, but whose result needs care."""
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, or on the client when called from a Dask worker."""
+    distributed = sys.modules.get("distributed")
+    if distributed is not None:
+        try:
+            distributed.get_worker()
+        except ValueError:
+            pass
+        else:
+            distributed.warn(message, DaskRDFWarning)
+            return
+    package = str(Path(__file__).parent)
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DaskRDFWarning, stacklevel=level)
+
+
+def one_line(problem: object) -> str:
+    """Another library's error or warning, fit to quote inside a one-line message."""
+    return " ".join(str(problem).split()) or type(problem).__name__

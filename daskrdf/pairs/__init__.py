@@ -1,0 +1,1 @@
+"""Periodic cells and pair kernels. NumPy and numba only."""

@@ -1,0 +1,72 @@
+"""Which pairs to look for, and the search for them in one frame."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import kernels
+from .cell import Cell, compact_cell
+from .grid import Grid, sort_atoms
+from .lattice import Lattice
+
+_COLLECT = np.empty(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class PairSearch:
+    """The pairs of a run.
+
+    A pair of two species is every (i, j) with i in the first and j in the second; a species with
+    itself has each {i, j} once. Atoms of one group form no pair in any periodic image. Without
+    exclusions each atom is its own group, which is what drops self pairs.
+    """
+
+    species: dict[str, np.ndarray]  # int64 indices of the atoms
+    pairs: tuple[tuple[str, str], ...]
+    groups: np.ndarray  # int32, from 0, for every atom
+    r_max: float
+
+    def sizes(self) -> np.ndarray:
+        """The atoms in the first and the second species, as (2, pair)."""
+        return np.array([[self.species[name].size for name in pair] for pair in self.pairs]).T
+
+    def eligible(self) -> np.ndarray:
+        """The number of pairs that would count if there were no cut-off."""
+        members = {
+            name: np.bincount(self.groups[atoms], minlength=self.groups.max() + 1)
+            for name, atoms in self.species.items()
+        }
+        ordered = self.sizes().prod(axis=0) - [members[a] @ members[b] for a, b in self.pairs]
+        return ordered // [2 if a == b else 1 for a, b in self.pairs]
+
+
+class Neighbours:
+    """One frame, sorted once for all its species pairs. Positions must be finite."""
+
+    def __init__(self, search: PairSearch, positions: np.ndarray, vectors: np.ndarray) -> None:
+        self._search = search
+        self._cell = compact_cell(vectors, search.r_max)
+        positions = np.ascontiguousarray(positions, dtype=np.float32)
+        self._grids = {
+            name: sort_atoms(positions, atoms, search.groups, self._cell, search.r_max)
+            for name, atoms in search.species.items()
+        }
+
+    def count(self, lattice: Lattice, counts: np.ndarray) -> None:
+        """Add this frame to int64 ``counts`` of shape (pair, lattice cell)."""
+        for pair, row in enumerate(counts):
+            kernels.search(*self._operands(pair), 0, 1, row, lattice.cells_per_length)
+
+    def distances(self, pair: int, batch: int = 2**20) -> Iterator[np.ndarray]:
+        """Yield the float32 distances of one pair, about ``batch`` at a time."""
+        operands = self._operands(pair)
+        cluster = 0
+        while cluster < operands[0].cluster_start.size - 1:
+            found, cluster = kernels.search(*operands, cluster, batch, _COLLECT, 0.0)
+            yield found
+
+    def _operands(self, pair: int) -> tuple[Grid, Grid, bool, Cell, float]:
+        a, b = self._search.pairs[pair]
+        home, other = sorted((self._grids[a], self._grids[b]), key=lambda grid: grid.group.size)
+        return home, other, a == b, self._cell, float(self._search.r_max)
