@@ -78,30 +78,37 @@ def search(
 
 @kernel
 def tally_rows(
-    distances: np.ndarray, r_max: float, cells_per_length: float, counts: np.ndarray
-) -> np.ndarray:
-    """Count stored distances below ``r_max`` as `search` does; return how many each row held."""
+    distances: np.ndarray,
+    rows: np.ndarray,
+    sizes: np.ndarray,
+    r_max: float,
+    cells_per_length: float,
+    counts: np.ndarray,
+) -> bool:
+    """Count the first ``sizes`` distances of ``rows``, if below ``r_max``, as `search` does.
+
+    Returns False if one of them is NaN or negative.
+    """
     cut = np.float32(r_max)
     kept = np.empty(_TILE + 1, np.float32)
     cells = np.empty(_TILE, np.uint32)
-    held = np.zeros(distances.shape[0], np.int64)
-    for row in range(distances.shape[0]):
-        for start in range(0, distances.shape[1], _TILE):
-            part = distances[row, start : start + _TILE]
+    for i in range(rows.size):
+        for start in range(0, sizes[i], _TILE):
+            part = distances[rows[i]][start : min(start + _TILE, sizes[i])]
             n_valid = n_near = 0
             for j in range(part.size):
                 n_valid += part[j] >= 0
-                n_near += (part[j] >= 0) & (part[j] < cut)
-            held[row] += n_valid
-            if n_near == part.size:
-                _tally(part, cells_per_length, cells, counts)
-            elif n_near:
+                n_near += part[j] < cut
+            if n_valid < part.size:
+                return False
+            if n_near < part.size:
                 n = 0
                 for j in range(part.size):
                     kept[np.uintp(n)] = part[j]
-                    n += (part[j] >= 0) & (part[j] < cut)
-                _tally(kept[:n], cells_per_length, cells, counts)
-    return held
+                    n += part[j] < cut
+                part = kept[:n]
+            _tally(part, cells_per_length, cells, counts)
+    return True
 
 
 @helper

@@ -1,0 +1,200 @@
+"""`extract`: a trajectory to a store of pair distances."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from dask.utils import format_bytes
+from MDAnalysis import Universe
+
+from ..errors import DaskRDFError, one_line
+from ..graph.count import no_pairs
+from ..graph.write import Row, inspect_rows, rows_of, write_rows
+from ..io import store_writer
+from ..io.atomic import move_into_place, staging_path
+from ..io.species import Selection
+from ..io.store_format import FORMAT, Location, array_in, check_finished
+from ..io.store_reader import open_samples
+from ..io.system import System, checksum, warn_beyond_half_box
+from ..pairs.lattice import Lattice
+from .plan import plan, spread
+
+
+def extract(
+    source: Universe,
+    store: str | os.PathLike[str],
+    *,
+    species: Mapping[str, Selection] | None = None,
+    pairs: Iterable[str] | None = None,
+    r_max: float | None = None,
+    exclude: str | None = None,
+    frames: slice | None = None,
+    overwrite: bool = False,
+    append: bool = False,
+    storage_options: dict[str, Any] | None = None,
+) -> xr.Dataset:
+    """Write every pair distance below ``r_max`` to a Zarr store, in parallel, and open it.
+
+    A store takes about 3.3 bytes per distance. It pays when the distances are wanted themselves,
+    or the trajectory is slow to read; for one g(r), `rdf` on the trajectory is faster.
+    An interrupted run leaves a store marked as unfinished, and the same call resumes it.
+
+    Parameters
+    ----------
+    source, species, pairs, r_max, exclude, frames
+        As for `rdf`.
+    store
+        A path or an fsspec URL that every worker can reach.
+    overwrite
+        Replace an existing store, once the new one is complete.
+    append
+        Add the frames by which the trajectory has grown. The other arguments must be those that
+        made the store, and its frames are checked against the trajectory first.
+    storage_options
+        Passed to fsspec, for a URL.
+    """
+    if overwrite and append:
+        raise DaskRDFError("overwrite and append exclude each other; choose one")
+    target = Location.of(store, storage_options)
+    existing = _existing_store(target)
+    work = target
+    if existing is not None and overwrite:
+        if target.path is None:
+            raise DaskRDFError(f"{store} cannot be replaced safely; delete it, or use another name")
+        work = Location.of(staging_path(target.path))
+        existing = _existing_store(work)
+    elif existing is not None and existing.attrs["complete"]:
+        if not append:
+            raise DaskRDFError(
+                f"{store} exists already; use another name, overwrite (--overwrite) to replace it, "
+                "or append (--append) to add new frames"
+            )
+        check_finished(existing.attrs, os.fspath(store))
+    if existing is not None and r_max is None and existing.attrs.get("default_r_max"):
+        r_max = float(existing.attrs["r_max"])  # type: ignore[arg-type]
+
+    system = plan(source, species, pairs, r_max, exclude, frames)
+    fingerprint = _fingerprint(system)
+    if existing is not None and existing.attrs.get("fingerprint") != fingerprint:
+        if "fingerprint" in existing.attrs and not overwrite:
+            raise _other_inputs(target, "the trajectory, species, pairs, r_max, exclude or frames")
+        existing = None
+    try:
+        attrs = {"fingerprint": fingerprint, "default_r_max": r_max is None}
+        _fill(system, work, existing, attrs)
+    except OSError as error:
+        raise DaskRDFError(
+            f"cannot write {store} ({one_line(error)}); mend that and run again, which resumes"
+        ) from error
+    if work.path is not None and target.path is not None and work != target:
+        move_into_place(work.path, target.path)
+    return open_samples(store, storage_options=storage_options)
+
+
+def _fill(
+    system: System, location: Location, existing: zarr.Group | None, attrs: dict[str, Any]
+) -> None:
+    """Write the rows that are not there yet. On bad input, a store made by this call is removed."""
+    n_frames, search = len(system.frames), system.job.search
+    writer = store_writer.StoreWriter(location, n_frames)
+    per_frame = _samples_per_frame(system)
+    if existing is None:
+        n_atoms = sum(atoms.size for atoms in search.species.values())
+        chunks = store_writer.choose_chunks(per_frame, n_atoms, n_frames)
+        done: dict[range, Row | None] = dict.fromkeys(rows_of(n_frames, chunks[0], 0))
+    else:
+        done = _rows_to_keep(system, writer, existing)
+    todo = [row for row, kept in done.items() if kept is None]
+    _check_room(location, per_frame.sum() * sum(map(len, todo)))
+    if existing is None:
+        units = {"length": "Å", "volume": "Å^3", "time": "ps"}
+        store_writer.create(location, search.pairs, chunks, units, system.attrs | attrs)
+    try:
+        rows = [row for row in done.values() if row] + write_rows(system, writer, todo)
+        most_samples = max(row.most_samples for row in rows)
+        if not most_samples:
+            raise no_pairs(search.r_max)
+    except DaskRDFError:
+        if existing is None:
+            location.remove()
+        raise
+    writer.finish(system.frames, most_samples)
+    if (width := min(row.width for row in rows)) < system.warn_below_width:
+        warn_beyond_half_box(search.r_max, width)
+
+
+def _rows_to_keep(
+    system: System, writer: store_writer.StoreWriter, existing: zarr.Group
+) -> dict[range, Row | None]:
+    distance = array_in(existing, "distance")
+    complete = existing.attrs["complete"]
+    n_kept = distance.shape[1] if complete else 0
+    if n_kept > len(system.frames):
+        raise _other_inputs(writer.location, f"it has {n_kept} frames, more than are chosen now")
+    rows = rows_of(len(system.frames), distance.chunks[1], n_kept)
+    found = dict(zip(rows, inspect_rows(system, writer, rows), strict=True))
+    for row, kept in found.items():
+        if kept is not None and kept.changed_frame is not None:
+            if not complete or row.start < n_kept:
+                raise _other_inputs(writer.location, f"frame {kept.changed_frame} has changed")
+            found[row] = None
+    return found
+
+
+def _existing_store(location: Location) -> zarr.Group | None:
+    """The sample store at this place. Anything else that is there is never touched."""
+    group = location.group()
+    if group is not None and group.attrs.get("format") == FORMAT:
+        return group
+    if location.occupied():
+        raise DaskRDFError(
+            f"{location.address} exists already and is not a sample store; use another name"
+        )
+    if location.path is not None and not location.path.parent.is_dir():
+        raise DaskRDFError(f"there is no folder {location.path.parent}; create it first")
+    return None
+
+
+def _fingerprint(system: System) -> str:
+    """Stays the same while a trajectory grows, and changes with anything else."""
+    search, frames = system.job.search, system.frames
+    first = checksum(next(iter(system.trajectory.read(frames[:1]))))
+    step = frames.step if isinstance(frames, range) else None
+    digest = hashlib.sha256(repr((search.pairs, search.r_max, frames[0], step, first)).encode())
+    for array in (search.groups, *search.species.values()):
+        digest.update(array.astype("<i8").tobytes() + b"|")
+    return digest.hexdigest()
+
+
+def _samples_per_frame(system: System) -> np.ndarray:
+    """Counted on up to three frames, since a system need not be uniform."""
+    frames = spread(system.frames, 3 if len(system.frames) >= 30 else 1)
+    lattice = Lattice.up_to(system.job.search.r_max)
+    counts = np.zeros((len(system.job.search.pairs), lattice.size), np.int64)
+    for neighbours, _ in system.job.frames(frames, system.trajectory.held(frames)):
+        neighbours.count(lattice, counts)
+    return counts.sum(axis=1) / len(frames)
+
+
+def _check_room(location: Location, n_samples: float) -> None:
+    if location.path is None:
+        return
+    needed = int(n_samples * store_writer.COMPRESSED_BYTES_PER_SAMPLE)
+    free = shutil.disk_usage(location.path.parent).free
+    if needed > free:
+        raise DaskRDFError(
+            f"the store would take about {format_bytes(needed)} and {format_bytes(free)} is free; "
+            "call rdf (daskrdf rdf) on the trajectory itself, which stores nothing"
+        )
+
+
+def _other_inputs(location: Location, detail: str) -> DaskRDFError:
+    return DaskRDFError(
+        f"{location.address} was made from other inputs ({detail}); repeat those, "
+        "or use overwrite (--overwrite) to start anew"
+    )

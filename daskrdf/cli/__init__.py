@@ -1,0 +1,1 @@
+"""The command line. Only `main` and `parser` are imported for --help."""

@@ -1,0 +1,1 @@
+"""Dask graphs: frames to block summaries, summaries to fits and replicates."""

@@ -1,0 +1,85 @@
+"""One Dask graph with readable task names, shared by all the variables of a result."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, List, Task, TaskRef
+
+_FAN_IN = 8
+
+
+class Graph:
+    def __init__(self) -> None:
+        self._token = os.urandom(16).hex()
+        self._tasks: dict[Any, Any] = {}
+        self._used: Counter[str] = Counter()
+        self._inputs: list[da.Array] = []
+
+    def add(self, name: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        """Add a task. An argument may be a reference to another task, or a list of them."""
+        key = self._key(name)
+        parsed = [List(*a) if isinstance(a, list) else a for a in arguments]
+        self._tasks[key] = Task(key, function, *parsed)
+        return TaskRef(key)
+
+    def constant(self, name: str, value: Any) -> TaskRef:
+        """A value that many tasks need, sent to a cluster once."""
+        key = self._key(name)
+        self._tasks[key] = DataNode(key, value)
+        return TaskRef(key)
+
+    def chunks_of(self, array: da.Array) -> Callable[..., TaskRef]:
+        """Depend on a Dask array. Returns a function from a chunk's index to its task."""
+        self._inputs.append(array)
+        return lambda *index: TaskRef((array.name, *index))
+
+    def reduce(
+        self, name: str, combine: Callable[[list[Any]], Any], parts: Sequence[TaskRef]
+    ) -> TaskRef:
+        """Combine neighbouring parts in a tree."""
+        while len(parts) > 1:
+            starts = range(0, len(parts), _FAN_IN)
+            parts = [self.add(name, combine, list(parts[i : i + _FAN_IN])) for i in starts]
+        return parts[0]
+
+    def array(
+        self, name: str, records: np.ndarray, field: str, tail: tuple[int, ...], dtype: Any
+    ) -> da.Array:
+        """An array with a chunk for each task in ``records``, whose results are dictionaries."""
+        layer = f"{name}-{self._token}"
+        shape = (1,) * records.ndim + tail
+        tasks = {}
+        for index, record in np.ndenumerate(records):
+            key = (layer, *index, *(0,) * len(tail))
+            tasks[key] = Task(key, _field, record, field, shape, dtype)
+        shared = self._shared()
+        graph = HighLevelGraph(
+            {**shared.layers, layer: tasks}, {**shared.dependencies, layer: {self._token}}
+        )
+        chunks = tuple((1,) * n for n in records.shape) + tuple((n,) for n in tail)
+        return da.Array(graph, layer, chunks, meta=np.empty((0,) * len(shape), dtype))
+
+    def delayed(self, task: TaskRef) -> Delayed:
+        return Delayed(task.key, self._shared(), layer=self._token)
+
+    def compute(self, tasks: Sequence[TaskRef]) -> list[Any]:
+        """Run now, on the active client or else on threads."""
+        return dask.compute(self.delayed(self.add("gather", list, list(tasks))))[0]
+
+    def _shared(self) -> HighLevelGraph:
+        return HighLevelGraph.from_collections(self._token, self._tasks, self._inputs)
+
+    def _key(self, name: str) -> tuple[str, int]:
+        self._used[name] += 1
+        return f"{name}-{self._token}", self._used[name] - 1
+
+
+def _field(record: dict[str, Any], field: str, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    return np.asarray(record[field], dtype).reshape(shape)

@@ -1,0 +1,1 @@
+"""Trajectories in, the sample store, and results out."""

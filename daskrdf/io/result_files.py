@@ -1,0 +1,36 @@
+"""Results to Zarr, NetCDF and CSV."""
+
+import warnings
+from pathlib import Path
+
+import xarray as xr
+
+
+def write_zarr(result: xr.Dataset, path: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        result.to_zarr(path, mode="w-", zarr_format=3)
+
+
+def write_netcdf(result: xr.Dataset, path: Path) -> None:
+    result.to_netcdf(path, engine="h5netcdf")
+
+
+def write_csv(result: xr.Dataset, path: Path) -> None:
+    """The curves, a row for each label and point, under one header line that any program reads."""
+    axis = "r" if "r" in result.dims else "x"
+    names = [n for n, v in result.data_vars.items() if axis in v.dims and "replicate" not in v.dims]
+    curves = result[names].reset_coords(drop=True)
+    table = curves.to_dataframe(dim_order=result[names[0]].dims).reset_index()
+    for name in (axis, "pmf", "free_energy"):
+        if name in result.variables and "units" in result[name].attrs:
+            table[f"{name}_units"] = result[name].attrs["units"]
+    for name in table.select_dtypes(exclude="number"):
+        table[name] = table[name].map(_as_text)
+    table.rename(columns=_as_text).to_csv(path, index=False, float_format="%.10g")
+
+
+def _as_text(label: object) -> str:
+    """A leading apostrophe keeps a spreadsheet from running a label as a formula."""
+    text = str(label)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,191 @@
+"""Writing the sample store.
+
+A *row* is the frames of one chunk, and one task writes all of it: the distances, the tables and,
+last, ``count``. A row whose counts are there is therefore finished. Tasks write through views that
+are larger than the arrays on disk. The shapes and the mark of completion change only in `finish`,
+whose last step replaces a single file, so an interrupted run leaves what was there before.
+"""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.buffer import default_buffer_prototype
+from zarr.core.sync import sync
+from zarr.storage import StorePath
+
+from ..pairs.search import Neighbours
+from .species import pair_label
+from .store_format import COLUMNS, FORMAT, VERSION, Location, array_in
+from .store_reader import chunk_key
+from .system import Record
+from .trajectory import not_visible
+
+# Bit-shuffled LZ4 saves a fifth on distances and nearly all on padding, and is faster than zstd.
+_CODECS = (BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle"), Crc32cCodec())
+COMPRESSED_BYTES_PER_SAMPLE = 3.3
+_CHUNK_OVERHEAD = 150_000  # the samples that could be read in the time that opening a chunk takes
+_UNBOUNDED = 2**50
+_STOP = "stop"
+
+
+def choose_chunks(expected: np.ndarray, n_atoms: int, n_frames: int) -> tuple[int, int]:
+    """Frames and samples per chunk, given the samples per frame that each pair is expected to have.
+
+    Many frames per chunk keep a rare pair cheap, but a row is one task, whose frames are all in
+    memory. The width is the one that reads fastest, counting padding and the cost of each chunk.
+    """
+    frames = min(-(-n_frames // 8), 2**26 // (int(expected.sum()) + 1), 2**22 // n_atoms, 1024)
+    frames = max(frames, 1)
+    widths = [2**k for k in range(4, 21) if frames * 2**k <= 2**20]
+
+    def cost(width: int) -> float:
+        return np.ceil(expected / width).sum() * (_CHUNK_OVERHEAD + frames * width)
+
+    return frames, min(widths, key=cost)
+
+
+def create(
+    location: Location,
+    pairs: Sequence[tuple[str, str]],
+    chunks: tuple[int, int],
+    units: dict[str, str],
+    attrs: dict[str, Any],
+) -> None:
+    """Start a store with no frames."""
+    marks = {"format": FORMAT, "format_version": VERSION, "complete": False}
+    group = zarr.create_group(location.store(), attributes=marks, overwrite=True)
+    sizes = {"pair": len(pairs), "frame": 0, "sample": 0}
+    steps = {"pair": len(pairs), "frame": chunks[0]}
+    for name, column in COLUMNS.items():
+        described = {"long_name": column.description}
+        if column.units:
+            described["units"] = column.units.format(**units)
+        if name == "distance":
+            described["coordinates"] = "species_a species_b"
+        group.create_array(
+            name,
+            shape=tuple(sizes[dim] for dim in column.dims),
+            chunks=(1, *chunks) if name == "distance" else tuple(steps[d] for d in column.dims),
+            dtype=column.dtype,
+            fill_value=column.fill,
+            compressors=_CODECS,
+            dimension_names=column.dims,
+            attributes=dict(described),
+        )
+    first, second = zip(*pairs, strict=True)
+    labels = {"pair": [pair_label(*pair) for pair in pairs], "species_a": first, "species_b": second}
+    for name, values in labels.items():
+        array = group.create_array(name, shape=(len(pairs),), dtype=str, dimension_names=["pair"])
+        array[:] = np.array(values, dtype=object)
+    group.create_array(
+        "frame",
+        shape=(0,),
+        chunks=(2**16,),
+        dtype="int64",
+        fill_value=-1,
+        compressors=_CODECS,
+        dimension_names=["frame"],
+    )
+    group.update_attributes(attrs)  # last, so that a store with a fingerprint has all its arrays
+
+
+@dataclass(frozen=True)
+class StoreWriter:
+    """Writes the rows of a store that will have ``n_frames``."""
+
+    location: Location
+    n_frames: int
+
+    def views(self, n_samples: int = _UNBOUNDED) -> dict[str, Any]:
+        group = self.location.group(writable=True)
+        if group is None:
+            raise not_visible(self.location.address)
+        views = {}
+        for name in (*COLUMNS, "frame"):
+            array = array_in(group, name)
+            dims = COLUMNS[name].dims if name in COLUMNS else (name,)
+            sizes = {"pair": array.shape[0], "frame": self.n_frames, "sample": n_samples}
+            metadata = array.metadata.to_dict() | {"shape": tuple(sizes[dim] for dim in dims)}
+            view = zarr.Array.from_dict(StorePath(array.store, name), metadata)
+            views[name] = view.with_config({"write_empty_chunks": True})
+        return views
+
+    def stop(self) -> None:
+        """Tell the other tasks that the run has failed."""
+        if self.location.group() is not None:
+            empty = default_buffer_prototype().buffer.from_bytes(b"")
+            sync(self.location.store().set(_STOP, empty))
+
+    def stopped(self) -> bool:
+        return sync(self.location.store().exists(_STOP))
+
+    def allow(self) -> None:
+        sync(self.location.store().delete(_STOP))
+
+    def write_row(self, start: int, frames: Sequence[tuple[Neighbours, Record]]) -> np.ndarray:
+        """Write frames from position ``start``, all in one row. Returns their counts."""
+        views = self.views()
+        place = slice(start, start + len(frames))
+        record = Record.stack([record for _, record in frames])
+        count = np.zeros_like(record.eligible)
+        for pair in range(count.shape[0]):
+            rows = [_Row(neighbours.distances(pair, 2**17)) for neighbours, _ in frames]
+            _write_distances(views["distance"], pair, place, rows)
+            count[pair] = [row.taken for row in rows]
+        for name, values in record._asdict().items():
+            views[name][..., place] = values
+        views["count"][:, place] = count
+        return count
+
+    def finish(self, frames: Sequence[int], n_samples: int) -> None:
+        views = self.views(max(n_samples, 1))
+        views["frame"][:] = np.asarray(frames)
+        for view in views.values():
+            view.update_attributes({})  # saves the view's shape
+        root = self.location.group(writable=True)
+        assert root is not None
+        if not root.attrs["complete"]:
+            root.attrs["complete"] = True
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Consolidated metadata")
+            zarr.consolidate_metadata(root.store)
+
+
+class _Row:
+    """The distances of one pair in one frame, handed out a chunk's width at a time."""
+
+    def __init__(self, batches: Iterator[np.ndarray]) -> None:
+        self._batches = batches
+        self._left = np.empty(0, np.float32)
+        self.taken = 0
+
+    def fill(self, out: np.ndarray) -> int:
+        n = 0
+        while n < out.size:
+            if not self._left.size:
+                batch = next(self._batches, None)
+                if batch is None:
+                    break
+                self._left = batch
+            part, self._left = self._left[: out.size - n], self._left[out.size - n :]
+            out[n : n + part.size] = part
+            n += part.size
+        out[n:] = np.nan
+        self.taken += n
+        return n
+
+
+def _write_distances(array: zarr.Array, pair: int, place: slice, rows: list[_Row]) -> None:
+    """Write chunks while there are distances, and blank those that an earlier attempt left."""
+    width = array.chunks[2]
+    block = np.empty((1, len(rows), width), np.float32)
+    for start in range(0, _UNBOUNDED, width):
+        filled = sum(row.fill(out) for row, out in zip(rows, block[0], strict=True))
+        if not filled and not sync(array.store.exists(chunk_key(array, (pair, place.start, start)))):
+            return
+        array[pair : pair + 1, place, start : start + width] = block

@@ -1,0 +1,1 @@
+"""Normalisation, potentials of mean force and shells. NumPy and SciPy only."""

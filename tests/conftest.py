@@ -1,0 +1,47 @@
+import MDAnalysis as mda
+import pytest
+from hypothesis import settings
+from oracles import WATER_FILES, WATER_SPECIES
+
+import daskrdf
+from daskrdf.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def water():
+    return mda.Universe(*WATER_FILES)
+
+
+@pytest.fixture(scope="session")
+def water_options():
+    return {"species": WATER_SPECIES, "r_max": 8, "exclude": "molecule", "frames": slice(2, 50, 2)}
+
+
+@pytest.fixture(scope="session")
+def water_store(water, water_options, tmp_path_factory):
+    path = tmp_path_factory.mktemp("store") / "water.zarr"
+    daskrdf.extract(water, path, **water_options)
+    return path
+
+
+@pytest.fixture(scope="session")
+def water_result(water, water_options):
+    return daskrdf.rdf(water, temperature=298, **water_options).compute()
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run the command line in an empty folder; gives the status, the output and the errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,101 @@
+"""Slow, plain references that share no code with daskrdf, and small systems to try them on."""
+
+from itertools import product
+from pathlib import Path
+
+import MDAnalysis as mda
+import numpy as np
+from scipy.special import kolmogorov
+
+DATA = Path(__file__).parent / "data"
+WATER = Path(__file__).parent.parent / "examples" / "water"
+WATER_FILES = [str(WATER / "water.tpr"), str(WATER / "water.xtc")]
+WATER_SPECIES = {"O": "name OW", "H": "name HW*"}
+
+
+def brute_force(positions, vectors, first, second, r_max, keep=None, periodic=(1, 1, 1)):
+    """Sorted distances of ordered pairs (i, j), i ≠ j, over every periodic image."""
+    i, j = np.array(list(product(first, second))).reshape(-1, 2).T
+    chosen = (i != j) if keep is None else (i != j) & keep(i, j)
+    positions = np.asarray(positions, float)
+    inverse = np.linalg.inv(vectors)
+    fractions = (positions[j[chosen]] - positions[i[chosen]]) @ inverse
+    fractions -= np.rint(fractions) * periodic
+    reach = np.ceil(r_max * np.linalg.norm(inverse, axis=0) + 0.5).astype(int) * periodic
+    images = np.array(list(product(*(range(-n, n + 1) for n in reach))))
+    found = []
+    for some in np.array_split(images, 1 + len(images) * len(fractions) // 10**6):
+        d = np.linalg.norm((fractions[:, None] + some) @ vectors, axis=-1)
+        found.append(d[d < r_max])
+    return np.sort(np.concatenate(found))
+
+
+def assert_same_distances(found, expected, r_max, atol=2e-5):
+    """Equal when sorted, but for pairs that rounding can put on either side of the cut-off."""
+    found, expected = np.sort(found), np.sort(expected)
+    n = min(found.size, expected.size)
+    np.testing.assert_allclose(found[:n], expected[:n], atol=atol, rtol=0)
+    assert (np.append(found[n:], expected[n:]) > r_max - atol).all()
+
+
+def universe(positions, box, types=None, residues=None):
+    """A Universe in memory from (frame, atom, 3) positions."""
+    n = positions.shape[1]
+    residues = np.zeros(n, int) if residues is None else np.asarray(residues)
+    n_residues = residues.max() + 1
+    u = mda.Universe.empty(n, n_residues, atom_resindex=residues, residue_segindex=[0] * n_residues)
+    u.add_TopologyAttr("types", ["A"] * n if types is None else list(types))
+    box = [box, box, box, 90, 90, 90] if np.isscalar(box) else box
+    dimensions = None if box is None else np.array(box, np.float32)
+    return u.load_new(positions.astype(np.float32), order="fac", dimensions=dimensions)
+
+
+def gas(n_frames=8, n_atoms=100, side=10.0, seed=0, **topology):
+    positions = np.random.default_rng(seed).uniform(0, side, (n_frames, n_atoms, 3))
+    return universe(positions, side, **topology)
+
+
+def sorted_fit(points, weights, end, q_cut=0.6, m_max=14):
+    """The paper's piecewise fit and patches on sorted points, with no lattice. Returns a density."""
+    order = np.argsort(points)
+    points, weights = points[order], weights[order] / weights.sum()
+
+    def fitted(piece, x):
+        a, b, share, d = piece
+        u, j = (x - a) / (b - a), np.arange(1, len(d) + 1)
+        angles = np.pi * np.outer(u, j)
+        return share * (u + np.sin(angles) @ d), share / (b - a) * (1 + np.cos(angles) @ (np.pi * j * d))
+
+    def grow(a, b, x, w):
+        n, d = w.sum() ** 2 / (w**2).sum(), []
+        for j in range(1, m_max + 2):
+            piece = (a, b, w.sum(), np.array(d))
+            residual = np.cumsum(w) - fitted(piece, x)[0]
+            gaps = np.maximum(np.abs(residual), np.abs(residual - w)) / w.sum()
+            if kolmogorov((n**0.5 + 0.12 + 0.11 / n**0.5) * gaps.max()) > q_cut * w.sum():
+                return [(piece, x, residual)]
+            d.append(2 / (j * np.pi) * np.average(np.cos(j * np.pi * (x - a) / (b - a)), weights=w))
+        k = np.argmax(gaps) + 1
+        return grow(a, x[k - 1], x[:k], w[:k]) + grow(x[k - 1], b, x[k:], w[k:])
+
+    pieces, _, residuals = zip(*grow(points[0], end, points, weights), strict=True)
+    residual = np.concatenate(residuals)
+    patches = []
+    for left, right in zip(pieces, pieces[1:], strict=False):  # noqa: RUF007
+        at = np.array([left[1]])
+        jump = (fitted(right, at)[1] - fitted(left, at)[1])[0]
+        c = min(left[1] - left[0], right[1] - right[0]) / 2
+        while (
+            np.abs(residual - jump / (4 * c) * np.maximum(c - np.abs(points - at), 0) ** 2).max()
+            > np.abs(residual).max()
+        ):
+            c /= 2
+        patches.append((at[0], c, jump))
+
+    def density(x):
+        p = sum(np.where((x >= q[0]) & (x < q[1]), fitted(q, x)[1], 0) for q in pieces)
+        for at, c, jump in patches:
+            p += jump / (2 * c) * np.maximum(c - np.abs(x - at), 0) * np.where(x < at, 1, -1)
+        return np.maximum(p, 0)
+
+    return density
