@@ -1,1 +1,1 @@
-"""Periodic cells and pair kernels. NumPy and numba only."""
+"""Periodic cells and pair kernels. NumPy, SciPy and numba only."""

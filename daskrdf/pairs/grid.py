@@ -11,14 +11,14 @@ import numpy as np
 
 from .cell import Cell
 from .jit import helper, kernel
+from .simd import LANES
 
 CLUSTER_SIZE = 24
 _SLICES_PER_SIDE = 4
 
 
 class Grid(NamedTuple):
-    xyz: np.ndarray  # (3, atom) wrapped positions in quanta, in the order of the slices
-    group: np.ndarray  # atoms of one group form no pairs
+    atoms: np.ndarray  # rows x, y, z (wrapped, in quanta) and group, in the order of the slices
     shape: np.ndarray  # columns along the first two vectors, and slices along the third
     slice_start: np.ndarray
     cluster_start: np.ndarray
@@ -34,7 +34,7 @@ def sort_atoms(
 @kernel
 def _sort_atoms(
     positions: np.ndarray, atoms: np.ndarray, groups: np.ndarray, cell: Cell, r_max: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     n = atoms.size
     shape = _choose_shape(n, cell.widths, r_max)
     wrapped, slices = _wrap(positions, atoms, cell, shape)
@@ -46,17 +46,16 @@ def _sort_atoms(
     for s in range(1, slice_start.size):
         slice_start[s] += slice_start[s - 1]
 
-    xyz = np.empty((3, n), np.int32)
-    group = np.empty(n, np.int32)
+    rows = np.empty((4, n + LANES), np.int32)
     sorted_slices = np.empty(n, np.int64)
     for i in range(n):
         slice_start[slices[i]] -= 1
         place = slice_start[slices[i]]
         for d in range(3):
-            xyz[d, place] = wrapped[i, d]
-        group[place] = groups[atoms[i]]
+            rows[d, place] = wrapped[i, d]
+        rows[3, place] = groups[atoms[i]]
         sorted_slices[place] = slices[i]
-    return xyz, group, shape, slice_start, _clusters(sorted_slices, shape[2])
+    return rows, shape, slice_start, _clusters(sorted_slices, shape[2])
 
 
 @helper

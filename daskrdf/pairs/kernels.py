@@ -1,19 +1,19 @@
 """The pair kernel: all distances below the cut-off between two sorted species.
 
 For each cluster of home atoms, the periodic images of other atoms that lie near its bounding box
-are gathered into a small tile. Each home atom then meets the whole tile in one vectorised loop.
+are gathered into a small tile. Each home atom then meets the whole tile, a vector at a time.
 Array indices that the compiler cannot prove positive are cast to unsigned, which drops the test
 for a negative index.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from .cell import Cell
-from .grid import Grid
+from .grid import CLUSTER_SIZE, Grid
 from .jit import helper, kernel
+from .simd import LANES, gather_step, meet_step
 
 _TILE = 1024
 _FAR = np.float32(np.inf)
@@ -24,6 +24,8 @@ def search(
     home: Grid,
     other: Grid,
     like: bool,
+    partner_start: np.ndarray,
+    partners: np.ndarray,
     cell: Cell,
     r_max: float,
     first_cluster: int,
@@ -35,12 +37,16 @@ def search(
 
     Collecting pauses after the cluster that brings the total to ``batch``. Returns the collected
     distances and the cluster to go on from. With ``like``, both grids are one and each unordered
-    pair is found once.
+    pair is found once. Group g forms no pair with itself, nor with the groups listed in
+    ``partners[partner_start[g] : partner_start[g + 1]]``, if ``partners`` has any.
     """
     limit = _squared_limit(r_max, cell.quantum)
     quantum = np.float32(cell.quantum)
-    tile = np.empty((4, _TILE), np.int32)
-    squares = np.empty(_TILE, np.float32)
+    tile = np.empty((4, _TILE + LANES), np.int32)
+    own = np.empty((4, CLUSTER_SIZE + LANES), np.int32)
+    spare = np.empty(_TILE, np.int32)
+    marks = np.full(partner_start.size, -1, np.int32)
+    excluded = (partner_start, partners, marks, spare)
     cells = np.empty(_TILE, np.uint32)
     found = np.empty(0, np.float32)
     runs = np.empty((256, 5), np.int64)
@@ -50,22 +56,29 @@ def search(
     while cluster < home.cluster_start.size - 1 and n_found < batch:
         low, high = home.cluster_start[cluster], home.cluster_start[cluster + 1]
         cluster += 1
-        box, span = _bounds(home.xyz, low, high, cell)
+        box, span = _bounds(home.atoms, low, high, cell)
         runs, n_runs = _nearby_runs(other, cell, span, r_max, low if like else 0, runs)
         done = n_found
 
-        if like:
-            for run in range(n_runs):
-                if runs[run, 0] < high:
-                    found = _with_room(found, n_found, (high - low) ** 2)
-                    n_found = _within_cluster(home, low, high, runs[run], limit, found, n_found)
-                    runs[run, 0] = high
+        # A cluster meets each image of itself apart, so that an atom meets only its later atoms.
+        for run in range(n_runs if like else 0):
+            start, stop = runs[run, 0], min(runs[run, 1], high)
+            if start < stop:
+                for j in range(start, stop):
+                    for d in range(3):
+                        own[d, j - start] = home.atoms[d, j] + runs[run, 2 + d] - box[0, d]
+                    own[3, j - start] = home.atoms[3, j]
+                found = _with_room(found, n_found, (high - low) ** 2 + LANES)
+                window = (low + 1 - start, stop - start)
+                n_found = _meet(home, low, high, box, own, window, limit, excluded, found, n_found)
+                runs[run, 0] = stop
 
         run = np.int64(0)
         while True:
-            run, n_tile = _gather(other, runs, run, n_runs, box, limit, tile)
-            found = _with_room(found, n_found, (high - low) * n_tile + 1)
-            n_found = _meet_tile(home, low, high, box, tile, n_tile, limit, squares, found, n_found)
+            run, n_tile = _gather(other.atoms, runs, run, n_runs, box, limit, tile)
+            found = _with_room(found, n_found, (high - low) * n_tile + LANES)
+            window = (low - high, n_tile)
+            n_found = _meet(home, low, high, box, tile, window, limit, excluded, found, n_found)
             _take_roots(found[done:n_found], quantum)
             if counts.size:
                 _tally(found[:n_found], cells_per_length, cells, counts)
@@ -180,7 +193,7 @@ def _reach(span: np.ndarray, k: int, cell: Cell, r_max: float, n: int) -> tuple[
 
 @helper
 def _gather(
-    other: Grid,
+    atoms: np.ndarray,
     runs: np.ndarray,
     run: int,
     n_runs: int,
@@ -189,79 +202,53 @@ def _gather(
     tile: np.ndarray,
 ) -> tuple[int, int]:
     """Fill the tile with atoms in reach of the box, relative to its centre. Consumes ``runs``."""
-    xyz, group = other.xyz, other.group
-    half_x, half_y, half_z = box[1, 0], box[1, 1], box[1, 2]
-    reach = np.int64(limit * (1 + 1e-5))
-    n = 0
+    half = (box[1, 0], box[1, 1], box[1, 2])
+    n = np.int64(0)
     while run < n_runs and n < _TILE:
-        start = runs[run, 0]
-        stop = min(runs[run, 1], start + _TILE - n)
-        shift_x = runs[run, 2] - box[0, 0]
-        shift_y = runs[run, 3] - box[0, 1]
-        shift_z = runs[run, 4] - box[0, 2]
-        for atom in range(start, stop):
-            j, place = np.uintp(atom), np.uintp(n)
-            x, y, z = xyz[0, j] + shift_x, xyz[1, j] + shift_y, xyz[2, j] + shift_z
-            tile[0, place], tile[1, place], tile[2, place], tile[3, place] = x, y, z, group[j]
-            dx, dy, dz = max(abs(x) - half_x, 0), max(abs(y) - half_y, 0), max(abs(z) - half_z, 0)
-            n += dx * dx + dy * dy + dz * dz <= reach
+        stop = min(runs[run, 1], runs[run, 0] + _TILE - n)
+        shift = (runs[run, 2] - box[0, 0], runs[run, 3] - box[0, 1], runs[run, 4] - box[0, 2])
+        for start in range(runs[run, 0], stop, LANES):
+            n = gather_step(atoms, start, stop, shift, half, limit, tile, n)
         runs[run, 0] = stop
         run += stop == runs[run, 1]
     return run, n
 
 
 @helper
-def _meet_tile(
+def _meet(
     home: Grid,
     low: int,
     high: int,
     box: np.ndarray,
     tile: np.ndarray,
-    n_tile: int,
+    window: tuple[int, int],
     limit: np.float32,
-    squares: np.ndarray,
+    excluded: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     found: np.ndarray,
     n: int,
 ) -> int:
-    """Append the squared distances below the limit between a cluster and the tile."""
-    xs, ys, zs, groups = tile[0], tile[1], tile[2], tile[3]
-    # Whole vectors only: the stale end of the tile costs less than a scalar remainder loop.
-    padded = (n_tile + 31) // 32 * 32
+    """Append the squared distances below the limit between a cluster and a window of the tile.
+
+    The start of the window moves on by one for each atom of the cluster.
+    """
+    partner_start, partners, marks, spare = excluded
+    rows, (first, stop) = home.atoms, window
     for i in range(low, high):
-        x = np.int32(home.xyz[0, i] - box[0, 0])
-        y = np.int32(home.xyz[1, i] - box[0, 1])
-        z = np.int32(home.xyz[2, i] - box[0, 2])
-        group = home.group[i]
-        for j in range(padded):
-            square = _square(np.int32(xs[j] - x), np.int32(ys[j] - y), np.int32(zs[j] - z))
-            squares[j] = _FAR if groups[j] == group else square
-        for j in range(n_tile):
-            square = squares[j]
-            found[np.uintp(n)] = square
-            n += square < limit
+        group = np.int64(rows[3, i])
+        atom = (rows[0, i] - box[0, 0], rows[1, i] - box[0, 1], rows[2, i] - box[0, 2], group)
+        listed = partners.size > 0 and partner_start[group] < partner_start[group + 1]
+        if listed:  # for this atom's turn, its partners are given its group
+            for k in range(partner_start[group], partner_start[group + 1]):
+                marks[partners[k]] = group
+            for j in range(stop):
+                spare[j] = tile[3, j]
+                tile[3, j] = group if marks[np.uintp(spare[j])] == group else spare[j]
+        for start in range(max(first + i - low, 0), stop, LANES):
+            n = meet_step(tile, start, stop, atom, limit, found, n)
+        if listed:
+            for j in range(stop):
+                tile[3, j] = spare[j]
     return n
-
-
-@helper
-def _within_cluster(
-    home: Grid, low: int, high: int, run: np.ndarray, limit: np.float32, found: np.ndarray, n: int
-) -> int:
-    """Append the squared distances from a cluster's atoms to its own later atoms in ``run``."""
-    xyz, group = home.xyz, home.group
-    for i in range(low, high):
-        x, y, z = xyz[0, i] - run[2], xyz[1, i] - run[3], xyz[2, i] - run[4]
-        for atom in range(max(run[0], i + 1), min(run[1], high)):
-            j = np.uintp(atom)
-            square = _square(xyz[0, j] - x, xyz[1, j] - y, xyz[2, j] - z)
-            found[np.uintp(n)] = square
-            n += (square < limit) & (group[j] != group[i])
-    return n
-
-
-@helper
-def _square(dx: Any, dy: Any, dz: Any) -> np.float32:
-    x, y, z = np.float32(dx), np.float32(dy), np.float32(dz)
-    return x * x + y * y + z * z
 
 
 @helper

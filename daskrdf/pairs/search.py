@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from . import kernels
-from .cell import Cell, compact_cell
-from .grid import Grid, sort_atoms
+from .cell import compact_cell
+from .grid import sort_atoms
 from .lattice import Lattice
 
 _COLLECT = np.empty(0, np.int64)
@@ -26,19 +29,32 @@ class PairSearch:
     pairs: tuple[tuple[str, str], ...]
     groups: np.ndarray  # int32, from 0, for every atom
     r_max: float
+    partners: csr_array | None = None  # symmetric: further groups that form no pairs
 
+    @cached_property
     def sizes(self) -> np.ndarray:
         """The atoms in the first and the second species, as (2, pair)."""
         return np.array([[self.species[name].size for name in pair] for pair in self.pairs]).T
 
+    @cached_property
     def eligible(self) -> np.ndarray:
         """The number of pairs that would count if there were no cut-off."""
+        n_groups = self.groups.max() + 1 if self.partners is None else self.partners.shape[0]
         members = {
-            name: np.bincount(self.groups[atoms], minlength=self.groups.max() + 1)
+            name: np.bincount(self.groups[atoms], minlength=n_groups)
             for name, atoms in self.species.items()
         }
-        ordered = self.sizes().prod(axis=0) - [members[a] @ members[b] for a, b in self.pairs]
+        barred = members
+        if self.partners is not None:
+            barred = {name: own + self.partners @ own for name, own in members.items()}
+        ordered = self.sizes.prod(axis=0) - [members[a] @ barred[b] for a, b in self.pairs]
         return ordered // [2 if a == b else 1 for a, b in self.pairs]
+
+    @cached_property
+    def partner_lists(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.partners is None:
+            return np.empty(0, np.int64), np.empty(0, np.int64)
+        return self.partners.indptr.astype(np.int64), self.partners.indices.astype(np.int64)
 
 
 class Neighbours:
@@ -66,7 +82,8 @@ class Neighbours:
             found, cluster = kernels.search(*operands, cluster, batch, _COLLECT, 0.0)
             yield found
 
-    def _operands(self, pair: int) -> tuple[Grid, Grid, bool, Cell, float]:
+    def _operands(self, pair: int) -> tuple[Any, ...]:
         a, b = self._search.pairs[pair]
-        home, other = sorted((self._grids[a], self._grids[b]), key=lambda grid: grid.group.size)
-        return home, other, a == b, self._cell, float(self._search.r_max)
+        home, other = sorted((self._grids[a], self._grids[b]), key=lambda grid: grid.atoms.size)
+        search = self._search
+        return home, other, a == b, *search.partner_lists, self._cell, float(search.r_max)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import assert_same_distances, brute_force
+from scipy.sparse import csr_array
 
 from daskrdf.pairs.lattice import Lattice
 from daskrdf.pairs.search import Neighbours, PairSearch
@@ -30,8 +31,9 @@ def one_species(positions, vectors, r_max):
     reach=st.floats(0.05, 1.3),
     spread=st.sampled_from([0.05, 1, 7]),
     molecules=st.booleans(),
+    bonded=st.booleans(),
 )
-def test_distances_and_counts_equal_brute_force(seed, n, tilt, reach, spread, molecules):
+def test_distances_and_counts_equal_brute_force(seed, n, tilt, reach, spread, molecules, bonded):
     rng = np.random.default_rng(seed)
     lengths = rng.uniform(5, 15, 3)
     vectors = np.diag(lengths) + np.tril(rng.uniform(-tilt, tilt, (3, 3)) * lengths, -1)
@@ -39,7 +41,13 @@ def test_distances_and_counts_equal_brute_force(seed, n, tilt, reach, spread, mo
     species = {name: np.unique(rng.integers(0, n, n)) for name in "AB"}  # they overlap
     groups = (rng.integers(0, n // 2 + 1, n) if molecules else np.arange(n)).astype(np.int32)
     r_max = reach * lengths.min()
-    search = PairSearch(species, PAIRS, groups, r_max)
+    linked = np.triu(rng.random((n, n)) < 0.2 * bonded, 1)
+    linked |= linked.T
+    search = PairSearch(species, PAIRS, groups, r_max, csr_array(linked) if bonded else None)
+
+    def counted(i, j):
+        return (groups[i] != groups[j]) & ~linked[groups[i], groups[j]]
+
     neighbours = Neighbours(search, positions, vectors)
     lattice = Lattice.up_to(r_max)
     counts = np.zeros((3, lattice.size), np.int64)
@@ -47,13 +55,13 @@ def test_distances_and_counts_equal_brute_force(seed, n, tilt, reach, spread, mo
 
     for pair, (a, b) in enumerate(PAIRS):
         expected = brute_force(
-            positions, vectors, species[a], species[b], r_max, lambda i, j: groups[i] != groups[j]
+            positions, vectors, species[a], species[b], r_max, counted
         )
         found = distances(neighbours, pair, batch=50)
         assert_same_distances(found, expected[:: 2 if a == b else 1], r_max)
         np.testing.assert_array_equal(counts[pair], np.histogram(found, lattice.edges)[0])
-        eligible = sum(groups[i] != groups[j] for i, j in product(species[a], species[b]))
-        assert search.eligible()[pair] * (2 if a == b else 1) == eligible
+        eligible = sum(counted(i, j) for i, j in product(species[a], species[b]))
+        assert search.eligible[pair] * (2 if a == b else 1) == eligible
 
 
 @pytest.mark.parametrize(("side", "r_max"), [(12.0, 6.5), (12.0, 1.5), (3000.0, 2.0)])
@@ -94,7 +102,7 @@ def test_a_distance_does_not_depend_on_the_cut_off():
 
 def test_counts_go_beyond_32_bits():
     many = np.arange(100_000)
-    assert PairSearch({"A": many}, PAIRS[:1], many.astype(np.int32), 1).eligible() == 4_999_950_000
+    assert PairSearch({"A": many}, PAIRS[:1], many.astype(np.int32), 1).eligible == 4_999_950_000
     lattice = Lattice.up_to(2)
     counts = np.full((1, lattice.size), 2**32 - 1)
     one_species(np.array([[0, 0, 0], [1, 0, 0]]), np.eye(3) * 9, 2).count(lattice, counts)
