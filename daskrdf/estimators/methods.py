@@ -1,11 +1,64 @@
-"""The table of methods."""
+"""The table of methods, and fitted curves as text."""
 
+import json
 from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, NamedTuple
 
-from . import histogram, piecewise
-from .sample import Curve, FitOptions, Sample
+import numpy as np
 
-METHODS: dict[str, Callable[[Sample, FitOptions], Curve]] = {
-    "piecewise": piecewise.fit,
-    "histogram": histogram.fit,
+from . import berg_harris, histogram, piecewise, spline, van_zon_schofield
+from .sample import Curve, Fit, FitOptions, Sample
+from .series import Series
+
+
+class Method(NamedTuple):
+    fit: Callable[[Sample, FitOptions], Fit]
+    options: tuple[str, ...] = ()  # those that it heeds
+    resamples: bool = False
+
+
+METHODS = {
+    "piecewise": Method(piecewise.fit, ("q_cut", "m_max", "patch")),
+    "spline": Method(spline.fit),
+    "van-zon-schofield": Method(
+        van_zon_schofield.fit, ("q_cut", "m_max", "patch", "basis", "seed"), resamples=True
+    ),
+    "berg-harris": Method(berg_harris.fit, ("q_cut", "basis", "test", "resample", "seed")),
+    "histogram": Method(histogram.fit),
 }
+
+# Saved results hold these names and the classes' fields; see docs/formats.md before a change.
+_FORMS: dict[str, Any] = {"series": Series, "spline": spline.Spline, "histogram": histogram.Histogram}
+_RAGGED = ("modes", "patches", "knots", "coefficients")
+
+
+def nothing(sample: Sample) -> Curve:
+    """The curve of a sample with no points."""
+    return Series(sample.edges[[0, -1]], np.zeros(1), (np.empty(0),))
+
+
+def to_text(curves: Any) -> str:
+    """JSON for a curve, or for lists and dictionaries of them. Numbers survive exactly."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return value.tolist()
+        form = next(name for name, kind in _FORMS.items() if isinstance(value, kind))
+        return {"form": form} | {field.name: getattr(value, field.name) for field in fields(value)}
+
+    return json.dumps(curves, default=plain, separators=(",", ":"))
+
+
+def from_text(text: str) -> Any:
+    def typed(name: str, value: Any) -> Any:
+        if name in _RAGGED:
+            return tuple(np.array(part, float) for part in value)
+        return np.array(value, float) if isinstance(value, list) else value
+
+    def curve(saved: dict[str, Any]) -> Any:
+        if "form" not in saved:
+            return saved
+        return _FORMS[saved.pop("form")](**{name: typed(name, v) for name, v in saved.items()})
+
+    return json.loads(text, object_hook=curve)

@@ -1,121 +1,84 @@
-"""The estimator of van Zon and Schofield, J. Chem. Phys. 132, 154110 (2010), with exact weights."""
+"""The default method: the paper's, with exact weights and a stopping rule calibrated on the data."""
 
-from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from dataclasses import replace
+from functools import cache, partial
+from itertools import islice
 
 import numpy as np
-from scipy.special import kolmogorov
 
-from .sample import FitOptions, Sample
-from .series import Series, fourier_terms
+from .goodness import kolmogorov_smirnov
+from .noise import Dispersion, dispersion
+from .sample import Fit, FitOptions, Sample
+from .series import Series
+from .spline import finer_spline
+from .splitting import Distribution, Layout, Span, assemble, build, split
+from .support import sampled_stretches
 
-_VOID_CELLS = 64
-_VOID_POINTS = 20
-
-
-@dataclass(frozen=True, eq=False)
-class _Piece:
-    start: int  # the lattice edges that bound it
-    stop: int
-    modes: np.ndarray
-    residual: np.ndarray  # the empirical minus the fitted integral of f, at its edges
-
-
-def ks_quality(deviation: float, n: float) -> float:
-    """The chance that n independent points deviate this much from their own distribution."""
-    return float(kolmogorov((np.sqrt(n) + 0.12 + 0.11 / np.sqrt(n)) * deviation))
+# Fitting m modes leaves a Brownian bridge with a largest deviation about 1/√(1 + 0.65 m) as large.
+_PER_MODE = 0.65
+# In units of the noise variance. An unbiased risk would charge 2 for a mode; the rest pays for
+# choosing the best of many, which a cut at the most deviant point does to a much greater degree.
+_PRICE_OF_MODE = 3.0
+_PRICE_OF_CUT = 16.0
+_MOST_MERGED = 16
 
 
-def fit(sample: Sample, options: FitOptions) -> Series:
-    edges = sample.edges
-    if not sample.total.any():
-        return Series(edges[[0, -1]], np.zeros(1), (np.empty(0),), np.empty((0, 3)), np.nan)
-    mass = sample.total * sample.weight
-    square = mass * sample.weight
-    total = mass.sum()
+def fit(sample: Sample, options: FitOptions) -> Fit:
+    data, noise = Distribution.of(sample, options.basis), dispersion(sample)
 
-    pieces = []
-    pending = list(pairwise(_cut_at_voids(sample.total)))[::-1]
-    while pending:
-        start, stop = pending.pop()
-        cells = slice(start, stop)
-        q_cut = options.q_cut * mass[cells].sum() / total
-        modes, residual, passed = _expand(
-            edges[start : stop + 1], mass[cells], square[cells], q_cut, options.m_max
-        )
-        if passed:
-            pieces.append(_Piece(start, stop, modes, residual))
-        else:
-            split = start + 1 + int(np.argmax(np.abs(residual[1:-1])))
-            pending += [(split, stop), (start, split)]
+    def quality(residual: np.ndarray, span: Span, m: int) -> float:
+        scale = (span[1] - span[0]) / (1.5 * (m + 1))
+        return kolmogorov_smirnov(residual, data.size(span) * (1 + _PER_MODE * m) / float(noise.at(scale)))
 
-    bounds = np.array([pieces[0].start, *(piece.stop for piece in pieces)])
-    masses = np.array([mass[piece.start : piece.stop].sum() for piece in pieces])
-    series = Series(edges[bounds], masses, tuple(p.modes for p in pieces), np.empty((0, 3)), np.nan)
-    residual = np.concatenate([[0], *(piece.residual[1:] for piece in pieces)])
-    patches = _patch(series, edges[bounds[0] : bounds[-1] + 1], residual)
-    q = ks_quality(np.abs(residual).max() / total, total**2 / square.sum())
-    return replace(series, patches=patches, q=q)
+    layout: list[tuple[int, int, int]] = []
+    for span in sampled_stretches(sample):
+        if layout:
+            layout.append((layout[-1][1], span[0], 0))
+        cuts = [span[0], *(stop for _, stop, _ in split(data, span, options, quality))]
+        layout += _prune(data, cuts, noise, options.m_max)
+    series, q = build(data, layout, options.patch)
+    return Fit(series, q, partial(_refit, layout=layout, like=series), finer_spline)
 
 
-def _expand(
-    edges: np.ndarray, mass: np.ndarray, square: np.ndarray, q_cut: float, m_max: int
-) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Add modes to one piece until the test passes. A single cell or an empty piece always does."""
-    cumulative = np.append(0, np.cumsum(mass))
-    total = cumulative[-1]
-    if total == 0:
-        return np.empty(0), cumulative, True
-    n = total**2 / square.sum()
-    u = (edges - edges[0]) / (edges[-1] - edges[0])
-    residual = cumulative / total - u
-    terms = islice(fourier_terms(u, cumulative / total), min(m_max, mass.size - 1))
-    modes = []
-    while ks_quality(np.abs(residual).max(), n) <= q_cut:
-        term = next(terms, None)
-        if term is None:
-            return np.array(modes), residual * total, False
-        modes.append(term[0])
-        residual -= term[1]
-    return np.array(modes), residual * total, True
+def _refit(sample: Sample, layout: Layout, like: Series) -> Series:
+    """The series of other data with the same pieces, numbers of modes and widths of patches."""
+    series, _ = assemble(Distribution.of(sample, like.basis), layout)
+    patches = (
+        np.array([at, width, series.jump(int(np.searchsorted(series.breaks, at)))])
+        for at, width, _ in like.patches
+    )
+    return replace(series, patches=tuple(patches))
 
 
-def _cut_at_voids(counts: np.ndarray) -> list[int]:
-    """The lattice edges where the fit starts, ends, and enters or leaves an empty stretch.
+def _prune(data: Distribution, cuts: list[int], noise: Dispersion, m_max: int) -> Layout:
+    """Keep the cuts, and choose the modes, that give the least estimated squared error.
 
-    A stretch is void when it is wider than the nearest twenty points on each side, which chance
-    does less than once in a million. The gap after a rigid bond is one; a thin tail has none.
+    A cosine series is flat at its ends, so on a slope the most deviant point is next to the last
+    cut, and splitting leaves a row of slivers. Most of those are better fitted as one piece.
     """
-    occupied = np.flatnonzero(counts)
-    before = np.cumsum(counts[occupied])
-    gaps = np.append(np.diff(occupied), counts.size - occupied[-1]) - 1
-    cuts = [occupied[0]]
-    for i in np.flatnonzero(gaps >= _VOID_CELLS):
-        left = np.searchsorted(before, before[i] - _VOID_POINTS, side="right")
-        right = min(np.searchsorted(before, before[i] + _VOID_POINTS), occupied.size - 1)
-        after = occupied[i] + 1 + gaps[i]
-        spans = (occupied[i] - occupied[left], occupied[right] - after)
-        if before[i] >= _VOID_POINTS and gaps[i] > max(spans):
-            cuts += [occupied[i] + 1, after]
-    return sorted({*map(int, cuts), counts.size})
+    reach = max(2, (cuts[-1] - cuts[0]) // 300)
+    most_edges = max(400, int(data.size((cuts[0], cuts[-1])) ** 0.4))
 
+    def price(cut: int) -> float:
+        low, high = max(cuts[0], cut - reach), min(cuts[-1], cut + reach)
+        variance = data.square[low:high].sum() / (data.edges[high] - data.edges[low])
+        return _PRICE_OF_CUT * float(noise.at(4 * reach)) * variance
 
-def _patch(series: Series, edges: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """The widest quadratic patches that do not worsen the test. Updates ``residual``."""
-    allowed = np.abs(residual).max()
-    patches = []
-    for k in range(1, series.masses.size):
-        if not series.masses[k - 1] or not series.masses[k]:
-            continue
-        at = series.breaks[k : k + 1]
-        jump = float((series.on_piece(k, at) - series.on_piece(k - 1, at))[0])
-        width = np.diff(series.breaks[k - 1 : k + 2]).min() / 2
-        for _ in range(60):
-            near = slice(*np.searchsorted(edges, [at[0] - width, at[0] + width]))
-            patched = residual[near] - jump / (4 * width) * (width - np.abs(edges[near] - at)) ** 2
-            if np.abs(patched).max(initial=0) <= allowed:
-                residual[near] = patched
-                patches.append((at[0], width, jump))
-                break
-            width /= 2
-    return np.array(patches).reshape(-1, 3)
+    @cache
+    def risk(start: int, stop: int) -> tuple[float, int]:
+        terms = islice(data.expand((start, stop), most_edges), m_max + 1)
+        d = np.array([coefficient for coefficient, _ in terms])
+        j = np.arange(d.size)
+        gain = data.total((start, stop)) ** 2 * np.where(j, (np.pi * j * d) ** 2 / 2, 1)
+        variance = data.square[start:stop].sum() * noise.at((stop - start) / (j + 1))
+        risks = np.cumsum(_PRICE_OF_MODE * variance - gain) / (data.edges[stop] - data.edges[start])
+        return float(risks.min()), int(risks.argmin())
+
+    prices = [0.0, *map(price, cuts[1:-1])]
+    best: list[tuple[float, list[tuple[int, int, int]]]] = [(0.0, [])]
+    for j, stop in enumerate(cuts[1:], start=1):
+        total, i = min(
+            (best[i][0] + prices[i] + risk(cuts[i], stop)[0], i) for i in range(max(j - _MOST_MERGED, 0), j)
+        )
+        best.append((total, [*best[i][1], (cuts[i], stop, risk(cuts[i], stop)[1])]))
+    return best[-1][1]

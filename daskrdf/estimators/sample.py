@@ -1,5 +1,6 @@
 """What every estimator is given, and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -15,12 +16,19 @@ class Sample:
     """
 
     edges: np.ndarray
-    counts: np.ndarray  # (block, cell)
+    counts: np.ndarray  # (block, cell); Σw for weighted points
     exposure: np.ndarray  # (block,)
     power: int = 0  # of the Jacobian
+    squares: np.ndarray | None = None  # Σw², for weighted points
+    n_points: int | None = None  # of weighted points
 
     def take(self, keep: np.ndarray) -> "Sample":
-        return replace(self, counts=self.counts[keep], exposure=self.exposure[keep])
+        """The kept blocks as one."""
+        where = keep[:, None]
+        counts = self.counts.sum(axis=0, where=where, keepdims=True)
+        squares = None if self.squares is None else self.squares.sum(0, where=where, keepdims=True)
+        exposure = self.exposure[keep].sum(keepdims=True)
+        return replace(self, counts=counts, exposure=exposure, squares=squares)
 
     def measure(self, edges: np.ndarray) -> np.ndarray:
         """∫ x^power dx between neighbouring edges."""
@@ -28,14 +36,33 @@ class Sample:
         terms = sum(a**k * b ** (self.power - k) for k in range(self.power + 1))
         return (b - a) * terms / (self.power + 1)
 
+    def within(self, x: np.ndarray) -> np.ndarray:
+        """The counts below ``x``."""
+        return np.interp(x, self.edges, np.append(0, np.cumsum(self.total)))
+
     def rebin(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The counts between ``edges``, and the counts that a density of 1 would give."""
-        within = np.interp(edges, self.edges, np.append(0, np.cumsum(self.total)))
-        return np.diff(within), self.exposure.sum() * self.measure(edges)
+        return np.diff(self.within(edges)), self.exposure.sum() * self.measure(edges)
+
+    @property
+    def occupied(self) -> tuple[int, int]:
+        """The lattice edges before the first point and after the last."""
+        cells = np.flatnonzero(self.total)
+        return int(cells[0]), int(cells[-1]) + 1
 
     @cached_property
     def total(self) -> np.ndarray:
         return self.counts.sum(axis=0)
+
+    @cached_property
+    def variance(self) -> np.ndarray:
+        """The variance that `total` would have if the points were independent."""
+        return self.total if self.squares is None else self.squares.sum(axis=0)
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """The number of points of equal weight that each cell is worth."""
+        return self.total**2 / np.where(self.variance > 0, self.variance, 1)
 
     @cached_property
     def weight(self) -> np.ndarray:
@@ -44,17 +71,35 @@ class Sample:
 
 
 class Curve(Protocol):
-    """A fitted density."""
+    """A fitted density as an analytic function."""
 
     def __call__(self, x: np.ndarray) -> np.ndarray: ...
 
-    def diagnostics(self) -> dict[str, float]:
-        """``n_pieces``, ``n_modes`` and ``q``."""
+    def slope(self, x: np.ndarray) -> np.ndarray: ...
+
+    def pieces(self) -> list[tuple[float, float, int]]:
+        """Where each piece starts and ends, and its number of modes."""
+
+    def joints(self) -> np.ndarray:
+        """Points between which a low-order quadrature integrates the curve."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    curve: Curve
+    q: float  # the probability of the textbook test
+    refit: Callable[[Sample], Curve]  # for a jackknife replicate
+    rival: Callable[[Sample], Curve] | None = None  # a fit that smooths less, to reveal the bias
 
 
 @dataclass(frozen=True, eq=False)
 class FitOptions:
-    method: str
-    q_cut: float
-    m_max: int
-    x: np.ndarray  # where the result is wanted, which only a histogram needs to know
+    method: str = "piecewise"
+    q_cut: float = 0.6
+    m_max: int = 14
+    basis: str = "fourier"
+    patch: bool = True
+    resample: bool = False
+    test: str = "ks"
+    seed: int = 0
+    bins: np.ndarray | None = None  # the edges of a histogram's

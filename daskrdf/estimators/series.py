@@ -1,64 +1,66 @@
-"""The paper's analytic form: a Fourier series on each piece, and patches between pieces."""
+"""The paper's analytic form: a series on each piece, and patches between pieces."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from .bases import BASES
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """On piece k, ∫f = masses[k] × (u + Σ_j modes[k][j−1] sin jπu), as u runs from 0 to 1."""
+    """On piece k, ∫ f x^power dx = masses[k] × (u + Σ_j modes[k][j−1] ψ_j(u)), u from 0 to 1.
+
+    ``power`` is 0 unless the Jacobian was left in the fit. Where the series is negative, f is 0.
+    """
 
     breaks: np.ndarray
     masses: np.ndarray
     modes: tuple[np.ndarray, ...]
-    patches: np.ndarray  # rows of (position, half-width, the jump in f that it removes)
-    q: float
+    patches: tuple[np.ndarray, ...] = ()  # position, half-width, and the jump that it removes
+    basis: str = "fourier"
+    power: int = 0
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
+        return np.maximum(self._sum(x, False), 0) / self._jacobian(x)
+
+    def slope(self, x: np.ndarray) -> np.ndarray:
+        fitted, slope = self._sum(x, False), self._sum(x, True)
+        if self.power:
+            slope -= self.power * fitted / np.where(x > 0, x, np.inf)
+        return np.where(fitted > 0, slope, 0) / self._jacobian(x)
+
+    def on_piece(self, k: int, x: np.ndarray, slope: bool = False) -> np.ndarray:
+        """The series of one piece, before patching and clipping."""
+        a, b = self.breaks[k : k + 2]
+        shape = BASES[self.basis].density(self.modes[k], (x - a) / (b - a), slope)
+        return self.masses[k] / (b - a) ** (1 + slope) * shape
+
+    def jump(self, k: int) -> float:
+        """By how much the unpatched series rises where piece k starts."""
+        at = self.breaks[k : k + 1]
+        return float((self.on_piece(k, at) - self.on_piece(k - 1, at))[0])
+
+    def pieces(self) -> list[tuple[float, float, int]]:
+        sampled = np.flatnonzero(self.masses)
+        return [(self.breaks[k], self.breaks[k + 1], self.modes[k].size) for k in sampled]
+
+    def joints(self) -> np.ndarray:
+        spans = zip(self.breaks, self.breaks[1:], self.modes, strict=False)
+        waves = [np.linspace(a, b, 2 * modes.size + 2) for a, b, modes in spans]
+        ends = [at + np.array([-width, width]) for at, width, _ in self.patches]
+        return np.unique(np.concatenate(waves + ends))
+
+    def _sum(self, x: np.ndarray, slope: bool) -> np.ndarray:
         f = np.zeros(x.shape)
         piece = np.minimum(np.searchsorted(self.breaks, x, side="right"), self.masses.size) - 1
         piece[x > self.breaks[-1]] = -1
         for k in np.unique(piece[piece >= 0]):
-            f[piece == k] = self.on_piece(k, x[piece == k])
-        for position, width, jump in self.patches:
-            near = np.maximum(1 - np.abs(x - position) / width, 0)
-            f += jump / 2 * near * np.where(x < position, 1, -1)
-        return np.maximum(f, 0)
+            f[piece == k] = self.on_piece(k, x[piece == k], slope)
+        for at, width, jump in self.patches:
+            near = np.maximum(1 - np.abs(x - at) / width, 0)
+            f += jump / 2 * ((near > 0) / width if slope else near * np.where(x < at, 1, -1))
+        return f
 
-    def on_piece(self, k: int, x: np.ndarray) -> np.ndarray:
-        """The series of one piece, before patching and clipping."""
-        a, b = self.breaks[k : k + 2]
-        weights = np.append(1, np.pi * np.arange(1, self.modes[k].size + 1) * self.modes[k])
-        # cos jθ is the Chebyshev polynomial T_j(cos θ).
-        series = np.polynomial.chebyshev.chebval(np.cos(np.pi * (x - a) / (b - a)), weights)
-        return self.masses[k] / (b - a) * series
-
-    def diagnostics(self) -> dict[str, float]:
-        return {
-            "n_pieces": np.count_nonzero(self.masses),
-            "n_modes": sum(modes.size for modes in self.modes),
-            "q": self.q,
-        }
-
-
-def sines(u: np.ndarray) -> Iterator[np.ndarray]:
-    """sin jπu for j = 1, 2, …, by recurrence."""
-    previous, current, factor = np.zeros_like(u), np.sin(np.pi * u), 2 * np.cos(np.pi * u)
-    while True:
-        yield current
-        previous, current = current, factor * current - previous
-
-
-def fourier_terms(u: np.ndarray, cdf: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
-    """Each coefficient d_j of cdf − u, and its term at ``u``.
-
-    By parts, d_j = 2/(jπ) × the mean of cos jπu over the points, which are taken as spread evenly
-    within their cells. Sums avoid BLAS, whose rounding depends on its number of threads.
-    """
-    density = np.diff(cdf) / np.diff(u)
-    kinks = np.concatenate([[0], -np.diff(density), [0]])
-    for j, sine in enumerate(sines(u), start=1):
-        d = 2 / (j * np.pi) ** 2 * float(np.einsum("i,i", kinks, sine))
-        yield d, d * sine
+    def _jacobian(self, x: np.ndarray) -> np.ndarray | float:
+        return np.where(x > 0, x, np.inf) ** self.power if self.power else 1.0

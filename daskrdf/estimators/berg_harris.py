@@ -1,0 +1,31 @@
+"""One series from the first point to the last: Berg and Harris, Comput. Phys. Commun. 179, 443.
+
+Distances that were not resampled are fitted as they are, and the Jacobian is divided out after.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .goodness import TESTS
+from .sample import Curve, Fit, FitOptions, Sample
+from .series import Series
+from .splitting import Distribution
+
+
+def fit(sample: Sample, options: FitOptions) -> Fit:
+    """Add modes until Q passes, or until there are as many as the lattice has cells."""
+    data, span = Distribution.of(replace(sample, power=0), options.basis), sample.occupied
+    n, coefficients = data.size(span), []
+    for coefficient, residual in data.expand(span):
+        coefficients.append(coefficient)
+        if (q := TESTS[options.test](residual, n)) > options.q_cut:
+            break
+    masses, modes = np.array([data.total(span)]), (np.array(coefficients[1:]),)
+    series = Series(sample.edges[list(span)], masses, modes, (), options.basis, sample.power)
+    return Fit(series, q, partial(_refit, options=options))
+
+
+def _refit(sample: Sample, options: FitOptions) -> Curve:
+    return fit(sample, options).curve

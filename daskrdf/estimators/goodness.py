@@ -1,0 +1,23 @@
+"""Tests of a fitted distribution, with the finite-sample forms of Stephens (1970).
+
+Each takes the empirical minus the fitted distribution and the number of points, and returns Q:
+the chance that independent points deviate this much from their own distribution.
+"""
+
+import numpy as np
+from scipy.special import kolmogorov
+
+
+def kolmogorov_smirnov(residual: np.ndarray, n: float) -> float:
+    return float(kolmogorov((np.sqrt(n) + 0.12 + 0.11 / np.sqrt(n)) * np.abs(residual).max()))
+
+
+def kuiper(residual: np.ndarray, n: float) -> float:
+    scaled = (np.sqrt(n) + 0.155 + 0.24 / np.sqrt(n)) * (residual.max() - residual.min())
+    if scaled < 0.4:  # the series converges slowly here, to 1 within 10⁻¹¹
+        return 1.0
+    terms = 2 * (np.arange(1, 21) * scaled) ** 2
+    return float(2 * ((2 * terms - 1) * np.exp(-terms)).sum())
+
+
+TESTS = {"ks": kolmogorov_smirnov, "kuiper": kuiper}

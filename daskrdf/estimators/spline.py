@@ -1,0 +1,193 @@
+"""A locally adaptive penalised spline of ln f, with nothing to set."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from . import pspline
+from .goodness import kolmogorov_smirnov
+from .noise import Dispersion, binned, dispersion
+from .pspline import DEGREE, SPAN, Likelihood, spline_of
+from .quadrature import cumulative, nodes_of
+from .sample import Fit, FitOptions, Sample
+from .splitting import Distribution
+from .support import sampled_stretches
+
+_FIRST_INTERVALS = 48
+_MOST_INTERVALS = 800
+_CROWDED = 0.3  # degrees of freedom per interval at which knots, not the penalty, limit the fit
+_WALL = 14.0  # κ = 14/r leaves a repulsive wall, ln g ∝ −r⁻¹¹, free of penalty
+_RELAX = 100.0  # by how much less the rival fit is penalised
+_CORE = 0.15  # the share of the closest distance by which the fit reaches into the empty core
+
+
+@dataclass(frozen=True, eq=False)
+class Spline:
+    """exp of a spline on each sampled stretch, and 0 elsewhere."""
+
+    knots: tuple[np.ndarray, ...]
+    coefficients: tuple[np.ndarray, ...]
+    starts: np.ndarray  # of the points; the knots may begin in the empty core before them
+    freedom: np.ndarray
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self._evaluate(x, False)
+
+    def slope(self, x: np.ndarray) -> np.ndarray:
+        return self._evaluate(x, True)
+
+    def pieces(self) -> list[tuple[float, float, int]]:
+        parts = zip(self.starts, self.knots, self.freedom, strict=True)
+        return [(start, knots[-1], round(freedom)) for start, knots, freedom in parts]
+
+    def joints(self) -> np.ndarray:
+        return np.unique(np.concatenate([self.starts, *self.knots]))
+
+    def _evaluate(self, x: np.ndarray, slope: bool) -> np.ndarray:
+        f = np.zeros(x.shape)
+        for start, knots, beta in zip(self.starts, self.knots, self.coefficients, strict=True):
+            inside = (x >= start) & (x <= knots[-1])
+            eta = spline_of(knots, beta)
+            f[inside] = np.exp(np.clip(eta(x[inside]), -700, 700))
+            if slope:
+                f[inside] *= eta(x[inside], nu=1)
+        return f
+
+
+@dataclass(frozen=True, eq=False)
+class _Smoothing:
+    """What was chosen for one sampled stretch."""
+
+    bounds: np.ndarray  # the lattice edges that are knots
+    noise: np.ndarray  # variance over mean of the counts in each interval
+    wall: bool
+    penalty: np.ndarray
+
+
+def fit(sample: Sample, options: FitOptions) -> Fit:
+    curve, smoothings = _smooth(sample)
+    refit = partial(_refit, curve=curve, smoothings=smoothings)
+    return Fit(curve, _quality(sample, curve), refit, partial(refit, relax=_RELAX))
+
+
+def finer_spline(sample: Sample) -> Spline:
+    """A spline with about 1.8 times the degrees of freedom that are best, and so little bias."""
+    return _refit(sample, *_smooth(sample), relax=_RELAX)
+
+
+def _refit(
+    sample: Sample, curve: Spline, smoothings: tuple[_Smoothing, ...], relax: float = 1.0
+) -> Spline:
+    """The spline of a sample with the knots and the penalty of an earlier fit."""
+    coefficients = (
+        _likelihood(sample, smoothing).maximise(beta, smoothing.penalty / relax)[0]
+        for smoothing, beta in zip(smoothings, curve.coefficients, strict=True)
+    )
+    return replace(curve, coefficients=tuple(coefficients))
+
+
+def _quality(sample: Sample, curve: Spline) -> float:
+    data, whole = Distribution.of(sample, "fourier"), (0, sample.total.size)
+    residual = np.cumsum(data.mass) - cumulative(curve, sample.edges[1:])
+    return kolmogorov_smirnov(residual / data.total(whole), data.size(whole))
+
+
+def _smooth(sample: Sample) -> tuple[Spline, tuple[_Smoothing, ...]]:
+    spectrum, stretches = dispersion(sample), sampled_stretches(sample)
+    fits = []
+    for start, stop in stretches:
+        wall = not fits and _has_soft_wall(sample, start)
+        first = int(start * (1 - _CORE)) if wall else start
+        fits.append(_fit_stretch(sample, first, stop, wall, spectrum))
+    smoothings, coefficients, freedom = zip(*fits, strict=True)
+    knots = tuple(sample.edges[s.bounds] for s in smoothings)
+    starts = sample.edges[[start for start, _ in stretches]]
+    return Spline(knots, coefficients, starts, np.array(freedom)), smoothings
+
+
+def _has_soft_wall(sample: Sample, start: int) -> bool:
+    """Distances that thin out towards a core: not a hard contact, and not a gas with no core."""
+    if not sample.power:
+        return False
+    thirty = start + int(np.searchsorted(np.cumsum(sample.points[start:]), 30))
+    found, ideal = sample.rebin(sample.edges[[0, start, -1]])
+    return thirty > 1.004 * start and ideal[0] * found[1] / ideal[1] > 3
+
+
+def _fit_stretch(
+    sample: Sample, start: int, stop: int, wall: bool, spectrum: Dispersion
+) -> tuple[_Smoothing, np.ndarray, float]:
+    """Fit, then halve the intervals that are too wide for the data, until none is."""
+    bounds = np.unique(np.linspace(start, stop, _FIRST_INTERVALS + 1).astype(int))
+    noise = _weight_scale(sample, bounds) * spectrum.at(np.diff(bounds))
+    smoothing = _Smoothing(bounds, noise, wall, np.ones(noise.size))
+    likelihood = _likelihood(sample, smoothing)
+    mass = pspline.collect(np.einsum("kna,kn->ka", likelihood.basis, likelihood.exposure))
+    beta = np.log((likelihood.observed + 0.1) / mass)
+    size = np.median((likelihood.roughness**2).sum(axis=1))
+    penalty = smoothing.penalty * (likelihood.observed.mean() + 1) / size
+    for done in range(12):
+        beta, penalty, freedom = pspline.adapt(likelihood, beta, penalty)
+        crowded = (np.convolve(freedom > _CROWDED, np.ones(3))[1:-1] > 0) & (np.diff(bounds) > 1)
+        if (done and not crowded.any()) or bounds.size > _MOST_INTERVALS or done == 11:
+            break
+        finer = np.union1d(bounds, (bounds[1:] + bounds[:-1])[crowded] // 2)
+        parent = np.searchsorted(bounds, finer[:-1], side="right") - 1
+        padded = np.pad(sample.edges[finer], DEGREE - 1, mode="edge")
+        centres = np.convolve(padded, np.ones(DEGREE) / DEGREE, "valid")
+        beta = spline_of(sample.edges[bounds], beta)(centres)
+        noise = _weight_scale(sample, finer) * spectrum.at(_resolution(bounds, freedom)[parent])
+        bounds, penalty = finer, penalty[parent]
+        smoothing = _Smoothing(bounds, noise, wall, penalty)
+        likelihood = _likelihood(sample, smoothing)
+    return replace(smoothing, penalty=penalty), beta, float(freedom.sum()) + DEGREE
+
+
+def _resolution(bounds: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """The lattice cells per degree of freedom around each interval."""
+    along = np.append(0, np.cumsum(freedom + DEGREE / freedom.size))
+    middle = (along[1:] + along[:-1]) / 2
+    low, high = np.maximum(middle - 1.5, 0), np.minimum(middle + 1.5, along[-1])
+    return (np.interp(high, along, bounds) - np.interp(low, along, bounds)) / (high - low)
+
+
+def _weight_scale(sample: Sample, bounds: np.ndarray) -> np.ndarray:
+    """Σw²/Σw in and beside each interval: what one independent point adds to the counts."""
+    total, variance = (
+        np.convolve(binned(values, bounds), np.ones(3))[1:-1]
+        for values in (sample.total, sample.variance)
+    )
+    index, seen = np.arange(total.size), variance > 0
+    return np.exp(np.interp(index, index[seen], np.log(variance[seen] / total[seen])))
+
+
+def _likelihood(sample: Sample, smoothing: _Smoothing) -> Likelihood:
+    bounds, noise = smoothing.bounds, smoothing.noise
+    knots = sample.edges[bounds]
+    nodes, weights = nodes_of(knots)
+    exposure = sample.exposure.sum() * weights * nodes**sample.power / noise[:, None]
+
+    observed = np.zeros(noise.size + DEGREE)
+    cells = bounds[0] + np.flatnonzero(sample.total[bounds[0] : bounds[-1]])
+    if cells.size:
+        # A cell's points are taken as spread evenly over it. Where intervals are a few cells wide,
+        # that takes the full quadrature; elsewhere the middle of the cell does.
+        interval = np.searchsorted(bounds, cells, side="right") - 1
+        low, width = sample.edges[cells], np.diff(sample.edges)[cells]
+        basis = pspline.basis_at(knots, low + width / 2)
+        narrow = np.diff(bounds)[interval] < 16
+        if narrow.any():
+            where, weight = nodes_of(np.array([0.0, 1.0]))
+            at = pspline.basis_at(knots, low[narrow, None] + width[narrow, None] * where)
+            basis[narrow] = np.einsum("cna,n->ca", at, weight[0])
+        basis *= (sample.total[cells] / noise[interval])[:, None]
+        index = interval[:, None] + np.arange(SPAN)
+        observed = np.bincount(index.ravel(), basis.ravel(), observed.size).astype(float)
+
+    middle = (knots[1:] + knots[:-1]) / 2
+    kappa = _WALL / middle if smoothing.wall else np.zeros(middle.size)
+    # Bending is measured per lattice cell, so that tails over many decades weigh like the bulk.
+    per_cell = (np.diff(knots) / np.diff(bounds))[:, None] ** (DEGREE - 0.5)
+    roughness = pspline.roughness_of(knots, kappa) * per_cell
+    return Likelihood(observed, exposure, pspline.basis_at(knots, nodes), roughness)

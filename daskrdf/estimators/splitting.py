@@ -1,0 +1,120 @@
+"""The steps of van Zon and Schofield, J. Chem. Phys. 132, 154110 (2010), on a lattice."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from .bases import BASES
+from .goodness import kolmogorov_smirnov
+from .sample import FitOptions, Sample
+from .series import Series
+
+Span = tuple[int, int]  # lattice edges
+Layout = Sequence[tuple[int, int, int]]  # each piece's first edge, last edge and number of modes
+Quality = Callable[[np.ndarray, Span, int], float]  # Q of a piece's residual after m modes
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """The weighted empirical distribution, not normalised."""
+
+    edges: np.ndarray
+    mass: np.ndarray  # Σ of weights in each cell
+    square: np.ndarray  # Σ of their squares
+    basis: str
+
+    @classmethod
+    def of(cls, sample: Sample, basis: str) -> "Distribution":
+        weight = sample.weight
+        return cls(sample.edges, sample.total * weight, sample.variance * weight**2, basis)
+
+    def total(self, span: Span) -> float:
+        return float(self.mass[span[0] : span[1]].sum())
+
+    def size(self, span: Span) -> float:
+        """The number of equal points that the weighted ones are worth."""
+        return self.total(span) ** 2 / float(self.square[span[0] : span[1]].sum())
+
+    def expand(self, span: Span, most_edges: int | None = None) -> Iterator[tuple[float, np.ndarray]]:
+        """Yield the coefficient of mode 0, 1, 2, … and the residual that is left after it."""
+        x = self.edges[span[0] : span[1] + 1]
+        cdf = np.append(0, np.cumsum(self.mass[span[0] : span[1]]))
+        if cdf[-1] == 0:
+            yield 1.0, cdf
+            return
+        if most_edges is not None and x.size > most_edges:
+            some = np.linspace(0, x.size - 1, most_edges).astype(int)
+            x, cdf = x[some], cdf[some]
+        u, cdf = (x - x[0]) / (x[-1] - x[0]), cdf / cdf[-1]
+        residual = cdf - u
+        yield 1.0, residual
+        for coefficient, term in islice(BASES[self.basis].terms(u, cdf), u.size - 2):
+            residual = residual - term
+            yield coefficient, residual
+
+    def textbook_quality(self, residual: np.ndarray, span: Span, n_modes: int) -> float:
+        return kolmogorov_smirnov(residual, self.size(span))
+
+
+def split(data: Distribution, span: Span, options: FitOptions, quality: Quality) -> Layout:
+    """Add modes until Q passes; failing that, split at the most deviant point and repeat.
+
+    This ends for any data, since a single cell fits exactly.
+    """
+    layout, pending, whole = [], [span], float(data.mass.sum())
+    while pending:
+        span = start, stop = pending.pop()
+        share = data.total(span) / whole
+        for m, (_, residual) in enumerate(islice(data.expand(span), options.m_max + 1)):
+            if not share or stop - start == 1 or quality(residual, span, m) > options.q_cut * share:
+                layout.append((start, stop, m))
+                break
+        else:
+            at = start + 1 + int(np.argmax(np.abs(residual[1:-1])))
+            pending += [(at, stop), (start, at)]
+    return layout
+
+
+def assemble(data: Distribution, layout: Layout) -> tuple[Series, np.ndarray]:
+    """The unpatched series, and what it leaves of the cumulative mass at each edge that it spans."""
+    masses, modes, residuals = [], [], [np.zeros(1)]
+    for start, stop, n_modes in layout:
+        coefficients = []
+        for coefficient, residual in islice(data.expand((start, stop)), n_modes + 1):  # noqa: B007
+            coefficients.append(coefficient)
+        masses.append(data.total((start, stop)))
+        modes.append(np.array(coefficients[1:]))
+        residuals.append(masses[-1] * residual[1:])
+    breaks = data.edges[[layout[0][0], *(stop for _, stop, _ in layout)]]
+    series = Series(breaks, np.array(masses), tuple(modes), basis=data.basis)
+    return series, np.concatenate(residuals)
+
+
+def build(data: Distribution, layout: Layout, patch: bool) -> tuple[Series, float]:
+    """The series with its patches, and the textbook Q of the whole."""
+    series, residual = assemble(data, layout)
+    span = layout[0][0], layout[-1][1]
+    if patch:
+        edges = data.edges[span[0] : span[1] + 1]
+        series = replace(series, patches=tuple(_patches(series, edges, residual)))
+    return series, kolmogorov_smirnov(residual / data.total(span), data.size(span))
+
+
+def _patches(series: Series, edges: np.ndarray, residual: np.ndarray) -> Iterator[np.ndarray]:
+    """The widest quadratic patches that do not lower Q. Updates ``residual``."""
+    allowed = np.abs(residual).max()
+    for k in range(1, series.masses.size):
+        if not series.masses[k - 1] or not series.masses[k]:
+            continue
+        at, jump = series.breaks[k], series.jump(k)
+        width = np.diff(series.breaks[k - 1 : k + 2]).min() / 2
+        for _ in range(60):
+            near = slice(*np.searchsorted(edges, [at - width, at + width]))
+            patched = residual[near] - jump / (4 * width) * (width - np.abs(edges[near] - at)) ** 2
+            if np.abs(patched).max(initial=0) <= allowed:
+                residual[near] = patched
+                yield np.array([at, width, jump])
+                break
+            width /= 2
