@@ -10,14 +10,57 @@ from ._version import __version__
 from .errors import DaskRDFError, DaskRDFWarning
 
 if TYPE_CHECKING:
+    from .api.density import density
     from .api.extract import extract
+    from .api.fits import evaluate, pieces
+    from .api.integrals import kirkwood_buff, structure_factor, thermodynamics
     from .api.rdf import rdf
-    from .io.store_reader import open_samples
+    from .io.sources.distances import Distances
+    from .io.sources.source import Source
+    from .io.store.reader import open_samples
+    from .view.live import live
+    from .view.plot import plot, plot_fit
+    from .view.save import save
 
-__all__ = ["DaskRDFError", "DaskRDFWarning", "__version__", "extract", "open_samples", "rdf"]
+__all__ = [
+    "DaskRDFError",
+    "DaskRDFWarning",
+    "Distances",
+    "Source",
+    "__version__",
+    "density",
+    "evaluate",
+    "extract",
+    "kirkwood_buff",
+    "live",
+    "open_samples",
+    "pieces",
+    "plot",
+    "plot_fit",
+    "rdf",
+    "save",
+    "structure_factor",
+    "thermodynamics",
+]
 
 # Imported on first use, so that `daskrdf --help` does not wait for the scientific stack.
-_HOMES = {"extract": ".api.extract", "open_samples": ".io.store_reader", "rdf": ".api.rdf"}
+_HOMES = {
+    "Distances": ".io.sources.distances",
+    "Source": ".io.sources.source",
+    "density": ".api.density",
+    "evaluate": ".api.fits",
+    "extract": ".api.extract",
+    "kirkwood_buff": ".api.integrals",
+    "live": ".view.live",
+    "open_samples": ".io.store.reader",
+    "pieces": ".api.fits",
+    "plot": ".view.plot",
+    "plot_fit": ".view.plot",
+    "rdf": ".api.rdf",
+    "save": ".view.save",
+    "structure_factor": ".api.integrals",
+    "thermodynamics": ".api.integrals",
+}
 
 
 def __getattr__(name: str) -> object:

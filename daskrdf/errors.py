@@ -2,7 +2,12 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+
+_SILENCED = ContextVar("silenced", default=False)
 
 
 class DaskRDFError(ValueError):
@@ -15,6 +20,8 @@ class DaskRDFWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the user's own line, or on the client when called from a Dask worker."""
+    if _SILENCED.get():
+        return
     distributed = sys.modules.get("distributed")
     if distributed is not None:
         try:
@@ -29,6 +36,16 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DaskRDFWarning, stacklevel=level)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """No `warn` from this thread. The filters of `warnings` would silence every thread."""
+    token = _SILENCED.set(True)
+    try:
+        yield
+    finally:
+        _SILENCED.reset(token)
 
 
 def one_line(problem: object) -> str:

@@ -1,10 +1,33 @@
 """Checks on option values, made once at the edge."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import asdict
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypedDict
+
+import numpy as np
 
 from ..errors import DaskRDFError
+from ..estimators.bases import BASES
+from ..estimators.goodness import TESTS
+from ..estimators.jackknife import most_replicates
+from ..estimators.methods import METHODS
+from ..estimators.sample import FitOptions
+
+MOST_BLOCKS = 64
+
+
+class MethodOptions(TypedDict, total=False):
+    """The options of particular methods; see `rdf`."""
+
+    q_cut: float
+    m_max: int
+    patch: bool
+    basis: str
+    resample: bool
+    test: str
+    seed: int
 
 
 def positive(name: str, value: Any) -> float:
@@ -14,7 +37,7 @@ def positive(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, Integral) or value < least:
+    if not isinstance(value, Integral) or int(value) < least:
         raise DaskRDFError(f"{name} is {value!r}; give a whole number of {least} or more")
     return int(value)
 
@@ -25,15 +48,55 @@ def one_of(name: str, value: Any, choices: Any) -> Any:
     return value
 
 
-def frame_slice(frames: Any) -> slice:
-    frames = slice(None) if frames is None else frames
-    if isinstance(frames, slice) and frames.step != 0:
-        parts = (frames.start, frames.stop, frames.step)
-        if all(part is None or isinstance(part, Integral) for part in parts):
-            return frames
-    raise DaskRDFError(f"frames is {frames!r}; give a slice of integers, as in slice(0, 400, 4)")
+def points(name: str, values: Any, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
+    """Where to evaluate. What exceeds ``high`` by rounding alone is moved onto it."""
+    try:
+        x = np.atleast_1d(np.array(values, float))
+    except (TypeError, ValueError):
+        x = np.empty(0)
+    if x.ndim != 1 or not x.size or not np.isfinite(x).all():
+        raise DaskRDFError(f"{name} must be a list of finite numbers")
+    if x.min() < low or x.max() > high * (1 + 1e-6):
+        raise DaskRDFError(
+            f"{name} runs from {x.min():g} to {x.max():g}, outside {low:g} to r_max = {high:g}; "
+            f"narrow {name}, or raise r_max"
+        )
+    return np.minimum(x, high)
 
 
-def no_frames(frames: slice, first: int, last: int) -> DaskRDFError:
-    words = ":".join("" if part is None else str(part) for part in (frames.start, frames.stop))
-    return DaskRDFError(f"frames {words} selects nothing; there are frames {first} to {last}")
+def fit_options(method: str, given: Mapping[str, Any]) -> FitOptions:
+    """An option that the method would not heed is refused, unless it has its default value."""
+    default = FitOptions()
+    heeded = (*METHODS[one_of("method", method, METHODS)].options, "seed")
+    for name, value in given.items():
+        if name not in MethodOptions.__annotations__:
+            raise TypeError(f"unexpected keyword argument {name!r}")
+        if name not in heeded and value != getattr(default, name):
+            users = [key for key, other in METHODS.items() if name in other.options]
+            raise DaskRDFError(f"{name} is for {' and '.join(users)}, not {method}; leave it out")
+    options = FitOptions(method, **given)
+    if positive("q_cut", options.q_cut) >= 1:
+        raise DaskRDFError(f"q_cut is {options.q_cut}; give a probability between 0 and 1")
+    whole("m_max", options.m_max, 0)
+    whole("seed", options.seed, 0)
+    one_of("basis", options.basis, BASES)
+    one_of("test", options.test, TESTS)
+    return options
+
+
+def method_attrs(options: FitOptions) -> dict[str, Any]:
+    """NetCDF has no booleans."""
+    values = asdict(options)
+    heeded = {name: values[name] for name in ("method", *METHODS[options.method].options)}
+    return {name: int(v) if isinstance(v, bool) else v for name, v in heeded.items()}
+
+
+def blocks_for(n: int, n_groups: int | None, most: int = MOST_BLOCKS) -> int:
+    """The blocks in which n frames or points are summed; the jackknife's are unions of them."""
+    if n_groups is None:
+        return n // -(-n // most)
+    return min(n, n_groups * max(min(n, most) // n_groups, 1))
+
+
+def replicates_for(n_blocks: int, n_groups: int | None) -> int:
+    return most_replicates(n_blocks) if n_groups is None else min(n_groups, n_blocks)

@@ -4,36 +4,40 @@ import hashlib
 import os
 import shutil
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
 from dask.utils import format_bytes
-from MDAnalysis import Universe
 
 from ..errors import DaskRDFError, one_line
 from ..graph.count import no_pairs
 from ..graph.write import Row, inspect_rows, rows_of, write_rows
-from ..io import store_writer
 from ..io.atomic import move_into_place, staging_path
-from ..io.species import Selection
-from ..io.store_format import FORMAT, Location, array_in, check_finished
-from ..io.store_reader import open_samples
-from ..io.system import System, checksum, warn_beyond_half_box
+from ..io.selection.species import Selection
+from ..io.store import writer as store_writer
+from ..io.store.format import FORMAT, Location, array_in, check_finished
+from ..io.store.reader import open_samples
+from ..io.system import System, warn_beyond_half_box
 from ..pairs.lattice import Lattice
-from .plan import plan, spread
+from .frames import spread
+from .plan import SearchOptions, plan
+from .runs import is_store
 
 
 def extract(
-    source: Universe,
+    source: Any,
     store: str | os.PathLike[str],
     *,
     species: Mapping[str, Selection] | None = None,
     pairs: Iterable[str] | None = None,
     r_max: float | None = None,
-    exclude: str | None = None,
+    exclude: str | int | None = None,
     frames: slice | None = None,
+    time: slice | None = None,
+    length_unit: str | None = None,
     overwrite: bool = False,
     append: bool = False,
     storage_options: dict[str, Any] | None = None,
@@ -46,8 +50,8 @@ def extract(
 
     Parameters
     ----------
-    source, species, pairs, r_max, exclude, frames
-        As for `rdf`.
+    source, species, pairs, r_max, exclude, frames, time, length_unit
+        As for `rdf`. The store itself is in Å, or in reduced units.
     store
         A path or an fsspec URL that every worker can reach.
     overwrite
@@ -60,6 +64,8 @@ def extract(
     """
     if overwrite and append:
         raise DaskRDFError("overwrite and append exclude each other; choose one")
+    if is_store(source):
+        raise DaskRDFError(f"{source} is a store or a folder; give a trajectory")
     target = Location.of(store, storage_options)
     existing = _existing_store(target)
     work = target
@@ -75,10 +81,17 @@ def extract(
                 "or append (--append) to add new frames"
             )
         check_finished(existing.attrs, os.fspath(store))
-    if existing is not None and r_max is None and existing.attrs.get("default_r_max"):
-        r_max = float(existing.attrs["r_max"])  # type: ignore[arg-type]
+    options = SearchOptions(species, pairs, r_max, exclude, frames, time, length_unit)
+    if (
+        existing is not None
+        and r_max is None
+        and existing.attrs.get("default_r_max")
+        and not overwrite
+    ):
+        # The default follows the boxes of the frames, and so would change as the trajectory grows.
+        options = replace(options, default_r_max=existing.attrs["r_max"])  # type: ignore[arg-type]
 
-    system = plan(source, species, pairs, r_max, exclude, frames)
+    system = plan(source, options)
     fingerprint = _fingerprint(system)
     if existing is not None and existing.attrs.get("fingerprint") != fingerprint:
         if "fingerprint" in existing.attrs and not overwrite:
@@ -100,32 +113,30 @@ def _fill(
     system: System, location: Location, existing: zarr.Group | None, attrs: dict[str, Any]
 ) -> None:
     """Write the rows that are not there yet. On bad input, a store made by this call is removed."""
-    n_frames, search = len(system.frames), system.job.search
+    n_frames, job = len(system.frames), system.job
     writer = store_writer.StoreWriter(location, n_frames)
     per_frame = _samples_per_frame(system)
     if existing is None:
-        n_atoms = sum(atoms.size for atoms in search.species.values())
-        chunks = store_writer.choose_chunks(per_frame, n_atoms, n_frames)
+        chunks = store_writer.choose_chunks(per_frame, system.n_atoms, n_frames)
         done: dict[range, Row | None] = dict.fromkeys(rows_of(n_frames, chunks[0], 0))
     else:
         done = _rows_to_keep(system, writer, existing)
     todo = [row for row, kept in done.items() if kept is None]
     _check_room(location, per_frame.sum() * sum(map(len, todo)))
     if existing is None:
-        units = {"length": "Å", "volume": "Å^3", "time": "ps"}
-        store_writer.create(location, search.pairs, chunks, units, system.attrs | attrs)
+        store_writer.create(location, job.pairs, chunks, system.attrs | attrs)
     try:
         rows = [row for row in done.values() if row] + write_rows(system, writer, todo)
         most_samples = max(row.most_samples for row in rows)
         if not most_samples:
-            raise no_pairs(search.r_max)
+            raise no_pairs(job.r_max)
     except DaskRDFError:
         if existing is None:
             location.remove()
         raise
     writer.finish(system.frames, most_samples)
     if (width := min(row.width for row in rows)) < system.warn_below_width:
-        warn_beyond_half_box(search.r_max, width)
+        warn_beyond_half_box(job.r_max, width)
 
 
 def _rows_to_keep(
@@ -162,20 +173,17 @@ def _existing_store(location: Location) -> zarr.Group | None:
 
 def _fingerprint(system: System) -> str:
     """Stays the same while a trajectory grows, and changes with anything else."""
-    search, frames = system.job.search, system.frames
-    first = checksum(next(iter(system.trajectory.read(frames[:1]))))
-    step = frames.step if isinstance(frames, range) else None
-    digest = hashlib.sha256(repr((search.pairs, search.r_max, frames[0], step, first)).encode())
-    for array in (search.groups, *search.species.values()):
-        digest.update(array.astype("<i8").tobytes() + b"|")
-    return digest.hexdigest()
+    job, frames = system.job, system.frames
+    first = next(system.trajectory.read(frames[:1])).checksum
+    described = repr((job.pairs, job.r_max, int(frames[0]), first, system.attrs["length_units"]))
+    return hashlib.sha256(described.encode() + system.identity).hexdigest()
 
 
 def _samples_per_frame(system: System) -> np.ndarray:
     """Counted on up to three frames, since a system need not be uniform."""
     frames = spread(system.frames, 3 if len(system.frames) >= 30 else 1)
-    lattice = Lattice.up_to(system.job.search.r_max)
-    counts = np.zeros((len(system.job.search.pairs), lattice.size), np.int64)
+    lattice = Lattice.up_to(system.job.r_max)
+    counts = np.zeros((len(system.job.pairs), lattice.size), np.int64)
     for neighbours, _ in system.job.frames(frames, system.trajectory.held(frames)):
         neighbours.count(lattice, counts)
     return counts.sum(axis=1) / len(frames)

@@ -1,82 +1,224 @@
-"""From a source and the search options to a checked System."""
+"""From a source and the search options to a checked System. No distance is computed here."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+import pickle
+import re
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from MDAnalysis import Universe
 
 from .._version import __version__
-from ..errors import DaskRDFError
-from ..io.species import Selection, choose_pairs, exclusion_groups, select_species
-from ..io.system import Job, System, checked_box, warn_beyond_half_box
-from ..io.universe import from_universe
+from ..errors import DaskRDFError, warn
+from ..io.search_job import SearchJob, same_atoms
+from ..io.selection.labels import choose_pairs, find_pairs
+from ..io.selection.selector import Particles, Selector, Wish
+from ..io.selection.species import (
+    Selection,
+    default_species,
+    inventory,
+    parse_species,
+    read_index,
+)
+from ..io.selection.topology import universe_of
+from ..io.sources.distances import Distances, ListedJob
+from ..io.sources.geometry import Geometry
+from ..io.sources.source import Source
+from ..io.sources.trajectory import Frame, Frames, Trajectory
+from ..io.system import System, warn_beyond_half_box
 from ..pairs.cell import measure
-from ..pairs.search import PairSearch
-from .checks import frame_slice, no_frames, positive
+from ..physics.summary import SURFACE
+from ..physics.units import ANGSTROMS, convert, length_named, native_length
+from .checks import positive
+from .frames import by_number, by_time, spread
 
 _LONGEST_DEFAULT = 15.0
 _ROUNDING = 1e-6  # of a box in float32
 _MOST_IMAGES = 1e6
+_PROBES = 5
 
 
-def plan(
-    source: Universe,
-    species: Mapping[str, Selection] | None,
-    pairs: Iterable[str] | None,
-    r_max: float | None,
-    exclude: str | None,
-    frames: slice | None,
-) -> System:
-    """Check the request against the topology and the boxes of a few frames. Finds no distances."""
-    if not isinstance(source, Universe):
-        raise DaskRDFError(
-            f"cannot analyse a {type(source).__name__}; give an MDAnalysis Universe, "
-            "and choose atoms with species"
-        )
-    trajectory = from_universe(source)
-    numbers = range(trajectory.n_frames)[frame_slice(frames)]
-    if not numbers:
-        raise no_frames(frame_slice(frames), 0, trajectory.n_frames - 1)
-    chosen = select_species(trajectory.topology, species)
-    pair_names = choose_pairs(list(chosen), pairs)
-    groups = exclusion_groups(trajectory.topology, exclude)
+@dataclass(frozen=True)
+class SearchOptions:
+    """The keywords that `rdf` and `extract` share, as the user gave them."""
 
-    boxes = [measure(checked_box(frame)) for frame in trajectory.read(spread(numbers, 5))]
-    volume, width = np.min(boxes, axis=0)
+    species: Mapping[str, Selection] | None = None
+    pairs: Iterable[str] | None = None
+    r_max: float | None = None
+    exclude: str | int | None = None
+    frames: slice | None = None
+    time: slice | None = None
+    length_unit: str | None = None
+    default_r_max: float | None = None  # in the source's unit, in place of one from the box
+
+    @property
+    def scale(self) -> float:
+        """The user's unit of length, in the source's."""
+        return ANGSTROMS.get(length_named(self.length_unit) or "", 1.0)
+
+    @property
+    def cut_off(self) -> float | None:
+        """In the source's unit."""
+        return None if self.r_max is None else convert(positive("r_max", self.r_max), self.scale)
+
+    def refuse_selection(self, reason: str) -> None:
+        if self.species is not None or self.exclude is not None:
+            raise DaskRDFError(f"species and exclude {reason}; leave them out")
+
+
+def plan(source: Any, options: SearchOptions) -> System:
+    if isinstance(source, Distances):
+        return _plan_distances(source, options)
+    source = source if isinstance(source, Source) else Source(source)
+    trajectory, geometry = source._open(options.scale)
+    frames = _choose_frames(trajectory, options)
+    probes = [deepcopy(frame) for frame in trajectory.read(spread(frames, _PROBES))]
+    spaces = [geometry.space(geometry.box_of(frame)) for frame in probes]
+    volume, width = min(s.volume for s in spaces), min(s.width for s in spaces)
+
+    r_max = options.cut_off
+    warn_below_width = 0.0 if r_max is None else 2 * r_max * (1 - _ROUNDING)
     if r_max is None:
-        r_max, warn_below_width = min(float(width) / 2, _LONGEST_DEFAULT), 0.0
-    else:
-        r_max = positive("r_max", r_max)
-        warn_below_width = 2 * r_max * (1 - _ROUNDING)
-    sphere = 4 / 3 * np.pi * r_max**3
+        half = _widest_default(geometry, spaces[0].box, width) / 2
+        r_max = options.default_r_max or min(half, _LONGEST_DEFAULT)
+    d = geometry.dimensions
+    sphere = SURFACE[d] / d * r_max**d
     if sphere > _MOST_IMAGES * volume:
-        raise DaskRDFError(f"r_max = {r_max:g} dwarfs a box of width {width:g}; check its unit")
+        raise DaskRDFError(f"r_max = {options.r_max} dwarfs the box; check its unit")
     if width < warn_below_width:
         warn_beyond_half_box(r_max, width)
         warn_below_width = 0.0
+    if d == 3 and len(probes[0].positions) > 10 and all(_flat(frame) for frame in probes):
+        warn("all atoms lie in one plane; for two dimensions use Source(..., plane='xy') (--plane)")
 
-    used = {name: atoms for name, (atoms, _) in chosen.items() if any(name in p for p in pair_names)}
-    search = PairSearch(used, tuple(pair_names), groups, r_max)
-    if not search.eligible().any():
+    job, found = _search_job(trajectory, geometry, probes, r_max, options, source._index)
+    search, wish = job.particles.search, job.wish
+    described = {name: one.words for name, one in wish.species.items()}
+    attrs = _attrs(trajectory, options, r_max) | geometry.describe()
+    attrs["species"] = json.dumps(described, ensure_ascii=False)
+    attrs["exclude"] = (
+        f"{wish.exclude} bonds" if isinstance(wish.exclude, int) else wish.exclude or "none"
+    )
+    arrays = (search.groups, search.partner_lists[1], *search.species.values())
+    # Species that are not updating are known by their atoms, whatever words chose them.
+    changing = [(one.updating and one.words, one.centres) for one in wish.species.values()]
+    identity = repr((changing, geometry.describe(), spaces[0].box.astype("f4").tolist())).encode()
+    identity += b"|".join(array.astype("<i8").tobytes() for array in arrays)
+    expected = np.max([p.search.eligible for p in found], axis=0) * sphere / volume
+    n_atoms = job.particles.n_atoms
+    return System(trajectory, frames, job, attrs, identity, expected, n_atoms, warn_below_width)
+
+
+def _search_job(
+    trajectory: Trajectory,
+    geometry: Geometry,
+    probes: list[Frame],
+    r_max: float,
+    options: SearchOptions,
+    index_file: Any,
+) -> tuple[SearchJob, list[Particles]]:
+    """The job, and the particles of the probed frames that differ."""
+    first, own = probes[0], trajectory.topology is None
+    probes = [first] + [
+        f for f in probes if own and not same_atoms(f, first.labels, len(first.positions))
+    ]
+    universes = [trajectory.topology or universe_of(f.labels, len(f.positions)) for f in probes]
+    if options.species is None:
+        species = default_species(universes)
+    else:
+        species = parse_species(options.species, universes[0])
+    index = {} if index_file is None else read_index(Path(index_file), len(first.positions))
+    pairs = tuple(choose_pairs(list(species), options.pairs))
+    every_label = options.species is None and options.pairs is None
+    exclude = _exclusion(options.exclude)
+    wish = Wish(species, pairs, r_max, exclude, index, every_label)
+    if isinstance(exclude, int) and any(one.centres for one in species.values()):
+        raise DaskRDFError("centres of mass have no bonds to count; exclude by molecule or residue")
+
+    boxes = [geometry.box_of(frame) for frame in probes]
+    selectors = [
+        Selector.of_frame(wish, frame, box, checked=True)
+        if own
+        else Selector(wish, u, checked=True)
+        for frame, box, u in zip(probes, boxes, universes, strict=True)
+    ]
+    for name, one in species.items():
+        if not one.updating and not any(selector.finds(name) for selector in selectors):
+            raise DaskRDFError(
+                f"species {name!r}: {one.words!r} selects no atom; "
+                f"choose from {inventory(universes[0], index)}"
+            )
+    if wish.updating:
+        selectors[0].detach()
+    found = [s.particles(f, box) for s, f, box in zip(selectors, probes, boxes, strict=True)]
+    if not wish.updating and not any(p.search.eligible.any() for p in found):
         raise DaskRDFError(
             "the species form no pair: they hold one atom, or every pair is excluded; "
             "choose other species, or drop exclude"
         )
-    attrs = {
-        "r_max": r_max,
-        "species": json.dumps({name: chosen[name][1] for name in used}, ensure_ascii=False),
-        "exclude": exclude or "none",
-        "trajectory": trajectory.name,
-        "length_units": "Å",
-        "daskrdf_version": __version__,
-    }
-    expected = search.eligible() * sphere / volume
-    return System(
-        trajectory, numbers, Job(trajectory.reader, search), expected, attrs, warn_below_width
+    selector = pickle.dumps(selectors[0]) if wish.updating else None
+    labels = first.labels if own else None
+    return SearchJob(trajectory.reader, geometry, wish, found[0], labels, selector), found
+
+
+def _plan_distances(source: Distances, options: SearchOptions) -> System:
+    options.refuse_selection("do not apply to ready distances")
+    r_max = options.cut_off
+    if r_max is None:
+        raise DaskRDFError("give r_max (--r-max): the distance up to which the lists are complete")
+    trajectory, known, tables = source._open()
+    frames = _choose_frames(trajectory, options)
+    chosen, pairs = zip(*find_pairs(known, options.pairs), strict=True)
+    tables = tables[:, list(chosen)]
+    turned = [pair != known[i] for i, pair in zip(chosen, pairs, strict=True)]
+    tables[1:, turned] = tables[:0:-1, turned]
+    job = ListedJob(trajectory.reader, pairs, r_max, chosen, tables)
+    expected = np.array([next(trajectory.read(frames[:1])).lists[i].size for i in chosen])
+    attrs = _attrs(trajectory, options, r_max) | {"dimensions": source._dimensions}
+    attrs |= {"periodic": "unknown", "plane": "unknown", "species": "{}", "exclude": "unknown"}
+    identity = repr((source._dimensions, tables[..., frames[0]].tolist())).encode()
+    return System(trajectory, frames, job, attrs, identity, expected, int(expected.sum()) + 1)
+
+
+def _choose_frames(trajectory: Trajectory, options: SearchOptions) -> Frames:
+    frames = by_number(range(trajectory.n_frames), options.frames)
+    return by_time(
+        frames, options.time, lambda some: np.array([f.time for f in trajectory.read(some)])
     )
 
 
-def spread(frames: Sequence[int], n: int) -> list[int]:
-    """Up to n of the frames, evenly from the first to the last."""
-    return [frames[i] for i in np.unique(np.linspace(0, len(frames) - 1, n).astype(int))]
+def _attrs(trajectory: Trajectory, options: SearchOptions, r_max: float) -> dict[str, Any]:
+    return {
+        "r_max": r_max,
+        "trajectory": trajectory.name,
+        "length_units": native_length(trajectory.length_units, length_named(options.length_unit)),
+        "time_units": trajectory.time_units,
+        "daskrdf_version": __version__,
+    }
+
+
+def _exclusion(exclude: Any) -> str | int | None:
+    if exclude is None or exclude in ("molecule", "residue"):
+        return exclude
+    if isinstance(exclude, str) and (bonds := re.fullmatch(r"(\d+)( bonds?)?", exclude)):
+        exclude = int(bonds[1])
+    if isinstance(exclude, Integral) and not isinstance(exclude, bool) and int(exclude) >= 0:
+        return int(exclude) or None
+    raise DaskRDFError(
+        f"exclude cannot be {exclude!r}; use 'molecule', 'residue' or a number of bonds"
+    )
+
+
+def _widest_default(geometry: Geometry, box: np.ndarray, width: float) -> float:
+    """The narrowest periodic width, or with no periodic direction that of the box itself."""
+    if np.isfinite(width):
+        return float(width)
+    return float(measure(box * np.where(np.arange(3) == geometry.normal, 1e9, 1)[:, None])[1])
+
+
+def _flat(frame: Frame) -> bool:
+    return bool(len(frame.positions) and (frame.positions[:, 2] == frame.positions[0, 2]).all())

@@ -1,98 +1,134 @@
 """`rdf`: a trajectory or its samples to g(r), the PMF and their errors."""
 
-import math
-import os
 from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
 
-import numpy as np
 import xarray as xr
-from MDAnalysis import Universe
 from numpy.typing import ArrayLike
 
-from .._version import __version__
-from ..errors import DaskRDFError, warn
-from ..estimators.methods import METHODS
-from ..estimators.sample import FitOptions
-from ..graph.builder import Graph
-from ..graph.count import count_pairs
-from ..graph.fit import Request, fit_pair
-from ..graph.reduce import reduce_samples
-from ..graph.tally import Blocks, Tally
-from ..io.species import Selection, pair_label
-from ..io.store_reader import open_samples
-from ..pairs.lattice import Lattice
-from ..physics.pmf import thermal_energy
-from .checks import one_of, positive, whole
-from .plan import plan
-from .stored import choose
-from .variables import RDF
+from ..errors import DaskRDFError
+from ..io.selection.species import Selection
+from .analysis import NORMALISATIONS, Analysis, analyse
+from .batch import Entry, is_batch, open_batch, open_entry
+from .checks import MethodOptions, fit_options, one_of, whole
+from .plan import SearchOptions
 
 
 def rdf(
-    source: Universe | xr.Dataset | str | os.PathLike[str],
+    source: Any,
     *,
     species: Mapping[str, Selection] | None = None,
     pairs: Iterable[str] | None = None,
     r_max: float | None = None,
-    exclude: str | None = None,
+    exclude: str | int | None = None,
     frames: slice | None = None,
+    time: slice | None = None,
+    weights: ArrayLike | None = None,
+    windows: int | None = None,
+    pool: bool = False,
     temperature: float | None = None,
-    method: str = "piecewise",
+    length_unit: str | None = None,
+    energy_unit: str | None = None,
+    normalisation: str = "eligible",
     r: ArrayLike | None = None,
+    dr: float | None = None,
     n_blocks: int | None = None,
-    q_cut: float = 0.6,
-    m_max: int = 14,
+    method: str = "piecewise",
+    **method_options: Unpack[MethodOptions],
 ) -> xr.Dataset:
-    """Radial distribution functions, potentials of mean force and their errors."""
-    graph = Graph()
-    if isinstance(source, str | os.PathLike):
-        source = open_samples(source)
-    if isinstance(source, xr.Dataset):
-        if species is not None or exclude is not None:
-            raise DaskRDFError("species and exclude were fixed by extract; leave them out")
-        stored = choose(source, pairs, r_max, frames)
-        names, r_max, attrs = stored.pairs, stored.r_max, source.attrs
-        blocks = _blocks(stored.samples.sizes["frame"], n_blocks)
-        lattice = Lattice.up_to(r_max)
-        tallies = reduce_samples(graph, stored.samples, blocks, lattice)
-        summaries = [
-            graph.add("summarise", Tally.summary, tally, 0, lattice, a == b, reverse)
-            for tally, (a, b), reverse in zip(tallies, names, stored.reverse, strict=True)
-        ]
+    """Radial distribution functions, potentials of mean force and their errors, as a lazy Dataset.
+
+    g = Σ counts / (shell volume × Σ P/V), summed over frames, where P is the number of pairs at any
+    distance that are neither self pairs nor excluded. An ideal gas gives 1 for any number of atoms.
+
+    No distance is computed until values are asked for, and every request passes over the frames
+    again: call ``.compute()`` once on the result. It runs on the active ``distributed.Client``, or
+    else on threads, with the same numbers.
+
+    Parameters
+    ----------
+    source
+        An MDAnalysis Universe or anything else that `Source` takes; a `Source`; `Distances`; the
+        path of a store; or a selection from `open_samples`. For a batch, a mapping from the names
+        of runs to sources, or to dictionaries with ``"source"`` and that run's own ``species``,
+        ``pairs``, ``exclude``, ``frames``, ``time``, ``weights`` or ``temperature``.
+    species
+        Names and their AtomGroups or selections. A selection may start with ``res_com of`` or
+        ``mol_com of`` for centres of mass, and then with ``updating`` to be made in every frame.
+        Default: the elements, else the types or names.
+    pairs
+        Labels such as ``"O-H"``, whose coordination counts H around O. Default: all.
+    r_max
+        The cut-off. Default: half the narrowest box width, and 15 Å at most.
+    exclude
+        Leave out pairs within a ``"molecule"``, a ``"residue"``, or this number of bonds.
+    frames, time
+        A slice of the trajectory's frame numbers; a slice of its times, with both ends included.
+    weights
+        The weight of each frame, for a biased or reweighted run.
+    windows
+        Analyse this many consecutive parts of the frames, along a ``window`` dimension.
+    pool
+        Join the runs of a batch into one sample, in place of a ``run`` dimension.
+    temperature
+        In K, or kT/ε in reduced units. Without it, energies are in kT.
+    length_unit
+        ``"Å"``, ``"nm"`` or ``"reduced"``, for the result and for ``r_max``, ``r`` and ``dr``.
+    energy_unit
+        ``"kJ/mol"``, ``"kcal/mol"``, ``"eV"``, ``"kT"`` or ``"reduced"``.
+    normalisation
+        ``"n2"`` takes P = N_A N_B whatever is excluded, as gmx rdf, MDAnalysis and freud do.
+    r, dr
+        Where to evaluate, or the spacing of a grid from 0. A histogram's bins are centred there.
+    n_blocks
+        The blocks of a plain jackknife. Default: chosen and corrected for the time correlation.
+    method
+        ``"piecewise"``, ``"spline"``, ``"van-zon-schofield"``, ``"berg-harris"`` or ``"histogram"``.
+    q_cut, m_max, patch
+        The Q that ends the fit of a piece (0.6), its most modes (14), and whether the pieces are
+        patched together (True).
+    basis, test, resample, seed
+        For the published methods: ``"fourier"`` or ``"chebyshev"``; for ``"berg-harris"``, ``"ks"``
+        or ``"kuiper"`` and whether to resample (False); the seed of the resampling (0).
+
+    Returns
+    -------
+    xarray.Dataset
+        On (pair, r): ``g``, ``g_err``, ``g_lower``, ``g_upper``, ``pmf``, ``pmf_err``,
+        ``coordination`` and more; docs/python.md lists every variable.
+    """
+    search = SearchOptions(species, pairs, r_max, exclude, frames, time, length_unit)
+    analysis = checked_analysis(
+        method, method_options, r, dr, n_blocks, windows, normalisation, energy_unit
+    )
+    entries: dict[Any, Entry]
+    if is_batch(source):
+        entries = open_batch(source, search, weights, temperature)
+    elif pool:
+        raise DaskRDFError(
+            "pool joins the runs of a batch; give a mapping of sources, or leave it out"
+        )
     else:
-        system = plan(source, species, pairs, r_max, exclude, frames)
-        names, r_max, attrs = list(system.job.search.pairs), system.job.search.r_max, system.attrs
-        blocks = _blocks(len(system.frames), n_blocks)
-        summaries = count_pairs(graph, system, blocks)
-
-    if not 0 < positive("q_cut", q_cut) < 1:
-        raise DaskRDFError(f"q_cut is {q_cut}; give a probability between 0 and 1")
-    x = _grid(r, r_max)
-    options = FitOptions(one_of("method", method, METHODS), q_cut, whole("m_max", m_max, 0), x)
-    kt = thermal_energy(None if temperature is None else positive("temperature", temperature))
-    request = Request(options, kt, blocks.n_blocks, len(names) == 1, attrs["exclude"] != "none")
-    labels = [pair_label(*pair) for pair in names]
-    tasks = [fit_pair(graph, s, label, request) for s, label in zip(summaries, labels, strict=True)]
-    units = {"length": "Å", "energy": "kT" if temperature is None else "kJ/mol"}
-    variables = {}
-    for name, variable in RDF.items():
-        records = np.array([task[variable.stage] for task in tasks], object)
-        values = graph.array(name, records, name, (x.size,) * len(variable.dims), variable.dtype)
-        described = {"long_name": variable.description, "units": variable.units.format(**units)}
-        variables[name] = (("pair", *variable.dims), values, described)
-    coords = {"pair": np.array(labels, object), "r": ("r", x, {"units": "Å"})}
-    return xr.Dataset(variables, coords, {"r_max": r_max, "daskrdf_version": __version__})
+        entries = {None: open_entry(source, search, weights, temperature)}
+    return analyse(entries, analysis, is_batch(source), pool)
 
 
-def _blocks(n_frames: int, n_blocks: int | None) -> Blocks:
-    if n_frames == 1:
-        warn("one frame gives a curve but no errors; analyse two or more for those")
-    return Blocks(n_frames, min(20 if n_blocks is None else whole("n_blocks", n_blocks, 2), n_frames))
-
-
-def _grid(r: ArrayLike | None, r_max: float) -> np.ndarray:
-    if r is None:
-        decade = 10.0 ** math.floor(math.log10(500 / r_max))
-        per_length = next(f * decade for f in (1, 2, 5, 10, 20) if f * decade * r_max >= 500)
-        return np.arange(int(r_max * per_length) + 1) / per_length
-    return np.asarray(r, float)
+def checked_analysis(
+    method: str = "piecewise",
+    method_options: Mapping[str, Any] | None = None,
+    r: ArrayLike | None = None,
+    dr: float | None = None,
+    n_blocks: int | None = None,
+    windows: int | None = None,
+    normalisation: str = "eligible",
+    energy_unit: str | None = None,
+) -> Analysis:
+    return Analysis(
+        fit_options(method, method_options or {}),
+        r,
+        dr,
+        None if n_blocks is None else whole("n_blocks", n_blocks, 2),
+        None if windows is None else whole("windows", windows, 1),
+        one_of("normalisation", normalisation, NORMALISATIONS),
+        energy_unit,
+    )

@@ -1,32 +1,118 @@
-"""Every variable of a result: its dimensions after ``pair``, its units and what it is."""
+"""Every variable of a result: its own dimensions, its units and what it is."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._version import __version__
+from ..graph.builder import Graph
+
+FORMAT = "daskrdf-result"
+VERSION = 1
 
 
 class Variable(NamedTuple):
-    dims: tuple[str, ...]
+    dims: tuple[str, ...]  # after the labels; "x" stands for the axis of the curves
     stage: str  # the task that gives it; only "errors" waits for the replicates
-    units: str
+    units: str | None
     description: str
-    dtype: str = "float64"
+    dtype: Any = "float64"
+
+    def attrs(self, units: Mapping[str, str | None]) -> dict[str, str]:
+        """A unit that is not known, such as that of a plain sample, is left out."""
+        known = self.units and not any(
+            v is None and f"{{{k}}}" in self.units for k, v in units.items()
+        )
+        stated = {"units": str(self.units).format(**units)} if known else {}
+        return {"long_name": self.description} | stated
+
+
+def _with_error(name: str, dims: tuple[str, ...], units: str, what: str) -> dict[str, Variable]:
+    return {
+        name: Variable(dims, "fit", units, what),
+        f"{name}_err": Variable(dims, "errors", units, f"standard error of {name}"),
+    }
+
+
+def _curves(density: str, units: str, what: str, energy: str, name: str) -> dict[str, Variable]:
+    return {
+        **_with_error(density, ("x",), units, what),
+        f"{density}_lower": Variable(("x",), "errors", units, "lower end of the 95 % band"),
+        f"{density}_upper": Variable(("x",), "errors", units, "upper end of the 95 % band"),
+        **_with_error(energy, ("x",), "{energy}", name),
+    }
+
+
+def _diagnostics(density: str, units: str, points: str) -> dict[str, Variable]:
+    text = np.dtypes.StringDType()
+    return {
+        "histogram": Variable(("x",), "fit", units, "counts in bins centred on the points"),
+        "residual": Variable(("x",), "fit", "1", "empirical minus fitted cumulative distribution"),
+        "q": Variable((), "fit", "1", "Kolmogorov–Smirnov probability of the fit"),
+        "n_pieces": Variable((), "fit", "1", "pieces of the fit", "int64"),
+        "n_modes": Variable((), "fit", "1", "modes, or a spline's degrees of freedom", "int64"),
+        "n_samples": Variable((), "fit", "1", "points in the fit", "int64"),
+        "n_blocks": Variable((), "errors", "1", "blocks of the jackknife", "int64"),
+        "inefficiency": Variable((), "errors", "1", f"{points} per independent one"),
+        "n_effective": Variable((), "errors", "1", f"effective number of independent {points}"),
+        f"{density}_replicates": Variable(
+            ("replicate", "x"), "errors", units, f"{density} with one block left out"
+        ),
+        "replicate_weight": Variable(("replicate",), "errors", "1", "weight in the variance"),
+        "warnings": Variable((), "errors", None, "warnings, one a line", text),
+        "fit": Variable((), "fit", None, "the analytic fit, as JSON", text),
+        "fit_replicates": Variable((), "errors", None, "the fits behind the errors, as JSON", text),
+    }
 
 
 RDF = {
-    "g": Variable(("r",), "fit", "1", "radial distribution function"),
-    "g_err": Variable(("r",), "errors", "1", "standard error of g"),
-    "g_lower": Variable(("r",), "errors", "1", "lower end of the 95 % band of g"),
-    "g_upper": Variable(("r",), "errors", "1", "upper end of the 95 % band of g"),
-    "pmf": Variable(("r",), "fit", "{energy}", "potential of mean force, −kT ln g"),
-    "pmf_err": Variable(("r",), "errors", "{energy}", "standard error of the PMF"),
-    "coordination": Variable(("r",), "fit", "1", "particles of B within r of a particle of A"),
-    "peak_r": Variable((), "fit", "{length}", "position of the first peak"),
-    "peak_g": Variable((), "fit", "1", "height of the first peak"),
-    "minimum_r": Variable((), "fit", "{length}", "position of the first minimum"),
-    "minimum_g": Variable((), "fit", "1", "height of the first minimum"),
-    "shell_coordination": Variable((), "fit", "1", "coordination number at the first minimum"),
-    "shell_coordination_err": Variable((), "errors", "1", "standard error of that number"),
-    "q": Variable((), "fit", "1", "Kolmogorov–Smirnov probability of the fit"),
-    "n_pieces": Variable((), "fit", "1", "pieces of the fit", "int64"),
-    "n_modes": Variable((), "fit", "1", "Fourier modes in all pieces", "int64"),
-    "n_samples": Variable((), "fit", "1", "distances below r_max", "int64"),
+    **_curves("g", "1", "radial distribution function", "pmf", "potential of mean force, −kT ln g"),
+    **_with_error("coordination", ("x",), "1", "particles of B within r of a particle of A"),
+    **_with_error("peak_r", (), "{length}", "position of the first peak"),
+    **_with_error("peak_g", (), "1", "height of the first peak"),
+    **_with_error("minimum_r", (), "{length}", "position of the first minimum"),
+    **_with_error("minimum_g", (), "1", "height of the first minimum"),
+    **_with_error("shell_coordination", (), "1", "coordination number at the first minimum"),
+    "n_frames": Variable((), "fit", "1", "frames analysed", "int64"),
+    "n_a": Variable((), "fit", "1", "mean number of particles of A"),
+    "n_b": Variable((), "fit", "1", "mean number of particles of B"),
+    "eligible": Variable((), "fit", "1", "mean number of pairs at any distance"),
+    "volume": Variable((), "fit", "{volume}", "mean volume"),
+    "pair_density": Variable((), "fit", "1/{volume}", "mean pairs per volume where g is 1"),
+    **_diagnostics("g", "1", "frames"),
 }
+DENSITY = {
+    **_curves("pdf", "1/{length}", "probability density", "free_energy", "free energy, −kT ln pdf"),
+    "cdf": Variable(("x",), "fit", "1", "cumulative distribution of the fit"),
+    **_diagnostics("pdf", "1/{length}", "points"),
+}
+FORCE = _with_error("force", ("x",), "{energy}/{length}", "mean force; positive pushes outwards")
+
+
+def lazy_variables(
+    graph: Graph,
+    table: Mapping[str, Variable],
+    tasks: np.ndarray,
+    labels: tuple[str, ...],
+    sizes: Mapping[str, int],
+    axis: str,
+    units: Mapping[str, str | None],
+) -> dict[str, Any]:
+    """Dask arrays from ``tasks``, which holds each label's task for each stage."""
+    stages = {}
+    for stage in ("fit", "errors"):
+        stages[stage] = np.empty(tasks.shape, object)
+        for index, by_stage in np.ndenumerate(tasks):
+            stages[stage][index] = by_stage[stage]
+    variables = {}
+    for name, variable in table.items():
+        own = tuple(axis if dim == "x" else dim for dim in variable.dims)
+        shape = tuple(sizes[dim] for dim in own)
+        values = graph.array(name, stages[variable.stage], name, shape, variable.dtype)
+        variables[name] = (labels + own, values, variable.attrs(units))
+    return variables
+
+
+def provenance() -> dict[str, Any]:
+    return {"format": FORMAT, "format_version": VERSION, "daskrdf_version": __version__}

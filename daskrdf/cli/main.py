@@ -1,52 +1,74 @@
 """The entry point: errors and warnings as single lines, and the exit status."""
 
 import os
+import shlex
 import sys
 import warnings
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from ..errors import DaskRDFError, DaskRDFWarning, one_line
-from .parser import build_parser
+from .parser import UsageError, build_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    argv = sys.argv[1:] if argv is None else argv
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # not every terminal has Å and ±
-    with warnings.catch_warnings():
-        if not arguments.debug:
-            _show_own_warnings_only()
+    try:
+        arguments = build_parser().parse_args(argv)
+    except UsageError as error:
+        return _fail(str(error), 2)
+    arguments.typed = shlex.join(["daskrdf", *argv])
+    with _own_warnings(arguments):
         try:
             from . import commands
 
             return getattr(commands, arguments.command)(arguments)
         except KeyboardInterrupt:
-            print("daskrdf: interrupted", file=sys.stderr)
-            return 130
+            return _fail("interrupted", 130)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
         except Exception as error:
             if arguments.debug:
                 raise
-            message = one_line(error)
-            if not isinstance(error, DaskRDFError):
-                message = f"{type(error).__name__}: {message}; --debug shows where"
-            print(f"daskrdf: error: {message}", file=sys.stderr)
-            return 1
+            if isinstance(error, DaskRDFError):
+                return _fail(one_line(error), 1)
+            return _fail(f"{type(error).__name__}: {one_line(error)}; --debug shows where", 1)
 
 
-def _show_own_warnings_only() -> None:
-    """Libraries warn about what does not bear on g(r), such as the masses that they guess."""
-    seen = set()
+def _fail(message: str, status: int) -> int:
+    print(f"daskrdf: error: {message}", file=sys.stderr)
+    return status
 
-    def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-        if issubclass(category, DaskRDFWarning) and str(message) not in seen:
-            seen.add(str(message))
-            print(f"daskrdf: warning: {one_line(message)}", file=sys.stderr)
 
-    warnings.simplefilter("always", DaskRDFWarning)
-    warnings.showwarning = show
-    sys.unraisablehook = lambda _: None  # a reader that failed to open fails again when deleted
+@contextmanager
+def _own_warnings(arguments: Namespace) -> Iterator[None]:
+    """Print ours once each, and keep them in ``arguments.warnings``.
+
+    Other libraries warn about what does not bear on g(r), such as the masses that they guess.
+    """
+    arguments.warnings, usual, hook = [], warnings.showwarning, sys.unraisablehook
+
+    def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, DaskRDFWarning):
+            if arguments.debug:
+                usual(message, category, *where, **more)
+        elif (text := one_line(message)) not in arguments.warnings:
+            arguments.warnings.append(text)
+            clear = "\r\033[K" if sys.stderr.isatty() else ""  # the progress bar's line
+            print(f"{clear}daskrdf: warning: {text}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DaskRDFWarning)
+        warnings.showwarning = show
+        if not arguments.debug:
+            sys.unraisablehook = lambda _: None  # a reader that failed to open fails when deleted
+        try:
+            yield
+        finally:
+            sys.unraisablehook = hook

@@ -1,11 +1,17 @@
 """The commands and their options. This imports nothing heavy, so --help is immediate."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from .._version import __version__
 
 _WATER = 'water.tpr water.xtc --species "O=name OW" --species "H=name HW*" --exclude molecule'
+_TRAJECTORY = "a topology and its trajectories in order; LAMMPS dumps, XYZ or XDATCAR files alone"
+
+
+class UsageError(Exception):
+    """Arguments that cannot be parsed."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -15,7 +21,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**options)
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"daskrdf: error: {message}; see '{self.prog} --help'\n")
+        raise UsageError(f"{message}; see '{self.prog} --help'")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -26,67 +32,96 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"daskrdf {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    _rdf(commands)
-    _extract(commands)
+    for add in (_rdf, _extract, _density):
+        _running_options(add(commands))
     return parser
 
 
-def _rdf(commands: Any) -> None:
-    parser = commands.add_parser(
+def _rdf(commands: Any) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
         "rdf",
-        help="g(r), the PMF and their errors, from a trajectory or a store",
+        help="g(r), the PMF and their errors, from a trajectory, a store or a batch",
         description="Fit g(r) and the potential of mean force, -kT ln g, for every pair of "
         "species,\nand print the first coordination shell of each.",
         epilog=f"examples:\n  daskrdf rdf {_WATER} -o g.png\n"
-        "  daskrdf rdf water.zarr --temperature 298 -o result.csv -o result.pdf",
+        "  daskrdf rdf water.zarr --temperature 298 -o result.csv -o report.html\n"
+        "  daskrdf rdf runs.toml --workers 8 -o runs.nc",
     )
-    parser.add_argument(
-        "inputs",
-        nargs="+",
-        metavar="INPUT",
-        help="a topology and its trajectories in order, or a store made by extract",
+    what = f"{_TRAJECTORY}; a store made by extract; or a TOML file of runs"
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help=what)
+    add = _search_options(parser)
+    add("--weights", metavar="FILE", help="a weight for each frame, as text, .npy or Zarr")
+    add("--weights-column", metavar="NAME", help="their column, by name or by number from 1")
+    add("--windows", type=int, metavar="N", help="analyse N consecutive parts, to see convergence")
+    add("--pool", action="store_true", default=None, help="join the runs of a batch into one")
+    _source_options(parser)
+    add = _fit_options(parser)
+    add("--dr", type=float, help="spacing of the output, and a histogram's bin width")
+    add(
+        "--normalisation",
+        metavar="HOW",
+        help="'eligible' pairs (default), or 'n2' for N_A N_B as in gmx rdf, MDAnalysis and freud",
     )
-    _search_options(parser)
-    fit = _fit_options(parser)
-    fit.add_argument(
-        "--dr",
-        type=float,
-        help="spacing of the output, and a histogram's bin width (default: 500 to 1250 points)",
-    )
-    _output_options(parser, ".zarr, .nc, .csv, or a figure as .png, .svg or .pdf")
-    _running_options(parser)
+    _output_options(parser, ", .dist and .pot (VOTCA), or .table (LAMMPS)")
+    add = parser.add_argument_group("live view").add_argument
+    add("--dashboard", action="store_true", help="watch, stop and refit the run in a browser")
+    add("--target-error", type=float, metavar="E", help="with it, stop once g_err is below E")
+    add("--port", type=int, help="of the page, on loopback (default: a free one)")
+    return parser
 
 
-def _extract(commands: Any) -> None:
-    parser = commands.add_parser(
+def _extract(commands: Any) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
         "extract",
         help="store the pair distances of a trajectory in Zarr",
         description="Write every pair distance below the cut-off to a Zarr store, about 3.3 bytes "
         "each.\nAn interrupted run resumes when it is repeated.",
         epilog=f"example:\n  daskrdf extract {_WATER} -o water.zarr",
     )
-    parser.add_argument(
-        "inputs", nargs="+", metavar="INPUT", help="a topology and its trajectories in order"
-    )
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help=_TRAJECTORY)
     _search_options(parser)
-    output = parser.add_argument_group("output")
-    output.add_argument("-o", "--output", required=True, metavar="STORE", help="a path or a URL")
-    output.add_argument("--overwrite", action="store_true", help="replace an existing store")
-    output.add_argument(
-        "--append", action="store_true", help="add the frames by which the trajectory has grown"
+    _source_options(parser)
+    add = parser.add_argument_group("output").add_argument
+    add("-o", "--output", required=True, metavar="STORE", help="a path or a URL")
+    add("--overwrite", action="store_true", help="replace an existing store")
+    add("--append", action="store_true", help="add the frames by which the trajectory has grown")
+    return parser
+
+
+def _density(commands: Any) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
+        "density",
+        help="the density and the free energy of any one-dimensional sample",
+        description="Fit the probability density of a column of numbers, and -kT ln of it.",
+        epilog="example:\n  daskrdf density COLVAR --column d1 --temperature 300 -o profile.csv",
     )
-    _running_options(parser)
+    what = ".npy, Zarr, or text: CSV, whitespace, .xvg or PLUMED COLVAR"
+    parser.add_argument("inputs", nargs=1, metavar="FILE", help=what)
+    add = parser.add_argument_group("points").add_argument
+    add("--column", metavar="NAME", help="by name or number from 1 (default: the one beside time)")
+    add("--weights-column", metavar="NAME", help="the column of the points' weights")
+    add(
+        "--decimal", choices=(".", ","), metavar="MARK", help=". or , where the file leaves it open"
+    )
+    add("--dim", help="the dimension of the points in a Zarr variable (default: the last)")
+    add("--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="fit only between these")
+    add("--skipna", action="store_true", help="leave out missing values")
+    add("--independent", action="store_true", help="the order of the points is not time")
+    add = _fit_options(parser)
+    add("--grid", type=float, nargs=3, metavar=("FROM", "TO", "N"), help="where to evaluate")
+    _output_options(parser, "")
+    return parser
 
 
-def _search_options(parser: argparse.ArgumentParser) -> None:
+def _search_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     add = parser.add_argument_group("pairs and frames").add_argument
     add(
         "--species",
         action="append",
         type=_named,
         metavar="NAME=SELECTION",
-        help="a species in MDAnalysis's selection language; repeat for each "
-        "(default: elements, else types or names)",
+        help="in MDAnalysis's selection language, perhaps after 'res_com of', 'mol_com of' or "
+        "'updating'; repeat for each species (default: elements, else types or names)",
     )
     add(
         "--pairs",
@@ -104,28 +139,62 @@ def _search_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--exclude",
         metavar="WHAT",
-        help="leave out pairs within one 'molecule' or 'residue' (default: none)",
+        help="pairs within a 'molecule', a 'residue' or a number of bonds (default: none)",
     )
     add(
         "--frames",
-        type=_frames,
+        type=_slice_of(int, "0:400:4"),
         metavar="START:STOP:STEP",
         help="frames from 0, as in a Python slice; write --frames=-100: for the last 100",
     )
+    add(
+        "--time",
+        type=_slice_of(float, "100:500:2"),
+        metavar="FROM:TO:STEP",
+        help="frames by time, both ends included: in ps, or a LAMMPS dump's own times or steps",
+    )
+    add("--length-unit", metavar="UNIT", help="A (default), nm or reduced, for options and results")
+    return add
 
 
-def _fit_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
-    group = parser.add_argument_group("fit")
-    add = group.add_argument
-    add("--temperature", type=float, metavar="T", help="in K (default: energies in kT)")
-    add("--method", help="piecewise (default) or histogram")
-    add("--n-blocks", type=int, metavar="N", help="blocks of the jackknife (default: 20)")
+def _source_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what the files do not say").add_argument
+    add("--box", type=float, nargs="+", metavar="L", help="1 or 3 lengths, and perhaps 3 angles")
+    add("--periodic", metavar="AXES", help="the periodic directions, such as xy, or none")
+    add("--plane", metavar="AXES", help="xy, xz or yz: distances in that plane, in two dimensions")
+    add("--index", metavar="FILE", help="a GROMACS index file, for selections 'group NAME'")
+    add("--format", help="of the trajectories, by MDAnalysis's name for it")
+    add(
+        "--particles",
+        action="append",
+        type=_named,
+        metavar="TYPE=N",
+        help="the input is a LAMMPS dump local of a system with N atoms of TYPE; repeat for each",
+    )
+    add("--columns", nargs="+", metavar="NAME", help="its two columns of types, and of distances")
+
+
+def _fit_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    add = parser.add_argument_group("fit").add_argument
+    add("--temperature", type=float, metavar="T", help="in K, or reduced (default: energies in kT)")
+    add("--energy-unit", metavar="UNIT", help="kJ/mol (default), kcal/mol, eV, kT or reduced")
+    add("--method", help="piecewise (default), spline, van-zon-schofield, berg-harris or histogram")
+    add(
+        "--n-blocks", type=int, metavar="N", help="of the jackknife (default: from the correlation)"
+    )
     add("--q-cut", type=float, metavar="Q", help="fit quality to reach (default: 0.6)")
     add("--m-max", type=int, metavar="M", help="most modes on one piece (default: 14)")
-    return group
+    add(
+        "--no-patch", dest="patch", action="store_false", default=None, help="leave pieces unjoined"
+    )
+    add("--basis", help="fourier (default) or chebyshev, for the two published methods")
+    add("--test", help="ks (default) or kuiper, for berg-harris")
+    add("--resample", action="store_true", default=None, help="resample first, for berg-harris")
+    add("--seed", type=int, help="of the resampling (default: 0)")
+    return add
 
 
-def _output_options(parser: argparse.ArgumentParser, kinds: str) -> None:
+def _output_options(parser: argparse.ArgumentParser, more: str) -> None:
     add = parser.add_argument_group("output").add_argument
     add(
         "-o",
@@ -133,30 +202,38 @@ def _output_options(parser: argparse.ArgumentParser, kinds: str) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help=f"write {kinds}; repeat for several",
+        help=f"repeat for several: .zarr, .nc, .csv, .png, .svg, .pdf, .html (a report), .xvg{more}",
     )
     add("--overwrite", action="store_true", help="replace outputs that exist")
 
 
 def _running_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("running").add_argument
-    add("--threads", type=int, metavar="N", help="threads to use (default: every core)")
-    add("--debug", action="store_true", help="show tracebacks and other libraries' warnings")
+    group = parser.add_argument_group("running")
+    group.add_argument(
+        "--threads", type=int, metavar="N", help="(default: every core, or 1 for each worker)"
+    )
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--workers", type=int, metavar="N", help="start a local cluster of N processes")
+    add("--scheduler", metavar="ADDRESS", help="join a Dask cluster by address or scheduler file")
+    group.add_argument("--debug", action="store_true", help="show tracebacks and all warnings")
 
 
 def _named(text: str) -> tuple[str, str]:
     """Split at the first '=' after the first character, which a name may start with."""
-    name, mark, selection = text[1:].partition("=")
-    if not mark or not selection.strip():
-        raise argparse.ArgumentTypeError(f'{text!r} is not NAME=SELECTION, as in "O=name OW"')
-    return (text[0] + name).strip(), selection.strip()
+    name, mark, value = text[1:].partition("=")
+    if not mark or not value.strip():
+        raise argparse.ArgumentTypeError(f'{text!r} is not NAME=VALUE, as in "O=name OW"')
+    return (text[0] + name).strip(), value.strip()
 
 
-def _frames(text: str) -> slice:
-    try:
-        parts = [int(part) if part.strip() else None for part in text.split(":")]
-    except ValueError:
-        parts = []
-    if len(parts) not in (2, 3):
-        raise argparse.ArgumentTypeError(f"{text!r} is not START:STOP[:STEP], as in 0:400:4")
-    return slice(*parts)
+def _slice_of(kind: type, example: str) -> Callable[[str], slice]:
+    def parse(text: str) -> slice:
+        try:
+            parts = [kind(part) if part.strip() else None for part in text.split(":")]
+        except ValueError:
+            parts = []
+        if len(parts) not in (2, 3):
+            raise argparse.ArgumentTypeError(f"{text!r} is not START:STOP[:STEP], as in {example}")
+        return slice(*parts)
+
+    return parse

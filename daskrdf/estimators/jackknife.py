@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .noise import correlation, deviations, repeats, scatter, variance_of_parts
+from .noise import correlation, deviations, fine_roughness, scatter, variance_of_parts
 from .sample import Sample
 
 _BINS = 40  # about as many as a curve has degrees of freedom
@@ -31,12 +31,12 @@ class Plan:
 
 def most_replicates(n_blocks: int) -> int:
     """A power of two, so that the groups of one pair are unions of those of another."""
-    return n_blocks if n_blocks < _LEAST_GROUPS else min(1 << n_blocks.bit_length() - 1, _MOST_GROUPS)
+    return (
+        n_blocks if n_blocks < _LEAST_GROUPS else min(1 << n_blocks.bit_length() - 1, _MOST_GROUPS)
+    )
 
 
-def plan(
-    sample: Sample, frames: np.ndarray, singles: Sample | None, n_groups: int | None
-) -> Plan:
+def plan(sample: Sample, frames: np.ndarray, singles: Sample | None, n_groups: int | None) -> Plan:
     """Choose groups from the time correlation, unless ``n_groups`` is given.
 
     ``frames`` is the length of each block. ``singles`` are some single frames, whose scatter tells
@@ -66,7 +66,11 @@ def plan(
     group = np.arange(n) * chosen // n
     share = np.bincount(group, frames) / frames.sum()
     weights = np.full(chosen, np.nan)
-    if chosen > 1 and np.isfinite(scale) and np.count_nonzero(np.bincount(group, sample.exposure)) > 1:
+    if (
+        chosen > 1
+        and np.isfinite(scale)
+        and np.count_nonzero(np.bincount(group, sample.exposure)) > 1
+    ):
         weights = scale * (1 - share) ** 2 / share / (chosen - 1)
     short = slowness > 2 and n / slowness < max(_SHORT_RUN, n_groups or 0)
     return Plan(group, weights, inefficiency, short, drifts)
@@ -84,11 +88,11 @@ def _frame_inefficiency(
 def _unseen_repeats(sample: Sample) -> float:
     """The factor by which blocks that repeat one another understate the variance."""
     seen, freedom = scatter(sample, 400)
-    if not freedom or seen > 0.5:
-        return 1.0
-    if seen < 1e-12:
+    if freedom and seen < 1e-12:
         return np.inf
-    return rough / seen if (rough := repeats(sample)) > 1 else 1.0
+    least, most = sorted(fine_roughness(sample))
+    # Repeated points are as rough on every fine scale; rounded coordinates are not.
+    return least / seen if freedom and max(2 * seen, 1.6) < least and most < 2 * least else 1.0
 
 
 def _drifts(series: np.ndarray) -> bool:

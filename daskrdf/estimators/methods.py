@@ -29,7 +29,11 @@ METHODS = {
 }
 
 # Saved results hold these names and the classes' fields; see docs/formats.md before a change.
-_FORMS: dict[str, Any] = {"series": Series, "spline": spline.Spline, "histogram": histogram.Histogram}
+_FORMS: dict[str, Any] = {
+    "series": Series,
+    "spline": spline.Spline,
+    "histogram": histogram.Histogram,
+}
 _RAGGED = ("modes", "patches", "knots", "coefficients")
 
 

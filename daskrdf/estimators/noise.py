@@ -128,8 +128,12 @@ def repeats(sample: Sample) -> float:
     Scatter between blocks cannot show this: identical blocks have none. Sharp features look rough
     too, but not on every scale, so the lesser estimate is taken.
     """
-    rough = min(_roughness(sample, n_bins, 1.0, least=100) for n_bins in (400, 1600))
+    rough = min(fine_roughness(sample))
     return rough if rough > 1.6 else 1.0
+
+
+def fine_roughness(sample: Sample) -> list[float]:
+    return [_roughness(sample, n_bins, 1.0, least=100) for n_bins in (400, 1600)]
 
 
 def binned(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:

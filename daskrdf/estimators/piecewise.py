@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from .bases import Fourier
 from .goodness import kolmogorov_smirnov
 from .noise import Dispersion, dispersion
 from .sample import Fit, FitOptions, Sample
@@ -28,21 +29,30 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
 
     def quality(residual: np.ndarray, span: Span, m: int) -> float:
         scale = (span[1] - span[0]) / (1.5 * (m + 1))
-        return kolmogorov_smirnov(residual, data.size(span) * (1 + _PER_MODE * m) / float(noise.at(scale)))
+        return kolmogorov_smirnov(
+            residual, data.size(span) * (1 + _PER_MODE * m) / float(noise.at(scale))
+        )
 
     layout: list[tuple[int, int, int]] = []
-    for span in sampled_stretches(sample):
+    for span in sampled_stretches(sample, noise):
         if layout:
             layout.append((layout[-1][1], span[0], 0))
         cuts = [span[0], *(stop for _, stop, _ in split(data, span, options, quality))]
         layout += _prune(data, cuts, noise, options.m_max)
     series, q = build(data, layout, options.patch)
-    return Fit(series, q, partial(_refit, layout=layout, like=series), finer_spline)
+    refit = partial(_refit, layout=layout, like=series)
+    return Fit(refit(sample), q, refit, finer_spline)
 
 
 def _refit(sample: Sample, layout: Layout, like: Series) -> Series:
-    """The series of other data with the same pieces, numbers of modes and widths of patches."""
+    """The series of other data with the same pieces, numbers of modes and widths of patches.
+
+    A piece that goes negative is scaled so that it keeps its mass when it is clipped.
+    """
     series, _ = assemble(Distribution.of(sample, like.basis), layout)
+    u = (np.arange(512) + 0.5) / 512
+    clipped = [np.minimum(Fourier.density(modes, u, False), 0).mean() for modes in series.modes]
+    series = replace(series, masses=series.masses / (1 - np.array(clipped)))
     patches = (
         np.array([at, width, series.jump(int(np.searchsorted(series.breaks, at)))])
         for at, width, _ in like.patches
@@ -78,7 +88,8 @@ def _prune(data: Distribution, cuts: list[int], noise: Dispersion, m_max: int) -
     best: list[tuple[float, list[tuple[int, int, int]]]] = [(0.0, [])]
     for j, stop in enumerate(cuts[1:], start=1):
         total, i = min(
-            (best[i][0] + prices[i] + risk(cuts[i], stop)[0], i) for i in range(max(j - _MOST_MERGED, 0), j)
+            (best[i][0] + prices[i] + risk(cuts[i], stop)[0], i)
+            for i in range(max(j - _MOST_MERGED, 0), j)
         )
         best.append((total, [*best[i][1], (cuts[i], stop, risk(cuts[i], stop)[1])]))
     return best[-1][1]

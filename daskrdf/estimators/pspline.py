@@ -13,6 +13,7 @@ from scipy.linalg.lapack import dpbtrf, dpbtrs, dptsv
 DEGREE = 4
 SPAN = DEGREE + 1  # B-splines that are not zero on one interval
 _STIFFEST = 1e9  # the penalty over the likelihood's curvature; beyond this, rounding takes over
+_SLACKEST = 1.0  # the least penalty, where the data alone would let the spline dive without end
 _WANDER = 4.0  # the variance that ln λ gains over one degree of freedom
 
 
@@ -55,6 +56,10 @@ class Likelihood:
     exposure: np.ndarray  # (interval, node)
     basis: np.ndarray  # (interval, node, SPAN)
     roughness: np.ndarray  # (interval, SPAN)
+
+    @property
+    def slackest(self) -> np.ndarray:
+        return _SLACKEST / (self.roughness**2).sum(axis=1)
 
     def expected(self, beta: np.ndarray) -> np.ndarray:
         eta = np.einsum("kna,ka->kn", self.basis, beta[windows(len(self.basis))])
@@ -133,7 +138,7 @@ def adapt(
             diagonal = weight + np.append(stiffness, 0) + np.append(0, stiffness)
             step = np.clip(dptsv(diagonal, -stiffness, weight * (log + step))[2] - log, -2, 2)
         most = _STIFFEST * (likelihood.expected(beta).sum(axis=1).max() + 1) / size
-        penalty = np.minimum(penalty * np.exp(step), most)
+        penalty = np.clip(penalty * np.exp(step), likelihood.slackest, most)
         beta, factor = likelihood.maximise(beta, penalty, tolerance=1)
         if (freedom * np.abs(np.log(penalty) - log)).sum() < 0.02 * freedom.sum() + 1e-3:
             break

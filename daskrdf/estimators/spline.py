@@ -9,15 +9,17 @@ from . import pspline
 from .goodness import kolmogorov_smirnov
 from .noise import Dispersion, binned, dispersion
 from .pspline import DEGREE, SPAN, Likelihood, spline_of
-from .quadrature import cumulative, nodes_of
+from .quadrature import cumulative, nodes_of, onto_nodes
 from .sample import Fit, FitOptions, Sample
 from .splitting import Distribution
-from .support import sampled_stretches
+from .support import smooth_stretches
 
 _FIRST_INTERVALS = 48
-_MOST_INTERVALS = 800
+_MOST_INTERVALS = 500
+_LEAST_CELLS = 9  # with points, for a stretch to be more than a constant
 _CROWDED = 0.3  # degrees of freedom per interval at which knots, not the penalty, limit the fit
 _WALL = 14.0  # κ = 14/r leaves a repulsive wall, ln g ∝ −r⁻¹¹, free of penalty
+_TRACE = 0.2
 _RELAX = 100.0  # by how much less the rival fit is penalised
 _CORE = 0.15  # the share of the closest distance by which the fit reaches into the empty core
 
@@ -48,6 +50,8 @@ class Spline:
         f = np.zeros(x.shape)
         for start, knots, beta in zip(self.starts, self.knots, self.coefficients, strict=True):
             inside = (x >= start) & (x <= knots[-1])
+            if not inside.any():
+                continue
             eta = spline_of(knots, beta)
             f[inside] = np.exp(np.clip(eta(x[inside]), -700, 700))
             if slope:
@@ -62,7 +66,7 @@ class _Smoothing:
     bounds: np.ndarray  # the lattice edges that are knots
     noise: np.ndarray  # variance over mean of the counts in each interval
     wall: bool
-    penalty: np.ndarray
+    penalty: np.ndarray  # empty for a constant
 
 
 def fit(sample: Sample, options: FitOptions) -> Fit:
@@ -80,11 +84,31 @@ def _refit(
     sample: Sample, curve: Spline, smoothings: tuple[_Smoothing, ...], relax: float = 1.0
 ) -> Spline:
     """The spline of a sample with the knots and the penalty of an earlier fit."""
-    coefficients = (
-        _likelihood(sample, smoothing).maximise(beta, smoothing.penalty / relax)[0]
-        for smoothing, beta in zip(smoothings, curve.coefficients, strict=True)
-    )
+    coefficients = []
+    for smoothing, beta in zip(smoothings, curve.coefficients, strict=True):
+        if smoothing.penalty.size:
+            likelihood = _likelihood(sample, smoothing)
+            penalty = np.maximum(smoothing.penalty / relax, likelihood.slackest)
+            beta = likelihood.maximise(beta, penalty)[0]
+            coefficients.append(_conserving(sample, smoothing, likelihood, beta))
+        else:
+            coefficients.append(_level(sample, smoothing))
     return replace(curve, coefficients=tuple(coefficients))
+
+
+def _conserving(
+    sample: Sample, smoothing: _Smoothing, likelihood: Likelihood, beta: np.ndarray
+) -> np.ndarray:
+    """Scaled to hold the stretch's counts, which uneven noise and the trace would not quite do."""
+    found = sample.total[smoothing.bounds[0] : smoothing.bounds[-1]].sum()
+    fitted = (likelihood.expected(beta).sum(axis=1) * smoothing.noise).sum()
+    return beta + np.log(max(found, 1e-300) / fitted)
+
+
+def _level(sample: Sample, smoothing: _Smoothing) -> np.ndarray:
+    """The coefficients of a constant, for a stretch with too few points for a shape."""
+    found, ideal = sample.rebin(sample.edges[smoothing.bounds])
+    return np.full(SPAN, np.log(max(found[0] / ideal[0], 1e-300)))
 
 
 def _quality(sample: Sample, curve: Spline) -> float:
@@ -94,16 +118,41 @@ def _quality(sample: Sample, curve: Spline) -> float:
 
 
 def _smooth(sample: Sample) -> tuple[Spline, tuple[_Smoothing, ...]]:
-    spectrum, stretches = dispersion(sample), sampled_stretches(sample)
+    spectrum, stretches = dispersion(sample), []
+    for start, stop in smooth_stretches(sample, spectrum):
+        narrow = stop - start < _LEAST_CELLS
+        cells = start + np.flatnonzero(sample.total[start:stop])
+        stretches += [(cell, cell + 1) for cell in cells] if narrow else [(start, stop)]
     fits = []
     for start, stop in stretches:
-        wall = not fits and _has_soft_wall(sample, start)
-        first = int(start * (1 - _CORE)) if wall else start
-        fits.append(_fit_stretch(sample, first, stop, wall, spectrum))
+        points = sample.points[start:stop]
+        n = points.sum() / max(spectrum.ratio[0], 1)
+        if min(np.count_nonzero(points), n) < _LEAST_CELLS:
+            flat = _Smoothing(np.array([start, stop]), np.empty(0), False, np.empty(0))
+            fits.append((flat, _level(sample, flat), 1.0))
+        else:
+            wall = not fits and _has_soft_wall(sample, start)
+            first = int(start * (1 - _CORE)) if wall else start
+            n_intervals = int(min(np.count_nonzero(points) / 3, n / 8, _FIRST_INTERVALS))
+            bounds = _graded(sample, np.linspace(first, stop, n_intervals + 1).astype(int))
+            fits.append(_fit_stretch(sample, bounds, wall, spectrum))
     smoothings, coefficients, freedom = zip(*fits, strict=True)
     knots = tuple(sample.edges[s.bounds] for s in smoothings)
     starts = sample.edges[[start for start, _ in stretches]]
     return Spline(knots, coefficients, starts, np.array(freedom)), smoothings
+
+
+def _graded(sample: Sample, bounds: np.ndarray) -> np.ndarray:
+    """Halve intervals whose cells differ much in width: a polynomial cannot follow a tail far."""
+    widths = np.diff(sample.edges)[: bounds[-1]]
+    while True:
+        most, least = (
+            extreme.reduceat(widths, bounds[:-1]) for extreme in (np.maximum, np.minimum)
+        )
+        uneven = (most > 3 * least) & (np.diff(bounds) > 16)
+        if not uneven.any():
+            return bounds
+        bounds = np.union1d(bounds, (bounds[1:] + bounds[:-1])[uneven] // 2)
 
 
 def _has_soft_wall(sample: Sample, start: int) -> bool:
@@ -116,10 +165,9 @@ def _has_soft_wall(sample: Sample, start: int) -> bool:
 
 
 def _fit_stretch(
-    sample: Sample, start: int, stop: int, wall: bool, spectrum: Dispersion
+    sample: Sample, bounds: np.ndarray, wall: bool, spectrum: Dispersion
 ) -> tuple[_Smoothing, np.ndarray, float]:
     """Fit, then halve the intervals that are too wide for the data, until none is."""
-    bounds = np.unique(np.linspace(start, stop, _FIRST_INTERVALS + 1).astype(int))
     noise = _weight_scale(sample, bounds) * spectrum.at(np.diff(bounds))
     smoothing = _Smoothing(bounds, noise, wall, np.ones(noise.size))
     likelihood = _likelihood(sample, smoothing)
@@ -129,7 +177,8 @@ def _fit_stretch(
     penalty = smoothing.penalty * (likelihood.observed.mean() + 1) / size
     for done in range(12):
         beta, penalty, freedom = pspline.adapt(likelihood, beta, penalty)
-        crowded = (np.convolve(freedom > _CROWDED, np.ones(3))[1:-1] > 0) & (np.diff(bounds) > 1)
+        crowded = (_with_neighbours(freedom > _CROWDED) > 0) & (np.diff(bounds) > 1)
+        crowded &= _with_neighbours(binned(sample.total, bounds) / noise) > 24
         if (done and not crowded.any()) or bounds.size > _MOST_INTERVALS or done == 11:
             break
         finer = np.union1d(bounds, (bounds[1:] + bounds[:-1])[crowded] // 2)
@@ -141,6 +190,7 @@ def _fit_stretch(
         bounds, penalty = finer, penalty[parent]
         smoothing = _Smoothing(bounds, noise, wall, penalty)
         likelihood = _likelihood(sample, smoothing)
+    beta = _conserving(sample, smoothing, likelihood, beta)
     return replace(smoothing, penalty=penalty), beta, float(freedom.sum()) + DEGREE
 
 
@@ -153,13 +203,23 @@ def _resolution(bounds: np.ndarray, freedom: np.ndarray) -> np.ndarray:
 
 
 def _weight_scale(sample: Sample, bounds: np.ndarray) -> np.ndarray:
-    """Σw²/Σw in and beside each interval: what one independent point adds to the counts."""
-    total, variance = (
-        np.convolve(binned(values, bounds), np.ones(3))[1:-1]
-        for values in (sample.total, sample.variance)
-    )
-    index, seen = np.arange(total.size), variance > 0
-    return np.exp(np.interp(index, index[seen], np.log(variance[seen] / total[seen])))
+    """Σw²/Σw around each interval: what one independent point adds to the counts.
+
+    The window grows until it is worth thirty points, so that a heavy point does not discount itself.
+    """
+    index, scale = np.arange(bounds.size - 1), np.ones(bounds.size - 1)
+    if sample.squares is None:
+        return scale
+    sums = np.array([binned(sample.total, bounds), binned(sample.variance, bounds)])
+    for reach in 2 ** np.arange(index.size.bit_length() + 1)[::-1]:
+        total, variance = np.einsum("si,ij->sj", sums, np.abs(index[:, None] - index) <= reach)
+        enough = (variance > 0) & ((total**2 > 30 * variance) | (reach >= index.size))
+        scale[enough] = variance[enough] / total[enough]
+    return scale
+
+
+def _with_neighbours(values: np.ndarray) -> np.ndarray:
+    return np.convolve(values, np.ones(3))[1:-1]
 
 
 def _likelihood(sample: Sample, smoothing: _Smoothing) -> Likelihood:
@@ -168,26 +228,21 @@ def _likelihood(sample: Sample, smoothing: _Smoothing) -> Likelihood:
     nodes, weights = nodes_of(knots)
     exposure = sample.exposure.sum() * weights * nodes**sample.power / noise[:, None]
 
-    observed = np.zeros(noise.size + DEGREE)
-    cells = bounds[0] + np.flatnonzero(sample.total[bounds[0] : bounds[-1]])
-    if cells.size:
-        # A cell's points are taken as spread evenly over it. Where intervals are a few cells wide,
-        # that takes the full quadrature; elsewhere the middle of the cell does.
-        interval = np.searchsorted(bounds, cells, side="right") - 1
-        low, width = sample.edges[cells], np.diff(sample.edges)[cells]
-        basis = pspline.basis_at(knots, low + width / 2)
-        narrow = np.diff(bounds)[interval] < 16
-        if narrow.any():
-            where, weight = nodes_of(np.array([0.0, 1.0]))
-            at = pspline.basis_at(knots, low[narrow, None] + width[narrow, None] * where)
-            basis[narrow] = np.einsum("cna,n->ca", at, weight[0])
-        basis *= (sample.total[cells] / noise[interval])[:, None]
-        index = interval[:, None] + np.arange(SPAN)
-        observed = np.bincount(index.ravel(), basis.ravel(), observed.size).astype(float)
+    # With the points on the nodes, this is an ordinary Poisson regression, whose maximum exists.
+    found = onto_nodes(sample.edges, sample.total, bounds) / noise[:, None]
+    # A trace of a point in each thinly sampled interval keeps the spline from diving between the
+    # real ones. The core behind a wall is meant to be empty.
+    held = found.sum(axis=1)
+    trace = _TRACE / (1 + _with_neighbours(held))
+    if smoothing.wall:
+        trace *= np.cumsum(held) - held > 3
+    found += weights * (trace / np.diff(knots))[:, None]
+    basis = pspline.basis_at(knots, nodes)
+    observed = pspline.collect(np.einsum("kna,kn->ka", basis, found))
 
     middle = (knots[1:] + knots[:-1]) / 2
     kappa = _WALL / middle if smoothing.wall else np.zeros(middle.size)
     # Bending is measured per lattice cell, so that tails over many decades weigh like the bulk.
     per_cell = (np.diff(knots) / np.diff(bounds))[:, None] ** (DEGREE - 0.5)
     roughness = pspline.roughness_of(knots, kappa) * per_cell
-    return Likelihood(observed, exposure, pspline.basis_at(knots, nodes), roughness)
+    return Likelihood(observed, exposure, basis, roughness)

@@ -37,7 +37,9 @@ class Distribution:
         """The number of equal points that the weighted ones are worth."""
         return self.total(span) ** 2 / float(self.square[span[0] : span[1]].sum())
 
-    def expand(self, span: Span, most_edges: int | None = None) -> Iterator[tuple[float, np.ndarray]]:
+    def expand(
+        self, span: Span, most_edges: int | None = None
+    ) -> Iterator[tuple[float, np.ndarray]]:
         """Yield the coefficient of mode 0, 1, 2, … and the residual that is left after it."""
         x = self.edges[span[0] : span[1] + 1]
         cdf = np.append(0, np.cumsum(self.mass[span[0] : span[1]]))

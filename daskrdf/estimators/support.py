@@ -1,22 +1,26 @@
 """Where a sample has points, and where it clearly has none."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
+from .noise import Dispersion
 from .sample import Sample
 
 _VOID_CELLS = 64
 _VOID_POINTS = 20
 
 
-def sampled_stretches(sample: Sample) -> list[tuple[int, int]]:
+def sampled_stretches(sample: Sample, noise: Dispersion) -> list[tuple[int, int]]:
     """Ranges of lattice cells from the first point on, with the voids between them left out.
 
-    A gap is void when it is wider than the nearest twenty points on each side, which chance does
+    A gap is void when it is wider than the nearest twenty independent points on each side, which chance does
     less than once in a million. The gap after a rigid bond is one; a thin tail has none.
     """
     n_cells = sample.total.size
     occupied = np.flatnonzero(sample.total)
-    before = np.cumsum(sample.points[occupied])
+    before = np.cumsum(sample.points[occupied]) / max(float(noise.at(_VOID_CELLS)), 1)
     gaps = np.append(np.diff(occupied), n_cells - occupied[-1]) - 1
     cuts = [int(occupied[0])]
     for i in np.flatnonzero(gaps >= _VOID_CELLS):
@@ -28,3 +32,28 @@ def sampled_stretches(sample: Sample) -> list[tuple[int, int]]:
             cuts += [int(occupied[i]) + 1, int(after)]
     cuts.append(n_cells)
     return [(a, b) for a, b in zip(cuts[::2], cuts[1::2], strict=True) if a < b]
+
+
+def smooth_stretches(sample: Sample, noise: Dispersion) -> Iterator[tuple[int, int]]:
+    """The sampled stretches, cut around spikes: ties and rigid bonds, which nothing smooth follows."""
+    cuts = _spike_ends(sample, noise)
+    for start, stop in sampled_stretches(sample, noise):
+        inner = cuts[(cuts > start) & (cuts < stop)].tolist()
+        for a, b in pairwise([start, *inner, stop]):
+            if sample.total[a:b].any():
+                yield a, b
+
+
+def _spike_ends(sample: Sample, noise: Dispersion) -> np.ndarray:
+    """Around windows of up to 64 cells that hold many times what the next ones on both sides do."""
+    points = np.pad(sample.points, 4 * _VOID_CELLS)
+    before = np.append(0, np.cumsum(points))
+    spike = np.zeros(points.size, bool)
+    for width in 2 ** np.arange(7) if sample.points.size > 16 * _VOID_CELLS else ():
+        held = (before[width:] - before[:-width]) / max(float(noise.at(width)), 1)
+        flanks = np.maximum(held[: -2 * width], held[2 * width :])
+        found = held[width:-width] > (3 if width == 1 else 10) * (flanks + 3 * np.sqrt(flanks) + 4)
+        for start in np.flatnonzero(found) + width:
+            if not spike[start : start + width].any():
+                spike[start - width // 2 : start + width + width // 2] = True
+    return np.flatnonzero(np.diff(spike)) + 1 - 4 * _VOID_CELLS

@@ -3,6 +3,8 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import dask
@@ -12,7 +14,16 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 
+from ..errors import DaskRDFError, warn
+
 _FAN_IN = 8
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the result of a task of a broken run, and for all that depends on it."""
+
+    message: str
 
 
 class Graph:
@@ -21,11 +32,14 @@ class Graph:
         self._tasks: dict[Any, Any] = {}
         self._used: Counter[str] = Counter()
         self._inputs: list[da.Array] = []
+        self.run: str | None = None  # while set, new tasks report bad input and give a Failure
 
     def add(self, name: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
-        """Add a task. An argument may be a reference to another task, or a list of them."""
+        """Add a task. An argument may be another task, or a list of tasks and Dask arrays."""
         key = self._key(name)
-        parsed = [List(*a) if isinstance(a, list) else a for a in arguments]
+        parsed = [List(*map(self._whole, a)) if isinstance(a, list) else a for a in arguments]
+        if self.run is not None:
+            function = partial(_tolerant, self.run, function)
         self._tasks[key] = Task(key, function, *parsed)
         return TaskRef(key)
 
@@ -73,6 +87,11 @@ class Graph:
         """Run now, on the active client or else on threads."""
         return dask.compute(self.delayed(self.add("gather", list, list(tasks))))[0]
 
+    def _whole(self, value: Any) -> Any:
+        if isinstance(value, da.Array):
+            return self.chunks_of(value.rechunk(-1))(*(0,) * value.ndim)
+        return value
+
     def _shared(self) -> HighLevelGraph:
         return HighLevelGraph.from_collections(self._token, self._tasks, self._inputs)
 
@@ -81,5 +100,23 @@ class Graph:
         return f"{name}-{self._token}", self._used[name] - 1
 
 
-def _field(record: dict[str, Any], field: str, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+def report_broken(run: str, error: DaskRDFError) -> Failure:
+    warn(f"run {run!r} is left out: {error}")
+    return Failure(str(error))
+
+
+def _tolerant(run: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    for argument in arguments:
+        for value in argument if isinstance(argument, list) else [argument]:
+            if isinstance(value, Failure):
+                return value
+    try:
+        return function(*arguments)
+    except DaskRDFError as error:
+        return report_broken(run, error)
+
+
+def _field(record: Any, field: str, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    if isinstance(record, Failure):
+        return np.full(shape, {"f": np.nan, "i": 0}.get(np.dtype(dtype).kind, ""), dtype)
     return np.asarray(record[field], dtype).reshape(shape)

@@ -1,101 +1,153 @@
-"""Block summaries to the fit, its jackknife replicates and their errors."""
+"""A sample to its fit, and to the jackknife replicates that give the errors."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.task_spec import TaskRef
 
 from ..errors import warn
-from ..estimators.jackknife import band_factor, standard_error
-from ..estimators.methods import METHODS
-from ..estimators.sample import Curve, FitOptions
-from ..physics.pmf import free_energy, relative_to
-from ..physics.shells import Shell, find_spike, first_shell
-from ..physics.summary import Summary
+from ..estimators import jackknife
+from ..estimators.ensemble import Ensemble
+from ..estimators.histogram import count
+from ..estimators.methods import METHODS, nothing, to_text
+from ..estimators.resampling import resample
+from ..estimators.sample import Curve, Fit, FitOptions, Sample
+from ..physics.pmf import curve_errors, curves
 from .builder import Graph
-from .count import no_pairs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Request:
-    """What is wanted of every pair."""
+    """What is wanted of every sample."""
 
     options: FitOptions
+    x: np.ndarray
     kt: float
-    n_blocks: int
-    only_pair: bool
-    excluded: bool
+    names: tuple[str, str]  # of the density and of its free energy
+    n_groups: int | None  # of the jackknife, if the user chose
+    n_replicates: int
 
 
-def fit_pair(graph: Graph, summary: TaskRef, label: str, request: Request) -> dict[str, TaskRef]:
-    """Tasks that give the variables of the ``fit``, and the ``errors``, which need replicates."""
-    fit = graph.add("fit", _fit, summary, label, request)
+class Blocked(NamedTuple):
+    """A sample, and what the jackknife needs to know of its blocks."""
+
+    sample: Sample
+    frames: np.ndarray
+    singles: Sample | None = None
+
+
+class Fitted(NamedTuple):
+    fit: Fit
+    sample: Sample  # that was fitted: resampled, if the method does that
+
+
+class Tasks(NamedTuple):
+    fitted: TaskRef
+    plan: TaskRef
+    ensemble: TaskRef
+
+
+def fit_with_replicates(graph: Graph, blocked: TaskRef, request: Request) -> Tasks:
+    fitted = graph.add("fit", _fit, blocked, request.options)
+    plan = graph.add("choose-blocks", _plan, blocked, request.n_groups)
+    rival = graph.add("fit-finer", _rival, fitted)
     replicates = [
-        graph.add("jackknife", _replicate, summary, fit, block, request)
-        for block in range(request.n_blocks if request.n_blocks > 1 else 0)
+        graph.add("jackknife", _replicate, fitted, plan, k) for k in range(request.n_replicates)
     ]
-    return {"fit": fit, "errors": graph.add("errors", _errors, summary, fit, replicates, request)}
+    return Tasks(
+        fitted, plan, graph.add("gather-replicates", _gather, fitted, plan, rival, replicates)
+    )
 
 
-def _fit(summary: Summary, label: str, request: Request) -> dict[str, Any]:
-    sample = summary.sample()
-    _check(summary, label, request)
-    curve = METHODS[request.options.method](sample, request.options)
-    shell = first_shell(sample)
-    keep = np.ones(summary.frames.size, bool)
-    values = _measure(summary, keep, curve, shell, request)
-    extra = {
-        "pmf": free_energy(values["g"], request.kt),
-        "coordination": summary.coordination(request.options.x, keep),
-        "n_samples": summary.counts.sum(),
-        "shell": shell,
+def fit_variables(blocked: Blocked, fitted: Fitted, request: Request) -> dict[str, Any]:
+    """The variables that every result has and that need no replicate."""
+    curve, sample = fitted.fit.curve, blocked.sample
+    assert request.options.bins is not None
+    pieces = curve.pieces()
+    return curves(curve, request.x, request.kt, request.names) | {
+        "histogram": count(sample, request.options.bins)(request.x),
+        "q": fitted.fit.q,
+        "n_pieces": len(pieces),
+        "n_modes": sum(n_modes for _, _, n_modes in pieces),
+        "fit": to_text(curve),
     }
-    return values | curve.diagnostics() | extra
 
 
-def _check(summary: Summary, label: str, request: Request) -> None:
-    if not summary.counts.any():
-        if request.only_pair:
-            raise no_pairs(summary.edges[-1])
-        warn(f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN")
-    elif not request.excluded and (spike := find_spike(summary.sample())) is not None:
-        warn(
-            f"{label} has a spike at r = {spike:.3g}, as from a rigid bond; to leave out pairs "
-            "within a molecule use exclude='molecule' (--exclude molecule)"
+def error_variables(
+    blocked: Blocked, plan: jackknife.Plan, ensemble: Ensemble, request: Request
+) -> dict[str, Any]:
+    """The variables that every result has from its replicates.
+
+    With fewer groups than the ``replicate`` dimension has places, each fills several.
+    """
+    group = np.arange(request.n_replicates) * plan.n_groups // request.n_replicates
+    values = np.array([curve(request.x) for curve in ensemble.replicates])
+    rest = {"rival": ensemble.rival, "replicates": ensemble.replicates, "weights": ensemble.weights}
+    return curve_errors(ensemble, request.x, request.kt, request.names) | {
+        f"{request.names[0]}_replicates": values[group],
+        "replicate_weight": (plan.weights / np.bincount(group))[group],
+        "n_blocks": plan.n_groups,
+        "inefficiency": plan.inefficiency,
+        "n_effective": blocked.frames.sum() / plan.inefficiency,
+        "fit_replicates": to_text(rest),
+    }
+
+
+def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:
+    if options.method == "berg-harris" and fit.q <= options.q_cut:
+        return [
+            f"the single series for {label} did not reach Q = {options.q_cut:g} with as many modes "
+            "as can be resolved; narrow the range, or use method='piecewise'"
+        ]
+    return []
+
+
+def plan_warnings(label: str, plan: jackknife.Plan, n: float, unit: str, remedy: str) -> list[str]:
+    found = []
+    if plan.drifts:
+        found.append(f"{label} drifts along the run, so its errors mean little; {remedy}")
+    if plan.short:
+        found.append(
+            f"the run is too short for the errors of {label} to be reliable: its {n:.0f} {unit} are "
+            f"worth about {n / plan.inefficiency:.1f} independent ones, and "
+            f"{plan.n_groups} blocks were used"
         )
+    return found
 
 
-def _replicate(
-    summary: Summary, fit: dict[str, Any], block: int, request: Request
-) -> dict[str, Any]:
-    keep = np.arange(summary.frames.size) != block
-    curve = METHODS[request.options.method](summary.sample().take(keep), request.options)
-    values = _measure(summary, keep, curve, fit["shell"], request)
-    values["shell_coordination"] = summary.coordination(fit["minimum_r"], keep)
-    return values
+def announce(messages: list[str]) -> list[str]:
+    for message in messages:
+        warn(message)
+    return messages
 
 
-def _measure(
-    summary: Summary, keep: np.ndarray, curve: Curve, shell: Shell, request: Request
-) -> dict[str, Any]:
-    values: dict[str, Any] = shell.locate(curve)
-    values["shell_coordination"] = summary.coordination(values["minimum_r"], keep)
-    return values | {"g": curve(request.options.x)}
+def _fit(blocked: Blocked, options: FitOptions) -> Fitted:
+    sample, method = blocked.sample, METHODS[options.method]
+    if not sample.total.any():
+        return Fitted(Fit(nothing(sample), np.nan, nothing), sample)
+    if method.resamples or options.resample:
+        sample = resample(sample, options.seed)
+    return Fitted(method.fit(sample, options), sample)
 
 
-def _errors(
-    summary: Summary, fit: dict[str, Any], replicates: list[dict[str, Any]], request: Request
-) -> dict[str, Any]:
-    errors = {
-        f"{name}_err": standard_error(
-            np.array([values[name] for values in replicates or [fit]]), summary.frames
-        )
-        for name in ("g", "shell_coordination")
-    }
-    half = band_factor(request.n_blocks) * errors["g_err"]
-    return errors | {
-        "g_lower": np.maximum(fit["g"] - half, 0),
-        "g_upper": fit["g"] + half,
-        "pmf_err": relative_to(fit["g"], errors["g_err"], request.kt),
-    }
+def _plan(blocked: Blocked, n_groups: int | None) -> jackknife.Plan:
+    n_groups = n_groups and min(n_groups, blocked.frames.size)
+    return jackknife.plan(*blocked, n_groups)
+
+
+def _rival(fitted: Fitted) -> Curve | None:
+    return None if fitted.fit.rival is None else fitted.fit.rival(fitted.sample)
+
+
+def _replicate(fitted: Fitted, plan: jackknife.Plan, group: int) -> Curve | None:
+    if group >= plan.n_groups:
+        return None
+    rest = fitted.sample.take(plan.group != group)
+    return fitted.fit.refit(rest) if rest.total.any() else nothing(rest)
+
+
+def _gather(
+    fitted: Fitted, plan: jackknife.Plan, rival: Curve | None, replicates: list[Curve]
+) -> Ensemble:
+    return Ensemble(fitted.fit.curve, rival, replicates[: plan.n_groups], plan.weights)

@@ -6,8 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 from ..errors import DaskRDFError
-from ..io.store_writer import StoreWriter
-from ..io.system import Job, System, checksum
+from ..io.sources.trajectory import Frames
+from ..io.store.writer import StoreWriter
+from ..io.system import Job, System
 from .builder import Graph
 
 
@@ -50,24 +51,24 @@ def _run(
     tasks = []
     for row in rows:
         frames = system.frames[row.start : row.stop]
-        tasks.append(graph.add(name, task, job, frames, system.trajectory.held(frames), writer, row))
+        tasks.append(
+            graph.add(name, task, job, frames, system.trajectory.held(frames), writer, row)
+        )
     return graph.compute(tasks)
 
 
-def _inspect(
-    job: Job, frames: Sequence[int], held: Any, writer: StoreWriter, row: range
-) -> Row | None:
+def _inspect(job: Job, frames: Frames, held: Any, writer: StoreWriter, row: range) -> Row | None:
     views, place = writer.views(), slice(row.start, row.stop)
     count, width, stored = (views[name][..., place] for name in ("count", "width", "checksum"))
     if (count < 0).any():
         return None
     pairs = zip(job.reader.read(frames, held), stored, strict=True)
-    changed = next((frame.number for frame, crc in pairs if checksum(frame) != crc), None)
+    changed = next((frame.number for frame, crc in pairs if frame.checksum != crc), None)
     return Row(int(count.max()), float(width.min()), changed)
 
 
 def _write(
-    job: Job, frames: Sequence[int], held: Any, writer: StoreWriter, row: range
+    job: Job, frames: Frames, held: Any, writer: StoreWriter, row: range
 ) -> Row | DaskRDFError | None:
     if writer.stopped():
         return None

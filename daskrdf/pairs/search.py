@@ -39,7 +39,9 @@ class PairSearch:
     @cached_property
     def eligible(self) -> np.ndarray:
         """The number of pairs that would count if there were no cut-off."""
-        n_groups = self.groups.max() + 1 if self.partners is None else self.partners.shape[0]
+        n_groups = (
+            self.groups.max(initial=0) + 1 if self.partners is None else self.partners.shape[0]
+        )
         members = {
             name: np.bincount(self.groups[atoms], minlength=n_groups)
             for name, atoms in self.species.items()

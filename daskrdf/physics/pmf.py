@@ -1,22 +1,42 @@
-"""The potential of mean force, −kT ln g."""
+"""What follows from a density at each point: its band, −kT ln of it, and the mean force."""
+
+from typing import Any
 
 import numpy as np
-from scipy.constants import gas_constant
+
+from ..estimators.ensemble import Ensemble
+from ..estimators.sample import Curve
+
+# The names of a density and of its free energy.
+RDF_NAMES = ("g", "pmf")
+DENSITY_NAMES = ("pdf", "free_energy")
 
 
-def thermal_energy(temperature: float | None) -> float:
-    """kT in kJ/mol, or 1 when there is no temperature and energies are in kT."""
-    return 1.0 if temperature is None else gas_constant / 1000 * temperature
+def curves(curve: Curve, x: np.ndarray, kt: float, names: tuple[str, str]) -> dict[str, Any]:
+    density = curve(x)
+    return {names[0]: density, names[1]: -kt * np.log(_sampled(density))}
 
 
-def free_energy(density: np.ndarray, kt: float) -> np.ndarray:
-    """−kT ln of a density, NaN where that is 0."""
-    return -kt * np.log(_sampled(density))
+def curve_errors(
+    ensemble: Ensemble, x: np.ndarray, kt: float, names: tuple[str, str]
+) -> dict[str, Any]:
+    density, error = ensemble.curve(x), ensemble.error_at(x)
+    half = ensemble.band_factor * error
+    return {
+        f"{names[0]}_err": error,
+        f"{names[0]}_lower": np.maximum(density - half, 0),
+        f"{names[0]}_upper": density + half,
+        f"{names[1]}_err": kt * error / _sampled(density),
+    }
 
 
-def relative_to(density: np.ndarray, change: np.ndarray, kt: float) -> np.ndarray:
-    """kT × change / density: the free energy's error from the density's, or the mean force."""
-    return kt * change / _sampled(density)
+def mean_force(ensemble: Ensemble, x: np.ndarray, kt: float) -> dict[str, Any]:
+    """Minus the slope of the free energy; positive pushes towards larger x."""
+
+    def force(curve: Curve, at: np.ndarray) -> np.ndarray:
+        return kt * curve.slope(at) / _sampled(curve(at))
+
+    return {"force": force(ensemble.curve, x), "force_err": ensemble.error_at(x, force)}
 
 
 def _sampled(density: np.ndarray) -> np.ndarray:

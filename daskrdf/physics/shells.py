@@ -4,13 +4,13 @@ Whether a peak is real is decided on the counts, so that every method finds the 
 position and height are then read from the fitted curve.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..estimators.sample import Sample
+from ..estimators.noise import Dispersion
+from ..estimators.sample import Curve, Sample
 
 _STEP = 0.005  # of the bins in ln r
 _BLUR = 0.025  # of the Gaussian in ln r that smooths the counts
@@ -26,24 +26,28 @@ class Shell:
     peak: tuple[float, float] | None = None
     minimum: tuple[float, float] | None = None
 
-    def locate(self, g: Callable[[np.ndarray], np.ndarray]) -> dict[str, float]:
+    def locate(self, g: Curve) -> dict[str, float]:
         found = {}
         for name, bracket, sign in (("peak", self.peak, 1), ("minimum", self.minimum, -1)):
             found[f"{name}_r"] = found[f"{name}_g"] = np.nan
             if bracket is not None:
-                r = np.linspace(*bracket, 2001)
-                values = g(r)
-                best = np.flatnonzero(sign * values == (sign * values).max())
-                at = best[best.size // 2]  # the middle of an empty gap
+                joints = g.joints()  # a spike can hide between even points
+                middles = (joints[1:] + joints[:-1]) / 2
+                for _ in range(3):
+                    inside = middles[(middles > bracket[0]) & (middles < bracket[1])]
+                    r = np.union1d(np.linspace(*bracket, 201), inside)
+                    values = g(r)
+                    best = np.flatnonzero(sign * values == (sign * values).max())
+                    at = best[best.size // 2]  # the middle of an empty gap
+                    bracket = r[max(at - 1, 0)], r[min(at + 1, r.size - 1)]
                 found[f"{name}_r"], found[f"{name}_g"] = r[at], values[at]
         return found
 
 
-def first_shell(sample: Sample) -> Shell:
+def first_shell(sample: Sample, noise: Dispersion) -> Shell:
     """Walk outwards to the first fall, and then the first rise, that noise cannot explain."""
-    r, counts, ideal = _log_bins(sample)
-    if not counts.any():
-        return Shell()
+    r, counts, ideal = _log_bins(sample, noise)
+    r, counts, ideal = r[1:], counts[1:], ideal[1:]
     counts, ideal = (gaussian_filter1d(a, _BLUR / _STEP, mode="constant") for a in (counts, ideal))
     g = counts / ideal
     ideal = ideal * 2 * np.sqrt(np.pi) * _BLUR / _STEP  # in the Gaussian's effective window
@@ -69,20 +73,25 @@ def first_shell(sample: Sample) -> Shell:
     return Shell(around_peak, None if minimum is None else (r[peak[1]], r[minimum[1]]))
 
 
-def find_spike(sample: Sample) -> float | None:
-    """The first distance with far more pairs within ±0.75 % than on either side."""
-    r, counts, _ = _log_bins(sample)
+def find_spike(sample: Sample, noise: Dispersion, per_particle: float) -> float | None:
+    """The first distance with far more pairs within ±0.75 % than on either side.
+
+    ``per_particle`` is the share of the sample that makes one neighbour. The sharp shells of a
+    crystal have more neighbours than an atom has bonds.
+    """
+    r, counts, _ = _log_bins(sample, noise)
     window = np.convolve(counts, np.ones(3), "same")
-    padded = np.pad(window, 6, mode="edge")
+    padded = np.concatenate([np.zeros(6), window, np.full(6, window[-2])])
     flanks = np.maximum(padded[:-12], padded[12:])
     spikes = np.flatnonzero(window > 8 * (flanks + 3 * np.sqrt(flanks) + 2))
-    if not spikes.size:
+    if not spikes.size or counts[: spikes[0] + 8].sum() > 4.5 * per_particle * counts.sum():
         return None
     near = slice(max(spikes[0] - 1, 0), spikes[0] + 5)
     return float(np.average(r[near], weights=counts[near]))
 
 
-def _log_bins(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Centres, counts and an ideal gas's counts in bins of equal ratio, down to r_max / 200."""
-    edges = sample.edges[-1] * np.exp(np.arange(-1060, 1) * _STEP)
-    return np.sqrt(edges[1:] * edges[:-1]), *sample.rebin(edges)
+def _log_bins(sample: Sample, noise: Dispersion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Centres, independent counts and an ideal gas's, in bins of equal ratio after one from 0."""
+    edges = np.append(0, sample.edges[-1] * np.exp(np.arange(-1060, 1) * _STEP))
+    counts, ideal = np.array(sample.rebin(edges)) / max(float(noise.at(sample.total.size / 100)), 1)
+    return np.sqrt(edges[1:] * edges[:-1]), counts, ideal

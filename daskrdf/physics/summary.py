@@ -1,28 +1,67 @@
 """Pair counts by block, and the one place where they are normalised."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..estimators.sample import Sample
 
+SURFACE = {2: 2 * np.pi, 3: 4 * np.pi}  # of the unit circle and the unit sphere
+
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """One species pair. Every array but ``edges`` has a row for each block of frames."""
+    """One species pair, with a row for each block of frames.
+
+    ``totals`` are sums over a block's frames, weighted but for the last two:
+
+    exposure
+        pairs / volume, where the normalisation says which pairs
+    eligible, n_a, n_b, volume, weight, squared_weight
+        as named
+    frames, samples
+        the numbers of frames and of distances
+    """
 
     edges: np.ndarray
-    counts: np.ndarray  # distances in each lattice cell
-    exposure: np.ndarray  # Σ over frames of eligible pairs / volume
-    n_a: np.ndarray  # Σ over frames of the particles at the centre
-    frames: np.ndarray
+    counts: np.ndarray  # weighted distances in each lattice cell
+    totals: dict[str, np.ndarray]
     like: bool  # a species with itself, whose pairs are counted once
+    dimensions: int
+    singles: "Summary | None" = None  # some single frames, where blocks hold several
+
+    @classmethod
+    def join(cls, parts: Sequence["Summary"]) -> "Summary":
+        """Runs, or parts of a run, one after the other."""
+        singles = [part.singles for part in parts if part.singles is not None]
+        return replace(
+            parts[0],
+            counts=np.concatenate([part.counts for part in parts]),
+            totals={k: np.concatenate([part.totals[k] for part in parts]) for k in parts[0].totals},
+            singles=cls.join(singles) if singles else None,
+        )
+
+    @property
+    def frames(self) -> np.ndarray:
+        return self.totals["frames"]
+
+    def mean(self, name: str) -> float:
+        return float(self.totals[name].sum() / self.totals["weight"].sum())
 
     def sample(self) -> Sample:
         """The sample whose density is g = counts / (shell volume × exposure)."""
-        return Sample(self.edges, self.counts.astype(float), 4 * np.pi * self.exposure, power=2)
+        exposure = SURFACE[self.dimensions] * self.totals["exposure"]
+        weight, square = self.totals["weight"], self.totals["squared_weight"]
+        if np.array_equal(weight, square):
+            return Sample(self.edges, self.counts, exposure, self.dimensions - 1)
+        scale = weight.sum() / square.sum()  # so that a count is about one independent point
+        typical = scale * square / np.where(weight > 0, weight, 1)
+        counts, n = scale * self.counts, int(self.totals["samples"].sum())
+        squares = counts * typical[:, None]
+        return Sample(self.edges, counts, scale * exposure, self.dimensions - 1, squares, n)
 
-    def coordination(self, r: np.ndarray, keep: np.ndarray) -> np.ndarray:
-        """Particles of B within ``r`` of a particle of A, from the counts of the kept blocks."""
-        within = np.append(0, np.cumsum(self.counts[keep].sum(axis=0)))
-        return (2 if self.like else 1) * np.interp(r, self.edges, within) / self.n_a[keep].sum()
+    def coordination(self, keep: np.ndarray) -> np.ndarray:
+        """Particles of B within each lattice edge of a particle of A, in the kept blocks."""
+        within = np.append(0, np.cumsum(self.counts.sum(axis=0, where=keep[:, None])))
+        return (2 if self.like else 1) * within / (self.totals["n_a"][keep].sum() or np.nan)

@@ -1,18 +1,177 @@
-"""Figures."""
+"""Matplotlib figures of a result."""
 
+import math
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from ..api.fits import loaded, pieces
+from ..errors import DaskRDFError
+from ..io.selection.labels import listing
+from .labels import axis_of, band_of, each_curve, energy_limits, names_of, title_of
+
+_MOST_OVERLAID = 10  # the colours that matplotlib has
+_TEXT: dict[str, Any] = {"parse_math": False}  # a $ in a label is a $
+
+Curves = list[tuple[str, xr.Dataset]]
+
+
+def plot(
+    result: xr.Dataset, what: str | None = None, *, ax: Axes | None = None, grid: bool = False
+) -> Figure:
+    """Draw a result with its 95 % bands, and return the figure.
+
+    Parameters
+    ----------
+    what
+        One variable, such as ``"g"``, ``"pmf"`` or ``"coordination"``. Default: g beside the PMF,
+        or g alone onto given axes or as a grid; for a density, ``pdf`` and ``free_energy``.
+    ax
+        Axes to draw on.
+    grid
+        One panel for each pair, holding its runs and windows. More than ten curves always get a grid.
+    """
+    return _plot(result, what, ax, grid, _shown_figure)
+
+
+def plot_fit(result: xr.Dataset, pair: str | None = None) -> Figure:
+    """Draw one fit over its histogram, with its pieces and modes, above its residual."""
+    if pair is not None:
+        if pair not in np.atleast_1d(result.coords.get("pair", [])):
+            raise DaskRDFError(f"the result has no pair {pair!r}; check the label")
+        result = result.sel(pair=pair) if "pair" in result.dims else result
+    curves = each_curve(loaded(result, "fit", "histogram", "residual"))
+    if len(curves) != 1:
+        labels = listing(label for label, _ in curves)
+        raise DaskRDFError(f"the result has the curves {labels}; choose one with pair or with .sel")
+    label, one = curves[0]
+    figure = _shown_figure(figsize=(8, 5.5), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    x, name = one[axis_of(one)], names_of(one)[0]
+    top.plot(x, one["histogram"], ".", color="0.6", markersize=2.5)
+    _draw(top, curves, name)
+    _draw(bottom, curves, "residual")
+    top.set_xlabel("")
+    bottom.set_ylabel("residual")
+    bottom.axhline(0, color="black", linewidth=0.5)
+    table = pieces(one)
+    for piece in table.itertuples() if len(table) <= 60 else ():
+        for axes in (top, bottom):
+            axes.axvline(piece.start, color="0.7", linewidth=0.6, zorder=0)
+        if piece.stop - piece.start > 0.025 * float(x.max() - x.min()):
+            middle, along = (piece.start + piece.stop) / 2, top.get_xaxis_transform()
+            top.text(
+                middle, 0.96, piece.n_modes, transform=along, ha="center", color="0.4", clip_on=True
+            )
+    top.set_xlim(float(x.min()), float(x.max()))
+    summary = (
+        f"{int(one['n_pieces'])} pieces, {int(one['n_modes'])} modes, Q = {float(one['q']):.2f}"
+    )
+    top.set_title(f"{label}: {one.attrs['method']}, {summary}", **_TEXT)
+    return figure
 
 
 def write_figure(result: xr.Dataset, path: Path) -> None:
-    figure = Figure(figsize=(11, 4), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    for label in result["pair"].values:
-        one = result.sel(pair=label)
-        left.plot(one.r, one.g, label=label)
-        left.fill_between(one.r, one.g_lower, one.g_upper, alpha=0.3)
-        right.plot(one.r, one.pmf)
-    left.legend()
-    figure.savefig(path, dpi=150)
+    """Both curves for every label, with no window and no state left in pyplot."""
+    curves = each_curve(result)
+    if len(curves) <= _MOST_OVERLAID:
+        figure = _plot(result, None, None, False, Figure)
+    else:
+        figure = Figure(figsize=_grid_shape(_panels(curves))[2] * [2, 1], layout="constrained")
+        for half, name in zip(figure.subfigures(1, 2), names_of(result), strict=True):
+            _grid(half, _panels(curves), name)
+    figure.savefig(path, dpi=130)
+
+
+def _shown_figure(**options: Any) -> Figure:
+    from matplotlib import pyplot
+
+    return pyplot.figure(**options)
+
+
+def _plot(
+    result: xr.Dataset, what: str | None, ax: Axes | None, grid: bool, new: Callable[..., Figure]
+) -> Figure:
+    if not isinstance(result, xr.Dataset) or names_of(result)[0] not in result:
+        raise DaskRDFError("give a result of rdf, density or evaluate")
+    drawable = [
+        n for n, v in result.items() if axis_of(result) in v.dims and "replicate" not in v.dims
+    ]
+    if what is not None and what not in drawable:
+        raise DaskRDFError(f"cannot plot {what!r}; choose from {listing(drawable)}")
+    if ax is not None and grid:
+        raise DaskRDFError("a grid makes its own axes; leave out ax or grid")
+    curves, names = each_curve(result.compute()), [what] if what else names_of(result)
+    if not curves:
+        raise DaskRDFError("the result holds no curve; see its variable 'error'")
+    if ax is not None:
+        _draw(ax, curves, names[0], legend=True)
+        return ax.get_figure(root=True)  # type: ignore[return-value]
+    if grid or len(curves) > _MOST_OVERLAID:
+        figure = new(figsize=_grid_shape(_panels(curves))[2], layout="constrained")
+        _grid(figure, _panels(curves), names[0])
+        return figure
+    figure = new(figsize=(5.5 * len(names), 3.9), layout="constrained")
+    for i, name in enumerate(names):
+        _draw(figure.add_subplot(1, len(names), i + 1), curves, name, legend=i == 0)
+    return figure
+
+
+def _panels(curves: Curves) -> dict[str, Curves]:
+    panels: dict[str, Curves] = {}
+    for label, one in curves:
+        title = str(one["pair"].values[()]) if "pair" in one.coords else label
+        panels.setdefault(title, []).append((label.removesuffix(title).rstrip(", "), one))
+    return panels
+
+
+def _grid_shape(panels: dict[str, Curves]) -> tuple[int, int, np.ndarray]:
+    """Rows, columns and the size in inches."""
+    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
+    rows = math.ceil(len(panels) / columns)
+    return rows, columns, np.array([columns, 0.75 * rows]) * (3.5 if columns <= 3 else 2) + 0.5
+
+
+def _grid(figure: Any, panels: dict[str, Curves], name: str) -> None:
+    rows, columns, _ = _grid_shape(panels)
+    for i, (title, curves) in enumerate(panels.items()):
+        axes = figure.add_subplot(rows, columns, i + 1)
+        _draw(axes, curves, name, legend=i == 0 and len(curves) > 1)
+        axes.set(xlabel="", ylabel="")
+        axes.set_title(title, fontsize="medium", **_TEXT)
+    one = curves[0][1]
+    figure.supxlabel(title_of(one, axis_of(one)), **_TEXT)
+    figure.supylabel(title_of(one, name), **_TEXT)
+
+
+def _draw(axes: Axes, curves: Curves, name: str, legend: bool = False) -> None:
+    first, lines = curves[0][1], []
+    x = first[axis_of(first)].values
+    for label, one in curves:
+        lines += axes.plot(x, one[name].values, linewidth=1.3, label=label)
+        if (band := band_of(one, name)) is not None:
+            axes.fill_between(x, *band, color=lines[-1].get_color(), alpha=0.25, linewidth=0)
+    if name == names_of(first)[1] and (limits := energy_limits([one for _, one in curves], name)):
+        axes.set_ylim(limits)
+    elif name == names_of(first)[0]:  # a band that is wide at one point must not flatten the rest
+        highest = max(float(line.get_ydata().max()) for line in axes.lines if line in lines)  # type: ignore[union-attr]
+        axes.set_ylim(0, max(min(axes.get_ylim()[1], 1.4 * highest), _highest_line(axes)) or 1)
+    if name in ("g", "pmf"):
+        axes.axhline(name == "g", color="0.75", linewidth=0.6, zorder=0)
+    axes.margins(x=0)
+    axes.set_xlabel(title_of(first, axis_of(first)), **_TEXT)
+    axes.set_ylabel(title_of(first, name), **_TEXT)
+    if legend:
+        shown = [line for line in axes.lines if line in lines or str(line.get_label())[:1] != "_"]
+        box = axes.legend(shown, [str(line.get_label()) for line in shown], frameon=False)
+        for text in box.get_texts():
+            text.set_parse_math(False)
+
+
+def _highest_line(axes: Axes) -> float:
+    return 1.05 * max(float(np.nanmax(line.get_ydata())) for line in axes.lines)

@@ -1,131 +1,133 @@
-"""From selections to atom indices, pair labels and exclusion groups."""
+"""What a species is: a selection, perhaps made anew in each frame, perhaps of centres of mass."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import combinations_with_replacement, product
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from MDAnalysis import AtomGroup, Universe
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from MDAnalysis.core.groups import UpdatingAtomGroup
 
-from ..errors import DaskRDFError, one_line, warn
+from ...errors import DaskRDFError, one_line, warn
+from ..sources.files import check_file
+from ..tables.decoding import text_lines
+from .labels import listing
 
 Selection = str | AtomGroup
 
+_PREFIXES = re.compile(r"\s*(?:(res_com|mol_com)\s+of\s+)?(updating\s+)?(.*)", re.DOTALL)
+_GEOMETRIC = re.compile(
+    r"\b(around|sphzone|sphlayer|isolayer|cyzone|cylayer|point|prop (abs )?[xyz])\b"
+)
+_UNITS = {"res_com": "residue", "mol_com": "molecule", None: None}
 
-def select_species(
-    universe: Universe, species: Mapping[str, Selection] | None
-) -> dict[str, tuple[np.ndarray, str]]:
-    """The atoms of each species, and words that say how they were chosen."""
-    if species is None:
-        return _default_species(universe.atoms)
+
+@dataclass(frozen=True, eq=False)
+class Species:
+    words: str  # for messages and provenance
+    selections: tuple[str, ...] = ()  # their union; with none, every atom of `within`
+    within: np.ndarray | None = None
+    label: tuple[str, str] | None = None  # in place of selections: an attribute and its value
+    updating: bool = False
+    centres: str | None = None  # "residue" or "molecule"
+
+    def atoms(self, universe: Universe, index: Mapping[str, np.ndarray]) -> np.ndarray:
+        if self.label is not None:
+            return np.flatnonzero(_labels(universe) == " ".join(self.label))
+        atoms = universe.atoms if self.within is None else universe.atoms[self.within]
+        if self.selections:
+            groups = {name: universe.atoms[members] for name, members in index.items()}
+            try:
+                atoms = atoms.select_atoms(*self.selections, **groups)
+            except Exception as error:
+                raise DaskRDFError(
+                    f"cannot select {self.words!r} ({one_line(error)}); use MDAnalysis's selection "
+                    f"language on {inventory(universe, index)}"
+                ) from error
+        return np.unique(atoms.ix).astype(np.int64)
+
+
+def parse_species(species: Mapping[str, Selection], universe: Universe) -> dict[str, Species]:
     if not isinstance(species, Mapping) or not species:
         raise DaskRDFError("species must map names to selections, as in {'O': 'name OW'}")
-    return {str(name): _select(universe, str(name), value) for name, value in species.items()}
-
-
-def choose_pairs(names: Sequence[str], labels: Iterable[str] | None) -> list[tuple[str, str]]:
-    """Resolve labels such as ``O-H``. Names may hold hyphens, so labels are matched, not split."""
-    if labels is None:
-        labels = [pair_label(*pair) for pair in combinations_with_replacement(names, 2)]
-    pairs = []
-    for label in dict.fromkeys([labels] if isinstance(labels, str) else labels):
-        matches = [pair for pair in product(names, repeat=2) if pair_label(*pair) == label]
-        if not matches:
-            raise DaskRDFError(
-                f"there is no pair {label!r}; join two of the species {listing(names)} with '-'"
-            )
-        if len(matches) > 1:
-            raise DaskRDFError(f"the pair {label!r} can be read in two ways; rename a species")
-        pairs.append(matches[0])
-    if not pairs:
-        raise DaskRDFError("the list of pairs is empty; name at least one, or leave it out for all")
-    return pairs
-
-
-def pair_label(a: str, b: str) -> str:
-    return f"{a}-{b}"
-
-
-def exclusion_groups(universe: Universe, exclude: str | None) -> np.ndarray:
-    """A number for each atom, equal among atoms whose pairs are left out."""
-    if exclude is None:
-        groups = np.arange(len(universe.atoms))
-    elif exclude == "molecule":
-        groups = molecules(universe)
-    elif exclude == "residue":
-        groups = universe.atoms.resindices
-    else:
-        raise DaskRDFError(f"exclude cannot be {exclude!r}; use 'molecule' or 'residue'")
-    return np.unique(groups, return_inverse=True)[1].astype(np.int32)
-
-
-def molecules(universe: Universe) -> np.ndarray:
-    """Each atom's molecule: as the topology numbers them, else by bonds, else by residues."""
-    atoms = universe.atoms
-    if hasattr(atoms, "molnums"):
-        return atoms.molnums
-    if hasattr(universe, "bonds") and len(universe.bonds):
-        i, j = universe.bonds.indices.T
-        bonded = coo_array((np.ones(i.size), (i, j)), shape=(len(atoms), len(atoms)))
-        return connected_components(bonded, directed=False)[1]
-    if len(universe.residues) == 1:
-        raise DaskRDFError(
-            "the topology has no molecules, bonds or residues to tell molecules by; "
-            "give one that has (such as a TPR, PSF or LAMMPS data file)"
-        )
-    warn("the topology has no molecules or bonds, so each residue is taken as one molecule")
-    return atoms.resindices
-
-
-def listing(values: Iterable[object], most: int = 20) -> str:
-    distinct = list(dict.fromkeys(str(value) for value in values))
-    more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
-    return ", ".join(distinct[:most]) + more
-
-
-def _select(universe: Universe, name: str, selection: Selection) -> tuple[np.ndarray, str]:
-    if not name.strip():
+    if not all(str(name).strip() for name in species):
         raise DaskRDFError("a species has no name; give it one, as in O=name OW")
-    if isinstance(selection, AtomGroup):
-        if selection.universe is not universe:
-            raise DaskRDFError(f"species {name!r} is from another Universe; select it from this one")
-        atoms, words = selection, f"{len(selection)} given atoms"
-    else:
-        try:
-            atoms, words = universe.select_atoms(selection), selection
-        except Exception as error:
-            raise DaskRDFError(
-                f"species {name!r}: cannot select {selection!r} ({one_line(error)}); "
-                f"use MDAnalysis's selection language on {_inventory(universe.atoms)}"
-            ) from error
-    if not len(atoms):
-        raise DaskRDFError(
-            f"species {name!r}: {words!r} selects no atom; choose from {_inventory(universe.atoms)}"
-        )
-    return np.unique(atoms.ix).astype(np.int64), words
+    return {str(name): _parse(str(name), value, universe) for name, value in species.items()}
 
 
-def _default_species(atoms: AtomGroup) -> dict[str, tuple[np.ndarray, str]]:
+def default_species(universes: Iterable[Universe]) -> dict[str, Species]:
     """Each atom goes by its element; one without (a virtual site, say) by its type or name."""
-    species: dict[str, tuple[np.ndarray, str]] = {}
-    left = np.ones(len(atoms), bool)
-    for keyword in ("element", "type", "name"):
-        labels = np.asarray(getattr(atoms, keyword + "s", np.full(len(atoms), ""))).astype(str)
-        distinct = [label for label in dict.fromkeys(labels[left].tolist()) if label]
-        if all(label.isdecimal() for label in distinct):
-            distinct.sort(key=int)
-        for label in distinct:
-            members = left & (labels == label)
-            name = f"{keyword} {label}" if label in species else label
-            species[name] = (np.flatnonzero(members), f"{keyword} {label}")
-            left &= ~members
-    if left.any():
-        species["other" if species else "all"] = (np.flatnonzero(left), "atoms with no label")
+    found = list(dict.fromkeys(label for u in universes for label in _labels(u).tolist()))
+    if all(label.partition(" ")[2].isdecimal() for label in found):
+        found.sort(key=lambda label: int(label.partition(" ")[2]))
+    species: dict[str, Species] = {}
+    for words in found:
+        keyword, _, name = words.partition(" ")
+        species[words if name in species else name] = Species(words, label=(keyword, name))
     return species
 
 
-def _inventory(atoms: AtomGroup) -> str:
-    kinds = [kind for kind in ("names", "types", "resnames") if hasattr(atoms, kind)]
-    found = [f"{kind} {listing(getattr(atoms, kind))}" for kind in kinds]
-    return "; ".join(found) or f"index 0 to {len(atoms) - 1}"
+def unlisted_labels(universe: Universe, species: Iterable[Species]) -> set[str]:
+    return set(_labels(universe).tolist()) - {one.words for one in species}
+
+
+def read_index(path: Path, n_atoms: int) -> dict[str, np.ndarray]:
+    """The groups of a GROMACS index file, by their names (spaces as _) and by their numbers."""
+    check_file(path)
+    groups: list[tuple[str, list[int]]] = []
+    for number, line in enumerate(text_lines(path), start=1):
+        line = line.partition(";")[0].strip()
+        if title := re.fullmatch(r"\[(.*)\]", line):
+            groups.append(("_".join(title[1].split()), []))
+        elif line:
+            atoms = [int(word) if word.isdecimal() else 0 for word in line.split()]
+            if not groups or min(atoms) < 1 or max(atoms) > n_atoms:
+                raise DaskRDFError(
+                    f"line {number} of {path} is neither a [ title ] nor atoms from 1 to {n_atoms} "
+                    "under one; give an index file of this system"
+                )
+            groups[-1][1].extend(atoms)
+    members = [np.array(atoms, np.int64) - 1 for _, atoms in groups]
+    by_name = {name: atoms for (name, _), atoms in zip(groups[::-1], members[::-1], strict=True)}
+    return dict(reversed(by_name.items())) | {str(i): atoms for i, atoms in enumerate(members)}
+
+
+def inventory(universe: Universe, index: Mapping[str, np.ndarray]) -> str:
+    kinds = [kind for kind in ("names", "types", "resnames") if hasattr(universe.atoms, kind)]
+    found = [f"{kind} {listing(getattr(universe.atoms, kind))}" for kind in kinds]
+    if index:
+        found.append(f"groups {listing(name for name in index if not name.isdecimal())}")
+    return "; ".join(found) or f"index 0 to {len(universe.atoms) - 1}"
+
+
+def _parse(name: str, selection: Selection, universe: Universe) -> Species:
+    if isinstance(selection, AtomGroup):
+        if selection.universe is not universe:
+            raise DaskRDFError(
+                f"species {name!r} is from another Universe; select it from this one"
+            )
+        if isinstance(selection, UpdatingAtomGroup):
+            texts = tuple(selection.selection_strings)
+            words = "updating " + " or ".join(texts)
+            return Species(words, texts, selection._base_group.ix, updating=True)
+        return Species(f"{len(selection)} given atoms", within=selection.ix)
+    parts = _PREFIXES.fullmatch(selection) if isinstance(selection, str) else None
+    if parts is None or not parts[3].strip():
+        raise DaskRDFError(f"species {name!r} is {selection!r}; give a selection or an AtomGroup")
+    if not parts[2] and _GEOMETRIC.search(parts[3]):
+        warn(
+            f"species {name!r} is selected once, by the positions in one frame; "
+            f"write 'updating {parts[3]}' to select it anew in each"
+        )
+    return Species(selection, (parts[3],), updating=bool(parts[2]), centres=_UNITS[parts[1]])
+
+
+def _labels(universe: Universe) -> np.ndarray:
+    """For each atom, such words as 'element O'."""
+    labels = np.full(len(universe.atoms), "label all", object)
+    for keyword in ("name", "type", "element"):
+        if hasattr(universe.atoms, keyword + "s"):
+            values = getattr(universe.atoms, keyword + "s").astype(object)
+            labels = np.where(values != "", keyword + " " + values, labels)
+    return labels

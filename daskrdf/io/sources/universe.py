@@ -3,7 +3,9 @@
 import io
 import os
 import pickle
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,39 +14,22 @@ import cloudpickle
 import numpy as np
 from MDAnalysis import Universe
 from MDAnalysis.coordinates.base import SingleFrameReaderBase
+from MDAnalysis.coordinates.DCD import DCDReader
+from MDAnalysis.coordinates.LAMMPS import DumpReader
 from MDAnalysis.coordinates.memory import MemoryReader
+from MDAnalysis.coordinates.XDR import XDRBaseReader
 
-from ..errors import DaskRDFError, one_line
-from .trajectory import ArrayReader, Frame, Trajectory, box_vectors, not_visible, reading
-
-# Names in common use that MDAnalysis does not map to a format.
-_FORMATS = {".lammpstrj": "LAMMPSDUMP", ".dump": "LAMMPSDUMP"}
-
-
-def open_universe(topology: Path, trajectories: Sequence[Path]) -> Universe:
-    """Open a topology and the trajectories that follow one another."""
-    for path in (topology, *trajectories):
-        if not path.is_file():
-            raise DaskRDFError(f"there is no file {path}; check the name")
-    with reading(str(topology)):
-        kind = _FORMATS.get(topology.suffix)
-        universe = Universe(str(topology), topology_format=kind, format=kind)
-    files = [(str(path), _FORMATS.get(path.suffix)) for path in trajectories]
-    try:
-        if len(files) == 1:
-            universe.load_new(files[0][0], format=files[0][1])
-        elif files:
-            universe.load_new([(name, kind) if kind else name for name, kind in files])
-    except Exception as error:
-        raise DaskRDFError(
-            f"cannot read {', '.join(name for name, _ in files)} with the topology {topology} "
-            f"({one_line(error)}); give whole files from the same system"
-        ) from error
-    return universe
+from ...errors import DaskRDFError, one_line
+from .arrays import ArrayReader
+from .trajectory import Frame, Frames, Trajectory, box_vectors, not_visible, reading, warn_cut_short
 
 
-def from_universe(universe: Universe) -> Trajectory:
-    """Describe a Universe's trajectory without moving its current frame."""
+def from_universe(universe: Universe, from_file: bool = False) -> Trajectory:
+    """Describe a Universe's trajectory without moving its current frame.
+
+    A single frame is taken as it stands, since users edit its positions and its box, unless it is
+    wanted ``from_file``.
+    """
     if not hasattr(universe, "trajectory"):
         raise DaskRDFError("the topology has no coordinates; give a trajectory with it")
     reader = universe.trajectory
@@ -54,13 +39,46 @@ def from_universe(universe: Universe) -> Trajectory:
         order = [reader.stored_order.index(axis) for axis in "fac"]
         times = np.arange(reader.n_frames) * reader.ts.dt
         arrays = (reader.get_array().transpose(order), reader.dimensions_array, times)
-    elif isinstance(reader, SingleFrameReaderBase):
-        # Taken as it stands, because users edit the positions and the box of a single frame.
+        return Trajectory(name, reader.n_frames, ArrayReader(), universe, arrays)
+    units = "Å" if reader.units.get("length") and not isinstance(reader, DumpReader) else None
+    if isinstance(reader, SingleFrameReaderBase) and not from_file:
         box = np.zeros(6) if reader.ts.dimensions is None else reader.ts.dimensions
         arrays = (np.array([reader.ts.positions]), np.array([box]), np.array([_time(reader.ts)]))
-    else:
-        return Trajectory(name, len(reader), universe, PickledReader.of(reader, files))
-    return Trajectory(name, len(arrays[0]), universe, ArrayReader(), arrays)
+        return Trajectory(name, 1, ArrayReader(), universe, arrays, length_units=units)
+    pickled = PickledReader.of(reader, files)
+    steps = isinstance(reader, DumpReader) and "dt" not in reader.ts.data
+    n_frames = _whole_frames(pickled, name)
+    return Trajectory(
+        name, n_frames, pickled, universe, (), "xyz", units, "step" if steps else "ps"
+    )
+
+
+def _whole_frames(pickled: "PickledReader", name: str) -> int:
+    """The frames without a last one that a crashed simulation left unfinished."""
+    with pickled.opened() as reader:
+        n = len(reader)
+        try:
+            reader[n - 1]
+        except Exception:
+            n -= 1
+        else:
+            if not _has_leftover(reader):
+                return n
+    warn_cut_short(name, n)
+    return n
+
+
+def _has_leftover(reader: Any) -> bool:
+    """Whether bytes follow the last frame, which was just read. Readers pass over them in silence."""
+    with suppress(AttributeError):  # these are MDAnalysis's internals
+        if isinstance(reader, XDRBaseReader):
+            return reader._xdr._bytes_tell() < Path(reader.filename).stat().st_size
+        if isinstance(reader, DCDReader):
+            first = reader._file._header_size + reader._file._firstframesize
+            return (Path(reader.filename).stat().st_size - first) % reader._file._framesize > 0
+        if isinstance(reader, DumpReader):
+            return bool(reader._file.read(100).strip())
+    return False
 
 
 @dataclass(frozen=True)
@@ -74,7 +92,9 @@ class PickledReader:
     def of(cls, reader: Any, files: list[str]) -> "PickledReader":
         buffer = io.BytesIO()
         try:
-            _AbsolutePickler(buffer, files).dump(reader)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Reader has no dt")
+                _AbsolutePickler(buffer, files).dump(reader)
         except Exception as error:
             raise DaskRDFError(
                 f"the trajectory's reader cannot be sent to tasks ({one_line(error)}); "
@@ -82,21 +102,25 @@ class PickledReader:
             ) from error
         return cls(buffer.getvalue(), tuple(str(Path(name).absolute()) for name in files))
 
-    def read(self, frames: Sequence[int], held: Any) -> Iterator[Frame]:
-        name = ", ".join(self.files)
+    @contextmanager
+    def opened(self) -> Iterator[Any]:
         for path in self.files:
             if not Path(path).exists():
                 raise not_visible(path)
-        with reading(name):
+        with reading(", ".join(self.files)):
             reader = _PathUnpickler(io.BytesIO(self.state)).load()
         try:
+            yield reader
+        finally:
+            reader.close()
+
+    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
+        with self.opened() as reader:
             for number in frames:
-                with reading(f"frame {number} of {name}"):
+                with reading(f"frame {number} of {', '.join(self.files)}"):
                     step = reader[int(number)]
                     frame = Frame(number, step.positions, box_vectors(step.dimensions), _time(step))
                 yield frame
-        finally:
-            reader.close()
 
 
 class _AbsolutePickler(cloudpickle.Pickler):

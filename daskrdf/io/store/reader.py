@@ -12,9 +12,9 @@ import xarray as xr
 import zarr
 from zarr.core.sync import sync
 
-from ..errors import DaskRDFError, one_line
-from .store_format import COLUMNS, Location, array_in, check_finished
-from .trajectory import not_visible
+from ...errors import DaskRDFError, one_line
+from ..sources.trajectory import not_visible
+from .format import COLUMNS, Location, array_in, check_finished
 
 _LAYER = "read-samples"
 _SELECTING_LAYERS = ("getitem-", "shuffle-")
@@ -143,7 +143,9 @@ def _root(name: str, token: str) -> str:
 def _lazy(reader: StoreReader, name: str, token: str) -> da.Array:
     """A Dask array whose chunks are whole Zarr chunks, many at a time."""
     array = reader.arrays[name]
-    wanted = (1, "auto", "auto") if name == "distance" else (*array.shape[:-1], 64 * array.chunks[-1])
+    wanted = (
+        (1, "auto", "auto") if name == "distance" else (*array.shape[:-1], 64 * array.chunks[-1])
+    )
     chunks = da.core.normalize_chunks(
         wanted, array.shape, dtype=array.dtype, previous_chunks=array.chunks
     )

@@ -13,17 +13,16 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.buffer import default_buffer_prototype
+from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.core.sync import sync
 from zarr.storage import StorePath
 
-from ..pairs.search import Neighbours
-from .species import pair_label
-from .store_format import COLUMNS, FORMAT, VERSION, Location, array_in
-from .store_reader import chunk_key
-from .system import Record
-from .trajectory import not_visible
+from ..selection.labels import pair_label
+from ..sources.trajectory import Frames, not_visible
+from ..system import Record, Searched
+from .format import COLUMNS, FORMAT, VERSION, Location, array_in
+from .reader import chunk_key
 
 # Bit-shuffled LZ4 saves a fifth on distances and nearly all on padding, and is faster than zstd.
 _CODECS = (BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle"), Crc32cCodec())
@@ -53,12 +52,17 @@ def create(
     location: Location,
     pairs: Sequence[tuple[str, str]],
     chunks: tuple[int, int],
-    units: dict[str, str],
     attrs: dict[str, Any],
 ) -> None:
     """Start a store with no frames."""
     marks = {"format": FORMAT, "format_version": VERSION, "complete": False}
     group = zarr.create_group(location.store(), attributes=marks, overwrite=True)
+    length = attrs["length_units"]
+    units = {
+        "length": length,
+        "volume": f"{length}^{attrs['dimensions']}",
+        "time": attrs["time_units"],
+    }
     sizes = {"pair": len(pairs), "frame": 0, "sample": 0}
     steps = {"pair": len(pairs), "frame": chunks[0]}
     for name, column in COLUMNS.items():
@@ -78,7 +82,11 @@ def create(
             attributes=dict(described),
         )
     first, second = zip(*pairs, strict=True)
-    labels = {"pair": [pair_label(*pair) for pair in pairs], "species_a": first, "species_b": second}
+    labels = {
+        "pair": [pair_label(*pair) for pair in pairs],
+        "species_a": first,
+        "species_b": second,
+    }
     for name, values in labels.items():
         array = group.create_array(name, shape=(len(pairs),), dtype=str, dimension_names=["pair"])
         array[:] = np.array(values, dtype=object)
@@ -127,7 +135,7 @@ class StoreWriter:
     def allow(self) -> None:
         sync(self.location.store().delete(_STOP))
 
-    def write_row(self, start: int, frames: Sequence[tuple[Neighbours, Record]]) -> np.ndarray:
+    def write_row(self, start: int, frames: Sequence[tuple[Searched, Record]]) -> np.ndarray:
         """Write frames from position ``start``, all in one row. Returns their counts."""
         views = self.views()
         place = slice(start, start + len(frames))
@@ -142,7 +150,7 @@ class StoreWriter:
         views["count"][:, place] = count
         return count
 
-    def finish(self, frames: Sequence[int], n_samples: int) -> None:
+    def finish(self, frames: Frames, n_samples: int) -> None:
         views = self.views(max(n_samples, 1))
         views["frame"][:] = np.asarray(frames)
         for view in views.values():
@@ -186,6 +194,8 @@ def _write_distances(array: zarr.Array, pair: int, place: slice, rows: list[_Row
     block = np.empty((1, len(rows), width), np.float32)
     for start in range(0, _UNBOUNDED, width):
         filled = sum(row.fill(out) for row, out in zip(rows, block[0], strict=True))
-        if not filled and not sync(array.store.exists(chunk_key(array, (pair, place.start, start)))):
+        if not filled and not sync(
+            array.store.exists(chunk_key(array, (pair, place.start, start)))
+        ):
             return
         array[pair : pair + 1, place, start : start + width] = block

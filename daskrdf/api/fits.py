@@ -1,0 +1,123 @@
+"""The analytic fits of a result, also of one that was saved and opened again."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..errors import DaskRDFError
+from ..estimators.ensemble import Ensemble
+from ..estimators.methods import from_text
+from ..estimators.quadrature import cumulative
+from ..physics import pmf
+from .checks import points
+from .variables import DENSITY, FORCE, FORMAT, RDF, VERSION
+
+
+def evaluate(result: xr.Dataset, at: ArrayLike) -> xr.Dataset:
+    """The fitted curves and the mean force at any points, with their errors.
+
+    Parameters
+    ----------
+    result
+        From `rdf` or `density`, whole or selected by label.
+    at
+        Distances from 0 to ``r_max``, or values of x.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``g``, ``pmf`` and ``force``, or ``pdf``, ``cdf``, ``free_energy`` and ``force``. The force is
+        minus the slope of the PMF or the free energy, and is NaN where those are.
+    """
+    result = loaded(result, "fit", "fit_replicates")
+    axis, names, table = (
+        ("r", pmf.RDF_NAMES, RDF) if is_rdf(result) else ("x", pmf.DENSITY_NAMES, DENSITY)
+    )
+    x = points(axis, at, *((0, result.attrs["r_max"]) if axis == "r" else ()))
+    density, energy = names
+    wanted = [density, *(f"{density}_{end}" for end in ("err", "lower", "upper")), energy]
+    wanted += [f"{energy}_err", *FORCE, *(("cdf",) if axis == "x" else ())]
+
+    def curves(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:
+        kt = thermal_energy(one)
+        found = pmf.curves(ensemble.curve, x, kt, names) | pmf.curve_errors(ensemble, x, kt, names)
+        found |= pmf.mean_force(ensemble, x, kt)
+        return found | (
+            {"cdf": np.minimum(cumulative(ensemble.curve, x), 1)} if axis == "x" else {}
+        )
+
+    evaluated = over_fits(result, curves, wanted, axis, x.size)
+    units = {"length": result[axis].attrs.get("units"), "energy": result[energy].attrs["units"]}
+    for name in wanted:
+        evaluated[name].attrs = (table | FORCE)[name].attrs(units)
+    evaluated = evaluated.assign_coords({axis: (axis, x, result[axis].attrs)})
+    return evaluated.squeeze(axis) if np.ndim(at) == 0 else evaluated
+
+
+def pieces(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each piece of each fit: its labels, ``start``, ``stop``, ``n_modes`` and the fit's ``q``."""
+    result = loaded(result, "fit", "q")
+    rows = []
+    for index in np.ndindex(result["fit"].shape):
+        one = result.isel(dict(zip(result["fit"].dims, index, strict=True)))
+        labels = {str(dim): one[dim].values[()] for dim in result["fit"].dims if dim in one.coords}
+        if text := str(one["fit"].values[()]):
+            rows += [
+                labels | {"start": start, "stop": stop, "n_modes": n_modes, "q": float(one["q"])}
+                for start, stop, n_modes in from_text(text).pieces()
+            ]
+    return pd.DataFrame(rows)
+
+
+def is_rdf(result: xr.Dataset) -> bool:
+    return "g" in result
+
+
+def loaded(result: Any, *needed: str) -> xr.Dataset:
+    """The result in memory, computed in one pass if it is lazy."""
+    if not isinstance(result, xr.Dataset) or result.attrs.get("format") != FORMAT:
+        raise DaskRDFError("give a result of rdf or density, with its attributes")
+    if result.attrs["format_version"] > VERSION:
+        raise DaskRDFError("the result was saved by a later release; upgrade daskrdf")
+    if missing := [name for name in needed if name not in result]:
+        raise DaskRDFError(f"the result lacks {', '.join(missing)}; keep all its variables")
+    return result.compute()
+
+
+def thermal_energy(one: xr.Dataset) -> float:
+    """kT in the unit of the result's energies, for one run."""
+    return float(one["kT"] if "kT" in one.coords else one.attrs["kT"])
+
+
+def ensemble_of(one: xr.Dataset) -> Ensemble | None:
+    """Of a result with no label left. None for a broken run, or a pair that a run lacks."""
+    if not (text := str(one["fit"].values[()])):
+        return None
+    rest = from_text(str(one["fit_replicates"].values[()]))
+    return Ensemble(from_text(text), rest["rival"], rest["replicates"], np.array(rest["weights"]))
+
+
+def over_fits(
+    result: xr.Dataset,
+    function: Callable[[Ensemble, xr.Dataset], dict[str, Any]],
+    names: list[str],
+    axis: str | None = None,
+    size: int = 0,
+) -> xr.Dataset:
+    """Collect what ``function`` gives for each fit, under the result's labels."""
+    fits = result["fit"]
+    dims, tail = (fits.dims, ()) if axis is None else ((*fits.dims, axis), (size,))
+    values = {name: np.full(fits.shape + tail, np.nan) for name in names}
+    for index in np.ndindex(fits.shape):
+        one = result.isel(dict(zip(fits.dims, index, strict=True)))
+        if (ensemble := ensemble_of(one)) is not None:
+            found = function(ensemble, one)
+            for name in names:
+                values[name][index] = found[name]
+    coords = {name: c for name, c in fits.coords.items() if name not in ("r", "x")}
+    attrs = {k: v for k, v in result.attrs.items() if not k.startswith("format")}
+    return xr.Dataset({name: (dims, array) for name, array in values.items()}, coords, attrs)

@@ -1,0 +1,244 @@
+"""Thermodynamics and structure factors from a result, with jackknife errors."""
+
+from collections.abc import Callable, Mapping
+from itertools import combinations_with_replacement
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..errors import DaskRDFError
+from ..estimators.ensemble import Ensemble
+from ..physics import integrals
+from ..physics.integrals import Pair, Potential, Shells, joint_error
+from ..physics.units import pressure_unit
+from .checks import points, positive
+from .fits import ensemble_of, loaded, over_fits, thermal_energy
+
+_MEANS = ("pair_density", "eligible", "volume", "n_a", "n_b")
+
+
+class _Member(NamedTuple):
+    """One pair of a run."""
+
+    label: str
+    species: tuple[str, str]
+    pair: Pair
+    ensemble: Ensemble
+
+
+def thermodynamics(
+    result: xr.Dataset,
+    potential: Potential | Mapping[str, Potential],
+    *,
+    r_cut: float | Mapping[str, float] | None = None,
+) -> xr.Dataset:
+    """The energy and the virial pressure that a pair potential has on the fitted g(r).
+
+    Only the pairs of ``result`` count, and its species must not overlap. There is no tail correction
+    and, as in molecular dynamics, no impulse from a step at the cut-off.
+
+    Parameters
+    ----------
+    potential
+        A function from an array of distances to energies, in the result's units; or one for each
+        pair label.
+    r_cut
+        Where the potential ends, for all pairs or by label. Default: ``r_max``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``energy`` per particle; ``pressure``, and its part ``excess_pressure`` from the virial; and
+        the ``_err`` of each. Pressures are in bar where the units allow it.
+    """
+    result = _prepared(result)
+    d = int(result.attrs["dimensions"])
+    length, energy = result["r"].attrs["units"], result["pmf"].attrs["units"]
+    unit, factor = pressure_unit(length, energy, d)
+
+    def of_run(members: list[_Member], kt: float) -> dict[str, Any]:
+        quantities = []
+        for member in members:
+            radius = _radius(result, "r_cut", _for_pair("r_cut", r_cut, member))
+            shells = Shells.up_to(radius, member.ensemble.curve, d)
+            own = _for_pair("potential", potential, member)
+            quantities.append(integrals.energy_and_virial(member.pair, shells, own))
+        n, volume = sum(_particles(members).values()), members[0].pair.volume
+        scale = np.array([1 / n if n else np.nan, factor / (d * volume)])
+        ensembles = [member.ensemble for member in members]
+        value, error = joint_error(ensembles, quantities, lambda parts: scale * sum(parts))
+        return {
+            "energy": (value[0], error[0]),
+            "pressure": (value[1] + factor * (n or np.nan) * kt / volume, error[1]),
+            "excess_pressure": (value[1], error[1]),
+        }
+
+    return _over_runs(result, of_run, {"energy": energy, "pressure": unit, "excess_pressure": unit})
+
+
+def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Dataset:
+    """Kirkwood–Buff integrals corrected for the finite box, and the isothermal compressibility.
+
+    Parameters
+    ----------
+    radius
+        How far to integrate. Default: ``r_max``. It should exceed the range of the correlations
+        several times and stay within half the box; try a few to see whether the values settle.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``kirkwood_buff`` for each pair, and ``compressibility``, with the ``_err`` of each. The
+        compressibility needs every pair of species that each stand for one kind of molecule, and is
+        NaN if a pair is missing.
+    """
+    result = _prepared(result)
+    reach, d = _radius(result, "radius", radius), int(result.attrs["dimensions"])
+    length = result["r"].attrs["units"]
+    unit, factor = pressure_unit(length, result["pmf"].attrs["units"], d)
+
+    def integral(pair: Pair, ensemble: Ensemble) -> Callable[[Any], np.ndarray]:
+        shells = Shells.up_to(reach, ensemble.curve, d)
+        if shells.volume.sum() > 0.9 * pair.volume:
+            raise DaskRDFError(f"a radius of {reach:g} takes in the whole box; lower radius")
+        return (
+            integrals.kirkwood_buff(pair, shells, reach)
+            if pair.eligible
+            else lambda _: np.array(np.nan)
+        )
+
+    def of_pair(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:
+        quantity = integral(_pair(one), ensemble)
+        return {
+            "kirkwood_buff": quantity(ensemble.curve),
+            "kirkwood_buff_err": ensemble.error_of(quantity),
+        }
+
+    def of_run(members: list[_Member], kt: float) -> dict[str, Any]:
+        particles = _particles(members)
+        names, rho = list(particles), np.array(list(particles.values())) / members[0].pair.volume
+        wanted = set(map(frozenset, combinations_with_replacement(names, 2)))
+        if {frozenset(member.species) for member in members} != wanted or not rho.all():
+            return {"compressibility": (np.nan, np.nan)}
+
+        def compressibility(values: list[np.ndarray]) -> np.ndarray:
+            fluctuations = np.diag(rho)
+            for member, value in zip(members, values, strict=True):
+                i, j = map(names.index, member.species)
+                fluctuations[i, j] = fluctuations[j, i] = (
+                    rho[i] * (i == j) + rho[i] * rho[j] * value
+                )
+            return 1 / (rho @ np.linalg.solve(fluctuations, rho) * kt * factor)
+
+        quantities = [integral(member.pair, member.ensemble) for member in members]
+        return {
+            "compressibility": joint_error(
+                [m.ensemble for m in members], quantities, compressibility
+            )
+        }
+
+    found = over_fits(result, of_pair, ["kirkwood_buff", "kirkwood_buff_err"])
+    for variable in found.values():
+        variable.attrs["units"] = f"{length}^{d}"
+    inverse = f"1/({unit})" if "/" in unit else f"1/{unit}"
+    found = found.assign(_over_runs(result, of_run, {"compressibility": inverse}).data_vars)
+    return found.assign_attrs(radius=reach)
+
+
+def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) -> xr.Dataset:
+    """Partial structure factors at the wave numbers ``q``, in the inverse of the length unit.
+
+    With h the Fourier transform of g − 1 up to ``r_max``, ``s`` is δ_AB + √(ρ_A ρ_B) h (Ashcroft and
+    Langreth), and ``h`` is given too for other conventions. Below q = 2π/r_max the cut-off
+    dominates. ``window`` applies Lorch's, which damps its ripples and broadens peaks.
+    """
+    result = _prepared(result)
+    wave = points("q", q)
+    r_max, d = float(result.attrs["r_max"]), int(result.attrs["dimensions"])
+
+    def of_pair(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:
+        pair = _pair(one)
+        shells = Shells.up_to(r_max, ensemble.curve, d, max(300, int(np.abs(wave).max() * r_max)))
+        quantity = integrals.transform(
+            pair, shells, wave, np.sinc(shells.r / r_max) if window else 1.0
+        )
+        h, error = quantity(ensemble.curve), ensemble.error_of(quantity)
+        rho = np.sqrt(pair.n_a * pair.n_b) / pair.volume or np.nan
+        return {"s": pair.like + rho * h, "s_err": rho * error, "h": h, "h_err": error}
+
+    found = over_fits(result, of_pair, ["s", "s_err", "h", "h_err"], "q", wave.size)
+    length = result["r"].attrs["units"]
+    for name, variable in found.items():
+        variable.attrs["units"] = "1" if str(name)[0] == "s" else f"{length}^{d}"
+    return found.assign_coords(q=("q", wave, {"long_name": "wave number", "units": f"1/{length}"}))
+
+
+def _prepared(result: xr.Dataset) -> xr.Dataset:
+    return loaded(result, "g", "pmf", "fit", "fit_replicates", *_MEANS)
+
+
+def _radius(result: xr.Dataset, name: str, value: float | None) -> float:
+    r_max = float(result.attrs["r_max"])
+    if value is not None and positive(name, value) > r_max * (1 + 1e-9):
+        raise DaskRDFError(f"{name} = {value:g} is beyond r_max = {r_max:g}; compute g further out")
+    return r_max if value is None else min(value, r_max)
+
+
+def _for_pair(name: str, value: Any, member: _Member) -> Any:
+    if not isinstance(value, Mapping):
+        return value
+    for label in (member.label, "-".join(member.species[::-1])):
+        if label in value:
+            return value[label]
+    raise DaskRDFError(
+        f"{name} has no entry for {member.label}; add one, or select the pairs first"
+    )
+
+
+def _species(one: xr.Dataset) -> tuple[str, str]:
+    return str(one["species_a"].values[()]), str(one["species_b"].values[()])
+
+
+def _pair(one: xr.Dataset) -> Pair:
+    a, b = _species(one)
+    means = {name: float(one[name]) for name in _MEANS}
+    return Pair(like=a == b, dimensions=int(one.attrs["dimensions"]), **means)
+
+
+def _particles(members: list[_Member]) -> dict[str, float]:
+    return {
+        name: n
+        for m in members
+        for name, n in zip(m.species, (m.pair.n_a, m.pair.n_b), strict=True)
+    }
+
+
+def _over_runs(
+    result: xr.Dataset,
+    function: Callable[[list[_Member], float], dict[str, tuple[Any, Any]]],
+    units: dict[str, str],
+) -> xr.Dataset:
+    """Collect the values and errors that ``function`` gives for the pairs of each run and window."""
+    paired = "pair" in result.dims
+    labels = result["fit"].isel(pair=0, drop=True) if paired else result["fit"]
+    values = {name: np.full((2, *labels.shape), np.nan) for name in units}
+    for index in np.ndindex(labels.shape):
+        run = result.isel(dict(zip(labels.dims, index, strict=True)))
+        ones = [run.isel(pair=i) for i in range(run.sizes["pair"])] if paired else [run]
+        members = [
+            _Member(str(one["pair"].values[()]), _species(one), _pair(one), ensemble)
+            for one in ones
+            if (ensemble := ensemble_of(one)) is not None
+        ]
+        if len({frozenset(member.species) for member in members}) < len(members):
+            raise DaskRDFError("the result has a pair both ways round; select one of the two")
+        for name, both in (function(members, thermal_energy(run)) if members else {}).items():
+            values[name][(slice(None), *index)] = both
+    variables = {
+        name + end: (labels.dims, values[name][i], {"units": unit})
+        for name, unit in units.items()
+        for i, end in enumerate(("", "_err"))
+    }
+    return xr.Dataset(variables, {k: c for k, c in labels.coords.items() if k != "r"})

@@ -1,0 +1,83 @@
+"""A TOML file of runs. Its keys are the command's options, and are parsed as those are."""
+
+import tomllib
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from ..api.batch import OWN
+from ..errors import DaskRDFError
+from ..io.selection.labels import listing
+from ..io.sources.files import check_file
+from ..io.tables.decoding import text_lines
+from .parser import UsageError, build_parser
+from .sources import DESCRIPTIONS
+
+_OF_A_RUN = ("inputs", *OWN, "weights_column", *DESCRIPTIONS, "particles", "columns")
+_NOT_IN_FILE = ("inputs", "output", "overwrite", "help", "dashboard", "debug")
+
+
+def read_batch(path: Path, typed: Namespace) -> dict[str, Namespace]:
+    """Each run's arguments: its own, else the typed ones, else those at the top of the file.
+
+    The file's top is also filled into ``typed``. Paths are relative to the file.
+    """
+    check_file(path)
+    try:
+        top = tomllib.loads("\n".join(text_lines(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise DaskRDFError(f"{path} is not valid TOML ({error}); mend it") from error
+    runs = top.pop("runs", None)
+    if (
+        not isinstance(runs, dict)
+        or not runs
+        or not all(isinstance(r, dict) for r in runs.values())
+    ):
+        raise DaskRDFError(f"{path} has no runs; give each a table [runs.NAME] with its inputs")
+    if barred := set(top) & set(_NOT_IN_FILE):
+        raise DaskRDFError(f"{path} cannot set {listing(barred)} at its top; remove it")
+    for name, value in _parse(top, path, str(path)).items():
+        if getattr(typed, name) is None:
+            setattr(typed, name, value)
+
+    arguments = {}
+    for name, table in runs.items():
+        inputs = table.get("inputs")
+        inputs = [inputs] if isinstance(inputs, str) else inputs
+        if not inputs or not isinstance(inputs, list) or set(table) - set(_OF_A_RUN):
+            raise DaskRDFError(
+                f"run {name!r} of {path} has {listing(table)}; give it inputs, and otherwise only "
+                f"{listing(_OF_A_RUN[1:])}"
+            )
+        own = _parse(
+            {k: v for k, v in table.items() if k != "inputs"}, path, f"run {name!r} of {path}"
+        )
+        own["inputs"] = [_beside(path, str(item)) for item in inputs]
+        arguments[name] = Namespace(**vars(typed) | own)
+    return arguments
+
+
+def _parse(table: dict[str, Any], path: Path, where: str) -> dict[str, Any]:
+    words: list[str] = []
+    for key, value in table.items():
+        flag = "--" + key.replace("_", "-")
+        if isinstance(value, dict):
+            words += [f"{flag}={name}={item}" for name, item in value.items()]
+        elif isinstance(value, list):
+            words += [flag, *map(str, value)]
+        elif isinstance(value, bool):
+            words += [flag] if value else []
+        else:
+            words.append(
+                f"{flag}={_beside(path, str(value)) if key in ('weights', 'index') else value}"
+            )
+    parser = build_parser()
+    try:
+        parsed, plain = (vars(parser.parse_args(["rdf", "-", *some])) for some in (words, []))
+    except UsageError as error:
+        raise DaskRDFError(f"in {where}: {error}") from error
+    return {name: value for name, value in parsed.items() if value != plain[name]}
+
+
+def _beside(path: Path, name: str) -> str:
+    return name if "://" in name else str(path.parent / name)

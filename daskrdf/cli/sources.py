@@ -1,0 +1,76 @@
+"""From the arguments that describe one run to the arguments of the API."""
+
+from argparse import Namespace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..api.runs import is_store
+from ..errors import DaskRDFError
+from ..io.sources.distances import Distances
+from ..io.sources.source import Source
+from ..io.tables.arrays import read_arrays
+
+DESCRIPTIONS = ("box", "periodic", "plane", "index", "format")
+
+
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """The options that the user gave, so that defaults are written once, in the API."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def source_of(arguments: Namespace) -> Any:
+    first, *rest = arguments.inputs
+    described = given(arguments, *DESCRIPTIONS)
+    if is_store(first):
+        if rest or described:
+            raise DaskRDFError(f"{first} is a store; give it alone, and describe files to extract")
+        return first
+    if arguments.particles is None and arguments.columns is None:
+        return Source(*arguments.inputs, **described)
+    flat = described.pop("plane", None) == "xy"
+    counts = _unique("type", arguments.particles or [])
+    if rest or described or not counts or not all(map(str.isdecimal, counts.values())):
+        raise DaskRDFError("a dump local needs one file and --particles TYPE=N for each type")
+    particles = {name: int(n) for name, n in counts.items()}
+    return Distances(first, particles=particles, columns=arguments.columns, dimensions=3 - flat)
+
+
+def run_options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords that a run of a batch may have for itself."""
+    options = given(arguments, "pairs", "exclude", "frames", "time", "temperature")
+    if arguments.species is not None:
+        options["species"] = _unique("species", arguments.species)
+    if getattr(arguments, "weights", None) is not None:
+        options["weights"] = _Weights(arguments.weights, arguments.weights_column)
+    return options
+
+
+def check_not_inputs(outputs: list[Path], arguments: Namespace) -> None:
+    inputs = [*arguments.inputs, *given(arguments, "weights", "index").values()]
+    for path in outputs:
+        if any(Path(name).resolve().is_relative_to(path.resolve()) for name in inputs):
+            raise DaskRDFError(f"{path} is also an input; give the output another name")
+
+
+class _Weights:
+    """Read when its run is opened, so that a bad file breaks that run of a batch and no other."""
+
+    def __init__(self, name: str, column: str | None) -> None:
+        self._name, self._column = name, column
+
+    @cached_property
+    def _values(self) -> np.ndarray:
+        return read_arrays(self._name, [self._column], flag="--weights-column")[0].values
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.array(self._values, dtype)
+
+
+def _unique(what: str, named: list[tuple[str, str]]) -> dict[str, str]:
+    names = [name for name, _ in named]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise DaskRDFError(f"{what} {twice[0]!r} is given twice; give each its own name")
+    return dict(named)

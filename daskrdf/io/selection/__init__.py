@@ -1,0 +1,1 @@
+"""Which particles a frame holds, and which of their pairs count."""

@@ -1,0 +1,69 @@
+"""Centres of mass of residues or molecules that the boundary may have split."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
+
+from .topology import Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Centres:
+    """Each unit is a tree of short steps from one root atom, along bonds where there are any.
+
+    A step's shortest periodic image is its true one, however long the molecule is. The centre is
+    the root plus each step times the share of the mass that lies beyond it.
+    """
+
+    roots: np.ndarray
+    parents: np.ndarray
+    children: np.ndarray
+    shares: csr_array  # (unit, step)
+    members: list[bytes]  # of each unit; equal where two species have the same particle
+
+    @classmethod
+    def of(cls, topology: Topology, kind: str, atoms: np.ndarray) -> "Centres":
+        """The centres of the given atoms, unit by unit. Other atoms only help to make units whole."""
+        units = topology.units(kind)
+        every = np.flatnonzero(np.isin(units, units[atoms]))
+        every = every[np.argsort(units[every], kind="stable")]
+        _, first, unit = np.unique(units[every], return_index=True, return_inverse=True)
+        n, chosen = every.size, np.isin(every, atoms)
+
+        # Bonds are preferred to neighbours in the file. Node n joins the units into one tree.
+        bonds = topology.bonds[every][:, every].tocoo()
+        inner = unit[bonds.row] == unit[bonds.col]
+        previous = np.arange(n) - 1
+        previous[first] = n
+        shape = (n + 1, n + 1)
+        links = csr_array((np.ones(inner.sum()), (bonds.row[inner], bonds.col[inner])), shape)
+        links = links + csr_array((np.full(n, 2.0), (previous, np.arange(n))), shape)
+        links = csr_array(
+            (links.data, links.indices.astype("i4"), links.indptr.astype("i4")), shape
+        )
+        order, parent = breadth_first_order(minimum_spanning_tree(links), n, directed=False)
+
+        mass = topology.masses[every] * chosen
+        massless = np.bincount(unit, mass, first.size)[unit] <= 0
+        mass = np.where(massless, chosen, mass)
+        beyond = np.append(mass / np.bincount(unit, mass, first.size)[unit], 0).tolist()
+        for node, above in zip(order[:0:-1].tolist(), parent[order[:0:-1]].tolist(), strict=True):
+            beyond[above] += beyond[node]
+
+        steps = np.flatnonzero(parent[:n] != n)
+        entries = (np.array(beyond)[steps], (unit[steps], np.arange(steps.size)))
+        members = np.split(every[chosen], np.searchsorted(unit[chosen], np.arange(1, first.size)))
+        return cls(
+            every[first],
+            every[parent[steps]],
+            every[steps],
+            csr_array(entries, (first.size, steps.size)),
+            [part.astype(np.int64).tobytes() for part in members[: first.size]],
+        )
+
+    def positions(self, positions: np.ndarray, box: np.ndarray, periodic: np.ndarray) -> np.ndarray:
+        steps = positions[self.children].astype(float) - positions[self.parents]
+        images = np.rint(np.einsum("id,dk->ik", steps, np.linalg.inv(box))) * periodic
+        return positions[self.roots] + self.shares @ (steps - np.einsum("ik,kd->id", images, box))

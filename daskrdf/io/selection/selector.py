@@ -1,0 +1,146 @@
+"""From species and exclusions to the search of a frame."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from MDAnalysis import Universe
+from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
+from scipy.sparse import csr_array
+
+from ...errors import DaskRDFError, warn
+from ...pairs.search import PairSearch
+from ..sources.trajectory import Frame
+from .centres import Centres
+from .species import Species, unlisted_labels
+from .topology import Topology, universe_of
+
+
+@dataclass(frozen=True, eq=False)
+class Wish:
+    """What the user asked to search for."""
+
+    species: dict[str, Species]
+    pairs: tuple[tuple[str, str], ...]
+    r_max: float
+    exclude: str | int | None
+    index: Mapping[str, np.ndarray]
+    every_label: bool  # whether the species are the default, and meant to cover every atom
+
+    @property
+    def updating(self) -> bool:
+        return any(one.updating for one in self.species.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Particles:
+    """The search of a frame. Its indices run over the atoms, and then over the centres."""
+
+    search: PairSearch
+    centres: tuple[Centres, ...]
+    n_atoms: int
+
+    def positions(self, frame: Frame, box: np.ndarray, periodic: np.ndarray) -> np.ndarray:
+        if len(frame.positions) != self.n_atoms:
+            raise DaskRDFError(
+                f"frame {frame.number} has {len(frame.positions)} atoms and the topology "
+                f"{self.n_atoms}; give a dump whose atoms change without a topology"
+            )
+        added = [centres.positions(frame.positions, box, periodic) for centres in self.centres]
+        return np.concatenate([frame.positions, *added]) if added else frame.positions
+
+
+class Selector:
+    """Finds the particles of frames that share one topology."""
+
+    def __init__(self, wish: Wish, universe: Universe, checked: bool = False) -> None:
+        self._wish, self.topology = wish, Topology(universe, checked)
+        self._fixed = {
+            name: self._select(one) for name, one in wish.species.items() if not one.updating
+        }
+
+    @classmethod
+    def of_frame(
+        cls, wish: Wish, frame: Frame, box: np.ndarray, checked: bool = False
+    ) -> "Selector":
+        """For a frame that labels its own atoms."""
+        universe = universe_of(frame.labels, len(frame.positions))
+        _place(universe, frame, box)
+        if wish.every_label and (new := unlisted_labels(universe, wish.species.values())):
+            warn(
+                f"atoms of {', '.join(sorted(new))} appear in some frames only and are left out; "
+                "name them in species to include them"
+            )
+        return cls(wish, universe, checked)
+
+    def finds(self, name: str) -> bool:
+        """Whether a species that is not updating has any atom."""
+        return self._fixed[name][0].size > 0
+
+    def detach(self) -> None:
+        """Swap the user's Universe for a copy that has no files and whose frame may be changed."""
+        self.topology.universe = copy = Universe(self.topology.universe._topology, to_guess=())
+        copy.load_new(np.zeros((self.topology.n_atoms, 3), np.float32))
+        self.topology.checked = False
+
+    def particles(self, frame: Frame, box: np.ndarray) -> Particles:
+        if not self._wish.updating:
+            return self._unchanging
+        _place(self.topology.universe, frame, box)
+        species = self._wish.species
+        return self._combine({n: self._fixed.get(n) or self._select(species[n]) for n in species})
+
+    @cached_property
+    def _unchanging(self) -> Particles:
+        return self._combine(self._fixed)
+
+    @cached_property
+    def _exclusions(self) -> tuple[np.ndarray, csr_array | None]:
+        exclude, topology = self._wish.exclude, self.topology
+        if isinstance(exclude, str):
+            return topology.units(exclude), None
+        return np.arange(topology.n_atoms), topology.within_bonds(exclude) if exclude else None
+
+    def _select(self, species: Species) -> tuple[np.ndarray, Centres | None]:
+        atoms = species.atoms(self.topology.universe, self._wish.index)
+        wanted = species.centres is not None and atoms.size
+        return atoms, Centres.of(self.topology, str(species.centres), atoms) if wanted else None
+
+    def _combine(self, chosen: dict[str, tuple[np.ndarray, Centres | None]]) -> Particles:
+        (groups, partners), n_atoms = self._exclusions, self.topology.n_atoms
+        species, all_centres = {}, []
+        identities: dict[bytes, int] = {}
+        for name, (atoms, centres) in chosen.items():
+            if not any(name in pair for pair in self._wish.pairs):
+                continue
+            species[name] = atoms
+            if centres is None:
+                continue
+            species[name] = groups.size + np.arange(centres.roots.size)
+            all_centres.append(centres)
+            if self._wish.exclude is not None:
+                own = groups[centres.roots]
+            else:  # the centre of one atom is that atom, and equal sets of atoms are one particle
+                own = np.array(
+                    [
+                        np.frombuffer(key, np.int64)[0]
+                        if len(key) == 8
+                        else identities.setdefault(key, n_atoms + len(identities))
+                        for key in centres.members
+                    ]
+                )
+            groups = np.append(groups, own)
+        wish = self._wish
+        search = PairSearch(species, wish.pairs, groups.astype(np.int32), wish.r_max, partners)
+        return Particles(search, tuple(all_centres), n_atoms)
+
+
+def _place(universe: Universe, frame: Frame, box: np.ndarray) -> None:
+    """Put a frame into a Universe, which has the first box vector along x and the second in xy."""
+    if len(frame.positions) == len(universe.atoms):
+        universe.dimensions = triclinic_box(*box)
+        positions = frame.positions
+        if np.triu(box, 1).any():
+            positions = positions @ np.linalg.solve(box, triclinic_vectors(universe.dimensions))
+        universe.atoms.positions = positions

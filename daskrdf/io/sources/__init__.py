@@ -1,0 +1,1 @@
+"""Where frames come from. Every format becomes a `Trajectory`."""

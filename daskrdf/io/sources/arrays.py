@@ -1,0 +1,104 @@
+"""Trajectories held as NumPy, Dask or xarray arrays, or as ASE `Atoms`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...errors import DaskRDFError
+from .trajectory import Frame, Frames, Trajectory, box_vectors
+
+_IN_ANGSTROM = {"Å": 1, "A": 1, "angstrom": 1, "Angstrom": 1, "nm": 10, "nanometer": 10}
+
+
+class ArrayReader:
+    """Held as positions, boxes, times, and perhaps each frame's labels."""
+
+    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
+        positions, boxes, times, *labels = (np.asarray(array) for array in held)
+        for i, number in enumerate(frames):
+            own = labels[0][i] if labels else {}
+            yield Frame(number, positions[i], box_vectors(boxes[i]), float(times[i]), own)
+
+
+def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
+    """Positions as (frame, atom, 3) or (atom, 3). A Dataset holds positions, box, types and time."""
+    times = units = None
+    if isinstance(data, xr.Dataset):
+        if "positions" not in data:
+            raise DaskRDFError(
+                "the Dataset has neither samples nor 'positions'; give a selection from "
+                "open_samples that keeps its attributes, or variables 'positions' and 'box'"
+            )
+        box, data = (
+            data.get("box") if box is None else box,
+            data["positions"].assign_coords(
+                {name: data[name] for name in ("types", "time") if name in data}
+            ),
+        )
+    if isinstance(data, xr.DataArray):
+        data = data.transpose("frame", ...) if "frame" in data.dims else data
+        types = data.coords.get("types") if types is None else types
+        times, units = data.coords.get("time"), data.attrs.get("units")
+        data = data.data
+    if units is not None and units not in _IN_ANGSTROM:
+        raise DaskRDFError(f"positions are in {units!r}; convert them to Å or nm")
+    positions = data[None] if data.ndim == 2 else data
+    if positions.ndim != 3 or positions.shape[2] != 3 or not positions.size:
+        raise DaskRDFError(f"positions have shape {data.shape}; give them as (frame, atom, 3)")
+    n_frames, n_atoms, _ = positions.shape
+    boxes = np.zeros((n_frames, 3)) if box is None else boxes_for(box, n_frames)
+    if (scale := _IN_ANGSTROM.get(units or "Å")) != 1:
+        positions = positions * scale
+        boxes = boxes * (np.array([scale] * 3 + [1] * 3) if boxes.shape[1] == 6 else scale)
+    types = np.full(n_atoms, "all") if types is None else np.asarray(types).astype(str)
+    if types.shape != (n_atoms,):
+        raise DaskRDFError(f"there are {types.size} types for {n_atoms} atoms; give one for each")
+    times = np.full(n_frames, np.nan) if times is None else np.asarray(times, float).reshape(-1)
+    labels = np.broadcast_to(np.array({"types": types}), n_frames)
+    arrays = (positions, boxes, times, labels)
+    return Trajectory("arrays", n_frames, ArrayReader(), None, arrays, length_units=units and "Å")
+
+
+def boxes_for(box: Any, n_frames: int) -> np.ndarray:
+    """A box for each frame, from one for all or one each: 1 or 3 lengths, 6 numbers, or vectors."""
+    by_frame = isinstance(box, xr.DataArray) and "frame" in box.dims
+    boxes = np.asarray(box.transpose("frame", ...) if by_frame else box, float)
+    if boxes.size == 1:
+        boxes = np.full(3, boxes.item())
+    if boxes.shape == (3, 3) and n_frames == 3 and not by_frame and boxes.all():
+        raise DaskRDFError(
+            "box could be three vectors or the lengths of three frames; give it as (frame, 6) "
+            "or (frame, 3, 3)"
+        )
+    shapes = ((3,), (6,), (3, 3))
+    if boxes.shape in shapes and not by_frame:
+        return np.broadcast_to(boxes, (n_frames, *boxes.shape))
+    if boxes.shape[1:] in shapes and len(boxes) == n_frames:
+        return boxes
+    raise DaskRDFError(
+        f"box has shape {boxes.shape}; give 1 or 3 lengths, 3 lengths and 3 angles, or 3 × 3 "
+        f"vectors, once or for each of the {n_frames} frames"
+    )
+
+
+def is_ase(value: Any) -> bool:
+    return hasattr(value, "get_chemical_symbols")
+
+
+def from_ase(images: Sequence[Any]) -> Trajectory:
+    n = len(images)
+    positions, labels, boxes = np.empty(n, object), np.empty(n, object), np.empty((n, 3, 3))
+    for i, atoms in enumerate(images):
+        positions[i], boxes[i] = atoms.get_positions(), atoms.cell
+        labels[i] = element_labels(np.array(atoms.get_chemical_symbols()))
+        labels[i]["masses"] = atoms.get_masses()
+    periodic = "".join(axis for axis, flag in zip("xyz", images[0].pbc, strict=True) if flag)
+    arrays = (positions, boxes, np.full(n, np.nan), labels)
+    return Trajectory("ASE Atoms", n, ArrayReader(), None, arrays, periodic, "Å")
+
+
+def element_labels(symbols: np.ndarray) -> dict[str, np.ndarray]:
+    """Symbols can be selected as element, type or name."""
+    return dict.fromkeys(("elements", "types", "names"), symbols)

@@ -1,0 +1,107 @@
+"""Boxes that are given, open in some directions, or flat.
+
+The kernel knows only cells that are periodic in three dimensions. An open direction becomes a
+period too long for any pair to reach across, and a plane becomes a layer in such a cell.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import DaskRDFError
+from ...pairs.cell import measure
+from .trajectory import Frame, box_vectors
+
+_PLANES = {"xy": 2, "xz": 1, "yz": 0}  # and the axis that each leaves out
+
+
+class Space(NamedTuple):
+    box: np.ndarray  # of the system; in a plane, the third vector is the unit normal
+    volume: float  # an area, in a plane
+    width: float  # the narrowest in a periodic direction
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    boxes: np.ndarray | None  # one for all frames, or one for each
+    scale: float  # of those boxes
+    periodic: np.ndarray
+    normal: int | None
+
+    @classmethod
+    def of(
+        cls, boxes: np.ndarray | None, scale: float, periodic: str, plane: str | None
+    ) -> "Geometry":
+        axes = "" if periodic == "none" else periodic
+        if not isinstance(axes, str) or not set(axes) <= set("xyz"):
+            raise DaskRDFError(f"periodic cannot be {periodic!r}; name axes, as in 'xy', or 'none'")
+        if plane is not None and plane not in _PLANES:
+            raise DaskRDFError(f"plane cannot be {plane!r}; use one of {', '.join(_PLANES)}")
+        if boxes is not None and (boxes == boxes[0]).all():
+            boxes = boxes[:1].copy()
+        return cls(
+            boxes, scale, np.array([axis in axes for axis in "xyz"]), _PLANES.get(plane or "")
+        )
+
+    @property
+    def dimensions(self) -> int:
+        return 3 if self.normal is None else 2
+
+    @property
+    def wraps(self) -> np.ndarray:
+        """The directions in which the search takes periodic images."""
+        return self.periodic & (np.arange(3) != self.normal)
+
+    def describe(self) -> dict[str, str | int]:
+        axes = "".join(axis for axis, flag in zip("xyz", self.wraps, strict=True) if flag)
+        plane = next((name for name, axis in _PLANES.items() if axis == self.normal), "none")
+        return {"dimensions": self.dimensions, "periodic": axes or "none", "plane": plane}
+
+    def box_of(self, frame: Frame) -> np.ndarray:
+        box = frame.box
+        if self.boxes is not None:
+            box = box_vectors(self.boxes[frame.number if len(self.boxes) > 1 else 0])
+            if box is None:
+                raise DaskRDFError("the given box has no volume; check its lengths and angles")
+            return box * self.scale
+        if box is None:
+            raise DaskRDFError(
+                f"frame {frame.number} has no box, which g(r) needs for its volume; "
+                "give one with Source(..., box=...) (--box)"
+            )
+        return box
+
+    def space(self, box: np.ndarray) -> Space:
+        if self.normal is not None:
+            if np.abs(np.delete(box[:, self.normal], self.normal)).max() > 1e-6 * np.abs(box).max():
+                raise DaskRDFError("no face of this tilted box lies in that plane; choose another")
+            box = box.copy()
+            box[self.normal] = np.eye(3)[self.normal]
+        volume, width = measure(box)
+        if not self.wraps.all():
+            width = measure(self._opened(box, np.full(3, 1e9)))[1] if self.wraps.any() else np.inf
+        return Space(box, volume, width)
+
+    def for_search(
+        self, positions: np.ndarray, space: Space, r_max: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The positions and the fully periodic cell that have the wanted distances."""
+        if self.wraps.all():
+            return positions, space.box
+        if self.normal is not None:
+            positions = positions * (np.arange(3) != self.normal)
+        heights = np.einsum("id,kd->ki", positions, self._opened(space.box, np.ones(3)))
+        heights = heights[:, np.isfinite(heights).all(axis=0)]
+        extent = np.ptp(heights, axis=1) if heights.size else np.zeros(3)
+        return positions, self._opened(space.box, 1.01 * (extent + r_max))
+
+    def _opened(self, box: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """The box with each open vector at right angles to all the others, and of a given length."""
+        opened, done = box.copy(), []
+        for k in np.argsort(~self.wraps, kind="stable"):
+            direction = box[k] - sum((box[k] * unit).sum() * unit for unit in done)
+            done.append(direction / np.sqrt((direction**2).sum()))
+            if not self.wraps[k]:
+                opened[k] = done[-1] * lengths[k]
+        return opened

@@ -1,0 +1,95 @@
+"""`Source`: anything that holds frames, with what its format does not say."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from MDAnalysis import Universe
+from numpy.typing import ArrayLike
+
+from ...errors import DaskRDFError
+from .arrays import boxes_for, from_arrays, from_ase, is_ase
+from .files import open_files
+from .geometry import Geometry
+from .trajectory import Trajectory
+from .universe import from_universe
+
+
+class Source:
+    """Frames for `rdf` and `extract`, and the geometry in which to read them.
+
+    Those functions also take any one of the ``inputs`` bare, or a list of file names. A Source is
+    needed only for its keywords.
+
+    Parameters
+    ----------
+    *inputs
+        File names: a topology and its trajectories in order, or LAMMPS dumps, XYZ or XDATCAR files
+        on their own. Or one of: an MDAnalysis Universe; ASE ``Atoms`` or a sequence of them;
+        positions in Å as a (frame, atom, 3) NumPy, Dask or xarray array; a Dataset with
+        ``positions``, ``box`` and perhaps ``types`` and ``time``.
+    box
+        In place of the input's own: 1 or 3 lengths, 3 lengths and 3 angles, or 3 × 3 vectors as
+        rows, once or for each frame. In the length unit of the analysis; for arrays, in theirs.
+    periodic
+        The periodic directions, such as ``"xy"``, or ``"none"``. Default: what the format says,
+        else all three.
+    plane
+        ``"xy"``, ``"xz"`` or ``"yz"``: distances in that plane, normalised in two dimensions.
+    types
+        For arrays, each atom's type.
+    index
+        A GROMACS index file, whose groups species can then select as ``"group NAME"``.
+    format
+        The trajectories' format by MDAnalysis's name, or ``"XDATCAR"``, if their names do not tell.
+    """
+
+    def __init__(
+        self,
+        *inputs: Any,
+        box: ArrayLike | None = None,
+        periodic: str | None = None,
+        plane: str | None = None,
+        types: ArrayLike | None = None,
+        index: str | os.PathLike[str] | None = None,
+        format: str | None = None,
+    ) -> None:
+        self._inputs = inputs
+        self._box, self._periodic, self._plane = box, periodic, plane
+        self._types, self._index, self._format = types, index, format
+
+    def _open(self, to_native: float) -> tuple[Trajectory, Geometry]:
+        """``to_native`` converts the user's lengths to the trajectory's."""
+        inputs, box = self._inputs, self._box
+        if len(inputs) == 1 and isinstance(inputs[0], list | tuple):
+            inputs = tuple(inputs[0])
+        first = inputs[0] if inputs else None
+        arrays = len(inputs) == 1 and (hasattr(first, "ndim") or hasattr(first, "data_vars"))
+        if self._types is not None and not arrays:
+            raise DaskRDFError("types is for positions given as arrays; leave it out")
+        if arrays:
+            trajectory, box = from_arrays(first, box, self._types), None
+        elif inputs and all(isinstance(item, str | os.PathLike) for item in inputs):
+            trajectory = open_files([Path(item) for item in inputs], self._format)
+        elif len(inputs) == 1 and isinstance(first, Universe):
+            trajectory = from_universe(first)
+        elif inputs and all(map(is_ase, inputs)):
+            trajectory = from_ase(inputs)
+        elif len(inputs) == 1 and _holds_ase(first):
+            trajectory = from_ase(list(first))  # type: ignore[arg-type]
+        else:
+            raise DaskRDFError(
+                f"cannot analyse a {type(first).__name__}; give a Universe, file names, positions "
+                "or ASE Atoms, and choose atoms with species"
+            )
+        if self._periodic is not None:
+            trajectory = replace(trajectory, periodic=self._periodic)
+        boxes = None if box is None else boxes_for(box, trajectory.n_frames)
+        return trajectory, Geometry.of(boxes, to_native, trajectory.periodic, self._plane)
+
+
+def _holds_ase(value: Any) -> bool:
+    sized = isinstance(value, Sequence) or type(value).__module__.startswith("ase.")
+    return sized and len(value) > 0 and is_ase(value[0])

@@ -1,0 +1,86 @@
+"""One-dimensional samples from files: `.npy`, Zarr or text."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+import zarr
+
+from ...errors import DaskRDFError
+from ..selection.labels import listing
+from ..sources.files import check_file
+from ..sources.trajectory import reading
+from .columns import read_columns
+
+_ROWS_PER_TASK = 2**22
+
+
+def read_arrays(
+    name: str, wanted: Sequence[str | None], decimal: str | None = None, flag: str = "--column"
+) -> list[xr.DataArray]:
+    """The wanted columns or variables; None asks for the only one. Binary files are read lazily.
+
+    ``flag`` is the option with which the user chooses one.
+    """
+    try:
+        return _read(name, wanted, decimal)
+    except DaskRDFError as error:
+        raise DaskRDFError(str(error).replace("with --column", f"with {flag}")) from error
+
+
+def _read(name: str, wanted: Sequence[str | None], decimal: str | None) -> list[xr.DataArray]:
+    path = Path(name)
+    if "://" in name or path.is_dir():
+        with reading(name):
+            return _from_zarr(name, wanted)
+    if path.suffix.lower() == ".npy":
+        check_file(path)
+        with reading(name):
+            return _columns(_from_npy(path.absolute()), name, wanted)
+    return [xr.DataArray(values, name=own) for own, values in read_columns(path, wanted, decimal)]
+
+
+def _from_npy(path: Path) -> da.Array:
+    """Each task maps the file anew, so that its pages leave the memory with the task."""
+    header = np.load(path, mmap_mode="r")
+    chunks = da.core.normalize_chunks((_ROWS_PER_TASK, *header.shape[1:]), header.shape)
+    meta = np.empty((0,) * header.ndim, header.dtype)
+    return da.map_blocks(_npy_rows, path, chunks=chunks, meta=meta, name=None)
+
+
+def _npy_rows(path: Path, block_id: tuple[int, ...] = ()) -> np.ndarray:
+    start = block_id[0] * _ROWS_PER_TASK
+    return np.array(np.load(path, mmap_mode="r")[start : start + _ROWS_PER_TASK])
+
+
+def _from_zarr(name: str, wanted: Sequence[str | None]) -> list[xr.DataArray]:
+    node = zarr.open(name, mode="r")
+    if isinstance(node, zarr.Array):
+        return _columns(da.from_zarr(node), name, wanted)
+    members = dict(node.arrays())
+    try:
+        arrays = dict(xr.open_zarr(name).data_vars)
+    except (KeyError, ValueError):  # no dimension names
+        arrays = {
+            key: xr.DataArray(da.from_zarr(value), name=key) for key, value in members.items()
+        }
+    others = [key for key in arrays if key not in wanted]
+    keys = [others[0] if key is None and len(others) == 1 else key for key in wanted]
+    if not set(keys) <= set(arrays):
+        raise DaskRDFError(f"{name} has the variables {listing(arrays)}; choose one with --column")
+    return [arrays[key] for key in keys]
+
+
+def _columns(values: da.Array, name: str, wanted: Sequence[str | None]) -> list[xr.DataArray]:
+    table = values[:, None] if values.ndim == 1 else values
+    numbers = [str(i + 1) for i in range(table.shape[-1])]
+    others = [number for number in numbers if number not in wanted]
+    keys = [others[0] if key is None and len(others) == 1 else key for key in wanted]
+    if table.ndim != 2 or not set(keys) <= set(numbers):
+        raise DaskRDFError(
+            f"{name} has shape {values.shape}; give a list of points, or a table of them and the "
+            "number of a column, from 1, with --column"
+        )
+    return [xr.DataArray(table[:, numbers.index(str(key))]).rename("x") for key in keys]

@@ -1,0 +1,125 @@
+"""Integrals over g(r), from its analytic form."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import j0
+
+from ..errors import DaskRDFError
+from ..estimators.ensemble import Ensemble
+from ..estimators.quadrature import nodes_of
+from ..estimators.sample import Curve
+from .summary import SURFACE
+
+Potential = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The means over frames that turn an integral of g into a physical quantity."""
+
+    pair_density: float
+    eligible: float
+    volume: float
+    n_a: float
+    n_b: float
+    like: bool
+    dimensions: int
+
+
+@dataclass(frozen=True, eq=False)
+class Shells:
+    """Quadrature nodes from 0 to a radius, with the volume that each stands for."""
+
+    r: np.ndarray
+    volume: np.ndarray
+
+    @classmethod
+    def up_to(cls, radius: float, curve: Curve, dimensions: int, least: int = 1000) -> "Shells":
+        joints = np.union1d(np.linspace(0, radius, least + 1), np.clip(curve.joints(), 0, radius))
+        r, weights = (values.ravel() for values in nodes_of(joints))
+        return cls(r, SURFACE[dimensions] * r ** (dimensions - 1) * weights)
+
+
+def energy_and_virial(
+    pair: Pair, shells: Shells, potential: Potential
+) -> Callable[[Curve], np.ndarray]:
+    """A function of g that gives Σ u and −Σ r u′ over the pairs of a frame."""
+    r, step = shells.r, 1e-6
+    with np.errstate(all="ignore"):
+        u, outer, inner = (_energies(potential, r * f) for f in (1, 1 + step, 1 - step))
+        terms = np.array([u, (inner - outer) / (2 * step)]) * shells.volume * pair.pair_density
+
+    def integrate(g: Curve) -> np.ndarray:
+        values = g(r)
+        return (terms[:, values > 0] * values[values > 0]).sum(axis=1)
+
+    return integrate
+
+
+def kirkwood_buff(pair: Pair, shells: Shells, radius: float) -> Callable[[Curve], np.ndarray]:
+    """A function of g that gives the integral for an open, infinite system.
+
+    In a closed box, the excess of B near an A is missing further out. g is divided by that depleted
+    density (Ganguly and van der Vegt, 2013). The cut-off is softened by the weight u₂ of Krüger and
+    Vlugt (2018) or, in a plane, by the polynomial that likewise starts as 1 − O(x²).
+    """
+    x = shells.r / radius
+    weight = (1 - x) ** 2 * (1 + 2 * x)
+    if pair.dimensions == 3:
+        weight = 1 - 23 / 8 * x**3 + 3 / 4 * x**4 + 9 / 8 * x**5
+    outside = pair.volume - np.cumsum(shells.volume) + shells.volume / 2
+
+    def integrate(g: Curve) -> np.ndarray:
+        found = pair.pair_density * g(shells.r) * shells.volume
+        far = (pair.eligible - np.cumsum(found) + found / 2) / outside
+        return ((found / far - shells.volume) * weight).sum()
+
+    return integrate
+
+
+def transform(
+    pair: Pair, shells: Shells, q: np.ndarray, window: np.ndarray | float
+) -> Callable[[Curve], np.ndarray]:
+    """A function of g that gives the Fourier transform of g − 1."""
+    phase = np.outer(q, shells.r)
+    kernel = np.sinc(phase / np.pi) if pair.dimensions == 3 else j0(phase)
+    kernel *= shells.volume * window
+    return lambda g: kernel @ (g(shells.r) - 1)
+
+
+def joint_error(
+    ensembles: Sequence[Ensemble],
+    quantities: Sequence[Callable[[Curve], np.ndarray]],
+    combine: Callable[[list[np.ndarray]], np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """A function of one quantity from each of several pairs, and its error.
+
+    The pairs come from the same frames, so their replicates are combined block by block, after
+    merging each pair's blocks into those of the pair that has fewest.
+    """
+    pairs = list(zip(ensembles, quantities, strict=True))
+    values = [quantity(ensemble.curve) for ensemble, quantity in pairs]
+    n = min(ensemble.weights.size for ensemble in ensembles)
+    shifts = []
+    for ensemble, quantity in pairs:
+        own = np.array([quantity(curve) for curve in ensemble.replicates])
+        scaled = np.einsum("k,k...->k...", np.sqrt(ensemble.weights), own - own.mean(axis=0))
+        merged = scaled.reshape(n, -1, *own.shape[1:]).mean(axis=1)
+        shifts.append(merged * np.sqrt((len(own) - 1) / (n - 1)) if n > 1 else merged)
+    value = combine(values)
+    moved = [
+        combine([v + shift[k] for v, shift in zip(values, shifts, strict=True)]) for k in range(n)
+    ]
+    rival = combine([quantity(ensemble.rival or ensemble.curve) for ensemble, quantity in pairs])
+    return value, np.sqrt(((np.array(moved) - value) ** 2).sum(axis=0) + (rival - value) ** 2)
+
+
+def _energies(potential: Potential, r: np.ndarray) -> np.ndarray:
+    try:
+        return np.broadcast_to(np.asarray(potential(r), float), r.shape)
+    except (TypeError, ValueError) as error:
+        raise DaskRDFError(
+            f"the potential failed ({error}); give a function of an array of distances"
+        ) from error

@@ -1,0 +1,68 @@
+"""Units of length and energy."""
+
+from dataclasses import dataclass
+
+from scipy import constants
+
+from ..errors import DaskRDFError
+
+REDUCED_LENGTH, REDUCED_ENERGY = "σ", "ε"
+ANGSTROMS = {"Å": 1.0, "nm": 10.0}
+KJ_PER_MOL = {
+    "kJ/mol": 1.0,
+    "kcal/mol": constants.calorie,
+    "eV": constants.eV * constants.Avogadro / 1000,
+}
+_LENGTHS = {"Å": "Å", "A": "Å", "angstrom": "Å", "nm": "nm", "reduced": "σ", "σ": "σ"}
+
+
+def length_named(name: str | None) -> str | None:
+    if name is not None and name not in _LENGTHS:
+        raise DaskRDFError(f"length_unit cannot be {name!r}; use Å (or A), nm or reduced")
+    return name and _LENGTHS[name]
+
+
+def native_length(declared: str | None, wanted: str | None) -> str:
+    """The unit of a source's own numbers. One that declares none is in Å, or else reduced."""
+    reduced = (declared or wanted) == REDUCED_LENGTH
+    if wanted is not None and reduced != (wanted == REDUCED_LENGTH):
+        raise DaskRDFError(
+            f"the source's lengths are in {declared}, which cannot be converted to {wanted}; "
+            "leave out length_unit, or for a store give it to extract"
+        )
+    return REDUCED_LENGTH if reduced else "Å"
+
+
+def convert(length: float, factor: float) -> float:
+    """Multiply without turning a round number into its neighbour."""
+    return length if factor == 1 else float(f"{length * factor:.14g}")
+
+
+@dataclass(frozen=True)
+class Energy:
+    unit: str
+    kt: float  # in that unit
+
+    @classmethod
+    def of(cls, temperature: float | None, unit: str | None, reduced: bool = False) -> "Energy":
+        """In reduced units the temperature is kT/ε; otherwise it is in K."""
+        if unit is None:
+            unit = "kT" if temperature is None else "reduced" if reduced else "kJ/mol"
+        if unit == "kT":
+            return cls(unit, 1.0)
+        if unit not in (*KJ_PER_MOL, "reduced") or (reduced and unit != "reduced"):
+            choices = "" if reduced else f"{', '.join(KJ_PER_MOL)}, "
+            raise DaskRDFError(f"energy_unit cannot be {unit!r} here; use {choices}reduced or kT")
+        if temperature is None:
+            raise DaskRDFError(f"energies in {unit} need a temperature; give one, or use kT")
+        if unit == "reduced":
+            return cls(REDUCED_ENERGY, temperature)
+        return cls(unit, constants.gas_constant / 1000 * temperature / KJ_PER_MOL[unit])
+
+
+def pressure_unit(length: str, energy: str, dimensions: int) -> tuple[str, float]:
+    """The unit of a pressure, and the factor to it from energy / length^dimensions."""
+    if dimensions == 3 and length in ANGSTROMS and energy in KJ_PER_MOL:
+        joules = KJ_PER_MOL[energy] * 1000 / constants.Avogadro
+        return "bar", joules / (ANGSTROMS[length] * constants.angstrom) ** 3 / constants.bar
+    return f"{energy}/{length}^{dimensions}", 1.0

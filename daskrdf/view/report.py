@@ -1,0 +1,110 @@
+"""One HTML file that holds a result and needs no network."""
+
+from collections.abc import Iterable
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+
+import xarray as xr
+from bokeh.embed import components
+from bokeh.layouts import column, row
+from bokeh.models import CustomJS, Select
+from bokeh.resources import Resources
+
+from .labels import axis_of, each_curve, names_of
+from .panels import PAGE_STYLE, Panels, view_of
+from .table import summary_rows
+
+_LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask", "zarr", "MDAnalysis")
+_STYLE = """
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { text-align: left; padding: .2em 1.3em .2em .4em; border-bottom: 1px solid #e2e5ea; }
+#shells { max-height: 24em; overflow: auto; } #shells td { white-space: nowrap; }
+#shells th { position: sticky; top: 0; background: white; } #shells tbody tr { cursor: pointer; }
+#shells tbody tr:hover, #shells tr.shown { background: #e8f0fa; }
+#made td { overflow-wrap: anywhere; } #made th { white-space: nowrap; vertical-align: top; }
+#warnings { background: #fff6e0; padding: .6em 2em; max-height: 11em; overflow: auto; }
+.note { color: #5b626d; margin: .2em 0 .8em; }
+"""
+_SWITCH = """
+const view = views[Number(this.value)];
+curves.data = {...view.columns};
+splits.data = {...view.splits};
+for (const [name, [start, end]] of Object.entries(view.limits))
+    ranges[name].setv({start, end, reset_start: start, reset_end: end});
+document.querySelectorAll("#shells tbody tr").forEach(
+    (line, i) => line.classList.toggle("shown", i == Number(this.value)));
+"""
+_CLICK = """
+document.querySelectorAll("#shells tbody tr").forEach((line, i) => {
+    line.classList.toggle("shown", i == 0);
+    line.onclick = () => { Bokeh.documents[0].get_model_by_name("choice").value = String(i); };
+});
+"""
+
+
+def write_report(result: xr.Dataset, path: Path) -> None:
+    curves, is_rdf = each_curve(result), axis_of(result) == "r"
+    names = [*names_of(result), "coordination" if is_rdf else "cdf", "residual"]
+    views = [view_of(one, names) for _, one in curves]
+    panels = Panels(curves[0][1], names, height=270)
+    panels.show(views[0])
+    options = [(str(i), label) for i, (label, _) in enumerate(curves)]
+    choice = Select(title="Pair" if is_rdf else "Sample", value="0", options=options, name="choice")  # type: ignore[arg-type]
+    shared = {
+        "views": views,
+        "curves": panels.curves,
+        "splits": panels.splits,
+        "ranges": panels.ranges,
+    }
+    choice.js_on_change("value", CustomJS(args=shared, code=_SWITCH))
+    rows = (row(*panels.plots[i : i + 2], sizing_mode="stretch_width") for i in (0, 2))
+    script, plots = components(column(choice, *rows, sizing_mode="stretch_width"))
+
+    title = "Radial distribution functions" if is_rdf else "Probability density"
+    header, *lines = summary_rows(result)
+    page = f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><title>{title}</title><link rel="icon" href="data:,">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<style>{PAGE_STYLE}{_STYLE}</style>
+{Resources(mode="inline", components=["bokeh", "bokeh-widgets"], log_level="warn").render_js()}
+</head><body><h1>{title}</h1>
+<p class="note">The shading is the 95 % band. Dots are the histogram behind the fit, and dotted lines
+the starts of its pieces. Errors in the table are one standard error.</p>
+{_warnings(result)}{plots}
+<h2>{"First coordination shells" if is_rdf else "Fit"}</h2>
+<div id="shells"><table><thead>{_row("th", header)}</thead>
+<tbody>{"".join(_row("td", line) for line in lines)}</tbody></table></div>
+<h2>How this was made</h2><table id="made">{_provenance(result)}</table>
+{script}<script>{_CLICK}</script></body></html>
+"""
+    path.write_text(page, encoding="utf-8")
+
+
+def _row(tag: str, cells: Iterable[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
+def _warnings(result: xr.Dataset) -> str:
+    texts = [result.attrs.get("warnings", ""), *result["warnings"].values.ravel()]
+    if "error" in result:
+        broken = zip(result["run"].values.ravel(), result["error"].values.ravel(), strict=True)
+        texts += [f"run {str(run)!r} is left out: {error}" for run, error in broken if error]
+    lines = dict.fromkeys(line for text in texts for line in str(text).splitlines())
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f'<ul id="warnings">{items}</ul>' if lines else ""
+
+
+def _provenance(result: xr.Dataset) -> str:
+    skipped = ("format", "format_version", "warnings")
+    facts = {name: value for name, value in result.attrs.items() if name not in skipped}
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    facts = (
+        {"command": "called from Python"}
+        | facts
+        | {"libraries": f"Python {python_version()}, {libraries}"}
+    )
+    return "".join(
+        f"<tr><th>{escape(k)}</th><td>{escape(str(v))}</td></tr>" for k, v in facts.items()
+    )
