@@ -1,14 +1,18 @@
 """Slow, plain references that share no code with daskrdf, and small systems to try them on."""
 
+import shutil
+import subprocess
 from itertools import product
 from pathlib import Path
 
 import MDAnalysis as mda
 import numpy as np
+import pytest
 from scipy.special import kolmogorov
 
 DATA = Path(__file__).parent / "data"
 WATER = Path(__file__).parent.parent / "examples" / "water"
+BRINE = WATER.parent / "electrolyte"
 WATER_FILES = [str(WATER / "water.tpr"), str(WATER / "water.xtc")]
 WATER_SPECIES = {"O": "name OW", "H": "name HW*"}
 
@@ -56,25 +60,26 @@ def gas(n_frames=8, n_atoms=100, side=10.0, seed=0, **topology):
 
 
 def sorted_fit(points, weights, end, q_cut=0.6, m_max=14):
-    """The paper's piecewise fit and patches on sorted points, with no lattice. Returns a density."""
+    """The paper's piecewise fit and patches on sorted points, with no lattice, as a function."""
     order = np.argsort(points)
     points, weights = points[order], weights[order] / weights.sum()
 
     def fitted(piece, x):
         a, b, share, d = piece
-        u, j = (x - a) / (b - a), np.arange(1, len(d) + 1)
-        angles = np.pi * np.outer(u, j)
-        return share * (u + np.sin(angles) @ d), share / (b - a) * (1 + np.cos(angles) @ (np.pi * j * d))
+        waves = np.pi * np.arange(1, len(d) + 1)
+        return share / (b - a) * (1 + np.cos(np.outer((x - a) / (b - a), waves)) @ (waves * d))
 
     def grow(a, b, x, w):
         n, d = w.sum() ** 2 / (w**2).sum(), []
+        angle = np.pi * (x - a) / (b - a)
+        residual = np.cumsum(w) - w.sum() * angle / np.pi
         for j in range(1, m_max + 2):
             piece = (a, b, w.sum(), np.array(d))
-            residual = np.cumsum(w) - fitted(piece, x)[0]
             gaps = np.maximum(np.abs(residual), np.abs(residual - w)) / w.sum()
             if kolmogorov((n**0.5 + 0.12 + 0.11 / n**0.5) * gaps.max()) > q_cut * w.sum():
                 return [(piece, x, residual)]
-            d.append(2 / (j * np.pi) * np.average(np.cos(j * np.pi * (x - a) / (b - a)), weights=w))
+            d.append(2 / (j * np.pi) * np.average(np.cos(j * angle), weights=w))
+            residual = residual - w.sum() * d[-1] * np.sin(j * angle)
         k = np.argmax(gaps) + 1
         return grow(a, x[k - 1], x[:k], w[:k]) + grow(x[k - 1], b, x[k:], w[k:])
 
@@ -83,7 +88,7 @@ def sorted_fit(points, weights, end, q_cut=0.6, m_max=14):
     patches = []
     for left, right in zip(pieces, pieces[1:], strict=False):  # noqa: RUF007
         at = np.array([left[1]])
-        jump = (fitted(right, at)[1] - fitted(left, at)[1])[0]
+        jump = (fitted(right, at) - fitted(left, at))[0]
         c = min(left[1] - left[0], right[1] - right[0]) / 2
         while (
             np.abs(residual - jump / (4 * c) * np.maximum(c - np.abs(points - at), 0) ** 2).max()
@@ -93,9 +98,66 @@ def sorted_fit(points, weights, end, q_cut=0.6, m_max=14):
         patches.append((at[0], c, jump))
 
     def density(x):
-        p = sum(np.where((x >= q[0]) & (x < q[1]), fitted(q, x)[1], 0) for q in pieces)
+        p = sum(np.where((x >= q[0]) & (x < q[1]), fitted(q, x), 0) for q in pieces)
         for at, c, jump in patches:
             p += jump / (2 * c) * np.maximum(c - np.abs(x - at), 0) * np.where(x < at, 1, -1)
         return np.maximum(p, 0)
 
     return density
+
+
+def counted(result, pair=None):
+    """The ordered pairs within each r, summed over the frames, that a result implies."""
+    one = result.isel(pair=0) if pair is None else result.sel(pair=pair)
+    one = one[["coordination", "n_a", "n_frames"]].compute()
+    return np.rint(one.coordination * one.n_a * one.n_frames).values
+
+
+def within(distances, r):
+    return np.searchsorted(np.sort(np.concatenate(distances)), r)
+
+
+def cluster_process(n_frames, seed, side=10.0, parents=40, children=8, sigma=0.35):
+    """Gaussian clusters around random centres, and their exact g(r)."""
+    rng, n = np.random.default_rng(seed), parents * children
+    centres = np.repeat(rng.uniform(0, side, (n_frames, parents, 3)), children, axis=1)
+    share = (children - 1) / (n - 1)
+
+    def g(r):
+        return (
+            1
+            - share
+            + share * side**3 * np.exp(-(r**2) / (4 * sigma**2)) / (4 * np.pi * sigma**2) ** 1.5
+        )
+
+    return universe(centres + rng.normal(0, sigma, centres.shape), side), g
+
+
+def run_lammps(folder, script):
+    subprocess.run(
+        ["lmp", "-log", "none"],
+        input=script,
+        cwd=folder,
+        text=True,
+        check=True,
+        capture_output=True,
+    )
+
+
+needs_lammps = pytest.mark.skipif(not shutil.which("lmp"), reason="LAMMPS's lmp is not installed")
+LENNARD_JONES = """
+units lj
+lattice fcc 0.8
+region box block 0 4 0 4 0 4
+create_box 2 box
+create_atoms 1 box
+set group all type/ratio 2 0.25 1
+mass * 1
+pair_style lj/cut 2.5
+pair_coeff * * 1 1
+pair_coeff 2 2 0.6 0.95
+neigh_modify every 1 delay 0
+velocity all create 2.4 1
+fix 1 all nvt temp 1.2 1.2 0.5
+run 1500
+"""

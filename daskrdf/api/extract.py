@@ -5,7 +5,7 @@ import os
 import shutil
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -99,6 +99,7 @@ def extract(
         existing = None
     try:
         attrs = {"fingerprint": fingerprint, "default_r_max": r_max is None}
+        attrs["planned_frames"] = len(system.frames)
         _fill(system, work, existing, attrs)
     except OSError as error:
         raise DaskRDFError(
@@ -145,8 +146,9 @@ def _rows_to_keep(
     distance = array_in(existing, "distance")
     complete = existing.attrs["complete"]
     n_kept = distance.shape[1] if complete else 0
-    if n_kept > len(system.frames):
-        raise _other_inputs(writer.location, f"it has {n_kept} frames, more than are chosen now")
+    least = max(n_kept, cast(int, existing.attrs["planned_frames"]))
+    if least > len(system.frames):
+        raise _other_inputs(writer.location, f"it has {least} frames, more than are chosen now")
     rows = rows_of(len(system.frames), distance.chunks[1], n_kept)
     found = dict(zip(rows, inspect_rows(system, writer, rows), strict=True))
     for row, kept in found.items():
@@ -175,7 +177,8 @@ def _fingerprint(system: System) -> str:
     """Stays the same while a trajectory grows, and changes with anything else."""
     job, frames = system.job, system.frames
     first = next(system.trajectory.read(frames[:1])).checksum
-    described = repr((job.pairs, job.r_max, int(frames[0]), first, system.attrs["length_units"]))
+    pace = (int(frames[0]), frames.step if isinstance(frames, range) else None)
+    described = repr((job.pairs, job.r_max, pace, first, system.attrs["length_units"]))
     return hashlib.sha256(described.encode() + system.identity).hexdigest()
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from .noise import correlation, deviations, fine_roughness, scatter, variance_of_parts
 from .sample import Sample
 
-_BINS = 40  # about as many as a curve has degrees of freedom
+_LEAST_BINS, _MOST_BINS = 10, 40
 _LEAST_GROUPS = 4
 _MOST_GROUPS = 16
 _GROUP_LENGTH = 2.7  # in units of the statistical inefficiency
+_MOST_FROZEN = 9
 _SHORT_RUN = 12  # independent stretches
 
 
@@ -36,53 +37,65 @@ def most_replicates(n_blocks: int) -> int:
     )
 
 
-def plan(sample: Sample, frames: np.ndarray, singles: Sample | None, n_groups: int | None) -> Plan:
+def plan(
+    sample: Sample, frames: np.ndarray, singles: Sample | None, n_groups: int | None, freedom: int
+) -> Plan:
     """Choose groups from the time correlation, unless ``n_groups`` is given.
 
     ``frames`` is the length of each block. ``singles`` are some single frames, whose scatter tells
-    what one frame is worth when blocks hold several.
+    what one frame is worth when blocks hold several. The correlation is measured on about as many
+    bins as the fit has degrees of ``freedom``, since broad features are the slow ones.
     """
-    n = frames.size
-    series = deviations(sample, _BINS) if sample.total.any() else np.empty((n, 0))
+    n, n_bins = frames.size, int(np.clip(freedom, _LEAST_BINS, _MOST_BINS))
+    series = deviations(sample, n_bins) if sample.total.any() else np.empty((n, 0))
     chosen = n_groups or most_replicates(n)
-    slowness, inefficiency, scale, drifts = 1.0, 1.0, 1.0, False
-    if len(series) > 1 and series.size:
-        found = correlation(series)
-        slowness = inefficiency = found.inefficiency
-        if n_groups is None:
-            while chosen > _LEAST_GROUPS and n / chosen < _GROUP_LENGTH * slowness:
-                chosen //= 2
-            # What the scatter of the groups misses because they are still correlated.
-            whole, part = (found.variance_of_mean(found.n / k) for k in (1, chosen))
-            if part > whole > 0:
-                scale = float(np.clip(whole * (chosen - 1) / (part - whole), 1, 30))
-        if frames.max() > 1:
-            inefficiency = _frame_inefficiency(sample, singles, frames.sum(), found.long_run)
-        unseen = _unseen_repeats(sample)
-        scale, slowness = scale * unseen, min(slowness * unseen, n)
-        inefficiency = float(np.clip(inefficiency * unseen, 1, frames.sum()))
-        drifts = len(series) >= 8 and _drifts(series)
+    if len(series) < 2 or not series.size:
+        return Plan(*_groups(sample, frames, chosen, 1.0), 1.0, False, False)
 
-    group = np.arange(n) * chosen // n
+    found, unseen = correlation(series), _unseen_repeats(sample)
+    slowness, scale = min(found.inefficiency * unseen, n), unseen
+    if n_groups is None:
+        while chosen > _LEAST_GROUPS and n / chosen < _GROUP_LENGTH * found.inefficiency:
+            chosen //= 2
+        # What the scatter of the groups misses because they are still correlated.
+        whole, part = (found.variance_of_mean(found.n / k) for k in (1, chosen))
+        if part > whole > 0:
+            scale *= float(np.clip(whole * (chosen - 1) / (part - whole), 1, 30))
+
+    # The variance of one frame, as far as it shows within the run; 1 for independent points.
+    n_frames, shown = frames.sum(), np.nan
+    if frames.max() == 1 or singles is not None:
+        shown = variance_of_parts(sample, singles or sample, n_bins) / n_frames
+    inefficiency = found.inefficiency
+    if frames.max() > 1:  # with no singles a frame is one point, whose variance is 1
+        of_frame = 1 if singles is None else shown + found.long_run / n_frames
+        inefficiency = found.long_run / of_frame if of_frame else 1.0
+
+    short = (found.evidence > 4 or unseen > 1) and slowness > 2
+    short &= n / slowness < max(_SHORT_RUN, n_groups or 0)
+    # A few blocks cannot prove a correlation, but they can be suspiciously alike.
+    short |= n < 8 and slowness > 1.5 and shown < 0.5
+    if short and n_groups is None and unseen == 1 and shown < 1:
+        # What a frame should vary by and does not is frozen for the whole run, and so in its mean.
+        frozen = float(np.clip(n_frames * (1 - shown) / found.long_run, 1, _MOST_FROZEN))
+        scale, inefficiency = scale * frozen, inefficiency * frozen
+    return Plan(
+        *_groups(sample, frames, chosen, scale),
+        float(np.clip(inefficiency * unseen, 1, n_frames)),
+        short,
+        len(series) >= 8 and _drifts(series),
+    )
+
+
+def _groups(
+    sample: Sample, frames: np.ndarray, n_groups: int, scale: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The group of each block, and the weights. Those are NaN where there can be no error."""
+    group = np.arange(frames.size) * n_groups // frames.size
+    if np.count_nonzero(np.bincount(group, sample.exposure)) < 2 or np.isinf(scale):
+        return group, np.full(n_groups, np.nan)
     share = np.bincount(group, frames) / frames.sum()
-    weights = np.full(chosen, np.nan)
-    if (
-        chosen > 1
-        and np.isfinite(scale)
-        and np.count_nonzero(np.bincount(group, sample.exposure)) > 1
-    ):
-        weights = scale * (1 - share) ** 2 / share / (chosen - 1)
-    short = slowness > 2 and n / slowness < max(_SHORT_RUN, n_groups or 0)
-    return Plan(group, weights, inefficiency, short, drifts)
-
-
-def _frame_inefficiency(
-    sample: Sample, singles: Sample | None, n_frames: float, long_run: float
-) -> float:
-    if singles is None:  # a frame is one point, whose variance is known
-        return long_run
-    of_frame = variance_of_parts(sample, singles, _BINS) + long_run
-    return n_frames * long_run / of_frame if of_frame else 1.0
+    return group, scale * (1 - share) ** 2 / share / (n_groups - 1)
 
 
 def _unseen_repeats(sample: Sample) -> float:

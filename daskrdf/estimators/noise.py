@@ -24,6 +24,7 @@ class Correlation:
 
     covariance: np.ndarray  # at lags 0, 1, …; none beyond
     n: int
+    evidence: float  # in standard errors, that neighbouring blocks are alike
 
     def variance_of_mean(self, length: float) -> float:
         lags = np.arange(self.covariance.size)
@@ -55,7 +56,10 @@ def correlation(series: np.ndarray) -> Correlation:
     plateau = np.cumsum((variogram * pairs)[::-1])[::-1] / np.cumsum(pairs[::-1])[::-1]
     reached = variogram >= plateau * (1 - 1 / np.sqrt(columns * pairs))
     window = min(2 * int(np.argmax(reached[1:])) + 1, max(2 * n // 3, 1))
-    return Correlation(plateau[window] - variogram[:window], n)
+    centred = gram - gram.mean(axis=0) - gram.mean(axis=1)[:, None] + gram.mean()
+    products = centred[np.triu_indices(n, 1)]
+    evidence = (np.diagonal(centred, 1).mean() - products.mean()) * np.sqrt(n - 1)
+    return Correlation(plateau[window] - variogram[:window], n, evidence / (products.std() or 1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from functools import cache, partial
 from itertools import islice
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from .bases import Fourier
 from .goodness import kolmogorov_smirnov
@@ -12,7 +13,7 @@ from .noise import Dispersion, dispersion
 from .sample import Fit, FitOptions, Sample
 from .series import Series
 from .spline import finer_spline
-from .splitting import Distribution, Layout, Span, assemble, build, split
+from .splitting import Distribution, Layout, Span, assemble, build, most_deviant, split
 from .support import sampled_stretches
 
 # Fitting m modes leaves a Brownian bridge with a largest deviation about 1/√(1 + 0.65 m) as large.
@@ -37,11 +38,27 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
     for span in sampled_stretches(sample, noise):
         if layout:
             layout.append((layout[-1][1], span[0], 0))
-        cuts = [span[0], *(stop for _, stop, _ in split(data, span, options, quality))]
+        cuts = [
+            span[0],
+            *(stop for _, stop, _ in split(data, span, options, quality, _steady_deviant)),
+        ]
         layout += _prune(data, cuts, noise, options.m_max)
     series, q = build(data, layout, options.patch)
     refit = partial(_refit, layout=layout, like=series)
     return Fit(refit(sample), q, refit, finer_spline)
+
+
+def _steady_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int:
+    """The most deviant point, unless that is only the highest of the noise on a broad deviation.
+
+    The top of the smoothed residual stays put when the lattice or a few points change.
+    """
+    width = (span[1] - span[0]) // 40 | 1
+    smooth = uniform_filter1d(uniform_filter1d(residual, width), width)
+    sharp = most_deviant(data, span, residual)
+    near = data.square[max(sharp - width // 2, span[0]) : min(sharp + width // 2 + 1, span[1])]
+    excess = abs(residual[sharp - span[0]] - smooth[sharp - span[0]]) * data.total(span)
+    return sharp if excess**2 > 2 * near.sum() else most_deviant(data, span, smooth)
 
 
 def _refit(sample: Sample, layout: Layout, like: Series) -> Series:

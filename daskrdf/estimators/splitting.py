@@ -60,7 +60,18 @@ class Distribution:
         return kolmogorov_smirnov(residual, self.size(span))
 
 
-def split(data: Distribution, span: Span, options: FitOptions, quality: Quality) -> Layout:
+def most_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int:
+    """The inner edge of a piece where its residual is largest."""
+    return span[0] + 1 + int(np.argmax(np.abs(residual[1:-1])))
+
+
+def split(
+    data: Distribution,
+    span: Span,
+    options: FitOptions,
+    quality: Quality,
+    locate: Callable[[Distribution, Span, np.ndarray], int] = most_deviant,
+) -> Layout:
     """Add modes until Q passes; failing that, split at the most deviant point and repeat.
 
     This ends for any data, since a single cell fits exactly.
@@ -74,7 +85,7 @@ def split(data: Distribution, span: Span, options: FitOptions, quality: Quality)
                 layout.append((start, stop, m))
                 break
         else:
-            at = start + 1 + int(np.argmax(np.abs(residual[1:-1])))
+            at = locate(data, span, residual)
             pending += [(at, stop), (start, at)]
     return layout
 

@@ -10,6 +10,7 @@ from .sample import Sample
 
 _VOID_CELLS = 64
 _VOID_POINTS = 20
+_MOST_SPIKES = 12  # more than this are a comb that rounding has made
 
 
 def sampled_stretches(sample: Sample, noise: Dispersion) -> list[tuple[int, int]]:
@@ -56,4 +57,5 @@ def _spike_ends(sample: Sample, noise: Dispersion) -> np.ndarray:
         for start in np.flatnonzero(found) + width:
             if not spike[start : start + width].any():
                 spike[start - width // 2 : start + width + width // 2] = True
-    return np.flatnonzero(np.diff(spike)) + 1 - 4 * _VOID_CELLS
+    ends = np.flatnonzero(np.diff(spike)) + 1 - 4 * _VOID_CELLS
+    return ends if ends.size <= 2 * _MOST_SPIKES else ends[:0]

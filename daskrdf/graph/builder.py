@@ -67,7 +67,7 @@ class Graph:
         self, name: str, records: np.ndarray, field: str, tail: tuple[int, ...], dtype: Any
     ) -> da.Array:
         """An array with a chunk for each task in ``records``, whose results are dictionaries."""
-        layer = f"{name}-{self._token}"
+        layer = f"result-{name}-{self._token}"
         shape = (1,) * records.ndim + tail
         tasks = {}
         for index, record in np.ndenumerate(records):

@@ -50,7 +50,7 @@ class Tasks(NamedTuple):
 
 def fit_with_replicates(graph: Graph, blocked: TaskRef, request: Request) -> Tasks:
     fitted = graph.add("fit", _fit, blocked, request.options)
-    plan = graph.add("choose-blocks", _plan, blocked, request.n_groups)
+    plan = graph.add("choose-blocks", _plan, blocked, fitted, request.n_groups)
     rival = graph.add("fit-finer", _rival, fitted)
     replicates = [
         graph.add("jackknife", _replicate, fitted, plan, k) for k in range(request.n_replicates)
@@ -131,9 +131,10 @@ def _fit(blocked: Blocked, options: FitOptions) -> Fitted:
     return Fitted(method.fit(sample, options), sample)
 
 
-def _plan(blocked: Blocked, n_groups: int | None) -> jackknife.Plan:
+def _plan(blocked: Blocked, fitted: Fitted, n_groups: int | None) -> jackknife.Plan:
     n_groups = n_groups and min(n_groups, blocked.frames.size)
-    return jackknife.plan(*blocked, n_groups)
+    freedom = sum(1 + n_modes for _, _, n_modes in fitted.fit.curve.pieces())
+    return jackknife.plan(*blocked, n_groups, freedom)
 
 
 def _rival(fitted: Fitted) -> Curve | None:

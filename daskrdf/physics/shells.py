@@ -80,9 +80,10 @@ def find_spike(sample: Sample, noise: Dispersion, per_particle: float) -> float 
     crystal have more neighbours than an atom has bonds.
     """
     r, counts, _ = _log_bins(sample, noise)
-    window = np.convolve(counts, np.ones(3), "same")
-    padded = np.concatenate([np.zeros(6), window, np.full(6, window[-2])])
+    window = np.append(counts[0], np.convolve(counts[1:], np.ones(3), "same"))
+    padded = np.concatenate([np.full(7, window[2]), window[1:], np.full(6, window[-2])])
     flanks = np.maximum(padded[:-12], padded[12:])
+    flanks[0] = counts[r < 2 * r[1]][1:].sum()  # the bin from 0, against one as wide
     spikes = np.flatnonzero(window > 8 * (flanks + 3 * np.sqrt(flanks) + 2))
     if not spikes.size or counts[: spikes[0] + 8].sum() > 4.5 * per_particle * counts.sum():
         return None

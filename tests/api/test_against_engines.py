@@ -3,7 +3,7 @@
 import MDAnalysis as mda
 import numpy as np
 import pytest
-from oracles import DATA
+from oracles import BRINE, DATA
 
 import daskrdf
 
@@ -25,7 +25,7 @@ def test_changing_triclinic_box_against_gmx_rdf():
     r, *expected = xvg("nacl_Na.xvg")
     inside = r < 0.95
     ours = daskrdf.rdf(
-        mda.Universe(DATA / "nacl.tpr", DATA / "nacl.xtc"),
+        mda.Universe(BRINE / "nacl.tpr", BRINE / "nacl.xtc"),
         species={"Na": "name NA", "O": "name OW", "Cl": "name CL"},
         pairs=["Na-O", "Na-Cl"],
         r_max=9.6,

@@ -54,9 +54,7 @@ def test_distances_and_counts_equal_brute_force(seed, n, tilt, reach, spread, mo
     neighbours.count(lattice, counts)
 
     for pair, (a, b) in enumerate(PAIRS):
-        expected = brute_force(
-            positions, vectors, species[a], species[b], r_max, counted
-        )
+        expected = brute_force(positions, vectors, species[a], species[b], r_max, counted)
         found = distances(neighbours, pair, batch=50)
         assert_same_distances(found, expected[:: 2 if a == b else 1], r_max)
         np.testing.assert_array_equal(counts[pair], np.histogram(found, lattice.edges)[0])

@@ -108,7 +108,7 @@ def _parse(name: str, selection: Selection, universe: Universe) -> Species:
                 f"species {name!r} is from another Universe; select it from this one"
             )
         if isinstance(selection, UpdatingAtomGroup):
-            texts = tuple(selection.selection_strings)
+            texts = tuple(selection._selection_strings)
             words = "updating " + " or ".join(texts)
             return Species(words, texts, selection._base_group.ix, updating=True)
         return Species(f"{len(selection)} given atoms", within=selection.ix)

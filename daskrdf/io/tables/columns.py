@@ -176,7 +176,7 @@ class _Table:
         return whole and known and (any(map(is_numeral, cells)) or len(self._numeric) == 1)
 
     def _find_separator(self, sample: list[_Row], notes: _Notes, decimal: str | None) -> str:
-        texts = [re.sub(r'"[^"]*"', "0", row.text).strip(" ") for row in sample]
+        texts = [re.sub(r'"[^"]*"', '"0"', row.text).strip(" ") for row in sample]
         body = [text for text in texts if re.search(r"\d", text)][-max(len(texts) // 2, 1) :]
         for mark in ";\t|":
             if sum(mark in text.strip() for text in body) > len(body) / 2:

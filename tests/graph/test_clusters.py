@@ -1,0 +1,157 @@
+"""Real scheduler and worker processes, and an S3 server, all on loopback."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+
+import MDAnalysis as mda
+import numpy as np
+import psutil
+import pytest
+import xarray as xr
+from distributed import Client
+from moto.server import ThreadedMotoServer
+from oracles import WATER_FILES, gas
+from s3fs import S3FileSystem
+
+import daskrdf
+from daskrdf import DaskRDFError, DaskRDFWarning
+from daskrdf.graph.cluster import local_client
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """`dask scheduler` and two `dask worker` processes that work in a folder of their own."""
+    folder = tmp_path_factory.mktemp("cluster")
+    file, processes = folder / "scheduler.json", []
+
+    def start(*words):
+        command = [sys.executable, "-m", "dask", *words, *LOOPBACK, "--scheduler-file", file]
+        processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+
+    def worker():
+        start("worker", "--nthreads", "1", "--no-nanny")
+
+    start("scheduler", "--port", "0")
+    worker(), worker()
+    try:
+        with Client(scheduler_file=file, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+            yield client, file, processes, worker
+    finally:
+        for process in processes[::-1]:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture
+def client(cluster):
+    with Client(scheduler_file=cluster[1]) as client:
+        yield client
+
+
+@pytest.mark.parametrize("method", ["piecewise", "spline", "van-zon-schofield"])
+def test_two_processes_equal_threads(client, water, water_options, tmp_path, method):
+    direct = daskrdf.rdf(water, method=method, **water_options)
+    expected = direct.compute(scheduler="threads")
+    xr.testing.assert_identical(direct.compute(), expected)
+    samples = daskrdf.extract(water, tmp_path / "s.zarr", **water_options)
+    xr.testing.assert_identical(daskrdf.rdf(samples, method=method).compute(), expected)
+    assert len({task["worker"] for task in client.get_task_stream()} | set(client.nthreads())) == 2
+
+
+def test_workers_do_not_index_the_trajectory_again(client, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    u = mda.Universe(WATER_FILES[0], os.path.basename(shutil.copy(WATER_FILES[1], ".")))  # noqa: PTH119
+    for index in tmp_path.glob(".water*"):
+        index.unlink()
+    assert daskrdf.rdf(u, species={"O": "name OW"}, r_max=4).n_frames.values == [128]
+    assert not list(tmp_path.glob(".water*"))
+
+
+def test_warnings_and_errors_reach_the_client(client, water, tmp_path):
+    with pytest.warns(DaskRDFWarning, match="spike"):
+        daskrdf.rdf(water, pairs=["O-H"], frames=slice(2), r_max=4).compute()
+        time.sleep(0.5)
+    moved = shutil.copy(WATER_FILES[1], tmp_path)
+    direct = daskrdf.rdf([WATER_FILES[0], moved], r_max=4)
+    stored = daskrdf.rdf(daskrdf.extract(gas(), tmp_path / "s.zarr"))
+    shutil.rmtree(tmp_path)
+    for result, name in ((direct, "water.xtc"), (stored, "s.zarr")):
+        with pytest.raises(DaskRDFError, match=f"the worker on .* cannot see .*{name}"):
+            result.compute()
+
+
+def test_the_command_joins_by_file_or_address(cluster, command):
+    arguments = ["rdf", *WATER_FILES, "--exclude", "molecule", "--frames", ":6", "--r-max", "5"]
+    expected = command(*arguments)
+    for scheduler in (cluster[1], cluster[0].scheduler.address):
+        assert command(*arguments, "--scheduler", scheduler) == expected
+    assert command(*arguments, "--workers", "2") == expected
+
+
+def test_a_worker_killed_in_mid_run_changes_nothing(cluster, client, water, tmp_path):
+    _, _, processes, start_worker = cluster
+    options = {"exclude": "molecule", "r_max": 9}
+    expected = daskrdf.rdf(water, **options).compute(scheduler="threads")
+
+    def kill_a_busy_worker(name):
+        victim = next(p for p in processes[1:] if p.poll() is None)
+        address = next(a for a, pid in cluster[0].run(os.getpid).items() if pid == victim.pid)
+        deadline = time.monotonic() + 60
+        while name not in str(cluster[0].processing()[address]) and time.monotonic() < deadline:
+            time.sleep(0.005)
+        victim.kill()
+        killed.append(time.monotonic() < deadline)
+
+    killed = []
+    for name in ("count-pairs", "write-samples"):
+        killer = threading.Thread(target=kill_a_busy_worker, args=[name])
+        killer.start()
+        if name == "count-pairs":
+            result = daskrdf.rdf(water, **options).compute()
+        else:
+            result = daskrdf.rdf(daskrdf.extract(water, tmp_path / "s.zarr", **options)).compute()
+        killer.join()
+        xr.testing.assert_identical(result, expected)
+        start_worker()
+        client.wait_for_workers(2, timeout=60)
+    assert killed == [True, True]
+
+
+def test_a_local_cluster_listens_on_loopback_only():
+    with local_client(1, 1, dashboard=True) as client:
+        pids = [os.getpid(), *client.run(os.getpid).values()]
+        sockets = [
+            c for pid in pids for c in psutil.Process(pid).net_connections() if c.status == "LISTEN"
+        ]
+    assert {c.laddr.ip for c in sockets} == {"127.0.0.1"}
+
+
+def test_a_store_on_s3(client):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    try:
+        options = {
+            "endpoint_url": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+            "key": "k",
+            "secret": "s",
+        }
+        options["client_kwargs"] = {"region_name": "eu-west-1"}
+        files, url, u = S3FileSystem(**options), "s3://runs/gas.zarr", gas(12)
+        files.mkdir("runs")
+        daskrdf.extract(u, url, frames=slice(7), storage_options=options)
+        samples = daskrdf.extract(u, url, append=True, storage_options=options)
+        np.testing.assert_array_equal(daskrdf.rdf(samples).g_err, daskrdf.rdf(u).g_err)
+        with pytest.raises(DaskRDFError, match="exists already"):
+            daskrdf.extract(u, url, storage_options=options)
+        files.rm("runs/gas.zarr/distance/c/0/2/0")
+        with pytest.raises(DaskRDFError, match="distance/c/0/2/0 .* missing"):
+            daskrdf.rdf(samples).compute()
+    finally:
+        server.stop()
