@@ -156,7 +156,7 @@ def _aligned(
 
 def _labelled(name: str, array: Any) -> xr.DataArray:
     if isinstance(array, np.ma.MaskedArray):
-        array = array.astype(float).filled(np.nan)
+        array = np.ma.filled(array.astype(float), np.nan)
     elif hasattr(array, "chunks") and not isinstance(array, da.Array | xr.DataArray):
         array = da.from_array(array, name=False)  # Zarr or HDF5
     try:
@@ -204,7 +204,7 @@ def _bounds(bounds: Any) -> tuple[float, float]:
 def _lattice(found: Sketch, name: str, skipna: bool, low: float, high: float) -> np.ndarray:
     if found.problem:
         raise DaskRDFError(
-            f"in {name}, {found.problem}; values must be finite, and weights finite and not negative"
+            f"in {name}, {found.problem}; give finite values, and finite weights of 0 or more"
         )
     if found.n_missing and not skipna:
         raise DaskRDFError(

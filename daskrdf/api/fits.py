@@ -30,8 +30,8 @@ def evaluate(result: xr.Dataset, at: ArrayLike) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        ``g``, ``pmf`` and ``force``, or ``pdf``, ``cdf``, ``free_energy`` and ``force``. The force is
-        minus the slope of the PMF or the free energy, and is NaN where those are.
+        ``g``, ``pmf`` and ``force``, or ``pdf``, ``cdf``, ``free_energy`` and ``force``.
+        The force is minus the slope of the PMF or the free energy, and is NaN where those are.
     """
     result = loaded(result, "fit", "fit_replicates")
     axis, names, table = (
@@ -59,7 +59,7 @@ def evaluate(result: xr.Dataset, at: ArrayLike) -> xr.Dataset:
 
 
 def pieces(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each piece of each fit: its labels, ``start``, ``stop``, ``n_modes`` and the fit's ``q``."""
+    """A row for each piece of each fit: labels, ``start``, ``stop``, ``n_modes``, the fit's Q."""
     result = loaded(result, "fit", "q")
     rows = []
     for index in np.ndindex(result["fit"].shape):

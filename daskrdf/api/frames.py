@@ -86,7 +86,7 @@ def frame_weights(weights: Any, chosen: Frames, available: Frames) -> np.ndarray
     values = np.asarray(weights, float)
     if values.shape != labels.shape or not np.isin(numbers, labels).all():
         raise DaskRDFError(
-            f"there are {values.size} weights for {numbers.size} chosen frames of {len(available)}; "
+            f"{values.size} weights cannot serve {numbers.size} chosen frames of {len(available)}; "
             "give one for each frame"
         )
     order = np.argsort(labels)

@@ -36,8 +36,8 @@ def thermodynamics(
 ) -> xr.Dataset:
     """The energy and the virial pressure that a pair potential has on the fitted g(r).
 
-    Only the pairs of ``result`` count, and its species must not overlap. There is no tail correction
-    and, as in molecular dynamics, no impulse from a step at the cut-off.
+    Only the pairs of ``result`` count, and its species must not overlap. There is no tail
+    correction and, as in molecular dynamics, no impulse from a step at the cut-off.
 
     Parameters
     ----------
@@ -150,8 +150,8 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
 def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) -> xr.Dataset:
     """Partial structure factors at the wave numbers ``q``, in the inverse of the length unit.
 
-    With h the Fourier transform of g − 1 up to ``r_max``, ``s`` is δ_AB + √(ρ_A ρ_B) h (Ashcroft and
-    Langreth), and ``h`` is given too for other conventions. Below q = 2π/r_max the cut-off
+    With h the Fourier transform of g − 1 up to ``r_max``, ``s`` is δ_AB + √(ρ_A ρ_B) h (Ashcroft
+    and Langreth), and ``h`` is given too for other conventions. Below q = 2π/r_max the cut-off
     dominates. ``window`` applies Lorch's, which damps its ripples and broadens peaks.
     """
     result = _prepared(result)
@@ -220,7 +220,7 @@ def _over_runs(
     function: Callable[[list[_Member], float], dict[str, tuple[Any, Any]]],
     units: dict[str, str],
 ) -> xr.Dataset:
-    """Collect the values and errors that ``function`` gives for the pairs of each run and window."""
+    """Collect the values and errors that ``function`` gives for each run and window."""
     paired = "pair" in result.dims
     labels = result["fit"].isel(pair=0, drop=True) if paired else result["fit"]
     values = {name: np.full((2, *labels.shape), np.nan) for name in units}

@@ -83,7 +83,7 @@ def rdf(
     n_blocks
         The blocks of a plain jackknife. Default: chosen and corrected for the time correlation.
     method
-        ``"piecewise"``, ``"spline"``, ``"van-zon-schofield"``, ``"berg-harris"`` or ``"histogram"``.
+        ``"piecewise"``, ``"spline"``, ``"van-zon-schofield"``, ``"berg-harris"``, ``"histogram"``.
     q_cut, m_max, patch
         The Q that ends the fit of a piece (0.6), its most modes (14), and whether the pieces are
         patched together (True).

@@ -44,10 +44,10 @@ def read_batch(path: Path, typed: Namespace) -> dict[str, Namespace]:
     for name, table in runs.items():
         inputs = table.get("inputs")
         inputs = [inputs] if isinstance(inputs, str) else inputs
-        if not inputs or not isinstance(inputs, list) or set(table) - set(_OF_A_RUN):
+        if not isinstance(inputs, list) or not all(inputs or [""]) or set(table) - set(_OF_A_RUN):
             raise DaskRDFError(
-                f"run {name!r} of {path} has {listing(table)}; give it inputs, and otherwise only "
-                f"{listing(_OF_A_RUN[1:])}"
+                f"run {name!r} of {path} has the keys [{listing(table)}]; give it inputs, and "
+                f"otherwise only {listing(_OF_A_RUN[1:])}"
             )
         own = _parse(
             {k: v for k, v in table.items() if k != "inputs"}, path, f"run {name!r} of {path}"

@@ -1,5 +1,6 @@
 """The entry point: errors and warnings as single lines, and the exit status."""
 
+import gc
 import os
 import shlex
 import sys
@@ -7,6 +8,8 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from ..errors import DaskRDFError, DaskRDFWarning, one_line
@@ -14,6 +17,7 @@ from .parser import UsageError, build_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    own_process = argv is None
     argv = sys.argv[1:] if argv is None else argv
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -25,9 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments.typed = shlex.join(["daskrdf", *argv])
     with _own_warnings(arguments):
         try:
-            from . import commands
-
-            return getattr(commands, arguments.command)(arguments)
+            return getattr(_commands(own_process), arguments.command)(arguments)
         except KeyboardInterrupt:
             return _fail("interrupted", 130)
         except BrokenPipeError:
@@ -39,6 +41,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             if isinstance(error, DaskRDFError):
                 return _fail(one_line(error), 1)
             return _fail(f"{type(error).__name__}: {one_line(error)}; --debug shows where", 1)
+
+
+def _commands(own_process: bool) -> ModuleType:
+    """Modules never become garbage, and searching them for some is a tenth of a small run."""
+    if not own_process:
+        return import_module(".commands", __package__)
+    gc.disable()
+    commands = import_module(".commands", __package__)
+    gc.freeze()
+    gc.enable()
+    return commands
 
 
 def _fail(message: str, status: int) -> int:

@@ -202,7 +202,7 @@ def _output_options(parser: argparse.ArgumentParser, more: str) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help=f"repeat for several: .zarr, .nc, .csv, .png, .svg, .pdf, .html (a report), .xvg{more}",
+        help=f"repeat for several: .zarr, .nc, .csv, .png, .svg, .pdf, .html (report), .xvg{more}",
     )
     add("--overwrite", action="store_true", help="replace outputs that exist")
 

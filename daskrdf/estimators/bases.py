@@ -15,7 +15,7 @@ class Fourier:
 
     @staticmethod
     def terms(u: np.ndarray, cdf: np.ndarray) -> Terms:
-        """Each coefficient d_j of cdf − u, and d_j ψ_j at ``u``.
+        """Each coefficient d_j of cdf − u, and ψ_j at ``u``.
 
         By parts, d_j = 2/(jπ) × the mean of cos jπu over the points, which are taken as spread
         evenly within their cells. Sums avoid BLAS, whose rounding depends on its threads.
@@ -24,8 +24,7 @@ class Fourier:
         density = np.divide(np.diff(cdf), steps, out=np.zeros(steps.size), where=steps > 0)
         kinks = np.concatenate([[0], -np.diff(density), [0]])
         for j, sine in enumerate(_sines(np.pi * u), start=1):
-            d = 2 / (j * np.pi) ** 2 * float(np.einsum("i,i", kinks, sine))
-            yield d, d * sine
+            yield 2 / (j * np.pi) ** 2 * float(np.einsum("i,i", kinks, sine)), sine
 
     @staticmethod
     def density(modes: np.ndarray, u: np.ndarray, slope: bool) -> np.ndarray:
@@ -49,7 +48,7 @@ class Chebyshev:
         angle = np.arccos(np.clip(2 * u - 1, -1, 1))
         envelope = np.sin(angle)
         for d, sine in zip(coefficients.tolist(), _sines(angle), strict=False):
-            yield d, d * envelope * sine
+            yield d, envelope * sine
 
     @staticmethod
     def density(modes: np.ndarray, u: np.ndarray, slope: bool) -> np.ndarray:

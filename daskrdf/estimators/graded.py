@@ -1,4 +1,4 @@
-"""A lattice for any one-dimensional sample: fine where the points are, and graded into the tails."""
+"""A lattice for any one-dimensional sample: fine where the points are, graded into the tails."""
 
 import numpy as np
 

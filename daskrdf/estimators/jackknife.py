@@ -74,7 +74,7 @@ def plan(
     short = (found.evidence > 4 or unseen > 1) and slowness > 2
     short &= n / slowness < max(_SHORT_RUN, n_groups or 0)
     # A few blocks cannot prove a correlation, but they can be suspiciously alike.
-    short |= n < 8 and slowness > 1.5 and shown < 0.5
+    short |= n < 8 and slowness > 1.5 and shown < 0.35 * (n - 1) / n
     if short and n_groups is None and unseen == 1 and shown < 1:
         # What a frame should vary by and does not is frozen for the whole run, and so in its mean.
         frozen = float(np.clip(n_frames * (1 - shown) / found.long_run, 1, _MOST_FROZEN))

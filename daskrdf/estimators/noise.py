@@ -149,7 +149,7 @@ def _bounds(sample: Sample, n_bins: int) -> np.ndarray:
 
 
 def _roughness(sample: Sample, n_bins: int, unknown: float, least: int = 5) -> float:
-    """The variance ratio that the total's own high differences suggest. Signal can only raise it."""
+    """The variance ratio that the total's high differences suggest. Signal can only raise it."""
     bounds = _bounds(sample, n_bins)
     if bounds.size < _ORDER + least:
         return unknown

@@ -1,8 +1,7 @@
-"""The default method: the paper's, with exact weights and a stopping rule calibrated on the data."""
+"""The default method: the paper's, with exact weights and a calibrated stopping rule."""
 
 from dataclasses import replace
 from functools import cache, partial
-from itertools import islice
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -93,8 +92,7 @@ def _prune(data: Distribution, cuts: list[int], noise: Dispersion, m_max: int) -
 
     @cache
     def risk(start: int, stop: int) -> tuple[float, int]:
-        terms = islice(data.expand((start, stop), most_edges), m_max + 1)
-        d = np.array([coefficient for coefficient, _ in terms])
+        d = data.coefficients((start, stop), m_max, most_edges)
         j = np.arange(d.size)
         gain = data.total((start, stop)) ** 2 * np.where(j, (np.pi * j * d) ** 2 / 2, 1)
         variance = data.square[start:stop].sum() * noise.at((stop - start) / (j + 1))

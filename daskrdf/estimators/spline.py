@@ -118,11 +118,12 @@ def _quality(sample: Sample, curve: Spline) -> float:
 
 
 def _smooth(sample: Sample) -> tuple[Spline, tuple[_Smoothing, ...]]:
-    spectrum, stretches = dispersion(sample), []
+    spectrum = dispersion(sample)
+    stretches: list[tuple[int, int]] = []
     for start, stop in smooth_stretches(sample, spectrum):
         narrow = stop - start < _LEAST_CELLS
         cells = start + np.flatnonzero(sample.total[start:stop])
-        stretches += [(cell, cell + 1) for cell in cells] if narrow else [(start, stop)]
+        stretches += [(cell, cell + 1) for cell in cells.tolist()] if narrow else [(start, stop)]
     fits = []
     for start, stop in stretches:
         points = sample.points[start:stop]
@@ -205,7 +206,7 @@ def _resolution(bounds: np.ndarray, freedom: np.ndarray) -> np.ndarray:
 def _weight_scale(sample: Sample, bounds: np.ndarray) -> np.ndarray:
     """Σw²/Σw around each interval: what one independent point adds to the counts.
 
-    The window grows until it is worth thirty points, so that a heavy point does not discount itself.
+    The window grows until it is worth thirty points, lest a heavy point discount itself.
     """
     index, scale = np.arange(bounds.size - 1), np.ones(bounds.size - 1)
     if sample.squares is None:

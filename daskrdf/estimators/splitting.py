@@ -37,24 +37,31 @@ class Distribution:
         """The number of equal points that the weighted ones are worth."""
         return self.total(span) ** 2 / float(self.square[span[0] : span[1]].sum())
 
-    def expand(
-        self, span: Span, most_edges: int | None = None
-    ) -> Iterator[tuple[float, np.ndarray]]:
+    def expand(self, span: Span) -> Iterator[tuple[float, np.ndarray]]:
         """Yield the coefficient of mode 0, 1, 2, … and the residual that is left after it."""
-        x = self.edges[span[0] : span[1] + 1]
-        cdf = np.append(0, np.cumsum(self.mass[span[0] : span[1]]))
-        if cdf[-1] == 0:
-            yield 1.0, cdf
+        if not self.total(span):
+            yield 1.0, np.zeros(span[1] - span[0] + 1)
             return
-        if most_edges is not None and x.size > most_edges:
-            some = np.linspace(0, x.size - 1, most_edges).astype(int)
-            x, cdf = x[some], cdf[some]
-        u, cdf = (x - x[0]) / (x[-1] - x[0]), cdf / cdf[-1]
+        u, cdf = self._scaled(span, np.arange(span[1] - span[0] + 1))
         residual = cdf - u
         yield 1.0, residual
-        for coefficient, term in islice(BASES[self.basis].terms(u, cdf), u.size - 2):
-            residual = residual - term
+        for coefficient, mode in islice(BASES[self.basis].terms(u, cdf), u.size - 2):
+            residual = residual - coefficient * mode
             yield coefficient, residual
+
+    def coefficients(self, span: Span, n_modes: int, most_edges: int) -> np.ndarray:
+        """Of the first modes, quickly, from some of the edges."""
+        n = span[1] - span[0]
+        if not self.total(span):
+            return np.ones(1)
+        u, cdf = self._scaled(span, np.arange(min(n, most_edges) + 1) * n // min(n, most_edges))
+        terms = islice(BASES[self.basis].terms(u, cdf), min(n_modes, u.size - 2))
+        return np.array([1.0, *(coefficient for coefficient, _ in terms)])
+
+    def _scaled(self, span: Span, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Some edges of a piece and its distribution there, both from 0 to 1."""
+        x, cdf = self.edges[span[0] + edges], np.append(0, np.cumsum(self.mass[span[0] : span[1]]))
+        return (x - x[0]) / (x[-1] - x[0]), cdf[edges] / cdf[-1]
 
     def textbook_quality(self, residual: np.ndarray, span: Span, n_modes: int) -> float:
         return kolmogorov_smirnov(residual, self.size(span))
@@ -91,7 +98,7 @@ def split(
 
 
 def assemble(data: Distribution, layout: Layout) -> tuple[Series, np.ndarray]:
-    """The unpatched series, and what it leaves of the cumulative mass at each edge that it spans."""
+    """The unpatched series, and what it leaves of the cumulative mass at each of its edges."""
     masses, modes, residuals = [], [], [np.zeros(1)]
     for start, stop, n_modes in layout:
         coefficients = []

@@ -16,8 +16,9 @@ _MOST_SPIKES = 12  # more than this are a comb that rounding has made
 def sampled_stretches(sample: Sample, noise: Dispersion) -> list[tuple[int, int]]:
     """Ranges of lattice cells from the first point on, with the voids between them left out.
 
-    A gap is void when it is wider than the nearest twenty independent points on each side, which chance does
-    less than once in a million. The gap after a rigid bond is one; a thin tail has none.
+    A gap is void when it is wider than the nearest twenty independent points on each side,
+    which chance does less than once in a million. The gap after a rigid bond is one; a thin tail
+    has none.
     """
     n_cells = sample.total.size
     occupied = np.flatnonzero(sample.total)
@@ -36,7 +37,7 @@ def sampled_stretches(sample: Sample, noise: Dispersion) -> list[tuple[int, int]
 
 
 def smooth_stretches(sample: Sample, noise: Dispersion) -> Iterator[tuple[int, int]]:
-    """The sampled stretches, cut around spikes: ties and rigid bonds, which nothing smooth follows."""
+    """The sampled stretches, cut around ties and rigid bonds, which nothing smooth follows."""
     cuts = _spike_ends(sample, noise)
     for start, stop in sampled_stretches(sample, noise):
         inner = cuts[(cuts > start) & (cuts < stop)].tolist()
@@ -50,7 +51,7 @@ def _spike_ends(sample: Sample, noise: Dispersion) -> np.ndarray:
     points = np.pad(sample.points, 4 * _VOID_CELLS)
     before = np.append(0, np.cumsum(points))
     spike = np.zeros(points.size, bool)
-    for width in 2 ** np.arange(7) if sample.points.size > 16 * _VOID_CELLS else ():
+    for width in (1, 2, 4, 8, 16, 32, 64) if sample.points.size > 16 * _VOID_CELLS else ():
         held = (before[width:] - before[:-width]) / max(float(noise.at(width)), 1)
         flanks = np.maximum(held[: -2 * width], held[2 * width :])
         found = held[width:-width] > (3 if width == 1 else 10) * (flanks + 3 * np.sqrt(flanks) + 4)

@@ -1,11 +1,12 @@
 """One Dask graph with readable task names, shared by all the variables of a result."""
 
 import os
+import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import partial, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import dask
 import dask.array as da
@@ -17,6 +18,9 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from ..errors import DaskRDFError, warn
 
 _FAN_IN = 8
+_TURN = threading.Lock()
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Graph:
         self._token = os.urandom(16).hex()
         self._tasks: dict[Any, Any] = {}
         self._used: Counter[str] = Counter()
-        self._inputs: list[da.Array] = []
+        self._inputs: list[Any] = []
         self.run: str | None = None  # while set, new tasks report bad input and give a Failure
 
     def add(self, name: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
@@ -69,7 +73,7 @@ class Graph:
         """An array with a chunk for each task in ``records``, whose results are dictionaries."""
         layer = f"result-{name}-{self._token}"
         shape = (1,) * records.ndim + tail
-        tasks = {}
+        tasks: dict[Any, Any] = {}
         for index, record in np.ndenumerate(records):
             key = (layer, *index, *(0,) * len(tail))
             tasks[key] = Task(key, _field, record, field, shape, dtype)
@@ -98,6 +102,20 @@ class Graph:
     def _key(self, name: str) -> tuple[str, int]:
         self._used[name] += 1
         return f"{name}-{self._token}", self._used[name] - 1
+
+
+def one_at_a_time(task: Callable[P, R]) -> Callable[P, R]:
+    """For tasks of many short NumPy calls, which are slower on two threads than on one.
+
+    They pass the GIL back and forth at every call. Separate processes still run them side by side.
+    """
+
+    @wraps(task)
+    def in_turn(*arguments: P.args, **keywords: P.kwargs) -> R:
+        with _TURN:
+            return task(*arguments, **keywords)
+
+    return in_turn
 
 
 def report_broken(run: str, error: DaskRDFError) -> Failure:

@@ -14,7 +14,7 @@ from ..estimators.methods import METHODS, nothing, to_text
 from ..estimators.resampling import resample
 from ..estimators.sample import Curve, Fit, FitOptions, Sample
 from ..physics.pmf import curve_errors, curves
-from .builder import Graph
+from .builder import Graph, one_at_a_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +109,8 @@ def plan_warnings(label: str, plan: jackknife.Plan, n: float, unit: str, remedy:
         found.append(f"{label} drifts along the run, so its errors mean little; {remedy}")
     if plan.short:
         found.append(
-            f"the run is too short for the errors of {label} to be reliable: its {n:.0f} {unit} are "
-            f"worth about {n / plan.inefficiency:.1f} independent ones, and "
+            f"the run is too short for the errors of {label} to be reliable: its {n:.0f} {unit} "
+            f"are worth about {n / plan.inefficiency:.1f} independent ones, and "
             f"{plan.n_groups} blocks were used"
         )
     return found
@@ -122,6 +122,7 @@ def announce(messages: list[str]) -> list[str]:
     return messages
 
 
+@one_at_a_time
 def _fit(blocked: Blocked, options: FitOptions) -> Fitted:
     sample, method = blocked.sample, METHODS[options.method]
     if not sample.total.any():
@@ -131,16 +132,19 @@ def _fit(blocked: Blocked, options: FitOptions) -> Fitted:
     return Fitted(method.fit(sample, options), sample)
 
 
+@one_at_a_time
 def _plan(blocked: Blocked, fitted: Fitted, n_groups: int | None) -> jackknife.Plan:
     n_groups = n_groups and min(n_groups, blocked.frames.size)
     freedom = sum(1 + n_modes for _, _, n_modes in fitted.fit.curve.pieces())
     return jackknife.plan(*blocked, n_groups, freedom)
 
 
+@one_at_a_time
 def _rival(fitted: Fitted) -> Curve | None:
     return None if fitted.fit.rival is None else fitted.fit.rival(fitted.sample)
 
 
+@one_at_a_time
 def _replicate(fitted: Fitted, plan: jackknife.Plan, group: int) -> Curve | None:
     if group >= plan.n_groups:
         return None

@@ -13,7 +13,7 @@ from ..estimators.sample import Curve
 from ..physics.shells import Shell, find_spike, first_shell
 from ..physics.summary import Summary
 from . import fit
-from .builder import Graph
+from .builder import Graph, one_at_a_time
 from .count import no_pairs
 from .fit import Blocked, Fitted, Request
 
@@ -37,10 +37,11 @@ def pair_tasks(
 def _blocked(summary: Summary, alone: bool) -> Blocked:
     if alone and not summary.counts.any():
         raise no_pairs(summary.edges[-1])
-    singles = summary.singles and summary.singles.sample()
+    singles = None if summary.singles is None else summary.singles.sample()
     return Blocked(summary.sample(), summary.frames, singles)
 
 
+@one_at_a_time
 def _values(
     summary: Summary, blocked: Blocked, fitted: Fitted, label: str, request: Request, excluded: bool
 ) -> dict[str, Any]:
@@ -81,6 +82,7 @@ def _values(
     )
 
 
+@one_at_a_time
 def _errors(
     summary: Summary,
     blocked: Blocked,

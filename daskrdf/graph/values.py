@@ -12,7 +12,7 @@ from ..estimators.quadrature import cumulative
 from ..estimators.sample import Sample
 from ..pairs.values import find_cells
 from . import fit
-from .builder import Graph
+from .builder import Graph, one_at_a_time
 from .fit import Blocked, Fitted, Request
 
 _SOME = 2**16  # values that shape the lattice
@@ -173,7 +173,8 @@ def _count(
     edges = np.concatenate(
         [[-np.inf], setting.edges[:-1], [np.nextafter(setting.edges[-1], np.inf), np.inf]]
     )
-    size, counted = edges.size, {}
+    size = edges.size
+    counted: Counted = {}
     for first, x, w in _slices(values, weights, row, start):
         cells = find_cells(x, edges)
         cells[np.isnan(x) if w is None else np.isnan(x) | ~(w > 0)] = size - 1
@@ -189,8 +190,8 @@ def _count(
 
 def _blocks(first: int, n: int, setting: _Setting) -> np.ndarray:
     if not setting.shuffle:
-        starts = -(-np.arange(setting.n_blocks + 1) * setting.n // setting.n_blocks)
-        return np.repeat(np.arange(setting.n_blocks), np.diff(np.clip(starts, first, first + n)))
+        starts: np.ndarray = -(-np.arange(setting.n_blocks + 1) * setting.n // setting.n_blocks)
+        return np.repeat(np.arange(setting.n_blocks), np.diff(starts.clip(first, first + n)))
     mixed = np.arange(first + 1, first + n + 1, dtype=np.uint64)
     for _ in range(3):
         mixed = mixed * _SCRAMBLE
@@ -215,6 +216,7 @@ def _blocked(counted: Counted, setting: _Setting) -> Blocked:
     return Blocked(sample, points)
 
 
+@one_at_a_time
 def _values(blocked: Blocked, fitted: Fitted, label: str, request: Request) -> dict[str, Any]:
     sample = blocked.sample
     cdf = cumulative(fitted.fit.curve, request.x)
@@ -227,6 +229,7 @@ def _values(blocked: Blocked, fitted: Fitted, label: str, request: Request) -> d
     }
 
 
+@one_at_a_time
 def _errors(
     blocked: Blocked, values: dict[str, Any], plan: Any, ensemble: Any, label: str, request: Request
 ) -> dict[str, Any]:

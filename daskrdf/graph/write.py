@@ -73,7 +73,7 @@ def _write(
     if writer.stopped():
         return None
     try:
-        searched = list(job.frames(frames, held))
+        searched = list(job.frames(frames, held, checksums=True))
     except DaskRDFError as error:
         writer.stop()
         return error

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DaskRDFError
+from ..pairs.kernels import all_within
 from ..pairs.search import Neighbours
 from .selection.selector import Particles, Selector, Wish
 from .sources.geometry import Geometry
@@ -34,7 +35,9 @@ class SearchJob:
     def r_max(self) -> float:
         return self.wish.r_max
 
-    def frames(self, frames: Frames, held: Any) -> Iterator[tuple[Neighbours, Record]]:
+    def frames(
+        self, frames: Frames, held: Any, checksums: bool = False
+    ) -> Iterator[tuple[Neighbours, Record]]:
         labels, particles, geometry = self.labels, self.particles, self.geometry
         selector = None if self.selector is None else pickle.loads(self.selector)
         for frame in self.reader.read(frames, held):
@@ -46,8 +49,9 @@ class SearchJob:
             positions, search = particles.positions(frame, box, geometry.periodic), particles.search
             _check_finite(frame, positions, particles)
             space = geometry.space(box)
-            sizes = (search.eligible, *search.sizes)
-            record = Record(*sizes, space.volume, space.width, frame.time, frame.checksum)
+            sizes = (search.eligible, search.sizes[0], search.sizes[1])
+            checksum = frame.checksum if checksums else 0
+            record = Record(*sizes, space.volume, space.width, frame.time, checksum)
             yield Neighbours(search, *geometry.for_search(positions, space, self.r_max)), record
 
 
@@ -61,7 +65,7 @@ def same_atoms(frame: Frame, labels: dict[str, np.ndarray], n_atoms: int) -> boo
 
 def _check_finite(frame: Frame, positions: np.ndarray, particles: Particles) -> None:
     """Atoms that belong to no species may be anywhere."""
-    if positions.min(initial=0) > -_FARTHEST and positions.max(initial=0) < _FARTHEST:
+    if all_within(np.asarray(positions, np.float32).ravel(), _FARTHEST):
         return
     wild = ~(np.abs(positions) < _FARTHEST).all(axis=1)
     if any(wild[atoms].any() for atoms in particles.search.species.values()):

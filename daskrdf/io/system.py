@@ -47,7 +47,9 @@ class Job(Protocol):
     @property
     def r_max(self) -> float: ...
 
-    def frames(self, frames: Frames, held: Any) -> Iterator[tuple[Searched, Record]]: ...
+    def frames(
+        self, frames: Frames, held: Any, checksums: bool = False
+    ) -> Iterator[tuple[Searched, Record]]: ...
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import helper, kernel
+from .jit import brief, helper
 
 # Coordinates are whole multiples of a quantum, 2⁻²⁸ of the cell's size or less. That is finer
 # than the float32 they come from and leaves room for their differences in an int32. Differences
@@ -28,7 +28,7 @@ def compact_cell(vectors: np.ndarray, r_max: float) -> Cell:
     return Cell(*_compact_cell(np.array(vectors, np.float64, order="C"), float(r_max)))
 
 
-@kernel
+@brief
 def measure(vectors: np.ndarray) -> tuple[float, float]:
     """Return the volume and the smallest distance between opposite faces."""
     reciprocal, volume = _reciprocal(vectors)
@@ -36,7 +36,7 @@ def measure(vectors: np.ndarray) -> tuple[float, float]:
     return volume, min(widths[0], widths[1], widths[2])
 
 
-@kernel
+@brief
 def _compact_cell(
     vectors: np.ndarray, r_max: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray]:

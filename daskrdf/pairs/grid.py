@@ -24,17 +24,11 @@ class Grid(NamedTuple):
     cluster_start: np.ndarray
 
 
+@kernel
 def sort_atoms(
     positions: np.ndarray, atoms: np.ndarray, groups: np.ndarray, cell: Cell, r_max: float
 ) -> Grid:
     """Sort ``positions[atoms]``, which must be finite, and keep ``groups[atoms]`` beside them."""
-    return Grid(*_sort_atoms(positions, atoms, groups, cell, float(r_max)))
-
-
-@kernel
-def _sort_atoms(
-    positions: np.ndarray, atoms: np.ndarray, groups: np.ndarray, cell: Cell, r_max: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     n = atoms.size
     shape = _choose_shape(n, cell.widths, r_max)
     wrapped, slices = _wrap(positions, atoms, cell, shape)
@@ -55,7 +49,7 @@ def _sort_atoms(
             rows[d, place] = wrapped[i, d]
         rows[3, place] = groups[atoms[i]]
         sorted_slices[place] = slices[i]
-    return rows, shape, slice_start, _clusters(sorted_slices, shape[2])
+    return Grid(rows, shape, slice_start, _clusters(sorted_slices, shape[2]))
 
 
 @helper

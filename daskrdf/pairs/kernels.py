@@ -11,12 +11,57 @@ import math
 import numpy as np
 
 from .cell import Cell
-from .grid import CLUSTER_SIZE, Grid
-from .jit import helper, kernel
+from .grid import CLUSTER_SIZE, Grid, sort_atoms
+from .jit import brief, helper, kernel
 from .simd import LANES, gather_step, meet_step
 
 _TILE = 1024
 _FAR = np.float32(np.inf)
+
+
+@kernel
+def count_frame(
+    positions: np.ndarray,
+    members: np.ndarray,
+    member_start: np.ndarray,
+    groups: np.ndarray,
+    roles: np.ndarray,
+    partner_start: np.ndarray,
+    partners: np.ndarray,
+    cell: Cell,
+    r_max: float,
+    counts: np.ndarray,
+    cells_per_length: float,
+) -> None:
+    """Sort every species and count every pair of ``roles``, giving up the GIL only once."""
+    grids = [
+        sort_atoms(positions, members[member_start[s] : member_start[s + 1]], groups, cell, r_max)
+        for s in range(member_start.size - 1)
+    ]
+    for pair in range(len(roles)):
+        a, b = roles[pair, 0], roles[pair, 1]
+        search(
+            grids[a],
+            grids[b],
+            a == b,
+            partner_start,
+            partners,
+            cell,
+            r_max,
+            _zero(),
+            _zero() + 1,
+            counts[pair],
+            cells_per_length,
+        )
+
+
+@brief
+def all_within(values: np.ndarray, limit: float) -> bool:
+    """Whether no value is NaN, or as large as ``limit`` in size."""
+    wild = 0
+    for j in range(values.size):
+        wild += not abs(values[j]) < limit
+    return wild == 0
 
 
 @kernel
@@ -50,7 +95,7 @@ def search(
     cells = np.empty(_TILE, np.uint32)
     found = np.empty(0, np.float32)
     runs = np.empty((256, 5), np.int64)
-    n_found = np.int64(0)  # a bare 0 would compile each helper a second time, for the literal
+    n_found = _zero()
 
     cluster = first_cluster
     while cluster < home.cluster_start.size - 1 and n_found < batch:
@@ -73,7 +118,7 @@ def search(
                 n_found = _meet(home, low, high, box, own, window, limit, excluded, found, n_found)
                 runs[run, 0] = stop
 
-        run = np.int64(0)
+        run = _zero()
         while True:
             run, n_tile = _gather(other.atoms, runs, run, n_runs, box, limit, tile)
             found = _with_room(found, n_found, (high - low) * n_tile + LANES)
@@ -82,7 +127,7 @@ def search(
             _take_roots(found[done:n_found], quantum)
             if counts.size:
                 _tally(found[:n_found], cells_per_length, cells, counts)
-                n_found = np.int64(0)
+                n_found = _zero()
             done = n_found
             if run == n_runs:
                 break
@@ -108,20 +153,26 @@ def tally_rows(
     for i in range(rows.size):
         for start in range(0, sizes[i], _TILE):
             part = distances[rows[i]][start : min(start + _TILE, sizes[i])]
-            n_valid = n_near = 0
+            # Floats that are not negative have the order of their bits, and NaN lies above them.
+            bits, largest = part.view(np.uint32), np.uint32(0)
             for j in range(part.size):
-                n_valid += part[j] >= 0
-                n_near += part[j] < cut
-            if n_valid < part.size:
-                return False
-            if n_near < part.size:
+                largest = max(largest, bits[j])
+            if largest >= cut.view(np.uint32):
                 n = 0
                 for j in range(part.size):
+                    if not part[j] >= 0:
+                        return False
                     kept[np.uintp(n)] = part[j]
                     n += part[j] < cut
                 part = kept[:n]
             _tally(part, cells_per_length, cells, counts)
     return True
+
+
+@helper
+def _zero() -> int:
+    """A bare 0 would have each helper that it is passed to compiled again, for that literal."""
+    return np.int64(0)  # type: ignore[return-value]
 
 
 @helper
@@ -203,7 +254,7 @@ def _gather(
 ) -> tuple[int, int]:
     """Fill the tile with atoms in reach of the box, relative to its centre. Consumes ``runs``."""
     half = (box[1, 0], box[1, 1], box[1, 2])
-    n = np.int64(0)
+    n = _zero()
     while run < n_runs and n < _TILE:
         stop = min(runs[run, 1], runs[run, 0] + _TILE - n)
         shift = (runs[run, 2] - box[0, 0], runs[run, 3] - box[0, 1], runs[run, 4] - box[0, 2])

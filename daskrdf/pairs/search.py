@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from . import kernels
 from .cell import compact_cell
-from .grid import sort_atoms
+from .grid import Grid, sort_atoms
 from .lattice import Lattice
 
 _COLLECT = np.empty(0, np.int64)
@@ -53,6 +52,19 @@ class PairSearch:
         return ordered // [2 if a == b else 1 for a, b in self.pairs]
 
     @cached_property
+    def members(self) -> tuple[np.ndarray, np.ndarray]:
+        """The atoms of one species after another, and where each species starts."""
+        lists = list(self.species.values())
+        return np.concatenate(lists), np.cumsum([0, *map(len, lists)])
+
+    @cached_property
+    def roles(self) -> np.ndarray:
+        """For each pair, the numbers of its species. The smaller comes first, as the home."""
+        names = list(self.species)
+        ordered = (sorted(pair, key=lambda name: self.species[name].size) for pair in self.pairs)
+        return np.array([[names.index(name) for name in pair] for pair in ordered])
+
+    @cached_property
     def partner_lists(self) -> tuple[np.ndarray, np.ndarray]:
         if self.partners is None:
             return np.empty(0, np.int64), np.empty(0, np.int64)
@@ -63,29 +75,31 @@ class Neighbours:
     """One frame, sorted once for all its species pairs. Positions must be finite."""
 
     def __init__(self, search: PairSearch, positions: np.ndarray, vectors: np.ndarray) -> None:
-        self._search = search
+        self._search, self._r_max = search, float(search.r_max)
         self._cell = compact_cell(vectors, search.r_max)
-        positions = np.ascontiguousarray(positions, dtype=np.float32)
-        self._grids = {
-            name: sort_atoms(positions, atoms, search.groups, self._cell, search.r_max)
-            for name, atoms in search.species.items()
-        }
+        self._positions = np.array(positions, np.float32, order="C")
 
     def count(self, lattice: Lattice, counts: np.ndarray) -> None:
         """Add this frame to int64 ``counts`` of shape (pair, lattice cell)."""
-        for pair, row in enumerate(counts):
-            kernels.search(*self._operands(pair), 0, 1, row, lattice.cells_per_length)
+        search = self._search
+        atoms = (self._positions, *search.members, search.groups)
+        pairs = (search.roles, *search.partner_lists)
+        kernels.count_frame(
+            *atoms, *pairs, self._cell, self._r_max, counts, lattice.cells_per_length
+        )
 
     def distances(self, pair: int, batch: int = 2**20) -> Iterator[np.ndarray]:
         """Yield the float32 distances of one pair, about ``batch`` at a time."""
-        operands = self._operands(pair)
+        a, b = self._search.roles[pair].tolist()
+        operands = (self._grids[a], self._grids[b], a == b, *self._search.partner_lists, self._cell)
         cluster = 0
-        while cluster < operands[0].cluster_start.size - 1:
-            found, cluster = kernels.search(*operands, cluster, batch, _COLLECT, 0.0)
+        while cluster < self._grids[a].cluster_start.size - 1:
+            found, cluster = kernels.search(*operands, self._r_max, cluster, batch, _COLLECT, 0.0)
             yield found
 
-    def _operands(self, pair: int) -> tuple[Any, ...]:
-        a, b = self._search.pairs[pair]
-        home, other = sorted((self._grids[a], self._grids[b]), key=lambda grid: grid.atoms.size)
-        search = self._search
-        return home, other, a == b, *search.partner_lists, self._cell, float(search.r_max)
+    @cached_property
+    def _grids(self) -> list[Grid]:
+        return [
+            sort_atoms(self._positions, atoms, self._search.groups, self._cell, self._r_max)
+            for atoms in self._search.species.values()
+        ]

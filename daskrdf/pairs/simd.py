@@ -5,7 +5,6 @@ arithmetic is in portable LLVM vectors and gives the same bits everywhere. Packi
 one instruction with AVX-512, and a chain of stores without branches elsewhere.
 
 Each step reads and writes whole vectors, so its arrays need `LANES` spare elements at their ends.
-After a change here, touch kernels.py: numba checks only that file before it reuses its cache.
 """
 
 from typing import Any
@@ -95,8 +94,8 @@ def gather_step(
 ) -> Any:
     """Append to the tile those of the next atoms that, once shifted, lie near a centred box.
 
-    ``atoms`` and ``tile`` have rows x, y, z and group. ``half`` is the box's half-size and ``limit``
-    the squared reach. Returns the tile's new length.
+    ``atoms`` and ``tile`` have rows x, y, z and group. ``half`` is the box's half-size and
+    ``limit`` the squared reach. Returns the tile's new length.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

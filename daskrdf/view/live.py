@@ -144,7 +144,7 @@ def _serve(sockets: list[Any], page: Any, stack: ExitStack) -> str:
             app = BokehTornado(
                 {"/": lambda document: page(document)},
                 extra_websocket_origins=origins,
-                extra_patterns=[("/favicon.ico", _NoIcon, {})],  # type: ignore[list-item]
+                extra_patterns=[("/favicon.ico", _NoIcon, {})],
             )
             http = HTTPServer(app)
             http.add_sockets(sockets)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from bokeh.models import ColumnDataSource, PlainText, Range1d
+from bokeh.models import ColumnDataSource, PlainText, PrintfTickFormatter, Range1d
 from bokeh.plotting import figure
 
 from ..api.fits import pieces
@@ -59,7 +59,10 @@ class Panels:
                 x_range=shared,
                 y_range=self.ranges[name],
                 tools="pan,box_zoom,wheel_zoom,reset,save",
-            )  # type: ignore[call-arg]
+            )
+            plot.min_border_left = 75
+            if name == "residual":
+                plot.yaxis.formatter = PrintfTickFormatter(format="%.2g")
             plot.toolbar.logo, plot.toolbar.autohide = None, True
             # As plain text, a label cannot be taken for mathematics.
             plot.xaxis.axis_label = PlainText(title_of(one, axis_of(one)))

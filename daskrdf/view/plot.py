@@ -34,7 +34,7 @@ def plot(
     ax
         Axes to draw on.
     grid
-        One panel for each pair, holding its runs and windows. More than ten curves always get a grid.
+        One panel for each pair, holding its runs and windows. More than ten curves always get it.
     """
     return _plot(result, what, ax, grid, _shown_figure)
 
@@ -83,7 +83,9 @@ def write_figure(result: xr.Dataset, path: Path) -> None:
         figure = _plot(result, None, None, False, Figure)
     else:
         figure = Figure(figsize=_grid_shape(_panels(curves))[2] * [2, 1], layout="constrained")
-        for half, name in zip(figure.subfigures(1, 2), names_of(result), strict=True):
+        for half, name in zip(
+            figure.subfigures(1, 2, squeeze=False)[0], names_of(result), strict=True
+        ):
             _grid(half, _panels(curves), name)
     figure.savefig(path, dpi=130)
 

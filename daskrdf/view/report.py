@@ -51,7 +51,7 @@ def write_report(result: xr.Dataset, path: Path) -> None:
     panels = Panels(curves[0][1], names, height=270)
     panels.show(views[0])
     options = [(str(i), label) for i, (label, _) in enumerate(curves)]
-    choice = Select(title="Pair" if is_rdf else "Sample", value="0", options=options, name="choice")  # type: ignore[arg-type]
+    choice = Select(title="Pair" if is_rdf else "Sample", value="0", options=options, name="choice")
     shared = {
         "views": views,
         "curves": panels.curves,
@@ -70,8 +70,8 @@ def write_report(result: xr.Dataset, path: Path) -> None:
 <style>{PAGE_STYLE}{_STYLE}</style>
 {Resources(mode="inline", components=["bokeh", "bokeh-widgets"], log_level="warn").render_js()}
 </head><body><h1>{title}</h1>
-<p class="note">The shading is the 95 % band. Dots are the histogram behind the fit, and dotted lines
-the starts of its pieces. Errors in the table are one standard error.</p>
+<p class="note">The shading is the 95 % band. Dots are the histogram behind the fit, and dotted
+lines the starts of its pieces. Errors in the table are one standard error.</p>
 {_warnings(result)}{plots}
 <h2>{"First coordination shells" if is_rdf else "Fit"}</h2>
 <div id="shells"><table><thead>{_row("th", header)}</thead>
@@ -98,7 +98,11 @@ def _warnings(result: xr.Dataset) -> str:
 
 def _provenance(result: xr.Dataset) -> str:
     skipped = ("format", "format_version", "warnings")
-    facts = {name: value for name, value in result.attrs.items() if name not in skipped}
+    facts = {
+        name: f"{value:g}" if isinstance(value, float) else value
+        for name, value in result.attrs.items()
+        if name not in skipped
+    }
     libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     facts = (
         {"command": "called from Python"}

@@ -97,7 +97,7 @@ def test_nothing_is_computed_until_asked(water, water_store, monkeypatch):
     def refuse(*_, **__):
         raise AssertionError("something was computed")
 
-    monkeypatch.setattr("daskrdf.pairs.kernels.search", refuse)
+    monkeypatch.setattr("daskrdf.pairs.kernels.count_frame", refuse)
     with dask.config.set(scheduler=refuse):
         results = [daskrdf.rdf(source) for source in (water, water_store)]
     assert all(dask.is_dask_collection(v) for result in results for v in result.values())

@@ -127,7 +127,8 @@ def test_a_batch_file_with_a_broken_run(command, tmp_path):
         gas(8, 60, seed=seed).atoms.write(f"runs/{seed}.xyz", frames="all")
     (tmp_path / "runs/all.toml").write_text(
         'box = [10]\ntemperature = 300\nr_max = 3\nspecies = { X = "all" }\n'
-        '[runs.cold]\ninputs = "0.xyz"\n[runs.hot]\ninputs = ["1.xyz"]\ntemperature = 400\nframes = "2:"\n'
+        '[runs.cold]\ninputs = "0.xyz"\n'
+        '[runs.hot]\ninputs = ["1.xyz"]\ntemperature = 400\nframes = "2:"\n'
         '[runs.lost]\ninputs = "1.xyz"\nweights = "missing.txt"\n'
     )
     status, table, errors = command(

@@ -38,7 +38,8 @@ def read(tmp_path, content, column=None, decimal=None, name="data.txt"):
         '"time","länge"\n"0","1,5"\n"1","-0,25"\n"2","1\u00a0234,5"\n"3","0,002"\n',
         "länge\n1,5\n-0,25\n1234,5\n0,002\n",
         '# made by gmx\n@ title "t"\n@ s0 legend "länge"\n0 1.5\n1 -0.25\n5 1234.5\n6 2e-3\n&\n',
-        "#! FIELDS time länge\n#! SET min 0\n0 1.5\n1 -0.25\n#! FIELDS time bias länge\n1 9 1234.5\n2 9 2e-3\n",
+        "#! FIELDS time länge\n#! SET min 0\n0 1.5\n1 -0.25\n"
+        "#! FIELDS time bias länge\n1 9 1234.5\n2 9 2e-3\n",
         *(CSV.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
     ],
 )
@@ -51,6 +52,8 @@ def test_forms_that_people_save(tmp_path, content):
 def test_titles_are_reported_and_missing_values_kept(tmp_path):
     with pytest.warns(DaskRDFWarning, match="line 1 is read as a title"):
         assert read(tmp_path, "Run 5, second try\n\n" + CSV, "2")[1].tolist() == VALUES
+    with pytest.warns(DaskRDFWarning, match="line 2 is read as a title or as units"):
+        assert read(tmp_path, CSV.replace("\n", "\nps,nm\n", 1), "länge")[1].tolist() == VALUES
     values = read(
         tmp_path,
         gzip.compress(b"t,x\n0,\n1,2.5\n2,NA\n3,#N/A\n4,1.5\n5,1.5\n"),
@@ -69,9 +72,12 @@ def test_titles_are_reported_and_missing_values_kept(tmp_path):
         (CSV + "4,oops\n", "line 6 .*'oops'"),
         (CSV + "4,1,5\n", "line 6 .*3 fields"),
         (CSV + "Total,1235.752\n", "line 6 .*summary"),
-        ("0 1.5\n1 2.5\n2 3.5\n3 0.5\n4\n", "line 5 .*1 fields|line 5 .*fields"),
+        ("0 1.5\n1 2.5\n2 3.5\n3 0.5\n4\n", "line 5 .*1 fields"),
         ("1.5\n2.5\n&\n3.5\n", "second data set"),
         ("x\n1.5\n2.5\n3,5\n", "line 4 .*'3,5'"),
+        (CSV.replace("1.5", "inf"), "line 2 .*'inf'"),
+        ("x\n#DIV/0!\n1.5\n2.5\n", "line 2 .*DIV"),
+        (CSV + "4\n", "line 6 .*1 fields"),
         ("only words\n", "no numbers"),
     ],
 )

@@ -87,7 +87,8 @@ def test_lammps_reads_the_table_in_its_own_units(water_result, tmp_path):
     daskrdf.save(water_result, tmp_path / "pmf.table")
     script = (
         "units real\nregion box block 0 20 0 20 0 20\ncreate_box 1 box\nmass 1 1\nlog log.txt\n"
-        "pair_style table spline 4000\npair_coeff 1 1 pmf.table O-O\npair_write 1 1 141 r 0.5 7.5 out.txt PMF\n"
+        "pair_style table spline 4000\npair_coeff 1 1 pmf.table O-O\n"
+        "pair_write 1 1 141 r 0.5 7.5 out.txt PMF\n"
     )
     run_lammps(tmp_path, script)
     assert "inconsistent" not in (tmp_path / "log.txt").read_text()

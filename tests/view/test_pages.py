@@ -50,7 +50,8 @@ def page():
 
 def shows(page, g):
     """Wait until the plot holds this curve."""
-    same = f"g => window.Bokeh?.documents[0] && {CURVE}.length == g.length && {CURVE}.every((v, i) => Math.abs(v - g[i]) < 1e-5)"
+    same = f"g => window.Bokeh?.documents[0] && {CURVE}.length == g.length"
+    same += f" && {CURVE}.every((v, i) => Math.abs(v - g[i]) < 1e-5)"
     page.wait_for_function(same, arg=np.asarray(g).tolist(), timeout=20_000)
 
 
@@ -123,7 +124,7 @@ def test_the_live_page_refits_without_the_trajectory(
             "late": daskrdf.rdf(water, **water_options | {"frames": slice(26, 50, 2)}).g.values,
             "q_cut": daskrdf.rdf(water, method="berg-harris", q_cut=0.01, **water_options).g.values,
         }
-        monkeypatch.setattr("daskrdf.pairs.kernels.search", None)
+        monkeypatch.setattr("daskrdf.pairs.kernels.count_frame", None)
         np.testing.assert_array_equal(view.result(frames=slice(26, None)).g, expected["late"])
 
         def put(name, value):

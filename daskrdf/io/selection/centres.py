@@ -25,7 +25,7 @@ class Centres:
 
     @classmethod
     def of(cls, topology: Topology, kind: str, atoms: np.ndarray) -> "Centres":
-        """The centres of the given atoms, unit by unit. Other atoms only help to make units whole."""
+        """The centres of the given atoms, by unit. Other atoms only help to make them whole."""
         units = topology.units(kind)
         every = np.flatnonzero(np.isin(units, units[atoms]))
         every = every[np.argsort(units[every], kind="stable")]

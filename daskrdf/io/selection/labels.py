@@ -12,7 +12,7 @@ def choose_pairs(names: Sequence[str], labels: Iterable[str] | None) -> list[tup
         labels = [pair_label(*pair) for pair in combinations_with_replacement(names, 2)]
     pairs = []
     for label in dict.fromkeys([labels] if isinstance(labels, str) else labels):
-        matches = [pair for pair in product(names, repeat=2) if pair_label(*pair) == label]
+        matches = [pair for pair in product(names, names) if pair_label(*pair) == label]
         if not matches:
             raise DaskRDFError(
                 f"there is no pair {label!r}; join two of the species {listing(names)} with '-'"

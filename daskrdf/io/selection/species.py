@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from MDAnalysis import AtomGroup, Universe
@@ -14,7 +15,7 @@ from ..sources.files import check_file
 from ..tables.decoding import text_lines
 from .labels import listing
 
-Selection = str | AtomGroup
+Selection: TypeAlias = str | AtomGroup
 
 _PREFIXES = re.compile(r"\s*(?:(res_com|mol_com)\s+of\s+)?(updating\s+)?(.*)", re.DOTALL)
 _GEOMETRIC = re.compile(

@@ -23,7 +23,7 @@ class ArrayReader:
 
 
 def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
-    """Positions as (frame, atom, 3) or (atom, 3). A Dataset holds positions, box, types and time."""
+    """Positions as (frame, atom, 3) or (atom, 3). A Dataset also holds box, types and time."""
     times = units = None
     if isinstance(data, xr.Dataset):
         if "positions" not in data:

@@ -129,9 +129,11 @@ class ListedJob:
     chosen: tuple[int, ...]  # the list that holds each pair
     tables: np.ndarray
 
-    def frames(self, frames: Frames, held: Any) -> Iterator[tuple[Listed, Record]]:
+    def frames(
+        self, frames: Frames, held: Any, checksums: bool = False
+    ) -> Iterator[tuple[Listed, Record]]:
         for frame in self.reader.read(frames, held):
-            checksum = frame.checksum
+            checksum = frame.checksum if checksums else 0
             lists = [np.asarray(frame.lists[i], np.float32).ravel() for i in self.chosen]
             if not all((values >= 0).all() for values in lists):
                 raise DaskRDFError(

@@ -97,8 +97,9 @@ class Geometry:
         return positions, self._opened(space.box, 1.01 * (extent + r_max))
 
     def _opened(self, box: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        """The box with each open vector at right angles to all the others, and of a given length."""
-        opened, done = box.copy(), []
+        """The box with each open vector at right angles to the others, and of a given length."""
+        opened = box.copy()
+        done: list[np.ndarray] = []
         for k in np.argsort(~self.wraps, kind="stable"):
             direction = box[k] - sum((box[k] * unit).sum() * unit for unit in done)
             done.append(direction / np.sqrt((direction**2).sum()))

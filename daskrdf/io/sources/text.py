@@ -56,13 +56,21 @@ class TextReader:
                 yield int(number), [line.rstrip("\r") for line in text.rstrip().split("\n")]
 
 
+def check_encoding(path: Path) -> None:
+    """Frames are found by their bytes and line feeds, as simulation programs write them."""
+    with open_bytes(path) as file:
+        start = file.read(4096)
+    if start[:2] in (b"\xff\xfe", b"\xfe\xff") or (b"\r" in start and b"\n" not in start):
+        raise DaskRDFError(
+            f"{path} is in UTF-16, or ends its lines with CR alone; save it as plain UTF-8 text"
+        )
+
+
 def index_frames(path: Path, header: Header) -> np.ndarray:
     """Find the frames. ``header`` consumes a frame's header and says how many lines follow it."""
     bounds = [0]
     with reading(str(path)), open_bytes(path) as file:
-        if file.read(2) in (b"\xff\xfe", b"\xfe\xff"):
-            raise DaskRDFError(f"{path} is in UTF-16; save it as UTF-8 or ASCII")
-        file.seek(0)
+        check_encoding(path)
         bounds[0] = len(_BOM) if file.read(len(_BOM)) == _BOM else 0
         file.seek(bounds[0])
         try:

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import groupby
 from typing import Any, Protocol
 
@@ -104,7 +105,12 @@ def box_vectors(box: np.ndarray | None) -> np.ndarray | None:
         return None
     if box.shape == (3, 3):
         return box.astype(float) if np.linalg.det(box) else None
-    vectors = triclinic_vectors(np.append(box, [90, 90, 90])[:6], dtype=np.float64)
+    return _vectors(*box.tolist())
+
+
+@lru_cache(maxsize=16)  # most runs have one box, and this is time in which the GIL is held
+def _vectors(*box: float) -> np.ndarray | None:
+    vectors = triclinic_vectors([*box, 90, 90, 90][:6], dtype=np.float64)
     return vectors if vectors.any() else None
 
 

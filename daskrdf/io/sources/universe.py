@@ -69,7 +69,7 @@ def _whole_frames(pickled: "PickledReader", name: str) -> int:
 
 
 def _has_leftover(reader: Any) -> bool:
-    """Whether bytes follow the last frame, which was just read. Readers pass over them in silence."""
+    """Whether bytes follow the last frame, which was just read. Readers say nothing of them."""
     with suppress(AttributeError):  # these are MDAnalysis's internals
         if isinstance(reader, XDRBaseReader):
             return reader._xdr._bytes_tell() < Path(reader.filename).stat().st_size

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from .arrays import element_labels
-from .text import TextReader, index_frames, numbers, open_bytes
+from .text import TextReader, check_encoding, index_frames, numbers, open_bytes
 from .trajectory import Frame, Trajectory, box_vectors, reading
 
 
 def read_xdatcar(path: Path) -> Trajectory:
     with reading(str(path)), open_bytes(path) as file:
+        check_encoding(path)
         start = [line.decode("utf-8-sig", "replace") for line in islice(file, 12)]
     marks = [i for i, line in enumerate(start) if "configuration" in line.lower() and i > 4]
     with reading(str(path)):

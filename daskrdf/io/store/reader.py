@@ -7,9 +7,12 @@ from itertools import product
 from typing import Any
 
 import dask.array as da
+import google_crc32c
 import numpy as np
 import xarray as xr
 import zarr
+from numcodecs import blosc
+from zarr.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
 from ...errors import DaskRDFError, one_line
@@ -76,16 +79,38 @@ class StoreReader:
     def distances(
         self, pair: int, frames: slice, count: np.ndarray
     ) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield (first sample, values) chunk by chunk, as far as ``count`` says there are any."""
+        """Yield (first sample, values) for frames of one row, as far as ``count`` has any.
+
+        The values are valid until the next are asked for.
+        """
         array = self.arrays["distance"]
-        step, end = array.chunks[2], int(count.max())
-        for start in range(0, end, step):
-            index = np.s_[pair : pair + 1, frames, start : start + step]
-            values = _read(self.location, array, index)[0]
-            if np.isnan(values[count > start, 0]).any():
-                lost = frames.start + np.flatnonzero(np.isnan(values[:, 0]) & (count > start))[0]
-                raise _lost(self.location, array, (pair, lost, start), "missing")
-            yield start, values
+        _, height, width = array.chunks
+        chunk = np.empty((height, width), np.float32)
+        rows = slice(frames.start % height, frames.start % height + count.size)
+        for start in range(0, int(count.max()), width):
+            corner = (pair, frames.start, start)
+            stored = sync(array.store.get(chunk_key(array, corner), default_buffer_prototype()))
+            if stored is None:
+                raise _lost(self.location, array, corner, "missing")
+            if _decode(array, stored.as_numpy_array(), chunk):
+                yield start, chunk[rows]
+            else:  # Zarr reads other codecs, and says what is wrong
+                index = np.s_[pair : pair + 1, frames, start : start + width]
+                yield start, _read(self.location, array, index)[0]
+
+
+def _decode(array: zarr.Array, stored: np.ndarray, chunk: np.ndarray) -> bool:
+    """Undo the codecs that `extract` uses, straight into ``chunk``. This saves Zarr's copies."""
+    codecs: Any = array.metadata.to_dict()["codecs"]
+    if [codec["name"] for codec in codecs] != ["bytes", "blosc", "crc32c"] or array.dtype != "<f4":
+        return False
+    little = codecs[0]["configuration"]["endian"] == "little" and np.little_endian
+    body, check = stored[:-4], int.from_bytes(stored[-4:].tobytes(), "little")
+    size = int.from_bytes(body[4:8].tobytes(), "little")  # as Blosc's header gives it
+    if not little or size != chunk.nbytes or google_crc32c.value(body) != check:
+        return False
+    blosc.decompress(body, chunk)
+    return True
 
 
 def untouched_reader(samples: xr.Dataset) -> StoreReader | None:

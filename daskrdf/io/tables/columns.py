@@ -25,6 +25,8 @@ from .numerals import Numerals, is_missing, is_numeral
 
 _SAMPLE = 2000  # rows from which the layout is read
 _LEGEND = re.compile(r'@\s*s(\d+)\s+legend\s+"(.*)"')
+_VALUE_LIKE = re.compile(r"^[-+]?inf(inity)?$|^#.*!$|\d[.,．]\d", re.IGNORECASE)
+_UNIT = re.compile(r"-|[\[(].*[\])]")
 _SUMMARY = re.compile(
     r"(grand\s+)?(total|sum|mean|average|avg|summe|mittelwert)s?:?", re.IGNORECASE
 )
@@ -58,7 +60,7 @@ def read_columns(
     with reading(str(path)):
         rows = _rows(path, notes)
         sample = list(islice(rows, _SAMPLE))
-        table = _Table(path, sample, notes, decimal)
+        table = _Table(path, sample, notes, decimal, wanted)
         return table.read(chain(sample[table.n_leading :], rows), wanted)
 
 
@@ -107,7 +109,14 @@ def _split(text: str, separator: str) -> list[str]:
 
 
 class _Table:
-    def __init__(self, path: Path, sample: list[_Row], notes: _Notes, decimal: str | None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        sample: list[_Row],
+        notes: _Notes,
+        decimal: str | None,
+        wanted: Sequence[str | None],
+    ) -> None:
         self._path = path
         if not any(re.search(r"\d", row.text) for row in sample):
             raise DaskRDFError(f"{path} holds no numbers; check the file")
@@ -116,17 +125,18 @@ class _Table:
         patterns = [tuple(map(is_numeral, fields)) for fields in split]
         if not any(map(any, patterns)):
             raise DaskRDFError(
-                f"{path} has no column of numbers; line {sample[-1].number} is {sample[-1].text[:60]!r}"
+                f"{path} has no column of numbers; "
+                f"line {sample[-1].number} is {sample[-1].text[:60]!r}"
             )
         first = [row.fields_named == sample[0].fields_named for row in sample]
         usual = Counter(
             p for p, own in zip(patterns[::-1], first[::-1], strict=True) if any(p) and own
         )
         self._numeric = usual.most_common(1)[0][0]
-        self.n_leading = next(i for i, fields in enumerate(split) if self._is_row(fields))
-        self._sample = split[self.n_leading :]
-        self._header = split[self.n_leading - 1] if self.n_leading else []
-        self._names = self._find_names(sample, notes)
+        n_unlike = next(i for i, fields in enumerate(split) if self._is_row(fields))
+        self._header, self.n_leading = self._read_top(sample[:n_unlike], wanted)
+        self._sample = split[n_unlike:]
+        self._names = self._find_names(sample[0], notes)
         self._width = max(len(self._names), len(self._numeric))
         self._timed = notes.legends is not None or self._names[0].lower().startswith(
             ("time", "step")
@@ -151,7 +161,8 @@ class _Table:
                         row, f"follows FIELDS that lack {listing(names)}", "split the file there"
                     )
                 own = [row.fields_named.index(name) for name in names]
-            if len(fields) > width or (self._separator == " " and len(fields) < width):
+            given = len(fields) if self._separator == " " else row.text.count(self._separator) + 1
+            if len(fields) > width or given < (width if self._separator == " " else max(own) + 1):
                 raise self._error(
                     row, f"has {len(fields)} fields, not {width}", "mend or remove it"
                 )
@@ -173,7 +184,11 @@ class _Table:
         cells = [cell for cell, numeric in zip(fields, self._numeric, strict=False) if numeric]
         whole = len(fields) == len(self._numeric) or (self._separator != " " and len(cells) > 0)
         known = all(is_numeral(cell) or is_missing(cell) for cell in cells)
-        return whole and known and (any(map(is_numeral, cells)) or len(self._numeric) == 1)
+        return (
+            whole
+            and known
+            and (any(map(is_numeral, cells)) or (self._numeric == (True,) and any(cells)))
+        )
 
     def _find_separator(self, sample: list[_Row], notes: _Notes, decimal: str | None) -> str:
         texts = [re.sub(r'"[^"]*"', '"0"', row.text).strip(" ") for row in sample]
@@ -199,31 +214,53 @@ class _Table:
             "decimal one with --decimal"
         )
 
-    def _find_names(self, sample: list[_Row], notes: _Notes) -> list[str]:
-        width, titles = len(self._numeric), sample[: self.n_leading]
-        commented = _split(notes.last_comment, self._separator)
-        names = [""] * width
-        if sample[0].fields_named is not None:
-            names = list(sample[0].fields_named)
+    def _read_top(self, rows: list[_Row], wanted: Sequence[str | None]) -> tuple[list[str], int]:
+        """The header among the first rows that are unlike the rest, and how many are not data.
+
+        Titles may come before the header, and units after it. A row that could be a broken data
+        row is left to be read as one, and so is reported.
+        """
+        width = len(self._numeric)
+        whole = width == 1 and self._separator == " "  # a name may then hold spaces
+        split = [
+            [r.text.strip().strip('"')] if whole else _split(r.text, self._separator) for r in rows
+        ]
+        wide = [
+            len(fields) == width or (len(fields) > width and self._separator != " ")
+            for fields in split
+        ]
+        valued = [
+            any(is_numeral(cell) or _VALUE_LIKE.search(cell) for cell in fields) for fields in split
+        ]
+        headers = [i for i in range(len(rows)) if wide[i] and any(split[i]) and not valued[i]]
+        named = [
+            i
+            for i in range(len(rows))
+            if wide[i] and set(split[i]) & set(wanted) and not any(map(is_numeral, split[i]))
+        ]
+        at = next(
+            iter(
+                named
+                or [i for i in headers if not any(map(_UNIT.fullmatch, split[i]))][::-1]
+                or headers
+            ),
+            -1,
+        )
+        end = next((i for i in range(at + 1, len(rows)) if wide[i] and valued[i]), len(rows))
+        if others := [row for i, row in enumerate(rows[:end]) if i != at]:
+            warn(
+                f"{self._path}: line {listing(row.number for row in others)} is read as a title or "
+                f"as units, not as data: {others[0].text[:50]!r}"
+            )
+        return split[at] if at >= 0 else [], end
+
+    def _find_names(self, first: _Row, notes: _Notes) -> list[str]:
+        width, commented = len(self._numeric), _split(notes.last_comment, self._separator)
+        names = self._header or (commented if len(commented) == width else [""] * width)
+        if first.fields_named is not None:
+            names = list(first.fields_named)
         elif notes.legends:
             names = [notes.legends.get(i, "") for i in range(width)]
-        elif width == 1 and titles and self._separator == " ":
-            names = [titles[-1].text.strip().strip('"')]
-        elif len(self._header) >= width and (self._separator != " " or len(self._header) == width):
-            names = self._header
-        elif len(commented) == width and not titles:
-            names = commented
-        if (
-            titles
-            and (names is self._header or width == 1)
-            and not any(map(is_numeral, self._header))
-        ):
-            titles = titles[:-1]
-        if titles:
-            lines = listing(row.number for row in titles)
-            warn(
-                f"{self._path}: line {lines} is read as a title, not as data: {titles[0].text[:50]!r}"
-            )
         return [name or f"column {i + 1}" for i, name in enumerate(names)]
 
     def _place(self, name: str) -> int:

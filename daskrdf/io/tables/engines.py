@@ -1,4 +1,4 @@
-"""Results in the formats of GROMACS, VOTCA and LAMMPS, each in the units that its program expects."""
+"""Results in the formats of GROMACS, VOTCA and LAMMPS, each in the units of its program."""
 
 import re
 from collections.abc import Iterable
