@@ -1,0 +1,32 @@
+"""Clocks that the benchmarks share."""
+
+import subprocess
+import sys
+import time
+
+
+def best_time(run, rounds=7, budget=4.0):
+    """The best of several runs, or of one if it is slow, and what the last returned."""
+    times = []
+    while len(times) < rounds and sum(times) < budget:
+        start = time.perf_counter()
+        outcome = run()
+        times.append(time.perf_counter() - start)
+    return min(times), outcome
+
+
+def in_new_process(setup, work):
+    """Seconds for ``work`` after ``setup``, and the peak memory of the whole process in MB."""
+    script = (
+        f"import time, warnings; warnings.simplefilter('ignore')\n{setup}\n"
+        f"start = time.perf_counter()\n{work}\n"
+        "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0]\n"
+        "print(time.perf_counter() - start, int(peak) / 1024)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, check=True)
+    return tuple(map(float, done.stdout.split()[-2:]))
+
+
+def show(what, ours, theirs=None, unit="s"):
+    ratio = "" if theirs is None else f" against {theirs:.3g} {unit}: ratio {theirs / ours:.2f}"
+    print(f"{what}: {ours:.3g} {unit}{ratio}", flush=True)
