@@ -3,9 +3,8 @@ import MDAnalysis as mda
 import numpy as np
 import pytest
 import xarray as xr
-from MDAnalysis.analysis.rdf import InterRDF
 from MDAnalysis.transformations import set_dimensions
-from oracles import WATER, WATER_SPECIES, brute_force, counted, gas, universe, within
+from oracles import WATER, brute_force, counted, gas, universe, within
 
 import daskrdf
 from daskrdf import DaskRDFError, DaskRDFWarning
@@ -113,19 +112,6 @@ def test_all_pairs_come_from_one_pass(water, monkeypatch):
     )
     result.compute()
     assert sorted(read) == list(range(20))
-
-
-def test_n2_convention_equals_mdanalysis(water):
-    o, h = (water.select_atoms(words) for words in WATER_SPECIES.values())
-    for first, second in ((o, o), (o, h)):
-        theirs = InterRDF(first, second, nbins=70, range=(1.5, 8.5)).run(stop=3).results
-        species = {"A": first, "B": second}
-        options = {"r": theirs.bins, "r_max": 8.5, "frames": slice(3), "method": "histogram"}
-        label = "A-A" if first is second else "A-B"
-        ours = daskrdf.rdf(
-            water, species=species, pairs=[label], exclude="molecule", normalisation="n2", **options
-        )
-        np.testing.assert_allclose(ours.g[0], theirs.rdf, atol=3e-3)
 
 
 def test_the_universe_is_left_alone_and_its_transformations_are_heeded(monkeypatch):

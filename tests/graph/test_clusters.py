@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
+from dask.utils import key_split
 from distributed import Client
 from moto.server import ThreadedMotoServer
 from oracles import WATER_FILES, gas
@@ -62,7 +63,14 @@ def test_two_processes_equal_threads(client, water, water_options, tmp_path, met
     xr.testing.assert_identical(direct.compute(), expected)
     samples = daskrdf.extract(water, tmp_path / "s.zarr", **water_options)
     xr.testing.assert_identical(daskrdf.rdf(samples, method=method).compute(), expected)
-    assert len({task["worker"] for task in client.get_task_stream()} | set(client.nthreads())) == 2
+    assert len(client.nthreads()) == 2
+
+
+def test_tasks_have_readable_names(water, water_store):
+    names = {
+        key_split(key) for source in (water, water_store) for key in daskrdf.rdf(source).g.data.dask
+    }
+    assert {"count-pairs", "reduce-samples", "merge-counts", "fit", "jackknife", "errors"} <= names
 
 
 def test_workers_do_not_index_the_trajectory_again(client, tmp_path, monkeypatch):

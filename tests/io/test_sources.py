@@ -140,6 +140,23 @@ def test_files_in_sequence_are_numbered_on(water, tmp_path):
     np.testing.assert_array_equal(counted(chained), counted(daskrdf.rdf(water, **options)))
 
 
+@pytest.mark.parametrize("name", ["run.dcd", "run.ncdf", "run.h5md", "run.pdb.gz"])
+def test_other_formats_of_mdanalysis_by_relative_path(water, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    with mda.Writer(name, 1536, multiframe=True) as writer:
+        for _ in water.trajectory[:3]:
+            writer.write(water.atoms)
+    options = {"species": {"O": "name OW"}, "r": [3.005], "r_max": 4}
+    chained = daskrdf.rdf(mda.Universe(WATER_FILES[0], [name, name]), frames=slice(2, 5), **options)
+    plain = daskrdf.rdf([WATER_FILES[0], name], **options)
+    monkeypatch.chdir(DATA)
+    assert (
+        counted(chained)
+        == counted(plain)
+        == counted(daskrdf.rdf(water, frames=slice(3), **options))
+    )
+
+
 def test_a_folder_that_cannot_be_written_to(tmp_path, monkeypatch):
     def refuse(*_, **__):
         raise PermissionError
@@ -198,6 +215,8 @@ def test_in_plane_distances_of_a_three_dimensional_gas(analyse):
     ]
     np.testing.assert_allclose(counted(result), within(flat, R), atol=2)
     np.testing.assert_allclose(result.g, 1, atol=0.02)
+    two = Source(u.trajectory.get_array()[..., ::2], box=[10, 10], plane="xy")
+    np.testing.assert_array_equal(counted(analyse(two)), counted(result))
 
 
 def test_ready_distances(analyse):
@@ -258,7 +277,7 @@ def test_bad_sources(tmp_path):
         (tmp_path / "words.xyz", "header that cannot be read"),
         (np.zeros((4, 5)), r"\(frame, atom, 3\)"),
         (np.zeros((4, 5, 3)), "--box"),
-        (Source(np.zeros((4, 5, 3)), box=[1, 2]), "box has shape"),
+        (Source(np.zeros((4, 5, 3)), box=[1, 2, 3, 4]), "box has shape"),
         (Source(np.zeros((4, 5, 3)), box=CELL, plane="xy"), "no face"),
         (gas().atoms, "cannot analyse a AtomGroup"),
     ):

@@ -113,3 +113,10 @@ def test_lattice_is_fine_and_ends_at_the_cut_off(r_max):
     assert 10_000 <= edges.size - 1 <= 25_000
     assert edges[-1] == r_max
     assert np.diff(edges).min() > 0.49 * np.diff(edges).mean()
+
+
+def test_distances_of_a_large_frame_come_in_bounded_batches():
+    positions = np.random.default_rng(0).uniform(0, 40, (20_000, 3))
+    sizes = [batch.size for batch in one_species(positions, np.eye(3) * 40, 6).distances(0, 10_000)]
+    assert sum(sizes) == pytest.approx(20_000**2 / 2 * 4 / 3 * np.pi * 6**3 / 40**3, rel=0.005)
+    assert max(sizes) < 20_000

@@ -45,6 +45,8 @@ def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
     if units is not None and units not in _IN_ANGSTROM:
         raise DaskRDFError(f"positions are in {units!r}; convert them to Å or nm")
     positions = data[None] if data.ndim == 2 else data
+    if positions.shape[2:] == (2,):
+        positions = np.pad(positions, ((0, 0), (0, 0), (0, 1)))
     if positions.ndim != 3 or positions.shape[2] != 3 or not positions.size:
         raise DaskRDFError(f"positions have shape {data.shape}; give them as (frame, atom, 3)")
     n_frames, n_atoms, _ = positions.shape
@@ -67,6 +69,8 @@ def boxes_for(box: Any, n_frames: int) -> np.ndarray:
     boxes = np.asarray(box.transpose("frame", ...) if by_frame else box, float)
     if boxes.size == 1:
         boxes = np.full(3, boxes.item())
+    elif boxes.shape == (2,):  # a plane's; its thickness does not matter
+        boxes = np.append(boxes, 1)
     if boxes.shape == (3, 3) and n_frames == 3 and not by_frame and boxes.all():
         raise DaskRDFError(
             "box could be three vectors or the lengths of three frames; give it as (frame, 6) "

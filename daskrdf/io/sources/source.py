@@ -38,6 +38,7 @@ class Source:
         else all three.
     plane
         ``"xy"``, ``"xz"`` or ``"yz"``: distances in that plane, normalised in two dimensions.
+        For ``"xy"``, positions may have two coordinates and the box two lengths.
     types
         For arrays, each atom's type.
     index

@@ -184,11 +184,8 @@ class _Table:
         cells = [cell for cell, numeric in zip(fields, self._numeric, strict=False) if numeric]
         whole = len(fields) == len(self._numeric) or (self._separator != " " and len(cells) > 0)
         known = all(is_numeral(cell) or is_missing(cell) for cell in cells)
-        return (
-            whole
-            and known
-            and (any(map(is_numeral, cells)) or (self._numeric == (True,) and any(cells)))
-        )
+        lone = self._numeric == (True,) and any(cells)  # "NaN" in a single column is a row
+        return whole and known and (lone or any(map(is_numeral, cells)))
 
     def _find_separator(self, sample: list[_Row], notes: _Notes, decimal: str | None) -> str:
         texts = [re.sub(r'"[^"]*"', '"0"', row.text).strip(" ") for row in sample]
