@@ -22,10 +22,17 @@ _PER_MODE = 0.65
 _PRICE_OF_MODE = 3.0
 _PRICE_OF_CUT = 16.0
 _MOST_MERGED = 16
+_POOLED = 30  # pairs at an open centre
 
 
 def fit(sample: Sample, options: FitOptions) -> Fit:
-    data, noise = Distribution.of(sample, options.basis), dispersion(sample)
+    noise = dispersion(sample)
+    stretches = sampled_stretches(sample, noise)
+    if (centre := _open_centre(sample, stretches[0], noise)) is not None:
+        start, stop = stretches[0]
+        cut = max(centre[1], stop // 6)
+        stretches[:1] = [(start, cut), (cut, stop)]
+    data = _distribution(sample, centre)
 
     def quality(residual: np.ndarray, span: Span, m: int) -> float:
         scale = (span[1] - span[0]) / (1.5 * (m + 1))
@@ -33,18 +40,44 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
             residual, data.size(span) * (1 + _PER_MODE * m) / float(noise.at(scale))
         )
 
+    # Around an open centre the noise sits at the inner end of a piece, where cos² is 1 and not ½.
+    per_mode = _PRICE_OF_MODE * (1 if centre is None else 2)
     layout: list[tuple[int, int, int]] = []
-    for span in sampled_stretches(sample, noise):
-        if layout:
+    for span in stretches:
+        if layout and layout[-1][1] < span[0]:
             layout.append((layout[-1][1], span[0], 0))
         cuts = [
             span[0],
             *(stop for _, stop, _ in split(data, span, options, quality, _steady_deviant)),
         ]
-        layout += _prune(data, cuts, noise, options.m_max)
+        layout += _prune(data, cuts, noise, options.m_max, per_mode)
     series, q = build(data, layout, options.patch)
-    refit = partial(_refit, layout=layout, like=series)
+    refit = partial(_refit, centre=centre, layout=layout, like=series)
     return Fit(refit(sample), q, refit, finer_spline)
+
+
+def _open_centre(sample: Sample, span: Span, noise: Dispersion) -> Span | None:
+    """The cells of the closest pairs, if distances reach towards 0 as they do in an ideal gas.
+
+    One such pair can outweigh thousands. Left in a long piece, it would shift or ripple all of it,
+    so these pairs are pooled and the centre gets pieces of its own.
+    """
+    start, stop = span
+    points = np.cumsum(sample.points[start:stop]) / max(noise.ratio[0], 1)
+    end = start + int(np.searchsorted(points, _POOLED))
+    is_open = sample.power and start < stop / 8 and 1.5 * start < end < stop / 2
+    return (start, end + 1) if is_open else None
+
+
+def _distribution(sample: Sample, centre: Span | None) -> Distribution:
+    """With the counts of the centre spread over it as a constant g would spread them."""
+    data = Distribution.of(sample, "fourier")
+    if centre is not None:
+        cells, edges = slice(*centre), sample.edges[centre[0] : centre[1] + 1]
+        weight = np.diff(edges) / (sample.measure(edges).sum() * sample.exposure.sum())
+        data.mass[cells] = sample.total[cells].sum() * weight
+        data.square[cells] = sample.variance[cells].sum() * weight * weight.sum()
+    return data
 
 
 def _steady_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int:
@@ -60,12 +93,12 @@ def _steady_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int
     return sharp if excess**2 > 2 * near.sum() else most_deviant(data, span, smooth)
 
 
-def _refit(sample: Sample, layout: Layout, like: Series) -> Series:
+def _refit(sample: Sample, centre: Span | None, layout: Layout, like: Series) -> Series:
     """The series of other data with the same pieces, numbers of modes and widths of patches.
 
     A piece that goes negative is scaled so that it keeps its mass when it is clipped.
     """
-    series, _ = assemble(Distribution.of(sample, like.basis), layout)
+    series, _ = assemble(_distribution(sample, centre), layout)
     u = (np.arange(512) + 0.5) / 512
     clipped = [np.minimum(Fourier.density(modes, u, False), 0).mean() for modes in series.modes]
     series = replace(series, masses=series.masses / (1 - np.array(clipped)))
@@ -76,7 +109,9 @@ def _refit(sample: Sample, layout: Layout, like: Series) -> Series:
     return replace(series, patches=tuple(patches))
 
 
-def _prune(data: Distribution, cuts: list[int], noise: Dispersion, m_max: int) -> Layout:
+def _prune(
+    data: Distribution, cuts: list[int], noise: Dispersion, m_max: int, per_mode: float
+) -> Layout:
     """Keep the cuts, and choose the modes, that give the least estimated squared error.
 
     A cosine series is flat at its ends, so on a slope the most deviant point is next to the last
@@ -96,7 +131,7 @@ def _prune(data: Distribution, cuts: list[int], noise: Dispersion, m_max: int) -
         j = np.arange(d.size)
         gain = data.total((start, stop)) ** 2 * np.where(j, (np.pi * j * d) ** 2 / 2, 1)
         variance = data.square[start:stop].sum() * noise.at((stop - start) / (j + 1))
-        risks = np.cumsum(_PRICE_OF_MODE * variance - gain) / (data.edges[stop] - data.edges[start])
+        risks = np.cumsum(per_mode * variance - gain) / (data.edges[stop] - data.edges[start])
         return float(risks.min()), int(risks.argmin())
 
     prices = [0.0, *map(price, cuts[1:-1])]

@@ -62,6 +62,17 @@ def test_the_fit_keeps_converging(method):
     assert (np.array(errors[1:]) < np.array(errors[:-1]) / 4).all()
 
 
+def test_the_closest_pairs_of_a_gas_do_not_disturb_the_rest():
+    shells, worst = np.diff(EDGES**3) / 3, []
+    exposure = np.full(8, 3e5 / shells.sum() / 8)
+    for seed in range(60):
+        counts = np.random.default_rng(seed).poisson(exposure[:, None] * shells).astype(float)
+        curve = METHODS["piecewise"].fit(Sample(EDGES, counts, exposure, 2), FitOptions()).curve
+        worst.append(abs(curve(R) - 1).max())
+    assert max(worst) < 0.05
+    assert np.median(worst) < 0.01
+
+
 def moving_gas(n_frames, step, seed):
     rng = np.random.default_rng(seed)
     return universe(
