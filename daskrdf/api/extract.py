@@ -55,7 +55,7 @@ def extract(
     store
         A path or an fsspec URL that every worker can reach.
     overwrite
-        Replace an existing store, once the new one is complete.
+        Replace an existing store, once the new one is complete. This always starts anew.
     append
         Add the frames by which the trajectory has grown. The other arguments must be those that
         made the store, and its frames are checked against the trajectory first.
@@ -73,7 +73,7 @@ def extract(
         if target.path is None:
             raise DaskRDFError(f"{store} cannot be replaced safely; delete it, or use another name")
         work = Location.of(staging_path(target.path))
-        existing = _existing_store(work)
+        existing = None  # what an earlier attempt left there is of no value
     elif existing is not None and existing.attrs["complete"]:
         if not append:
             raise DaskRDFError(
@@ -82,19 +82,14 @@ def extract(
             )
         check_finished(existing.attrs, os.fspath(store))
     options = SearchOptions(species, pairs, r_max, exclude, frames, time, length_unit)
-    if (
-        existing is not None
-        and r_max is None
-        and existing.attrs.get("default_r_max")
-        and not overwrite
-    ):
+    if existing is not None and r_max is None and existing.attrs.get("default_r_max"):
         # The default follows the boxes of the frames, and so would change as the trajectory grows.
         options = replace(options, default_r_max=existing.attrs["r_max"])  # type: ignore[arg-type]
 
     system = plan(source, options)
     fingerprint = _fingerprint(system)
     if existing is not None and existing.attrs.get("fingerprint") != fingerprint:
-        if "fingerprint" in existing.attrs and not overwrite:
+        if "fingerprint" in existing.attrs:
             raise _other_inputs(target, "the trajectory, species, pairs, r_max, exclude or frames")
         existing = None
     try:

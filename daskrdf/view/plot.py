@@ -161,8 +161,8 @@ def _draw(axes: Axes, curves: Curves, name: str, legend: bool = False) -> None:
     if name == names_of(first)[1] and (limits := energy_limits([one for _, one in curves], name)):
         axes.set_ylim(limits)
     elif name == names_of(first)[0]:  # a band that is wide at one point must not flatten the rest
-        highest = max(float(line.get_ydata().max()) for line in axes.lines if line in lines)  # type: ignore[union-attr]
-        axes.set_ylim(0, max(min(axes.get_ylim()[1], 1.4 * highest), _highest_line(axes)) or 1)
+        highest = max(np.nanmax(np.asarray(line.get_ydata(), float)) for line in axes.lines)
+        axes.set_ylim(0, np.clip(axes.get_ylim()[1], 1.05 * highest, 1.4 * highest) or 1)
     if name in ("g", "pmf"):
         axes.axhline(name == "g", color="0.75", linewidth=0.6, zorder=0)
     axes.margins(x=0)
@@ -173,7 +173,3 @@ def _draw(axes: Axes, curves: Curves, name: str, legend: bool = False) -> None:
         box = axes.legend(shown, [str(line.get_label()) for line in shown], frameon=False)
         for text in box.get_texts():
             text.set_parse_math(False)
-
-
-def _highest_line(axes: Axes) -> float:
-    return 1.05 * max(float(np.nanmax(line.get_ydata())) for line in axes.lines)

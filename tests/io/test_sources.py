@@ -147,8 +147,9 @@ def test_other_formats_of_mdanalysis_by_relative_path(water, tmp_path, monkeypat
         for _ in water.trajectory[:3]:
             writer.write(water.atoms)
     options = {"species": {"O": "name OW"}, "r": [3.005], "r_max": 4}
-    chained = daskrdf.rdf(mda.Universe(WATER_FILES[0], [name, name]), frames=slice(2, 5), **options)
-    plain = daskrdf.rdf([WATER_FILES[0], name], **options)
+    twice = Source(mda.Universe(WATER_FILES[0], [name, name]), box=24.8)  # MDAnalysis loses a PDB's
+    chained = daskrdf.rdf(twice, frames=slice(2, 5), **options)
+    plain = daskrdf.rdf(Source(WATER_FILES[0], name, box=24.8), **options)
     monkeypatch.chdir(DATA)
     assert (
         counted(chained)

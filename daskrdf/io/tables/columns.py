@@ -67,6 +67,8 @@ def read_columns(
 def _rows(path: Path, notes: _Notes) -> Iterator[_Row]:
     named, started, ended = None, False, False
     for number, line in enumerate(text_lines(path), start=1):
+        if number == 1 and "\0" in line:
+            raise DaskRDFError(f"{path} is not text; give columns of numbers, .npy or Zarr")
         bare = line.strip()
         if not bare.strip(',;|"\t ') and bare != '""':
             continue
