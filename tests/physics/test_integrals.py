@@ -41,9 +41,9 @@ def test_energy_and_pressure_against_lammps(tmp_path):
     script = LENNARD_JONES + (
         "compute p all pressure NULL virial\nthermo 20\nthermo_style custom step pe c_p\n"
         "dump 1 all custom 20 run.dump id type x y z\n"
-        'fix 2 all print 20 "$(pe/atoms) $(c_p)" file thermo.txt screen no\nrun 8000\n'
+        'fix 2 all print 20 "$(pe) $(c_p)" file thermo.txt screen no\nrun 8000\n'
     )
-    run_lammps(tmp_path, script.replace("pe/atoms", "pe"))
+    run_lammps(tmp_path, script)
     energy, virial = np.loadtxt(tmp_path / "thermo.txt").mean(axis=0)
     usual = lennard_jones(1, 1)
     potentials = {"1-1": usual, "2-1": usual, "2-2": lennard_jones(0.6, 0.95)}
