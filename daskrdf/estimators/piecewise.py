@@ -40,8 +40,6 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
             residual, data.size(span) * (1 + _PER_MODE * m) / float(noise.at(scale))
         )
 
-    # Around an open centre the noise sits at the inner end of a piece, where cos² is 1 and not ½.
-    per_mode = _PRICE_OF_MODE * (1 if centre is None else 2)
     layout: list[tuple[int, int, int]] = []
     for span in stretches:
         if layout and layout[-1][1] < span[0]:
@@ -50,7 +48,7 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
             span[0],
             *(stop for _, stop, _ in split(data, span, options, quality, _steady_deviant)),
         ]
-        layout += _prune(data, cuts, noise, options.m_max, per_mode)
+        layout += _prune(data, cuts, noise, options.m_max)
     series, q = build(data, layout, options.patch)
     refit = partial(_refit, centre=centre, layout=layout, like=series)
     return Fit(refit(sample), q, refit, finer_spline)
@@ -109,9 +107,7 @@ def _refit(sample: Sample, centre: Span | None, layout: Layout, like: Series) ->
     return replace(series, patches=tuple(patches))
 
 
-def _prune(
-    data: Distribution, cuts: list[int], noise: Dispersion, m_max: int, per_mode: float
-) -> Layout:
+def _prune(data: Distribution, cuts: list[int], noise: Dispersion, m_max: int) -> Layout:
     """Keep the cuts, and choose the modes, that give the least estimated squared error.
 
     A cosine series is flat at its ends, so on a slope the most deviant point is next to the last
@@ -131,7 +127,7 @@ def _prune(
         j = np.arange(d.size)
         gain = data.total((start, stop)) ** 2 * np.where(j, (np.pi * j * d) ** 2 / 2, 1)
         variance = data.square[start:stop].sum() * noise.at((stop - start) / (j + 1))
-        risks = np.cumsum(per_mode * variance - gain) / (data.edges[stop] - data.edges[start])
+        risks = np.cumsum(_PRICE_OF_MODE * variance - gain) / (data.edges[stop] - data.edges[start])
         return float(risks.min()), int(risks.argmin())
 
     prices = [0.0, *map(price, cuts[1:-1])]
