@@ -2,9 +2,9 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
-import threading
 import time
 
 import MDAnalysis as mda
@@ -13,7 +13,7 @@ import psutil
 import pytest
 import xarray as xr
 from dask.utils import key_split
-from distributed import Client
+from distributed import Client, WorkerPlugin
 from moto.server import ThreadedMotoServer
 from oracles import WATER_FILES, gas
 from s3fs import S3FileSystem
@@ -108,28 +108,28 @@ def test_a_worker_killed_in_mid_run_changes_nothing(cluster, client, water, tmp_
     options = {"exclude": "molecule", "r_max": 9}
     expected = daskrdf.rdf(water, **options).compute(scheduler="threads")
 
-    def kill_a_busy_worker(name):
-        victim = next(p for p in processes[1:] if p.poll() is None)
-        address = next(a for a, pid in cluster[0].run(os.getpid).items() if pid == victim.pid)
-        deadline = time.monotonic() + 60
-        while name not in str(cluster[0].processing()[address]) and time.monotonic() < deadline:
-            time.sleep(0.005)
-        victim.kill()
-        killed.append(time.monotonic() < deadline)
+    class Crash(WorkerPlugin):
+        """Kills one worker as it starts its second task of a kind."""
 
-    killed = []
-    for name in ("count-pairs", "write-samples"):
-        killer = threading.Thread(target=kill_a_busy_worker, args=[name])
-        killer.start()
-        if name == "count-pairs":
+        def __init__(self, pid, kind):
+            self.pid, self.kind, self.started = pid, kind, 0
+
+        def transition(self, key, start, finish, **_):
+            self.started += finish == "executing" and self.kind in str(key)
+            if self.started == 2 and os.getpid() == self.pid:
+                os.kill(self.pid, signal.SIGKILL)
+
+    for kind in ("count-pairs", "write-samples"):
+        victim = next(p for p in processes[1:] if p.poll() is None)
+        client.register_plugin(Crash(victim.pid, kind), name=kind)
+        if kind == "count-pairs":
             result = daskrdf.rdf(water, **options).compute()
         else:
             result = daskrdf.rdf(daskrdf.extract(water, tmp_path / "s.zarr", **options)).compute()
-        killer.join()
+        assert victim.wait(10) == -signal.SIGKILL
         xr.testing.assert_identical(result, expected)
         start_worker()
         client.wait_for_workers(2, timeout=60)
-    assert killed == [True, True]
 
 
 def test_a_local_cluster_listens_on_loopback_only():
