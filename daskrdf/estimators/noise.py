@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .sample import Sample
+from .sample import INDEPENDENT, Dispersion, Sample, binned
 
 _LADDER = (768, 384, 192, 96, 48, 24, 12, 6)  # bins across the sampled range
 _PRIOR_WEIGHT = 10  # degrees of freedom given to the belief that points are independent
@@ -62,18 +62,9 @@ def correlation(series: np.ndarray) -> Correlation:
     return Correlation(plateau[window] - variogram[:window], n, evidence / (products.std() or 1))
 
 
-@dataclass(frozen=True, eq=False)
-class Dispersion:
-    """The variance of the counts over that of independent points, by scale."""
-
-    cells: np.ndarray  # the scale, as a number of lattice cells; increasing
-    ratio: np.ndarray
-
-    def at(self, cells: np.ndarray | float) -> np.ndarray:
-        return np.exp(np.interp(np.log(cells), np.log(self.cells), np.log(self.ratio)))
-
-
 def dispersion(sample: Sample) -> Dispersion:
+    if not sample.total.any():
+        return INDEPENDENT
     prior = repeats(sample)
     ratios: list[float] = []
     for n_bins in _LADDER:
@@ -138,10 +129,6 @@ def repeats(sample: Sample) -> float:
 
 def fine_roughness(sample: Sample) -> list[float]:
     return [_roughness(sample, n_bins, 1.0, least=100) for n_bins in (400, 1600)]
-
-
-def binned(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    return np.add.reduceat(values[..., : bounds[-1]], bounds[:-1], axis=-1)
 
 
 def _bounds(sample: Sample, n_bins: int) -> np.ndarray:

@@ -8,8 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from .bases import Fourier
 from .goodness import kolmogorov_smirnov
-from .noise import Dispersion, dispersion
-from .sample import Fit, FitOptions, Sample
+from .sample import Dispersion, Fit, FitOptions, Sample
 from .series import Series
 from .spline import finer_spline
 from .splitting import Distribution, Layout, Span, assemble, build, most_deviant, split
@@ -26,8 +25,8 @@ _POOLED = 30  # pairs at an open centre
 
 
 def fit(sample: Sample, options: FitOptions) -> Fit:
-    noise = dispersion(sample)
-    stretches = sampled_stretches(sample, noise)
+    noise = sample.noise
+    stretches = sampled_stretches(sample)
     if (centre := _open_centre(sample, stretches[0], noise)) is not None:
         start, stop = stretches[0]
         cut = max(centre[1], stop // 6)

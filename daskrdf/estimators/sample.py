@@ -9,6 +9,25 @@ import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
+class Dispersion:
+    """The variance of the counts over that of independent points, by scale."""
+
+    cells: np.ndarray  # the scale, as a number of lattice cells; increasing
+    ratio: np.ndarray
+
+    def at(self, cells: np.ndarray | float) -> np.ndarray:
+        return np.exp(np.interp(np.log(cells), np.log(self.cells), np.log(self.ratio)))
+
+
+INDEPENDENT = Dispersion(np.ones(1), np.ones(1))
+
+
+def binned(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Sums along the last axis, between the lattice edges ``bounds``."""
+    return np.add.reduceat(values[..., : bounds[-1]], bounds[:-1], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
 class Sample:
     """Points counted on a fine lattice, in blocks.
 
@@ -21,6 +40,7 @@ class Sample:
     power: int = 0  # of the Jacobian
     squares: np.ndarray | None = None  # Σw², for weighted points
     n_points: int | None = None  # of weighted points
+    noise: Dispersion = INDEPENDENT  # which decides how far a fit smooths
 
     def take(self, keep: np.ndarray) -> "Sample":
         """The kept blocks as one."""

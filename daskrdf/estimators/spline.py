@@ -7,10 +7,9 @@ import numpy as np
 
 from . import pspline
 from .goodness import kolmogorov_smirnov
-from .noise import Dispersion, binned, dispersion
 from .pspline import DEGREE, SPAN, Likelihood, spline_of
 from .quadrature import cumulative, nodes_of, onto_nodes
-from .sample import Fit, FitOptions, Sample
+from .sample import Fit, FitOptions, Sample, binned
 from .splitting import Distribution
 from .support import smooth_stretches
 
@@ -118,16 +117,15 @@ def _quality(sample: Sample, curve: Spline) -> float:
 
 
 def _smooth(sample: Sample) -> tuple[Spline, tuple[_Smoothing, ...]]:
-    spectrum = dispersion(sample)
     stretches: list[tuple[int, int]] = []
-    for start, stop in smooth_stretches(sample, spectrum):
+    for start, stop in smooth_stretches(sample):
         narrow = stop - start < _LEAST_CELLS
         cells = start + np.flatnonzero(sample.total[start:stop])
         stretches += [(cell, cell + 1) for cell in cells.tolist()] if narrow else [(start, stop)]
     fits = []
     for start, stop in stretches:
         points = sample.points[start:stop]
-        n = points.sum() / max(spectrum.ratio[0], 1)
+        n = points.sum() / max(sample.noise.ratio[0], 1)
         if min(np.count_nonzero(points), n) < _LEAST_CELLS:
             flat = _Smoothing(np.array([start, stop]), np.empty(0), False, np.empty(0))
             fits.append((flat, _level(sample, flat), 1.0))
@@ -136,7 +134,7 @@ def _smooth(sample: Sample) -> tuple[Spline, tuple[_Smoothing, ...]]:
             first = int(start * (1 - _CORE)) if wall else start
             n_intervals = int(min(np.count_nonzero(points) / 3, n / 8, _FIRST_INTERVALS))
             bounds = _graded(sample, np.linspace(first, stop, n_intervals + 1).astype(int))
-            fits.append(_fit_stretch(sample, bounds, wall, spectrum))
+            fits.append(_fit_stretch(sample, bounds, wall))
     smoothings, coefficients, freedom = zip(*fits, strict=True)
     knots = tuple(sample.edges[s.bounds] for s in smoothings)
     starts = sample.edges[[start for start, _ in stretches]]
@@ -166,10 +164,10 @@ def _has_soft_wall(sample: Sample, start: int) -> bool:
 
 
 def _fit_stretch(
-    sample: Sample, bounds: np.ndarray, wall: bool, spectrum: Dispersion
+    sample: Sample, bounds: np.ndarray, wall: bool
 ) -> tuple[_Smoothing, np.ndarray, float]:
     """Fit, then halve the intervals that are too wide for the data, until none is."""
-    noise = _weight_scale(sample, bounds) * spectrum.at(np.diff(bounds))
+    noise = _weight_scale(sample, bounds) * sample.noise.at(np.diff(bounds))
     smoothing = _Smoothing(bounds, noise, wall, np.ones(noise.size))
     likelihood = _likelihood(sample, smoothing)
     mass = pspline.collect(np.einsum("kna,kn->ka", likelihood.basis, likelihood.exposure))
@@ -187,7 +185,7 @@ def _fit_stretch(
         padded = np.pad(sample.edges[finer], DEGREE - 1, mode="edge")
         centres = np.convolve(padded, np.ones(DEGREE) / DEGREE, "valid")
         beta = spline_of(sample.edges[bounds], beta)(centres)
-        noise = _weight_scale(sample, finer) * spectrum.at(_resolution(bounds, freedom)[parent])
+        noise = _weight_scale(sample, finer) * sample.noise.at(_resolution(bounds, freedom)[parent])
         bounds, penalty = finer, penalty[parent]
         smoothing = _Smoothing(bounds, noise, wall, penalty)
         likelihood = _likelihood(sample, smoothing)

@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from .noise import Dispersion
 from .sample import Sample
 
 _VOID_CELLS = 64
@@ -13,7 +12,7 @@ _VOID_POINTS = 20
 _MOST_SPIKES = 12  # more than this are a comb that rounding has made
 
 
-def sampled_stretches(sample: Sample, noise: Dispersion) -> list[tuple[int, int]]:
+def sampled_stretches(sample: Sample) -> list[tuple[int, int]]:
     """Ranges of lattice cells from the first point on, with the voids between them left out.
 
     A gap is void when it is wider than the nearest twenty independent points on each side,
@@ -22,7 +21,7 @@ def sampled_stretches(sample: Sample, noise: Dispersion) -> list[tuple[int, int]
     """
     n_cells = sample.total.size
     occupied = np.flatnonzero(sample.total)
-    before = np.cumsum(sample.points[occupied]) / max(float(noise.at(_VOID_CELLS)), 1)
+    before = np.cumsum(sample.points[occupied]) / max(float(sample.noise.at(_VOID_CELLS)), 1)
     gaps = np.append(np.diff(occupied), n_cells - occupied[-1]) - 1
     cuts = [int(occupied[0])]
     for i in np.flatnonzero(gaps >= _VOID_CELLS):
@@ -36,23 +35,23 @@ def sampled_stretches(sample: Sample, noise: Dispersion) -> list[tuple[int, int]
     return [(a, b) for a, b in zip(cuts[::2], cuts[1::2], strict=True) if a < b]
 
 
-def smooth_stretches(sample: Sample, noise: Dispersion) -> Iterator[tuple[int, int]]:
+def smooth_stretches(sample: Sample) -> Iterator[tuple[int, int]]:
     """The sampled stretches, cut around ties and rigid bonds, which nothing smooth follows."""
-    cuts = _spike_ends(sample, noise)
-    for start, stop in sampled_stretches(sample, noise):
+    cuts = _spike_ends(sample)
+    for start, stop in sampled_stretches(sample):
         inner = cuts[(cuts > start) & (cuts < stop)].tolist()
         for a, b in pairwise([start, *inner, stop]):
             if sample.total[a:b].any():
                 yield a, b
 
 
-def _spike_ends(sample: Sample, noise: Dispersion) -> np.ndarray:
+def _spike_ends(sample: Sample) -> np.ndarray:
     """Around windows of up to 64 cells that hold many times what the next ones on both sides do."""
     points = np.pad(sample.points, 4 * _VOID_CELLS)
     before = np.append(0, np.cumsum(points))
     spike = np.zeros(points.size, bool)
     for width in (1, 2, 4, 8, 16, 32, 64) if sample.points.size > 16 * _VOID_CELLS else ():
-        held = (before[width:] - before[:-width]) / max(float(noise.at(width)), 1)
+        held = (before[width:] - before[:-width]) / max(float(sample.noise.at(width)), 1)
         flanks = np.maximum(held[: -2 * width], held[2 * width :])
         found = held[width:-width] > (3 if width == 1 else 10) * (flanks + 3 * np.sqrt(flanks) + 4)
         for start in np.flatnonzero(found) + width:

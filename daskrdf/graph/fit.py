@@ -1,6 +1,6 @@
 """A sample to its fit, and to the jackknife replicates that give the errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..estimators import jackknife
 from ..estimators.ensemble import Ensemble
 from ..estimators.histogram import count
 from ..estimators.methods import METHODS, nothing, to_text
+from ..estimators.noise import dispersion
 from ..estimators.resampling import resample
 from ..estimators.sample import Curve, Fit, FitOptions, Sample
 from ..physics.pmf import curve_errors, curves
@@ -34,7 +35,12 @@ class Blocked(NamedTuple):
 
     sample: Sample
     frames: np.ndarray
-    singles: Sample | None = None
+    singles: Sample | None
+
+    @classmethod
+    def of(cls, sample: Sample, frames: np.ndarray, singles: Sample | None = None) -> "Blocked":
+        """Measures the dispersion, for all that follows."""
+        return cls(replace(sample, noise=dispersion(sample)), frames, singles)
 
 
 class Fitted(NamedTuple):

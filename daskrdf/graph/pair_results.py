@@ -7,7 +7,6 @@ from dask.task_spec import TaskRef
 
 from ..estimators.ensemble import Ensemble
 from ..estimators.jackknife import Plan
-from ..estimators.noise import dispersion
 from ..estimators.quadrature import cumulative
 from ..estimators.sample import Curve
 from ..physics.shells import Shell, find_spike, first_shell
@@ -38,7 +37,7 @@ def _blocked(summary: Summary, alone: bool) -> Blocked:
     if alone and not summary.counts.any():
         raise no_pairs(summary.edges[-1])
     singles = None if summary.singles is None else summary.singles.sample()
-    return Blocked(summary.sample(), summary.frames, singles)
+    return Blocked.of(summary.sample(), summary.frames, singles)
 
 
 @one_at_a_time
@@ -51,15 +50,14 @@ def _values(
     if not sample.total.any():
         warnings.append(f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN")
     else:
-        noise = dispersion(sample)
-        shell = first_shell(sample, noise)
+        shell = first_shell(sample)
         observed = np.append(0, np.cumsum(sample.total * sample.weight))
         residual = np.interp(request.x, sample.edges, observed) - cumulative(curve, request.x)
         residual /= observed[-1]
         particles = max(summary.totals[n].sum() for n in ("n_a", "n_b")) / (1 + summary.like)
         if (
             not excluded
-            and (spike := find_spike(sample, noise, particles / summary.counts.sum())) is not None
+            and (spike := find_spike(sample, particles / summary.counts.sum())) is not None
         ):
             warnings.append(
                 f"{label} has a spike at r = {spike:.3g}, as from a rigid bond; to leave out pairs "

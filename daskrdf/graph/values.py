@@ -211,9 +211,9 @@ def _blocked(counted: Counted, setting: _Setting) -> Blocked:
     sums = np.array([counted[b] for b in sorted(counted) if counted[b][0].any()])
     points, n = sums[:, 0].sum(axis=1), round(sums[:, 0, 1:-1].sum())
     if sums.shape[1] == 1:
-        return Blocked(Sample(setting.edges, sums[:, 0, 1:-1], points), points)
+        return Blocked.of(Sample(setting.edges, sums[:, 0, 1:-1], points), points)
     sample = Sample(setting.edges, sums[:, 1, 1:-1], sums[:, 1].sum(axis=1), 0, sums[:, 2, 1:-1], n)
-    return Blocked(sample, points)
+    return Blocked.of(sample, points)
 
 
 @one_at_a_time

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..estimators.noise import Dispersion
 from ..estimators.sample import Curve, Sample
 
 _STEP = 0.005  # of the bins in ln r
@@ -44,9 +43,9 @@ class Shell:
         return found
 
 
-def first_shell(sample: Sample, noise: Dispersion) -> Shell:
+def first_shell(sample: Sample) -> Shell:
     """Walk outwards to the first fall, and then the first rise, that noise cannot explain."""
-    r, counts, ideal = _log_bins(sample, noise)
+    r, counts, ideal = _log_bins(sample)
     r, counts, ideal = r[1:], counts[1:], ideal[1:]
     counts, ideal = (gaussian_filter1d(a, _BLUR / _STEP, mode="constant") for a in (counts, ideal))
     g = counts / ideal
@@ -73,13 +72,13 @@ def first_shell(sample: Sample, noise: Dispersion) -> Shell:
     return Shell(around_peak, None if minimum is None else (r[peak[1]], r[minimum[1]]))
 
 
-def find_spike(sample: Sample, noise: Dispersion, per_particle: float) -> float | None:
+def find_spike(sample: Sample, per_particle: float) -> float | None:
     """The first distance with far more pairs within ±0.75 % than on either side.
 
     ``per_particle`` is the share of the sample that makes one neighbour. The sharp shells of a
     crystal have more neighbours than an atom has bonds.
     """
-    r, counts, _ = _log_bins(sample, noise)
+    r, counts, _ = _log_bins(sample)
     window = np.append(counts[0], np.convolve(counts[1:], np.ones(3), "same"))
     padded = np.concatenate([np.full(7, window[2]), window[1:], np.full(6, window[-2])])
     flanks = np.maximum(padded[:-12], padded[12:])
@@ -91,8 +90,10 @@ def find_spike(sample: Sample, noise: Dispersion, per_particle: float) -> float 
     return float(np.average(r[near], weights=counts[near]))
 
 
-def _log_bins(sample: Sample, noise: Dispersion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _log_bins(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Centres, independent counts and an ideal gas's, in bins of equal ratio after one from 0."""
     edges = np.append(0, sample.edges[-1] * np.exp(np.arange(-1060, 1) * _STEP))
-    counts, ideal = np.array(sample.rebin(edges)) / max(float(noise.at(sample.total.size / 100)), 1)
+    counts, ideal = np.array(sample.rebin(edges)) / max(
+        float(sample.noise.at(sample.total.size / 100)), 1
+    )
     return np.sqrt(edges[1:] * edges[:-1]), counts, ideal
