@@ -11,9 +11,9 @@ import numpy as np
 from ..errors import DaskRDFError
 from ..estimators.bases import BASES
 from ..estimators.goodness import TESTS
-from ..estimators.jackknife import most_replicates
 from ..estimators.methods import METHODS
 from ..estimators.sample import FitOptions
+from ..uncertainty.jackknife import most_replicates
 
 MOST_BLOCKS = 64
 

@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import DaskRDFError
-from ..estimators.ensemble import Ensemble
 from ..estimators.methods import from_text
 from ..estimators.quadrature import cumulative
 from ..physics import pmf
+from ..uncertainty.ensemble import Ensemble
 from .checks import points
 from .variables import DENSITY, FORCE, FORMAT, RDF, VERSION
 

@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import DaskRDFError
-from ..estimators.ensemble import Ensemble
 from ..physics import integrals
 from ..physics.integrals import Pair, Potential, Shells, joint_error
 from ..physics.units import pressure_unit
+from ..uncertainty.ensemble import Ensemble
 from .checks import points, positive
 from .fits import ensemble_of, loaded, over_fits, thermal_energy
 

@@ -7,14 +7,14 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from ..errors import warn
-from ..estimators import jackknife
-from ..estimators.ensemble import Ensemble
 from ..estimators.histogram import count
 from ..estimators.methods import METHODS, nothing, to_text
-from ..estimators.noise import dispersion
 from ..estimators.resampling import resample
 from ..estimators.sample import Curve, Fit, FitOptions, Sample
 from ..physics.pmf import curve_errors, curves
+from ..uncertainty import jackknife
+from ..uncertainty.dispersion import dispersion
+from ..uncertainty.ensemble import Ensemble
 from .builder import Graph, one_at_a_time
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ..estimators.ensemble import Ensemble
-from ..estimators.jackknife import Plan
 from ..estimators.quadrature import cumulative
 from ..estimators.sample import Curve
 from ..physics.shells import Shell, find_spike, first_shell
 from ..physics.summary import Summary
+from ..uncertainty.ensemble import Ensemble
+from ..uncertainty.jackknife import Plan
 from . import fit
 from .builder import Graph, one_at_a_time
 from .count import no_pairs

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import j0
 
 from ..errors import DaskRDFError
-from ..estimators.ensemble import Ensemble
 from ..estimators.quadrature import nodes_of
 from ..estimators.sample import Curve
+from ..uncertainty.ensemble import Ensemble
 from .summary import SURFACE
 
 Potential = Callable[[np.ndarray], np.ndarray]

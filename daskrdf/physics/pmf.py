@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators.ensemble import Ensemble
 from ..estimators.sample import Curve
+from ..uncertainty.ensemble import Ensemble
 
 # The names of a density and of its free energy.
 RDF_NAMES = ("g", "pmf")

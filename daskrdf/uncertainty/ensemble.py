@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from .sample import Curve
+from ..estimators.sample import Curve
 
 
 @dataclass(frozen=True, eq=False)

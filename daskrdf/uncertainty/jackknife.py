@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .noise import correlation, deviations, fine_roughness, scatter, variance_of_parts
-from .sample import Sample
+from ..estimators.sample import Sample
+from .correlation import correlation
+from .dispersion import deviations, fine_roughness, scatter, variance_of_parts
 
 _LEAST_BINS, _MOST_BINS = 10, 40
 _LEAST_GROUPS = 4

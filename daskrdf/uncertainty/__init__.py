@@ -1,0 +1,1 @@
+"""How uncertain counts and fits are: dispersion, correlation and the jackknife."""
