@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import berg_harris, histogram, piecewise, spline, van_zon_schofield
+from .joined import Joined
 from .sample import Curve, Fit, FitOptions, Sample
 from .series import Series
 
@@ -31,6 +32,7 @@ METHODS = {
 # Saved results hold these names and the classes' fields; see docs/formats.md before a change.
 _FORMS: dict[str, Any] = {
     "series": Series,
+    "joined": Joined,
     "spline": spline.Spline,
     "histogram": histogram.Histogram,
 }

@@ -1,140 +1,109 @@
-"""The default method: the paper's, with exact weights and a calibrated stopping rule."""
+"""The default method: the paper's pieces and cosines, fitted together as ln f.
 
-from dataclasses import replace
-from functools import cache, partial
+A spline is the pilot. It tells how large each mode is likely to be, which decides how many a piece
+gets and how far each is damped.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from .bases import Fourier
-from .goodness import kolmogorov_smirnov
-from .sample import Dispersion, Fit, FitOptions, Sample
-from .series import Series
-from .spline import finer_spline
-from .splitting import Distribution, Layout, Span, assemble, build, most_deviant, split
-from .support import sampled_stretches
+from .cuts import find_cuts
+from .joined import POLYNOMIAL, Joined, Regression, terms_at
+from .jumps import parted_at_jumps
+from .pieces import Pieces, lay_out
+from .sample import Fit, FitOptions, Sample
+from .spline import smooth
+from .splitting import Span, textbook_quality
+from .support import smooth_stretches
 
-# Fitting m modes leaves a Brownian bridge with a largest deviation about 1/√(1 + 0.65 m) as large.
-_PER_MODE = 0.65
-# In units of the noise variance. An unbiased risk would charge 2 for a mode; the rest pays for
-# choosing the best of many, which a cut at the most deviant point does to a much greater degree.
-_PRICE_OF_MODE = 3.0
-_PRICE_OF_CUT = 16.0
-_MOST_MERGED = 16
-_POOLED = 30  # pairs at an open centre
+# Squared sizes, in units of the noise variance.
+_LEAST_MODE = 0.15  # a smaller mode would be damped to almost nothing
+_LEAST_SERIES = 3.0  # of all modes together, for a piece to get any
+_CLEAR = 9.0  # of a term that the pilot lacks, for the counts to overrule it
+_LOOSER = 5  # the prior variance in the replicates over that in the fit
 
 
 def fit(sample: Sample, options: FitOptions) -> Fit:
-    noise = sample.noise
-    stretches = sampled_stretches(sample)
-    if (centre := _open_centre(sample, stretches[0], noise)) is not None:
-        start, stop = stretches[0]
-        cut = max(centre[1], stop // 6)
-        stretches[:1] = [(start, cut), (cut, stop)]
-    data = _distribution(sample, centre)
-
-    def quality(residual: np.ndarray, span: Span, m: int) -> float:
-        scale = (span[1] - span[0]) / (1.5 * (m + 1))
-        return kolmogorov_smirnov(
-            residual, data.size(span) * (1 + _PER_MODE * m) / float(noise.at(scale))
-        )
-
-    layout: list[tuple[int, int, int]] = []
-    for span in stretches:
-        if layout and layout[-1][1] < span[0]:
-            layout.append((layout[-1][1], span[0], 0))
-        cuts = [
-            span[0],
-            *(stop for _, stop, _ in split(data, span, options, quality, _steady_deviant)),
-        ]
-        layout += _prune(data, cuts, noise, options.m_max)
-    series, q = build(data, layout, options.patch)
-    refit = partial(_refit, centre=centre, layout=layout, like=series)
-    return Fit(refit(sample), q, refit, finer_spline)
+    stretches = list(smooth_stretches(sample))
+    stretches, cuts = parted_at_jumps(sample, stretches, find_cuts(sample, stretches, options))
+    pilot = smooth(sample, stretches)
+    pieces = lay_out(sample, pilot, stretches, cuts, options)
+    model = _Model.of(sample, pieces, stretches, options.patch)
+    curve = model.refit(sample)
+    return Fit(curve, textbook_quality(sample, curve), model.loosened(sample).refit, pilot.finer)
 
 
-def _open_centre(sample: Sample, span: Span, noise: Dispersion) -> Span | None:
-    """The cells of the closest pairs, if distances reach towards 0 as they do in an ideal gas.
+@dataclass(frozen=True, eq=False)
+class _Model:
+    """All that a replicate shares with the fit."""
 
-    One such pair can outweigh thousands. Left in a long piece, it would shift or ripple all of it,
-    so these pairs are pooled and the centre gets pieces of its own.
-    """
-    start, stop = span
-    points = np.cumsum(sample.points[start:stop]) / max(noise.ratio[0], 1)
-    end = start + int(np.searchsorted(points, _POOLED))
-    is_open = sample.power and start < stop / 8 and 1.5 * start < end < stop / 2
-    return (start, end + 1) if is_open else None
+    pieces: Pieces
+    stretch: np.ndarray  # of each piece
+    n_modes: np.ndarray
+    regression: Regression
+    beta: np.ndarray
+    first: float
+
+    @classmethod
+    def of(cls, sample: Sample, pieces: Pieces, stretches: Sequence[Span], tied: bool) -> "_Model":
+        stretch = np.searchsorted([stop for _, stop in stretches], pieces.spans[:, 1])
+        squares, term = _sizes(sample, pieces), np.arange(pieces.pilot.shape[1])
+        large = (squares > _LEAST_MODE) & (term < np.diff(pieces.spans))
+        large &= squares[:, POLYNOMIAL:].sum(axis=1, keepdims=True) > _LEAST_SERIES
+        n_modes = np.maximum((large * (term + 1)).max(axis=1) - POLYNOMIAL, 0)
+        kept = term < POLYNOMIAL + n_modes[:, None]
+        level = (n_modes == 0) & (squares[:, 1:POLYNOMIAL].sum(axis=1) < 2 * _LEAST_SERIES)
+        kept[level & (np.bincount(stretch)[stretch] == 1), 1:] = False
+        precision = np.where(kept, (term > 0) / np.maximum(squares, _LEAST_MODE), 1)
+
+        joined = tied & (stretch[1:] == stretch[:-1])
+        ties = _ties(pieces.to_terms * kept[:, None], np.diff(sample.edges[pieces.spans]), joined)
+        regression = Regression(pieces.basis * kept[:, None], precision, *ties)
+        beta = regression.maximise(pieces.pilot * kept, *pieces.counts(sample))
+        return cls(pieces, stretch, n_modes, regression, beta, float(sample.edges[stretches[0][0]]))
+
+    def loosened(self, sample: Sample) -> "_Model":
+        """For replicates. Other data would move the pilot too, and with it the damping."""
+        regression = replace(self.regression, precision=self.regression.precision / _LOOSER)
+        beta = regression.maximise(self.beta, *self.pieces.counts(sample))
+        return replace(self, regression=regression, beta=beta)
+
+    def refit(self, sample: Sample) -> Joined:
+        """Each stretch is scaled to hold its counts, which uneven noise would not quite do."""
+        pieces, (found, exposure) = self.pieces, self.pieces.counts(sample)
+        beta = self.regression.maximise(self.beta, found, exposure)
+        held = np.add.reduceat(np.append(sample.total, 0), pieces.spans.ravel())[::2]
+        fitted = (self.regression.expected(beta, exposure) * pieces.noise).sum(axis=1)
+        held, fitted = (np.maximum(np.bincount(self.stretch, n), 1e-300) for n in (held, fitted))
+        terms = np.einsum("pab,pb->pa", pieces.to_terms, beta)
+        terms[:, 0] += (np.log(held) - np.log(fitted))[self.stretch]
+        own = tuple(row[: POLYNOMIAL + n] for row, n in zip(terms, self.n_modes, strict=True))
+        starts, stops = sample.edges[pieces.spans].T
+        return Joined(starts, stops, own, self.first)
 
 
-def _distribution(sample: Sample, centre: Span | None) -> Distribution:
-    """With the counts of the centre spread over it as a constant g would spread them."""
-    data = Distribution.of(sample, "fourier")
-    if centre is not None:
-        cells, edges = slice(*centre), sample.edges[centre[0] : centre[1] + 1]
-        weight = np.diff(edges) / (sample.measure(edges).sum() * sample.exposure.sum())
-        data.mass[cells] = sample.total[cells].sum() * weight
-        data.square[cells] = sample.variance[cells].sum() * weight * weight.sum()
-    return data
-
-
-def _steady_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int:
-    """The most deviant point, unless that is only the highest of the noise on a broad deviation.
-
-    The top of the smoothed residual stays put when the lattice or a few points change.
-    """
-    width = (span[1] - span[0]) // 40 | 1
-    smooth = uniform_filter1d(uniform_filter1d(residual, width), width)
-    sharp = most_deviant(data, span, residual)
-    near = data.square[max(sharp - width // 2, span[0]) : min(sharp + width // 2 + 1, span[1])]
-    excess = abs(residual[sharp - span[0]] - smooth[sharp - span[0]]) * data.total(span)
-    return sharp if excess**2 > 2 * near.sum() else most_deviant(data, span, smooth)
-
-
-def _refit(sample: Sample, centre: Span | None, layout: Layout, like: Series) -> Series:
-    """The series of other data with the same pieces, numbers of modes and widths of patches.
-
-    A piece that goes negative is scaled so that it keeps its mass when it is clipped.
-    """
-    series, _ = assemble(_distribution(sample, centre), layout)
-    u = (np.arange(512) + 0.5) / 512
-    clipped = [np.minimum(Fourier.density(modes, u, False), 0).mean() for modes in series.modes]
-    series = replace(series, masses=series.masses / (1 - np.array(clipped)))
-    patches = (
-        np.array([at, width, series.jump(int(np.searchsorted(series.breaks, at)))])
-        for at, width, _ in like.patches
+def _sizes(sample: Sample, pieces: Pieces) -> np.ndarray:
+    """The square of each term: the pilot's, or that of the counts where it smoothed one away."""
+    found, exposure = pieces.counts(sample)
+    expected = exposure * np.exp(
+        np.minimum(np.einsum("pna,pa->pn", pieces.basis, pieces.pilot), 300)
     )
-    return replace(series, patches=tuple(patches))
+    left = np.einsum("pna,pn->pa", pieces.basis, found - expected)
+    noise = np.maximum(np.einsum("pna,pn->pa", pieces.basis**2, found), 1)
+    clear = (left**2 > _CLEAR * noise) & ~pieces.flat[:, None]
+    return np.maximum(pieces.pilot**2, clear * (pieces.pilot + left) ** 2)
 
 
-def _prune(data: Distribution, cuts: list[int], noise: Dispersion, m_max: int) -> Layout:
-    """Keep the cuts, and choose the modes, that give the least estimated squared error.
-
-    A cosine series is flat at its ends, so on a slope the most deviant point is next to the last
-    cut, and splitting leaves a row of slivers. Most of those are better fitted as one piece.
-    """
-    reach = max(2, (cuts[-1] - cuts[0]) // 300)
-    most_edges = max(400, int(data.size((cuts[0], cuts[-1])) ** 0.4))
-
-    def price(cut: int) -> float:
-        low, high = max(cuts[0], cut - reach), min(cuts[-1], cut + reach)
-        variance = data.square[low:high].sum() / (data.edges[high] - data.edges[low])
-        return _PRICE_OF_CUT * float(noise.at(4 * reach)) * variance
-
-    @cache
-    def risk(start: int, stop: int) -> tuple[float, int]:
-        d = data.coefficients((start, stop), m_max, most_edges)
-        j = np.arange(d.size)
-        gain = data.total((start, stop)) ** 2 * np.where(j, (np.pi * j * d) ** 2 / 2, 1)
-        variance = data.square[start:stop].sum() * noise.at((stop - start) / (j + 1))
-        risks = np.cumsum(_PRICE_OF_MODE * variance - gain) / (data.edges[stop] - data.edges[start])
-        return float(risks.min()), int(risks.argmin())
-
-    prices = [0.0, *map(price, cuts[1:-1])]
-    best: list[tuple[float, list[tuple[int, int, int]]]] = [(0.0, [])]
-    for j, stop in enumerate(cuts[1:], start=1):
-        total, i = min(
-            (best[i][0] + prices[i] + risk(cuts[i], stop)[0], i)
-            for i in range(max(j - _MOST_MERGED, 0), j)
-        )
-        best.append((total, [*best[i][1], (cuts[i], stop, risk(cuts[i], stop)[1])]))
-    return best[-1][1]
+def _ties(
+    to_terms: np.ndarray, width: np.ndarray, joined: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The value and the slope of each term before and after each cut that is ``joined``."""
+    at = [terms_at(np.array([0.0, 1]), to_terms.shape[1], slope) for slope in (False, True)]
+    start, end = np.einsum("iea,pab->epib", at, to_terms)
+    unit = np.minimum(width[1:], width[:-1])  # of length, so that slopes are of the size of values
+    before, after = end[:-1] * joined[:, None, None], start[1:] * joined[:, None, None]
+    before[:, 1] *= unit / width[:-1]
+    after[:, 1] *= unit / width[1:]
+    return before, after

@@ -1,7 +1,7 @@
 """A quartic spline η for the logarithm of a density, by penalised Poisson likelihood.
 
-The penalty is Σ λ_k ∫ (η⁗ + κη‴)² over the intervals k between knots. All matrices are banded, and
-only unthreaded routines are used, so that a fit is the same on every worker.
+The penalty is Σ λ_k ∫ (Lη)² over the intervals k between knots, with L of fourth order. All
+matrices are banded, and only unthreaded routines are used, so a fit is the same on every worker.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,9 @@ from scipy.linalg.lapack import dpbtrf, dpbtrs, dptsv
 
 DEGREE = 4
 SPAN = DEGREE + 1  # B-splines that are not zero on one interval
+# Behind a wall, Lη = η⁗ + 20 η‴/r + 84 η″/r² + 72 η′/r³. That is 0 for a constant, a repulsion r⁻¹¹
+# and the tails r⁻² and r⁻¹, so even a few distances give a g that levels off. Otherwise Lη = η⁗.
+_BEHIND_WALL = (1, 20, 84, 72)
 _STIFFEST = 1e9  # the penalty over the likelihood's curvature; beyond this, rounding takes over
 _SLACKEST = 1.0  # the least penalty, where the data alone would let the spline dive without end
 _WANDER = 4.0  # the variance that ln λ gains over one degree of freedom
@@ -38,13 +41,14 @@ def collect(parts: np.ndarray) -> np.ndarray:
     return np.bincount(windows(len(parts)).ravel(), parts.ravel())
 
 
-def roughness_of(knots: np.ndarray, kappa: np.ndarray) -> np.ndarray:
-    """Rows that give √length × (η⁗ + κη‴) in the middle of each interval."""
+def roughness_of(knots: np.ndarray, wall: bool) -> np.ndarray:
+    """Rows that give √length × Lη in the middle of each interval."""
     n = knots.size - 1
     # B-splines that are a span apart do not overlap, so they can be evaluated together.
     combs = (np.arange(n + DEGREE)[:, None] % SPAN == np.arange(SPAN)).astype(float)
     splines, middle = spline_of(knots, combs), (knots[1:] + knots[:-1]) / 2
-    bends = splines(middle, nu=DEGREE) + kappa[:, None] * splines(middle, nu=DEGREE - 1)
+    terms = enumerate(_BEHIND_WALL if wall else (1,))
+    bends = sum(c / middle[:, None] ** k * splines(middle, nu=DEGREE - k) for k, c in terms)
     return np.take_along_axis(bends, windows(n) % SPAN, axis=1) * np.sqrt(np.diff(knots))[:, None]
 
 

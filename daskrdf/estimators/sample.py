@@ -50,6 +50,12 @@ class Sample:
         exposure = self.exposure[keep].sum(keepdims=True)
         return replace(self, counts=counts, exposure=exposure, squares=squares)
 
+    def scaled(self, factor: np.ndarray) -> "Sample":
+        """All blocks as one, with the counts of each cell multiplied."""
+        squares = None if self.squares is None else (self.variance * factor)[None]
+        exposure = self.exposure.sum(keepdims=True)
+        return replace(self, counts=(self.total * factor)[None], exposure=exposure, squares=squares)
+
     def measure(self, edges: np.ndarray) -> np.ndarray:
         """∫ x^power dx between neighbouring edges."""
         a, b = edges[:-1], edges[1:]
@@ -62,7 +68,7 @@ class Sample:
 
     def rebin(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The counts between ``edges``, and the counts that a density of 1 would give."""
-        return np.diff(self.within(edges)), self.exposure.sum() * self.measure(edges)
+        return np.diff(self.within(edges), axis=0), self.exposure.sum() * self.measure(edges)
 
     @property
     def occupied(self) -> tuple[int, int]:

@@ -1,26 +1,26 @@
 """A locally adaptive penalised spline of ln f, with nothing to set."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from . import pspline
-from .goodness import kolmogorov_smirnov
 from .pspline import DEGREE, SPAN, Likelihood, spline_of
-from .quadrature import cumulative, nodes_of, onto_nodes
+from .quadrature import nodes_of, onto_nodes
 from .sample import Fit, FitOptions, Sample, binned
-from .splitting import Distribution
-from .support import smooth_stretches
+from .splitting import Span, textbook_quality
+from .support import LEAST_CELLS, smooth_stretches
 
 _FIRST_INTERVALS = 48
 _MOST_INTERVALS = 500
-_LEAST_CELLS = 9  # with points, for a stretch to be more than a constant
 _CROWDED = 0.3  # degrees of freedom per interval at which knots, not the penalty, limit the fit
-_WALL = 14.0  # κ = 14/r leaves a repulsive wall, ln g ∝ −r⁻¹¹, free of penalty
+_LEAST_INTERVALS = 24  # behind a wall, which is steep however few the points
+_CALMING = 6  # λ is expected to grow as this power of r, since structure dies away from a wall
 _TRACE = 0.2
 _RELAX = 100.0  # by how much less the rival fit is penalised
-_CORE = 0.15  # the share of the closest distance by which the fit reaches into the empty core
+_COARSEST = 0.04  # the rival's bandwidth over r; it gives 8 degrees of freedom from r to e r
+_CORE = 0.1  # the share of the closest distance by which the fit reaches into the empty core
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,31 +68,59 @@ class _Smoothing:
     penalty: np.ndarray  # empty for a constant
 
 
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    """A spline, with the knots and the penalty that were chosen for it."""
+
+    curve: Spline
+    smoothings: tuple[_Smoothing, ...]
+
+    def refit(self, sample: Sample, finer: bool = False) -> Spline:
+        coefficients = []
+        for smoothing, beta in zip(self.smoothings, self.curve.coefficients, strict=True):
+            if smoothing.penalty.size:
+                likelihood = _likelihood(sample, smoothing)
+                penalty = (
+                    _relaxed(sample, smoothing, likelihood, beta) if finer else smoothing.penalty
+                )
+                penalty = np.maximum(penalty, likelihood.slackest)
+                beta = likelihood.maximise(beta, penalty)[0]
+                coefficients.append(_conserving(sample, smoothing, likelihood, beta))
+            else:
+                coefficients.append(_level(sample, smoothing))
+        return replace(self.curve, coefficients=tuple(coefficients))
+
+    def finer(self, sample: Sample) -> Spline:
+        """With about 1.8 times the degrees of freedom that are best, and so little bias."""
+        return self.refit(sample, finer=True)
+
+    def into_core(self, x: np.ndarray) -> np.ndarray:
+        """The spline, also between its first knot and the first point."""
+        return replace(self.curve, starts=np.array([knots[0] for knots in self.curve.knots]))(x)
+
+    def noise_at(self, cells: np.ndarray) -> np.ndarray:
+        """The variance over the mean of the counts, at the scale that the spline resolves."""
+        middles = np.concatenate([(s.bounds[1:] + s.bounds[:-1]) / 2 for s in self.smoothings])
+        order, noise = np.argsort(middles), np.concatenate([s.noise for s in self.smoothings])
+        return np.interp(cells, middles[order], noise[order])
+
+
 def fit(sample: Sample, options: FitOptions) -> Fit:
-    curve, smoothings = _smooth(sample)
-    refit = partial(_refit, curve=curve, smoothings=smoothings)
-    return Fit(curve, _quality(sample, curve), refit, partial(refit, relax=_RELAX))
+    found = smooth(sample, list(smooth_stretches(sample)))
+    return Fit(found.curve, textbook_quality(sample, found.curve), found.refit, found.finer)
 
 
-def finer_spline(sample: Sample) -> Spline:
-    """A spline with about 1.8 times the degrees of freedom that are best, and so little bias."""
-    return _refit(sample, *_smooth(sample), relax=_RELAX)
-
-
-def _refit(
-    sample: Sample, curve: Spline, smoothings: tuple[_Smoothing, ...], relax: float = 1.0
-) -> Spline:
-    """The spline of a sample with the knots and the penalty of an earlier fit."""
-    coefficients = []
-    for smoothing, beta in zip(smoothings, curve.coefficients, strict=True):
-        if smoothing.penalty.size:
-            likelihood = _likelihood(sample, smoothing)
-            penalty = np.maximum(smoothing.penalty / relax, likelihood.slackest)
-            beta = likelihood.maximise(beta, penalty)[0]
-            coefficients.append(_conserving(sample, smoothing, likelihood, beta))
-        else:
-            coefficients.append(_level(sample, smoothing))
-    return replace(curve, coefficients=tuple(coefficients))
+def _relaxed(
+    sample: Sample, smoothing: _Smoothing, likelihood: Likelihood, beta: np.ndarray
+) -> np.ndarray:
+    """The rival's penalty. Behind a wall it resolves shells, even if the fit found none."""
+    penalty = smoothing.penalty / _RELAX
+    if not smoothing.wall:
+        return penalty
+    knots, counts = sample.edges[smoothing.bounds], likelihood.expected(beta).sum(axis=1)
+    bandwidth = _COARSEST * knots[1:]
+    resolving = counts / np.diff(knots) * (bandwidth**DEGREE / _scale(knots, smoothing)) ** 2
+    return np.where(np.cumsum(counts) > 3, np.minimum(penalty, resolving), penalty)
 
 
 def _conserving(
@@ -110,35 +138,27 @@ def _level(sample: Sample, smoothing: _Smoothing) -> np.ndarray:
     return np.full(SPAN, np.log(max(found[0] / ideal[0], 1e-300)))
 
 
-def _quality(sample: Sample, curve: Spline) -> float:
-    data, whole = Distribution.of(sample, "fourier"), (0, sample.total.size)
-    residual = np.cumsum(data.mass) - cumulative(curve, sample.edges[1:])
-    return kolmogorov_smirnov(residual / data.total(whole), data.size(whole))
-
-
-def _smooth(sample: Sample) -> tuple[Spline, tuple[_Smoothing, ...]]:
-    stretches: list[tuple[int, int]] = []
-    for start, stop in smooth_stretches(sample):
-        narrow = stop - start < _LEAST_CELLS
-        cells = start + np.flatnonzero(sample.total[start:stop])
-        stretches += [(cell, cell + 1) for cell in cells.tolist()] if narrow else [(start, stop)]
+def smooth(sample: Sample, stretches: Sequence[Span]) -> Smoothed:
     fits = []
     for start, stop in stretches:
         points = sample.points[start:stop]
         n = points.sum() / max(sample.noise.ratio[0], 1)
-        if min(np.count_nonzero(points), n) < _LEAST_CELLS:
-            flat = _Smoothing(np.array([start, stop]), np.empty(0), False, np.empty(0))
+        if min(np.count_nonzero(points), n) < LEAST_CELLS:
+            bounds = np.array([start, stop])
+            flat = _Smoothing(bounds, _weight_scale(sample, bounds), False, np.empty(0))
             fits.append((flat, _level(sample, flat), 1.0))
         else:
             wall = not fits and _has_soft_wall(sample, start)
-            first = int(start * (1 - _CORE)) if wall else start
             n_intervals = int(min(np.count_nonzero(points) / 3, n / 8, _FIRST_INTERVALS))
-            bounds = _graded(sample, np.linspace(first, stop, n_intervals + 1).astype(int))
-            fits.append(_fit_stretch(sample, bounds, wall))
+            bounds = np.linspace(start, stop, n_intervals + 1).astype(int)
+            if wall:
+                first, n_intervals = int(start * (1 - _CORE)), max(n_intervals, _LEAST_INTERVALS)
+                bounds = np.geomspace(max(first, 1), stop, n_intervals + 1).round().astype(int)
+            fits.append(_fit_stretch(sample, _graded(sample, np.unique(bounds)), wall))
     smoothings, coefficients, freedom = zip(*fits, strict=True)
     knots = tuple(sample.edges[s.bounds] for s in smoothings)
     starts = sample.edges[[start for start, _ in stretches]]
-    return Spline(knots, coefficients, starts, np.array(freedom)), smoothings
+    return Smoothed(Spline(knots, coefficients, starts, np.array(freedom)), smoothings)
 
 
 def _graded(sample: Sample, bounds: np.ndarray) -> np.ndarray:
@@ -156,11 +176,12 @@ def _graded(sample: Sample, bounds: np.ndarray) -> np.ndarray:
 
 def _has_soft_wall(sample: Sample, start: int) -> bool:
     """Distances that thin out towards a core: not a hard contact, and not a gas with no core."""
-    if not sample.power:
+    if not sample.power or not start:
         return False
     thirty = start + int(np.searchsorted(np.cumsum(sample.points[start:]), 30))
     found, ideal = sample.rebin(sample.edges[[0, start, -1]])
-    return thirty > 1.004 * start and ideal[0] * found[1] / ideal[1] > 3
+    core = start > sample.total.size / 8 or ideal[0] * found[1] / ideal[1] > 3
+    return thirty > 1.004 * start and core
 
 
 def _fit_stretch(
@@ -239,9 +260,11 @@ def _likelihood(sample: Sample, smoothing: _Smoothing) -> Likelihood:
     basis = pspline.basis_at(knots, nodes)
     observed = pspline.collect(np.einsum("kna,kn->ka", basis, found))
 
-    middle = (knots[1:] + knots[:-1]) / 2
-    kappa = _WALL / middle if smoothing.wall else np.zeros(middle.size)
-    # Bending is measured per lattice cell, so that tails over many decades weigh like the bulk.
-    per_cell = (np.diff(knots) / np.diff(bounds))[:, None] ** (DEGREE - 0.5)
-    roughness = pspline.roughness_of(knots, kappa) * per_cell
+    roughness = pspline.roughness_of(knots, smoothing.wall) * _scale(knots, smoothing)[:, None]
     return Likelihood(observed, exposure, basis, roughness)
+
+
+def _scale(knots: np.ndarray, smoothing: _Smoothing) -> np.ndarray:
+    """Bending is measured per lattice cell, so that tails over many decades weigh like the bulk."""
+    per_cell = (np.diff(knots) / np.diff(smoothing.bounds)) ** (DEGREE - 0.5)
+    return per_cell * (knots[1:] / knots[1]) ** (_CALMING / 2) if smoothing.wall else per_cell

@@ -8,7 +8,7 @@ import numpy as np
 
 from .bases import BASES
 from .goodness import kolmogorov_smirnov
-from .sample import FitOptions, Sample
+from .sample import Curve, FitOptions, Sample
 from .series import Series
 
 Span = tuple[int, int]  # lattice edges
@@ -65,6 +65,13 @@ class Distribution:
 
     def textbook_quality(self, residual: np.ndarray, span: Span, n_modes: int) -> float:
         return kolmogorov_smirnov(residual, self.size(span))
+
+
+def textbook_quality(sample: Sample, curve: Curve) -> float:
+    """The paper's Q, for a curve that is not a `Series`."""
+    data, whole = Distribution.of(sample, "fourier"), (0, sample.total.size)
+    fitted = curve((sample.edges[1:] + sample.edges[:-1]) / 2) * np.diff(sample.edges)
+    return data.textbook_quality(np.cumsum(data.mass - fitted) / data.total(whole), whole, 0)
 
 
 def most_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .sample import Sample
 
+LEAST_CELLS = 9  # with points, for a stretch to be more than a constant
 _VOID_CELLS = 64
 _VOID_POINTS = 20
 _MOST_SPIKES = 12  # more than this are a comb that rounding has made
@@ -41,7 +42,10 @@ def smooth_stretches(sample: Sample) -> Iterator[tuple[int, int]]:
     for start, stop in sampled_stretches(sample):
         inner = cuts[(cuts > start) & (cuts < stop)].tolist()
         for a, b in pairwise([start, *inner, stop]):
-            if sample.total[a:b].any():
+            cells = a + np.flatnonzero(sample.total[a:b])
+            if b - a < LEAST_CELLS:
+                yield from ((cell, cell + 1) for cell in cells.tolist())
+            elif cells.size:
                 yield a, b
 
 
