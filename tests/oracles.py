@@ -161,3 +161,11 @@ velocity all create 2.4 1
 fix 1 all nvt temp 1.2 1.2 0.5
 run 1500
 """
+
+
+def moving_gas(n_frames, step, seed, n_atoms=150, **topology):
+    """An ideal gas on random walks, in a box of 10."""
+    rng = np.random.default_rng(seed)
+    start = rng.uniform(0, 10, (n_atoms, 3))
+    walks = np.cumsum(rng.normal(0, step, (n_frames, n_atoms, 3)), axis=0)
+    return universe(start + walks, 10, **topology)

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from dask.task_spec import TaskRef
 
-from ..errors import DaskRDFError, warn
+from ..errors import DaskRDFError
 from ..estimators.histogram import bins_around
 from ..estimators.sample import FitOptions
 from ..graph.builder import Failure, Graph
@@ -19,8 +19,9 @@ from ..graph.fit import Request
 from ..graph.pair_results import pair_tasks
 from ..graph.tally import Blocks
 from ..io.selection.labels import pair_label
+from ..pairs.teams import N_TEAMS
 from ..physics.pmf import RDF_NAMES
-from ..physics.summary import Summary
+from ..physics.summary import SURFACE, Summary
 from ..physics.units import REDUCED_LENGTH, Energy
 from .batch import Entry
 from .checks import MOST_BLOCKS, blocks_for, method_attrs, points, positive, replicates_for
@@ -67,9 +68,11 @@ class Analysis:
         n, k = len(run.frames), self.n_windows or 1
         if k > n:
             raise DaskRDFError(f"{n} frames cannot fill {k} windows; ask for fewer")
+        d = run.attrs["dimensions"]
+        sphere = SURFACE[d] / d * run.lattice.r_max**d
         spans = [range(a, b) for a, b in pairwise(i * n // k for i in range(k + 1))]
         return [
-            Blocks.over(s, blocks_for(len(s), self.n_groups, most_blocks), run.weights)
+            Blocks.over(s, blocks_for(len(s), self.n_groups, most_blocks), sphere, run.weights)
             for s in spans
         ]
 
@@ -102,8 +105,6 @@ def analyse(
     }
     sizes = [[blocks.n_blocks for blocks in own] for own in windows.values()]
     n_blocks = np.sum(sizes, axis=0) if pool else np.ravel(sizes)
-    if n_blocks.min() == 1:
-        warn("one frame gives a curve but no errors; analyse two or more for those")
 
     temperatures = [entry.temperature for entry in entries.values()]
     if pool:
@@ -153,6 +154,7 @@ def fit_summaries(
     x = analysis.grid(first.r_max)
     options = replace(analysis.options, bins=bins_around(x, 0, first.r_max))
     n_replicates = replicates_for(n_blocks, analysis.n_groups)
+    n_teams = N_TEAMS * (analysis.n_groups is None and any(run.has_teams for run in runs))
     reduced = first.length_units == REDUCED_LENGTH
     given = [t for t, cells in zip(temperatures, rows.values(), strict=True) if cells]
     if len({t is None for t in given}) > 1:
@@ -168,7 +170,9 @@ def fit_summaries(
     )
     for row, (name, cells), energy in zip(tasks, rows.items(), energies, strict=True):
         graph.run = str(name) if batch else None
-        request = Request(options, x, energy.kt, RDF_NAMES, analysis.n_groups, n_replicates)
+        request = Request(
+            options, x, energy.kt, RDF_NAMES, analysis.n_groups, n_replicates, n_teams
+        )
         for (w, pair), summary in cells.items():
             label = pair_label(*pair) + f" in window {w}" * (analysis.n_windows is not None)
             label += f" of run {name!r}" * (batch and len(rows) > 1)
@@ -181,7 +185,7 @@ def fit_summaries(
         "volume": f"{length}^{first.attrs['dimensions']}",
         "energy": energies[0].unit,
     }
-    sizes = {"r": x.size, "replicate": n_replicates}
+    sizes = {"r": x.size, "replicate": n_replicates + n_teams}
     variables = lazy_variables(graph, RDF, tasks, ("run", "window", "pair"), sizes, "r", units)
     coords = {
         "window": np.arange(tasks.shape[1]),

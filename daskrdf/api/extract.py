@@ -44,7 +44,7 @@ def extract(
 ) -> xr.Dataset:
     """Write every pair distance below ``r_max`` to a Zarr store, in parallel, and open it.
 
-    A store takes about 3.3 bytes per distance. It pays when the distances are wanted themselves,
+    A store takes about 3.9 bytes per distance. It pays when the distances are wanted themselves,
     or the trajectory is slow to read; for one g(r), `rdf` on the trajectory is faster.
     An interrupted run leaves a store marked as unfinished, and the same call resumes it.
 

@@ -88,6 +88,18 @@ def loaded(result: Any, *needed: str) -> xr.Dataset:
     return result.compute()
 
 
+def upgraded(result: xr.Dataset) -> xr.Dataset:
+    """With the variables that a result of format 1 lacks. They follow from the others."""
+    if "error_kind" not in result:
+        timed = result["replicate_weight"].notnull().any("replicate")
+        result = result.assign(error_kind=xr.where(timed, "time", "none"))
+    if is_rdf(result) and "shell_coordination_reverse" not in result:
+        for end in ("", "_err"):
+            reverse = result[f"shell_coordination{end}"] * result["n_a"] / result["n_b"]
+            result = result.assign({f"shell_coordination_reverse{end}": reverse})
+    return result
+
+
 def thermal_energy(one: xr.Dataset) -> float:
     """kT in the unit of the result's energies, for one run."""
     return float(one["kT"] if "kT" in one.coords else one.attrs["kT"])
@@ -98,7 +110,7 @@ def ensemble_of(one: xr.Dataset) -> Ensemble | None:
     if not (text := str(one["fit"].values[()])):
         return None
     rest = from_text(str(one["fit_replicates"].values[()]))
-    return Ensemble(from_text(text), rest["rival"], rest["replicates"], np.array(rest["weights"]))
+    return Ensemble(from_text(text), **rest | {"weights": np.array(rest["weights"])})
 
 
 def over_fits(

@@ -81,12 +81,13 @@ def rdf(
     r, dr
         Where to evaluate, or the spacing of a grid from 0. A histogram's bins are centred there.
     n_blocks
-        The blocks of a plain jackknife. Default: chosen and corrected for the time correlation.
+        The blocks of a plain jackknife, whose errors come from time alone. Default: chosen and
+        corrected for the time correlation, and joined by the disagreement between particles.
     method
         ``"piecewise"``, ``"spline"``, ``"van-zon-schofield"``, ``"berg-harris"``, ``"histogram"``.
     q_cut, m_max, patch
         The Q that ends the fit of a piece (0.6), its most modes (14), and whether the pieces are
-        patched together (True).
+        joined smoothly (True).
     basis, test, resample, seed
         For the published methods: ``"fourier"`` or ``"chebyshev"``; for ``"berg-harris"``, ``"ks"``
         or ``"kuiper"`` and whether to resample (False); the seed of the resampling (0).

@@ -16,8 +16,9 @@ from ..graph.count import count_pairs
 from ..graph.reduce import reducer
 from ..graph.tally import Blocks, Convention, Tally
 from ..io.selection.labels import find_pairs, listing
+from ..io.sources.distances import Distances
 from ..io.sources.trajectory import Frames, as_index, compact
-from ..io.store.format import COLUMNS, check_finished
+from ..io.store.format import COLUMNS, TEAM_COLUMNS, check_finished
 from ..io.store.reader import open_samples
 from ..pairs.lattice import Lattice
 from ..physics.units import convert, length_named, native_length
@@ -40,6 +41,7 @@ class Run:
     length_units: str  # the user's
     attrs: dict[str, Any]
     join: Callable[[Graph], Tallies]
+    has_teams: bool
 
     @property
     def r_max(self) -> float:
@@ -61,6 +63,7 @@ class Run:
                 self.attrs["dimensions"],
                 n_squared,
                 self.scale,
+                self.has_teams,
             )
             tasks.append(graph.add("summarise", Tally.summary, tally, place, how))
         return tasks
@@ -92,7 +95,15 @@ def open_run(source: Any, options: SearchOptions, weights: Any) -> Run:
     pairs = list(system.job.pairs)
     weights = frame_weights(weights, system.frames, range(system.trajectory.n_frames))
     described = _described(system.attrs, options, system.job.r_max)
-    return Run(pairs, [False] * len(pairs), system.frames, weights, *described, join)
+    return Run(
+        pairs,
+        [False] * len(pairs),
+        system.frames,
+        weights,
+        *described,
+        join,
+        not isinstance(source, Distances),
+    )
 
 
 def _stored(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
@@ -125,9 +136,11 @@ def _stored(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
         reduce = reducer(graph, samples, described[0])
         return lambda blocks: [(tally, 0) for tally in reduce(blocks)]
 
+    has_teams = all(name in samples for name in TEAM_COLUMNS)
+    has_teams &= samples.attrs["exclude"] != "unknown"  # which it is for ready distances
     reverse = [pair != known[place] for place, pair in zip(places, pairs, strict=True)]
     weights = frame_weights(weights, frames, available)
-    return Run(list(pairs), reverse, frames, weights, *described, join)
+    return Run(list(pairs), reverse, frames, weights, *described, join, has_teams)
 
 
 def _described(
@@ -151,7 +164,7 @@ def _with_dimensions(samples: xr.Dataset) -> xr.Dataset:
     if "sample" not in samples.dims:
         raise DaskRDFError("the samples were cut along 'sample'; select only pairs and frames")
     for dim in {"pair", "frame"} - set(samples.dims):
-        along = [name for name, column in COLUMNS.items() if dim in column.dims]
+        along = [name for name, column in (COLUMNS | TEAM_COLUMNS).items() if dim in column.dims]
         labels = [dim, f"store_{dim}", *(("species_a", "species_b") if dim == "pair" else ())]
         variables = {
             name: samples[name].variable.set_dims([dim, *samples[name].dims])

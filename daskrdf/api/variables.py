@@ -9,7 +9,7 @@ from .._version import __version__
 from ..graph.builder import Graph
 
 FORMAT = "daskrdf-result"
-VERSION = 1
+VERSION = 2
 
 
 class Variable(NamedTuple):
@@ -53,11 +53,12 @@ def _diagnostics(density: str, units: str, points: str) -> dict[str, Variable]:
         "n_pieces": Variable((), "fit", "1", "pieces of the fit", "int64"),
         "n_modes": Variable((), "fit", "1", "modes, or a spline's degrees of freedom", "int64"),
         "n_samples": Variable((), "fit", "1", "points in the fit", "int64"),
+        "error_kind": Variable((), "errors", None, "what the errors come from", text),
         "n_blocks": Variable((), "errors", "1", "blocks of the jackknife", "int64"),
         "inefficiency": Variable((), "errors", "1", f"{points} per independent one"),
         "n_effective": Variable((), "errors", "1", f"effective number of independent {points}"),
         f"{density}_replicates": Variable(
-            ("replicate", "x"), "errors", units, f"{density} with one block left out"
+            ("replicate", "x"), "errors", units, f"{density} with a block or a team left out"
         ),
         "replicate_weight": Variable(("replicate",), "errors", "1", "weight in the variance"),
         "warnings": Variable((), "errors", None, "warnings, one a line", text),
@@ -74,6 +75,7 @@ RDF = {
     **_with_error("minimum_r", (), "{length}", "position of the first minimum"),
     **_with_error("minimum_g", (), "1", "height of the first minimum"),
     **_with_error("shell_coordination", (), "1", "coordination number at the first minimum"),
+    **_with_error("shell_coordination_reverse", (), "1", "the same for A around a particle of B"),
     "n_frames": Variable((), "fit", "1", "frames analysed", "int64"),
     "n_a": Variable((), "fit", "1", "mean number of particles of A"),
     "n_b": Variable((), "fit", "1", "mean number of particles of B"),

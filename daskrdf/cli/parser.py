@@ -74,7 +74,7 @@ def _extract(commands: Any) -> argparse.ArgumentParser:
     parser: argparse.ArgumentParser = commands.add_parser(
         "extract",
         help="store the pair distances of a trajectory in Zarr",
-        description="Write every pair distance below the cut-off to a Zarr store, about 3.3 bytes "
+        description="Write every pair distance below the cut-off to a Zarr store, about 3.9 bytes "
         "each.\nAn interrupted run resumes when it is repeated.",
         epilog=f"example:\n  daskrdf extract {_WATER} -o water.zarr",
     )
@@ -179,9 +179,7 @@ def _fit_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     add("--temperature", type=float, metavar="T", help="in K, or reduced (default: energies in kT)")
     add("--energy-unit", metavar="UNIT", help="kJ/mol (default), kcal/mol, eV, kT or reduced")
     add("--method", help="piecewise (default), spline, van-zon-schofield, berg-harris or histogram")
-    add(
-        "--n-blocks", type=int, metavar="N", help="of the jackknife (default: from the correlation)"
-    )
+    add("--n-blocks", type=int, metavar="N", help="of a plain jackknife, over time alone")
     add("--q-cut", type=float, metavar="Q", help="fit quality to reach (default: 0.6)")
     add("--m-max", type=int, metavar="M", help="most modes on one piece (default: 14)")
     add(

@@ -54,10 +54,13 @@ def _count(job: Job, frames: Frames, held: Any, blocks: Blocks, lattice: Lattice
     tally, records, slots = Tally(), [], blocks.slots().tolist()
     shape = (len(job.pairs), lattice.size)
     for i, (searched, record) in enumerate(job.frames(frames, held)):
-        tally.add_counts(slots[i], blocks.weight(i), shape, partial(searched.count, lattice))
+        weights = blocks.team_weights(record, i)
+        by_team = tally.by_team(slots[i] % blocks.n_blocks, shape[0], weights)
+        count = partial(searched.count, lattice, by_team=by_team)
+        tally.add_counts(slots[i], blocks.weight(i), shape, count)
         records.append(record)
     tally.add_frames(blocks, Record.stack(records))
-    return tally
+    return tally.pack()
 
 
 def _check(tally: Tally, lattice: Lattice, warn_below_width: float, everything: bool) -> Tally:

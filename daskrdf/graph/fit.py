@@ -1,6 +1,6 @@
 """A sample to its fit, and to the jackknife replicates that give the errors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,9 @@ from ..physics.pmf import curve_errors, curves
 from ..uncertainty import jackknife
 from ..uncertainty.dispersion import dispersion
 from ..uncertainty.ensemble import Ensemble
+from ..uncertainty.memory import Memory
+from ..uncertainty.teams import Disagreement
+from ..uncertainty.unseen import unseen
 from .builder import Graph, one_at_a_time
 
 
@@ -27,7 +30,8 @@ class Request:
     kt: float
     names: tuple[str, str]  # of the density and of its free energy
     n_groups: int | None  # of the jackknife, if the user chose
-    n_replicates: int
+    n_replicates: int  # in time
+    n_teams: int = 0  # the further replicates
 
 
 class Blocked(NamedTuple):
@@ -36,11 +40,18 @@ class Blocked(NamedTuple):
     sample: Sample
     frames: np.ndarray
     singles: Sample | None
+    teams: Disagreement | None
 
     @classmethod
-    def of(cls, sample: Sample, frames: np.ndarray, singles: Sample | None = None) -> "Blocked":
+    def of(
+        cls,
+        sample: Sample,
+        frames: np.ndarray,
+        singles: Sample | None = None,
+        teams: Disagreement | None = None,
+    ) -> "Blocked":
         """Measures the dispersion, for all that follows."""
-        return cls(replace(sample, noise=dispersion(sample)), frames, singles)
+        return cls(replace(sample, noise=dispersion(sample, teams)), frames, singles, teams)
 
 
 class Fitted(NamedTuple):
@@ -61,9 +72,9 @@ def fit_with_replicates(graph: Graph, blocked: TaskRef, request: Request) -> Tas
     replicates = [
         graph.add("jackknife", _replicate, fitted, plan, k) for k in range(request.n_replicates)
     ]
-    return Tasks(
-        fitted, plan, graph.add("gather-replicates", _gather, fitted, plan, rival, replicates)
-    )
+    teams = graph.add("jackknife-teams", _team_replicates, fitted, plan)
+    ensemble = graph.add("gather-replicates", _gather, fitted, plan, rival, replicates, teams)
+    return Tasks(fitted, plan, ensemble)
 
 
 def fit_variables(blocked: Blocked, fitted: Fitted, request: Request) -> dict[str, Any]:
@@ -83,19 +94,16 @@ def fit_variables(blocked: Blocked, fitted: Fitted, request: Request) -> dict[st
 def error_variables(
     blocked: Blocked, plan: jackknife.Plan, ensemble: Ensemble, request: Request
 ) -> dict[str, Any]:
-    """The variables that every result has from its replicates.
-
-    With fewer groups than the ``replicate`` dimension has places, each fills several.
-    """
-    group = np.arange(request.n_replicates) * plan.n_groups // request.n_replicates
-    values = np.array([curve(request.x) for curve in ensemble.replicates])
-    rest = {"rival": ensemble.rival, "replicates": ensemble.replicates, "weights": ensemble.weights}
+    """The variables that every result has from its replicates."""
+    values, weights = ensemble.laid_out(request.x, request.n_replicates, request.n_teams)
+    rest = {field.name: getattr(ensemble, field.name) for field in fields(ensemble)[1:]}
     return curve_errors(ensemble, request.x, request.kt, request.names) | {
-        f"{request.names[0]}_replicates": values[group],
-        "replicate_weight": (plan.weights / np.bincount(group))[group],
-        "n_blocks": plan.n_groups,
-        "inefficiency": plan.inefficiency,
-        "n_effective": blocked.frames.sum() / plan.inefficiency,
+        f"{request.names[0]}_replicates": values,
+        "replicate_weight": weights,
+        "error_kind": plan.kind,
+        "n_blocks": plan.group[-1] + 1,
+        "inefficiency": plan.memory.inefficiency,
+        "n_effective": blocked.frames.sum() / plan.memory.inefficiency,
         "fit_replicates": to_text(rest),
     }
 
@@ -111,12 +119,16 @@ def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:
 
 def plan_warnings(label: str, plan: jackknife.Plan, n: float, unit: str, remedy: str) -> list[str]:
     found = []
-    if plan.drifts:
+    if plan.memory.drifts:
         found.append(f"{label} drifts along the run, so its errors mean little; {remedy}")
-    if plan.short:
+    if plan.memory.short:
+        independent = n / plan.memory.inefficiency
+        worth = f"its {n:.0f} {unit} are worth about {independent:.1f} independent ones"
         found.append(
-            f"the run is too short for the errors of {label} to be reliable: its {n:.0f} {unit} "
-            f"are worth about {n / plan.inefficiency:.1f} independent ones, and "
+            f"the run is too short to show the errors of {label} by itself: {worth}, so they rest "
+            "on the differences between particles"
+            if plan.factors.size
+            else f"the run is too short for the errors of {label} to be reliable: {worth}, and "
             f"{plan.n_groups} blocks were used"
         )
     return found
@@ -142,7 +154,9 @@ def _fit(blocked: Blocked, options: FitOptions) -> Fitted:
 def _plan(blocked: Blocked, fitted: Fitted, n_groups: int | None) -> jackknife.Plan:
     n_groups = n_groups and min(n_groups, blocked.frames.size)
     freedom = sum(1 + n_modes for _, _, n_modes in fitted.fit.curve.pieces())
-    return jackknife.plan(*blocked, n_groups, freedom)
+    sample, frames, singles, teams = blocked
+    memory = Memory.of(sample, frames, singles, freedom, n_groups)
+    return jackknife.plan(sample, frames, memory, teams, n_groups)
 
 
 @one_at_a_time
@@ -154,11 +168,29 @@ def _rival(fitted: Fitted) -> Curve | None:
 def _replicate(fitted: Fitted, plan: jackknife.Plan, group: int) -> Curve | None:
     if group >= plan.n_groups:
         return None
-    rest = fitted.sample.take(plan.group != group)
-    return fitted.fit.refit(rest) if rest.total.any() else nothing(rest)
+    return _refit(fitted, fitted.sample.take(plan.group != group))
+
+
+@one_at_a_time
+def _team_replicates(fitted: Fitted, plan: jackknife.Plan) -> list[Curve]:
+    if (plan.factors == 1).all():
+        return [fitted.fit.curve] * len(plan.factors)
+    factors = plan.cell_factors(fitted.sample.total.size)
+    return [_refit(fitted, fitted.sample.scaled(factor)) for factor in factors]
+
+
+def _refit(fitted: Fitted, sample: Sample) -> Curve:
+    return fitted.fit.refit(sample) if sample.total.any() else nothing(sample)
 
 
 def _gather(
-    fitted: Fitted, plan: jackknife.Plan, rival: Curve | None, replicates: list[Curve]
+    fitted: Fitted,
+    plan: jackknife.Plan,
+    rival: Curve | None,
+    replicates: list[Curve],
+    teams: list[Curve],
 ) -> Ensemble:
-    return Ensemble(fitted.fit.curve, rival, replicates[: plan.n_groups], plan.weights)
+    # Methods with no rival leave out their bias, and this with it.
+    missed = unseen(fitted.sample, plan.lasting) if plan.lasting and rival is not None else None
+    in_time = replicates[: plan.n_groups]
+    return Ensemble(fitted.fit.curve, rival, in_time, plan.weights, teams, missed)

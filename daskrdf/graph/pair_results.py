@@ -6,17 +6,18 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from ..estimators.quadrature import cumulative
-from ..estimators.sample import Curve
+from ..physics.coordination import shell_end, shell_errors, shell_values
 from ..physics.shells import Shell, find_spike, first_shell
 from ..physics.summary import Summary
 from ..uncertainty.ensemble import Ensemble
 from ..uncertainty.jackknife import Plan
+from ..uncertainty.teams import Disagreement
 from . import fit
 from .builder import Graph, one_at_a_time
 from .count import no_pairs
 from .fit import Blocked, Fitted, Request
 
-_SHELL = ("peak_r", "peak_g", "minimum_r", "minimum_g", "shell_coordination")
+_RETAINED = 0.8  # of a shell, from the start of the run to its end
 
 
 def pair_tasks(
@@ -33,11 +34,16 @@ def pair_tasks(
     return {"fit": values, "errors": errors}
 
 
+@one_at_a_time
 def _blocked(summary: Summary, alone: bool) -> Blocked:
     if alone and not summary.counts.any():
         raise no_pairs(summary.edges[-1])
     singles = None if summary.singles is None else summary.singles.sample()
-    return Blocked.of(summary.sample(), summary.frames, singles)
+    sample, weights = summary.sample(), summary.totals["by_team"]
+    teams = None
+    if summary.teams:
+        teams = Disagreement.of(sample, summary.teams, weights, summary.totals["weight"].sum())
+    return Blocked.of(sample, summary.frames, singles, teams)
 
 
 @one_at_a_time
@@ -46,11 +52,13 @@ def _values(
 ) -> dict[str, Any]:
     sample, curve = blocked.sample, fitted.fit.curve
     warnings = fit.fit_warnings(label, fitted.fit, request.options)
-    shell, residual = Shell(), np.zeros(request.x.size)
+    shell, spike, residual = Shell(), None, np.zeros(request.x.size)
     if not sample.total.any():
         warnings.append(f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN")
     else:
-        shell = first_shell(sample)
+        shell = first_shell(
+            sample, blocked.teams.lasting if blocked.teams else sample.noise.ratio.max()
+        )
         observed = np.append(0, np.cumsum(sample.total * sample.weight))
         residual = np.interp(request.x, sample.edges, observed) - cumulative(curve, request.x)
         residual /= observed[-1]
@@ -63,18 +71,17 @@ def _values(
                 f"{label} has a spike at r = {spike:.3g}, as from a rigid bond; to leave out pairs "
                 "within a molecule use exclude='molecule' (--exclude molecule)"
             )
-    number = summary.coordination(np.ones(summary.frames.size, bool))
     return (
         fit.fit_variables(blocked, fitted, request)
-        | dict(zip(_SHELL, _measure(shell, curve, summary.edges, number), strict=True))
+        | shell_values(summary, shell, curve, request.x)
         | {name: summary.mean(name) for name in ("n_a", "n_b", "eligible", "volume")}
         | {
             "pair_density": summary.mean("exposure"),
-            "coordination": np.interp(request.x, summary.edges, number),
             "residual": residual,
             "n_samples": summary.totals["samples"].sum(),
             "n_frames": summary.frames.sum(),
             "shell": shell,
+            "bonded": spike is not None,
             "warnings": fit.announce(warnings),
         }
     )
@@ -90,27 +97,31 @@ def _errors(
     label: str,
     request: Request,
 ) -> dict[str, Any]:
-    shell, edges = values["shell"], summary.edges
-    numbers = [summary.coordination(plan.group != k) for k in range(plan.n_groups)]
-    replicates = zip(ensemble.replicates, numbers, strict=True)
-    squares = ensemble.variance([_measure(shell, curve, edges, n) for curve, n in replicates])
-    if ensemble.rival is not None:
-        number = summary.coordination(plan.group >= 0)
-        squares += (
-            _measure(shell, ensemble.rival, edges, number) - [values[n] for n in _SHELL]
-        ) ** 2
-    counted = ensemble.variance([np.interp(request.x, edges, number) for number in numbers])
     remedy = "leave out the equilibration with frames (--frames)"
     warnings = fit.plan_warnings(label, plan, summary.frames.sum(), "frames", remedy)
+    if plan.kind == "none" and blocked.sample.total.any():
+        warnings.append(_no_errors(label, summary, request))
+    elif blocked.teams is not None and not values["bonded"]:
+        end = shell_end(summary, values["minimum_r"])
+        if (retained := blocked.teams.retained(end)) > _RETAINED:
+            warnings.append(
+                f"the first shell of {label} has hardly exchanged: about {min(retained, 1):.0%} of "
+                "its pairs last through the run. In a liquid, run longer: no error can show a "
+                "state that every particle is stuck in"
+            )
     return (
         fit.error_variables(blocked, plan, ensemble, request)
-        | {f"{name}_err": error for name, error in zip(_SHELL, np.sqrt(squares), strict=True)}
-        | {"coordination_err": np.sqrt(counted)}
+        | shell_errors(summary, blocked.sample, values["shell"], plan, ensemble, request.x)
         | {"warnings": "\n".join(values["warnings"] + fit.announce(warnings))}
     )
 
 
-def _measure(shell: Shell, curve: Curve, edges: np.ndarray, number: np.ndarray) -> np.ndarray:
-    found = shell.locate(curve)
-    found["shell_coordination"] = np.interp(found["minimum_r"], edges, number)
-    return np.array([found[name] for name in _SHELL])
+def _no_errors(label: str, summary: Summary, request: Request) -> str:
+    in_time = "there is one frame" if summary.frames.sum() == 1 else "its frames do not differ"
+    if request.n_groups is not None:
+        by_particle = "n_blocks asks for errors from time alone"
+    elif not summary.teams:
+        by_particle = "the source does not say which particles a distance joins"
+    else:
+        by_particle = "it has too few particles, or none that differ"
+    return f"nothing shows the errors of {label}, so they are NaN: {in_time}, and {by_particle}"

@@ -1,8 +1,9 @@
 """The store route: stored distances to a tally, each pair on its own."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
 import xarray as xr
@@ -10,14 +11,15 @@ from dask.task_spec import TaskRef
 
 from ..errors import DaskRDFError
 from ..io.sources.trajectory import Frames, compact
+from ..io.store.format import TEAM_COLUMNS
 from ..io.store.reader import StoreReader, untouched_reader
 from ..io.system import Record
-from ..pairs.kernels import tally_rows
 from ..pairs.lattice import Lattice
 from .builder import Graph
 from .tally import Blocks, Tally, merge
 
 _TABLES = ("eligible", "n_a", "n_b", "volume", "width")
+_DEALT = ("molecules_a", "molecules_b")  # if the samples have teams
 _MOST_TASKS = 20_000
 
 Reducer = Callable[[Blocks], list[TaskRef]]
@@ -65,22 +67,29 @@ def _read_rows(
         cover = slice(int(stored[a:b].min()), int(stored[a:b].max()) + 1)
         rows, blocks = stored[a:b] - cover.start, span[1].narrow(a, b)
         index = np.s_[pair : pair + 1, cover]
-        tables = (reader.table(name, *index[-reader.arrays[name].ndim :]) for name in _TABLES)
-        tally.add_frames(blocks, Record(*(table[..., rows] for table in tables)))
-        count = reader.table("count", pair, cover)
-        for start, values in reader.distances(pair, cover, count):
-            _add_distances(tally, values, rows, count[rows] - start, blocks, lattice, "distances")
-    return tally
+        names = [name for name in _TABLES + _DEALT if name in reader.arrays]
+        tables = (reader.table(name, *index[-reader.arrays[name].ndim :]) for name in names)
+        record = Record(*(table[..., rows] for table in tables))
+        tally.add_frames(blocks, record)
+        count, weights = reader.table("count", pair, cover), blocks.team_weights(record)[0]
+        tags = reader.samples("teams", pair, cover, count) if weights.any() else repeat((0, None))
+        chunks = zip(reader.samples("distance", pair, cover, count), tags, strict=False)
+        for (start, values), (_, teams) in chunks:
+            some = _Rows(rows, count[rows] - start, weights, blocks, "distances")
+            some.add_to(tally, values, teams, lattice)
+    return tally.pack()
 
 
 class _FromArrays:
     """Tasks take the chunks of any array of distances, as far as ``count`` says they hold any."""
 
     def __init__(self, graph: Graph, samples: xr.Dataset) -> None:
-        tables = samples[["count", *_TABLES]].transpose("pair", "frame")
+        teamed = all(name in samples for name in TEAM_COLUMNS)
+        self._names = _TABLES + _DEALT * teamed
+        tables = samples[["count", *self._names]].transpose("pair", "frame")
         self._graph, self._tables = graph, tables.compute(scheduler="synchronous")
         self._count = self._tables["count"].values
-        whole = all((self._tables[name].values >= 0).all() for name in ("count", *_TABLES))
+        whole = all((self._tables[name].values >= 0).all() for name in ("count", *self._names))
         if not whole:
             raise _incomplete("some counts or volumes")
         if self._count.max() > samples.sizes["sample"]:
@@ -89,6 +98,10 @@ class _FromArrays:
         if distance.chunks is None:
             distance = distance.chunk({"pair": 1, "frame": "auto", "sample": -1})
         self._chunk = graph.chunks_of(distance.data)
+        self._teams = None
+        if teamed:
+            teams = samples["teams"].variable.transpose(*distance.dims)
+            self._teams = graph.chunks_of(teams.chunk(distance.variable.chunksizes).data)
         self._bounds = [np.cumsum((0, *sizes)).tolist() for sizes in distance.data.chunks]
 
     def __call__(self, blocks: Blocks, lattice: Lattice) -> Iterator[list[TaskRef]]:
@@ -96,26 +109,29 @@ class _FromArrays:
         for i, (first, last) in enumerate(pairwise(self._bounds[0])):
             for pair in range(first, last):
                 own = self._tables.isel(pair=[pair], frame=part)
-                table = Record(*(own[name].values for name in _TABLES))
+                table = Record(*(own[name].values for name in self._names))
                 totals = self._graph.add("reduce-tables", _tables, blocks, table)
-                yield [totals, *self._chunks(i, pair, pair - first, blocks, lattice)]
+                weights = blocks.team_weights(table)[0]
+                yield [totals, *self._chunks(i, pair, pair - first, weights, blocks, lattice)]
 
     def _chunks(
-        self, i: int, pair: int, place: int, blocks: Blocks, lattice: Lattice
+        self, i: int, pair: int, place: int, weights: np.ndarray, blocks: Blocks, lattice: Lattice
     ) -> Iterator[TaskRef]:
         for j, (start, stop) in enumerate(pairwise(self._bounds[1])):
             a, b = max(start, blocks.part.start), min(stop, blocks.part.stop)
             if a >= b:
                 continue
-            some = blocks.narrow(a - blocks.part.start, b - blocks.part.start)
+            own = slice(a - blocks.part.start, b - blocks.part.start)
+            narrow = blocks.narrow(own.start, own.stop)
             rows, count = np.arange(a, b) - start, self._count[pair, a:b]
             label, frame = self._tables["pair"].values[pair], self._tables["frame"].values[a]
             what = f"distances of {label} from frame {frame} on"
             for k, offset in enumerate(self._bounds[2][:-1]):
                 if offset < count.max():
-                    arguments = (place, rows, count - offset, some, lattice, what)
+                    some = _Rows(rows, count - offset, weights[own], narrow, what)
+                    teams = self._teams(i, j, k) if self._teams and weights[own].any() else None
                     yield self._graph.add(
-                        "reduce-samples", _chunk, self._chunk(i, j, k), *arguments
+                        "reduce-samples", _chunk, self._chunk(i, j, k), teams, place, some, lattice
                     )
 
 
@@ -125,34 +141,42 @@ def _tables(blocks: Blocks, table: Record) -> Tally:
     return tally
 
 
-def _chunk(values: np.ndarray, pair: int, *arguments: object) -> Tally:
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """Frames of one pair within a chunk."""
+
+    rows: np.ndarray
+    left: np.ndarray  # each row should start with this many distances at most
+    weights: np.ndarray  # by teams
+    blocks: Blocks
+    what: str
+
+    def add_to(
+        self, tally: Tally, values: np.ndarray, tags: np.ndarray | None, lattice: Lattice
+    ) -> None:
+        values, blocks = np.ascontiguousarray(values, np.float32), self.blocks
+        if tags is not None and tags.dtype != np.uint8:  # xarray has made room for NaN
+            tags = np.nan_to_num(tags, nan=TEAM_COLUMNS["teams"].fill)
+        tags = None if tags is None else np.ascontiguousarray(tags, np.uint8)
+        sizes, slots = np.clip(self.left, 0, values.shape[1]).astype(np.int64), blocks.slots()
+
+        def count(some: slice, counts: np.ndarray) -> None:
+            by_team = tally.by_team(int(slots[some.start]) % blocks.n_blocks, 1, self.weights[some])
+            if not lattice.count(values, self.rows[some], sizes[some], counts[0], tags, by_team):
+                raise _incomplete(self.what)
+
+        runs = _run_bounds(slots if blocks.weights is None else np.arange(slots.size))
+        for a, b in pairwise(runs):
+            add = partial(count, slice(a, b))
+            tally.add_counts(int(slots[a]), blocks.weight(a), (1, lattice.size), add)
+
+
+def _chunk(
+    values: np.ndarray, tags: np.ndarray | None, pair: int, rows: _Rows, lattice: Lattice
+) -> Tally:
     tally = Tally()
-    _add_distances(tally, values[pair], *arguments)  # type: ignore[arg-type]
-    return tally
-
-
-def _add_distances(
-    tally: Tally,
-    values: np.ndarray,
-    rows: np.ndarray,
-    left: np.ndarray,
-    blocks: Blocks,
-    lattice: Lattice,
-    what: str,
-) -> None:
-    """Count ``values[rows]``, of which each row should start with ``left`` distances at most."""
-    values = np.ascontiguousarray(values, dtype=np.float32)
-    sizes = np.clip(left, 0, values.shape[1]).astype(np.int64)
-    slots = blocks.slots()
-
-    def count(some: slice, counts: np.ndarray) -> None:
-        scale = lattice.cells_per_length
-        if not tally_rows(values, rows[some], sizes[some], lattice.r_max, scale, counts[0]):
-            raise _incomplete(what)
-
-    for a, b in pairwise(_run_bounds(slots if blocks.weights is None else np.arange(slots.size))):
-        add = partial(count, slice(a, b))
-        tally.add_counts(int(slots[a]), blocks.weight(a), (1, lattice.size), add)
+    rows.add_to(tally, values[pair], None if tags is None else tags[pair], lattice)
+    return tally.pack()
 
 
 def _incomplete(what: str) -> DaskRDFError:

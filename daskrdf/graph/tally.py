@@ -6,17 +6,25 @@ tasks or on the order in which tasks were merged.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ..io.system import Record
 from ..pairs.lattice import Lattice
+from ..pairs.teams import TABLE_SIZE, ByTeam, sizes, unpack
 from ..physics.summary import Summary
 from ..physics.units import convert
+from ..uncertainty.tables import TeamCounts
 
 _SCALE = 2**200  # real numbers are summed as whole multiples of its inverse
 _HEAVIEST = 2**30  # the largest weight of a frame, as an integer
+_AS_THEY_ARE = ("eligible", "weight", "squared_weight", "by_team", "frames")
 _SINGLES = 4  # the first frame of every so many blocks is also kept by itself
+_BY_TEAM = 1.5e7  # distances of a pair that are counted by teams, within the limits below
+_LEAST_FRAMES = 8
+_LEAST_SHARE = 1 / 64
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and keep step with no period
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +37,19 @@ class Blocks:
     whole: range  # the frames that the blocks divide
     n_blocks: int
     part: range  # those that this object speaks of
+    sphere: float  # the volume within the cut-off
     weights: np.ndarray | None = None  # of the part, as integers
     mean_weight: float = 1.0
 
     @classmethod
-    def over(cls, whole: range, n_blocks: int, weights: np.ndarray | None) -> "Blocks":
+    def over(
+        cls, whole: range, n_blocks: int, sphere: float, weights: np.ndarray | None
+    ) -> "Blocks":
         if weights is None:
-            return cls(whole, n_blocks, whole)
+            return cls(whole, n_blocks, whole, sphere)
         weights = weights[whole.start : whole.stop]
         integers = np.rint(weights / (weights.max() or 1) * _HEAVIEST).astype(np.int64)
-        return cls(whole, n_blocks, whole, integers, float(integers.mean()) or 1.0)
+        return cls(whole, n_blocks, whole, sphere, integers, float(integers.mean()) or 1.0)
 
     def narrow(self, start: int, stop: int) -> "Blocks":
         """Some of the part, counted from its start."""
@@ -59,6 +70,18 @@ class Blocks:
     def weight(self, i: int) -> int | None:
         return None if self.weights is None else int(self.weights[i])
 
+    def team_weights(self, table: Record, at: int | slice = np.s_[:]) -> np.ndarray:
+        """The weight with which each pair is counted by teams in some frames, or else 0.
+
+        That count is for what changes slowly, so a pair with many distances spares most frames.
+        """
+        n, part = len(self.whole), self.part[at]
+        index = (part if isinstance(part, int) else np.asarray(part)) - self.whole.start
+        distances = table.eligible * (n * self.sphere / table.volume)
+        share = np.maximum(_BY_TEAM / (distances + 1), max(_LEAST_FRAMES / n, _LEAST_SHARE))
+        chosen = (index * _GOLDEN % 1 < share) & (table.molecules_a > 0) & (table.molecules_b > 0)
+        return chosen * (1 if self.weights is None else self.weights[at])
+
 
 @dataclass(frozen=True)
 class Convention:
@@ -72,13 +95,31 @@ class Convention:
     dimensions: int
     n_squared: bool
     length: float  # the unit of the result, in that of the distances
+    has_teams: bool
 
 
 @dataclass
 class Tally:
     counts: dict[int, np.ndarray] = field(default_factory=dict)  # slot: (pair, lattice cell)
     totals: dict[tuple[int, str], np.ndarray] = field(default_factory=dict)  # (slot, name): (pair,)
+    tables: dict[int, np.ndarray] = field(default_factory=dict)  # block: (pair, by teams)
+    rosters: dict[int, np.ndarray] = field(default_factory=dict)  # block: (pair, species, team)
     width: float = np.inf
+
+    def by_team(self, block: int, n_pairs: int, weights: np.ndarray) -> ByTeam | None:
+        """Where to count frames of a block by teams, with their `Blocks.team_weights`."""
+        if not weights.any():
+            return None
+        if block not in self.tables or self.tables[block].dtype != np.int64:
+            self.pack()
+            empty = np.zeros((n_pairs, TABLE_SIZE), np.int64)
+            self.tables[block] = empty + self.tables[block] if block in self.tables else empty
+        return ByTeam(self.tables[block], weights)
+
+    def pack(self) -> "Tally":
+        """Keep the tables in the smallest integers that hold them."""
+        self.tables = {block: _packed(table) for block, table in self.tables.items()}
+        return self
 
     def add_counts(
         self,
@@ -111,7 +152,13 @@ class Tally:
             "squared_weight": weight,
         }
         terms = {name: weight * values for name, values in terms.items()} | {"frames": np.ones(1)}
-        slots = blocks.slots()
+        slots, by_team = blocks.slots(), blocks.team_weights(table)
+        terms["by_team"] = by_team / blocks.mean_weight
+        for block in np.unique(slots[by_team.any(axis=0)] % blocks.n_blocks).tolist():
+            own = slots % blocks.n_blocks == block
+            members = sizes(np.array([table.molecules_a[:, own], table.molecules_b[:, own]]))
+            roster = np.einsum("pf,spfk->psk", by_team[:, own], members)
+            self.rosters[block] = self.rosters.get(block, 0) + roster
         for slot in np.unique(slots).tolist():
             for name, values in terms.items():
                 self._add(
@@ -125,7 +172,18 @@ class Tally:
         blocks = sorted({slot % how.n_blocks for slot in slots})
         singles = [[slot] for slot in slots if slot >= how.n_blocks]
         whole = self._summary(pair, how, [[b, b + how.n_blocks] for b in blocks])
-        return replace(whole, singles=self._summary(pair, how, singles) if singles else None)
+        apart = self._summary(pair, how, singles) if singles else None
+        teams = [self._teams(pair, how, block) for block in blocks if how.has_teams]
+        return replace(whole, singles=apart, teams=teams)
+
+    def _teams(self, pair: int, how: Convention, block: int) -> TeamCounts | None:
+        if block not in self.rosters or not self.rosters[block][pair].any():
+            return None
+        table = self.tables[block][pair] if block in self.tables else np.zeros(TABLE_SIZE, np.uint8)
+        (sides, both), roster = unpack(table), self.rosters[block][pair]
+        if how.reverse:
+            sides, both, roster = sides[::-1], both.swapaxes(0, 1), roster[::-1]
+        return TeamCounts(sides, both, roster, how.mean_weight)
 
     def _summary(self, pair: int, how: Convention, rows: list[list[int]]) -> Summary:
         def total(name: str) -> np.ndarray:
@@ -135,7 +193,7 @@ class Tally:
         counts = np.zeros((len(rows), how.lattice.size))
         for row, slots in zip(counts, rows, strict=True):
             row += sum(self.counts[slot][pair] for slot in slots if slot in self.counts)
-        totals = {name: total(name) for name in ("eligible", "weight", "squared_weight", "frames")}
+        totals = {name: total(name) for name in _AS_THEY_ARE}
         exposure = total("exposure_n2") / (1 + how.like) if how.n_squared else total("exposure")
         cube = how.length**how.dimensions
         totals |= {"exposure": exposure * cube, "volume": total("volume") / cube}
@@ -155,8 +213,19 @@ def merge(parts: Sequence[Tally]) -> Tally:
     """Sum tallies without changing them. A slot that only one part has is shared, not copied."""
     merged = Tally(width=min(part.width for part in parts))
     for part in parts:
-        for slot, counts in part.counts.items():
-            merged.counts[slot] = merged.counts[slot] + counts if slot in merged.counts else counts
-        for key, total in part.totals.items():
-            merged.totals[key] = merged.totals[key] + total if key in merged.totals else total
+        _add_into(merged.counts, part.counts, np.add)
+        _add_into(merged.totals, part.totals, np.add)
+        _add_into(merged.rosters, part.rosters, np.add)
+        _add_into(merged.tables, part.tables, lambda a, b: _packed(np.add(a, b, dtype=np.int64)))
     return merged
+
+
+def _add_into(sums: dict[Any, np.ndarray], part: dict[Any, np.ndarray], add: Any) -> None:
+    for key, values in part.items():
+        sums[key] = add(sums[key], values) if key in sums else values
+
+
+def _packed(table: np.ndarray) -> np.ndarray:
+    if table.dtype != np.int64 or (most := table.max()) >= 2**32:
+        return table
+    return table.astype(np.min_scalar_type(most))

@@ -238,6 +238,6 @@ def _errors(
     variables = fit.error_variables(blocked, plan, ensemble, request)
     if (squares := blocked.sample.squares) is not None:
         variables["n_effective"] = (
-            blocked.sample.total.sum() ** 2 / squares.sum() / plan.inefficiency
+            blocked.sample.total.sum() ** 2 / squares.sum() / plan.memory.inefficiency
         )
     return variables | {"warnings": "\n".join(values["warnings"] + fit.announce(warnings))}

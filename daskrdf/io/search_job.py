@@ -51,7 +51,8 @@ class SearchJob:
             space = geometry.space(box)
             sizes = (search.eligible, search.sizes[0], search.sizes[1])
             checksum = frame.checksum if checksums else 0
-            record = Record(*sizes, space.volume, space.width, frame.time, checksum)
+            dealt = (search.molecules[0], search.molecules[1])
+            record = Record(*sizes, space.volume, space.width, *dealt, frame.time, checksum)
             yield Neighbours(search, *geometry.for_search(positions, space, self.r_max)), record
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import warn
 from ..pairs.lattice import Lattice
+from ..pairs.teams import ByTeam
 from .sources.trajectory import Frames, Reader, Trajectory
 
 
@@ -19,6 +20,8 @@ class Record(NamedTuple):
     n_b: np.ndarray
     volume: Any
     width: Any
+    molecules_a: Any = 0  # in the teams of each species
+    molecules_b: Any = 0
     time: Any = None
     checksum: Any = None
 
@@ -30,9 +33,11 @@ class Record(NamedTuple):
 class Searched(Protocol):
     """One frame, ready to give its pairs."""
 
-    def count(self, lattice: Lattice, counts: np.ndarray) -> None: ...
+    def count(
+        self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam | None = None
+    ) -> None: ...
 
-    def distances(self, pair: int, batch: int) -> Iterator[np.ndarray]: ...
+    def distances(self, pair: int, batch: int) -> Iterator[tuple[np.ndarray, np.ndarray]]: ...
 
 
 class Job(Protocol):

@@ -18,7 +18,7 @@ _SLICES_PER_SIDE = 4
 
 
 class Grid(NamedTuple):
-    atoms: np.ndarray  # rows x, y, z (wrapped, in quanta) and group, in the order of the slices
+    atoms: np.ndarray  # rows x, y, z (wrapped, in quanta) and mark, in the order of the slices
     shape: np.ndarray  # columns along the first two vectors, and slices along the third
     slice_start: np.ndarray
     cluster_start: np.ndarray
@@ -26,9 +26,9 @@ class Grid(NamedTuple):
 
 @kernel
 def sort_atoms(
-    positions: np.ndarray, atoms: np.ndarray, groups: np.ndarray, cell: Cell, r_max: float
+    positions: np.ndarray, atoms: np.ndarray, marks: np.ndarray, cell: Cell, r_max: float
 ) -> Grid:
-    """Sort ``positions[atoms]``, which must be finite, and keep ``groups[atoms]`` beside them."""
+    """Sort ``positions[atoms]``, which must be finite, and keep their ``marks`` beside them."""
     n = atoms.size
     shape = _choose_shape(n, cell.widths, r_max)
     wrapped, slices = _wrap(positions, atoms, cell, shape)
@@ -47,7 +47,7 @@ def sort_atoms(
         place = slice_start[slices[i]]
         for d in range(3):
             rows[d, place] = wrapped[i, d]
-        rows[3, place] = groups[atoms[i]]
+        rows[3, place] = marks[i]
         sorted_slices[place] = slices[i]
     return Grid(rows, shape, slice_start, _clusters(sorted_slices, shape[2]))
 

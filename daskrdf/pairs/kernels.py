@@ -4,6 +4,8 @@ For each cluster of home atoms, the periodic images of other atoms that lie near
 are gathered into a small tile. Each home atom then meets the whole tile, a vector at a time.
 Array indices that the compiler cannot prove positive are cast to unsigned, which drops the test
 for a negative index.
+
+An atom's *mark* is 16 × its group + its team.
 """
 
 import math
@@ -14,9 +16,14 @@ from .cell import Cell
 from .grid import CLUSTER_SIZE, Grid, sort_atoms
 from .jit import brief, helper, kernel
 from .simd import LANES, gather_step, meet_step
+from .teams import BITS, N_TEAMS, PLACES, add_to_table
 
 _TILE = 1024
 _FAR = np.float32(np.inf)
+UNTAGGED = -1
+
+# The counts on the lattice and its cells per length; the table of teams and the frame's weight.
+Target = tuple[np.ndarray, float, np.ndarray, int]
 
 
 @kernel
@@ -24,7 +31,7 @@ def count_frame(
     positions: np.ndarray,
     members: np.ndarray,
     member_start: np.ndarray,
-    groups: np.ndarray,
+    marks: np.ndarray,
     roles: np.ndarray,
     partner_start: np.ndarray,
     partners: np.ndarray,
@@ -32,26 +39,31 @@ def count_frame(
     r_max: float,
     counts: np.ndarray,
     cells_per_length: float,
+    tables: np.ndarray,
+    weights: np.ndarray,
 ) -> None:
-    """Sort every species and count every pair of ``roles``, giving up the GIL only once."""
-    grids = [
-        sort_atoms(positions, members[member_start[s] : member_start[s + 1]], groups, cell, r_max)
-        for s in range(member_start.size - 1)
-    ]
+    """Sort every species and count every pair of ``roles``, giving up the GIL only once.
+
+    A pair whose weight is not 0 is also counted by teams, in its row of ``tables``.
+    """
+    grids = []
+    for s in range(member_start.size - 1):
+        own = slice(member_start[s], member_start[s + 1])
+        grids.append(sort_atoms(positions, members[own], marks[own], cell, r_max))
     for pair in range(len(roles)):
         a, b = roles[pair, 0], roles[pair, 1]
         search(
             grids[a],
             grids[b],
             a == b,
+            roles[pair, 2] if weights[pair] else UNTAGGED,
             partner_start,
             partners,
             cell,
             r_max,
             _zero(),
             _zero() + 1,
-            counts[pair],
-            cells_per_length,
+            (counts[pair], cells_per_length, tables[pair], weights[pair]),
         )
 
 
@@ -69,19 +81,20 @@ def search(
     home: Grid,
     other: Grid,
     like: bool,
+    home_shift: int,
     partner_start: np.ndarray,
     partners: np.ndarray,
     cell: Cell,
     r_max: float,
     first_cluster: int,
     batch: int,
-    counts: np.ndarray,
-    cells_per_length: float,
-) -> tuple[np.ndarray, int]:
-    """Add the distances to ``counts`` or, if that is empty, collect them.
+    target: Target,
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Add the distances to ``target`` or, if its counts are empty, collect them.
 
     Collecting pauses after the cluster that brings the total to ``batch``. Returns the collected
-    distances and the cluster to go on from. With ``like``, both grids are one and each unordered
+    distances, their tags and the cluster to go on from. ``home_shift`` is the bit of a tag at which
+    the home atom's team goes, or `UNTAGGED`. With ``like``, both grids are one and each unordered
     pair is found once. Group g forms no pair with itself, nor with the groups listed in
     ``partners[partner_start[g] : partner_start[g + 1]]``, if ``partners`` has any.
     """
@@ -90,10 +103,10 @@ def search(
     tile = np.empty((4, _TILE + LANES), np.int32)
     own = np.empty((4, CLUSTER_SIZE + LANES), np.int32)
     spare = np.empty(_TILE, np.int32)
-    marks = np.full(partner_start.size, -1, np.int32)
-    excluded = (partner_start, partners, marks, spare)
+    barred = np.full(partner_start.size, -1, np.int32)
+    rules = (limit, home_shift, partner_start, partners, barred, spare)
     cells = np.empty(_TILE, np.uint32)
-    found = np.empty(0, np.float32)
+    found = (np.empty(0, np.float32), np.empty(0, np.int32))
     runs = np.empty((256, 5), np.int64)
     n_found = _zero()
 
@@ -115,7 +128,7 @@ def search(
                     own[3, j - start] = home.atoms[3, j]
                 found = _with_room(found, n_found, (high - low) ** 2 + LANES)
                 window = (low + 1 - start, stop - start)
-                n_found = _meet(home, low, high, box, own, window, limit, excluded, found, n_found)
+                n_found = _meet(home, low, high, box, own, window, rules, found, n_found)
                 runs[run, 0] = stop
 
         run = _zero()
@@ -123,36 +136,47 @@ def search(
             run, n_tile = _gather(other.atoms, runs, run, n_runs, box, limit, tile)
             found = _with_room(found, n_found, (high - low) * n_tile + LANES)
             window = (low - high, n_tile)
-            n_found = _meet(home, low, high, box, tile, window, limit, excluded, found, n_found)
-            _take_roots(found[done:n_found], quantum)
-            if counts.size:
-                _tally(found[:n_found], cells_per_length, cells, counts)
+            n_found = _meet(home, low, high, box, tile, window, rules, found, n_found)
+            _take_roots(found[0][done:n_found], quantum)
+            if target[0].size:
+                _tally(found[0][:n_found], found[1], cells, target)
                 n_found = _zero()
             done = n_found
             if run == n_runs:
                 break
-    return found[:n_found], cluster
+    return found[0][:n_found], found[1][:n_found], cluster
 
 
 @kernel
 def tally_rows(
     distances: np.ndarray,
+    tags: np.ndarray,
     rows: np.ndarray,
     sizes: np.ndarray,
     r_max: float,
-    cells_per_length: float,
     counts: np.ndarray,
+    cells_per_length: float,
+    table: np.ndarray,
+    weights: np.ndarray,
 ) -> bool:
     """Count the first ``sizes`` distances of ``rows``, if below ``r_max``, as `search` does.
 
-    Returns False if one of them is NaN or negative.
+    ``tags`` are read for the rows whose ``weights`` are not 0. Returns False if a distance is NaN
+    or negative, or a tag is not that of two teams.
     """
     cut = np.float32(r_max)
-    kept = np.empty(_TILE + 1, np.float32)
+    kept, kept_tags = np.empty(_TILE + 1, np.float32), np.empty(_TILE + 1, np.int32)
     cells = np.empty(_TILE, np.uint32)
     for i in range(rows.size):
         for start in range(0, sizes[i], _TILE):
             part = distances[rows[i]][start : min(start + _TILE, sizes[i])]
+            n = 0
+            for j in range(part.size if weights[i] else 0):
+                tag = np.int32(tags[rows[i], start + j])
+                if tag >> BITS > N_TEAMS or tag & PLACES - 1 > N_TEAMS:
+                    return False
+                kept_tags[np.uintp(n)] = tag
+                n += part[j] < cut
             # Floats that are not negative have the order of their bits, and NaN lies above them.
             bits, largest = part.view(np.uint32), np.uint32(0)
             for j in range(part.size):
@@ -165,7 +189,7 @@ def tally_rows(
                     kept[np.uintp(n)] = part[j]
                     n += part[j] < cut
                 part = kept[:n]
-            _tally(part, cells_per_length, cells, counts)
+            _tally(part, kept_tags, cells, (counts, cells_per_length, table, weights[i]))
     return True
 
 
@@ -273,29 +297,37 @@ def _meet(
     box: np.ndarray,
     tile: np.ndarray,
     window: tuple[int, int],
-    limit: np.float32,
-    excluded: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    found: np.ndarray,
+    rules: tuple[np.float32, int, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    found: tuple[np.ndarray, np.ndarray],
     n: int,
 ) -> int:
     """Append the squared distances below the limit between a cluster and a window of the tile.
 
     The start of the window moves on by one for each atom of the cluster.
     """
-    partner_start, partners, marks, spare = excluded
-    rows, (first, stop) = home.atoms, window
+    limit, home_shift, partner_start, partners, barred, spare = rules
+    rows, (first, stop), (squares, tags) = home.atoms, window, found
     for i in range(low, high):
-        group = np.int64(rows[3, i])
-        atom = (rows[0, i] - box[0, 0], rows[1, i] - box[0, 1], rows[2, i] - box[0, 2], group)
+        mark = np.int64(rows[3, i])
+        group = mark >> BITS
+        atom = (rows[0, i] - box[0, 0], rows[1, i] - box[0, 1], rows[2, i] - box[0, 2], mark)
         listed = partners.size > 0 and partner_start[group] < partner_start[group + 1]
         if listed:  # for this atom's turn, its partners are given its group
             for k in range(partner_start[group], partner_start[group + 1]):
-                marks[partners[k]] = group
+                barred[partners[k]] = group
             for j in range(stop):
                 spare[j] = tile[3, j]
-                tile[3, j] = group if marks[np.uintp(spare[j])] == group else spare[j]
-        for start in range(max(first + i - low, 0), stop, LANES):
-            n = meet_step(tile, start, stop, atom, limit, found, n)
+                tile[3, j] = mark if barred[np.uintp(spare[j] >> BITS)] == group else spare[j]
+        if home_shift == UNTAGGED:
+            for start in range(max(first + i - low, 0), stop, LANES):
+                n = meet_step(tile, start, stop, atom, limit, (squares,), n)
+        else:
+            before = n
+            for start in range(max(first + i - low, 0), stop, LANES):
+                n = meet_step(tile, start, stop, atom, limit, (squares, tags), n)
+            own = (mark & PLACES - 1) << home_shift
+            for j in range(np.uintp(before), np.uintp(n)):
+                tags[j] = (tags[j] & PLACES - 1) << (BITS - home_shift) | own
         if listed:
             for j in range(stop):
                 tile[3, j] = spare[j]
@@ -309,10 +341,9 @@ def _take_roots(squares: np.ndarray, quantum: np.float32) -> None:
 
 
 @helper
-def _tally(
-    distances: np.ndarray, cells_per_length: float, cells: np.ndarray, counts: np.ndarray
-) -> None:
+def _tally(distances: np.ndarray, tags: np.ndarray, cells: np.ndarray, target: Target) -> None:
     """The one rule, on both routes, that puts a float32 distance into its lattice cell."""
+    counts, cells_per_length, table, weight = target
     last = np.int32(counts.size - 1)
     for start in range(0, distances.size, _TILE):
         part = distances[start : start + _TILE]
@@ -320,13 +351,17 @@ def _tally(
             cells[j] = min(np.int32(part[j] * cells_per_length), last)
         for j in range(part.size):
             counts[cells[j]] += 1
+        if weight:
+            add_to_table(cells, tags[start : start + part.size], counts.size, weight, table)
 
 
 @helper
-def _with_room(found: np.ndarray, n: int, extra: int) -> np.ndarray:
-    if n + extra <= found.size:
+def _with_room(
+    found: tuple[np.ndarray, np.ndarray], n: int, extra: int
+) -> tuple[np.ndarray, np.ndarray]:
+    if n + extra <= found[0].size:
         return found
-    larger = np.empty(2 * (n + extra), np.float32)
+    squares, tags = np.empty(2 * (n + extra), np.float32), np.empty(2 * (n + extra), np.int32)
     for j in range(n):
-        larger[j] = found[j]
-    return larger
+        squares[j], tags[j] = found[0][j], found[1][j]
+    return squares, tags

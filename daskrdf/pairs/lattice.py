@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .kernels import tally_rows
+from .teams import ByTeam
+
 _LEAST_CELLS = 10_000
 
 
@@ -29,3 +32,21 @@ class Lattice:
     @property
     def edges(self) -> np.ndarray:
         return np.append(np.arange(self.size) / self.cells_per_length, self.r_max)
+
+    def count(
+        self,
+        distances: np.ndarray,
+        rows: np.ndarray,
+        sizes: np.ndarray,
+        counts: np.ndarray,
+        tags: np.ndarray | None = None,
+        by_team: ByTeam | None = None,
+    ) -> bool:
+        """Add the first ``sizes`` values of some ``rows`` of one pair. False if any is not valid.
+
+        ``by_team`` has that pair's table, and a weight for each of the rows.
+        """
+        tags = np.empty((0, 0), np.uint8) if tags is None else tags
+        tables, weights = by_team or ByTeam.none(rows.size)
+        target = (counts, self.cells_per_length, tables[0], weights)
+        return tally_rows(distances, tags, rows, sizes, self.r_max, *target)

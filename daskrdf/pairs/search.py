@@ -1,8 +1,9 @@
 """Which pairs to look for, and the search for them in one frame."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,8 +12,10 @@ from . import kernels
 from .cell import compact_cell
 from .grid import Grid, sort_atoms
 from .lattice import Lattice
+from .teams import BITS, ByTeam, Teams
 
-_COLLECT = np.empty(0, np.int64)
+_SMALL = 100  # atoms
+_COLLECT = (np.empty(0, np.int64), 0.0, np.empty(0, np.int64), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,21 @@ class PairSearch:
     groups: np.ndarray  # int32, from 0, for every atom
     r_max: float
     partners: csr_array | None = None  # symmetric: further groups that form no pairs
+    teams: dict[str, Teams] = field(default_factory=dict)
+
+    @cached_property
+    def molecules(self) -> np.ndarray:
+        """The molecules in the teams of the first and the second species, as (2, pair).
+
+        Where two small species partly overlap, an atom of both has one partner fewer than the rest.
+        Their teams would differ however long the run, so the pair gets none.
+        """
+        dealt = {name: teams.n_molecules for name, teams in self.teams.items()}
+        molecules = np.array([[dealt.get(name, 0) for name in pair] for pair in self.pairs]).T
+        for i in np.flatnonzero(self.sizes.max(axis=0) < _SMALL):
+            a, b = (set(self.species[name].tolist()) for name in self.pairs[i])
+            molecules[:, i] *= a == b or a.isdisjoint(b)
+        return molecules
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -52,17 +70,28 @@ class PairSearch:
         return ordered // [2 if a == b else 1 for a, b in self.pairs]
 
     @cached_property
-    def members(self) -> tuple[np.ndarray, np.ndarray]:
-        """The atoms of one species after another, and where each species starts."""
+    def members(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The atoms of one species after another, where each species starts, and their marks."""
         lists = list(self.species.values())
-        return np.concatenate(lists), np.cumsum([0, *map(len, lists)])
+        marks = [
+            self.groups[atoms] << BITS | (self.teams[name].team if self.teams else 0)
+            for name, atoms in self.species.items()
+        ]
+        return np.concatenate(lists), np.cumsum([0, *map(len, lists)]), np.concatenate(marks)
 
     @cached_property
     def roles(self) -> np.ndarray:
-        """For each pair, the numbers of its species. The smaller comes first, as the home."""
-        names = list(self.species)
-        ordered = (sorted(pair, key=lambda name: self.species[name].size) for pair in self.pairs)
-        return np.array([[names.index(name) for name in pair] for pair in ordered])
+        """For each pair, the numbers of its home and its other species, and the home's shift.
+
+        The smaller species is the home.
+        """
+        number = {name: i for i, name in enumerate(self.species)}
+        return np.array(
+            [
+                (number[a], number[b], BITS) if n_a <= n_b else (number[b], number[a], 0)
+                for (a, b), (n_a, n_b) in zip(self.pairs, self.sizes.T, strict=True)
+            ]
+        )
 
     @cached_property
     def partner_lists(self) -> tuple[np.ndarray, np.ndarray]:
@@ -79,27 +108,35 @@ class Neighbours:
         self._cell = compact_cell(vectors, search.r_max)
         self._positions = np.array(positions, np.float32, order="C")
 
-    def count(self, lattice: Lattice, counts: np.ndarray) -> None:
+    def count(self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam | None = None) -> None:
         """Add this frame to int64 ``counts`` of shape (pair, lattice cell)."""
         search = self._search
-        atoms = (self._positions, *search.members, search.groups)
-        pairs = (search.roles, *search.partner_lists)
         kernels.count_frame(
-            *atoms, *pairs, self._cell, self._r_max, counts, lattice.cells_per_length
+            self._positions,
+            *search.members,
+            search.roles,
+            *search.partner_lists,
+            self._cell,
+            self._r_max,
+            counts,
+            lattice.cells_per_length,
+            *(by_team or ByTeam.none(len(counts))),
         )
 
-    def distances(self, pair: int, batch: int = 2**20) -> Iterator[np.ndarray]:
-        """Yield the float32 distances of one pair, about ``batch`` at a time."""
-        a, b = self._search.roles[pair].tolist()
-        operands = (self._grids[a], self._grids[b], a == b, *self._search.partner_lists, self._cell)
+    def distances(self, pair: int, batch: int = 2**20) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield the float32 distances of one pair and their tags, about ``batch`` at a time."""
+        a, b, shift = self._search.roles[pair].tolist()
+        sides = (self._grids[a], self._grids[b], a == b, shift)
+        rules = (*self._search.partner_lists, self._cell, self._r_max)
         cluster = 0
         while cluster < self._grids[a].cluster_start.size - 1:
-            found, cluster = kernels.search(*operands, self._r_max, cluster, batch, _COLLECT, 0.0)
-            yield found
+            found, tags, cluster = kernels.search(*sides, *rules, cluster, batch, _COLLECT)
+            yield found, tags
 
     @cached_property
     def _grids(self) -> list[Grid]:
+        atoms, starts, marks = self._search.members
         return [
-            sort_atoms(self._positions, atoms, self._search.groups, self._cell, self._r_max)
-            for atoms in self._search.species.values()
+            sort_atoms(self._positions, atoms[a:b], marks[a:b], self._cell, self._r_max)
+            for a, b in pairwise(starts)
         ]

@@ -13,6 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from .teams import PLACES
+
 LANES = 16
 _INT, _FLOAT, _LONG = ir.IntType(32), ir.FloatType(), ir.IntType(64)
 _INTS, _FLOATS = ir.VectorType(_INT, LANES), ir.VectorType(_FLOAT, LANES)
@@ -94,7 +96,7 @@ def gather_step(
 ) -> Any:
     """Append to the tile those of the next atoms that, once shifted, lie near a centred box.
 
-    ``atoms`` and ``tile`` have rows x, y, z and group. ``half`` is the box's half-size and
+    ``atoms`` and ``tile`` have rows x, y, z and mark. ``half`` is the box's half-size and
     ``limit`` the squared reach. Returns the tile's new length.
     """
 
@@ -121,23 +123,29 @@ def meet_step(
 ) -> Any:
     """Append the squared distances below ``limit`` from an atom to the tile's next atoms.
 
-    ``atom`` is (x, y, z, group), and atoms of its group are passed over. Returns the new length.
+    ``atom`` is (x, y, z, mark), and atoms of its group are passed over. ``found`` is a tuple of the
+    array for the squares and, if wanted, one for the other atoms' marks. Returns the new length.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         v = _Vectors(context, builder, signature, values)
-        _, start, stop, atom, limit, found, n = v.arguments
+        _, start, stop, atom, limit, _, n = v.arguments
         lanes = [v.load(row, start) for row in _rows(context, builder, values[0])]
         own = [v.spread(builder.extract_value(atom, d)) for d in range(4)]
         square = v.square([builder.sub(lanes[d], own[d]) for d in range(3)])
         keep = builder.and_(
             builder.fcmp_ordered("<", square, v.spread(limit)),
-            builder.icmp_signed("!=", lanes[3], own[3]),
+            builder.icmp_unsigned(">=", builder.xor(lanes[3], own[3]), v.spread(_INT(PLACES))),
         )
-        return v.append([square], builder.and_(keep, v.first(builder.sub(stop, start))), [found], n)
+        keep = builder.and_(keep, v.first(builder.sub(stop, start)))
+        targets = [
+            context.make_array(kind)(context, builder, builder.extract_value(values[5], i)).data
+            for i, kind in enumerate(found)
+        ]
+        return v.append([square, lanes[3]][: len(targets)], keep, targets, n)
 
-    i64, squares = types.int64, types.Array(types.float32, 1, "C")
-    return i64(_ROWS, i64, i64, types.UniTuple(i64, 4), types.float32, squares, i64), emit
+    i64 = types.int64
+    return i64(_ROWS, i64, i64, types.UniTuple(i64, 4), types.float32, found, i64), emit
 
 
 def _rows(context: Any, builder: Any, value: Any) -> list[Any]:

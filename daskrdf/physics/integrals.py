@@ -97,20 +97,25 @@ def joint_error(
     """A function of one quantity from each of several pairs, and its error.
 
     The pairs come from the same frames, so their replicates are combined block by block, after
-    merging each pair's blocks into those of the pair that has fewest.
+    merging each pair's blocks into those of the pair that has fewest, and team by team.
     """
     pairs = list(zip(ensembles, quantities, strict=True))
     values = [quantity(ensemble.curve) for ensemble, quantity in pairs]
-    n = min(ensemble.weights.size for ensemble in ensembles)
+    n = min((ensemble.weights.size for ensemble in ensembles if ensemble.replicates), default=0)
+    n_teams = max(len(ensemble.teams) for ensemble in ensembles)
     shifts = []
-    for ensemble, quantity in pairs:
-        own = np.array([quantity(curve) for curve in ensemble.replicates])
-        scaled = np.einsum("k,k...->k...", np.sqrt(ensemble.weights), own - own.mean(axis=0))
-        merged = scaled.reshape(n, -1, *own.shape[1:]).mean(axis=1)
-        shifts.append(merged * np.sqrt((len(own) - 1) / (n - 1)) if n > 1 else merged)
+    for (ensemble, quantity), own in zip(pairs, values, strict=True):
+        in_time, by_team = ensemble.deviations([quantity(curve) for curve in ensemble.members])
+        shift = np.zeros((n + n_teams, *np.shape(own)))
+        if len(in_time):
+            merged = in_time.reshape(n, -1, *np.shape(own)).mean(axis=1)
+            shift[:n] = merged * np.sqrt((len(in_time) - 1) / (n - 1)) if n > 1 else merged
+        shift[n : n + len(by_team)] = by_team
+        shifts.append(shift)
     value = combine(values)
     moved = [
-        combine([v + shift[k] for v, shift in zip(values, shifts, strict=True)]) for k in range(n)
+        combine([v + shift[k] for v, shift in zip(values, shifts, strict=True)])
+        for k in range(n + n_teams)
     ]
     rival = combine([quantity(ensemble.rival or ensemble.curve) for ensemble, quantity in pairs])
     return value, np.sqrt(((np.array(moved) - value) ** 2).sum(axis=0) + (rival - value) ** 2)

@@ -20,12 +20,11 @@ def curves(curve: Curve, x: np.ndarray, kt: float, names: tuple[str, str]) -> di
 def curve_errors(
     ensemble: Ensemble, x: np.ndarray, kt: float, names: tuple[str, str]
 ) -> dict[str, Any]:
-    density, error = ensemble.curve(x), ensemble.error_at(x)
-    half = ensemble.band_factor * error
+    density, (error, lower, upper) = ensemble.curve(x), ensemble.band(x)
     return {
         f"{names[0]}_err": error,
-        f"{names[0]}_lower": np.maximum(density - half, 0),
-        f"{names[0]}_upper": density + half,
+        f"{names[0]}_lower": lower,
+        f"{names[0]}_upper": upper,
         f"{names[1]}_err": kt * error / _sampled(density),
     }
 

@@ -5,15 +5,18 @@ position and height are then read from the fitted curve.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from ..estimators.sample import Curve, Sample
 
 _STEP = 0.005  # of the bins in ln r
-_BLUR = 0.025  # of the Gaussian in ln r that smooths the counts
-_SIGMAS = 3.0
+_WINDOWS = (12, 24, 48, 96)  # bins over which g is averaged
+# Standard errors on each side. They allow for the hundred or so windows that are tried.
+_PEAK_SIGMAS = 3.5
+_MINIMUM_SIGMAS = 3.1
+_LASTING = 0.7  # the share of its counts that a pair which stays may put into one window
 _LEAST_FALL = 0.1  # in g, after a peak
 _LEAST_RISE = 0.02  # in g, after a minimum
 
@@ -43,33 +46,60 @@ class Shell:
         return found
 
 
-def first_shell(sample: Sample) -> Shell:
-    """Walk outwards to the first fall, and then the first rise, that noise cannot explain."""
-    r, counts, ideal = _log_bins(sample)
-    r, counts, ideal = r[1:], counts[1:], ideal[1:]
-    counts, ideal = (gaussian_filter1d(a, _BLUR / _STEP, mode="constant") for a in (counts, ideal))
-    g = counts / ideal
-    ideal = ideal * 2 * np.sqrt(np.pi) * _BLUR / _STEP  # in the Gaussian's effective window
-    variance = (g + 1 / ideal) / ideal
-    counted = g * ideal >= _SIGMAS**2
+class _Windows(NamedTuple):
+    """Ranges of bins, in the order of their ends, with the independent counts in each."""
 
-    def turn(start: int, sign: int, least: float) -> tuple[int, int] | None:
-        """The extreme from ``start`` on, and where g has clearly turned back from it."""
-        best = None
-        for i in range(start, g.size):
-            if best is None or sign * g[i] >= sign * g[best]:
-                best = i if sign < 0 or counted[i] else best
-            elif sign * (g[best] - g[i]) > max(least, _SIGMAS * np.sqrt(variance[[best, i]].sum())):
-                return best, i
+    start: np.ndarray
+    stop: np.ndarray
+    found: np.ndarray
+    ideal: np.ndarray
+
+    @classmethod
+    def of(cls, sample: Sample, edges: np.ndarray, lasting: float) -> "_Windows":
+        stop = np.repeat(np.arange(1, edges.size), len(_WINDOWS))
+        start = np.maximum(stop - np.tile(_WINDOWS, edges.size - 1), 0)
+        sums = np.pad(np.cumsum(sample.rebin(edges), axis=1), ((0, 0), (1, 0)))
+        cells = (edges[stop] - edges[start]) / edges[-1] * sample.total.size
+        noise = np.maximum(sample.noise.at(cells), max(_LASTING * lasting, 1))
+        return cls(start, stop, *np.maximum(sums[:, stop] - sums[:, start], 0) / noise)
+
+    def bound(self, sigmas: float) -> np.ndarray:
+        """On the mean of g: Wilson and Hilferty's form of Poisson's limits."""
+        n = np.maximum(self.found + (sigmas > 0), 1e-9)
+        return n * np.maximum(1 - 1 / (9 * n) + sigmas / (3 * np.sqrt(n)), 0) ** 3 / self.ideal
+
+    def turn(self, first: int, sign: int, sigmas: float, least: float) -> tuple[int, int] | None:
+        """The most extreme window from bin ``first`` on, and the first after it to clearly differ.
+
+        ``sign`` is 1 for a peak and −1 for a minimum.
+        """
+        surely = np.where(self.start >= first, sign * self.bound(-sign * sigmas), -np.inf)
+        n_before = np.searchsorted(self.stop, self.start, side="right")
+        record = np.append(-np.inf, np.maximum.accumulate(surely))[n_before]
+        turned = np.flatnonzero(record - sign * self.bound(sign * sigmas) > 0)
+        g = self.found / self.ideal
+        for after in turned.tolist():
+            best = int(surely[: n_before[after]].argmax())
+            if sign * (g[best] - g[after]) > least:
+                return best, after
         return None
 
-    peak = turn(0, 1, _LEAST_FALL)
-    if peak is None:
+
+def first_shell(sample: Sample, lasting: float) -> Shell:
+    """Walk outwards to the first fall, and then the first rise, that noise cannot explain.
+
+    ``lasting`` is what one pair adds to the counts: a bump that it can make by itself is noise.
+    """
+    r = _log_edges(sample)[1:]
+    windows = _Windows.of(sample, r, lasting)
+    start, stop = windows.start, windows.stop
+    inside = np.minimum(np.maximum((start + stop) // 2, start + _WINDOWS[0]), stop)
+    if (peak := windows.turn(0, 1, _PEAK_SIGMAS, _LEAST_FALL)) is None:
         return Shell()
-    minimum = turn(peak[1], -1, _LEAST_RISE)
-    around_peak = (r[peak[0]] * np.exp(-4 * _BLUR), max(r[peak[1]], r[peak[0]] * np.exp(_BLUR)))
-    around_peak = (around_peak[0], min(around_peak[1], r[-1]))
-    return Shell(around_peak, None if minimum is None else (r[peak[1]], r[minimum[1]]))
+    top, fall = peak
+    around_peak = r[max(start[top] - _WINDOWS[0], 0)], r[(start[fall] + stop[fall]) // 2]
+    minimum = windows.turn(stop[top], -1, _MINIMUM_SIGMAS, _LEAST_RISE)
+    return Shell(around_peak, None if minimum is None else (r[stop[top]], r[inside[minimum[1]]]))
 
 
 def find_spike(sample: Sample, per_particle: float) -> float | None:
@@ -78,7 +108,9 @@ def find_spike(sample: Sample, per_particle: float) -> float | None:
     ``per_particle`` is the share of the sample that makes one neighbour. The sharp shells of a
     crystal have more neighbours than an atom has bonds.
     """
-    r, counts, _ = _log_bins(sample)
+    edges = _log_edges(sample)
+    r = np.sqrt(edges[1:] * edges[:-1])
+    counts = sample.rebin(edges)[0] / max(float(sample.noise.at(sample.total.size / 100)), 1)
     window = np.append(counts[0], np.convolve(counts[1:], np.ones(3), "same"))
     padded = np.concatenate([np.full(7, window[2]), window[1:], np.full(6, window[-2])])
     flanks = np.maximum(padded[:-12], padded[12:])
@@ -90,10 +122,6 @@ def find_spike(sample: Sample, per_particle: float) -> float | None:
     return float(np.average(r[near], weights=counts[near]))
 
 
-def _log_bins(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Centres, independent counts and an ideal gas's, in bins of equal ratio after one from 0."""
-    edges = np.append(0, sample.edges[-1] * np.exp(np.arange(-1060, 1) * _STEP))
-    counts, ideal = np.array(sample.rebin(edges)) / max(
-        float(sample.noise.at(sample.total.size / 100)), 1
-    )
-    return np.sqrt(edges[1:] * edges[:-1]), counts, ideal
+def _log_edges(sample: Sample) -> np.ndarray:
+    """Of bins of equal ratio, after one from 0."""
+    return np.append(0, sample.edges[-1] * np.exp(np.arange(-1060, 1) * _STEP))

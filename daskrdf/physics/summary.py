@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..estimators.sample import Sample
+from ..uncertainty.tables import TeamCounts
 
 SURFACE = {2: 2 * np.pi, 3: 4 * np.pi}  # of the unit circle and the unit sphere
 
@@ -20,6 +22,8 @@ class Summary:
         pairs / volume, where the normalisation says which pairs
     eligible, n_a, n_b, volume, weight, squared_weight
         as named
+    by_team
+        the weight of the frames that were also counted by teams
     frames, samples
         the numbers of frames and of distances
     """
@@ -30,6 +34,7 @@ class Summary:
     like: bool  # a species with itself, whose pairs are counted once
     dimensions: int
     singles: "Summary | None" = None  # some single frames, where blocks hold several
+    teams: Sequence[TeamCounts | None] = ()  # of each block
 
     @classmethod
     def join(cls, parts: Sequence["Summary"]) -> "Summary":
@@ -40,6 +45,7 @@ class Summary:
             counts=np.concatenate([part.counts for part in parts]),
             totals={k: np.concatenate([part.totals[k] for part in parts]) for k in parts[0].totals},
             singles=cls.join(singles) if singles else None,
+            teams=[b for part in parts for b in part.teams] * all(p.teams for p in parts),
         )
 
     @property
@@ -61,7 +67,13 @@ class Summary:
         squares = counts * typical[:, None]
         return Sample(self.edges, counts, scale * exposure, self.dimensions - 1, squares, n)
 
-    def coordination(self, keep: np.ndarray) -> np.ndarray:
-        """Particles of B within each lattice edge of a particle of A, in the kept blocks."""
-        within = np.append(0, np.cumsum(self.counts.sum(axis=0, where=keep[:, None])))
-        return (2 if self.like else 1) * within / (self.totals["n_a"][keep].sum() or np.nan)
+    def coordination(self, keep: Any = np.s_[:], factor: np.ndarray | float = 1.0) -> np.ndarray:
+        """B within each lattice edge of an A, and A within it of a B.
+
+        They are of the kept blocks, with the counts of each cell multiplied by ``factor``.
+        """
+        kept = np.zeros(self.frames.size, bool)
+        kept[keep] = True
+        within = np.append(0, np.cumsum(self.counts.sum(axis=0, where=kept[:, None]) * factor))
+        centres = [[self.totals[name][kept].sum() or np.nan] for name in ("n_a", "n_b")]
+        return (2 if self.like else 1) * within / np.array(centres)

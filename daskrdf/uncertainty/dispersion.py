@@ -10,29 +10,41 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..estimators.sample import INDEPENDENT, Dispersion, Sample, binned
 from .correlation import correlation
+from .teams import Disagreement
 
 _LADDER = (768, 384, 192, 96, 48, 24, 12, 6)  # bins across the sampled range
 _PRIOR_WEIGHT = 10  # degrees of freedom given to the belief that points are independent
 _LEAST_RATIO = 0.2
+_GROUPS = 4  # of blocks, beyond which teams tell what lasts
+ROUGH = 1.6  # a total that is rougher than this times independent points holds repeated ones
 _ORDER = 7  # of the divided differences that take the signal out of a cumulative count
 
 
-def dispersion(sample: Sample) -> Dispersion:
+def dispersion(sample: Sample, teams: Disagreement | None = None) -> Dispersion:
     if not sample.total.any():
         return INDEPENDENT
-    prior = repeats(sample)
+    start, stop = sample.occupied
+    cells, prior, n = (stop - start) / np.array(_LADDER), repeats(sample), len(sample.counts)
+    slow = witnessed = by_team = np.zeros(cells.size)
+    if teams is not None:
+        group = np.arange(n) * _GROUPS // n
+        slow, witnessed = teams.dispersion(group, 1.0, cells)
+        by_team = teams.dispersion(group, 0.0, cells)[0] * (1 - teams.trust(0))
     ratios: list[float] = []
-    for n_bins in _LADDER:
-        measured, freedom = scatter(sample, n_bins)
+    for i, n_bins in enumerate(_LADDER):
+        in_time, freedom = scatter(sample, n_bins)
+        trust = 1.0 if teams is None else teams.trust(freedom / (n_bins - 1))
+        measured = trust * (in_time * (freedom > 0) + slow[i]) + (1 - trust) * by_team[i]
+        freedom = max(freedom, witnessed[i])
         ratio = (freedom * measured + _PRIOR_WEIGHT * prior) / (freedom + _PRIOR_WEIGHT)
-        if ratio > 10 and ratio > 10 * max(rough := _roughness(sample, n_bins, np.inf), prior):
-            # The total is far smoother than such noise would leave it, so the blocks differ for
-            # another reason: a drift, or groups of values put one after the other.
-            ratios += [max(rough, prior)] * (len(_LADDER) - len(ratios))
+        shown = max(by_team[i], prior)
+        if ratio > 10 * shown and ratio > 10 * (rough := _roughness(sample, n_bins, np.inf)):
+            # The total is far smoother than such noise would leave it, and the teams more alike.
+            # The blocks differ for another reason: a drift, or groups of values put in a row.
+            ratios += [max(rough, shown)] * (len(_LADDER) - len(ratios))
             break
         ratios.append(max(ratio, prior if prior > 1 else _LEAST_RATIO))
-    start, stop = sample.occupied
-    return Dispersion((stop - start) / np.array(_LADDER), np.array(ratios))
+    return Dispersion(cells, np.array(ratios))
 
 
 def scatter(sample: Sample, n_bins: int) -> tuple[float, float]:
@@ -79,7 +91,7 @@ def repeats(sample: Sample) -> float:
     too, but not on every scale, so the lesser estimate is taken.
     """
     rough = min(fine_roughness(sample))
-    return rough if rough > 1.6 else 1.0
+    return rough if rough > ROUGH else 1.0
 
 
 def fine_roughness(sample: Sample) -> list[float]:

@@ -125,11 +125,12 @@ def test_the_universe_is_left_alone_and_its_transformations_are_heeded(monkeypat
     assert u.trajectory.frame == 7
 
 
-def test_one_frame_gives_a_curve_with_nan_errors(water):
-    with pytest.warns(DaskRDFWarning, match="one frame"):
-        result = daskrdf.rdf(water, species={"O": "name OW"}, frames=slice(1)).compute()
-    assert 2.5 < result.g.max() < 3.7
-    assert result[["g_err", "g_lower", "g_upper", "pmf_err"]].to_dataarray().isnull().all()
+def test_one_frame_gives_errors_from_its_particles(water):
+    options = {"species": {"O": "name OW"}, "r": np.linspace(2.6, 9, 50)}
+    result = daskrdf.rdf(water, frames=slice(1), **options).compute()
+    assert result.error_kind.item() == "particles"
+    assert (result[["g_err", "pmf_err", "coordination_err"]].to_dataarray() > 0).all()
+    assert (abs(result.g - daskrdf.rdf(water, **options).g) < 4 * result.g_err).all()
 
 
 def test_a_cut_off_beyond_half_the_box_counts_every_image_and_warns():

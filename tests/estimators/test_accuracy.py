@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from oracles import cluster_process, gas, universe
+from oracles import cluster_process, gas, moving_gas, universe
 from scipy.interpolate import CubicSpline
 
 import daskrdf
@@ -49,7 +49,7 @@ def tuned_histogram_error(sample):
     return min(errors)
 
 
-@pytest.mark.parametrize(("method", "limit"), [("piecewise", 1.1), ("spline", 0.85)])
+@pytest.mark.parametrize(("method", "limit"), [("piecewise", 0.85), ("spline", 0.75)])
 def test_errors_beside_a_tuned_histogram(method, limit):
     samples = [poisson_liquid(n, seed) for n in (2e5, 2e6, 2e7) for seed in range(4)]
     ratios = [fit_error(sample, method) / tuned_histogram_error(sample) for sample in samples]
@@ -71,14 +71,6 @@ def test_the_closest_pairs_of_a_gas_do_not_disturb_the_rest():
         worst.append(abs(curve(R) - 1).max())
     assert max(worst) < 0.05
     assert np.median(worst) < 0.01
-
-
-def moving_gas(n_frames, step, seed):
-    rng = np.random.default_rng(seed)
-    return universe(
-        rng.uniform(0, 10, (150, 3)) + np.cumsum(rng.normal(0, step, (n_frames, 150, 3)), axis=0),
-        10,
-    )
 
 
 @METHOD

@@ -38,14 +38,14 @@ def on_lattice(distances, refine=1):
 
 
 def test_the_lattice_is_a_resolution_and_not_a_bin_size(water):
-    """In units of g_err. Now and then a close decision on a split or a mode falls the other way."""
+    """In units of each method's g_err. Now and then a close decision falls the other way."""
     from_sorted, from_finer = [], []
     for first in range(0, 128, 16):
         frames = slice(first, first + 16, 4)
-        result = daskrdf.rdf(
-            water, species={"O": "name OW"}, r_max=12, frames=frames, r=R
-        ).compute()
-        distances, error = oxygen_distances(water, frames), rms(result.g_err.values)
+        options = {"species": {"O": "name OW"}, "r_max": 12, "frames": frames, "r": R}
+        result = daskrdf.rdf(water, **options).compute()
+        error = rms(daskrdf.rdf(water, method="van-zon-schofield", **options).g_err.values)
+        distances = oxygen_distances(water, frames)
         points, sample = np.concatenate(distances), on_lattice(distances)
         exact = (
             sorted_fit(points, points**-2.0, 12)(R) * (points**-2.0).sum() / sample.exposure.sum()
@@ -54,7 +54,7 @@ def test_the_lattice_is_a_resolution_and_not_a_bin_size(water):
         layout = split(data, (sample.occupied[0], 12_000), FitOptions(), data.textbook_quality)
         from_sorted.append(rms(build(data, layout, patch=True)[0](R) - exact) / error)
         finer = METHODS["piecewise"].fit(on_lattice(distances, 8), FitOptions()).curve(R)
-        from_finer.append(rms(finer - result.g.values[0]) / error)
+        from_finer.append(rms(finer - result.g.values[0]) / rms(result.g_err.values))
     assert max(np.median(from_sorted), np.median(from_finer)) < 0.15
     assert max(from_sorted + from_finer) < 1.5
 

@@ -8,7 +8,7 @@ import zarr
 from oracles import DATA, assert_same_distances, brute_force, gas
 
 import daskrdf
-from daskrdf import DaskRDFError, DaskRDFWarning
+from daskrdf import DaskRDFError
 
 
 def test_plain_xarray_finds_the_distances_under_the_trajectorys_frame_numbers(water, water_store):
@@ -68,8 +68,7 @@ def test_selections_equal_the_same_request_of_the_trajectory(
     )
     options = {"pairs": ["H-O"], "r_max": 5.3, "frames": slice(4, 30, 6)}
     check(daskrdf.rdf(samples, **options), **options)
-    with pytest.warns(DaskRDFWarning, match="one frame"):
-        check(daskrdf.rdf(samples.sel(frame=8, pair="O-O")), pairs=["O-O"], frames=slice(8, 9))
+    check(daskrdf.rdf(samples.sel(frame=8, pair="O-O")), pairs=["O-O"], frames=slice(8, 9))
 
 
 def test_changed_or_relabelled_samples_are_taken_as_they_are(water_store):
@@ -154,7 +153,7 @@ def test_bad_input_leaves_no_store(tmp_path):
 def test_other_stores_and_later_formats_are_refused(water_store, tmp_path):
     copy = shutil.copytree(water_store, tmp_path / "s.zarr")
     root = json.loads((copy / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 2
+    root["attributes"]["format_version"] = 3
     (copy / "zarr.json").write_text(json.dumps(root))
     zarr.create_group(tmp_path / "other.zarr")
     for path, message in (
@@ -170,14 +169,31 @@ def test_other_stores_and_later_formats_are_refused(water_store, tmp_path):
         daskrdf.rdf(water_store, r_max=9)
 
 
-def test_files_of_format_version_1_still_open(tmp_path):
-    shutil.unpack_archive(DATA / "format-1.zip", tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_files_of_format_version_1_still_open(version, tmp_path):
+    shutil.unpack_archive(DATA / f"format-{version}.zip", tmp_path)
     samples = daskrdf.open_samples(tmp_path / "samples.zarr")
+    assert samples.format_version == version
     positions = np.load(tmp_path / "positions.npy")
     expected = brute_force(positions[1], np.eye(3) * 6, range(20), range(20, 40), 3)
     assert_same_distances(samples.distance.sel(pair="A-B", frame=1).dropna("sample"), expected, 3)
     for method in ("piecewise", "spline", "histogram", "berg-harris"):
         saved = xr.load_dataset(tmp_path / f"{method}.nc")
-        evaluated = daskrdf.evaluate(saved, saved.r)
-        xr.testing.assert_allclose(evaluated[["g", "g_err"]], saved[["g", "g_err"]])
-    np.testing.assert_allclose(daskrdf.rdf(samples, r=saved.r).coordination, saved.coordination)
+        evaluated, names = daskrdf.evaluate(saved, saved.r), ["g", "g_err", "g_lower", "g_upper"]
+        xr.testing.assert_allclose(evaluated[names], saved[names])
+    result = daskrdf.rdf(samples, r=saved.r, method="histogram").compute()
+    saved = xr.load_dataset(tmp_path / "histogram.nc")
+    for name in ("coordination", "coordination_err", "g_err"):
+        np.testing.assert_allclose(result[name], saved[name])
+    daskrdf.save(saved, tmp_path / "a.html", tmp_path / "a.png")
+    assert "A around B" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
+def test_a_store_of_version_1_grows_in_its_own_format(tmp_path):
+    shutil.unpack_archive(DATA / "format-1.zip", tmp_path)
+    positions, store = np.load(tmp_path / "positions.npy"), tmp_path / "samples.zarr"
+    longer = np.concatenate([positions, np.random.default_rng(0).uniform(0, 6, positions.shape)])
+    source = daskrdf.Source(longer.astype(positions.dtype), box=6, types=["A"] * 20 + ["B"] * 20)
+    samples = daskrdf.extract(source, store, append=True)
+    assert (samples.format_version, samples.sizes["frame"]) == (1, len(longer))
+    np.testing.assert_allclose(daskrdf.rdf(store).coordination, daskrdf.rdf(source).coordination)

@@ -144,6 +144,6 @@ def test_the_old_content_survives_a_failed_append(tmp_path, monkeypatch, share):
 
 def test_what_cannot_fit_is_refused_at_once(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10_000))
-    with pytest.raises(DaskRDFError, match=r"would take about 6\d\.\d+ kiB.*call rdf"):
+    with pytest.raises(DaskRDFError, match=r"would take about 8\d\.\d+ kiB.*call rdf"):
         daskrdf.extract(gas(), tmp_path / "s.zarr")
     assert not list(tmp_path.iterdir())

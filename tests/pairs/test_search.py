@@ -14,7 +14,9 @@ PAIRS = (("A", "A"), ("A", "B"), ("B", "B"))
 
 
 def distances(neighbours, pair, **options):
-    return np.concatenate([np.empty(0, np.float32), *neighbours.distances(pair, **options)])
+    return np.concatenate(
+        [np.empty(0, np.float32), *(found for found, _ in neighbours.distances(pair, **options))]
+    )
 
 
 def one_species(positions, vectors, r_max):
@@ -117,6 +119,8 @@ def test_lattice_is_fine_and_ends_at_the_cut_off(r_max):
 
 def test_distances_of_a_large_frame_come_in_bounded_batches():
     positions = np.random.default_rng(0).uniform(0, 40, (20_000, 3))
-    sizes = [batch.size for batch in one_species(positions, np.eye(3) * 40, 6).distances(0, 10_000)]
+    sizes = [
+        batch.size for batch, _ in one_species(positions, np.eye(3) * 40, 6).distances(0, 10_000)
+    ]
     assert sum(sizes) == pytest.approx(20_000**2 / 2 * 4 / 3 * np.pi * 6**3 / 40**3, rel=0.005)
     assert max(sizes) < 20_000

@@ -11,6 +11,8 @@ from scipy.sparse import csr_array
 
 from ...errors import DaskRDFError, warn
 from ...pairs.search import PairSearch
+from ...pairs.teams import Teams
+from ...particles.witnesses import Witnesses
 from ..sources.trajectory import Frame
 from .centres import Centres
 from .species import Species, unlisted_labels
@@ -59,6 +61,7 @@ class Selector:
         self._fixed = {
             name: self._select(one) for name, one in wish.species.items() if not one.updating
         }
+        self._teams: dict[str, Teams] = {}  # of the fixed species, once they are dealt
 
     @classmethod
     def of_frame(
@@ -102,6 +105,10 @@ class Selector:
             return topology.units(exclude), None
         return np.arange(topology.n_atoms), topology.within_bonds(exclude) if exclude else None
 
+    @cached_property
+    def _witnesses(self) -> Witnesses:
+        return Witnesses.of(self.topology.universe, self.topology.bonds)
+
     def _select(self, species: Species) -> tuple[np.ndarray, Centres | None]:
         atoms = species.atoms(self.topology.universe, self._wish.index)
         wanted = species.centres is not None and atoms.size
@@ -109,12 +116,15 @@ class Selector:
 
     def _combine(self, chosen: dict[str, tuple[np.ndarray, Centres | None]]) -> Particles:
         (groups, partners), n_atoms = self._exclusions, self.topology.n_atoms
-        species, all_centres = {}, []
+        species, teams, all_centres = {}, {}, []
         identities: dict[bytes, int] = {}
         for name, (atoms, centres) in chosen.items():
             if not any(name in pair for pair in self._wish.pairs):
                 continue
             species[name] = atoms
+            teams[name] = self._teams.get(name) or self._witnesses.teams(
+                atoms if centres is None else centres.roots
+            )
             if centres is None:
                 continue
             species[name] = groups.size + np.arange(centres.roots.size)
@@ -132,7 +142,10 @@ class Selector:
                 )
             groups = np.append(groups, own)
         wish = self._wish
-        search = PairSearch(species, wish.pairs, groups.astype(np.int32), wish.r_max, partners)
+        self._teams = {name: own for name, own in teams.items() if name in self._fixed}
+        search = PairSearch(
+            species, wish.pairs, groups.astype(np.int32), wish.r_max, partners, teams
+        )
         return Particles(search, tuple(all_centres), n_atoms)
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import DaskRDFError
-from ...pairs.kernels import tally_rows
 from ...pairs.lattice import Lattice
+from ...pairs.teams import ByTeam
 from ..selection.labels import choose_pairs, listing, pair_label
 from ..system import Record
 from .files import check_file
@@ -110,13 +110,12 @@ class Listed:
     def checksum(self) -> int:
         return crc(*self.lists, np.array(self.volume))
 
-    def count(self, lattice: Lattice, counts: np.ndarray) -> None:
+    def count(self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam | None = None) -> None:
         for values, row in zip(self.lists, counts, strict=True):
-            first, size = np.zeros(1, np.int64), np.array([values.size])
-            tally_rows(values[None], first, size, lattice.r_max, lattice.cells_per_length, row)
+            lattice.count(values[None], np.zeros(1, np.int64), np.array([values.size]), row)
 
-    def distances(self, pair: int, batch: int = 0) -> Iterator[np.ndarray]:
-        yield self.lists[pair]
+    def distances(self, pair: int, batch: int = 0) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        yield self.lists[pair], np.zeros(self.lists[pair].size, np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +140,10 @@ class ListedJob:
                 )
             near = [values[values < np.float32(self.r_max)] for values in lists]
             eligible, n_a, n_b = self.tables[:, :, frame.number]
-            record = Record(eligible, n_a, n_b, frame.volume, np.inf, frame.time, checksum)
+            none = np.zeros_like(n_a)
+            record = Record(
+                eligible, n_a, n_b, frame.volume, np.inf, none, none, frame.time, checksum
+            )
             yield Listed(frame.number, near, frame.volume, frame.time), record
 
 

@@ -14,7 +14,7 @@ from zarr.storage import FsspecStore, LocalStore
 from ...errors import DaskRDFError, one_line
 
 FORMAT = "daskrdf-samples"
-VERSION = 1
+VERSION = 2
 
 
 class Column(NamedTuple):
@@ -38,6 +38,17 @@ COLUMNS = {
     "time": Column(("frame",), "float64", np.nan, "time of the frame", "{time}"),
     "checksum": Column(("frame",), "int64", -1, "CRC-32 of the positions and the box"),
 }
+# Stores of version 1 have none of these.
+TEAM_COLUMNS = {
+    "teams": Column(("pair", "frame", "sample"), "uint8", 255, "16 × A's team + B's team"),
+    "molecules_a": Column(("pair", "frame"), "int64", -1, "molecules in the first species' teams"),
+    "molecules_b": Column(("pair", "frame"), "int64", -1, "molecules in the second species' teams"),
+}
+
+
+def columns_of(attrs: Any) -> dict[str, Column]:
+    """Of a store with these attributes."""
+    return COLUMNS | (TEAM_COLUMNS if attrs["format_version"] > 1 else {})
 
 
 @dataclass(frozen=True)

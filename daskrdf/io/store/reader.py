@@ -17,7 +17,7 @@ from zarr.core.sync import sync
 
 from ...errors import DaskRDFError, one_line
 from ..sources.trajectory import not_visible
-from .format import COLUMNS, Location, array_in, check_finished
+from .format import Location, array_in, check_finished, columns_of
 
 _LAYER = "read-samples"
 _SELECTING_LAYERS = ("getitem-", "shuffle-")
@@ -42,7 +42,8 @@ def open_samples(
     if group is None:
         raise DaskRDFError(f"there is no store at {store}; check the name, or run extract first")
     check_finished(group.attrs, os.fspath(store))
-    reader = StoreReader(location, {name: array_in(group, name) for name in COLUMNS})
+    columns = columns_of(group.attrs)
+    reader = StoreReader(location, {name: array_in(group, name) for name in columns})
 
     labels = {
         name: read_whole(location, array_in(group, name), np.s_[:])
@@ -58,7 +59,7 @@ def open_samples(
     }
     token = os.urandom(16).hex()
     variables = {
-        name: (COLUMNS[name].dims, _lazy(reader, name, token), dict(array.attrs))
+        name: (columns[name].dims, _lazy(reader, name, token), dict(array.attrs))
         for name, array in reader.arrays.items()
     }
     samples = xr.Dataset(variables, coords, dict(group.attrs))
@@ -76,16 +77,16 @@ class StoreReader:
     def table(self, name: str, *index: Any) -> np.ndarray:
         return read_whole(self.location, self.arrays[name], index)
 
-    def distances(
-        self, pair: int, frames: slice, count: np.ndarray
+    def samples(
+        self, name: str, pair: int, frames: slice, count: np.ndarray
     ) -> Iterator[tuple[int, np.ndarray]]:
         """Yield (first sample, values) for frames of one row, as far as ``count`` has any.
 
         The values are valid until the next are asked for.
         """
-        array = self.arrays["distance"]
+        array = self.arrays[name]
         _, height, width = array.chunks
-        chunk = np.empty((height, width), np.float32)
+        chunk = np.empty((height, width), array.dtype)
         rows = slice(frames.start % height, frames.start % height + count.size)
         for start in range(0, int(count.max()), width):
             corner = (pair, frames.start, start)
@@ -102,9 +103,9 @@ class StoreReader:
 def _decode(array: zarr.Array, stored: np.ndarray, chunk: np.ndarray) -> bool:
     """Undo the codecs that `extract` uses, straight into ``chunk``. This saves Zarr's copies."""
     codecs: Any = array.metadata.to_dict()["codecs"]
-    if [codec["name"] for codec in codecs] != ["bytes", "blosc", "crc32c"] or array.dtype != "<f4":
+    if [codec["name"] for codec in codecs] != ["bytes", "blosc", "crc32c"]:
         return False
-    little = codecs[0]["configuration"]["endian"] == "little" and np.little_endian
+    little = codecs[0].get("configuration", {}).get("endian") != "big" and np.little_endian
     body, check = stored[:-4], int.from_bytes(stored[-4:].tobytes(), "little")
     size = int.from_bytes(body[4:8].tobytes(), "little")  # as Blosc's header gives it
     if not little or size != chunk.nbytes or google_crc32c.value(body) != check:
@@ -122,7 +123,7 @@ def untouched_reader(samples: xr.Dataset) -> StoreReader | None:
     origin = samples.encoding.get("source")
     if not isinstance(origin, _Origin) or not {"store_pair", "store_frame"} <= set(samples.coords):
         return None
-    for name in COLUMNS:
+    for name in origin.reader.arrays:
         values = samples[name].data if name in samples else None
         if not isinstance(values, da.Array):
             return None
@@ -168,9 +169,7 @@ def _root(name: str, token: str) -> str:
 def _lazy(reader: StoreReader, name: str, token: str) -> da.Array:
     """A Dask array whose chunks are whole Zarr chunks, many at a time."""
     array = reader.arrays[name]
-    wanted = (
-        (1, "auto", "auto") if name == "distance" else (*array.shape[:-1], 64 * array.chunks[-1])
-    )
+    wanted = (1, "auto", "auto") if array.ndim == 3 else (*array.shape[:-1], 64 * array.chunks[-1])
     chunks = da.core.normalize_chunks(
         wanted, array.shape, dtype=array.dtype, previous_chunks=array.chunks
     )
@@ -187,9 +186,9 @@ class _Checked:
         self.shape, self.dtype, self.ndim = array.shape, array.dtype, array.ndim
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        if self._name != "distance":
+        if self.ndim < 3:
             return self._reader.table(self._name, *index)
-        location, array = self._reader.location, self._reader.arrays["distance"]
+        location, array = self._reader.location, self._reader.arrays[self._name]
         values = _read(location, array, index)
         for pair, frame, start in _corners(array, index):
             if not _exists(array, (pair, frame, start)):

@@ -21,12 +21,12 @@ from zarr.storage import StorePath
 from ..selection.labels import pair_label
 from ..sources.trajectory import Frames, not_visible
 from ..system import Record, Searched
-from .format import COLUMNS, FORMAT, VERSION, Location, array_in
+from .format import FORMAT, TEAM_COLUMNS, VERSION, Location, array_in, columns_of
 from .reader import chunk_key
 
 # Bit-shuffled LZ4 saves a fifth on distances and nearly all on padding, and is faster than zstd.
 _CODECS = (BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle"), Crc32cCodec())
-COMPRESSED_BYTES_PER_SAMPLE = 3.3
+COMPRESSED_BYTES_PER_SAMPLE = 3.9
 _CHUNK_OVERHEAD = 150_000  # the samples that could be read in the time that opening a chunk takes
 _UNBOUNDED = 2**50
 _STOP = "stop"
@@ -65,7 +65,7 @@ def create(
     }
     sizes = {"pair": len(pairs), "frame": 0, "sample": 0}
     steps = {"pair": len(pairs), "frame": chunks[0]}
-    for name, column in COLUMNS.items():
+    for name, column in columns_of(marks).items():
         described = {"long_name": column.description}
         if column.units:
             described["units"] = column.units.format(**units)
@@ -74,7 +74,9 @@ def create(
         group.create_array(
             name,
             shape=tuple(sizes[dim] for dim in column.dims),
-            chunks=(1, *chunks) if name == "distance" else tuple(steps[d] for d in column.dims),
+            chunks=(1, *chunks)
+            if "sample" in column.dims
+            else tuple(steps[d] for d in column.dims),
             dtype=column.dtype,
             fill_value=column.fill,
             compressors=_CODECS,
@@ -113,10 +115,10 @@ class StoreWriter:
         group = self.location.group(writable=True)
         if group is None:
             raise not_visible(self.location.address)
-        views = {}
-        for name in (*COLUMNS, "frame"):
+        views, columns = {}, columns_of(group.attrs)
+        for name in (*columns, "frame"):
             array = array_in(group, name)
-            dims = COLUMNS[name].dims if name in COLUMNS else (name,)
+            dims = columns[name].dims if name in columns else (name,)
             sizes = {"pair": array.shape[0], "frame": self.n_frames, "sample": n_samples}
             metadata = array.metadata.to_dict() | {"shape": tuple(sizes[dim] for dim in dims)}
             view = zarr.Array.from_dict(StorePath(array.store, name), metadata)
@@ -143,10 +145,11 @@ class StoreWriter:
         count = np.zeros_like(record.eligible)
         for pair in range(count.shape[0]):
             rows = [_Row(neighbours.distances(pair, 2**17)) for neighbours, _ in frames]
-            _write_distances(views["distance"], pair, place, rows)
+            _write_distances(views, pair, place, rows)
             count[pair] = [row.taken for row in rows]
         for name, values in record._asdict().items():
-            views[name][..., place] = values
+            if name in views:
+                views[name][..., place] = values
         views["count"][:, place] = count
         return count
 
@@ -165,37 +168,42 @@ class StoreWriter:
 
 
 class _Row:
-    """The distances of one pair in one frame, handed out a chunk's width at a time."""
+    """The distances and tags of one pair in one frame, handed out a chunk's width at a time."""
 
-    def __init__(self, batches: Iterator[np.ndarray]) -> None:
+    def __init__(self, batches: Iterator[tuple[np.ndarray, np.ndarray]]) -> None:
         self._batches = batches
-        self._left = np.empty(0, np.float32)
+        self._left = np.empty(0, np.float32), np.empty(0, np.int32)
         self.taken = 0
 
-    def fill(self, out: np.ndarray) -> int:
+    def fill(self, distances: np.ndarray, tags: np.ndarray) -> int:
         n = 0
-        while n < out.size:
-            if not self._left.size:
+        while n < tags.size:
+            if not self._left[0].size:
                 batch = next(self._batches, None)
                 if batch is None:
                     break
                 self._left = batch
-            part, self._left = self._left[: out.size - n], self._left[out.size - n :]
-            out[n : n + part.size] = part
-            n += part.size
-        out[n:] = np.nan
+            some = min(tags.size - n, self._left[0].size)
+            distances[n : n + some], tags[n : n + some] = (left[:some] for left in self._left)
+            self._left = self._left[0][some:], self._left[1][some:]
+            n += some
+        distances[n:], tags[n:] = np.nan, TEAM_COLUMNS["teams"].fill
         self.taken += n
         return n
 
 
-def _write_distances(array: zarr.Array, pair: int, place: slice, rows: list[_Row]) -> None:
+def _write_distances(views: dict[str, Any], pair: int, place: slice, rows: list[_Row]) -> None:
     """Write chunks while there are distances, and blank those that an earlier attempt left."""
-    width = array.chunks[2]
-    block = np.empty((1, len(rows), width), np.float32)
-    for start in range(0, _UNBOUNDED, width):
-        filled = sum(row.fill(out) for row, out in zip(rows, block[0], strict=True))
+    array = views["distance"]
+    shape = (1, len(rows), array.chunks[2])
+    distances, tags = np.empty(shape, np.float32), np.empty(shape, np.uint8)
+    for start in range(0, _UNBOUNDED, shape[2]):
+        filled = sum(map(_Row.fill, rows, distances[0], tags[0]))
         if not filled and not sync(
             array.store.exists(chunk_key(array, (pair, place.start, start)))
         ):
             return
-        array[pair : pair + 1, place, start : start + width] = block
+        index = np.s_[pair : pair + 1, place, start : start + shape[2]]
+        array[index] = distances
+        if "teams" in views:
+            views["teams"][index] = tags

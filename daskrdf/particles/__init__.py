@@ -1,0 +1,1 @@
+"""What the atoms of a frame add up to."""

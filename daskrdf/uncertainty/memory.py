@@ -1,0 +1,104 @@
+"""How long a run remembers: what its frames are worth, and whether it is too short or drifts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..estimators.sample import Sample
+from .correlation import Correlation, correlation
+from .dispersion import ROUGH, deviations, fine_roughness, scatter, variance_of_parts
+
+_LEAST_BINS, _MOST_BINS = 10, 40
+_SHORT_RUN = 12  # independent stretches
+_EVIDENCE = 4  # standard errors, that neighbouring blocks are alike
+_ALIKE = 0.35  # frames that vary by less than this times independent points may be one frame
+_MOST_FROZEN = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """Of the blocks of one sample."""
+
+    found: Correlation | None = None
+    inefficiency: float = 1.0  # frames per independent frame
+    hidden: float = 1.0  # the variance of the total over what the blocks show of it
+    short: bool = False
+    drifts: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        sample: Sample,
+        frames: np.ndarray,
+        singles: Sample | None,
+        freedom: int,
+        plain: int | None,
+    ) -> "Memory":
+        """``frames`` is the length of each block, and ``plain`` the groups of a plain jackknife.
+
+        ``singles`` are some single frames, whose scatter tells what one frame is worth when blocks
+        hold several. The correlation is measured on about as many bins as the fit has degrees of
+        ``freedom``, since broad features are the slow ones.
+        """
+        n, n_frames = frames.size, frames.sum()
+        n_bins = int(np.clip(freedom, _LEAST_BINS, _MOST_BINS))
+        series = deviations(sample, n_bins) if sample.total.any() else np.empty((n, 0))
+        if len(series) < 2 or not series.size:
+            return cls()
+        found = correlation(series)
+
+        # The variance of one frame, as far as it shows within the run; 1 for independent points.
+        shown, inefficiency = np.nan, found.long_run
+        if frames.max() == 1 or singles is not None:  # with no singles a frame is one point
+            shown = variance_of_parts(sample, singles or sample, n_bins) / n_frames
+            of_frame = shown + found.long_run / n_frames
+            inefficiency = found.long_run / of_frame if of_frame else 1.0
+        if frames.max() == 1:
+            inefficiency = found.inefficiency
+
+        # What the counts should vary by and the blocks do not is frozen for the whole run. The
+        # roughness of the total says what they should vary by; in a short run, failing that, a
+        # frame is taken to be independent points.
+        hidden = _roughness_over_scatter(sample)
+        slowness = min(found.inefficiency * hidden, n)
+        alike = found.evidence > _EVIDENCE or hidden > 1 or shown < _ALIKE * (n - 1) / n
+        short = alike and 1 + min(n / 8, 1) < slowness > n / max(_SHORT_RUN, plain or 0)
+        if short and plain is None and hidden == 1 and shown < 1:
+            hidden = float(np.clip(n_frames * (1 - shown) / found.long_run, 1, _MOST_FROZEN))
+        inefficiency = float(np.clip(inefficiency * hidden, 1, n_frames))
+        return cls(found, inefficiency, hidden, short, len(series) >= 8 and _drifts(series))
+
+    @property
+    def blocks(self) -> float:
+        """How many blocks are worth one independent block."""
+        return 1.0 if self.found is None else self.found.inefficiency
+
+    def missed_by(self, n_groups: int) -> float:
+        """The variance of the mean over what the scatter of that many correlated groups shows."""
+        if self.found is None:
+            return 1.0
+        whole, part = (self.found.variance_of_mean(self.found.n / k) for k in (1, n_groups))
+        return whole * (n_groups - 1) / (part - whole) if part > whole > 0 else 1.0
+
+
+def _roughness_over_scatter(sample: Sample) -> float:
+    """The factor by which blocks that repeat one another understate the variance."""
+    seen, freedom = scatter(sample, 400)
+    if freedom and seen < 1e-12:
+        return np.inf
+    least, most = sorted(fine_roughness(sample))
+    # Repeated points are as rough on every fine scale; rounded coordinates are not.
+    return least / seen if freedom and max(2 * seen, ROUGH) < least and most < 2 * least else 1.0
+
+
+def _drifts(series: np.ndarray) -> bool:
+    """Whether a straight line in time explains far more than the scatter around it allows."""
+    time = np.linspace(-1, 1, len(series))
+    time /= np.sqrt((time**2).sum())
+    slopes = np.einsum("b,bi->i", time, series)
+    rest = series - time[:, None] * slopes
+    found = correlation(rest)
+    own = np.maximum(rest.var(axis=0) * found.inefficiency, found.long_run)
+    limit = 4 + 20 / series.shape[1]
+    pooled = (slopes**2).mean() > limit * found.long_run
+    return bool(found.long_run > 1e-12 and (pooled or (slopes**2 > 36 * own).any()))

@@ -1,0 +1,27 @@
+"""The error of g where a run saw few pairs or none, which no replicate can show.
+
+Every replicate is 0 where there is no pair. Yet one more pair might have stayed there.
+"""
+
+import numpy as np
+
+from ..estimators.pspline import DEGREE
+from ..estimators.sample import Curve, Sample
+from ..estimators.spline import Spline
+
+_WINDOW = 0.05  # in ln r, to each side: about a shell
+_REACH = 0.15  # in ln r: the width of the Gaussian with which the error fades into the core
+_MOST = 0.7
+_KNOTS = 33
+
+
+def unseen(sample: Sample, lasting: float) -> Curve:
+    """What one pair, worth ``lasting`` counts, would add to g, times the chance of seeing none."""
+    first, last = sample.edges[sample.occupied[0] + 1], sample.edges[-1]
+    knots = np.geomspace(first * np.exp(-3 * _REACH), last, _KNOTS)
+    r = np.convolve(np.pad(knots, DEGREE - 1, mode="edge"), np.ones(DEGREE) / DEGREE, "valid")
+    windows = np.minimum(np.multiply.outer(np.exp([-_WINDOW, _WINDOW]), r), last)
+    found, ideal = (counts[0] / lasting for counts in sample.rebin(windows))
+    log = -np.log(ideal + 1 / _MOST) - np.minimum(found, 30)
+    log -= (np.minimum(np.log(r / first), 0) / _REACH) ** 2 / 2
+    return Spline((knots,), (log.round(3),), knots[:1], np.zeros(1))
