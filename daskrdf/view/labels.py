@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import stdtrit
 
 from ..api.fits import thermal_energy
 from ..physics.pmf import DENSITY_NAMES, RDF_NAMES
@@ -62,8 +61,10 @@ def band_of(one: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray] | None:
         )
         unsampled = np.where(one[name].isnull(), np.nan, 0)
         return unsampled - kt * np.log(low), unsampled - kt * np.log(high)
-    if f"{name}_err" in one and "n_blocks" in one:
-        half = stdtrit(int(one["n_blocks"]) - 1, 0.975) * one[f"{name}_err"].values
+    if f"{name}_err" in one and f"{density}_upper" in one:
+        # Student's t is that of the density's band, which knows of the teams too.
+        factor = ((one[f"{density}_upper"] - one[density]) / one[f"{density}_err"]).median()
+        half = float(factor) * one[f"{name}_err"].values
         return one[name].values - half, one[name].values + half
     return None
 

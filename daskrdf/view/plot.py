@@ -16,6 +16,7 @@ from ..io.selection.labels import listing
 from .labels import axis_of, band_of, each_curve, energy_limits, names_of, title_of
 
 _MOST_OVERLAID = 10  # the colours that matplotlib has
+_MOST_PAIRS = 4  # that one scale suits
 _TEXT: dict[str, Any] = {"parse_math": False}  # a $ in a label is a $
 
 Curves = list[tuple[str, xr.Dataset]]
@@ -34,7 +35,8 @@ def plot(
     ax
         Axes to draw on.
     grid
-        One panel for each pair, holding its runs and windows. More than ten curves always get it.
+        One panel for each pair, with its own scale, holding its runs and windows. Five pairs or
+        more, or more than ten curves, always get it.
     """
     return _plot(result, what, ax, grid, _shown_figure)
 
@@ -69,9 +71,7 @@ def plot_fit(result: xr.Dataset, pair: str | None = None) -> Figure:
                 middle, 0.96, piece.n_modes, transform=along, ha="center", color="0.4", clip_on=True
             )
     top.set_xlim(float(x.min()), float(x.max()))
-    summary = (
-        f"{int(one['n_pieces'])} pieces, {int(one['n_modes'])} modes, Q = {float(one['q']):.2f}"
-    )
+    summary = f"{int(one['n_pieces'])} pieces, {int(one['n_modes'])} modes"
     top.set_title(f"{label}: {one.attrs['method']}, {summary}", **_TEXT)
     return figure
 
@@ -79,7 +79,7 @@ def plot_fit(result: xr.Dataset, pair: str | None = None) -> Figure:
 def write_figure(result: xr.Dataset, path: Path) -> None:
     """Both curves for every label, with no window and no state left in pyplot."""
     curves = each_curve(result)
-    if len(curves) <= _MOST_OVERLAID:
+    if not _crowded(curves):
         figure = _plot(result, None, None, False, Figure)
     else:
         figure = Figure(figsize=_grid_shape(_panels(curves))[2] * [2, 1], layout="constrained")
@@ -114,7 +114,7 @@ def _plot(
     if ax is not None:
         _draw(ax, curves, names[0], legend=True)
         return ax.get_figure(root=True)  # type: ignore[return-value]
-    if grid or len(curves) > _MOST_OVERLAID:
+    if grid or _crowded(curves):
         figure = new(figsize=_grid_shape(_panels(curves))[2], layout="constrained")
         _grid(figure, _panels(curves), names[0])
         return figure
@@ -122,6 +122,11 @@ def _plot(
     for i, name in enumerate(names):
         _draw(figure.add_subplot(1, len(names), i + 1), curves, name, legend=i == 0)
     return figure
+
+
+def _crowded(curves: Curves) -> bool:
+    pairs = {str(one["pair"].values[()]) for _, one in curves if "pair" in one.coords}
+    return len(curves) > _MOST_OVERLAID or len(pairs) > _MOST_PAIRS
 
 
 def _panels(curves: Curves) -> dict[str, Curves]:

@@ -71,7 +71,8 @@ def write_report(result: xr.Dataset, path: Path) -> None:
 {Resources(mode="inline", components=["bokeh", "bokeh-widgets"], log_level="warn").render_js()}
 </head><body><h1>{title}</h1>
 <p class="note">The shading is the 95 % band. Dots are the histogram behind the fit, and dotted
-lines the starts of its pieces. Errors in the table are one standard error.</p>
+lines the starts of its pieces. Errors in the table are one standard error. The typical error is
+that of the whole curve, as a share of it.</p>
 {_warnings(result)}{plots}
 <h2>{"First coordination shells" if is_rdf else "Fit"}</h2>
 <div id="shells"><table><thead>{_row("th", header)}</thead>

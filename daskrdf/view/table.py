@@ -4,15 +4,18 @@ import math
 
 import xarray as xr
 
-from .labels import axis_of, each_curve
+from ..api.fits import upgraded
+from .labels import axis_of, each_curve, names_of
 
 
 def summary_rows(result: xr.Dataset) -> list[list[str]]:
     """The header and the rows, as text: the first shell of each pair, or a density's fit."""
     if axis_of(result) == "r":
         length = result["r"].attrs["units"]
-        header = ["pair", f"peak r ({length})", "g", f"minimum r ({length})", "g", "coordination"]
-        names = ["peak_r", "peak_g", "minimum_r", "minimum_g", "shell_coordination"]
+        header = ["pair A-B", f"peak r ({length})", "g", f"minimum r ({length})", "g"]
+        header += ["B around A", "A around B"]
+        names = ["peak_r", "peak_g", "minimum_r", "minimum_g"]
+        names += ["shell_coordination", "shell_coordination_reverse"]
         counts = {"effective frames": "n_effective"}
     else:
         header, names = ["sample"], []
@@ -22,14 +25,21 @@ def summary_rows(result: xr.Dataset) -> list[list[str]]:
             "pieces": "n_pieces",
             "modes": "n_modes",
         }
-    rows = [[*header, *counts, "fit Q"]]
-    for label, one in each_curve(result):
+    rows = [[*header, *counts, "typical error", "errors from"]]
+    for label, one in each_curve(upgraded(result)):
         values = [with_error(float(one[name]), float(one[f"{name}_err"])) for name in names]
         sizes = [f"{float(one[name]):.0f}" for name in counts.values()]
-        rows.append(
-            [" ".join(label.split()), *values, *sizes, with_error(float(one["q"]), math.nan)]
-        )
+        kind = str(one["error_kind"].values[()])
+        rows.append([" ".join(label.split()), *values, *sizes, typical_error(one), kind])
     return rows
+
+
+def typical_error(one: xr.Dataset) -> str:
+    """The error of the curve over the curve, both summed over the grid."""
+    name = names_of(one)[0]
+    total = float(one[name].sum())
+    share = float(one[f"{name}_err"].sum(skipna=False)) / total if total else math.nan
+    return "-" if math.isnan(share) else f"{float(f'{100 * share:.2g}'):g} %"
 
 
 def with_error(value: float, error: float) -> str:

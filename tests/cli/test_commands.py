@@ -38,9 +38,9 @@ def test_extract_and_rdf_equal_the_api(command, water_result):
         xr.testing.assert_equal(xr.load_dataset(name), water_result)
     assert stored[1].splitlines()[:4] == direct[1].splitlines()[:4]
     header, row = stored[1].splitlines()[:2]
-    assert all(word in header for word in ("peak", "minimum", "coordination", "fit Q"))
+    assert all(word in header for word in ("peak", "minimum", "B around A", "A around B", "error"))
     assert float(row.split()[1]) == pytest.approx(float(water_result.peak_r[0]), abs=1e-3)
-    assert row.count("±") == 5
+    assert row.count("±") == 6
 
 
 @pytest.mark.parametrize("where", [[], ["--workers", "1"]])

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib import pyplot
-from oracles import gas, needs_lammps, run_lammps
+from oracles import BRINE, gas, needs_lammps, run_lammps
 
 import daskrdf
 from daskrdf import DaskRDFError
@@ -55,8 +55,18 @@ def test_labels_stay_text(tmp_path):
         labels = list(dict.fromkeys(row["pair"] for row in csv.DictReader(file)))
     assert labels == ["'" * label.startswith("=") + label for label in result.pair.values]
     assert all(path.is_file() for path in tmp_path.iterdir())
-    legend = daskrdf.plot(result).axes[0].get_legend()
-    assert [text.get_text() for text in legend.get_texts()] == result.pair.values.tolist()
+    legend = daskrdf.plot(result.isel(pair=slice(4))).axes[0].get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == result.pair.values.tolist()[:4]
+    assert [axes.get_title() for axes in daskrdf.plot(result).axes] == result.pair.values.tolist()
+
+
+@pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
+def test_five_pairs_or_more_get_a_panel_and_a_scale_each():
+    result = daskrdf.rdf([BRINE / "nacl.tpr", BRINE / "nacl.xtc"], exclude="molecule").compute()
+    assert len(daskrdf.plot(result.isel(pair=slice(4))).axes) == 2
+    panels = daskrdf.plot(result.isel(pair=slice(5))).axes
+    tops = np.array([axes.get_ylim()[1] for axes in panels]) / result.g[:5].max("r").values
+    assert ((tops > 1) & (tops < 1.5)).all()
 
 
 def test_nothing_is_replaced_or_half_written(water_result, water_store, tmp_path, monkeypatch):
