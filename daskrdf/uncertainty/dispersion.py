@@ -34,8 +34,8 @@ def dispersion(sample: Sample, teams: Disagreement | None = None) -> Dispersion:
     for i, n_bins in enumerate(_LADDER):
         in_time, freedom = scatter(sample, n_bins)
         trust = 1.0 if teams is None else teams.trust(freedom / (n_bins - 1))
-        measured = trust * (in_time * (freedom > 0) + slow[i]) + (1 - trust) * by_team[i]
-        freedom = max(freedom, witnessed[i])
+        measured = trust * (in_time + slow[i]) + (1 - trust) * by_team[i]
+        freedom = max(freedom, witnessed[i]) if freedom or not trust else 0.0
         ratio = (freedom * measured + _PRIOR_WEIGHT * prior) / (freedom + _PRIOR_WEIGHT)
         shown = max(by_team[i], prior)
         if ratio > 10 * shown and ratio > 10 * (rough := _roughness(sample, n_bins, np.inf)):
