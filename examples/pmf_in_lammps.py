@@ -20,7 +20,7 @@ TEMPERATURE, R_MAX = 1.5, 3.5
 def simulate(folder, name, potential, seed):
     script = f"""
         units lj
-        lattice fcc 0.01
+        lattice fcc 0.004
         region box block 0 4 0 4 0 4
         create_box 1 box
         create_atoms 1 box
