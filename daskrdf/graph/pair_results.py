@@ -117,7 +117,7 @@ def _errors(
 
 
 def _no_errors(label: str, summary: Summary, request: Request) -> str:
-    in_time = "there is one frame" if summary.frames.sum() == 1 else "its frames do not differ"
+    in_time = "there is one frame" if summary.frames.sum() == 1 else "its frames hardly differ"
     if request.n_groups is not None:
         by_particle = "n_blocks asks for errors from time alone"
     elif not summary.teams:

@@ -13,6 +13,7 @@ _LEAST_GROUPS = 4
 _MOST_GROUPS = 16
 _GROUP_LENGTH = 2.7  # in units of the statistical inefficiency
 _MOST_RAISED = 30  # for the correlation that remains between groups
+_HANDFUL = 20
 _ROUNDING = 1e-6  # counts; teams that differ by less are alike, as in a perfect crystal
 
 
@@ -70,8 +71,7 @@ def plan(
         teams = None
     group = np.arange(n) * n_groups // n
     share = np.bincount(group, frames) / frames.sum()
-    several = np.count_nonzero(np.bincount(group, sample.exposure)) > 1
-    varies = bool(several and memory.hidden < np.inf and sample.total.any())
+    varies = memory.hidden < np.inf and _can_scatter(sample, group)
     weights = scale * (1 - share) ** 2 / share / max(n_groups - 1, 1)
 
     if teams is not None and (varies or teams.totals is None):
@@ -82,3 +82,12 @@ def plan(
             return Plan(group, in_time, memory, teams.factors(excess), teams.lasting)
     raised = weights * memory.hidden if varies else np.full(n_groups, np.nan)
     return Plan(group, raised, memory, np.empty((0, BINS)))
+
+
+def _can_scatter(sample: Sample, group: np.ndarray) -> bool:
+    """Not with one group, nor with a handful of distances of which each group has its share."""
+    found, exposure = (np.bincount(group, v) for v in (sample.counts.sum(axis=1), sample.exposure))
+    if np.count_nonzero(exposure) < 2:
+        return False
+    alike = np.allclose(found, exposure * found.sum() / exposure.sum(), atol=0)
+    return not (alike and sample.power and np.count_nonzero(sample.total) < _HANDFUL)

@@ -65,7 +65,8 @@ class Memory:
         short = alike and 1 + min(n / 8, 1) < slowness > n / max(_SHORT_RUN, plain or 0)
         if short and plain is None and hidden == 1 and shown < 1:
             hidden = float(np.clip(n_frames * (1 - shown) / found.long_run, 1, _MOST_FROZEN))
-        inefficiency = float(np.clip(inefficiency * hidden, 1, n_frames))
+        inefficiency = n_frames if hidden == np.inf else inefficiency * hidden
+        inefficiency = float(np.clip(inefficiency, 1, n_frames))
         return cls(found, inefficiency, hidden, short, len(series) >= 8 and _drifts(series))
 
     @property

@@ -115,7 +115,7 @@ class Disagreement:
             # Neighbours that trade places disagree, and leave the total as it was. The scatter in
             # time shows how much of their disagreement reaches it.
             near_total = tree.nearby(self._scatter(self.totals, group))[0]
-            gain = np.minimum(ratio(near_total, near_cell), 1)
+            gain = np.clip(ratio(near_total, near_cell), 0, 1)
         doubt, n_nodes = self._doubt(n_near), tree.nodes_by_level
         lacking = near_team - trust * near_cell * (1 + doubt + doubt**2 / 3)
         share = np.maximum(ratio(lacking, near_team), 0) * gain

@@ -164,7 +164,16 @@ def test_one_particle_that_never_moves_has_no_errors(n_frames):
     assert any("nothing shows the errors of A-B" in str(warning.message) for warning in caught)
     assert "too few particles" in result.warnings.item()
     assert result[ERRORS].to_dataarray().isnull().all()
-    assert 0.5 < result.g[0, -1] < 2
+    assert result.n_modes <= 6
+
+
+@pytest.mark.parametrize("step", [0, 0.01])
+def test_one_pair_that_stays_together_has_no_errors(step):
+    x = np.array([[1, 1, 1], [3, 1, 1]]) + np.random.default_rng(0).normal(0, step, (6, 2, 3))
+    with pytest.warns(DaskRDFWarning) as caught:
+        result = daskrdf.rdf(universe(x, 10)).compute()
+    assert any("nothing shows the errors" in str(warning.message) for warning in caught)
+    assert result[ERRORS].to_dataarray().isnull().all()
 
 
 def test_a_perfect_crystal_has_nan_errors_and_not_zeros():
