@@ -20,11 +20,15 @@ class Fourier:
         By parts, d_j = 2/(jπ) × the mean of cos jπu over the points, which are taken as spread
         evenly within their cells. Sums avoid BLAS, whose rounding depends on its threads.
         """
-        steps = np.diff(u)
-        density = np.divide(np.diff(cdf), steps, out=np.zeros(steps.size), where=steps > 0)
-        kinks = np.concatenate([[0], -np.diff(density), [0]])
+        kinks = np.concatenate([[0], _kinks(u, cdf), [0]])
         for j, sine in enumerate(_sines(np.pi * u), start=1):
             yield 2 / (j * np.pi) ** 2 * float(np.einsum("i,i", kinks, sine)), sine
+
+    @staticmethod
+    def first_terms(u: np.ndarray, cdf: np.ndarray, n: int) -> np.ndarray:
+        """The same coefficients, all at once."""
+        powers = np.vander(np.exp(1j * np.pi * u[1:-1]), n + 1, increasing=True)[:, 1:].imag
+        return 2 / (np.pi * np.arange(1, n + 1)) ** 2 * np.einsum("i,ij", _kinks(u, cdf), powers)
 
     @staticmethod
     def density(modes: np.ndarray, u: np.ndarray, slope: bool) -> np.ndarray:
@@ -58,6 +62,13 @@ class Chebyshev:
 
 
 BASES: dict[str, type[Fourier] | type[Chebyshev]] = {"fourier": Fourier, "chebyshev": Chebyshev}
+
+
+def _kinks(u: np.ndarray, cdf: np.ndarray) -> np.ndarray:
+    """By how much the density falls at each inner edge."""
+    steps = u[1:] - u[:-1]
+    density = np.divide(cdf[1:] - cdf[:-1], steps, out=np.zeros(steps.size), where=steps > 0)
+    return density[:-1] - density[1:]
 
 
 def _sines(angle: np.ndarray) -> Iterator[np.ndarray]:

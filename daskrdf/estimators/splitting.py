@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from .bases import BASES
+from .bases import BASES, Fourier
 from .goodness import kolmogorov_smirnov
 from .sample import Curve, FitOptions, Sample
 from .series import Series
@@ -50,13 +50,12 @@ class Distribution:
             yield coefficient, residual
 
     def coefficients(self, span: Span, n_modes: int, most_edges: int) -> np.ndarray:
-        """Of the first modes, quickly, from some of the edges."""
+        """Of the first cosines, quickly, from some of the edges."""
         n = span[1] - span[0]
         if not self.total(span):
             return np.ones(1)
         u, cdf = self._scaled(span, np.arange(min(n, most_edges) + 1) * n // min(n, most_edges))
-        terms = islice(BASES[self.basis].terms(u, cdf), min(n_modes, u.size - 2))
-        return np.array([1.0, *(coefficient for coefficient, _ in terms)])
+        return np.append(1, Fourier.first_terms(u, cdf, min(n_modes, u.size - 2)))
 
     def _scaled(self, span: Span, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Some edges of a piece and its distribution there, both from 0 to 1."""

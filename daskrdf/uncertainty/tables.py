@@ -57,12 +57,13 @@ class Tables:
 
     def rows(self, species: list[int]) -> Centred:
         """By the teams of one species of the pair, or of both. A pair then gives each team half."""
-        own, shares = self.sides[:, species], self.shares[:, species]
-        rows = (own - shares[..., None] * own.sum(axis=2, keepdims=True)).mean(axis=1)
+        own, shares = self.sides[:, species[0] : species[-1] + 1], self.shares[:, species]
+        sums = own.sum(axis=2)
+        rows = (own.sum(axis=1) - np.einsum("bsk,bsi->bki", shares, sums)) / len(species)
         kept = 1.0
         if len(species) == 2:
             kept = (1 + np.einsum("bkki->", self.both) / (self.both.sum() or 1)) / 2
-        seen = own.sum() / len(species) / self.totals.sum()
+        seen = sums.sum() / len(species) / self.totals.sum()
         dealt = np.count_nonzero(self.roster[:, species].any(axis=(0, 1)))
         return Centred(rows[:, :dealt], (kept - (shares.mean(axis=(0, 1)) ** 2).sum()) * seen)
 
