@@ -6,7 +6,7 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from ..estimators.quadrature import cumulative
-from ..physics.coordination import shell_end, shell_errors, shell_values
+from ..physics.coordination import shell_errors, shell_retained, shell_values
 from ..physics.shells import Shell, find_spike, first_shell
 from ..physics.summary import Summary
 from ..uncertainty.ensemble import Ensemble
@@ -99,16 +99,15 @@ def _errors(
 ) -> dict[str, Any]:
     remedy = "leave out the equilibration with frames (--frames)"
     warnings = fit.plan_warnings(label, plan, summary.frames.sum(), "frames", remedy)
+    teams = None if values["bonded"] else blocked.teams
     if plan.kind == "none" and blocked.sample.total.any():
         warnings.append(_no_errors(label, summary, request))
-    elif blocked.teams is not None and not values["bonded"]:
-        end = shell_end(summary, values["minimum_r"])
-        if (retained := blocked.teams.retained(end)) > _RETAINED:
-            warnings.append(
-                f"the first shell of {label} has hardly exchanged: about {min(retained, 1):.0%} of "
-                "its pairs last through the run. In a liquid, run longer: no error can show a "
-                "state that every particle is stuck in"
-            )
+    elif teams and (retained := shell_retained(summary, teams, values["minimum_r"])) > _RETAINED:
+        warnings.append(
+            f"the first shell of {label} has hardly exchanged: about {min(retained, 1):.0%} of its "
+            "pairs last through the run. In a liquid, run longer: no error can show a state that "
+            "every particle is stuck in"
+        )
     return (
         fit.error_variables(blocked, plan, ensemble, request)
         | shell_errors(summary, blocked.sample, values["shell"], plan, ensemble, request.x)

@@ -7,6 +7,7 @@ import numpy as np
 from ..estimators.sample import Curve, Sample
 from ..uncertainty.ensemble import Ensemble
 from ..uncertainty.jackknife import Plan
+from ..uncertainty.teams import Disagreement
 from .shells import Shell
 from .summary import Summary
 
@@ -56,11 +57,14 @@ def shell_errors(
     return {f"{name}_err": error for name, error in errors.items()}
 
 
-def shell_end(summary: Summary, minimum_r: float) -> int:
-    """The lattice edge where the first shell ends, or else where a particle has one neighbour."""
+def shell_retained(summary: Summary, teams: Disagreement, minimum_r: float) -> float:
+    """The share of the first shell's pairs that last through the run.
+
+    With no minimum to end it, the shell is any range in which a particle has one neighbour at most.
+    """
     if np.isfinite(minimum_r):
-        return int(np.searchsorted(summary.edges, minimum_r))
-    return int(np.searchsorted(summary.coordination().max(axis=0), 1))
+        return float(teams.retained(int(np.searchsorted(summary.edges, minimum_r)))[-1])
+    return float(teams.retained(int(np.searchsorted(summary.coordination().max(axis=0), 1))).max())
 
 
 def _measure(shell: Shell, curve: Curve, edges: np.ndarray, number: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ _LEAST_GROUPS = 4
 _MOST_GROUPS = 16
 _GROUP_LENGTH = 2.7  # in units of the statistical inefficiency
 _MOST_RAISED = 30  # for the correlation that remains between groups
+_SHELLS = 12  # within the cut-off: the scale on which the worth of a frame is judged
 _HANDFUL = 20
 _ROUNDING = 1e-6  # counts; teams that differ by less are alike, as in a perfect crystal
 
@@ -79,6 +80,8 @@ def plan(
         excess = teams.excess(group, trust)
         if trust or np.abs(excess.shifts).max() > _ROUNDING:
             in_time = trust * weights if trust else np.empty(0)
+            shell = np.array([sample.total.size / _SHELLS])
+            memory = memory.with_lasting(teams.dispersion(group, 1.0, shell)[0][0], frames.sum())
             return Plan(group, in_time, memory, teams.factors(excess), teams.lasting)
     raised = weights * memory.hidden if varies else np.full(n_groups, np.nan)
     return Plan(group, raised, memory, np.empty((0, BINS)))

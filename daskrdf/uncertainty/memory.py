@@ -1,6 +1,6 @@
 """How long a run remembers: what its frames are worth, and whether it is too short or drifts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ _SHORT_RUN = 12  # independent stretches
 _EVIDENCE = 4  # standard errors, that neighbouring blocks are alike
 _ALIKE = 0.35  # frames that vary by less than this times independent points may be one frame
 _MOST_FROZEN = 9
+_CLEARLY_LASTING = 0.3  # of the variance in time
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,16 @@ class Memory:
     def blocks(self) -> float:
         """How many blocks are worth one independent block."""
         return 1.0 if self.found is None else self.found.inefficiency
+
+    def with_lasting(self, variance: float, n_frames: float) -> "Memory":
+        """With frames worth less for a variance that outlasts the run, if it is more than noise.
+
+        It is given over that of independent points.
+        """
+        if self.found is None or variance < _CLEARLY_LASTING * self.found.long_run:
+            return self
+        raised = (1 + variance / max(self.found.long_run, 1e-12)) / min(self.hidden, 1e12)
+        return replace(self, inefficiency=min(self.inefficiency * max(raised, 1), n_frames))
 
     def missed_by(self, n_groups: int) -> float:
         """The variance of the mean over what the scatter of that many correlated groups shows."""

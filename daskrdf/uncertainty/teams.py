@@ -138,20 +138,20 @@ class Disagreement:
         found, nodes = (np.interp(np.log(cells), widths, v[:0:-1]) for v in excess[1:])
         return found, nodes * (self.nodes.shape[1] - 1)
 
-    def retained(self, cell: int) -> float:
-        """How alike the pairs within a lattice edge are in the run's first and last quarter.
+    def retained(self, cell: int) -> np.ndarray:
+        """How alike the pairs are in the run's first and last quarter, within radii up to ``cell``.
 
         It is 1 if none has changed, and 0 if they are no more alike than chance allows.
         """
-        edges = self.bounds[:: BINS // COARSE_BINS]
-        couples = self.couples[:, :, max(int(np.abs(edges - cell).argmin()), 1) - 1]
-        couples = couples[self.weights > 0] / self.weights[self.weights > 0, None]
-        if len(couples) < 2 or not couples.any():
-            return 0.0
-        n = -(-len(couples) // 4)
-        alike = (couples[:n].mean(axis=0) * couples[-n:].mean(axis=0)).sum()
-        alike /= (couples**2).sum(axis=1).mean()
-        return float(alike) if alike**2 * n * np.count_nonzero(couples.any(axis=0)) > 9 else 0.0
+        edges, counted = self.bounds[:: BINS // COARSE_BINS], self.weights > 0
+        couples = self.couples[counted, :, : max(int(np.abs(edges - cell).argmin()), 1)]
+        if len(couples) < 2:
+            return np.zeros(1)
+        couples, n = couples / self.weights[counted, None, None], -(-len(couples) // 4)
+        alike = (couples[:n].mean(axis=0) * couples[-n:].mean(axis=0)).sum(axis=0)
+        alike = ratio(alike, (couples**2).sum(axis=1).mean(axis=0))
+        alike *= alike**2 * n * np.count_nonzero(couples.any(axis=0), axis=0) > 9
+        return alike if n > 1 else alike[-1:]  # two frames can share a lone close pair by chance
 
     def _doubt(self, n_nodes: np.ndarray) -> np.ndarray:
         """The share of V_cell that chance may add. Thinning multiplies it, so it is left out."""

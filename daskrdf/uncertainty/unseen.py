@@ -12,6 +12,7 @@ from ..estimators.spline import Spline
 _WINDOW = 0.05  # in ln r, to each side: about a shell
 _REACH = 0.15  # in ln r: the width of the Gaussian with which the error fades into the core
 _MOST = 0.7
+_WALLED = 6  # with more pairs than this just beyond, an empty place is a wall and not chance
 _KNOTS = 33
 
 
@@ -23,5 +24,9 @@ def unseen(sample: Sample, lasting: float) -> Curve:
     windows = np.minimum(np.multiply.outer(np.exp([-_WINDOW, _WINDOW]), r), last)
     found, ideal = (counts[0] / lasting for counts in sample.rebin(windows))
     log = -np.log(ideal + 1 / _MOST) - np.minimum(found, 30)
+    beyond = np.diff(
+        sample.within(np.multiply.outer(np.exp([0, _REACH]), np.maximum(r, first))), axis=0
+    )
+    log -= np.log1p((beyond[0] / (_WALLED * lasting)) ** 2)
     log -= (np.minimum(np.log(r / first), 0) / _REACH) ** 2 / 2
     return Spline((knots,), (log.round(3),), knots[:1], np.zeros(1))

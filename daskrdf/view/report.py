@@ -20,7 +20,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask", "zarr", "MDAnalysis")
 _STYLE = """
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: .2em 1.3em .2em .4em; border-bottom: 1px solid #e2e5ea; }
-#shells { max-height: 24em; overflow: auto; } #shells td { white-space: nowrap; }
+#shells { font-size: .9em; max-height: 27em; overflow: auto; } #shells td { white-space: nowrap; }
 #shells th { position: sticky; top: 0; background: white; } #shells tbody tr { cursor: pointer; }
 #shells tbody tr:hover, #shells tr.shown { background: #e8f0fa; }
 #made td { overflow-wrap: anywhere; } #made th { white-space: nowrap; vertical-align: top; }
@@ -71,7 +71,7 @@ def write_report(result: xr.Dataset, path: Path) -> None:
 {Resources(mode="inline", components=["bokeh", "bokeh-widgets"], log_level="warn").render_js()}
 </head><body><h1>{title}</h1>
 <p class="note">The shading is the 95 % band. Dots are the histogram behind the fit, and dotted
-lines the starts of its pieces. Errors in the table are one standard error. The typical error is
+lines the starts of its pieces. Errors in the table are one standard error. Its column "error" is
 that of the whole curve, as a share of it.</p>
 {_warnings(result)}{plots}
 <h2>{"First coordination shells" if is_rdf else "Fit"}</h2>

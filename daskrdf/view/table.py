@@ -16,7 +16,7 @@ def summary_rows(result: xr.Dataset) -> list[list[str]]:
         header += ["B around A", "A around B"]
         names = ["peak_r", "peak_g", "minimum_r", "minimum_g"]
         names += ["shell_coordination", "shell_coordination_reverse"]
-        counts = {"effective frames": "n_effective"}
+        counts = {"eff. frames": "n_effective"}
     else:
         header, names = ["sample"], []
         counts = {
@@ -25,11 +25,11 @@ def summary_rows(result: xr.Dataset) -> list[list[str]]:
             "pieces": "n_pieces",
             "modes": "n_modes",
         }
-    rows = [[*header, *counts, "typical error", "errors from"]]
+    rows = [[*header, *counts, "error", "from"]]
     for label, one in each_curve(upgraded(result)):
         values = [with_error(float(one[name]), float(one[f"{name}_err"])) for name in names]
         sizes = [f"{float(one[name]):.0f}" for name in counts.values()]
-        kind = str(one["error_kind"].values[()])
+        kind = str(one["error_kind"].values[()]).replace(" and ", ", ")
         rows.append([" ".join(label.split()), *values, *sizes, typical_error(one), kind])
     return rows
 

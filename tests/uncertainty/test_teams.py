@@ -100,6 +100,7 @@ def test_they_reach_the_replicates_the_integrals_and_the_smoothing():
     u, options = moving_gas(64, 0.004, 0, **IONS), {"pairs": ["A-B"], "temperature": 300}
     both, plain = (daskrdf.rdf(u, n_blocks=n, **options).compute() for n in (None, 16))
     assert both.n_modes <= 3
+    assert both.n_effective < 1.5
 
     def errors(result):
         spread = result.g_replicates - result.g_replicates.mean("replicate")
