@@ -16,6 +16,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 
 import daskrdf
 
+SAMPLES = ("distance", "teams")
 CODECS = {
     "none": [],
     "LZ4, byte shuffle": [BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")],
@@ -69,7 +70,9 @@ def rare_pair(folder):
     result = daskrdf.rdf(path, method="histogram")
     print("| pair | distances | kB | ms to reduce |\n|---|---|---|---|")
     for i, (pair, count) in enumerate(samples["count"].sum("frame").to_pandas().items()):
-        size = sum(file.stat().st_size for file in path.glob(f"distance/c/{i}/*/*"))
+        size = sum(
+            file.stat().st_size for name in SAMPLES for file in path.glob(f"{name}/c/{i}/*/*")
+        )
         seconds, _ = best_time(result.g.sel(pair=pair).compute)
         print(f"| {pair} | {count:,} | {size / 1000:,.0f} | {1000 * seconds:.0f} |")
 

@@ -17,6 +17,10 @@ class Counts:
     edges: np.ndarray
     found: np.ndarray
     ideal: np.ndarray
+    centres: float  # over all frames
+
+    def coordination(self, r):
+        return np.interp(r, self.edges, np.append(0, np.cumsum(self.found))) / self.centres
 
     def histogram(self, edges):
         found, ideal = (

@@ -13,7 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from baselines import Counts, fixed_histogram, reference, rms, tuned_errors
+from baselines import fixed_histogram, reference, rms, tuned_errors
+from common import METHODS, fine_counts, geometric, show, spread_out
 from matplotlib.figure import Figure
 from systems import SYSTEMS, load, simulate_missing
 
@@ -21,36 +22,18 @@ import daskrdf
 
 LENGTHS = (4, 32, 256)
 RUNS = 6
-METHODS = ("piecewise", "spline")
 SIGMA = 3.4  # Å, to give the default bin of gmx rdf a meaning in reduced units
-
-
-def fine_counts(universe, options, frames=None):
-    """For each pair. Plain counts: the tests compare them with brute force."""
-    edges = np.linspace(0, options["r_max"], 10_001)
-    result = daskrdf.rdf(universe, frames=frames, r=edges, method="histogram", **options)
-    result = result[["coordination", "n_a", "n_frames", "pair_density"]].compute()
-    for pair in result.pair.values:
-        one = result.sel(pair=pair)
-        like = 2 if one.species_a == one.species_b else 1
-        found = np.diff(one.coordination.values) * float(one.n_a * one.n_frames) / like
-        ideal = float(one.pair_density * one.n_frames) * 4 / 3 * np.pi * np.diff(edges**3)
-        yield pair, Counts(edges, found, ideal)
 
 
 def short_runs(n_frames, stride):
     for length in LENGTHS:
-        step = stride if length < 256 else 1
-        n = min(RUNS, n_frames // (length * step))
-        for start in range(0, n * (n_frames // n), n_frames // n):
-            yield length, slice(start, start + length * step, step)
+        for frames in spread_out(n_frames, length, stride if length < 256 else 1, RUNS):
+            yield length, frames
 
 
 def measure(folder, name):
     system, universe = SYSTEMS[name], load(folder, name)
-    options = {"species": system.species, "pairs": system.pairs, "r_max": system.r_max}
-    options["exclude"] = "molecule" if system.species else None
-    r = system.r_max * (0.1 + 0.9 * (np.arange(540) + 0.5) / 540)
+    options, r = system.options, system.r
     long_run = load(folder, system.reference) if system.reference else universe
     truths = {pair: reference(counts, r) for pair, counts in fine_counts(long_run, options)}
     gmx_bin = 0.02 if system.species else 0.02 / SIGMA
@@ -74,10 +57,6 @@ def measure(folder, name):
             yield row
 
 
-def geometric(values):
-    return np.exp(np.log(values).mean())
-
-
 def summarise(rows):
     """Ratios are geometric means over runs. Error bars are judged from 32 frames on."""
     best, long = rows[["histogram", "kernel", "cosines"]].min(axis=1), rows[rows.frames >= 32]
@@ -91,13 +70,6 @@ def summarise(rows):
             long[f"{method} stated"] / long[f"{method} true"]
         )
     return pd.Series(summary)
-
-
-def show(table):
-    table = table.reset_index()
-    lines = [table.columns, ["---"] * table.shape[1]]
-    lines += [[f"{v:.2f}" if isinstance(v, float) else v for v in row] for row in table.values]
-    print("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines), end="\n\n")
 
 
 def draw(rows, by_pair, path):
@@ -151,9 +123,9 @@ def main():
     if arguments.figure:
         draw(rows, by_pair, arguments.figure)
 
-    met = overall["piecewise / histogram"] <= 1.1 and overall["spline / best"] <= 0.85
+    met = overall["piecewise / histogram"] <= 0.85 and overall["spline / best"] <= 0.75
     for method in METHODS:
-        met &= 0.9 <= overall[f"{method} band"] <= 0.98 and by_pair[f"{method} band"].min() >= 0.85
+        met &= 0.92 <= overall[f"{method} band"] <= 0.98 and by_pair[f"{method} band"].min() >= 0.88
         met &= overall[f"{method} stated / true"] <= 1.5
     sys.exit(0 if met else "a target is missed")
 

@@ -42,14 +42,14 @@ def lammps(setup, every, frames=FRAMES, settle=12_000):
     return simulate
 
 
-def gromacs(n_ions, frames, every):
-    """512 molecules of SPC/E water in a cube of 24.8 Å, some of them replaced by NaCl."""
+def gromacs(n_ions, frames, every, cation="NA", step=0.002):
+    """512 molecules of SPC/E water in a cube of 24.8 Å, some of them replaced by a chloride."""
 
     def simulate(folder, name):
         common = "coulombtype = reaction-field\nepsilon-rf = 0\nrcoulomb = 0.9\nrvdw = 0.9\n"
         dynamics = common + (
-            "integrator = md\ndt = 0.002\nnstlist = 20\ntcoupl = v-rescale\ntc-grps = System\n"
-            "tau-t = 0.5\nref-t = 298\nld-seed = 1\n"
+            f"integrator = md\ndt = {step}\nnstlist = {round(0.04 / step)}\n"
+            "tcoupl = v-rescale\ntc-grps = System\ntau-t = 0.5\nref-t = 298\nld-seed = 1\n"
         )
         stages = {
             "relax": common + "integrator = steep\nnsteps = 300\n",
@@ -66,7 +66,7 @@ def gromacs(n_ions, frames, every):
             run("gmx solvate -cs -box 2.48 -scale 0.45 -maxsol 512 -o start -p topol.top", scratch)
             if n_ions:
                 run("gmx grompp -f relax -c start -o ions", scratch)
-                ions = f"-np {n_ions} -nn {n_ions} -rmin 0.4 -seed 1"
+                ions = f"-np {n_ions} -pname {cation} -nn {n_ions} -rmin 0.4 -seed 1"
                 run(f"gmx genion -s ions -p topol.top -o start {ions}", scratch, "SOL")
             for start, stage in zip(["start", *stages], stages, strict=False):
                 run(f"gmx grompp -f {stage} -c {start} -o {stage} -maxwarn 2", scratch)
@@ -148,6 +148,16 @@ def salt(coulomb, cut):
     )
 
 
+def solutes(n_2, n_3, *coefficients):
+    """Two dilute species in a Lennard-Jones solvent, with ε and σ for 1-2, 1-3 and 2-3."""
+    pairs = zip(("1 2", "1 3", "2 3"), coefficients, strict=True)
+    return (
+        f"set type 1 type/subset 2 {n_2} 1\nset type 1 type/subset 3 {n_3} 2\n{LJ}"
+        "pair_coeff 2 2 1 1.1 1.235\npair_coeff 3 3 1 1.2 1.347\n"
+        + "".join(f"pair_coeff {pair} {values}\n" for pair, values in pairs)
+    )
+
+
 CHARGED = "atom_style charge\n"
 
 
@@ -161,9 +171,34 @@ class System:
     reference: str | None = None  # the system whose whole run is the truth, if not its own
     held_out: bool = False  # not looked at while the estimators were developed
 
+    @property
+    def options(self):
+        exclude = "molecule" if self.species else None
+        return {
+            "species": self.species,
+            "pairs": self.pairs,
+            "r_max": self.r_max,
+            "exclude": exclude,
+        }
+
+    @property
+    def r(self):
+        return self.r_max * (0.1 + 0.9 * (np.arange(540) + 0.5) / 540)
+
 
 WATER = {"O": "name OW", "H": "name HW*"}
 BINARY = ("1-1", "1-2", "2-2")
+SOLUTES = ("2-1", "3-1", "2-3", "2-2", "3-3")
+
+
+def salt_water(cation):
+    return {cation: f"name {cation.upper()}", "Cl": "name CL"} | WATER
+
+
+def ions(cation):
+    return f"{cation}-O", "Cl-O", f"{cation}-Cl", f"{cation}-{cation}", "Cl-Cl"
+
+
 SYSTEMS = {
     "water": System(gromacs(0, 2000, 250), 12, ("O-O", "O-H", "H-H"), 4, WATER),
     "dilute-ions": System(
@@ -181,7 +216,7 @@ SYSTEMS = {
         10,
         ("Na-O", "Cl-O", "Cl-H"),
         2,
-        {"Na": "name NA", "Cl": "name CL"} | WATER,
+        salt_water("Na"),
         held_out=True,
     ),
     "gas": System(lammps(fcc(0.05, 1, 4) + LJ + langevin(1.5, 0.005), 200), 6, held_out=True),
@@ -197,6 +232,33 @@ SYSTEMS = {
         held_out=True,
     ),
 }
+# Species that keep their neighbours for longer than a short run.
+SLOW = {
+    "solvated": System(
+        lammps(fcc(0.8, 3) + solutes(10, 10, "5 0.75", "2 1.15", "9 0.9") + thermostat(1), 100),
+        4,
+        SOLUTES,
+    ),
+    "ligands": System(
+        lammps(fcc(0.75, 3) + solutes(5, 24, "3 1", "1 0.95", "6.5 0.95") + thermostat(1.1), 100),
+        4,
+        SOLUTES,
+        held_out=True,
+    ),
+    "cold-mixture": System(
+        lammps(fcc(1.2, 2) + KOB_ANDERSEN + thermostat(0.6), 100, 4096, 40_000),
+        3.7,
+        BINARY,
+        held_out=True,
+    ),
+    "potassium": System(
+        gromacs(10, 2048, 500, "K", 0.004), 9.5, ions("K"), species=salt_water("K"), held_out=True
+    ),
+    "sodium": System(
+        gromacs(10, 2048, 500, "NA", 0.004), 9.5, ions("Na"), species=salt_water("Na")
+    ),
+}
+ALL = SYSTEMS | SLOW
 
 
 def load(folder, name):
@@ -216,9 +278,9 @@ def simulate_missing(folder, names):
     for name in names:
         if not any(folder.glob(f"{name}.*")):
             print("simulating", name, flush=True)
-            SYSTEMS[name].simulate(folder, name)
+            ALL[name].simulate(folder, name)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    simulate_missing(Path(sys.argv[1]), sys.argv[2:] or SYSTEMS)
+    simulate_missing(Path(sys.argv[1]), sys.argv[2:] or ALL)
