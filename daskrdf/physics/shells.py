@@ -35,9 +35,9 @@ class Shell:
             if bracket is not None:
                 joints = g.joints()  # a spike can hide between even points
                 middles = (joints[1:] + joints[:-1]) / 2
-                for _ in range(3):
+                for n_points in (201, 61, 61):
                     inside = middles[(middles > bracket[0]) & (middles < bracket[1])]
-                    r = np.union1d(np.linspace(*bracket, 201), inside)
+                    r = np.union1d(np.linspace(*bracket, n_points), inside)
                     values = g(r)
                     best = np.flatnonzero(sign * values == (sign * values).max())
                     at = best[best.size // 2]  # the middle of an empty gap

@@ -74,6 +74,6 @@ class Summary:
         """
         kept = np.zeros(self.frames.size, bool)
         kept[keep] = True
-        within = np.append(0, np.cumsum(self.counts.sum(axis=0, where=kept[:, None]) * factor))
+        within = np.append(0, np.cumsum(np.einsum("b,bi->i", kept * 1.0, self.counts) * factor))
         centres = [[self.totals[name][kept].sum() or np.nan] for name in ("n_a", "n_b")]
         return (2 if self.like else 1) * within / np.array(centres)

@@ -65,11 +65,11 @@ class Ensemble:
         laid[teams], weights[teams] = np.maximum(centre + by_team, 0), 1
         return laid, weights
 
-    def _band_factor(self, x: np.ndarray) -> np.ndarray:
+    def _band_factor(self, values: np.ndarray) -> np.ndarray:
         """Standard errors in half a 95 % band: Student's t, for Satterthwaite's freedom."""
-        freedom = np.full(x.shape, self.weights.size - 1.0)
+        freedom = np.full(values.shape[1:], self.weights.size - 1.0)
         if self.teams:
-            time, team = ((d**2).sum(axis=0) for d in self.deviations([c(x) for c in self.members]))
+            time, team = ((d**2).sum(axis=0) for d in self.deviations(values))
             share, of_teams = ratio(time, time + team), len(self.teams) - 1
             freedom = 1 / (share**2 / np.maximum(freedom, 1) + (1 - share) ** 2 / of_teams)
         return stdtrit(freedom, 0.975)
@@ -84,28 +84,29 @@ class Ensemble:
         A count that is low by chance also scatters little. So where few pairs make the curve, the
         upper end is taken on the scale of √g, whose error does not depend on the count.
         """
-        curve, error = self.curve(x), self.error_at(x, lambda curve, at: curve(at))
+        curve, values = self.curve(x), np.array([member(x) for member in self.members])
+        error = np.sqrt(self.variance(values) + self._bias(x, lambda curve, at: curve(at)))
         if self.unseen is not None:
             error = np.hypot(error, self.unseen(x))
-        half = self._band_factor(x) * error
+        half = self._band_factor(values) * error
         skew = 0 if self.unseen is None else half**2 / (4 * curve + 2 * half + 1e-300)
         return error, np.maximum(curve - half, 0), curve + half + skew
 
     def error_at(
         self, x: np.ndarray, local: Callable[[Curve, np.ndarray], np.ndarray]
     ) -> np.ndarray:
-        """The error of a local quantity.
-
-        The squared difference from the rival is averaged over its neighbouring knots, since the
-        two cross often.
-        """
+        """The error of a local quantity."""
         squares = self.variance([local(curve, x) for curve in self.members])
+        return np.sqrt(squares + self._bias(x, local))
+
+    def _bias(self, x: np.ndarray, local: Callable[[Curve, np.ndarray], np.ndarray]) -> np.ndarray:
+        """The squared difference from the rival, averaged nearby since the two cross often."""
         if self.rival is None:
-            return np.sqrt(squares)
+            return np.zeros(x.shape)
         joints = self.rival.joints()
         spacing = np.diff(joints)
         reach = np.interp(x, joints[:-1] + spacing / 2, spacing)
         around = x + np.arange(-2, 3)[:, None] * reach * 0.75
         gaps = np.nan_to_num(local(self.curve, around) - local(self.rival, around))
         bias = np.einsum("k,k...->...", np.array([1, 4, 6, 4, 1]) / 16, gaps**2)
-        return np.sqrt(squares + np.where((self.curve(x) > 0) | (self.rival(x) > 0), bias, 0))
+        return np.where((self.curve(x) > 0) | (self.rival(x) > 0), bias, 0)
