@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from .api.fits import evaluate, pieces
     from .api.integrals import kirkwood_buff, structure_factor, thermodynamics
     from .api.rdf import rdf
-    from .io.sources.distances import Distances
-    from .io.sources.source import Source
-    from .io.store.reader import open_samples
+    from .io.distances import Distances
+    from .stores.reader import open_samples
+    from .trajectories.source import Source
     from .view.live import live
     from .view.plot import plot, plot_fit
     from .view.save import save
@@ -45,14 +45,14 @@ __all__ = [
 
 # Imported on first use, so that `daskrdf --help` does not wait for the scientific stack.
 _HOMES = {
-    "Distances": ".io.sources.distances",
-    "Source": ".io.sources.source",
+    "Distances": ".io.distances",
+    "Source": ".trajectories.source",
     "density": ".api.density",
     "evaluate": ".api.fits",
     "extract": ".api.extract",
     "kirkwood_buff": ".api.integrals",
     "live": ".view.live",
-    "open_samples": ".io.store.reader",
+    "open_samples": ".stores.reader",
     "pieces": ".api.fits",
     "plot": ".view.plot",
     "plot_fit": ".view.plot",

@@ -18,8 +18,8 @@ from ..graph.builder import Failure, Graph
 from ..graph.fit import Request
 from ..graph.pair_results import pair_tasks
 from ..graph.tally import Blocks
-from ..io.selection.labels import pair_label
 from ..pairs.teams import N_TEAMS
+from ..particles.labels import pair_label
 from ..physics.pmf import RDF_NAMES
 from ..physics.summary import SURFACE, Summary
 from ..physics.units import REDUCED_LENGTH, Energy

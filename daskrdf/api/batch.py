@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..errors import DaskRDFError
 from ..graph.builder import Failure, report_broken
-from ..io.selection.labels import listing
+from ..particles.labels import listing
 from .checks import positive
 from .plan import SearchOptions
 from .runs import Run, open_run

@@ -16,12 +16,12 @@ from ..errors import DaskRDFError, one_line
 from ..graph.count import no_pairs
 from ..graph.write import Row, inspect_rows, rows_of, write_rows
 from ..io.atomic import move_into_place, staging_path
-from ..io.selection.species import Selection
-from ..io.store import writer as store_writer
-from ..io.store.format import FORMAT, Location, array_in, check_finished
-from ..io.store.reader import open_samples
 from ..io.system import System, warn_beyond_half_box
 from ..pairs.lattice import Lattice
+from ..particles.species import Selection
+from ..stores import writer as store_writer
+from ..stores.format import FORMAT, Location, array_in, check_finished
+from ..stores.reader import open_samples
 from .frames import spread
 from .plan import SearchOptions, plan
 from .runs import is_store

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import DaskRDFError
-from ..io.sources.trajectory import Frames, compact
+from ..trajectories.trajectory import Frames, compact
 
 _PROBES = 9
 

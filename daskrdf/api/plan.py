@@ -14,25 +14,25 @@ import numpy as np
 
 from .._version import __version__
 from ..errors import DaskRDFError, warn
+from ..io.distances import Distances, ListedJob
 from ..io.search_job import SearchJob, same_atoms
-from ..io.selection.labels import choose_pairs, find_pairs
-from ..io.selection.selector import Particles, Selector, Wish
-from ..io.selection.species import (
+from ..io.system import System, warn_beyond_half_box
+from ..pairs.cell import measure
+from ..particles.labels import choose_pairs, find_pairs
+from ..particles.selector import Particles, Selector, Wish
+from ..particles.species import (
     Selection,
     default_species,
     inventory,
     parse_species,
     read_index,
 )
-from ..io.selection.topology import universe_of
-from ..io.sources.distances import Distances, ListedJob
-from ..io.sources.geometry import Geometry
-from ..io.sources.source import Source
-from ..io.sources.trajectory import Frame, Frames, Trajectory
-from ..io.system import System, warn_beyond_half_box
-from ..pairs.cell import measure
+from ..particles.topology import universe_of
 from ..physics.summary import SURFACE
 from ..physics.units import ANGSTROMS, convert, length_named, native_length
+from ..trajectories.geometry import Geometry
+from ..trajectories.source import Source
+from ..trajectories.trajectory import Frame, Frames, Trajectory
 from .checks import positive
 from .frames import by_number, by_time, spread
 

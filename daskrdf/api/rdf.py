@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import DaskRDFError
-from ..io.selection.species import Selection
+from ..particles.species import Selection
 from .analysis import NORMALISATIONS, Analysis, analyse
 from .batch import Entry, is_batch, open_batch, open_entry
 from .checks import MethodOptions, fit_options, one_of, whole

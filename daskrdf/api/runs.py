@@ -15,13 +15,13 @@ from ..graph.builder import Graph
 from ..graph.count import count_pairs
 from ..graph.reduce import reducer
 from ..graph.tally import Blocks, Convention, Tally
-from ..io.selection.labels import find_pairs, listing
-from ..io.sources.distances import Distances
-from ..io.sources.trajectory import Frames, as_index, compact
-from ..io.store.format import COLUMNS, TEAM_COLUMNS, check_finished
-from ..io.store.reader import open_samples
+from ..io.distances import Distances
 from ..pairs.lattice import Lattice
+from ..particles.labels import find_pairs, listing
 from ..physics.units import convert, length_named, native_length
+from ..stores.format import COLUMNS, TEAM_COLUMNS, check_finished
+from ..stores.reader import open_samples
+from ..trajectories.trajectory import Frames, as_index, compact
 from .frames import by_number, by_time, frame_weights
 from .plan import SearchOptions, plan
 

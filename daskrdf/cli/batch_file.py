@@ -7,9 +7,9 @@ from typing import Any
 
 from ..api.batch import OWN
 from ..errors import DaskRDFError
-from ..io.selection.labels import listing
-from ..io.sources.files import check_file
-from ..io.tables.decoding import text_lines
+from ..particles.labels import listing
+from ..trajectories.decoding import text_lines
+from ..trajectories.files import check_file
 from .parser import UsageError, build_parser
 from .sources import DESCRIPTIONS
 

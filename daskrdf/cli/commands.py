@@ -14,7 +14,7 @@ from ..api.extract import extract as extract_samples
 from ..api.rdf import rdf as fit_rdf
 from ..errors import DaskRDFError
 from ..graph.count import no_pairs
-from ..io.tables.arrays import read_arrays
+from ..tables.arrays import read_arrays
 from ..view.save import check_suitable, check_targets, save
 from ..view.table import aligned, summary_rows
 from .batch_file import read_batch

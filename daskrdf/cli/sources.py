@@ -9,9 +9,9 @@ import numpy as np
 
 from ..api.runs import is_store
 from ..errors import DaskRDFError
-from ..io.sources.distances import Distances
-from ..io.sources.source import Source
-from ..io.tables.arrays import read_arrays
+from ..io.distances import Distances
+from ..tables.arrays import read_arrays
+from ..trajectories.source import Source
 
 DESCRIPTIONS = ("box", "periodic", "plane", "index", "format")
 

@@ -10,11 +10,11 @@ import xarray as xr
 from dask.task_spec import TaskRef
 
 from ..errors import DaskRDFError
-from ..io.sources.trajectory import Frames, compact
-from ..io.store.format import TEAM_COLUMNS
-from ..io.store.reader import StoreReader, untouched_reader
 from ..io.system import Record
 from ..pairs.lattice import Lattice
+from ..stores.format import TEAM_COLUMNS
+from ..stores.reader import StoreReader, untouched_reader
+from ..trajectories.trajectory import Frames, compact
 from .builder import Graph
 from .tally import Blocks, Tally, merge
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 from ..errors import DaskRDFError
-from ..io.sources.trajectory import Frames
-from ..io.store.writer import StoreWriter
 from ..io.system import Job, System
+from ..stores.writer import StoreWriter
+from ..trajectories.trajectory import Frames
 from .builder import Graph
 
 

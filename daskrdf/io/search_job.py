@@ -10,9 +10,9 @@ import numpy as np
 from ..errors import DaskRDFError
 from ..pairs.kernels import all_within
 from ..pairs.search import Neighbours
-from .selection.selector import Particles, Selector, Wish
-from .sources.geometry import Geometry
-from .sources.trajectory import Frame, Frames, Reader
+from ..particles.selector import Particles, Selector, Wish
+from ..trajectories.geometry import Geometry
+from ..trajectories.trajectory import Frame, Frames, Reader
 from .system import Record
 
 _FARTHEST = 1e9  # float32 has no digit left for a position inside the box

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import warn
 from ..pairs.lattice import Lattice
 from ..pairs.teams import ByTeam
-from .sources.trajectory import Frames, Reader, Trajectory
+from ..trajectories.trajectory import Frames, Reader, Trajectory
 
 
 class Record(NamedTuple):

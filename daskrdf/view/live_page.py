@@ -11,7 +11,7 @@ from bokeh.models import Button, Div, NumericInput, RangeSlider, Select, Slider
 from ..api.progressive import Progress, quietly
 from ..errors import DaskRDFError, one_line
 from ..estimators.methods import METHODS
-from ..io.selection.labels import pair_label
+from ..particles.labels import pair_label
 from .panels import PAGE_STYLE, Panels, view_of
 from .table import summary_rows
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ..api.fits import loaded, pieces
 from ..errors import DaskRDFError
-from ..io.selection.labels import listing
+from ..particles.labels import listing
 from .labels import axis_of, band_of, each_curve, energy_limits, names_of, title_of
 
 _MOST_OVERLAID = 10  # the colours that matplotlib has

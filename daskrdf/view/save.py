@@ -16,9 +16,9 @@ from ..api.variables import FORMAT
 from ..errors import DaskRDFError, one_line
 from ..estimators.methods import from_text
 from ..io.atomic import staged
-from ..io.store.format import Location
-from ..io.tables import engines, results
 from ..physics.core import continued_pmf
+from ..stores.format import Location
+from ..tables import engines, results
 from .labels import each_curve
 
 Writer = Callable[[xr.Dataset, Path], None]

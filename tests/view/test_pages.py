@@ -15,7 +15,7 @@ from oracles import WATER_FILES, gas
 from playwright.sync_api import expect, sync_playwright
 
 import daskrdf
-from daskrdf.io.sources.arrays import ArrayReader
+from daskrdf.trajectories.arrays import ArrayReader
 
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from daskrdf import DaskRDFError, DaskRDFWarning
-from daskrdf.io.tables.columns import read_columns
+from daskrdf.tables.columns import read_columns
 
 VALUES = [1.5, -0.25, 1234.5, 0.002]
 CSV = "time,länge\n0,1.5\n1,-0.25\n2,1234.5\n3,2e-3\n"

@@ -13,7 +13,7 @@ import numpy as np
 from MDAnalysis import Universe
 from MDAnalysis.lib.mdamath import triclinic_vectors
 
-from ...errors import DaskRDFError, one_line, warn
+from ..errors import DaskRDFError, one_line, warn
 
 Frames = range | np.ndarray
 

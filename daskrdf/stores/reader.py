@@ -15,8 +15,8 @@ from numcodecs import blosc
 from zarr.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
-from ...errors import DaskRDFError, one_line
-from ..sources.trajectory import not_visible
+from ..errors import DaskRDFError, one_line
+from ..trajectories.trajectory import not_visible
 from .format import Location, array_in, check_finished, columns_of
 
 _LAYER = "read-samples"

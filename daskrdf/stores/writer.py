@@ -18,9 +18,9 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.core.sync import sync
 from zarr.storage import StorePath
 
-from ..selection.labels import pair_label
-from ..sources.trajectory import Frames, not_visible
-from ..system import Record, Searched
+from ..io.system import Record, Searched
+from ..particles.labels import pair_label
+from ..trajectories.trajectory import Frames, not_visible
 from .format import FORMAT, TEAM_COLUMNS, VERSION, Location, array_in, columns_of
 from .reader import chunk_key
 

@@ -9,7 +9,7 @@ from typing import Any
 from MDAnalysis import Universe
 from numpy.typing import ArrayLike
 
-from ...errors import DaskRDFError
+from ..errors import DaskRDFError
 from .arrays import boxes_for, from_arrays, from_ase, is_ase
 from .files import open_files
 from .geometry import Geometry

@@ -19,7 +19,7 @@ from MDAnalysis.coordinates.LAMMPS import DumpReader
 from MDAnalysis.coordinates.memory import MemoryReader
 from MDAnalysis.coordinates.XDR import XDRBaseReader
 
-from ...errors import DaskRDFError, one_line
+from ..errors import DaskRDFError, one_line
 from .arrays import ArrayReader
 from .trajectory import Frame, Frames, Trajectory, box_vectors, not_visible, reading, warn_cut_short
 

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..sources.text import open_bytes
+from .text import open_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

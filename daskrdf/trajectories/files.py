@@ -6,12 +6,12 @@ from pathlib import Path
 
 from MDAnalysis import Universe
 
-from ...errors import DaskRDFError, one_line
-from .lammps import read_dump
+from ..errors import DaskRDFError, one_line
+from .lammps_dump import read_dump
 from .text import open_bytes, plain_name
 from .trajectory import Trajectory, chain, reading
 from .universe import from_universe
-from .xdatcar import read_xdatcar
+from .vasp import read_xdatcar
 from .xyz import read_xyz
 
 # Formats whose frames label their own atoms. Any other goes to MDAnalysis.

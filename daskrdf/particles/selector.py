@@ -9,14 +9,14 @@ from MDAnalysis import Universe
 from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
 from scipy.sparse import csr_array
 
-from ...errors import DaskRDFError, warn
-from ...pairs.search import PairSearch
-from ...pairs.teams import Teams
-from ...particles.witnesses import Witnesses
-from ..sources.trajectory import Frame
+from ..errors import DaskRDFError, warn
+from ..pairs.search import PairSearch
+from ..pairs.teams import Teams
+from ..trajectories.trajectory import Frame
 from .centres import Centres
 from .species import Species, unlisted_labels
 from .topology import Topology, universe_of
+from .witnesses import Witnesses
 
 
 @dataclass(frozen=True, eq=False)

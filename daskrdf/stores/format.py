@@ -11,7 +11,7 @@ from zarr.abc.store import Store
 from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore
 
-from ...errors import DaskRDFError, one_line
+from ..errors import DaskRDFError, one_line
 
 FORMAT = "daskrdf-samples"
 VERSION = 2

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from ...errors import DaskRDFError
+from ..errors import DaskRDFError
 
 _PLAIN = str.maketrans({"−": "-", "D": "e", "d": "e"} | dict.fromkeys("\u00a0\u202f\u2009'’"))
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...errors import DaskRDFError
+from ..errors import DaskRDFError
 from .trajectory import Frame, Frames, Trajectory, box_vectors
 
 _IN_ANGSTROM = {"Å": 1, "A": 1, "angstrom": 1, "Angstrom": 1, "nm": 10, "nanometer": 10}

@@ -9,7 +9,7 @@ from MDAnalysis.guesser.tables import masses as element_masses
 from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import connected_components
 
-from ...errors import DaskRDFError, warn
+from ..errors import DaskRDFError, warn
 
 
 def universe_of(labels: Mapping[str, np.ndarray], n_atoms: int) -> Universe:

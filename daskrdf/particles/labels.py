@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import combinations_with_replacement, product
 
-from ...errors import DaskRDFError
+from ..errors import DaskRDFError
 
 
 def choose_pairs(names: Sequence[str], labels: Iterable[str] | None) -> list[tuple[str, str]]:

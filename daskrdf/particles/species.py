@@ -10,9 +10,9 @@ import numpy as np
 from MDAnalysis import AtomGroup, Universe
 from MDAnalysis.core.groups import UpdatingAtomGroup
 
-from ...errors import DaskRDFError, one_line, warn
-from ..sources.files import check_file
-from ..tables.decoding import text_lines
+from ..errors import DaskRDFError, one_line, warn
+from ..trajectories.decoding import text_lines
+from ..trajectories.files import check_file
 from .labels import listing
 
 Selection: TypeAlias = str | AtomGroup

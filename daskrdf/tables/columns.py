@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import DaskRDFError, warn
-from ..selection.labels import listing
-from ..sources.files import check_file
-from ..sources.trajectory import reading
-from .decoding import text_lines
+from ..errors import DaskRDFError, warn
+from ..particles.labels import listing
+from ..trajectories.decoding import text_lines
+from ..trajectories.files import check_file
+from ..trajectories.trajectory import reading
 from .numerals import Numerals, is_missing, is_numeral
 
 _SAMPLE = 2000  # rows from which the layout is read

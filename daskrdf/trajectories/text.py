@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...errors import DaskRDFError
+from ..errors import DaskRDFError
 from .trajectory import Frames, not_visible, reading, warn_cut_short
 
 COMPRESSED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}

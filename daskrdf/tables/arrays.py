@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from ...errors import DaskRDFError
-from ..selection.labels import listing
-from ..sources.files import check_file
-from ..sources.trajectory import reading
+from ..errors import DaskRDFError
+from ..particles.labels import listing
+from ..trajectories.files import check_file
+from ..trajectories.trajectory import reading
 from .columns import read_columns
 
 _ROWS_PER_TASK = 2**22

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import DaskRDFError
-from ...pairs.cell import measure
+from ..errors import DaskRDFError
+from ..pairs.cell import measure
 from .trajectory import Frame, box_vectors
 
 _PLANES = {"xy": 2, "xz": 1, "yz": 0}  # and the axis that each leaves out

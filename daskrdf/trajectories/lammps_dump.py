@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import DaskRDFError
+from ..errors import DaskRDFError
 from .text import TextReader, first_filled, index_frames, numbers, words
 from .trajectory import Frame, Trajectory, box_vectors, reading
 

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import DaskRDFError
-from ...pairs.lattice import Lattice
-from ...pairs.teams import ByTeam
-from ..selection.labels import choose_pairs, listing, pair_label
-from ..system import Record
-from .files import check_file
-from .lammps import Snapshot, open_snapshots
-from .text import TextReader, numbers, words
-from .trajectory import Frames, Reader, Trajectory, crc
+from ..errors import DaskRDFError
+from ..pairs.lattice import Lattice
+from ..pairs.teams import ByTeam
+from ..particles.labels import choose_pairs, listing, pair_label
+from ..trajectories.files import check_file
+from ..trajectories.lammps_dump import Snapshot, open_snapshots
+from ..trajectories.text import TextReader, numbers, words
+from ..trajectories.trajectory import Frames, Reader, Trajectory, crc
+from .system import Record
 
 Pair = tuple[str, str]
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ...errors import DaskRDFError
-from ...physics.units import ANGSTROMS, KJ_PER_MOL, REDUCED_ENERGY
+from ..errors import DaskRDFError
+from ..physics.units import ANGSTROMS, KJ_PER_MOL, REDUCED_ENERGY
 
 Labelled = list[tuple[str, xr.Dataset]]  # each curve's label, and the result selected for it
 

@@ -1,1 +1,0 @@
-"""Which particles a frame holds, and which of their pairs count."""
