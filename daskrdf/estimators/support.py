@@ -10,6 +10,8 @@ from .sample import Sample
 LEAST_CELLS = 9  # with points, for a stretch to be more than a constant
 _VOID_CELLS = 64
 _VOID_POINTS = 20
+_LEAST_TIE = 2.5  # independent points
+_MOST_SHELLS = 300
 _MOST_SPIKES = 12  # more than this are a comb that rounding has made
 
 
@@ -38,6 +40,9 @@ def sampled_stretches(sample: Sample) -> list[tuple[int, int]]:
 
 def smooth_stretches(sample: Sample) -> Iterator[tuple[int, int]]:
     """The sampled stretches, cut around ties and rigid bonds, which nothing smooth follows."""
+    if _is_crystal(sample):
+        yield from ((cell, cell + 1) for cell in np.flatnonzero(sample.total).tolist())
+        return
     cuts = _spike_ends(sample)
     for start, stop in sampled_stretches(sample):
         inner = cuts[(cuts > start) & (cuts < stop)].tolist()
@@ -47,6 +52,13 @@ def smooth_stretches(sample: Sample) -> Iterator[tuple[int, int]]:
                 yield from ((cell, cell + 1) for cell in cells.tolist())
             elif cells.size:
                 yield a, b
+
+
+def _is_crystal(sample: Sample) -> bool:
+    """Whether the distances are few, and most are ties. Its shells may be too small for voids."""
+    tied = sample.points >= _LEAST_TIE * max(float(sample.noise.ratio.max()), 1)
+    sparse = np.count_nonzero(sample.total) < _MOST_SHELLS
+    return bool(sample.power and sparse and sample.total[tied].sum() > sample.total.sum() / 2)
 
 
 def _spike_ends(sample: Sample) -> np.ndarray:

@@ -1,6 +1,8 @@
 """A sample to its fit, and to the jackknife replicates that give the errors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from dask.task_spec import TaskRef
 from ..errors import warn
 from ..estimators.histogram import count
 from ..estimators.methods import METHODS, nothing, to_text
+from ..estimators.narrow import Overlaid
 from ..estimators.resampling import resample
 from ..estimators.sample import Curve, Fit, FitOptions, Sample
 from ..physics.pmf import curve_errors, curves
@@ -32,6 +35,7 @@ class Request:
     n_groups: int | None  # of the jackknife, if the user chose
     n_replicates: int  # in time
     n_teams: int = 0  # the further replicates
+    step: float = np.inf  # a peak is too narrow for the grid only if it is narrower than this
 
 
 class Blocked(NamedTuple):
@@ -77,12 +81,18 @@ def fit_with_replicates(graph: Graph, blocked: TaskRef, request: Request) -> Tas
     return Tasks(fitted, plan, ensemble)
 
 
-def fit_variables(blocked: Blocked, fitted: Fitted, request: Request) -> dict[str, Any]:
-    """The variables that every result has and that need no replicate."""
+def fit_variables(
+    blocked: Blocked, fitted: Fitted, request: Request, narrow: np.ndarray | None = None
+) -> dict[str, Any]:
+    """The variables that every result has and that need no replicate.
+
+    In the bins that are ``narrow``, curves give way to the counts.
+    """
     curve, sample = fitted.fit.curve, blocked.sample
     assert request.options.bins is not None
     pieces = curve.pieces()
-    return curves(curve, request.x, request.kt, request.names) | {
+    shown = curve if narrow is None else Overlaid.of(curve, sample, request.options.bins, narrow)
+    return curves(shown, request.x, request.kt, request.names) | {
         "histogram": count(sample, request.options.bins)(request.x),
         "q": fitted.fit.q,
         "n_pieces": len(pieces),
@@ -92,11 +102,19 @@ def fit_variables(blocked: Blocked, fitted: Fitted, request: Request) -> dict[st
 
 
 def error_variables(
-    blocked: Blocked, plan: jackknife.Plan, ensemble: Ensemble, request: Request
+    blocked: Blocked,
+    plan: jackknife.Plan,
+    ensemble: Ensemble,
+    request: Request,
+    narrow: np.ndarray | None = None,
 ) -> dict[str, Any]:
     """The variables that every result has from its replicates."""
-    values, weights = ensemble.laid_out(request.x, request.n_replicates, request.n_teams)
     rest = {field.name: getattr(ensemble, field.name) for field in fields(ensemble)[1:]}
+    if narrow is not None:
+        assert request.options.bins is not None
+        overlay = partial(Overlaid.of, edges=request.options.bins, bins=narrow)
+        ensemble = _overlaid(ensemble, blocked.sample, plan, overlay)
+    values, weights = ensemble.laid_out(request.x, request.n_replicates, request.n_teams)
     return curve_errors(ensemble, request.x, request.kt, request.names) | {
         f"{request.names[0]}_replicates": values,
         "replicate_weight": weights,
@@ -106,6 +124,21 @@ def error_variables(
         "n_effective": blocked.frames.sum() / plan.memory.inefficiency,
         "fit_replicates": to_text(rest),
     }
+
+
+def _overlaid(
+    ensemble: Ensemble, sample: Sample, plan: jackknife.Plan, overlay: Callable[..., Curve]
+) -> Ensemble:
+    teams = zip(ensemble.teams, plan.cell_factors(sample.total.size), strict=True)
+    return replace(
+        ensemble,
+        curve=overlay(ensemble.curve, sample),
+        rival=None if ensemble.rival is None else overlay(ensemble.rival, sample),
+        replicates=[
+            overlay(one, sample.take(plan.group != k)) for k, one in enumerate(ensemble.replicates)
+        ],
+        teams=[overlay(one, sample.scaled(factor)) for one, factor in teams],
+    )
 
 
 def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:

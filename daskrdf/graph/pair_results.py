@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from dask.task_spec import TaskRef
 
+from ..estimators.narrow import is_grid, narrow_bins
 from ..estimators.quadrature import cumulative
 from ..physics.coordination import shell_errors, shell_retained, shell_values
 from ..physics.shells import Shell, find_spike, first_shell
@@ -17,6 +18,7 @@ from .builder import Graph, one_at_a_time
 from .count import no_pairs
 from .fit import Blocked, Fitted, Request
 
+_FEW_CELLS = 0.03  # of the lattice
 _RETAINED = 0.8  # of a shell, from the start of the run to its end
 
 
@@ -53,12 +55,14 @@ def _values(
     sample, curve = blocked.sample, fitted.fit.curve
     warnings = fit.fit_warnings(label, fitted.fit, request.options)
     shell, spike, residual = Shell(), None, np.zeros(request.x.size)
+    narrow = None
     if not sample.total.any():
         warnings.append(f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN")
     else:
         shell = first_shell(
             sample, blocked.teams.lasting if blocked.teams else sample.noise.ratio.max()
         )
+        narrow = _narrow(summary, blocked, fitted, request)
         observed = np.append(0, np.cumsum(sample.total * sample.weight))
         residual = np.interp(request.x, sample.edges, observed) - cumulative(curve, request.x)
         residual /= observed[-1]
@@ -72,7 +76,7 @@ def _values(
                 "within a molecule use exclude='molecule' (--exclude molecule)"
             )
     return (
-        fit.fit_variables(blocked, fitted, request)
+        fit.fit_variables(blocked, fitted, request, narrow)
         | shell_values(summary, shell, curve, request.x)
         | {name: summary.mean(name) for name in ("n_a", "n_b", "eligible", "volume")}
         | {
@@ -81,6 +85,7 @@ def _values(
             "n_samples": summary.totals["samples"].sum(),
             "n_frames": summary.frames.sum(),
             "shell": shell,
+            "narrow": narrow,
             "bonded": spike is not None,
             "warnings": fit.announce(warnings),
         }
@@ -109,9 +114,27 @@ def _errors(
             "every particle is stuck in"
         )
     return (
-        fit.error_variables(blocked, plan, ensemble, request)
+        fit.error_variables(blocked, plan, ensemble, request, values["narrow"])
         | shell_errors(summary, blocked.sample, values["shell"], plan, ensemble, request.x)
         | {"warnings": "\n".join(values["warnings"] + fit.announce(warnings))}
+    )
+
+
+def _narrow(
+    summary: Summary, blocked: Blocked, fitted: Fitted, request: Request
+) -> np.ndarray | None:
+    """The bins in which g is the mean of the counts.
+
+    In a cell shorter than the cut-off, every distance is a shell unless the atoms move.
+    """
+    if request.options.bins is None or not is_grid(request.x):
+        return None
+    small = summary.edges[-1] ** summary.dimensions > summary.mean("volume")
+    still = summary.frames.sum() == 1 or np.mean(blocked.sample.total > 0) < _FEW_CELLS
+    if not summary.mean("eligible") or (small and still):
+        return np.ones(request.x.size, bool)
+    return narrow_bins(
+        fitted.fit.curve, blocked.sample, request.x, request.options.bins, request.step
     )
 
 

@@ -99,7 +99,16 @@ def first_shell(sample: Sample, lasting: float) -> Shell:
     top, fall = peak
     around_peak = r[max(start[top] - _WINDOWS[0], 0)], r[(start[fall] + stop[fall]) // 2]
     minimum = windows.turn(stop[top], -1, _MINIMUM_SIGMAS, _LEAST_RISE)
-    return Shell(around_peak, None if minimum is None else (r[stop[top]], r[inside[minimum[1]]]))
+    if minimum is None:
+        return Shell(around_peak)
+    low, high = r[stop[top]], r[inside[minimum[1]]]
+    if not windows.found[minimum[0]]:  # a sharp second shell must not let the gap beyond it in
+        counts = np.append(0, np.cumsum(sample.total))
+        middle = sample.within(np.array([r[stop[minimum[0]]], high])).mean()
+        high = min(
+            high, sample.edges[min(np.searchsorted(counts, middle, "right"), counts.size - 1)]
+        )
+    return Shell(around_peak, (low, high))
 
 
 def find_spike(sample: Sample, per_particle: float) -> float | None:

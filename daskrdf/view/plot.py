@@ -161,6 +161,9 @@ def _draw(axes: Axes, curves: Curves, name: str, legend: bool = False) -> None:
     x = first[axis_of(first)].values
     for label, one in curves:
         lines += axes.plot(x, one[name].values, linewidth=1.3, label=label)
+        known = np.pad(np.isfinite(one[name].values), 1)
+        if (lone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # a line needs two points
+            axes.scatter(x[lone], one[name].values[lone], 6, lines[-1].get_color())
         if (band := band_of(one, name)) is not None:
             axes.fill_between(x, *band, color=lines[-1].get_color(), alpha=0.25, linewidth=0)
     if name == names_of(first)[1] and (limits := energy_limits([one for _, one in curves], name)):
