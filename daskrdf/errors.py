@@ -1,5 +1,6 @@
 """The error and the warning that daskrdf raises about its input."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Iterator
@@ -8,6 +9,8 @@ from contextvars import ContextVar
 from pathlib import Path
 
 _SILENCED = ContextVar("silenced", default=False)
+# What was read, at INFO; that a job will be long, at WARNING.
+LOG = logging.getLogger("daskrdf")
 
 
 class DaskRDFError(ValueError):

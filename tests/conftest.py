@@ -1,3 +1,5 @@
+from itertools import count
+
 import MDAnalysis as mda
 import pytest
 from hypothesis import settings
@@ -50,11 +52,12 @@ def command(capsys, tmp_path, monkeypatch):
 @pytest.fixture(params=["direct", "store"])
 def analyse(request, tmp_path):
     """`rdf` by either route."""
+    numbers = count()
 
     def run(source, r=(1.0, 2.0, 3.0), method="piecewise", **options):
         options = {"r_max": r[-1]} | options
         if request.param == "store":
-            source = daskrdf.extract(source, tmp_path / "route.zarr", overwrite=True, **options)
+            source = daskrdf.extract(source, tmp_path / f"route{next(numbers)}.zarr", **options)
             options = {}
         return daskrdf.rdf(source, r=r, method=method, **options)
 

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from scipy.special import kolmogorov
 
+import daskrdf
+
 DATA = Path(__file__).parent / "data"
 WATER = Path(__file__).parent.parent / "examples" / "water"
 BRINE = WATER.parent / "electrolyte"
@@ -18,18 +20,22 @@ WATER_SPECIES = {"O": "name OW", "H": "name HW*"}
 
 
 def brute_force(positions, vectors, first, second, r_max, keep=None, periodic=(1, 1, 1)):
-    """Sorted distances of ordered pairs (i, j), i ≠ j, over every periodic image."""
+    """Sorted distances of ordered pairs (i, j) over every periodic image.
+
+    For i = j, and for a pair that is not kept, the nearest image is left out.
+    """
     i, j = np.array(list(product(first, second))).reshape(-1, 2).T
-    chosen = (i != j) if keep is None else (i != j) & keep(i, j)
+    barred = (i == j) if keep is None else (i == j) | ~keep(i, j)
     positions = np.asarray(positions, float)
     inverse = np.linalg.inv(vectors)
-    fractions = (positions[j[chosen]] - positions[i[chosen]]) @ inverse
+    fractions = (positions[j] - positions[i]) @ inverse
     fractions -= np.rint(fractions) * periodic
     reach = np.ceil(r_max * np.linalg.norm(inverse, axis=0) + 0.5).astype(int) * periodic
     images = np.array(list(product(*(range(-n, n + 1) for n in reach))))
     found = []
-    for some in np.array_split(images, 1 + len(images) * len(fractions) // 10**6):
-        d = np.linalg.norm((fractions[:, None] + some) @ vectors, axis=-1)
+    for some in np.array_split(np.arange(i.size), 1 + len(images) * i.size // 10**6):
+        d = np.linalg.norm((fractions[some, None] + images) @ vectors, axis=-1)
+        d[barred[some], d[barred[some]].argmin(axis=1)] = np.inf
         found.append(d[d < r_max])
     return np.sort(np.concatenate(found))
 
@@ -169,3 +175,23 @@ def moving_gas(n_frames, step, seed, n_atoms=150, **topology):
     start = rng.uniform(0, 10, (n_atoms, 3))
     walks = np.cumsum(rng.normal(0, step, (n_frames, n_atoms, 3)), axis=0)
     return universe(start + walks, 10, **topology)
+
+
+def counts_of(source, r, pair=None, **options):
+    """`counted`, with no fit."""
+    return counted(daskrdf.rdf(source, r=r, r_max=r[-1], method="histogram", **options), pair)
+
+
+def dump_text(frames, columns="id type x y z", bounds="pp pp pp\n0 10\n0 10\n0 10"):
+    """From each frame's rows."""
+    text = ""
+    for step, rows in enumerate(frames):
+        text += f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{len(rows)}\n"
+        text += f"ITEM: BOX BOUNDS {bounds}\nITEM: ATOMS {columns}\n"
+        text += "".join(" ".join(map(str, row)) + "\n" for row in rows)
+    return text
+
+
+def xyz_text(frames, title='Lattice="10 0 0 0 10 0 0 0 10"', form="{:.5f}"):
+    rows = (["Ar " + " ".join(map(form.format, x)) for x in frame] for frame in frames)
+    return "".join("\n".join([str(len(own)), title, *own, ""]) for own in rows)

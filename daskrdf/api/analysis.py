@@ -18,6 +18,7 @@ from ..graph.builder import Failure, Graph
 from ..graph.fit import Request
 from ..graph.pair_results import pair_tasks
 from ..graph.tally import Blocks
+from ..limits import CURVES, GRID, VALUES
 from ..pairs.teams import N_TEAMS
 from ..particles.labels import pair_label
 from ..physics.pmf import RDF_NAMES
@@ -25,11 +26,14 @@ from ..physics.summary import SURFACE, Summary
 from ..physics.units import REDUCED_LENGTH, Energy
 from .batch import Entry
 from .checks import MOST_BLOCKS, blocks_for, method_attrs, points, positive, replicates_for
+from .notices import say_if_long
 from .runs import Run
 from .variables import RDF, lazy_variables, provenance
 
 Pair = tuple[str, str]
 Cells = dict[tuple[int, Pair], TaskRef]  # the summary of each window and pair
+_BYTES_A_CELL = 16  # of a block: its count, and a copy or the table of its teams
+_LEAST_STEPS = 500  # of the default grid
 NORMALISATIONS = {
     "eligible": "g = counts / (shell volume × Σ over frames of eligible pairs / volume)",
     "n2": "g = counts / (shell volume × Σ over frames of N_A N_B / volume)",
@@ -54,11 +58,14 @@ class Analysis:
                 raise DaskRDFError("r and dr exclude each other; give one")
             return points("r", self.r, 0, r_max)
         if self.dr is None:
-            decade = 10.0 ** math.floor(math.log10(500 / r_max))
-            per_length = next(f * decade for f in (1, 2, 5, 10, 20) if f * decade * r_max >= 500)
+            decade = 10.0 ** math.floor(math.log10(_LEAST_STEPS / r_max))
+            per_length = next(
+                f * decade for f in (1, 2, 5, 10, 20) if f * decade * r_max >= _LEAST_STEPS
+            )
         else:
             per_length = 1 / positive("dr", self.dr)
-            if not 1 <= r_max * per_length <= 1e6:
+            GRID.check(r_max * per_length + 1, f"dr = {self.dr:g} makes")
+            if r_max * per_length < 1:
                 raise DaskRDFError(
                     f"dr = {self.dr:g} does not suit r_max = {r_max:g}; check its unit"
                 )
@@ -69,10 +76,10 @@ class Analysis:
         if k > n:
             raise DaskRDFError(f"{n} frames cannot fill {k} windows; ask for fewer")
         d = run.attrs["dimensions"]
-        sphere = SURFACE[d] / d * run.lattice.r_max**d
+        cut_off = run.lattice.r_max, SURFACE[d] / d * run.lattice.r_max**d
         spans = [range(a, b) for a, b in pairwise(i * n // k for i in range(k + 1))]
         return [
-            Blocks.over(s, blocks_for(len(s), self.n_groups, most_blocks), sphere, run.weights)
+            Blocks.over(s, blocks_for(len(s), self.n_groups, most_blocks), cut_off, run.weights)
             for s in spans
         ]
 
@@ -83,7 +90,17 @@ def analyse(
     graph = Graph()
     runs = {name: entry.run for name, entry in entries.items() if isinstance(entry.run, Run)}
     most_blocks = max(MOST_BLOCKS // len(runs), 1) if pool else MOST_BLOCKS
+    n_curves = sum(len(run.pairs) for run in runs.values()) * (analysis.n_windows or 1)
+    CURVES.check(n_curves, "the result would have")
+    VALUES.check(
+        n_curves * analysis.grid(next(iter(runs.values())).r_max).size, "the result would have"
+    )
     windows = {name: analysis.windows(run, most_blocks) for name, run in runs.items()}
+    n_cells = sum(
+        len(run.pairs) * run.lattice.size * sum(blocks.n_blocks for blocks in windows[name])
+        for name, run in runs.items()
+    )
+    say_if_long(sum(run.seconds for run in runs.values()), n_curves, _BYTES_A_CELL * n_cells)
     cells: dict[Any, Cells] = {}
     for name, run in runs.items():
         graph.run = str(name) if batch else None
@@ -153,6 +170,8 @@ def fit_summaries(
     first = runs[0]
     x = analysis.grid(first.r_max)
     options = replace(analysis.options, bins=bins_around(x, 0, first.r_max))
+    # Values at the user's own points stay values at points, unless no default grid would do either.
+    step = np.inf if analysis.r is None else first.r_max / _LEAST_STEPS
     n_replicates = replicates_for(n_blocks, analysis.n_groups)
     n_teams = N_TEAMS * (analysis.n_groups is None and any(run.has_teams for run in runs))
     reduced = first.length_units == REDUCED_LENGTH
@@ -171,7 +190,7 @@ def fit_summaries(
     for row, (name, cells), energy in zip(tasks, rows.items(), energies, strict=True):
         graph.run = str(name) if batch else None
         request = Request(
-            options, x, energy.kt, RDF_NAMES, analysis.n_groups, n_replicates, n_teams
+            options, x, energy.kt, RDF_NAMES, analysis.n_groups, n_replicates, n_teams, step
         )
         for (w, pair), summary in cells.items():
             label = pair_label(*pair) + f" in window {w}" * (analysis.n_windows is not None)

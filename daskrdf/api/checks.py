@@ -13,6 +13,7 @@ from ..estimators.bases import BASES
 from ..estimators.goodness import TESTS
 from ..estimators.methods import METHODS
 from ..estimators.sample import FitOptions
+from ..limits import GRID
 from ..uncertainty.jackknife import most_replicates
 
 MOST_BLOCKS = 64
@@ -56,6 +57,7 @@ def points(name: str, values: Any, low: float = -np.inf, high: float = np.inf) -
         x = np.empty(0)
     if x.ndim != 1 or not x.size or not np.isfinite(x).all():
         raise DaskRDFError(f"{name} must be a list of finite numbers")
+    GRID.check(x.size, f"{name} has")
     if x.min() < low or x.max() > high * (1 + 1e-6):
         raise DaskRDFError(
             f"{name} runs from {x.min():g} to {x.max():g}, outside {low:g} to r_max = {high:g}; "

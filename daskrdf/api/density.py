@@ -14,6 +14,7 @@ from ..estimators.histogram import bins_around
 from ..graph.builder import Graph
 from ..graph.fit import Request
 from ..graph.values import Sketch, count_values, sample_tasks, sketch
+from ..limits import CURVES, VALUES
 from ..physics.pmf import DENSITY_NAMES
 from ..physics.units import Energy
 from .checks import (
@@ -26,10 +27,12 @@ from .checks import (
     replicates_for,
     whole,
 )
+from .notices import say_if_long
 from .variables import DENSITY, lazy_variables, provenance
 
 _POINTS_PER_TASK = 2**22
 _GRID = 1001
+_SECONDS_A_POINT = 4e-8
 
 
 def density(
@@ -84,6 +87,8 @@ def density(
     low, high = _bounds(bounds)
     labelled, heavy = _aligned(values, weights, dim)
     labels = labelled.isel({labelled.dims[-1]: 0}, drop=True)
+    CURVES.check(labels.size, "the result would have")
+    say_if_long(labelled.size * _SECONDS_A_POINT, labels.size)
     rows = _rows(labelled, None)
     weight_rows = None if heavy is None else _rows(heavy, rows.chunks)
     names = [_name(labels, index) for index in np.ndindex(labels.shape)]
@@ -91,6 +96,7 @@ def density(
     sketches = sketch(rows, weight_rows)
     lattices = [_lattice(*own, skipna, low, high) for own in zip(sketches, names, strict=True)]
     grid = _default_grid(sketches, lattices) if x is None else points("x", x)
+    VALUES.check(grid.size * len(names), "the result would have")
     graph = Graph()
     blocks = blocks_for(rows.shape[1], n_groups)
     shuffle = [independent or _is_sorted(one.some) for one in sketches]

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import DaskRDFError
+from ..limits import WAVES
 from ..physics import integrals
 from ..physics.integrals import Pair, Potential, Shells, joint_error
 from ..physics.units import pressure_unit
@@ -156,6 +157,7 @@ def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) 
     """
     result = _prepared(result)
     wave = points("q", q)
+    WAVES.check(wave.size, "q has")
     r_max, d = float(result.attrs["r_max"]), int(result.attrs["dimensions"])
 
     def of_pair(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..errors import DaskRDFError, warn
+from ..errors import LOG, DaskRDFError, warn
 from ..io.distances import Distances, ListedJob
-from ..io.search_job import SearchJob, same_atoms
+from ..io.search_job import SearchJob, check_size, same_atoms
 from ..io.system import System, warn_beyond_half_box
 from ..pairs.cell import measure
 from ..particles.labels import choose_pairs, find_pairs
@@ -27,18 +27,19 @@ from ..particles.species import (
     parse_species,
     read_index,
 )
-from ..particles.topology import universe_of
+from ..particles.topology import Topology
 from ..physics.summary import SURFACE
 from ..physics.units import ANGSTROMS, convert, length_named, native_length
+from ..trajectories.frame import Frame
 from ..trajectories.geometry import Geometry
 from ..trajectories.source import Source
-from ..trajectories.trajectory import Frame, Frames, Trajectory
+from ..trajectories.trajectory import Frames, Trajectory, compact
 from .checks import positive
 from .frames import by_number, by_time, spread
+from .notices import say_what_was_read
 
 _LONGEST_DEFAULT = 15.0
 _ROUNDING = 1e-6  # of a box in float32
-_MOST_IMAGES = 1e6
 _PROBES = 5
 
 
@@ -77,7 +78,10 @@ def plan(source: Any, options: SearchOptions) -> System:
     trajectory, geometry = source._open(options.scale)
     frames = _choose_frames(trajectory, options)
     probes = [deepcopy(frame) for frame in trajectory.read(spread(frames, _PROBES))]
-    spaces = [geometry.space(geometry.box_of(frame)) for frame in probes]
+    if not any(len(frame.positions) for frame in probes):
+        raise DaskRDFError(f"frame {frames[0]} of {trajectory.name} has no atoms; check the file")
+    geometry = geometry.of_frame(probes[0])
+    spaces = [geometry.of_frame(frame).space(geometry.box_of(frame)) for frame in probes]
     volume, width = min(s.volume for s in spaces), min(s.width for s in spaces)
 
     r_max = options.cut_off
@@ -86,16 +90,23 @@ def plan(source: Any, options: SearchOptions) -> System:
         half = _widest_default(geometry, spaces[0].box, width) / 2
         r_max = options.default_r_max or min(half, _LONGEST_DEFAULT)
     d = geometry.dimensions
-    sphere = SURFACE[d] / d * r_max**d
-    if sphere > _MOST_IMAGES * volume:
-        raise DaskRDFError(f"r_max = {options.r_max} dwarfs the box; check its unit")
-    if width < warn_below_width:
+    for frame, space in zip(probes, spaces, strict=True):
+        _, vectors = geometry.of_frame(frame).for_search(np.zeros((1, 3)), space, r_max)
+        check_size(frame, vectors, space.width, r_max)
+    if beyond_half := width < warn_below_width:
         warn_beyond_half_box(r_max, width)
         warn_below_width = 0.0
     if d == 3 and len(probes[0].positions) > 10 and all(_flat(frame) for frame in probes):
         warn("all atoms lie in one plane; for two dimensions use Source(..., plane='xy') (--plane)")
 
-    job, found = _search_job(trajectory, geometry, probes, r_max, options, source._index)
+    job, found, topology = _search_job(
+        trajectory, geometry, probes, (r_max, beyond_half), options, source._index
+    )
+    if not (job.wish.updating or beyond_half or any(p.search.eligible.any() for p in found)):
+        raise DaskRDFError(
+            "the species form no pair: they hold one atom, or every pair is excluded; "
+            "choose other species, drop exclude, or for a small cell raise r_max"
+        )
     search, wish = job.particles.search, job.wish
     described = {name: one.words for name, one in wish.species.items()}
     attrs = _attrs(trajectory, options, r_max) | geometry.describe()
@@ -108,7 +119,14 @@ def plan(source: Any, options: SearchOptions) -> System:
     changing = [(one.updating and one.words, one.centres) for one in wish.species.values()]
     identity = repr((changing, geometry.describe(), spaces[0].box.astype("f4").tolist())).encode()
     identity += b"|".join(array.astype("<i8").tobytes() for array in arrays)
-    expected = np.max([p.search.eligible for p in found], axis=0) * sphere / volume
+    if r_max > width or (beyond_half and wish.exclude is not None):
+        identity += b"with own images"
+    expected = (
+        np.max([p.search.eligible for p in found], axis=0) * SURFACE[d] / d * r_max**d / volume
+    )
+    say_what_was_read(
+        trajectory, frames, attrs, geometry.box_of(probes[0]), job.particles, topology
+    )
     n_atoms = job.particles.n_atoms
     return System(trajectory, frames, job, attrs, identity, expected, n_atoms, warn_below_width)
 
@@ -117,52 +135,55 @@ def _search_job(
     trajectory: Trajectory,
     geometry: Geometry,
     probes: list[Frame],
-    r_max: float,
+    reach: tuple[float, bool],
     options: SearchOptions,
     index_file: Any,
-) -> tuple[SearchJob, list[Particles]]:
-    """The job, and the particles of the probed frames that differ."""
+) -> tuple[SearchJob, list[Particles], Topology]:
+    """The job, the particles of the probed frames that differ, and the first one's topology.
+
+    ``reach`` is the cut-off, and whether it is beyond half the box.
+    """
     first, own = probes[0], trajectory.topology is None
     probes = [first] + [
         f for f in probes if own and not same_atoms(f, first.labels, len(first.positions))
     ]
-    universes = [trajectory.topology or universe_of(f.labels, len(f.positions)) for f in probes]
+    boxes = [geometry.of_frame(frame).for_selection(frame) for frame in probes]
+    if trajectory.topology is None:
+        topologies = [
+            Topology.of_frame(*one, checked=True) for one in zip(probes, boxes, strict=True)
+        ]
+    elif trajectory.borrowed:
+        topologies = [Topology(trajectory.topology, checked=True)]
+    else:  # selections that are made once see the first frame of the files
+        start = trajectory.first
+        box = boxes[0] if start.box is None else geometry.for_selection(start)
+        topologies = [Topology.of_frame(start, box, True, trajectory.topology)]
     if options.species is None:
-        species = default_species(universes)
+        species = default_species(topologies)
     else:
-        species = parse_species(options.species, universes[0])
+        species = parse_species(options.species, topologies[0].universe)
     index = {} if index_file is None else read_index(Path(index_file), len(first.positions))
     pairs = tuple(choose_pairs(list(species), options.pairs))
     every_label = options.species is None and options.pairs is None
     exclude = _exclusion(options.exclude)
-    wish = Wish(species, pairs, r_max, exclude, index, every_label)
+    wish = Wish(species, pairs, reach[0], exclude, index, every_label, reach[1])
     if isinstance(exclude, int) and any(one.centres for one in species.values()):
         raise DaskRDFError("centres of mass have no bonds to count; exclude by molecule or residue")
 
-    boxes = [geometry.box_of(frame) for frame in probes]
-    selectors = [
-        Selector.of_frame(wish, frame, box, checked=True)
-        if own
-        else Selector(wish, u, checked=True)
-        for frame, box, u in zip(probes, boxes, universes, strict=True)
-    ]
-    for name, one in species.items():
-        if not one.updating and not any(selector.finds(name) for selector in selectors):
+    for name, one in species.items() if options.species is not None else ():
+        if not one.updating and not any(one.atoms(t, index).size for t in topologies):
             raise DaskRDFError(
                 f"species {name!r}: {one.words!r} selects no atom; "
-                f"choose from {inventory(universes[0], index)}"
+                f"choose from {inventory(topologies[0].universe, index)}"
             )
+    selectors = [Selector(wish, topology) for topology in topologies]
     if wish.updating:
-        selectors[0].detach()
+        topologies[0].detach()
     found = [s.particles(f, box) for s, f, box in zip(selectors, probes, boxes, strict=True)]
-    if not wish.updating and not any(p.search.eligible.any() for p in found):
-        raise DaskRDFError(
-            "the species form no pair: they hold one atom, or every pair is excluded; "
-            "choose other species, or drop exclude"
-        )
     selector = pickle.dumps(selectors[0]) if wish.updating else None
     labels = first.labels if own else None
-    return SearchJob(trajectory.reader, geometry, wish, found[0], labels, selector), found
+    job = SearchJob(trajectory.reader, geometry, wish, found[0], labels, selector)
+    return job, found, topologies[0]
 
 
 def _plan_distances(source: Distances, options: SearchOptions) -> System:
@@ -180,12 +201,17 @@ def _plan_distances(source: Distances, options: SearchOptions) -> System:
     expected = np.array([next(trajectory.read(frames[:1])).lists[i].size for i in chosen])
     attrs = _attrs(trajectory, options, r_max) | {"dimensions": source._dimensions}
     attrs |= {"periodic": "unknown", "plane": "unknown", "species": "{}", "exclude": "unknown"}
+    LOG.info(f"read {len(frames):,} frames of distances from {trajectory.name}")
     identity = repr((source._dimensions, tables[..., frames[0]].tolist())).encode()
     return System(trajectory, frames, job, attrs, identity, expected, int(expected.sum()) + 1)
 
 
 def _choose_frames(trajectory: Trajectory, options: SearchOptions) -> Frames:
     frames = by_number(range(trajectory.n_frames), options.frames)
+    if trajectory.usable is not None:
+        frames = compact(np.asarray(frames)[trajectory.usable[frames]])
+        if not len(frames):
+            raise DaskRDFError("none of the chosen frames has positions; choose others")
     return by_time(
         frames, options.time, lambda some: np.array([f.time for f in trajectory.read(some)])
     )

@@ -23,6 +23,7 @@ from ..stores.format import COLUMNS, TEAM_COLUMNS, check_finished
 from ..stores.reader import open_samples
 from ..trajectories.trajectory import Frames, as_index, compact
 from .frames import by_number, by_time, frame_weights
+from .notices import say_what_is_stored, seconds_to_count, seconds_to_reduce
 from .plan import SearchOptions, plan
 
 # Given blocks, a task for each pair that has its tally, and the pair's place in that tally.
@@ -42,6 +43,7 @@ class Run:
     attrs: dict[str, Any]
     join: Callable[[Graph], Tallies]
     has_teams: bool
+    seconds: float  # that one core may take to count
 
     @property
     def r_max(self) -> float:
@@ -73,7 +75,7 @@ def is_store(source: Any) -> bool:
     if not isinstance(source, str | os.PathLike):
         return False
     name = os.fspath(source)
-    return "://" in name or Path(name).is_dir() or Path(name).suffix == ".zarr"
+    return "://" in name or os.path.isdir(name) or Path(name).suffix == ".zarr"  # noqa: PTH112
 
 
 def open_run(source: Any, options: SearchOptions, weights: Any) -> Run:
@@ -103,6 +105,7 @@ def open_run(source: Any, options: SearchOptions, weights: Any) -> Run:
         *described,
         join,
         not isinstance(source, Distances),
+        seconds_to_count(system),
     )
 
 
@@ -140,7 +143,17 @@ def _stored(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
     has_teams &= samples.attrs["exclude"] != "unknown"  # which it is for ready distances
     reverse = [pair != known[place] for place, pair in zip(places, pairs, strict=True)]
     weights = frame_weights(weights, frames, available)
-    return Run(list(pairs), reverse, frames, weights, *described, join, has_teams)
+    say_what_is_stored(samples)
+    return Run(
+        list(pairs),
+        reverse,
+        frames,
+        weights,
+        *described,
+        join,
+        has_teams,
+        seconds_to_reduce(samples),
+    )
 
 
 def _described(

@@ -9,12 +9,12 @@ from ..api.batch import OWN
 from ..errors import DaskRDFError
 from ..particles.labels import listing
 from ..trajectories.decoding import text_lines
-from ..trajectories.files import check_file
+from ..trajectories.opening import check_file
 from .parser import UsageError, build_parser
 from .sources import DESCRIPTIONS
 
 _OF_A_RUN = ("inputs", *OWN, "weights_column", *DESCRIPTIONS, "particles", "columns")
-_NOT_IN_FILE = ("inputs", "output", "overwrite", "help", "dashboard", "debug")
+_NOT_IN_FILE = ("inputs", "output", "overwrite", "help", "dashboard", "debug", "quiet")
 
 
 def read_batch(path: Path, typed: Namespace) -> dict[str, Namespace]:

@@ -14,7 +14,8 @@ from ..api.extract import extract as extract_samples
 from ..api.rdf import rdf as fit_rdf
 from ..errors import DaskRDFError
 from ..graph.count import no_pairs
-from ..tables.arrays import read_arrays
+from ..limits import GRID
+from ..tables.arrays import check_weights, read_arrays
 from ..view.save import check_suitable, check_targets, save
 from ..view.table import aligned, summary_rows
 from .batch_file import read_batch
@@ -69,11 +70,14 @@ def density(arguments: Namespace) -> int:
     options = given(arguments, "dim", "bounds", "skipna", "independent", "temperature", *_FIT)
     if arguments.grid is not None:
         start, stop, n = arguments.grid
-        if not (start < stop and 2 <= n <= 1e7):
+        if not (-np.inf < start < stop < np.inf and n >= 2):
             raise DaskRDFError("--grid needs FROM below TO, and 2 or more points")
+        GRID.check(n, "--grid asks for")
         options["x"] = np.linspace(start, stop, int(n))
     with running(arguments):
         values, *weights = read_arrays(arguments.inputs[0], wanted, arguments.decimal)
+        for one in weights:
+            check_weights(one.name, arguments.inputs[0])
         result = fit_density(values, weights=weights[0] if weights else None, **options)
         check_suitable(result, outputs)
         result = result.compute()

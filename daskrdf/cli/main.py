@@ -1,6 +1,7 @@
 """The entry point: errors and warnings as single lines, and the exit status."""
 
 import gc
+import logging
 import os
 import shlex
 import sys
@@ -12,7 +13,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from ..errors import DaskRDFError, DaskRDFWarning, one_line
+from ..errors import LOG, DaskRDFError, DaskRDFWarning, one_line
 from .parser import UsageError, build_parser
 
 
@@ -27,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except UsageError as error:
         return _fail(str(error), 2)
     arguments.typed = shlex.join(["daskrdf", *argv])
-    with _own_warnings(arguments):
+    with _own_warnings(arguments), _notices(arguments.quiet):
         try:
             return getattr(_commands(own_process), arguments.command)(arguments)
         except KeyboardInterrupt:
@@ -57,6 +58,27 @@ def _commands(own_process: bool) -> ModuleType:
 def _fail(message: str, status: int) -> int:
     print(f"daskrdf: error: {message}", file=sys.stderr)
     return status
+
+
+@contextmanager
+def _notices(quiet: bool) -> Iterator[None]:
+    """Print each once: a run of a batch may be opened twice."""
+    handler, level, said = logging.StreamHandler(sys.stderr), LOG.level, set()
+    handler.setFormatter(logging.Formatter("daskrdf: %(message)s"))
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.msg not in said
+        said.add(record.msg)
+        return new
+
+    handler.addFilter(is_new)
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.WARNING if quiet else logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
 
 
 @contextmanager

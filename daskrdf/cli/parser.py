@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from .._version import __version__
 
 _WATER = 'water.tpr water.xtc --species "O=name OW" --species "H=name HW*" --exclude molecule'
-_TRAJECTORY = "a topology and its trajectories in order; LAMMPS dumps, XYZ or XDATCAR files alone"
+_TRAJECTORY = "a topology and its trajectories in order; or files that name their own atoms"
 
 
 class UsageError(Exception):
@@ -163,7 +163,8 @@ def _source_options(parser: argparse.ArgumentParser) -> None:
     add("--periodic", metavar="AXES", help="the periodic directions, such as xy, or none")
     add("--plane", metavar="AXES", help="xy, xz or yz: distances in that plane, in two dimensions")
     add("--index", metavar="FILE", help="a GROMACS index file, for selections 'group NAME'")
-    add("--format", help="of the trajectories, by MDAnalysis's name for it")
+    add("--format", help="of the trajectories: an ending, or MDAnalysis's name for it")
+    add("--atom-style", metavar="STYLE", help="of a LAMMPS data file: its name, or 'id type x y z'")
     add(
         "--particles",
         action="append",
@@ -213,6 +214,7 @@ def _running_options(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--workers", type=int, metavar="N", help="start a local cluster of N processes")
     add("--scheduler", metavar="ADDRESS", help="join a Dask cluster by address or scheduler file")
+    group.add_argument("-q", "--quiet", action="store_true", help="do not say what was read")
     group.add_argument("--debug", action="store_true", help="show tracebacks and all warnings")
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from ..api.runs import is_store
 from ..errors import DaskRDFError
 from ..io.distances import Distances
-from ..tables.arrays import read_arrays
+from ..tables.arrays import check_weights, read_arrays
 from ..trajectories.source import Source
 
-DESCRIPTIONS = ("box", "periodic", "plane", "index", "format")
+DESCRIPTIONS = ("box", "periodic", "plane", "index", "format", "atom_style")
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -63,7 +63,9 @@ class _Weights:
 
     @cached_property
     def _values(self) -> np.ndarray:
-        return read_arrays(self._name, [self._column], flag="--weights-column")[0].values
+        (weights,) = read_arrays(self._name, [self._column], flag="--weights-column")
+        check_weights(weights.name, self._name)
+        return weights.values
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.array(self._values, dtype)

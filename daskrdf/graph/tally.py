@@ -37,19 +37,19 @@ class Blocks:
     whole: range  # the frames that the blocks divide
     n_blocks: int
     part: range  # those that this object speaks of
-    sphere: float  # the volume within the cut-off
+    cut_off: tuple[float, float]  # and the volume within it
     weights: np.ndarray | None = None  # of the part, as integers
     mean_weight: float = 1.0
 
     @classmethod
     def over(
-        cls, whole: range, n_blocks: int, sphere: float, weights: np.ndarray | None
+        cls, whole: range, n_blocks: int, cut_off: tuple[float, float], weights: np.ndarray | None
     ) -> "Blocks":
         if weights is None:
-            return cls(whole, n_blocks, whole, sphere)
+            return cls(whole, n_blocks, whole, cut_off)
         weights = weights[whole.start : whole.stop]
         integers = np.rint(weights / (weights.max() or 1) * _HEAVIEST).astype(np.int64)
-        return cls(whole, n_blocks, whole, sphere, integers, float(integers.mean()) or 1.0)
+        return cls(whole, n_blocks, whole, cut_off, integers, float(integers.mean()) or 1.0)
 
     def narrow(self, start: int, stop: int) -> "Blocks":
         """Some of the part, counted from its start."""
@@ -77,7 +77,7 @@ class Blocks:
         """
         n, part = len(self.whole), self.part[at]
         index = (part if isinstance(part, int) else np.asarray(part)) - self.whole.start
-        distances = table.eligible * (n * self.sphere / table.volume)
+        distances = table.eligible * (n * self.cut_off[1] / table.volume)
         share = np.maximum(_BY_TEAM / (distances + 1), max(_LEAST_FRAMES / n, _LEAST_SHARE))
         chosen = (index * _GOLDEN % 1 < share) & (table.molecules_a > 0) & (table.molecules_b > 0)
         return chosen * (1 if self.weights is None else self.weights[at])
@@ -143,7 +143,9 @@ class Tally:
         weight = np.ones(1) if blocks.weights is None else blocks.weights / blocks.mean_weight
         terms = {
             "exposure": table.eligible / table.volume,
-            "exposure_n2": table.n_a * table.n_b / table.volume,
+            "exposure_n2": (every := table.n_a * table.n_b / table.volume),
+            # A cell of one atom or one excluded molecule has only its images for neighbours.
+            "exposure_alone": every * ((table.eligible == 0) & (table.width < blocks.cut_off[0])),
             "eligible": table.eligible,
             "n_a": table.n_a,
             "n_b": table.n_b,
@@ -194,7 +196,8 @@ class Tally:
         for row, slots in zip(counts, rows, strict=True):
             row += sum(self.counts[slot][pair] for slot in slots if slot in self.counts)
         totals = {name: total(name) for name in _AS_THEY_ARE}
-        exposure = total("exposure_n2") / (1 + how.like) if how.n_squared else total("exposure")
+        exposure = total("exposure_n2" if how.n_squared else "exposure_alone") / (1 + how.like)
+        exposure += 0 if how.n_squared else total("exposure")
         cube = how.length**how.dimensions
         totals |= {"exposure": exposure * cube, "volume": total("volume") / cube}
         first, second = ("n_b", "n_a") if how.reverse else ("n_a", "n_b")

@@ -1,15 +1,34 @@
 """Files and folders that appear whole or not at all."""
 
+import hashlib
 import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..errors import DaskRDFError
+
+_LONGEST_NAME = 255
+
 
 def staging_path(path: Path, mark: str = "partial") -> Path:
     """A hidden name beside ``path``, with the same ending."""
-    return path.with_name(f".{path.stem}.{mark}{path.suffix}")
+    name = os.fsencode(path.stem)
+    stem = path.stem if len(name) < _LONGEST_NAME - 50 else hashlib.sha256(name).hexdigest()
+    return path.with_name(f".{stem}.{mark}{path.suffix}")
+
+
+def is_staged(path: Path) -> bool:
+    return path.name.startswith(".") and ".partial" in path.name
+
+
+def check_name(path: Path) -> None:
+    if len(os.fsencode(path.name)) > _LONGEST_NAME:
+        raise DaskRDFError(
+            f"the file name {path.name[:40]}… is beyond the limit of {_LONGEST_NAME} bytes; "
+            "shorten it, or the labels that go into it"
+        )
 
 
 def move_into_place(staged: Path, path: Path) -> None:
@@ -23,7 +42,7 @@ def move_into_place(staged: Path, path: Path) -> None:
     except OSError:
         old.rename(path)
         raise
-    _remove(old)
+    remove(old)
 
 
 @contextmanager
@@ -34,10 +53,10 @@ def staged(path: Path) -> Iterator[Path]:
         yield temporary
         move_into_place(temporary, path)
     finally:
-        _remove(temporary)
+        remove(temporary)
 
 
-def _remove(path: Path) -> None:
+def remove(path: Path) -> None:
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
     else:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -15,10 +15,12 @@ from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
 from ..pairs.teams import ByTeam
 from ..particles.labels import choose_pairs, listing, pair_label
-from ..trajectories.files import check_file
+from ..trajectories.frame import crc
+from ..trajectories.lammps import units_of
 from ..trajectories.lammps_dump import Snapshot, open_snapshots
-from ..trajectories.text import TextReader, numbers, words
-from ..trajectories.trajectory import Frames, Reader, Trajectory, crc
+from ..trajectories.lines import Lines
+from ..trajectories.opening import check_file
+from ..trajectories.trajectory import Frames, Reader, Trajectory
 from .system import Record
 
 Pair = tuple[str, str]
@@ -176,7 +178,7 @@ def _read_dump(
     path: Path, pairs: list[Pair], columns: Sequence[str] | None, dimensions: int
 ) -> Trajectory:
     check_file(path)
-    bounds, first, described = open_snapshots(path)
+    trajectory, first = open_snapshots(path, lambda *_: None)  # its columns are not known yet
     columns = [columns] if isinstance(columns, str) else columns
     columns = columns or [name for name in first.columns if name != "index"]
     wanted = (1, 3) if len(pairs) == 1 else (3,)
@@ -189,21 +191,28 @@ def _read_dump(
             f"{path} has the columns {listing(first.columns)}; give a dump local, and name its two "
             "columns of types and its column of distances with columns (--columns)"
         )
-    index = [first.columns.index(name) for name in columns]
-    parse = partial(_parse, pairs=pairs, index=index, dimensions=dimensions)
-    reader = TextReader(path.absolute(), bounds, parse)
-    return Trajectory(str(path), reader.n_frames, reader, **described)  # type: ignore[arg-type]
+    parse = partial(_parse, pairs=pairs, columns=list(columns), dimensions=dimensions)
+    return replace(trajectory, reader=replace(trajectory.reader, parse=parse))  # type: ignore[type-var]
 
 
 def _parse(
-    number: int, lines: list[str], pairs: list[Pair], index: list[int], dimensions: int
+    number: int,
+    lines: Lines,
+    style: str | None,
+    pairs: list[Pair],
+    columns: list[str],
+    dimensions: int,
 ) -> Listed:
-    snapshot = Snapshot.of(lines)
-    lists = [values := numbers(snapshot.rows, index[-1:])[:, 0]]
-    if len(index) == 3:
-        i, j = (words(snapshot.rows, column) for column in index[:2])
+    snapshot, scale = Snapshot.of(lines), units_of(style, "it")[1]
+    table = snapshot.table(dict.fromkeys(columns[:-1], str) | {columns[-1]: float})
+    lists = [values := table[columns[-1]] * scale]
+    if len(columns) == 3:
+        i, j = (table[name] for name in columns[:2])
         lists = [values[(i == a) & (j == b) | (i == b) & (j == a)] for a, b in pairs]
         if values.size and not any(map(len, lists)):
             raise DaskRDFError(f"the dump has the types {listing(i)}; name those in particles")
-    volume = abs(np.linalg.det(snapshot.box[:dimensions, :dimensions]))
-    return Listed(number, lists, float(volume), snapshot.time)
+    volume = abs(np.linalg.det(scale * snapshot.box[:dimensions, :dimensions]))
+    if not 0 < volume < np.inf:
+        raise ValueError("its box has no volume")
+    time = snapshot.step if snapshot.time is None else snapshot.time
+    return Listed(number, lists, float(volume), time)

@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DaskRDFError
+from ..errors import DaskRDFError, warn
+from ..limits import EXTENT, IMAGES
+from ..pairs.cell import compact_cell
 from ..pairs.kernels import all_within
 from ..pairs.search import Neighbours
 from ..particles.selector import Particles, Selector, Wish
-from ..trajectories.geometry import Geometry
-from ..trajectories.trajectory import Frame, Frames, Reader
+from ..particles.topology import Topology
+from ..trajectories.frame import Frame
+from ..trajectories.geometry import Geometry, Space
+from ..trajectories.trajectory import Frames, Reader
 from .system import Record
 
 _FARTHEST = 1e9  # float32 has no digit left for a position inside the box
@@ -38,22 +42,57 @@ class SearchJob:
     def frames(
         self, frames: Frames, held: Any, checksums: bool = False
     ) -> Iterator[tuple[Neighbours, Record]]:
-        labels, particles, geometry = self.labels, self.particles, self.geometry
+        labels, particles = self.labels, self.particles
         selector = None if self.selector is None else pickle.loads(self.selector)
-        for frame in self.reader.read(frames, held):
-            box = geometry.box_of(frame)
+        for frame, geometry, box, space in self._with_boxes(frames, held):
             if labels is not None and not same_atoms(frame, labels, particles.n_atoms):
-                labels, selector = frame.labels, Selector.of_frame(self.wish, frame, box)
+                selector = Selector(
+                    self.wish, Topology.of_frame(frame, geometry.for_selection(frame))
+                )
+            labels = labels if labels is None else frame.labels
             if selector is not None:
-                particles = selector.particles(frame, box)
+                particles = selector.particles(frame, geometry.for_selection(frame))
             positions, search = particles.positions(frame, box, geometry.periodic), particles.search
             _check_finite(frame, positions, particles)
-            space = geometry.space(box)
             sizes = (search.eligible, search.sizes[0], search.sizes[1])
             checksum = frame.checksum if checksums else 0
             dealt = (search.molecules[0], search.molecules[1])
             record = Record(*sizes, space.volume, space.width, *dealt, frame.time, checksum)
-            yield Neighbours(search, *geometry.for_search(positions, space, self.r_max)), record
+            positions, vectors = geometry.for_search(positions, space, self.r_max)
+            check_size(frame, vectors, space.width, self.r_max)
+            shifts = particles.shifts(frame, box, geometry.periodic)
+            if shifts is not None:
+                shifts = shifts * (np.arange(3) != geometry.normal)
+            yield Neighbours(search, positions, vectors, shifts), record
+
+    def _with_boxes(
+        self, frames: Frames, held: Any
+    ) -> Iterator[tuple[Frame, Geometry, np.ndarray, Space]]:
+        """Most runs have one box, so it is measured once: this is time in which the GIL is held."""
+        before: tuple[Any, Any] = (None, None)
+        for frame in self.reader.read(frames, held):
+            geometry = self.geometry.of_frame(frame)
+            if geometry is not self.geometry:
+                warn(
+                    "the frames differ in their periodic directions, and each is taken as it says; "
+                    "choose frames of one kind, or give periodic (--periodic)"
+                )
+            if geometry is not before[0] or frame.box is not before[1] or geometry.changes:
+                box = geometry.box_of(frame)
+                space, before = geometry.space(box), (geometry, frame.box)
+            yield frame, geometry, box, space
+
+
+def check_size(frame: Frame, vectors: np.ndarray, width: float, r_max: float) -> None:
+    """Of the cell in which a frame is searched."""
+    EXTENT.check(np.abs(vectors).max() / r_max, f"frame {frame.number} spans")
+    if r_max > 10 * width:
+        n_images = (
+            np.inf
+            if r_max > 1e9 * width
+            else np.prod(2 * r_max / compact_cell(vectors, r_max).widths + 1)
+        )
+        IMAGES.check(n_images, f"r_max dwarfs the box of frame {frame.number}: it reaches")
 
 
 def same_atoms(frame: Frame, labels: dict[str, np.ndarray], n_atoms: int) -> bool:
@@ -66,8 +105,9 @@ def same_atoms(frame: Frame, labels: dict[str, np.ndarray], n_atoms: int) -> boo
 
 def _check_finite(frame: Frame, positions: np.ndarray, particles: Particles) -> None:
     """Atoms that belong to no species may be anywhere."""
-    if all_within(np.asarray(positions, np.float32).ravel(), _FARTHEST):
-        return
+    with np.errstate(over="ignore"):
+        if all_within(np.asarray(positions, np.float32).ravel(), _FARTHEST):
+            return
     wild = ~(np.abs(positions) < _FARTHEST).all(axis=1)
     if any(wild[atoms].any() for atoms in particles.search.species.values()):
         atom = int(np.argmax(wild))

@@ -74,5 +74,5 @@ class System:
 def warn_beyond_half_box(r_max: float, width: float) -> None:
     warn(
         f"r_max is {2 * r_max / width:.3g} times half the narrowest box width; all periodic images "
-        "are counted, so g(r) beyond half the box shows its periodicity"
+        "are counted, an atom's own too, so g(r) beyond half the box shows its periodicity"
     )

@@ -6,15 +6,16 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
-from . import kernels
+from . import images, kernels
 from .cell import compact_cell
 from .grid import Grid, sort_atoms
 from .lattice import Lattice
 from .teams import BITS, ByTeam, Teams
 
 _SMALL = 100  # atoms
+_BARRED_AT_ONCE = 2**20
 _COLLECT = (np.empty(0, np.int64), 0.0, np.empty(0, np.int64), 0)
 
 
@@ -23,8 +24,8 @@ class PairSearch:
     """The pairs of a run.
 
     A pair of two species is every (i, j) with i in the first and j in the second; a species with
-    itself has each {i, j} once. Atoms of one group form no pair in any periodic image. Without
-    exclusions each atom is its own group, which is what drops self pairs.
+    itself has each {i, j} once. Atoms of one group form no pair, but their further periodic images
+    do. Without exclusions each atom is its own group, which is what drops self pairs.
     """
 
     species: dict[str, np.ndarray]  # int64 indices of the atoms
@@ -99,14 +100,55 @@ class PairSearch:
             return np.empty(0, np.int64), np.empty(0, np.int64)
         return self.partners.indptr.astype(np.int64), self.partners.indices.astype(np.int64)
 
+    @cached_property
+    def shared(self) -> list[int]:
+        """For each pair, the particles that are in both its species."""
+        both = ((self.species[a], self.species[b]) for a, b in self.pairs)
+        return [
+            a.size if a is b else np.intersect1d(a, b, assume_unique=True).size for a, b in both
+        ]
+
+    def barred(self, pair: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The pairs of two particles that are not eligible, some at a time."""
+        a, b = (self.species[name] for name in self.pairs[pair])
+        like = self.pairs[pair][0] == self.pairs[pair][1]
+        n_barred = a.size * b.size - self.eligible[pair] * (1 + like) - self.shared[pair]
+        if not n_barred:
+            return
+        n = self.groups.max() + 1 if self.partners is None else self.partners.shape[0]
+        members = csr_array(
+            (np.ones(b.size, bool), (self.groups[b], np.arange(b.size))), (n, b.size)
+        )
+        if self.partners is not None:
+            members = (eye_array(n, dtype=bool, format="csr") + self.partners) @ members
+        for some in np.array_split(a, 1 + n_barred // _BARRED_AT_ONCE):
+            i, j = members[self.groups[some]].nonzero()
+            wanted = some[i] < b[j] if like else some[i] != b[j]
+            yield some[i[wanted]], b[j[wanted]]
+
 
 class Neighbours:
-    """One frame, sorted once for all its species pairs. Positions must be finite."""
+    """One frame, sorted once for all its species pairs. Positions must be finite.
 
-    def __init__(self, search: PairSearch, positions: np.ndarray, vectors: np.ndarray) -> None:
+    ``shifts`` make the groups whole, and so say which image of a barred pair does not count: else
+    it is the nearest, and where they are NaN it is every one.
+    """
+
+    def __init__(
+        self,
+        search: PairSearch,
+        positions: np.ndarray,
+        vectors: np.ndarray,
+        shifts: np.ndarray | None = None,
+    ) -> None:
         self._search, self._r_max = search, float(search.r_max)
         self._cell = compact_cell(vectors, search.r_max)
-        self._positions = np.array(positions, np.float32, order="C")
+        with np.errstate(over="ignore"):  # an atom in no species may be anywhere
+            self._positions = np.array(positions, np.float32, order="C")
+        self._shifts = shifts
+        self._has_images = shifts is not None or 2 * self._r_max > images.shortest(self._cell) * (
+            1 + 1e-6
+        )
 
     def count(self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam | None = None) -> None:
         """Add this frame to int64 ``counts`` of shape (pair, lattice cell)."""
@@ -122,6 +164,11 @@ class Neighbours:
             lattice.cells_per_length,
             *(by_team or ByTeam.none(len(counts))),
         )
+        for pair in range(len(counts) * self._has_images):
+            for found in self._images(pair):
+                row, tags = np.zeros(1, np.int64), np.zeros((1, found.size), np.uint8)
+                own = by_team and ByTeam(*(part[pair : pair + 1] for part in by_team))
+                lattice.count(found[None], row, np.array([found.size]), counts[pair], tags, own)
 
     def distances(self, pair: int, batch: int = 2**20) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the float32 distances of one pair and their tags, about ``batch`` at a time."""
@@ -132,6 +179,27 @@ class Neighbours:
         while cluster < self._grids[a].cluster_start.size - 1:
             found, tags, cluster = kernels.search(*sides, *rules, cluster, batch, _COLLECT)
             yield found, tags
+        for found in self._images(pair) if self._has_images else ():
+            yield found, np.zeros(found.size, np.int32)
+
+    def _images(self, pair: int) -> Iterator[np.ndarray]:
+        """The distances that the kernel leaves out. They belong to no team."""
+        search, (a, b) = self._search, self._search.pairs[pair]
+        positions, n_shared = self._positions.astype(float), search.shared[pair]
+        if self._shifts is not None:
+            positions += self._shifts
+            n_shared = np.isfinite(
+                positions[np.intersect1d(search.species[a], search.species[b]), 0]
+            ).sum()
+        if n_shared and (own := images.own_images(self._cell, self._r_max, a == b)).size:
+            at_once = max(_BARRED_AT_ONCE // own.size, 1)
+            for start in range(0, n_shared, at_once):
+                yield np.tile(own, min(at_once, n_shared - start))
+        for i, j in search.barred(pair):
+            steps = positions[j] - positions[i]
+            yield from images.further_images(
+                steps, self._cell, self._r_max, self._shifts is not None
+            )
 
     @cached_property
     def _grids(self) -> list[Grid]:

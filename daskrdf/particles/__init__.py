@@ -1,1 +1,1 @@
-"""What the atoms of a frame add up to."""
+"""Which particles a frame holds, what they add up to, and which of their pairs count."""

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
+from ..trajectories.frame import nearest
 from .topology import Topology
+from .whole import spanning_tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,20 +33,8 @@ class Centres:
         _, first, unit = np.unique(units[every], return_index=True, return_inverse=True)
         n, chosen = every.size, np.isin(every, atoms)
 
-        # Bonds are preferred to neighbours in the file. Node n joins the units into one tree.
-        bonds = topology.bonds[every][:, every].tocoo()
-        inner = unit[bonds.row] == unit[bonds.col]
-        previous = np.arange(n) - 1
-        previous[first] = n
-        shape = (n + 1, n + 1)
-        links = csr_array((np.ones(inner.sum()), (bonds.row[inner], bonds.col[inner])), shape)
-        links = links + csr_array((np.full(n, 2.0), (previous, np.arange(n))), shape)
-        links = csr_array(
-            (links.data, links.indices.astype("i4"), links.indptr.astype("i4")), shape
-        )
-        order, parent = breadth_first_order(minimum_spanning_tree(links), n, directed=False)
-
-        mass = topology.masses[every] * chosen
+        order, parent = spanning_tree(unit, topology.bonds[every][:, every])
+        mass = topology.masses(atoms)[every] * chosen
         massless = np.bincount(unit, mass, first.size)[unit] <= 0
         mass = np.where(massless, chosen, mass)
         beyond = np.append(mass / np.bincount(unit, mass, first.size)[unit], 0).tolist()
@@ -65,5 +54,4 @@ class Centres:
 
     def positions(self, positions: np.ndarray, box: np.ndarray, periodic: np.ndarray) -> np.ndarray:
         steps = positions[self.children].astype(float) - positions[self.parents]
-        images = np.rint(np.einsum("id,dk->ik", steps, np.linalg.inv(box))) * periodic
-        return positions[self.roots] + self.shares @ (steps - np.einsum("ik,kd->id", images, box))
+        return positions[self.roots] + self.shares @ nearest(steps, box, periodic)

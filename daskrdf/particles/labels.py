@@ -1,18 +1,24 @@
 """Names of species and pairs."""
 
 from collections.abc import Iterable, Sequence
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement
 
 from ..errors import DaskRDFError
+from ..limits import PAIRS
 
 
 def choose_pairs(names: Sequence[str], labels: Iterable[str] | None) -> list[tuple[str, str]]:
-    """Resolve labels such as ``O-H``. Names may hold hyphens, so labels are matched, not split."""
+    """Resolve labels such as ``O-H``. Names may hold hyphens, so each split is tried."""
+    known = set(names)
     if labels is None:
+        PAIRS.check(len(names) * (len(names) + 1) // 2, f"{len(names):,} species make")
         labels = [pair_label(*pair) for pair in combinations_with_replacement(names, 2)]
+    labels = list(dict.fromkeys([labels] if isinstance(labels, str) else labels))
+    PAIRS.check(len(labels), "these are")
     pairs = []
-    for label in dict.fromkeys([labels] if isinstance(labels, str) else labels):
-        matches = [pair for pair in product(names, names) if pair_label(*pair) == label]
+    for label in map(str, labels):
+        splits = ((label[:i], label[i + 1 :]) for i, mark in enumerate(label) if mark == "-")
+        matches = [pair for pair in splits if known.issuperset(pair)]
         if not matches:
             raise DaskRDFError(
                 f"there is no pair {label!r}; join two of the species {listing(names)} with '-'"

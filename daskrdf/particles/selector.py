@@ -5,17 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from MDAnalysis import Universe
-from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
 from scipy.sparse import csr_array
 
 from ..errors import DaskRDFError, warn
 from ..pairs.search import PairSearch
 from ..pairs.teams import Teams
-from ..trajectories.trajectory import Frame
+from ..trajectories.frame import Frame
 from .centres import Centres
 from .species import Species, unlisted_labels
-from .topology import Topology, universe_of
+from .topology import Topology
+from .whole import Whole
 from .witnesses import Witnesses
 
 
@@ -29,6 +28,7 @@ class Wish:
     exclude: str | int | None
     index: Mapping[str, np.ndarray]
     every_label: bool  # whether the species are the default, and meant to cover every atom
+    beyond_half: bool  # of the box, so that a molecule has its own images for neighbours
 
     @property
     def updating(self) -> bool:
@@ -42,6 +42,7 @@ class Particles:
     search: PairSearch
     centres: tuple[Centres, ...]
     n_atoms: int
+    whole: Whole | None  # of the excluded units, if their images count
 
     def positions(self, frame: Frame, box: np.ndarray, periodic: np.ndarray) -> np.ndarray:
         if len(frame.positions) != self.n_atoms:
@@ -52,47 +53,39 @@ class Particles:
         added = [centres.positions(frame.positions, box, periodic) for centres in self.centres]
         return np.concatenate([frame.positions, *added]) if added else frame.positions
 
+    def shifts(self, frame: Frame, box: np.ndarray, periodic: np.ndarray) -> np.ndarray | None:
+        """What makes the excluded units whole. A centre moves with its root."""
+        if self.whole is None:
+            return None
+        with np.errstate(invalid="ignore"):  # an atom in no species may be anywhere
+            shifts = self.whole.shifts(frame.positions, box, periodic)
+        return np.concatenate([shifts, *(shifts[centres.roots] for centres in self.centres)])
+
 
 class Selector:
     """Finds the particles of frames that share one topology."""
 
-    def __init__(self, wish: Wish, universe: Universe, checked: bool = False) -> None:
-        self._wish, self.topology = wish, Topology(universe, checked)
+    def __init__(self, wish: Wish, topology: Topology) -> None:
+        self._wish, self.topology = wish, topology
+        used = {name for pair in wish.pairs for name in pair}
+        self._used = {name: one for name, one in wish.species.items() if name in used}
         self._fixed = {
-            name: self._select(one) for name, one in wish.species.items() if not one.updating
+            name: self._select(one) for name, one in self._used.items() if not one.updating
         }
         self._teams: dict[str, Teams] = {}  # of the fixed species, once they are dealt
-
-    @classmethod
-    def of_frame(
-        cls, wish: Wish, frame: Frame, box: np.ndarray, checked: bool = False
-    ) -> "Selector":
-        """For a frame that labels its own atoms."""
-        universe = universe_of(frame.labels, len(frame.positions))
-        _place(universe, frame, box)
-        if wish.every_label and (new := unlisted_labels(universe, wish.species.values())):
+        if wish.every_label and (new := unlisted_labels(topology, wish.species.values())):
             warn(
                 f"atoms of {', '.join(sorted(new))} appear in some frames only and are left out; "
                 "name them in species to include them"
             )
-        return cls(wish, universe, checked)
-
-    def finds(self, name: str) -> bool:
-        """Whether a species that is not updating has any atom."""
-        return self._fixed[name][0].size > 0
-
-    def detach(self) -> None:
-        """Swap the user's Universe for a copy that has no files and whose frame may be changed."""
-        self.topology.universe = copy = Universe(self.topology.universe._topology, to_guess=())
-        copy.load_new(np.zeros((self.topology.n_atoms, 3), np.float32))
-        self.topology.checked = False
 
     def particles(self, frame: Frame, box: np.ndarray) -> Particles:
         if not self._wish.updating:
             return self._unchanging
-        _place(self.topology.universe, frame, box)
-        species = self._wish.species
-        return self._combine({n: self._fixed.get(n) or self._select(species[n]) for n in species})
+        self.topology.place(frame, box)
+        return self._combine(
+            {n: self._fixed.get(n) or self._select(one) for n, one in self._used.items()}
+        )
 
     @cached_property
     def _unchanging(self) -> Particles:
@@ -103,14 +96,21 @@ class Selector:
         exclude, topology = self._wish.exclude, self.topology
         if isinstance(exclude, str):
             return topology.units(exclude), None
-        return np.arange(topology.n_atoms), topology.within_bonds(exclude) if exclude else None
+        every = np.arange(topology.n_atoms)
+        used = [every] if self._wish.updating else [atoms for atoms, _ in self._fixed.values()]
+        return every, topology.within_bonds(exclude, np.concatenate(used)) if exclude else None
+
+    @cached_property
+    def _whole(self) -> Whole | None:
+        wanted = self._wish.beyond_half and isinstance(self._wish.exclude, str)
+        return Whole(self._exclusions[0], self.topology.bonds) if wanted else None
 
     @cached_property
     def _witnesses(self) -> Witnesses:
         return Witnesses.of(self.topology.universe, self.topology.bonds)
 
     def _select(self, species: Species) -> tuple[np.ndarray, Centres | None]:
-        atoms = species.atoms(self.topology.universe, self._wish.index)
+        atoms = species.atoms(self.topology, self._wish.index)
         wanted = species.centres is not None and atoms.size
         return atoms, Centres.of(self.topology, str(species.centres), atoms) if wanted else None
 
@@ -119,8 +119,6 @@ class Selector:
         species, teams, all_centres = {}, {}, []
         identities: dict[bytes, int] = {}
         for name, (atoms, centres) in chosen.items():
-            if not any(name in pair for pair in self._wish.pairs):
-                continue
             species[name] = atoms
             teams[name] = self._teams.get(name) or self._witnesses.teams(
                 atoms if centres is None else centres.roots
@@ -146,14 +144,4 @@ class Selector:
         search = PairSearch(
             species, wish.pairs, groups.astype(np.int32), wish.r_max, partners, teams
         )
-        return Particles(search, tuple(all_centres), n_atoms)
-
-
-def _place(universe: Universe, frame: Frame, box: np.ndarray) -> None:
-    """Put a frame into a Universe, which has the first box vector along x and the second in xy."""
-    if len(frame.positions) == len(universe.atoms):
-        universe.dimensions = triclinic_box(*box)
-        positions = frame.positions
-        if np.triu(box, 1).any():
-            positions = positions @ np.linalg.solve(box, triclinic_vectors(universe.dimensions))
-        universe.atoms.positions = positions
+        return Particles(search, tuple(all_centres), n_atoms, self._whole)

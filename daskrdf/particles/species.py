@@ -12,14 +12,15 @@ from MDAnalysis.core.groups import UpdatingAtomGroup
 
 from ..errors import DaskRDFError, one_line, warn
 from ..trajectories.decoding import text_lines
-from ..trajectories.files import check_file
+from ..trajectories.opening import check_file
 from .labels import listing
+from .topology import Topology
 
 Selection: TypeAlias = str | AtomGroup
 
 _PREFIXES = re.compile(r"\s*(?:(res_com|mol_com)\s+of\s+)?(updating\s+)?(.*)", re.DOTALL)
 _GEOMETRIC = re.compile(
-    r"\b(around|sphzone|sphlayer|isolayer|cyzone|cylayer|point|prop (abs )?[xyz])\b"
+    r"\b(around|sphzone|sphlayer|isolayer|cyzone|cylayer|point|prop +(abs +)?[xyz])\b"
 )
 _UNITS = {"res_com": "residue", "mol_com": "molecule", None: None}
 
@@ -33,14 +34,18 @@ class Species:
     updating: bool = False
     centres: str | None = None  # "residue" or "molecule"
 
-    def atoms(self, universe: Universe, index: Mapping[str, np.ndarray]) -> np.ndarray:
+    def atoms(self, topology: Topology, index: Mapping[str, np.ndarray]) -> np.ndarray:
         if self.label is not None:
-            return np.flatnonzero(_labels(universe) == " ".join(self.label))
+            numbers, known = topology.kinds
+            return np.flatnonzero(numbers == known.get(" ".join(self.label), -1))
+        universe, selections, named = topology.universe, self.selections, dict(index)
         atoms = universe.atoms if self.within is None else universe.atoms[self.within]
-        if self.selections:
-            groups = {name: universe.atoms[members] for name, members in index.items()}
+        if topology.turned is not None:
+            selections = tuple(topology.turned.translate(words, named) for words in selections)
+        if selections:
+            groups = {name: universe.atoms[members] for name, members in named.items()}
             try:
-                atoms = atoms.select_atoms(*self.selections, **groups)
+                atoms = atoms.select_atoms(*selections, **groups)
             except Exception as error:
                 raise DaskRDFError(
                     f"cannot select {self.words!r} ({one_line(error)}); use MDAnalysis's selection "
@@ -57,9 +62,8 @@ def parse_species(species: Mapping[str, Selection], universe: Universe) -> dict[
     return {str(name): _parse(str(name), value, universe) for name, value in species.items()}
 
 
-def default_species(universes: Iterable[Universe]) -> dict[str, Species]:
-    """Each atom goes by its element; one without (a virtual site, say) by its type or name."""
-    found = list(dict.fromkeys(label for u in universes for label in _labels(u).tolist()))
+def default_species(topologies: Iterable[Topology]) -> dict[str, Species]:
+    found = list(dict.fromkeys(label for one in topologies for label in one.kinds[1]))
     if all(label.partition(" ")[2].isdecimal() for label in found):
         found.sort(key=lambda label: int(label.partition(" ")[2]))
     species: dict[str, Species] = {}
@@ -69,8 +73,8 @@ def default_species(universes: Iterable[Universe]) -> dict[str, Species]:
     return species
 
 
-def unlisted_labels(universe: Universe, species: Iterable[Species]) -> set[str]:
-    return set(_labels(universe).tolist()) - {one.words for one in species}
+def unlisted_labels(topology: Topology, species: Iterable[Species]) -> set[str]:
+    return set(topology.kinds[1]) - {one.words for one in species}
 
 
 def read_index(path: Path, n_atoms: int) -> dict[str, np.ndarray]:
@@ -82,7 +86,9 @@ def read_index(path: Path, n_atoms: int) -> dict[str, np.ndarray]:
         if title := re.fullmatch(r"\[(.*)\]", line):
             groups.append(("_".join(title[1].split()), []))
         elif line:
-            atoms = [int(word) if word.isdecimal() else 0 for word in line.split()]
+            atoms = [
+                int(word) if word.isdecimal() and len(word) < 19 else 0 for word in line.split()
+            ]
             if not groups or min(atoms) < 1 or max(atoms) > n_atoms:
                 raise DaskRDFError(
                     f"line {number} of {path} is neither a [ title ] nor atoms from 1 to {n_atoms} "
@@ -122,13 +128,3 @@ def _parse(name: str, selection: Selection, universe: Universe) -> Species:
             f"write 'updating {parts[3]}' to select it anew in each"
         )
     return Species(selection, (parts[3],), updating=bool(parts[2]), centres=_UNITS[parts[1]])
-
-
-def _labels(universe: Universe) -> np.ndarray:
-    """For each atom, such words as 'element O'."""
-    labels = np.full(len(universe.atoms), "label all", object)
-    for keyword in ("name", "type", "element"):
-        if hasattr(universe.atoms, keyword + "s"):
-            values = getattr(universe.atoms, keyword + "s").astype(object)
-            labels = np.where(values != "", keyword + " " + values, labels)
-    return labels

@@ -1,25 +1,20 @@
-"""What a topology says about molecules, bonds and masses."""
+"""What a topology says about the kinds of its atoms, their masses, bonds and molecules."""
 
-from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from MDAnalysis import Universe
-from MDAnalysis.guesser.tables import masses as element_masses
 from scipy.sparse import csr_array, eye_array
-from scipy.sparse.csgraph import connected_components
 
 from ..errors import DaskRDFError, warn
+from ..trajectories.frame import Frame, Labels
+from .axes import Turned, place
+from .elements import guess_elements, masses_of
+from .labels import listing
+from .molecules import components, hosts, unrecorded
 
-
-def universe_of(labels: Mapping[str, np.ndarray], n_atoms: int) -> Universe:
-    """A topology from the labels that a frame gives its atoms."""
-    resids, residue = np.unique(labels.get("resids", np.ones(n_atoms, int)), return_inverse=True)
-    segments = np.zeros(resids.size, int)
-    universe = Universe.empty(n_atoms, resids.size, 1, 1, residue, segments, trajectory=True)
-    for name, values in labels.items():
-        universe.add_TopologyAttr(name, resids if name == "resids" else values)
-    return universe
+_CARBON = 12.011
 
 
 class Topology:
@@ -28,6 +23,55 @@ class Topology:
     def __init__(self, universe: Universe, checked: bool) -> None:
         self.universe, self.checked = universe, checked
         self.n_atoms = len(universe.atoms)
+        self.turned: Turned | None = None
+
+    @classmethod
+    def of_frame(
+        cls, frame: Frame, box: np.ndarray, checked: bool = False, universe: Universe | None = None
+    ) -> "Topology":
+        """From the frame's own labels, or from a Universe that may be changed."""
+        if universe is None:
+            universe = _universe_of(frame.labels, len(frame.positions))
+        else:
+            universe.load_new(np.zeros((1, len(universe.atoms), 3), np.float32))
+        topology = cls(universe, checked)
+        topology.place(frame, box)
+        if topology._guessed is not None:  # so that selections by type or mass agree with it
+            masses = topology._masses
+            universe.add_TopologyAttr("types", topology._guessed)
+            universe.add_TopologyAttr("masses", np.nan_to_num(masses))
+        return topology
+
+    def place(self, frame: Frame, box: np.ndarray) -> None:
+        if len(frame.positions) == self.n_atoms > 0:
+            self.turned = place(self.universe, frame.positions, box)
+
+    def detach(self) -> None:
+        """Swap the Universe for a copy that has no files and whose frame may be changed."""
+        self._masses  # noqa: B018 (it may need the positions)
+        copy = Universe(self.universe._topology, to_guess=())
+        placed = hasattr(self.universe, "trajectory")
+        positions = self.universe.atoms.positions if placed else np.zeros((self.n_atoms, 3))
+        copy.load_new(positions[None], dimensions=self.universe.dimensions if placed else None)
+        self.universe, self.checked = copy, False
+
+    @cached_property
+    def kinds(self) -> tuple[np.ndarray, dict[str, int]]:
+        """A number for each atom, and such words as 'element O' for each number.
+
+        An atom goes by its element; one without (a virtual site, say) by its type or name.
+        """
+        atoms, labels = self.universe.atoms, np.full(self.n_atoms, "label all", object)
+        known = {
+            "name": getattr(atoms, "names", None),
+            "type": getattr(atoms, "types", None) if self._guessed is None else self._guessed,
+            "element": self._elements,
+        }
+        for keyword, values in known.items():
+            if values is not None:
+                labels = np.where(values != "", keyword + " " + values.astype(object), labels)
+        numbers, words = pd.factorize(labels)
+        return numbers, {word: number for number, word in enumerate(words)}
 
     @cached_property
     def bonds(self) -> csr_array:
@@ -39,46 +83,163 @@ class Topology:
 
     def units(self, kind: str) -> np.ndarray:
         """The number of each atom's ``kind``, "residue" or "molecule", counted from 0."""
-        return self.universe.atoms.resindices if kind == "residue" else self._molecules
+        if kind == "residue":
+            return self.universe.atoms.resindices
+        molecules, basis = self.molecules
+        if self.checked and basis == "nothing":
+            raise DaskRDFError(
+                "the topology has no molecules, bonds or residues to tell molecules by; "
+                "give one that has (such as a TPR, PSF or LAMMPS data file)"
+            )
+        if self.checked and basis == "residues":
+            warn(
+                "the topology has no bonds, so each residue (LAMMPS's mol) is one molecule, or "
+                "each chain of a protein or a nucleic acid"
+            )
+        return molecules
 
-    def within_bonds(self, n_bonds: int) -> csr_array:
-        """The pairs of different atoms that at most ``n_bonds`` bonds connect."""
+    @cached_property
+    def molecules(self) -> tuple[np.ndarray, str]:
+        """The number of each atom's, and what they are told by."""
+        atoms = self.universe.atoms
+        if hasattr(atoms, "molnums"):
+            return np.unique(atoms.molnums, return_inverse=True)[1], "the topology"
+        if not self.bonds.nnz and len(self.universe.residues) == 1:
+            return atoms.resindices, "nothing"
+        links = np.concatenate([np.transpose(self.bonds.nonzero()), self._unrecorded])
+        molecules = components(self.n_atoms, links)
+        if self.bonds.nnz:
+            return molecules, "bonds and residues" if self._unrecorded.size else "bonds"
+        first = np.unique(molecules, return_index=True)[1]  # they keep the order of their residues
+        return np.unique(atoms.resindices[first], return_inverse=True)[1][molecules], "residues"
+
+    def within_bonds(self, n_bonds: int, used: np.ndarray) -> csr_array:
+        """The pairs of different atoms that at most ``n_bonds`` bonds connect.
+
+        A virtual site has the bonds of its host. The atoms that are ``used`` must lack none.
+        """
         if not self.bonds.nnz:
             raise DaskRDFError(
                 "the topology has no bonds to count; give one that has (such as a TPR, PSF or "
                 "LAMMPS data file), or exclude by residue"
             )
+        host, atoms = hosts(self.universe, self.bonds, self._masses), self.universe.atoms
+        if not hasattr(atoms, "molnums"):
+            piece = components(self.n_atoms, np.transpose(self.bonds.nonzero()))[host]
+            missing = self._unrecorded[np.diff(piece[self._unrecorded])[:, 0] != 0]
+            if (lacking := np.intersect1d(atoms.resindices[missing], atoms.resindices[used])).size:
+                raise DaskRDFError(
+                    f"the topology lacks bonds in {lacking.size} residues, such as that of atom "
+                    f"index {self.universe.residues[lacking[0]].atoms.ix[0]}; give one that has "
+                    "them all, or exclude by molecule or residue"
+                )
         itself = eye_array(self.n_atoms, dtype=bool, format="csr")
         reach = itself
         for _ in range(n_bonds):
-            reach = reach + reach @ self.bonds
-        return csr_array(reach > itself)
+            reach, before = reach + reach @ self.bonds, reach.nnz
+            if reach.nnz == before:
+                break
+        return csr_array(reach[host][:, host] > itself)
 
-    @cached_property
-    def masses(self) -> np.ndarray:
-        atoms = self.universe.atoms
-        masses = np.zeros(self.n_atoms)
-        if hasattr(atoms, "masses"):
-            masses = np.nan_to_num(atoms.masses)
-        elif hasattr(atoms, "elements"):
-            by_symbol = {symbol.upper(): mass for symbol, mass in element_masses.items()}
-            masses = np.array([by_symbol.get(element.upper(), 0.0) for element in atoms.elements])
-        if not masses.any() and self.checked:
+    def masses(self, used: np.ndarray) -> np.ndarray:
+        """For centres of the atoms that are ``used``."""
+        masses, unknown = np.nan_to_num(self._masses), np.isnan(self._masses[used])
+        if self.checked and not masses.any():
             warn("the topology has no masses, so centres of mass are geometric centres")
+        elif self.checked and unknown.any():
+            words = np.array(list(self.kinds[1]))[self.kinds[0][used[unknown]]]
+            warn(f"the mass of {listing(words)} is not known, and counts as 0 in centres of mass")
         return masses
 
     @cached_property
-    def _molecules(self) -> np.ndarray:
-        """As the topology numbers them, else by bonds, else by residues."""
-        if hasattr(self.universe.atoms, "molnums"):
-            return np.unique(self.universe.atoms.molnums, return_inverse=True)[1]
-        if self.bonds.nnz:
-            return connected_components(self.bonds, directed=False)[1]
+    def _unrecorded(self) -> np.ndarray:
+        return unrecorded(self.universe, self.bonds)
+
+    def _is_read(self, name: str) -> bool:
+        """Whether the file or the user gave this attribute, and MDAnalysis did not guess it."""
+        attribute = getattr(self.universe._topology, name, None)
+        return attribute is not None and not np.all(attribute.is_guessed)
+
+    @cached_property
+    def _by_names(self) -> tuple[np.ndarray, np.ndarray]:
+        return guess_elements(self.universe)
+
+    @cached_property
+    def _guessed(self) -> np.ndarray | None:
+        """The atoms' types, where they rest on their names alone."""
+        atoms = self.universe.atoms
+        if not hasattr(atoms, "names") or self._is_read("types") or self._is_read("elements"):
+            return None
+        ours, theirs = self._by_names
+        types = getattr(atoms, "types", theirs)
+        return np.where(types == theirs, ours, types)  # unless the user has changed them
+
+    @cached_property
+    def _elements(self) -> np.ndarray | None:
+        atoms = self.universe.atoms
+        if not hasattr(atoms, "elements"):
+            return None
+        if self._guessed is not None:
+            return np.where(atoms.elements == self._by_names[1], self._guessed, atoms.elements)
+        if (
+            not (atoms.elements == "C").all()
+            or not hasattr(atoms, "types")
+            or hasattr(atoms, "resnames")
+        ):
+            return atoms.elements
+        # LAMMPS calls every type C unless dump_modify has named the elements.
+        types = set(atoms.types)
+        if hasattr(atoms, "masses"):
+            unset = not np.allclose(atoms.masses, _CARBON, atol=2)
+        else:
+            unset = len(types) > 1
+        if not unset or not all(str(name).isdecimal() for name in types):
+            return atoms.elements
         if self.checked:
-            if len(self.universe.residues) == 1:
-                raise DaskRDFError(
-                    "the topology has no molecules, bonds or residues to tell molecules by; "
-                    "give one that has (such as a TPR, PSF or LAMMPS data file)"
-                )
-            warn("the topology has no bonds, so each residue (LAMMPS's mol) is one molecule")
-        return self.universe.atoms.resindices
+            warn(
+                "every atom has the element C, as in a dump whose elements were never set, so the "
+                "atoms go by their types"
+            )
+        return None
+
+    @cached_property
+    def _masses(self) -> np.ndarray:
+        """NaN where one is not known."""
+        atoms = self.universe.atoms
+        if self._guessed is not None and not self._is_read("masses"):
+            own, theirs = masses_of(self._guessed), self._by_names[1]
+            if not hasattr(atoms, "masses"):
+                return own
+            guessed = np.isclose(atoms.masses, np.nan_to_num(masses_of(theirs)), atol=0.01)
+            return np.where(guessed, own, atoms.masses)  # unless the user has changed them
+        if hasattr(atoms, "masses"):
+            return atoms.masses
+        return (
+            np.full(self.n_atoms, np.nan) if self._elements is None else masses_of(self._elements)
+        )
+
+
+def _universe_of(labels: Labels, n_atoms: int) -> Universe:
+    """A topology from the labels that a frame gives its atoms."""
+    resids = labels.get("resids", np.ones(n_atoms, int))
+    distinct, residue, sizes = np.unique(resids, return_inverse=True, return_counts=True)
+    # Atoms in no molecule have LAMMPS's mol 0 or HOOMD's body −1. But some programs count from 0.
+    like_another = (sizes[distinct == 0] == sizes[distinct > 0][:, None]).any()
+    free = (resids == -1) | (
+        (resids == 0) & ~like_another & (distinct > 0).any() & (distinct >= 0).all()
+    )
+    if distinct.size > 1 and free.any():
+        codes = np.where(free, distinct.size + np.arange(n_atoms), residue)
+        _, first, residue = np.unique(codes, return_index=True, return_inverse=True)
+        distinct = resids[first]
+    segments = np.zeros(distinct.size, int)
+    universe = Universe.empty(n_atoms, distinct.size, 1, 1, residue, segments, trajectory=True)
+    for name, values in labels.items():
+        if name == "bonds":
+            universe.add_TopologyAttr(name, list(map(tuple, values.tolist())))
+        else:
+            universe.add_TopologyAttr(name, distinct if name == "resids" else values)
+    if "resids" in labels:
+        universe.add_TopologyAttr("resnums", distinct)
+    universe.add_TopologyAttr("segids", ["SYSTEM"] * len(universe.segments))
+    return universe

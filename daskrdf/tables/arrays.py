@@ -1,5 +1,6 @@
 """One-dimensional samples from files: `.npy`, Zarr or text."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,12 +10,16 @@ import xarray as xr
 import zarr
 
 from ..errors import DaskRDFError
+from ..io.atomic import check_name
 from ..particles.labels import listing
-from ..trajectories.files import check_file
+from ..stores.format import Location
+from ..trajectories.opening import check_file
 from ..trajectories.trajectory import reading
 from .columns import read_columns
 
 _ROWS_PER_TASK = 2**22
+# As PLUMED, Colvars and the like name them.
+_ENERGY = re.compile(r"(^|[._])(r?bias|rct|work)$|^(log|ln)_?w(eights?)?$|^E_", re.IGNORECASE)
 
 
 def read_arrays(
@@ -30,8 +35,18 @@ def read_arrays(
         raise DaskRDFError(str(error).replace("with --column", f"with {flag}")) from error
 
 
+def check_weights(name: object, path: str) -> None:
+    if _ENERGY.search(str(name)):
+        raise DaskRDFError(
+            f"the column {name} of {path} is a bias or a logarithm, not a weight; give a column of "
+            "exp(V/kT), or of exp(ln w), under another name"
+        )
+
+
 def _read(name: str, wanted: Sequence[str | None], decimal: str | None) -> list[xr.DataArray]:
+    name = Location.of(name).address if name.startswith("file://") else name
     path = Path(name)
+    check_name(path)
     if "://" in name or path.is_dir():
         with reading(name):
             return _from_zarr(name, wanted)

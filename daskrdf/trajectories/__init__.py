@@ -1,1 +1,1 @@
-"""Where frames come from. Every format becomes a `Trajectory`."""
+"""Where frames come from: one file a format, and all give the same `Frame`."""

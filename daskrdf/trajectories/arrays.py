@@ -1,25 +1,32 @@
-"""Trajectories held as NumPy, Dask or xarray arrays, or as ASE `Atoms`."""
+"""Trajectories held as NumPy, Dask or xarray arrays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..errors import DaskRDFError
-from .trajectory import Frame, Frames, Trajectory, box_vectors
+from .frame import Frame, box_vectors
+from .trajectory import Frames, Trajectory
 
 _IN_ANGSTROM = {"Å": 1, "A": 1, "angstrom": 1, "Angstrom": 1, "nm": 10, "nanometer": 10}
 
 
+@dataclass(frozen=True)
 class ArrayReader:
     """Held as positions, boxes, times, and perhaps each frame's labels."""
+
+    unit: str | None = None
 
     def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
         positions, boxes, times, *labels = (np.asarray(array) for array in held)
         for i, number in enumerate(frames):
             own = labels[0][i] if labels else {}
-            yield Frame(number, positions[i], box_vectors(boxes[i]), float(times[i]), own)
+            yield Frame(
+                number, positions[i], box_vectors(boxes[i]), float(times[i]), own, unit=self.unit
+            )
 
 
 def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
@@ -60,7 +67,8 @@ def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
     times = np.full(n_frames, np.nan) if times is None else np.asarray(times, float).reshape(-1)
     labels = np.broadcast_to(np.array({"types": types}), n_frames)
     arrays = (positions, boxes, times, labels)
-    return Trajectory("arrays", n_frames, ArrayReader(), None, arrays, length_units=units and "Å")
+    unit = units and "Å"
+    return Trajectory("arrays", n_frames, ArrayReader(unit), None, arrays, unit)
 
 
 def boxes_for(box: Any, n_frames: int) -> np.ndarray:
@@ -85,24 +93,3 @@ def boxes_for(box: Any, n_frames: int) -> np.ndarray:
         f"box has shape {boxes.shape}; give 1 or 3 lengths, 3 lengths and 3 angles, or 3 × 3 "
         f"vectors, once or for each of the {n_frames} frames"
     )
-
-
-def is_ase(value: Any) -> bool:
-    return hasattr(value, "get_chemical_symbols")
-
-
-def from_ase(images: Sequence[Any]) -> Trajectory:
-    n = len(images)
-    positions, labels, boxes = np.empty(n, object), np.empty(n, object), np.empty((n, 3, 3))
-    for i, atoms in enumerate(images):
-        positions[i], boxes[i] = atoms.get_positions(), atoms.cell
-        labels[i] = element_labels(np.array(atoms.get_chemical_symbols()))
-        labels[i]["masses"] = atoms.get_masses()
-    periodic = "".join(axis for axis, flag in zip("xyz", images[0].pbc, strict=True) if flag)
-    arrays = (positions, boxes, np.full(n, np.nan), labels)
-    return Trajectory("ASE Atoms", n, ArrayReader(), None, arrays, periodic, "Å")
-
-
-def element_labels(symbols: np.ndarray) -> dict[str, np.ndarray]:
-    """Symbols can be selected as element, type or name."""
-    return dict.fromkeys(("elements", "types", "names"), symbols)

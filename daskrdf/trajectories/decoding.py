@@ -5,7 +5,8 @@ import io
 from collections.abc import Iterator
 from pathlib import Path
 
-from .text import open_bytes
+from ..limits import LINE
+from .opening import open_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,17 +24,30 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("daskrdf-windows", _as_windows)
 
 
-def text_lines(path: Path) -> Iterator[str]:
-    """Lines without their ends, from UTF-8, UTF-16 or UTF-32, and perhaps compressed.
+def encoding_of(start: bytes) -> str:
+    """From the first bytes of a file. A Windows code page counts as UTF-8 with errors."""
+    start = start[:400]
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and start.count(0) > len(start) / 3:
+        return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    return encoding
 
-    Bytes that are not UTF-8 are read as Windows-1252. Digits are the same in every such code page,
-    so a wrong guess can only misspell a name.
+
+def decoded(content: bytes, encoding: str = "utf-8") -> str:
+    return content.decode(encoding, "daskrdf-windows").replace("\ufeff", "").rstrip("\x1a")
+
+
+def text_lines(path: Path, ends: bool = False) -> Iterator[str]:
+    """Lines, with a line feed for any of their ``ends``, from UTF-8, UTF-16 or UTF-32.
+
+    The file may be compressed. Bytes that are not UTF-8 are read as Windows-1252. Digits are the
+    same in every such code page, so a wrong guess can only misspell a name.
     """
     with open_bytes(path) as file:
-        start = file.read(400)
+        encoding = encoding_of(file.read(400))
         file.seek(0)
-        encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
-        if encoding is None and start.count(0) > len(start) / 3:
-            encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-        for line in io.TextIOWrapper(file, encoding or "utf-8", "daskrdf-windows"):
-            yield line.rstrip("\n").lstrip("\ufeff").rstrip("\x1a")
+        text = io.TextIOWrapper(file, encoding, "daskrdf-windows")
+        for number, line in enumerate(iter(lambda: text.readline(LINE.most + 1), ""), start=1):
+            if len(line) > LINE.most:
+                LINE.check(len(line), f"line {number} of {path} has at least")
+            yield (line if ends else line.rstrip("\n")).lstrip("\ufeff").rstrip("\x1a")

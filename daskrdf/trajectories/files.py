@@ -1,88 +1,112 @@
-"""From file names to a trajectory: the table of formats."""
+"""From file names to a trajectory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
 from MDAnalysis import Universe
+from MDAnalysis.coordinates.core import get_reader_for
 
-from ..errors import DaskRDFError, one_line
-from .lammps_dump import read_dump
-from .text import open_bytes, plain_name
-from .trajectory import Trajectory, chain, reading
-from .universe import from_universe
-from .vasp import read_xdatcar
-from .xyz import read_xyz
+from ..errors import DaskRDFError, one_line, warn
+from .cp2k import with_cells
+from .following import Model, follow
+from .formats import FORMATS, format_named, format_of, is_mdanalysis
+from .lammps_data import unit_style
+from .mending import mended
+from .opening import check_file
+from .trajectory import Hints, Trajectory, chain, reading
 
-# Formats whose frames label their own atoms. Any other goes to MDAnalysis.
-_READERS: dict[str, Callable[[Path], Trajectory]] = {
-    "LAMMPSDUMP": read_dump,
-    "XYZ": read_xyz,
-    "EXTXYZ": read_xyz,
-    "XDATCAR": read_xdatcar,
-}
-_ENDINGS = {
-    ".lammpstrj": "LAMMPSDUMP",
-    ".lammpsdump": "LAMMPSDUMP",
-    ".dump": "LAMMPSDUMP",
-    ".xyz": "XYZ",
-    ".extxyz": "XYZ",
-}
+_STRUCTURES = ("POSCAR", "CIF")  # several of these are frames, not a topology and its frames
 
 
-def open_files(paths: Sequence[Path], forced: str | None) -> Trajectory:
+def open_files(paths: Sequence[Path], forced: str | None, hints: Hints) -> Trajectory:
     """A topology and its trajectories in order, or trajectories that need no topology."""
     for path in paths:
         check_file(path)
-    kinds = [_format(path) for path in paths]
+    found = [(path, format_of(path)) for path in paths]
+    cells = [path for path, kind in found if kind == "CELL"]
+    files = [(path, kind) for path, kind in found if kind != "CELL"]
+    if not files:
+        raise DaskRDFError(f"{cells[0]} is read as CP2K's cells; give their trajectory with it")
     if forced is not None:
-        first = 0 if len(paths) == 1 or kinds[0] in _READERS else 1
-        kinds[first:] = [forced.upper()] * (len(paths) - first)
-    if all(kind in _READERS for kind in kinds):
-        return chain([_READERS[str(kind)](path) for path, kind in zip(paths, kinds, strict=True)])
-
-    with reading(str(paths[0])):
-        universe = Universe(str(paths[0]), topology_format=kinds[0], format=kinds[0])
-    if len(paths) == 1:
-        return from_universe(universe)
-    parts = [
-        _follow(universe, paths[0], path, kind)
-        for path, kind in zip(paths[1:], kinds[1:], strict=True)
-    ]
-    return chain(parts)
+        first = 0 if len(files) == 1 or _chains(files[0][1]) else 1
+        files[first:] = [(path, format_named(forced)) for path, _ in files[first:]]
+    trajectory = _open(files, replace(hints, boxed=hints.boxed or bool(cells)))
+    return with_cells(trajectory, cells) if cells else trajectory
 
 
-def check_file(path: Path) -> None:
-    if not path.is_file():
-        raise DaskRDFError(f"there is no file {path}; check the name")
-    if not path.stat().st_size:
-        raise DaskRDFError(f"{path} is empty; check the name")
+def _chains(kind: str | None) -> bool:
+    return kind in FORMATS and FORMATS[kind].chains
 
 
-def _follow(universe: Universe, topology: Path, path: Path, kind: str | None) -> Trajectory:
+def _open(files: list[tuple[Path, str | None]], hints: Hints) -> Trajectory:
+    (path, kind), *rest = files
+    kinds = {kind for _, kind in files}
+    if all(map(_chains, kinds)) or kinds <= set(_STRUCTURES):
+        return chain([_read(*file, hints) for file in files])
+    model, own = _topology(path, kind, replace(hints, boxed=hints.boxed or bool(rest)))
+    if not rest:
+        if own is None:
+            raise DaskRDFError("the topology has no coordinates; give a trajectory with it")
+        return follow(model, own) if kind in ("GRO", "PDB") else own
+    others = [other for other, _ in rest]
+    if kinds == {kind} and own and own.n_frames > 1 and not any(map(path.samefile, others)):
+        warn(f"{path} is the topology, so its frames are left out; to count them, name it twice")
+    if kinds == {"GSD"}:  # each frame has its own topology
+        return chain([_read(*file, hints) for file in rest])
+    box = None if model.frame is None else model.frame.box
+    units = unit_style(path) if kind == "DATA" else None
+    hints = replace(hints, topology=path, n_atoms=model.n_atoms, box=box, units=units)
+    return chain([_after(model, *file, hints) for file in rest])
+
+
+def _after(model: Model, path: Path, kind: str | None, hints: Hints) -> Trajectory:
+    """LAMMPS writes its lengths as they are, also into formats that have a unit of their own."""
+    trajectory = follow(model, _read_after(model, path, kind, hints), kind == "LAMMPSDUMP")
+    if hints.units in (None, "real", "metal") or kind == "LAMMPSDUMP":
+        return trajectory
+    if hints.units != "lj" or path.suffix.lower() == ".xtc":
+        raise DaskRDFError(
+            f"{model.name} is in LAMMPS's {hints.units} units, and {path} cannot say so; give a "
+            "dump"
+        )
+    return replace(trajectory, length_units="σ")
+
+
+def _read(path: Path, kind: str | None, hints: Hints) -> Trajectory:
+    with reading(str(path)):
+        return FORMATS[str(kind)].read(path, hints)
+
+
+def _topology(path: Path, kind: str | None, hints: Hints) -> tuple[Model, Trajectory | None]:
+    """A file's atoms, and its frames if it has any."""
+    if kind in FORMATS:
+        own = _read(path, kind, hints)
+    elif kind is None and not is_mdanalysis(path):
+        raise DaskRDFError(
+            f"the name of {path} does not tell its format; rename it, or say it with "
+            "Source(..., format=...) (--format)"
+        )
+    else:
+        with reading(str(path)):
+            universe = Universe(str(path), topology_format=kind, format=kind)
+            if not hasattr(universe, "trajectory"):
+                return Model(str(path), universe, None), None
+            own = replace(mended(universe.trajectory, hints), topology=universe)
+    return Model(str(path), own.topology, deepcopy(own.first)), own
+
+
+def _read_after(model: Model, path: Path, kind: str | None, hints: Hints) -> Trajectory:
+    if kind in FORMATS:
+        return _read(path, kind, hints)
     try:
-        if kind not in _READERS:
-            return from_universe(universe.load_new(str(path), format=kind), from_file=True)
-        trajectory = _READERS[kind](path)
-        positions = next(trajectory.read(range(1))).positions
-        if len(positions) != len(universe.atoms):
-            raise ValueError(f"{len(positions)} atoms, not {len(universe.atoms)}")
-        universe.load_new(positions)
-        return replace(trajectory, topology=universe)
+        with get_reader_for(str(path), format=kind)(str(path), n_atoms=model.n_atoms) as reader:
+            return mended(reader, hints)
     except DaskRDFError:
         raise
     except Exception as error:
         raise DaskRDFError(
-            f"cannot read {path} with the topology {topology} ({one_line(error)}); "
+            f"cannot read {path} with the topology {model.name} ({one_line(error)}); "
             "give whole files from the same system"
         ) from error
-
-
-def _format(path: Path) -> str | None:
-    name = plain_name(path)
-    if name.suffix.lower() in _ENDINGS:
-        return _ENDINGS[name.suffix.lower()]
-    if "XDATCAR" in name.name.upper():
-        return "XDATCAR"
-    with reading(str(path)), open_bytes(path) as file:
-        return "LAMMPSDUMP" if file.read(5) == b"ITEM:" else None

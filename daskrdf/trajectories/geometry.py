@@ -4,16 +4,18 @@ The kernel knows only cells that are periodic in three dimensions. An open direc
 period too long for any pair to reach across, and a plane becomes a layer in such a cell.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import DaskRDFError
 from ..pairs.cell import measure
-from .trajectory import Frame, box_vectors
+from .frame import Frame, axes_of, box_vectors
 
 _PLANES = {"xy": 2, "xz": 1, "yz": 0}  # and the axis that each leaves out
+_FLATTEST = 1e-20
 
 
 class Space(NamedTuple):
@@ -28,47 +30,75 @@ class Geometry:
     scale: float  # of those boxes
     periodic: np.ndarray
     normal: int | None
+    as_read: bool  # each frame says in which directions it is periodic
 
     @classmethod
     def of(
-        cls, boxes: np.ndarray | None, scale: float, periodic: str, plane: str | None
+        cls, boxes: np.ndarray | None, scale: float, periodic: str | None, plane: str | None
     ) -> "Geometry":
-        axes = "" if periodic == "none" else periodic
+        axes = "xyz" if periodic is None else "" if periodic == "none" else periodic
         if not isinstance(axes, str) or not set(axes) <= set("xyz"):
             raise DaskRDFError(f"periodic cannot be {periodic!r}; name axes, as in 'xy', or 'none'")
         if plane is not None and plane not in _PLANES:
             raise DaskRDFError(f"plane cannot be {plane!r}; use one of {', '.join(_PLANES)}")
         if boxes is not None and (boxes == boxes[0]).all():
             boxes = boxes[:1].copy()
-        return cls(
-            boxes, scale, np.array([axis in axes for axis in "xyz"]), _PLANES.get(plane or "")
-        )
+        return cls(boxes, scale, _flags(axes), _PLANES.get(plane or ""), periodic is None)
+
+    def of_frame(self, frame: Frame) -> "Geometry":
+        """Itself, unless the frame is periodic in other directions."""
+        if not self.as_read or frame.periodic == self._axes:
+            return self
+        if frame.periodic is None:
+            raise DaskRDFError(
+                f"frame {frame.number} has words for its periodicity that are not known, such as "
+                "a pbc other than T or F; say it with Source(..., periodic=...) (--periodic)"
+            )
+        return replace(self, periodic=_flags(frame.periodic))
 
     @property
     def dimensions(self) -> int:
         return 3 if self.normal is None else 2
 
     @property
+    def changes(self) -> bool:
+        """Whether each frame has a given box of its own."""
+        return self.boxes is not None and len(self.boxes) > 1
+
+    @cached_property
+    def _axes(self) -> str:
+        return axes_of(self.periodic)
+
+    @cached_property
     def wraps(self) -> np.ndarray:
         """The directions in which the search takes periodic images."""
         return self.periodic & (np.arange(3) != self.normal)
 
     def describe(self) -> dict[str, str | int]:
-        axes = "".join(axis for axis, flag in zip("xyz", self.wraps, strict=True) if flag)
+        axes = axes_of(self.wraps)
         plane = next((name for name, axis in _PLANES.items() if axis == self.normal), "none")
         return {"dimensions": self.dimensions, "periodic": axes or "none", "plane": plane}
 
     def box_of(self, frame: Frame) -> np.ndarray:
-        box = frame.box
+        box, whose = frame.box, f"the box of frame {frame.number}"
         if self.boxes is not None:
-            box = box_vectors(self.boxes[frame.number if len(self.boxes) > 1 else 0])
-            if box is None:
-                raise DaskRDFError("the given box has no volume; check its lengths and angles")
-            return box * self.scale
-        if box is None:
+            box = box_vectors(self.boxes[frame.number if self.changes else 0])
+            box, whose = np.zeros((3, 3)) if box is None else box * self.scale, "the given box"
+        elif box is None:
             raise DaskRDFError(
                 f"frame {frame.number} has no box, which g(r) needs for its volume; "
                 "give one with Source(..., box=...) (--box)"
+            )
+        if self.normal is not None and not box[self.normal].any():
+            box = box + np.diag(np.arange(3) == self.normal)
+        (a, b, c), (d, e, f), (g, h, i) = box.tolist()
+        if (
+            not abs(a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g))
+            > _FLATTEST * abs(box).max() ** 3
+        ):
+            raise DaskRDFError(
+                f"{whose} has no volume; check its lengths and angles, or give another (--box), or "
+                "for two dimensions use Source(..., plane='xy') (--plane)"
             )
         return box
 
@@ -96,6 +126,15 @@ class Geometry:
         extent = np.ptp(heights, axis=1) if heights.size else np.zeros(3)
         return positions, self._opened(space.box, 1.01 * (extent + r_max))
 
+    def for_selection(self, frame: Frame) -> np.ndarray:
+        """The box in which a selection finds no neighbour across an open side."""
+        box = self.box_of(frame)
+        if self.periodic.all():
+            return box
+        finite = frame.positions[(np.abs(frame.positions) < 1e9).all(axis=1)]
+        reach = (np.ptp(finite, axis=0).sum() if finite.size else 0) + np.abs(box).max()
+        return replace(self, normal=None)._opened(box, np.full(3, 2 * reach))
+
     def _opened(self, box: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """The box with each open vector at right angles to the others, and of a given length."""
         opened = box.copy()
@@ -106,3 +145,7 @@ class Geometry:
             if not self.wraps[k]:
                 opened[k] = done[-1] * lengths[k]
         return opened
+
+
+def _flags(axes: str) -> np.ndarray:
+    return np.array([axis in axes for axis in "xyz"])

@@ -1,22 +1,28 @@
 """LAMMPS text dumps, whose atoms and types may change from frame to frame."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import DaskRDFError
-from .text import TextReader, first_filled, index_frames, numbers, words
-from .trajectory import Frame, Trajectory, box_vectors, reading
+from .frame import Frame, axes_of, box_vectors, by_id
+from .lammps import tilted, units_of
+from .lines import Lines
+from .text import Cursor, Layout, TextReader, read_text
+from .trajectory import Hints, Trajectory, reading
 
 _COORDINATES = ("x y z", "xu yu zu", "xs ys zs", "xsu ysu zsu")
-_LABELS = {"type": "types", "element": "elements"}
-_NUMBERED = {"id": ("ids", int), "mol": ("resids", int), "mass": ("masses", float)}
-_UNITS = {  # unit style: length, time
-    "lj": ("σ", "τ"),
-    "real": ("Å", "fs"),
-    "metal": ("Å", "ps"),
+_LABELS = {
+    "id": ("ids", int),
+    "mol": ("resids", int),
+    "typelabel": ("names", str),
+    "type": ("types", str),
+    "element": ("elements", str),
+    "mass": ("masses", float),
 }
 
 
@@ -24,103 +30,126 @@ _UNITS = {  # unit style: length, time
 class Snapshot:
     """The items of one frame, for atoms and for `dump local` alike."""
 
-    items: dict[str, list[str]]  # the values of UNITS, TIME and TIMESTEP
+    step: int
+    time: float | None
     box: np.ndarray
-    periodic: str
+    origin: np.ndarray
+    periodic: str | None
     kind: str
     columns: list[str]
-    rows: list[str]
-
-    @property
-    def time(self) -> float:
-        return float(self.items.get("TIME", self.items["TIMESTEP"])[0])
+    rows: Lines
 
     @classmethod
-    def of(cls, lines: list[str]) -> "Snapshot":
-        items: dict[str, list[str]] = {}
-        at = 0
-        while not lines[at].startswith("ITEM: BOX BOUNDS"):
-            if lines[at].startswith("ITEM:"):
-                items[lines[at][5:].strip()] = lines[at + 1].split()
+    def of(cls, lines: Lines) -> "Snapshot":
+        at, items = 0, {}
+        while not lines.texts[at].lstrip().startswith("ITEM: BOX"):
+            item = lines.texts[at].strip()[5:].strip()
+            if item in ("TIME", "TIMESTEP"):
+                items[item] = float(lines.numbers(at + 1, 1)[0])
             at += 1
-        marks = lines[at].split()[3:]
-        box = _box(np.loadtxt(lines[at + 1 : at + 4]), "abc" in marks)
-        flags = [mark for mark in marks if set(mark) <= set("pfsm")] or ["pp"] * 3
-        periodic = "".join(axis for axis, flag in zip("xyz", flags, strict=True) if flag == "pp")
-        kind, *columns = lines[at + 4].split()[1:]
-        return cls(items, box, periodic, kind, columns, lines[at + 5 :])
+        if not np.isfinite(items.get("TIMESTEP", np.nan)):
+            raise lines.error(at, "comes before any ITEM: TIMESTEP")
+        marks = lines.words(at)[3:]
+        n = 4 if "abc" in marks else 3 if "xy" in marks else min(len(lines.words(at + 1, 2)), 3)
+        box, origin = _box(np.array([lines.numbers(at + k, n) for k in (1, 2, 3)]))
+        flags = [mark for mark in marks if mark not in ("xy", "xz", "yz", "abc", "origin")]
+        known = len(flags) in (0, 3) and all(re.fullmatch("pp|[fsm]{2}", flag) for flag in flags)
+        periodic = axes_of([flag == "pp" for flag in flags or ["pp"] * 3]) if known else None
+        kind, *columns = lines.words(at + 4, 2)[1:]
+        step, time = int(items["TIMESTEP"]), items.get("TIME")
+        return cls(step, time, box, origin, periodic, kind, columns, lines[at + 5 :])
+
+    def table(self, kinds: dict[str, type]) -> dict[str, np.ndarray]:
+        by_place = {self.columns.index(name): kind for name, kind in kinds.items()}
+        return dict(zip(kinds, self.rows.table(by_place, len(self.columns)), strict=True))
 
 
-def open_snapshots(path: Path) -> tuple[np.ndarray, Snapshot, dict[str, str | None]]:
-    """The frames' bounds, the first frame, and the keywords of a Trajectory that it settles."""
-    bounds = index_frames(path, _header)
-    with reading(str(path)):
-        _, lines = next(TextReader(path, bounds, _parse).lines(range(1)))
-        first = Snapshot.of(lines)
-    style = first.items.get("UNITS", [None])[0]
-    if style is not None and style not in _UNITS:
-        raise DaskRDFError(f"{path} is in LAMMPS's {style} units; only lj, real and metal are read")
-    length, time = _UNITS.get(style or "", (None, "LAMMPS time units"))
-    time = time if "TIME" in first.items else "step"
-    return bounds, first, {"length_units": length, "time_units": time, "periodic": first.periodic}
+def open_snapshots(
+    path: Path, parse: Callable[[int, Lines, str | None], Any], style: str | None = None
+) -> tuple[Trajectory, Snapshot]:
+    """``parse`` is also given the frame's unit style, which is ``style`` until the file names one.
+
+    Returns the first frame too.
+    """
+    styles = [style] if style else []
+    trajectory = read_text(path, Layout(lambda at: _skip(at, styles), parse, "ITEM: NUMBER OF"))
+    assert isinstance(trajectory.reader, TextReader)
+    with reading(f"frame 0 of {path}"):
+        first = Snapshot.of(next(trajectory.reader.lines(range(1)))[1])
+    units = [units_of(one, path) for one in dict.fromkeys(styles)] or [units_of(None, path)]
+    if len({length for length, _, _ in units}) > 1:
+        raise DaskRDFError(f"{path} has both reduced and real units; split it where they change")
+    time = "step" if first.time is None else units[0][2]
+    return replace(trajectory, length_units=units[0][0], time_units=time), first
 
 
-def read_dump(path: Path) -> Trajectory:
-    bounds, first, described = open_snapshots(path)
+def read_dump(path: Path, hints: Hints) -> Trajectory:
+    trajectory, first = open_snapshots(path, _parse, hints.units)
     if first.kind != "ATOMS":
         raise DaskRDFError(
             f"{path} is a dump local, with distances and no atoms; read it with daskrdf.Distances "
             "(on the command line, add --particles)"
         )
-    reader = TextReader(path.absolute(), bounds, _parse)
-    return Trajectory(str(path), reader.n_frames, reader, **described)  # type: ignore[arg-type]
+    return trajectory
 
 
-def _header(lines: Iterator[bytes]) -> int:
-    line = first_filled(lines)
-    while not line.startswith(b"ITEM: NUMBER OF"):
-        if not line.startswith(b"ITEM:"):
-            raise ValueError
-        next(lines)
-        line = next(lines)
-    n_rows = int(next(lines))
-    for _ in range(5):
-        line = next(lines)
-    if not line.startswith(b"ITEM:") or not line.endswith(b"\n"):
-        raise ValueError
-    return n_rows
+def _skip(cursor: Cursor, styles: list[str]) -> str | None:
+    """The unit style is written once, and holds until another is."""
+    while not (line := cursor.filled().strip()).startswith("ITEM: NUMBER OF"):
+        if not line.startswith("ITEM:") or line.startswith("ITEM: BOX"):
+            raise cursor.error("ITEM: TIMESTEP or ITEM: NUMBER OF ATOMS")
+        if not cursor.line():
+            raise cursor.error("a value")
+        if line == "ITEM: UNITS":
+            styles.append(cursor.last.strip())
+    n_rows = cursor.count(cursor.line().strip())
+    if not cursor.line().lstrip().startswith("ITEM: BOX BOUNDS"):
+        raise cursor.error("ITEM: BOX BOUNDS")
+    cursor.skip(3)
+    if not cursor.line().lstrip().startswith("ITEM:"):
+        raise cursor.error("ITEM: ATOMS")
+    cursor.skip(n_rows)
+    return styles[-1] if styles else None
 
 
-def _box(bounds: np.ndarray, general: bool) -> np.ndarray:
-    """The file gives a tilted cell by its bounding box and its tilts, or by its vectors."""
-    if general:
-        return bounds[:, :3]
-    xy, xz, yz = bounds[:, 2] if bounds.shape[1] > 2 else (0.0, 0.0, 0.0)
-    x, y, z = bounds[:, 1] - bounds[:, 0]
-    return np.array([[x - abs(xy) - abs(xz), 0, 0], [xy, y - abs(yz), 0], [xz, yz, z]])
+def _box(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The file gives a tilted cell by its bounding box and its tilts, or by vectors and origin."""
+    if bounds.shape[1] == 4:
+        return bounds[:, :3], bounds[:, 3]
+    xy, xz, yz = tilts = bounds[:, 2] if bounds.shape[1] == 3 else np.zeros(3)
+    lengths = bounds[:, 1] - bounds[:, 0] - [abs(xy), abs(yz), 0] - [abs(xz), 0, 0]
+    return tilted(lengths, tilts), bounds[:, 0] - [min(xy, 0) + min(xz, 0), min(yz, 0), 0]
 
 
-def _parse(number: int, lines: list[str]) -> Frame:
+def _parse(number: int, lines: Lines, style: str | None) -> Frame:
     snapshot = Snapshot.of(lines)
-    index = {name: i for i, name in enumerate(snapshot.columns)}
-    for names in map(str.split, _COORDINATES):
-        if names[0] in index and names[1] in index:
-            break
-    else:
+    found = [[a for a in names.split() if a in snapshot.columns] for names in _COORDINATES]
+    # A dump of two dimensions may lack z.
+    axes = max((a for a in found if [name[0] for name in a[:2]] == ["x", "y"]), key=len, default=[])
+    if not axes:
         raise ValueError("it has no columns x y z, xu yu zu, xs ys zs or xsu ysu zsu")
-    axes = [name for name in names if name in index]  # a dump of two dimensions may lack z
-    numbered = [name for name in _NUMBERED if name in index]
-    table = numbers(snapshot.rows, [index[name] for name in axes + numbered])
-    positions = np.zeros((len(table), 3))
-    positions[:, : len(axes)] = table[:, : len(axes)]
-    if "s" in names[0]:
-        positions = np.einsum("ik,kd->id", positions, snapshot.box)
-
-    labels = {
-        key: words(snapshot.rows, index[name]) for name, key in _LABELS.items() if name in index
-    }
-    for name, values in zip(numbered, table.T[len(axes) :], strict=True):
-        labels[_NUMBERED[name][0]] = values.astype(_NUMBERED[name][1])
-    order = np.argsort(labels["ids"]) if "ids" in labels else np.s_[:]
-    labels = {key: values[order] for key, values in labels.items()}
-    return Frame(number, positions[order], box_vectors(snapshot.box), snapshot.time, labels)
+    if len(axes) == 2 and any(name in snapshot.columns for name in ("z", "zu", "zs", "zsu")):
+        raise ValueError("its z is of another kind than its x and y")
+    named = {name: own for name, own in _LABELS.items() if name in snapshot.columns}
+    table = snapshot.table(dict.fromkeys(axes, float) | {n: kind for n, (_, kind) in named.items()})
+    positions = np.zeros((len(snapshot.rows), 3))
+    positions[:, : len(axes)] = np.column_stack([table[name] for name in axes])
+    if scaled := "s" in axes[0]:
+        positions = np.einsum("ik,kd->id", positions, snapshot.box) + snapshot.origin
+    labels = {label: table[name] for name, (label, _) in named.items()}
+    if "names" in labels:
+        labels.setdefault("types", labels["names"])
+    positions, labels = by_id(positions, labels)
+    unit, scale, _ = units_of(style, "it")
+    return Frame(
+        number,
+        positions * scale,
+        box_vectors(snapshot.box * scale),
+        snapshot.step if snapshot.time is None else snapshot.time,
+        labels,
+        snapshot.origin * scale,
+        snapshot.periodic,
+        unit,
+        snapshot.step,
+        scaled,
+    )

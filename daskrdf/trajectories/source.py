@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +9,12 @@ from MDAnalysis import Universe
 from numpy.typing import ArrayLike
 
 from ..errors import DaskRDFError
-from .arrays import boxes_for, from_arrays, from_ase, is_ase
+from .arrays import boxes_for, from_arrays
+from .ase import from_ase, is_ase
 from .files import open_files
 from .geometry import Geometry
-from .trajectory import Trajectory
-from .universe import from_universe
+from .mending import from_universe
+from .trajectory import Hints, Trajectory
 
 
 class Source:
@@ -26,15 +26,16 @@ class Source:
     Parameters
     ----------
     *inputs
-        File names: a topology and its trajectories in order, or LAMMPS dumps, XYZ or XDATCAR files
-        on their own. Or one of: an MDAnalysis Universe; ASE ``Atoms`` or a sequence of them;
+        File names: a topology and its trajectories in order, or files that name their own atoms,
+        such as LAMMPS dumps, XYZ or XDATCAR; CP2K's ``.cell`` files go with their trajectory.
+        Or one of: an MDAnalysis Universe; ASE ``Atoms`` or a sequence of them;
         positions in Å as a (frame, atom, 3) NumPy, Dask or xarray array; a Dataset with
         ``positions``, ``box`` and perhaps ``types`` and ``time``.
     box
         In place of the input's own: 1 or 3 lengths, 3 lengths and 3 angles, or 3 × 3 vectors as
         rows, once or for each frame. In the length unit of the analysis; for arrays, in theirs.
     periodic
-        The periodic directions, such as ``"xy"``, or ``"none"``. Default: what the format says,
+        The periodic directions, such as ``"xy"``, or ``"none"``. Default: what each frame says,
         else all three.
     plane
         ``"xy"``, ``"xz"`` or ``"yz"``: distances in that plane, normalised in two dimensions.
@@ -44,7 +45,11 @@ class Source:
     index
         A GROMACS index file, whose groups species can then select as ``"group NAME"``.
     format
-        The trajectories' format by MDAnalysis's name, or ``"XDATCAR"``, if their names do not tell.
+        The trajectories' format, if their names do not tell: an ending, ``"XDATCAR"``,
+        ``"POSCAR"``, or MDAnalysis's name for it.
+    atom_style
+        Of a LAMMPS data file that does not show it: a name such as ``"charge"``, or the columns,
+        as in ``"id mol type x y z"``.
     """
 
     def __init__(
@@ -56,10 +61,12 @@ class Source:
         types: ArrayLike | None = None,
         index: str | os.PathLike[str] | None = None,
         format: str | None = None,
+        atom_style: str | None = None,
     ) -> None:
         self._inputs = inputs
         self._box, self._periodic, self._plane = box, periodic, plane
         self._types, self._index, self._format = types, index, format
+        self._atom_style = atom_style
 
     def _open(self, to_native: float) -> tuple[Trajectory, Geometry]:
         """``to_native`` converts the user's lengths to the trajectory's."""
@@ -73,7 +80,8 @@ class Source:
         if arrays:
             trajectory, box = from_arrays(first, box, self._types), None
         elif inputs and all(isinstance(item, str | os.PathLike) for item in inputs):
-            trajectory = open_files([Path(item) for item in inputs], self._format)
+            hints = Hints(self._atom_style, boxed=box is not None)
+            trajectory = open_files([Path(item) for item in inputs], self._format, hints)
         elif len(inputs) == 1 and isinstance(first, Universe):
             trajectory = from_universe(first)
         elif inputs and all(map(is_ase, inputs)):
@@ -85,10 +93,10 @@ class Source:
                 f"cannot analyse a {type(first).__name__}; give a Universe, file names, positions "
                 "or ASE Atoms, and choose atoms with species"
             )
-        if self._periodic is not None:
-            trajectory = replace(trajectory, periodic=self._periodic)
         boxes = None if box is None else boxes_for(box, trajectory.n_frames)
-        return trajectory, Geometry.of(boxes, to_native, trajectory.periodic, self._plane)
+        return trajectory, Geometry.of(
+            boxes, to_native, self._periodic, self._plane or trajectory.plane
+        )
 
 
 def _holds_ase(value: Any) -> bool:

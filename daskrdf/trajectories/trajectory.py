@@ -1,39 +1,32 @@
 """What the rest of the package needs from a trajectory, whatever its format."""
 
 import socket
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from itertools import groupby
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 from MDAnalysis import Universe
-from MDAnalysis.lib.mdamath import triclinic_vectors
 
-from ..errors import DaskRDFError, one_line, warn
+from ..errors import DaskRDFError, DaskRDFWarning, one_line, warn
+from .frame import Frame
 
 Frames = range | np.ndarray
 
 
-@dataclass
-class Frame:
-    """One configuration. Its arrays are valid until the next frame is read."""
+@dataclass(frozen=True)
+class Hints:
+    """What a file may not say of itself."""
 
-    number: int
-    positions: np.ndarray
-    box: np.ndarray | None  # vectors as rows
-    time: float
-    # What the frame itself says of its atoms, by MDAnalysis's names: types, elements, resids, …
-    labels: dict[str, np.ndarray] = field(default_factory=dict)
-
-    @property
-    def checksum(self) -> int:
-        """Tells whether a frame is still the one that a store was made from."""
-        box = np.zeros((3, 3)) if self.box is None else self.box
-        return crc(self.positions, box)
+    atom_style: str | None = None  # of a LAMMPS data file
+    boxed: bool = False  # the user gives the box
+    topology: Path | None = None
+    n_atoms: int | None = None  # of that topology
+    box: np.ndarray | None = None  # and its box
+    units: str | None = None  # and its LAMMPS unit style
 
 
 class Reader(Protocol):
@@ -50,9 +43,22 @@ class Trajectory:
     reader: Reader
     topology: Universe | None = None  # None where each frame labels its own atoms
     arrays: tuple[Any, ...] = ()  # indexed by frame, for a trajectory that is not in files
-    periodic: str = "xyz"
-    length_units: str | None = None  # None where the format does not say
+    length_units: str | None = None  # of all its frames; None where the format does not say
     time_units: str = "ps"
+    plane: str | None = None  # where the file says that it has two dimensions
+    usable: np.ndarray | None = None  # whether each frame has positions, if some have none
+    borrowed: bool = False  # the topology is the user's own, and must stay as it is
+    text: bool = False  # and so slow to read
+
+    @classmethod
+    def of(cls, name: str, frames: Sequence[Frame]) -> "Trajectory":
+        """Of a few frames that were read at once."""
+        return cls(name, len(frames), _Kept(tuple(frames)), length_units=frames[0].unit)
+
+    @property
+    def first(self) -> Any:
+        number = 0 if self.usable is None else int(self.usable.argmax())
+        return next(self.read(range(number, number + 1)))
 
     def held(self, frames: Frames) -> list[Any]:
         """The part of `arrays` that a task needs for ``frames``; a view where possible."""
@@ -83,7 +89,28 @@ def chain(parts: Sequence[Trajectory]) -> Trajectory:
     starts = np.cumsum([0, *(part.n_frames for part in parts)])
     reader = _Chain(tuple(part.reader for part in parts), starts)
     name = ", ".join(part.name for part in parts)
-    return replace(parts[0], name=name, n_frames=int(starts[-1]), reader=reader)
+    units = {part.length_units for part in parts} - {None}
+    if len(units) > 1 or len({part.plane for part in parts}) > 1:
+        raise DaskRDFError(f"{name} differ in their units or dimensions; analyse them apart")
+    usable = np.concatenate(
+        [np.ones(part.n_frames, bool) if part.usable is None else part.usable for part in parts]
+    )
+    return replace(
+        parts[0],
+        name=name,
+        n_frames=int(starts[-1]),
+        reader=reader,
+        length_units=units.pop() if units else None,
+        usable=None if usable.all() else usable,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Kept:
+    frames: tuple[Frame, ...]
+
+    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
+        return (replace(self.frames[number], number=int(number)) for number in frames)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,40 +126,23 @@ class _Chain:
                 yield frame
 
 
-def box_vectors(box: np.ndarray | None) -> np.ndarray | None:
-    """From vectors, three lengths, or lengths and angles. None if those describe no cell."""
-    if box is None or not np.isfinite(box).all():
-        return None
-    if box.shape == (3, 3):
-        return box.astype(float) if np.linalg.det(box) else None
-    return _vectors(*box.tolist())
-
-
-@lru_cache(maxsize=16)  # most runs have one box, and this is time in which the GIL is held
-def _vectors(*box: float) -> np.ndarray | None:
-    vectors = triclinic_vectors([*box, 90, 90, 90][:6], dtype=np.float64)
-    return vectors if vectors.any() else None
-
-
-def crc(*arrays: np.ndarray) -> int:
-    value = 0
-    for array in arrays:
-        value = zlib.crc32(np.ascontiguousarray(array, dtype="<f4").tobytes(), value)
-    return value
-
-
 @contextmanager
 def reading(what: str) -> Iterator[None]:
     """Turn the many ways in which a reader fails into one message."""
     try:
-        yield
-    except DaskRDFError:
+        with np.errstate(all="ignore"):  # numbers that are not finite are refused later
+            yield
+    except (DaskRDFError, DaskRDFWarning):  # a warning that the user has made an error
         raise
     except Exception as error:
         raise DaskRDFError(
             f"cannot read {what} ({one_line(error)}); check that the file is whole and of the "
             "format that its name says"
         ) from error
+
+
+def needs(package: str, path: Path) -> DaskRDFError:
+    return DaskRDFError(f"reading {path} needs the package {package}; pip install {package}")
 
 
 def not_visible(what: str) -> DaskRDFError:

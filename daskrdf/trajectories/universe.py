@@ -17,40 +17,79 @@ from MDAnalysis.coordinates.base import SingleFrameReaderBase
 from MDAnalysis.coordinates.DCD import DCDReader
 from MDAnalysis.coordinates.LAMMPS import DumpReader
 from MDAnalysis.coordinates.memory import MemoryReader
+from MDAnalysis.coordinates.PDB import PDBReader
+from MDAnalysis.coordinates.TRR import TRRReader
 from MDAnalysis.coordinates.XDR import XDRBaseReader
+from MDAnalysis.lib.util import NamedStream
+from MDAnalysis.topology.core import get_parser_for
 
 from ..errors import DaskRDFError, one_line
+from . import xtc
 from .arrays import ArrayReader
-from .trajectory import Frame, Frames, Trajectory, box_vectors, not_visible, reading, warn_cut_short
+from .frame import Frame, box_vectors
+from .opening import Stamp
+from .trajectory import Frames, Trajectory, reading, warn_cut_short
+
+_TRR_POSITIONS = 52  # the byte of a frame's header that starts the size of its positions
 
 
-def from_universe(universe: Universe, from_file: bool = False) -> Trajectory:
-    """Describe a Universe's trajectory without moving its current frame.
+def topology_from(lines: list[str], kind: str) -> Universe:
+    """MDAnalysis's topology from lines of a format, with none of its frames."""
+    stream = NamedStream(io.StringIO("\n".join([*lines, ""])), f"atoms.{kind.lower()}")
+    with get_parser_for(stream, format=kind)(stream) as parser:
+        return Universe(parser.parse())
 
-    A single frame is taken as it stands, since users edit its positions and its box, unless it is
-    wanted ``from_file``.
+
+def parts_of(reader: Any) -> list[Any]:
+    return list(getattr(reader, "readers", [reader]))
+
+
+def from_reader(reader: Any) -> Trajectory:
+    """Describe the frames of a reader without moving it.
+
+    A single frame is taken as it stands, since users edit its positions and its box.
     """
-    if not hasattr(universe, "trajectory"):
-        raise DaskRDFError("the topology has no coordinates; give a trajectory with it")
-    reader = universe.trajectory
     files = [str(f) for f in getattr(reader, "filenames", [reader.filename]) if f is not None]
     name = ", ".join(files) or "the trajectory in memory"
     if isinstance(reader, MemoryReader):
         order = [reader.stored_order.index(axis) for axis in "fac"]
         times = np.arange(reader.n_frames) * reader.ts.dt
         arrays = (reader.get_array().transpose(order), reader.dimensions_array, times)
-        return Trajectory(name, reader.n_frames, ArrayReader(), universe, arrays)
-    units = "Å" if reader.units.get("length") and not isinstance(reader, DumpReader) else None
-    if isinstance(reader, SingleFrameReaderBase) and not from_file:
+        return Trajectory(name, reader.n_frames, ArrayReader(), None, arrays)
+    unit = "Å" if reader.units.get("length") and not isinstance(reader, DumpReader) else None
+    if isinstance(reader, SingleFrameReaderBase | PDBReader) and len(reader) == 1:
         box = np.zeros(6) if reader.ts.dimensions is None else reader.ts.dimensions
-        arrays = (np.array([reader.ts.positions]), np.array([box]), np.array([_time(reader.ts)]))
-        return Trajectory(name, 1, ArrayReader(), universe, arrays, length_units=units)
-    pickled = PickledReader.of(reader, files)
+        frame = Frame(0, reader.ts.positions.copy(), box_vectors(box), _time(reader.ts), unit=unit)
+        return Trajectory.of(name, [frame])
+    pickled = PickledReader.of(reader, files, unit)
     steps = isinstance(reader, DumpReader) and "dt" not in reader.ts.data
     n_frames = _whole_frames(pickled, name)
+    usable = np.concatenate([_with_positions(part) for part in parts_of(reader)])
+    if not usable[:n_frames].any():
+        raise DaskRDFError(f"{name} has no frame with positions; give the file that has them")
     return Trajectory(
-        name, n_frames, pickled, universe, (), "xyz", units, "step" if steps else "ps"
+        name,
+        n_frames,
+        xtc.PlainReader(pickled.stamps[0], reader._xdr.offsets)
+        if xtc.is_plain(reader)
+        else pickled,
+        length_units=unit,
+        time_units="step" if steps else "ps",
+        usable=None if usable.all() or usable.size != len(reader) else usable[:n_frames],
     )
+
+
+def _with_positions(reader: Any) -> np.ndarray:
+    """A TRR file may have velocities or forces more often than positions."""
+    if not isinstance(reader, TRRReader):
+        return np.ones(len(reader), bool)
+    with Path(reader.filename).open("rb", buffering=0) as file:
+
+        def has_any(offset: int) -> bool:
+            file.seek(offset + _TRR_POSITIONS)
+            return any(file.read(4))
+
+        return np.array([has_any(offset) for offset in reader._xdr.offsets.tolist()], bool)
 
 
 def _whole_frames(pickled: "PickledReader", name: str) -> int:
@@ -86,10 +125,11 @@ class PickledReader:
     """An MDAnalysis reader at rest: its paths, options, transformations and frame index."""
 
     state: bytes
-    files: tuple[str, ...]
+    stamps: tuple[Stamp, ...]
+    unit: str | None
 
     @classmethod
-    def of(cls, reader: Any, files: list[str]) -> "PickledReader":
+    def of(cls, reader: Any, files: list[str], unit: str | None) -> "PickledReader":
         buffer = io.BytesIO()
         try:
             with warnings.catch_warnings():
@@ -100,14 +140,20 @@ class PickledReader:
                 f"the trajectory's reader cannot be sent to tasks ({one_line(error)}); "
                 "call transfer_to_memory() on the Universe, or write the frames to a file"
             ) from error
-        return cls(buffer.getvalue(), tuple(str(Path(name).absolute()) for name in files))
+        stamps = (
+            Stamp.of(Path(name), isinstance(reader, XDRBaseReader | DCDReader)) for name in files
+        )
+        return cls(buffer.getvalue(), tuple(stamps), unit)
+
+    @property
+    def name(self) -> str:
+        return ", ".join(str(stamp.path) for stamp in self.stamps)
 
     @contextmanager
     def opened(self) -> Iterator[Any]:
-        for path in self.files:
-            if not Path(path).exists():
-                raise not_visible(path)
-        with reading(", ".join(self.files)):
+        for stamp in self.stamps:
+            stamp.check()
+        with reading(self.name):
             reader = _PathUnpickler(io.BytesIO(self.state)).load()
         try:
             yield reader
@@ -115,11 +161,13 @@ class PickledReader:
             reader.close()
 
     def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
+        name = self.name
         with self.opened() as reader:
             for number in frames:
-                with reading(f"frame {number} of {', '.join(self.files)}"):
+                with reading(f"frame {number} of {name}"):
                     step = reader[int(number)]
-                    frame = Frame(number, step.positions, box_vectors(step.dimensions), _time(step))
+                    box = box_vectors(step.dimensions)
+                    frame = Frame(number, step.positions, box, _time(step), unit=self.unit)
                 yield frame
 
 

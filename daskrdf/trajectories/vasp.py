@@ -1,51 +1,82 @@
-"""VASP's XDATCAR, with one header for a fixed cell or one per frame for a changing cell."""
+"""VASP's POSCAR, CONTCAR and XDATCAR. A header holds for the frames up to the next one."""
 
-from collections.abc import Iterator
-from functools import partial
-from itertools import islice
+import re
 from pathlib import Path
 
 import numpy as np
 
-from .arrays import element_labels
-from .text import TextReader, check_encoding, index_frames, numbers, open_bytes
-from .trajectory import Frame, Trajectory, box_vectors, reading
+from .frame import Frame, box_vectors, element_labels
+from .lines import Lines, atom_count, is_number
+from .text import Cursor, Layout, read_text
+from .trajectory import Hints, Trajectory
+
+_MARK = r"(?i)\s*[dck]\w+\s+configuration\s*="
+_LONGEST_HEADER = 7
 
 
-def read_xdatcar(path: Path) -> Trajectory:
-    with reading(str(path)), open_bytes(path) as file:
-        check_encoding(path)
-        start = [line.decode("utf-8-sig", "replace") for line in islice(file, 12)]
-    marks = [i for i, line in enumerate(start) if "configuration" in line.lower() and i > 4]
-    with reading(str(path)):
-        if not marks:
-            raise ValueError("no line 'Direct configuration=' follows its header")
-        header = start[: marks[0]]
-        n_atoms = sum(map(int, header[-1].split()))
-    bounds = index_frames(path, partial(_skip_header, n_atoms=n_atoms, most=len(header)))
-    reader = TextReader(path.absolute(), bounds, partial(_parse, header=header, n_atoms=n_atoms))
-    return Trajectory(str(path), reader.n_frames, reader, length_units="Å")
+def read_poscar(path: Path, hints: Hints) -> Trajectory:
+    lines = Lines.of(path)[1:].filled()
+    end = 5 if is_number(lines.words(4)[0]) else 6
+    header, n_atoms = lines[:end], sum(_counts(lines, end - 1))
+    at = end + (lines.words(end)[0][0] in "Ss")  # selective dynamics
+    if not lines.words(at)[0][0].isalpha():
+        raise lines.error(at, "is neither Direct nor Cartesian")
+    lines.words(at + n_atoms)
+    return Trajectory.of(str(path), [_frame(0, header, lines[at : at + 1 + n_atoms])])
 
 
-def _skip_header(lines: Iterator[bytes], n_atoms: int, most: int) -> int:
-    for _ in range(most + 3):
-        if b"configuration=" in next(lines).lower().replace(b" ", b""):
-            return n_atoms
-    raise ValueError
+def read_xdatcar(path: Path, hints: Hints) -> Trajectory:
+    headers: list[Lines] = []
+    layout = Layout(lambda cursor: _skip(cursor, headers), _parse, _MARK)
+    return read_text(path, layout, length_units="Å")
 
 
-def _parse(number: int, lines: list[str], header: list[str], n_atoms: int) -> Frame:
-    own, mode, rows = lines[: -n_atoms - 1], lines[-n_atoms - 1], lines[-n_atoms:]
-    _, scale_line, *rest = own[-len(header) :] if len(own) >= len(header) else header
-    vectors, scale = numbers(rest[:3], range(3)), np.array(scale_line.split(), float)
+def _skip(cursor: Cursor, headers: list[Lines]) -> Lines | None:
+    texts, places = [], []
+    while not re.match(_MARK, cursor.filled()) or cursor.place == 1:
+        texts.append(cursor.last)
+        places.append(cursor.place)
+        if len(texts) > _LONGEST_HEADER:
+            raise cursor.error("'Direct configuration='")
+    if texts or not headers:
+        headers[:] = [_header(Lines(texts, places), cursor.place)]
+    cursor.skip(sum(_counts(headers[0], len(headers[0]) - 1)))
+    return None if texts else headers[0]
+
+
+def _header(lines: Lines, end: int) -> Lines:
+    """From the scale to the counts; the title may be anything, or blank."""
+    if len(lines) < 5:
+        raise ValueError(f"the lines before line {end} are no header of scale, cell and counts")
+    return lines[-5:] if is_number(lines.words(len(lines) - 2)[0]) else lines[-6:]
+
+
+def _counts(lines: Lines, row: int) -> list[int]:
+    words = re.split("[!#]", " ".join(lines.words(row)))[0].split()
+    counts = [atom_count(word, f"line {lines.places[row]}") for word in words]
+    atom_count(str(sum(counts)), f"line {lines.places[row]}")
+    return counts
+
+
+def _parse(number: int, lines: Lines, header: Lines | None) -> Frame:
+    at = next(
+        i for i, text in enumerate(lines.texts) if re.match(_MARK, text) and lines.places[i] > 1
+    )
+    return _frame(number, header or _header(lines[:at].filled(), lines.places[at]), lines[at:])
+
+
+def _frame(number: int, header: Lines, body: Lines) -> Frame:
+    """``body`` is the line that says Direct or Cartesian, and the atoms."""
+    vectors, words = header[1:4].vectors(), header.words(0)
+    scale = header.numbers(0, 3 if sum(map(is_number, words[:3])) == 3 else 1)
     if scale[0] < 0:  # the volume
         scale = np.cbrt(-scale[:1] / abs(np.linalg.det(vectors)))
-    counts = np.array(rest[-1].split(), int)
+    counts = _counts(header, len(header) - 1)
     # VASP 4 has no line of symbols, and VASP 6 may add the potential's name and hash to them.
-    named = rest[3].split() if len(rest) > 4 else map(str, range(1, counts.size + 1))
-    symbols = np.repeat([name.split("/")[0].split("_")[0] for name in named], counts)
-    positions = numbers(rows, range(3))
-    if mode.lstrip()[0] not in "CcKk":
+    named = header.words(4, len(counts)) if len(header) > 5 else map(str, range(1, len(counts) + 1))
+    symbols = [re.split("[/_]", name)[0] for name in named][: len(counts)]
+    positions = body[1:].vectors()
+    if body.words(0)[0][0] not in "CcKk":
         positions = np.einsum("ik,kd->id", positions, vectors)
-    box = box_vectors(vectors * scale)
-    return Frame(number, positions * scale, box, np.nan, element_labels(symbols))
+    labels = element_labels(np.repeat(symbols, counts))
+    return Frame(number, positions * scale, box_vectors(vectors * scale), np.nan, labels, unit="Å")

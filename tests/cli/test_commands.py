@@ -29,7 +29,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_extract_and_rdf_equal_the_api(command, water_result):
-    status, table, errors = command("extract", *WATER, "-o", "water.zarr")
+    status, table, errors = command("extract", *WATER, "-q", "-o", "water.zarr")
     assert (status, errors) == (0, "")
     assert f"{int(water_result.n_samples[0]):,}" in table
     stored = command("rdf", "water.zarr", "--temperature", 298, "-o", "a.zarr", "-o", "a.png")
@@ -83,7 +83,7 @@ def test_bad_input_is_one_line_and_writes_nothing(command, tmp_path, words, mess
     u.trajectory.get_array()[2, 3] = np.nan
     u.atoms.write("nan.xyz", frames="all")
     (tmp_path / "taken.csv").write_text("mine")
-    status, table, errors = command(*words)
+    status, table, errors = command(*words, "--quiet")
     assert status in (1, 2)
     assert (table, errors.count("\n")) == ("", 1)
     assert pd.Series([errors]).str.contains(f"^daskrdf: error: .*{message}").all()
@@ -91,7 +91,7 @@ def test_bad_input_is_one_line_and_writes_nothing(command, tmp_path, words, mess
 
 
 def test_a_spike_is_one_warning_line_for_each_pair(command):
-    status, _, errors = command("rdf", *WATER_FILES, "--frames", ":4")
+    status, _, errors = command("rdf", *WATER_FILES, "--frames", ":4", "-q")
     assert status == 0
     assert [line[:18] + line[-20:] for line in errors.splitlines()] == [
         "daskrdf: warning: (--exclude molecule)"

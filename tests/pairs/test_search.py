@@ -90,7 +90,7 @@ def test_atoms_on_faces_give_the_shells_of_a_cubic_lattice():
 
 def test_self_pairs_are_dropped_by_identity_not_by_distance():
     assert distances(one_species(np.ones((2, 3)), np.eye(3) * 5, 6), 0).tolist().count(0) == 1
-    assert distances(one_species(np.ones((1, 3)), np.eye(3) * 5, 6), 0).size == 0
+    assert distances(one_species(np.ones((1, 3)), np.eye(3) * 5, 6), 0).tolist() == [5, 5, 5]
 
 
 def test_a_distance_does_not_depend_on_the_cut_off():

@@ -1,4 +1,5 @@
 import gzip
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -54,6 +55,11 @@ def test_titles_are_reported_and_missing_values_kept(tmp_path):
         assert read(tmp_path, "Run 5, second try\n\n" + CSV, "2")[1].tolist() == VALUES
     with pytest.warns(DaskRDFWarning, match="line 2 is read as a title or as units"):
         assert read(tmp_path, CSV.replace("\n", "\nps,nm\n", 1), "länge")[1].tolist() == VALUES
+    with pytest.warns(DaskRDFWarning, match="line 1 is read as a title"):
+        assert read(tmp_path, "Run five b\n#! FIELDS time d\n0 1.5\n1 2.5\n", "d")[1].tolist() == [
+            1.5,
+            2.5,
+        ]
     values = read(
         tmp_path,
         gzip.compress(b"t,x\n0,\n1,2.5\n2,NA\n3,#N/A\n4,1.5\n5,1.5\n"),
@@ -89,3 +95,63 @@ def test_what_is_unclear_or_broken_is_named(tmp_path, content, message):
 def test_the_decimal_option_settles_it(tmp_path):
     assert read(tmp_path, "1,5\n2,25\n", decimal=",")[1].tolist() == [1.5, 2.25]
     assert read(tmp_path, "1,5\n2,25\n", "2", ".")[1].tolist() == [5, 25]
+
+
+POINTS = np.random.default_rng(0).normal(3, 0.3, 30).round(4)
+
+
+def lines(form, start=0, stop=30):
+    return "".join(form.format(i=i, n=i + 1, x=POINTS[i]) + "\n" for i in range(start, stop))
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "warning"),
+    [
+        ("time,280,300\n" + lines("{i},9.5,{x}"), "3", None),
+        ("time 280 300\n" + lines("{i} 9.5 {x}"), "300", None),
+        (",0\n" + lines("{i},{x}"), None, "read as a header"),
+        ("0\n" + lines("{x:.4f}"), None, "read as a header"),
+        ("0,1\n" + lines("9.5,{x:.4f}"), "2", "read as a header"),
+        ('"x" "y"\n' + lines('"{n}" {x} 9.5'), "x", None),
+        ('"x"\n' + lines('"{n}" {x}'), None, None),
+        ("x\ty\n" + lines("{n}\t9.5\t{x}"), "y", None),
+        ("#! FIELDS time d\n" + lines(" {i}.0 {x:.4f}") + " 30.0 1", None, "cut short"),
+        (lines("{i},{x:.4e}") + "30,3.0629e", None, "cut short"),
+        (lines("{i} {x:.4f} 9.5") + "30 3.", "2", "cut short"),
+        (lines("{i};{x:.4f}").replace(".", ",") + "30;3,1", None, "cut short"),
+        (lines("{i} {x:.4f}").rstrip(), None, None),
+        (lines("{i},{x:.4f},,1").rstrip(), "2", None),
+        (
+            "# step d e\n"
+            + lines("{i} {x} 8.5", 0, 9)
+            + "# step e d f\n# restart\n"
+            + lines("{i} 8.5 {x} 0", 9),
+            "d",
+            None,
+        ),
+        (
+            "# step d\n" + lines("{i} {x}", 0, 9) + "# step 9 was slow\n" + lines("{i} {x}", 9),
+            "d",
+            None,
+        ),
+    ],
+    ids=range(16),
+)
+def test_headers_and_stumps_are_no_points(tmp_path, content, column, warning):
+    with pytest.warns(DaskRDFWarning, match=warning) if warning else nullcontext():
+        np.testing.assert_array_equal(read(tmp_path, content, column, name="a.csv")[1], POINTS)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("time,weight\n" + lines("{i},"), "columns time, weight"),
+        ("step,w\n" + lines("{i},NA"), "columns step, w"),
+        ("# step d\n" + lines("{i} {x}") + "# step e\n30 1.5\n", "line 33 .*lack d"),
+        ('@ s0 legend "a"\n0 1.5\n@ s0 legend "b"\n1 2.5\n', "line 3 .*renames"),
+    ],
+    ids=range(4),
+)
+def test_another_column_is_never_taken_instead(tmp_path, content, message):
+    with pytest.raises(DaskRDFError, match=message):
+        read(tmp_path, content)

@@ -129,6 +129,13 @@ def test_a_dump_says_its_units_boundaries_and_steps(tmp_path):
     assert daskrdf.extract(tmp_path / "a.dump", tmp_path / "s.zarr").time.units == "step"
 
 
+def test_a_plain_xtc_equals_one_that_goes_through_its_reader():
+    files = [BRINE / "nacl.tpr", BRINE / "nacl.xtc"]
+    unchanged = mda.Universe(*files, transformations=[lambda step: step])
+    plain, full = (next(Source(one)._open(1)[0].read(range(3, 4))) for one in (files, unchanged))
+    assert (plain.checksum, plain.time) == (full.checksum, full.time)
+
+
 def test_files_in_sequence_are_numbered_on(water, tmp_path):
     names = [tmp_path / name for name in ("a.xtc", "b.trr", "c.gro")]
     for name, frames in zip(names, (range(3), range(3, 5), [5]), strict=True):

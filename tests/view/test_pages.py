@@ -176,6 +176,7 @@ def test_the_command_prints_both_links_writes_its_outputs_and_stays(page, tmp_pa
         "--frames",
         ":16",
         "--dashboard",
+        "--quiet",
         "-o",
         "a.nc",
     ]

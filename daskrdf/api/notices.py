@@ -1,0 +1,103 @@
+"""What is said before the work starts: what was read, and whether it will take long."""
+
+import logging
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from MDAnalysis.lib.mdamath import triclinic_box
+
+from ..errors import LOG
+from ..io.system import System
+from ..particles.labels import listing
+from ..particles.selector import Particles
+from ..particles.topology import Topology
+from ..trajectories.trajectory import Frames, Trajectory
+
+# Seconds on one core; see docs/speed.md.
+_A_PAIR, _A_STORED_PAIR, _AN_ATOM, _AN_ATOM_OF_TEXT, _A_CURVE = 2e-9, 6e-9, 1e-7, 1e-6, 0.1
+_LONG = 90
+_LARGE = 4e9  # bytes
+_MOST_LISTED = 200  # species; with more, not every pair is analysed
+
+
+def say_what_was_read(
+    trajectory: Trajectory,
+    frames: Frames,
+    attrs: dict[str, Any],
+    box: np.ndarray,
+    particles: Particles,
+    topology: Topology,
+) -> None:
+    """As the first of the chosen frames has it."""
+    if not LOG.isEnabledFor(logging.INFO):
+        return
+    unit, shape = attrs["length_units"], triclinic_box(*box)
+    kept = [k for k, axis in enumerate("xyz") if axis in attrs["plane"].replace("none", "xyz")]
+    cell = f"{' × '.join(f'{shape[k]:.5g}' for k in kept)} {unit}"
+    if not np.allclose(shape[3:], 90, atol=0.005):
+        cell += f", at {', '.join(f'{angle:.4g}°' for angle in shape[3:])}"
+    cell += (
+        ", not periodic" if attrs["periodic"] == "none" else f", periodic in {attrs['periodic']}"
+    )
+    assumed = "" if trajectory.length_units else "; the file does not say (--length-unit)"
+    counts = (f"{name} {atoms.size:,}" for name, atoms in particles.search.species.items())
+    molecules, basis = topology.molecules
+    sizes = Counter(np.bincount(molecules).tolist()).most_common()
+    kinds = listing((f"{n:,} of {size:,} atom{'s' * (size > 1)}" for size, n in sizes), 6)
+    of_all = f" of {trajectory.n_frames:,}" if len(frames) < trajectory.n_frames else ""
+    chosen = f"{len(frames):,}{of_all} frame" + "s" * (trajectory.n_frames > 1)
+    lines = [
+        f"read {chosen} of {particles.n_atoms:,} atoms from {trajectory.name}",
+        f"cell: {cell}",
+        f"unit: {unit}{assumed}",
+        f"species: {listing(counts, _MOST_LISTED)}",
+        "molecules: " + ("none are recorded" if basis == "nothing" else f"{kinds}, by {basis}"),
+    ]
+    LOG.info("\n  ".join(" ".join(line.split()) for line in lines))
+
+
+def say_what_is_stored(samples: xr.Dataset) -> None:
+    if not LOG.isEnabledFor(logging.INFO):
+        return
+    names = ("species_a", "species_b", "n_a", "n_b", "volume")
+    first = samples[list(names)].isel(frame=0).compute(scheduler="synchronous")
+    a, b, n_a, n_b, volume = (first[name].values.tolist() for name in names)
+    counts = (f"{name} {n:,}" for name, n in zip(a + b, n_a + n_b, strict=True))
+    unit = samples.attrs["length_units"]
+    lines = [
+        f"read {samples.sizes['frame']:,} stored frames of {samples.attrs['trajectory']}",
+        f"cell: {volume:.6g} {unit}^{samples.attrs['dimensions']}, periodic in "
+        f"{samples.attrs['periodic']}",
+        f"unit: {unit}",
+        f"species: {listing(counts, _MOST_LISTED)}",
+        f"excluded: {samples.attrs['exclude']}",
+    ]
+    LOG.info("\n  ".join(" ".join(line.split()) for line in lines))
+
+
+def seconds_to_count(system: System, stored: bool = False) -> float:
+    reading = system.n_atoms * (_AN_ATOM_OF_TEXT if system.trajectory.text else _AN_ATOM)
+    return len(system.frames) * (reading + system.expected.sum() * _A_PAIR * (1 + 12 * stored))
+
+
+def seconds_to_reduce(samples: xr.Dataset) -> float:
+    first = samples["count"].isel(frame=0).sum().compute(scheduler="synchronous")
+    return samples.sizes["frame"] * float(first) * _A_STORED_PAIR
+
+
+def say_if_long(seconds: float, n_curves: int = 0, n_bytes: float = 0) -> None:
+    """Of the time to count, the curves to fit, and the counts to be held."""
+    fitting = n_curves * _A_CURVE
+    if (total := seconds + fitting) < _LONG and n_bytes < _LARGE:
+        return
+    span = f"{math.ceil(total / 60)} minutes" if total < 7200 else f"{total / 3600:,.0f} hours"
+    cost = f"this will take about {span} of one core's time"
+    if n_bytes >= _LARGE:
+        cost += f" and {n_bytes / 1e9:,.0f} GB of memory"
+    if fitting > seconds or n_bytes >= _LARGE:
+        LOG.warning(f"{cost}, for {n_curves:,} pairs or curves; --pairs chooses fewer")
+    else:
+        LOG.warning(f"{cost}; fewer frames or a shorter cut-off take less")

@@ -1,0 +1,91 @@
+"""Molecules from bonds and residues, where the records of the bonds may be incomplete."""
+
+import numpy as np
+from MDAnalysis import Universe
+from MDAnalysis.lib.distances import calc_bonds, capped_distance, self_capped_distance
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+_BOND = 2.0  # Å; an atom with no record is taken as bonded within this, or twice the longest bond
+_SURE_BOND = 1.6  # shorter than any hydrogen bond
+_MOST_RIGID = 30  # atoms in a LAMMPS molecule that has no bonds; more are a solvent or a wall
+_BACKBONE = (("C", "N"), ("O3'", "P"))
+
+
+def components(n: int, links: np.ndarray) -> np.ndarray:
+    graph = csr_array((np.ones(len(links), bool), tuple(links.T)), shape=(n, n))
+    return connected_components(graph, directed=False)[1]
+
+
+def unrecorded(universe: Universe, bonds: csr_array) -> np.ndarray:
+    """Pairs of atoms that belong to one molecule, though no recorded bonds connect them.
+
+    With no bonds at all, a residue is a molecule or part of a chain. Otherwise it is one only if
+    its pieces touch, since ions or a solvent may share a residue's number.
+    """
+    residues = universe.atoms.resindices
+    first = np.unique(residues, return_index=True, return_inverse=True)
+    to_first = np.column_stack([np.arange(residues.size), first[1][first[2]]])
+    if len(universe.residues) == 1:
+        return to_first[:0]
+    piece = connected_components(bonds, directed=False)[1]
+    links = to_first[piece[to_first[:, 0]] != piece[to_first[:, 1]]]
+    if bonds.nnz and links.size:
+        links = links[~np.isin(residues[links[:, 0]], _scattered(universe, bonds, piece, links))]
+    backbone = _backbone(universe)
+    return np.concatenate([links, backbone[piece[backbone[:, 0]] != piece[backbone[:, 1]]]])
+
+
+def hosts(universe: Universe, bonds: csr_array, masses: np.ndarray) -> np.ndarray:
+    """Each atom itself; for a virtual site with no bond, the nearest bonded atom of its residue."""
+    atoms, host = universe.atoms, np.arange(len(universe.atoms))
+    bonded = np.diff(bonds.indptr) > 0
+    sites, others = np.flatnonzero(~bonded & (masses == 0) & masses.any()), np.flatnonzero(bonded)
+    if sites.size:
+        near, distances = capped_distance(
+            atoms[sites].positions, atoms[others].positions, _BOND, box=universe.dimensions
+        )
+        near = near[np.argsort(-distances)]  # the nearest is assigned last
+        site, other = sites[near[:, 0]], others[near[:, 1]]
+        own = atoms.resindices[site] == atoms.resindices[other]
+        host[site[own]] = other[own]
+    return host
+
+
+def _scattered(
+    universe: Universe, bonds: csr_array, piece: np.ndarray, links: np.ndarray
+) -> np.ndarray:
+    """The residues among those of ``links`` whose pieces do not all touch."""
+    atoms, box, residues = universe.atoms, universe.dimensions, universe.atoms.resindices
+    bonded, named = np.diff(bonds.indptr) > 0, hasattr(atoms, "resnames")
+    i, j = bonds.nonzero()
+    reach = max(_BOND, 2 * np.median(calc_bonds(atoms.positions[i], atoms.positions[j], box)))
+    split = np.isin(residues, residues[links[:, 0]])
+    if not named:
+        split &= ((np.bincount(residues) <= _MOST_RIGID) | (np.bincount(residues, bonded) > 0))[
+            residues
+        ]
+    some, near = np.flatnonzero(split & np.isfinite(atoms.positions).all(axis=1)), links[:0]
+    if some.size > 1 and np.isfinite(reach):
+        near, distances = self_capped_distance(atoms.positions[some], reach, box=box)
+        near = some[near]
+        likely = ~bonded[near].all(axis=1) | (named & (distances < _SURE_BOND))
+        near = near[likely & (residues[near[:, 0]] == residues[near[:, 1]])]
+    joined = components(piece.size, piece[near])[piece]
+    return residues[links[joined[links[:, 0]] != joined[links[:, 1]], 0]]
+
+
+def _backbone(universe: Universe) -> np.ndarray:
+    """The bonds from each residue of a protein or a nucleic acid to the next."""
+    atoms, found = universe.atoms, [np.empty((0, 2), np.int64)]
+    if hasattr(atoms, "names") and hasattr(atoms, "resnames"):
+        chain = atoms.select_atoms("protein or nucleic or resname ACE NME NH2")
+        for end, start in _BACKBONE:
+            ends, starts = (chain[chain.names == name] for name in (end, start))
+            _, i, j = np.intersect1d(ends.resindices + 1, starts.resindices, return_indices=True)
+            if i.size:
+                close = (
+                    calc_bonds(ends.positions[i], starts.positions[j], universe.dimensions) < _BOND
+                )
+                found.append(np.column_stack([ends.ix[i], starts.ix[j]])[close])
+    return np.concatenate(found)

@@ -1,0 +1,97 @@
+"""The contract of every reader."""
+
+import zlib
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
+
+Labels = dict[str, np.ndarray]
+_LARGEST = 1e9  # of a box; float32 has no digit left for a position inside it
+
+
+@dataclass
+class Frame:
+    """One configuration, as its file has it. Its arrays are valid until the next frame is read."""
+
+    number: int
+    positions: np.ndarray  # in the file's own axes, and in the order of the ids if there are any
+    box: np.ndarray | None  # vectors as rows, in those axes; one may be zero
+    time: float = np.nan
+    # What the frame says of its atoms, by MDAnalysis's names: ids, types, elements, bonds, …
+    labels: Labels = field(default_factory=dict)
+    origin: np.ndarray = field(default_factory=lambda: np.zeros(3))  # the corner of the box
+    periodic: str | None = "xyz"  # along which of the vectors; None if its words are unknown
+    unit: str | None = None  # "Å" or "σ" after any conversion; None where the file does not say
+    step: int | None = None
+    scaled: bool = False  # the file gives the positions as fractions, from the origin
+
+    @property
+    def checksum(self) -> int:
+        """Tells whether a frame is still the one that a store was made from."""
+        box = np.zeros((3, 3)) if self.box is None else self.box
+        return crc(self.positions - self.origin if self.scaled else self.positions, box)
+
+
+def box_vectors(box: np.ndarray | None) -> np.ndarray | None:
+    """From vectors, three lengths, or lengths and angles. None if those describe no cell."""
+    if box is None or not (np.abs(box) < _LARGEST).all():
+        return None
+    if box.shape == (3, 3):
+        return box.astype(float) if box.any() else None
+    return _vectors(*box.tolist())
+
+
+@lru_cache(maxsize=16)  # most runs have one box, and this is time in which the GIL is held
+def _vectors(*box: float) -> np.ndarray | None:
+    if box[2] == 0:  # a plane's
+        vectors = _vectors(*box[:2], 1.0, *box[3:])
+        return None if vectors is None else vectors * [[1], [1], [0]]
+    with np.errstate(invalid="ignore"):
+        vectors = triclinic_vectors([*box, 90, 90, 90][:6], dtype=np.float64)
+    return vectors if vectors.any() else None
+
+
+def is_standard(box: np.ndarray) -> bool:
+    """Whether a is along x and b in the xy plane, which lengths and angles take for granted."""
+    return bool(
+        np.abs(np.triu(box, 1)).max() <= 1e-7 * np.abs(box).max() and box.diagonal().min() >= 0
+    )
+
+
+def standard(box: np.ndarray) -> np.ndarray:
+    """The same cell, turned so that it `is_standard`."""
+    return box if is_standard(box) else triclinic_vectors(triclinic_box(*box), dtype=np.float64)
+
+
+def nearest(steps: np.ndarray, box: np.ndarray, periodic: np.ndarray | bool = True) -> np.ndarray:
+    """The periodic images of short steps that lie within half the cell."""
+    images = np.rint(np.einsum("...d,dk->...k", steps, np.linalg.inv(box))) * periodic
+    return steps - np.einsum("...k,kd->...d", images, box)
+
+
+def axes_of(flags: object) -> str:
+    """Such as "xy", for the flags that are true."""
+    return "".join(axis for axis, flag in zip("xyz", np.asarray(flags), strict=True) if flag)
+
+
+def element_labels(symbols: np.ndarray) -> Labels:
+    """Symbols can be selected as element, type or name."""
+    return dict.fromkeys(("elements", "types", "names"), symbols)
+
+
+def by_id(positions: np.ndarray, labels: Labels) -> tuple[np.ndarray, Labels]:
+    """The atoms in the order of their ids, if they have any."""
+    if "ids" not in labels or (np.diff(labels["ids"]) > 0).all():
+        return positions, labels
+    order = np.argsort(labels["ids"], kind="stable")
+    return positions[order], {name: values[order] for name, values in labels.items()}
+
+
+def crc(*arrays: np.ndarray) -> int:
+    value = 0
+    for array in arrays:
+        with np.errstate(over="ignore"):
+            value = zlib.crc32(np.ascontiguousarray(array, dtype="<f4").tobytes(), value)
+    return value

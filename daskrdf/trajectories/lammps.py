@@ -1,0 +1,29 @@
+"""What LAMMPS's dumps and data files share."""
+
+import numpy as np
+from scipy.constants import angstrom, value
+
+from ..errors import DaskRDFError
+
+_STYLES = {  # the unit of length, the file's lengths in it, and the unit of time
+    None: (None, 1.0, "LAMMPS time units"),
+    "lj": ("σ", 1.0, "τ"),
+    "real": ("Å", 1.0, "fs"),
+    "metal": ("Å", 1.0, "ps"),
+    "nano": ("Å", 10.0, "ns"),
+    "electron": ("Å", value("Bohr radius") / angstrom, "fs"),
+}
+
+
+def units_of(style: str | None, name: object) -> tuple[str | None, float, str]:
+    if style not in _STYLES:
+        raise DaskRDFError(
+            f"{name} is in LAMMPS's {style} units, and only {', '.join(filter(None, _STYLES))} are "
+            "read; remove that mark and analyse it with length_unit='reduced' (--length-unit)"
+        )
+    return _STYLES[style]
+
+
+def tilted(lengths: np.ndarray, tilts: np.ndarray) -> np.ndarray:
+    (x, y, z), (xy, xz, yz) = lengths, tilts
+    return np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]])

@@ -1,0 +1,89 @@
+"""Opening a file, and knowing it again in a later task."""
+
+import bz2
+import gzip
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from ..errors import DaskRDFError
+from .frame import Frame
+from .trajectory import Frames, not_visible, reading
+
+COMPRESSED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_TAIL = 4096
+
+
+def open_bytes(path: Path) -> IO[bytes]:
+    return COMPRESSED.get(path.suffix.lower(), open)(path, "rb")
+
+
+def plain_name(path: Path) -> Path:
+    """The name without the ending of its compression."""
+    return path.with_suffix("") if path.suffix.lower() in COMPRESSED else path
+
+
+def check_file(path: Path) -> None:
+    try:
+        found = path.is_file()
+    except OSError as error:
+        raise DaskRDFError(f"cannot open {path} ({error.strerror}); check the name") from error
+    if not found:
+        raise DaskRDFError(f"there is no file {path}; check the name")
+    if not path.stat().st_size:
+        raise DaskRDFError(f"{path} is empty; check the name")
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """A file as it was when its frames were indexed. It may grow, but not be replaced."""
+
+    path: Path
+    size: int
+    tail: int | None  # the CRC of its last bytes, unless growing rewrites them
+
+    @classmethod
+    def of(cls, path: Path, appended: bool = True) -> "Stamp":
+        size = path.stat().st_size
+        return cls(path.absolute(), size, _tail(path, size) if appended else None)
+
+    def check(self) -> None:
+        if not self.path.exists():
+            raise not_visible(str(self.path))
+        shrunk = self.path.stat().st_size < self.size
+        if shrunk or (self.tail is not None and self.tail != _tail(self.path, self.size)):
+            raise DaskRDFError(f"{self.path} has changed since it was opened; open it again")
+
+
+@dataclass(frozen=True)
+class LibraryReader:
+    """Frames of a file that its own library opens. Such files rewrite an index as they grow."""
+
+    stamp: Stamp
+    open: Callable[[Path], Any]  # gives a context manager
+    frame: Callable[[int, Any], Frame]  # from a number and the open file
+
+    @classmethod
+    def of(
+        cls, path: Path, open: Callable[[Path], Any], frame: Callable[[int, Any], Frame]
+    ) -> "LibraryReader":
+        return cls(Stamp.of(path, appended=False), open, frame)
+
+    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
+        self.stamp.check()
+        with reading(str(self.stamp.path)):
+            file = self.open(self.stamp.path)
+        with file:
+            for number in map(int, frames):
+                with reading(f"frame {number} of {self.stamp.path}"):
+                    frame = self.frame(number, file)
+                yield frame
+
+
+def _tail(path: Path, size: int) -> int:
+    with path.open("rb") as file:
+        file.seek(max(size - _TAIL, 0))
+        return zlib.crc32(file.read(min(size, _TAIL)))

@@ -1,0 +1,123 @@
+"""PDB files, whose frames end with ENDMDL or END. A CRYST1 holds until the next one."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import warn
+from . import ipi
+from .frame import Frame, box_vectors
+from .lines import Lines, is_number
+from .text import Cursor, Layout, TextReader, read_text
+from .trajectory import Hints, Trajectory
+from .universe import topology_from
+
+_ATOM = ("ATOM", "HETATM")
+_CELL = ("CRYST1", "SCALE1", "SCALE2", "SCALE3")
+_TIME = re.compile(r"\bt=\s*(-?\d+\.?\d*)")  # as GROMACS writes it
+_STEP = re.compile(r"\bStep:?\s+(\d{1,18})")  # CP2K and i-PI
+
+
+@dataclass
+class _Seen:
+    """While the file is indexed."""
+
+    cell: dict[str, tuple[str, int]] = field(default_factory=dict)
+    bonds: list[str] = field(default_factory=list)
+    n_atoms: int | None = None
+
+
+def read_pdb(path: Path, hints: Hints) -> Trajectory:
+    seen = _Seen()
+    layout = Layout(lambda cursor: _skip(cursor, seen), _parse, is_cut=_is_cut)
+    trajectory = read_text(path, layout, length_units="Å")
+    if hints.n_atoms is not None:
+        return trajectory
+    assert isinstance(trajectory.reader, TextReader)
+    ((_, lines),) = trajectory.reader.lines(range(1))
+    atoms = [text for text in lines.texts if text.startswith(_ATOM)]
+    trajectory.first  # noqa: B018 (its errors name the line, and MDAnalysis's do not)
+    group = seen.cell.get("CRYST1", ("", 0))[0][55:66].strip()
+    if re.match("[A-Z]", group) and not re.fullmatch(r"P ?1( +\d+)?", group) and not hints.boxed:
+        warn(
+            f"{path} has the space group {group}, which is not applied; if the file holds only the "
+            "asymmetric unit, give the whole cell, or a CIF"
+        )
+    if len({text[16:17] for text in atoms} - {" "}) > 1:
+        warn(f"{path} has alternate locations, and all count; select one, as with 'not altloc B'")
+    return replace(trajectory, topology=topology_from([*atoms, *dict.fromkeys(seen.bonds)], "PDB"))
+
+
+def _skip(cursor: Cursor, seen: _Seen) -> Lines | None:
+    n_atoms, n_filled, start = 0, cursor.n_filled, cursor.place
+    while (following := cursor.peek()) is not None:
+        if n_atoms and following.startswith("MODEL"):
+            break
+        line = cursor.line()
+        if line.startswith(_ATOM):
+            n_atoms += 1
+        elif line.startswith(_CELL):
+            seen.cell = ({} if line.startswith("CRYST1") else seen.cell) | {
+                line[:6]: (line, cursor.place)
+            }
+        elif line.startswith("CONECT"):
+            seen.bonds.append(line)
+        elif line.startswith("END") and n_atoms:
+            break
+        elif line.lstrip().startswith((*_ATOM, "CRYST1")):
+            raise cursor.error("a record that starts in the first column")
+    else:
+        if not n_atoms:
+            cursor.n_filled = n_filled  # what follows the last frame is no frame
+        if not n_atoms or n_atoms < (seen.n_atoms or 0):
+            raise EOFError
+    seen.n_atoms = seen.n_atoms or n_atoms
+    earlier = [(text, place) for text, place in seen.cell.values() if place <= start]
+    return Lines([text for text, _ in earlier], [place for _, place in earlier]) or None
+
+
+def _is_cut(lines: Sequence[str]) -> bool:
+    last = lines[-1]
+    return last.startswith(_ATOM) and len(last) < 54
+
+
+def _parse(number: int, lines: Lines, inherited: Lines | None) -> Frame:
+    rows = lines.take([i for i, text in enumerate(lines.texts) if text.startswith(_ATOM)])
+    others = lines.take([i for i, text in enumerate(lines.texts) if not text.startswith(_ATOM)])
+    positions = rows.fixed(30, 8).astype(np.float32)
+    box = _cell(inherited or others)
+    frame = Frame(number, positions, box, np.nan, {"names": rows.column(12, 16)}, unit="Å")
+    for row, text in enumerate(others.texts):
+        if text.startswith(("TITLE", "REMARK")):
+            frame.time = float(time[1]) if (time := _TIME.search(text)) else frame.time
+            frame.step = int(step[1]) if (step := _STEP.search(text)) else frame.step
+        if text.startswith("TITLE") and ipi.has_header(text):
+            of_rows, of_cell = ipi.scales(others, row, "angstrom")
+            frame.positions, frame.box = positions * of_rows, None if box is None else box * of_cell
+    return frame
+
+
+def _cell(lines: Lines) -> np.ndarray | None:
+    """SCALE records say how the cell lies, if it is not with a along x and b in the xy plane."""
+    at = {text[:6]: row for row, text in enumerate(lines.texts) if text.startswith(_CELL)}
+    if "CRYST1" not in at:
+        return None
+    text = lines.texts[at["CRYST1"]]
+    words = [text[a:b] for a, b in ((6, 15), (15, 24), (24, 33), (33, 40), (40, 47), (47, 54))]
+    if len(free := text[6:].split()[:6]) == 6 and all(map(is_number, free)):
+        words = free
+    if not "".join(words).strip():
+        return None
+    values = lines.numbers(at["CRYST1"], 6, words).astype(np.float32)
+    box = None if (values[:3] == 1).all() else box_vectors(values)  # 1 Å stands for no cell
+    if box is not None and len(at) == len(_CELL):
+        turn = box.T @ lines.take([at[name] for name in _CELL[1:]]).fixed(10, 10)
+        if np.allclose(turn @ turn.T, np.eye(3), atol=0.01) and not np.allclose(
+            turn, np.eye(3), atol=0.01
+        ):
+            left, _, right = np.linalg.svd(turn)
+            return box @ left @ right
+    return box
