@@ -20,9 +20,11 @@ from ..io.system import System, warn_beyond_half_box
 from ..pairs.lattice import Lattice
 from ..particles.species import Selection
 from ..stores import writer as store_writer
-from ..stores.format import FORMAT, Location, array_in, check_finished
+from ..stores.contents import check_replaceable, has_arrays
+from ..stores.format import ANEW, FORMAT, Location, array_in
 from ..stores.reader import open_samples
 from .frames import spread
+from .notices import say_if_long, seconds_to_count
 from .plan import SearchOptions, plan
 from .runs import is_store
 
@@ -67,20 +69,20 @@ def extract(
     if is_store(source):
         raise DaskRDFError(f"{source} is a store or a folder; give a trajectory")
     target = Location.of(store, storage_options)
-    existing = _existing_store(target)
-    work = target
-    if existing is not None and overwrite:
+    existing, work = _existing_store(target, overwrite), target
+    if overwrite and target.occupied():
         if target.path is None:
             raise DaskRDFError(f"{store} cannot be replaced safely; delete it, or use another name")
+        check_replaceable(target.path)
         work = Location.of(staging_path(target.path))
         existing = None  # what an earlier attempt left there is of no value
-    elif existing is not None and existing.attrs["complete"]:
+    elif existing is not None and existing.attrs.get("complete", True):
         if not append:
             raise DaskRDFError(
                 f"{store} exists already; use another name, overwrite (--overwrite) to replace it, "
                 "or append (--append) to add new frames"
             )
-        check_finished(existing.attrs, os.fspath(store))
+        open_samples(store, storage_options=storage_options)
     options = SearchOptions(species, pairs, r_max, exclude, frames, time, length_unit)
     if existing is not None and r_max is None and existing.attrs.get("default_r_max"):
         # The default follows the boxes of the frames, and so would change as the trajectory grows.
@@ -91,17 +93,24 @@ def extract(
     if existing is not None and existing.attrs.get("fingerprint") != fingerprint:
         if "fingerprint" in existing.attrs:
             raise _other_inputs(target, "the trajectory, species, pairs, r_max, exclude or frames")
+        if target.path is not None:
+            check_replaceable(target.path)
         existing = None
+    say_if_long(seconds_to_count(system, stored=True))
     try:
         attrs = {"fingerprint": fingerprint, "default_r_max": r_max is None}
         attrs["planned_frames"] = len(system.frames)
         _fill(system, work, existing, attrs)
+        if work.path is not None and target.path is not None and work != target:
+            move_into_place(work.path, target.path)
     except OSError as error:
         raise DaskRDFError(
-            f"cannot write {store} ({one_line(error)}); mend that and run again, which resumes"
+            f"cannot write {store} ({one_line(error)}); mend that and run again"
+            + ", which resumes" * (work == target)
         ) from error
-    if work.path is not None and target.path is not None and work != target:
-        move_into_place(work.path, target.path)
+    finally:
+        if work.path is not None and work != target:
+            shutil.rmtree(work.path, ignore_errors=True)
     return open_samples(store, storage_options=storage_options)
 
 
@@ -147,6 +156,11 @@ def _rows_to_keep(
     rows = rows_of(len(system.frames), distance.chunks[1], n_kept)
     found = dict(zip(rows, inspect_rows(system, writer, rows), strict=True))
     for row, kept in found.items():
+        if kept is None and row.start < n_kept:
+            raise DaskRDFError(
+                f"{writer.location.address} has lost the counts of frame "
+                f"{system.frames[row.start]}; restore it from a copy, or {ANEW}"
+            )
         if kept is not None and kept.changed_frame is not None:
             if not complete or row.start < n_kept:
                 raise _other_inputs(writer.location, f"frame {kept.changed_frame} has changed")
@@ -154,11 +168,16 @@ def _rows_to_keep(
     return found
 
 
-def _existing_store(location: Location) -> zarr.Group | None:
+def _existing_store(location: Location, overwrite: bool) -> zarr.Group | None:
     """The sample store at this place. Anything else that is there is never touched."""
+    was_one = has_arrays(location.path, "distance", "count", "eligible")
+    if was_one and overwrite:
+        return None  # it may be too damaged to open
     group = location.group()
     if group is not None and group.attrs.get("format") == FORMAT:
         return group
+    if was_one:
+        raise DaskRDFError(f"the metadata of {location.address} is missing or damaged; {ANEW}")
     if location.occupied():
         raise DaskRDFError(
             f"{location.address} exists already and is not a sample store; use another name"

@@ -62,6 +62,13 @@ class _FromStore:
 def _read_rows(
     reader: StoreReader, pair: int, span: tuple[Frames, Blocks], lattice: Lattice
 ) -> Tally:
+    with reader.unchanged():
+        return _tally_rows(reader, pair, span, lattice)
+
+
+def _tally_rows(
+    reader: StoreReader, pair: int, span: tuple[Frames, Blocks], lattice: Lattice
+) -> Tally:
     tally, stored = Tally(), np.asarray(span[0])
     for a, b in pairwise(_run_bounds(stored // reader.arrays["distance"].chunks[1])):
         cover = slice(int(stored[a:b].min()), int(stored[a:b].max()) + 1)

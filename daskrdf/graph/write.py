@@ -1,15 +1,26 @@
 """Frames to the sample store, a row of chunks per task."""
 
-from collections.abc import Sequence
+import shutil
+import threading
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from ..errors import DaskRDFError
+from ..io.atomic import is_staged
 from ..io.system import Job, System
+from ..stores.reader import StoreReader
 from ..stores.writer import StoreWriter
 from ..trajectories.trajectory import Frames
 from .builder import Graph
+
+_QUIET = threading.Condition()
+_WRITING: Counter[str] = Counter()  # the tasks of this process that write to each store
 
 
 @dataclass(frozen=True)
@@ -35,7 +46,14 @@ def inspect_rows(system: System, writer: StoreWriter, rows: Sequence[range]) -> 
 def write_rows(system: System, writer: StoreWriter, rows: Sequence[range]) -> list[Row]:
     """Write rows. On bad input, every task has stopped by the time the error is raised."""
     writer.allow()
-    written = _run("write-samples", _write, system, writer, rows)
+    try:
+        written = _run("write-samples", _write, system, writer, rows)
+    except BaseException:  # Dask leaves the tasks that have started running
+        with suppress(OSError):
+            writer.stop()
+        with _QUIET:
+            _QUIET.wait_for(lambda: not _WRITING[writer.location.address])
+        raise
     writer.allow()
     for outcome in written:
         if isinstance(outcome, DaskRDFError):
@@ -59,12 +77,32 @@ def _run(
 
 def _inspect(job: Job, frames: Frames, held: Any, writer: StoreWriter, row: range) -> Row | None:
     views, place = writer.views(), slice(row.start, row.stop)
-    count, width, stored = (views[name][..., place] for name in ("count", "width", "checksum"))
+    if not writer.has_row(views, row.start):
+        return None
+    reader = StoreReader(writer.location, {k: v for k, v in views.items() if k != "frame"}, None)
+    count = reader.table("count", np.s_[:], place)
     if (count < 0).any():
         return None
+    reader.check_rows(place)
+    width, stored = (reader.table(name, place) for name in ("width", "checksum"))
     pairs = zip(job.reader.read(frames, held), stored, strict=True)
     changed = next((frame.number for frame, crc in pairs if frame.checksum != crc), None)
     return Row(int(count.max()), float(width.min()), changed)
+
+
+@contextmanager
+def _writing(writer: StoreWriter) -> Iterator[None]:
+    with _QUIET:
+        _WRITING[writer.location.address] += 1
+    try:
+        yield
+    finally:
+        with _QUIET:
+            _WRITING[writer.location.address] -= 1
+            _QUIET.notify_all()
+        path = writer.location.path
+        if path is not None and is_staged(path) and not (path / "zarr.json").exists():
+            shutil.rmtree(path, ignore_errors=True)  # it was given up, in another process
 
 
 def _write(
@@ -77,5 +115,8 @@ def _write(
     except DaskRDFError as error:
         writer.stop()
         return error
-    count = writer.write_row(row.start, searched)
+    with _writing(writer):
+        if writer.stopped():
+            return None
+        count = writer.write_row(row.start, searched)
     return Row(int(count.max()), min(record.width for _, record in searched))

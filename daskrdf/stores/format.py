@@ -1,9 +1,12 @@
 """The layout of the sample store. docs/store.md describes it for readers of other programs."""
 
 import os
+import re
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
 import zarr
@@ -12,9 +15,11 @@ from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore
 
 from ..errors import DaskRDFError, one_line
+from ..io.atomic import check_name
 
 FORMAT = "daskrdf-samples"
 VERSION = 2
+ANEW = "extract it again with overwrite (--overwrite), or if it is at a URL delete it first"
 
 
 class Column(NamedTuple):
@@ -62,9 +67,13 @@ class Location:
     def of(
         cls, store: str | os.PathLike[str], storage_options: dict[str, Any] | None = None
     ) -> "Location":
-        name = os.fspath(store).removeprefix("file://")
+        name = os.fspath(store)
+        if name.startswith("file://"):
+            literal = re.sub("^file://(localhost(?=/))?", "", name)
+            name = literal if os.path.exists(literal) else unquote(literal)  # noqa: PTH110
         if "://" not in name:
             name = str(Path(name).expanduser().resolve())
+            check_name(Path(name))
         return cls(name, storage_options)
 
     @property
@@ -96,9 +105,9 @@ class Location:
             return zarr.open_group(self.store(not writable), mode="r+" if writable else "r")
         except FileNotFoundError:
             return None
-        except (ValueError, TypeError, KeyError) as error:
+        except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise DaskRDFError(
-                f"the metadata of {self.address} is damaged ({one_line(error)}); extract it again"
+                f"the metadata of {self.address} is damaged ({one_line(error)}); {ANEW}"
             ) from error
 
 
@@ -109,6 +118,8 @@ def check_finished(attrs: Any, name: str) -> None:
             f"{name} does not hold daskrdf samples; give a store made by extract, "
             "or a selection from one that keeps its attributes"
         )
+    if not isinstance(attrs.get("format_version"), Integral) or "complete" not in attrs:
+        raise DaskRDFError(f"the metadata of {name} is damaged; {ANEW}")
     if attrs["format_version"] > VERSION:
         raise DaskRDFError(
             f"{name} has format version {attrs['format_version']} and this release reads up to "
@@ -121,5 +132,5 @@ def check_finished(attrs: Any, name: str) -> None:
 def array_in(group: zarr.Group, name: str) -> zarr.Array:
     array = group.get(name)
     if not isinstance(array, zarr.Array):
-        raise DaskRDFError(f"the store has lost its array {name!r}; extract it again")
+        raise DaskRDFError(f"the store has lost its array {name!r}; {ANEW}")
     return array

@@ -1,7 +1,10 @@
 """Reading the sample store, with every missing or damaged chunk named."""
 
+import json
 import os
+from collections import deque
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -16,8 +19,10 @@ from zarr.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
 from ..errors import DaskRDFError, one_line
+from ..particles.labels import pair_label
 from ..trajectories.trajectory import not_visible
-from .format import Location, array_in, check_finished, columns_of
+from .contents import has_arrays
+from .format import ANEW, Location, array_in, check_finished, columns_of
 
 _LAYER = "read-samples"
 _SELECTING_LAYERS = ("getitem-", "shuffle-")
@@ -39,16 +44,21 @@ def open_samples(
     """
     location = Location.of(store, storage_options)
     group = location.group()
+    if group is None and has_arrays(location.path, "distance", "count"):
+        raise DaskRDFError(f"the metadata of {store} is missing; {ANEW}")
     if group is None:
         raise DaskRDFError(f"there is no store at {store}; check the name, or run extract first")
     check_finished(group.attrs, os.fspath(store))
     columns = columns_of(group.attrs)
-    reader = StoreReader(location, {name: array_in(group, name) for name in columns})
+    arrays = {name: array_in(group, name) for name in columns}
+    reader = StoreReader(location, arrays, _identity(arrays["checksum"]))
 
     labels = {
         name: read_whole(location, array_in(group, name), np.s_[:])
         for name in ("pair", "species_a", "species_b", "frame")
     }
+    if list(map(pair_label, labels["species_a"], labels["species_b"])) != list(labels["pair"]):
+        raise DaskRDFError(f"the labels of {store} are damaged; restore it from a copy, or {ANEW}")
     coords = {
         "pair": labels["pair"].astype(object),
         "frame": labels["frame"],
@@ -73,6 +83,27 @@ class StoreReader:
 
     location: Location
     arrays: dict[str, zarr.Array]
+    identity: tuple[Any, ...] | None
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Whatever was read within, or failed, it was this store and not one in its place."""
+        try:
+            yield
+        finally:
+            if _identity(self.arrays["checksum"]) not in (self.identity, None):
+                raise DaskRDFError(
+                    f"{self.location.address} was replaced after it was opened; open it again"
+                )
+
+    def check_rows(self, frames: slice) -> None:
+        """Read every chunk of some frames of one row, so that a lost one is named."""
+        count = self.table("count", np.s_[:], frames)
+        for name, array in self.arrays.items():
+            if array.ndim < 3:
+                self.table(name, *(np.s_[:], frames)[-array.ndim :])
+            for pair in range(len(count) if array.ndim == 3 else 0):
+                deque(self.samples(name, pair, frames, count[pair]), maxlen=0)
 
     def table(self, name: str, *index: Any) -> np.ndarray:
         return read_whole(self.location, self.arrays[name], index)
@@ -98,6 +129,21 @@ class StoreReader:
             else:  # Zarr reads other codecs, and says what is wrong
                 index = np.s_[pair : pair + 1, frames, start : start + width]
                 yield start, _read(self.location, array, index)[0]
+
+
+def _identity(checksums: zarr.Array) -> tuple[Any, ...] | None:
+    """What a store keeps as it grows: how it was planned, and the frame that was its last.
+
+    None if it cannot be seen at all.
+    """
+    stored = sync(checksums.store.get("zarr.json", default_buffer_prototype()))
+    if stored is None:
+        return None
+    try:
+        attrs = json.loads(stored.to_bytes())["attributes"]
+        return attrs.get("fingerprint"), attrs.get("planned_frames"), int(np.asarray(checksums[-1]))
+    except Exception:
+        return ()
 
 
 def _decode(array: zarr.Array, stored: np.ndarray, chunk: np.ndarray) -> bool:
@@ -186,6 +232,10 @@ class _Checked:
         self.shape, self.dtype, self.ndim = array.shape, array.dtype, array.ndim
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+        with self._reader.unchanged():
+            return self._values(index)
+
+    def _values(self, index: tuple[Any, ...]) -> np.ndarray:
         if self.ndim < 3:
             return self._reader.table(self._name, *index)
         location, array = self._reader.location, self._reader.arrays[self._name]
@@ -239,5 +289,5 @@ def _lost(
         return not_visible(location.address)
     return DaskRDFError(
         f"chunk {chunk_key(array, element)} of {location.address} is {state}; "
-        "restore it from a copy, or extract again"
+        f"restore it from a copy, or {ANEW}"
     )

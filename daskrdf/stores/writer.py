@@ -90,7 +90,9 @@ def create(
         "species_b": second,
     }
     for name, values in labels.items():
-        array = group.create_array(name, shape=(len(pairs),), dtype=str, dimension_names=["pair"])
+        array = group.create_array(
+            name, shape=(len(pairs),), dtype=str, compressors=_CODECS, dimension_names=["pair"]
+        )
         array[:] = np.array(values, dtype=object)
     group.create_array(
         "frame",
@@ -136,6 +138,9 @@ class StoreWriter:
 
     def allow(self) -> None:
         sync(self.location.store().delete(_STOP))
+
+    def has_row(self, views: dict[str, Any], start: int) -> bool:
+        return sync(views["count"].store.exists(chunk_key(views["count"], (0, start))))
 
     def write_row(self, start: int, frames: Sequence[tuple[Searched, Record]]) -> np.ndarray:
         """Write frames from position ``start``, all in one row. Returns their counts."""

@@ -1,9 +1,13 @@
 """Results to Zarr, NetCDF and CSV."""
 
+import re
 import warnings
 from pathlib import Path
 
+import dask
 import xarray as xr
+
+from ..errors import DaskRDFError
 
 
 def write_zarr(result: xr.Dataset, path: Path) -> None:
@@ -13,7 +17,12 @@ def write_zarr(result: xr.Dataset, path: Path) -> None:
 
 
 def write_netcdf(result: xr.Dataset, path: Path) -> None:
-    result.to_netcdf(path, engine="h5netcdf")
+    """Made in memory, since HDF5 crashes the process when a write to a file fails."""
+    for name, one in result.variables.items():
+        if one.dtype.kind in "OT" and any("\0" in str(text) for text in one.values.flat):
+            raise DaskRDFError(f"NetCDF cannot hold the NUL character in {name}; rename that label")
+    with dask.config.set(scheduler="synchronous"):  # else xarray wants a lock from the cluster
+        path.write_bytes(result.to_netcdf(engine="h5netcdf"))
 
 
 def write_csv(result: xr.Dataset, path: Path) -> None:
@@ -31,6 +40,11 @@ def write_csv(result: xr.Dataset, path: Path) -> None:
 
 
 def _as_text(label: object) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a label as a formula."""
-    text = str(label)
+    """A leading apostrophe keeps a spreadsheet from running a label as a formula.
+
+    Characters that some readers take for the end of a row are written as escapes.
+    """
+    text = re.sub(
+        r"[\0-\x08\x0b-\x1f\x85\u2028\u2029]", lambda found: ascii(found[0])[1:-1], str(label)
+    )
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -15,8 +15,9 @@ from ..api.fits import loaded, thermal_energy
 from ..api.variables import FORMAT
 from ..errors import DaskRDFError, one_line
 from ..estimators.methods import from_text
-from ..io.atomic import staged
+from ..io.atomic import check_name, staged
 from ..physics.core import continued_pmf
+from ..stores.contents import check_replaceable, has_arrays
 from ..stores.format import Location
 from ..tables import engines, results
 from .labels import each_curve
@@ -59,6 +60,7 @@ def save(result: xr.Dataset, *paths: str | os.PathLike[str], overwrite: bool = F
 def check_targets(names: Iterable[str | os.PathLike[str]], overwrite: bool) -> list[Path]:
     paths = list({Path(name).resolve(): Path(name) for name in names}.values())
     for path in paths:
+        check_name(path)
         if path.suffix.lower() not in _WRITERS:
             raise DaskRDFError(f"cannot write {path}; end its name in one of {' '.join(_WRITERS)}")
         if not path.parent.is_dir():
@@ -70,10 +72,19 @@ def check_targets(names: Iterable[str | os.PathLike[str]], overwrite: bool) -> l
                 f"{path} exists already; use another name, or overwrite (--overwrite)"
             )
         if path.is_dir():
-            group = Location.of(path).group()
-            if group is None or group.attrs.get("format") != FORMAT:
+            if not _is_result(path):
                 raise DaskRDFError(f"{path} is a folder that holds no result; use another name")
+            check_replaceable(path)
     return paths
+
+
+def _is_result(folder: Path) -> bool:
+    if has_arrays(folder, "fit", "fit_replicates"):
+        return True  # even if its metadata is damaged
+    with suppress(DaskRDFError):
+        group = Location.of(folder).group()
+        return group is not None and group.attrs.get("format") == FORMAT
+    return False
 
 
 def check_suitable(result: xr.Dataset, paths: list[Path]) -> None:

@@ -80,11 +80,11 @@ def test_nothing_is_replaced_or_half_written(water_result, water_store, tmp_path
         with pytest.raises(DaskRDFError, match=message):
             daskrdf.save(water_result, *(tmp_path / name for name in names), overwrite=overwrite)
 
-    def full(self, path, **_):
+    def full(path, content):
         path.write_text("half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", full)
+    monkeypatch.setattr("pathlib.Path.write_bytes", full)
     with pytest.raises(DaskRDFError, match="No space"):
         daskrdf.save(water_result, tmp_path / "a.csv", tmp_path / "b.nc", overwrite=True)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.csv", "mine")]

@@ -1,0 +1,26 @@
+"""Whether a folder holds a Zarr group and nothing else, so that replacing it loses nothing."""
+
+import os
+import re
+from pathlib import Path
+
+from ..errors import DaskRDFError
+
+# Zarr's own files, the mark of a failed run, and what a killed writer or a file manager leaves.
+_OWN = re.compile(r"(.*/)?(zarr\.json|c(/\d+)*|.*\.partial|\.DS_Store|Thumbs\.db|\.nfs\w+)|stop")
+
+
+def check_replaceable(folder: Path) -> None:
+    for root, _, names in os.walk(folder):
+        for name in names:
+            inner = (Path(root) / name).relative_to(folder).as_posix()
+            if not _OWN.fullmatch(inner):
+                raise DaskRDFError(
+                    f"{folder} also holds {inner}, which replacing it would delete; move that out, "
+                    "or use another name"
+                )
+
+
+def has_arrays(folder: Path | None, *names: str) -> bool:
+    """Tells what a group was, when its own metadata is lost."""
+    return folder is not None and all((folder / name / "zarr.json").is_file() for name in names)
