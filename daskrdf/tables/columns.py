@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import DaskRDFError, warn
+from ..errors import LOG, DaskRDFError, warn
 from ..particles.labels import listing
 from ..trajectories.opening import check_file
 from ..trajectories.trajectory import reading
@@ -21,6 +21,7 @@ from .numerals import Numerals, is_missing, is_numeral
 from .rows import Notes, Row, rows_of, split
 
 _LEAST_ROWS = 20  # that show a first row to be unlike them
+_SLOW_TO_READ = 2 * 10**8  # bytes
 _SAMPLE = 2000  # rows from which the layout is read
 _SAMPLE_SIZE = 10**6  # and their characters, where rows are long
 _VALUE_LIKE = re.compile(r"^[-+]?inf(inity)?$|^#.*!$|\d[.,．]\d", re.IGNORECASE)
@@ -39,13 +40,15 @@ def read_columns(
     that is not a time or an index.
     """
     check_file(path)
+    if (size := path.stat().st_size) > _SLOW_TO_READ:
+        LOG.warning(f"reading {size / 1e6:,.0f} MB of {path} will take minutes; .npy is far faster")
     notes = Notes()
     with reading(str(path)):
         rows = rows_of(path, notes)
-        sample, size = [], 0
+        sample, length = [], 0
         for row in islice(rows, _SAMPLE):
             sample.append(row)
-            if (size := size + len(row.text)) > _SAMPLE_SIZE and len(sample) > 2:
+            if (length := length + len(row.text)) > _SAMPLE_SIZE and len(sample) > 2:
                 break
         table = _Table(path, sample, notes, decimal, wanted)
         return table.read(chain(sample[table.n_leading :], rows), wanted)
