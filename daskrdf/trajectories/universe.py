@@ -70,9 +70,7 @@ def from_reader(reader: Any) -> Trajectory:
     return Trajectory(
         name,
         n_frames,
-        xtc.PlainReader(pickled.stamps[0], reader._xdr.offsets)
-        if xtc.is_plain(reader)
-        else pickled,
+        pickled,
         length_units=unit,
         time_units="step" if steps else "ps",
         usable=None if usable.all() or usable.size != len(reader) else usable[:n_frames],
@@ -154,7 +152,7 @@ class PickledReader:
         for stamp in self.stamps:
             stamp.check()
         with reading(self.name):
-            reader = _PathUnpickler(io.BytesIO(self.state)).load()
+            reader = xtc.lean(_PathUnpickler(io.BytesIO(self.state)).load())
         try:
             yield reader
         finally:

@@ -1,53 +1,32 @@
-"""XTC files straight from MDAnalysis's decoder, without the work that its reader adds."""
+"""XTC files without working out the box's angles anew in every frame, as MDAnalysis does."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from MDAnalysis.coordinates.XTC import XTCReader
-from MDAnalysis.lib.formats.libmdaxdr import XTCFile
 from MDAnalysis.lib.mdamath import triclinic_box
-
-from .frame import Frame, box_vectors
-from .opening import Stamp
-from .trajectory import Frames, reading
 
 _NM = np.float32(10)
 
 
-def is_plain(reader: Any) -> bool:
-    """Whether a reader gives an XTC file's frames as they are."""
-    if type(reader) is not XTCReader or reader.transformations or not reader.convert_units:
-        return False
-    return (
-        reader._sub is None
-        and reader._kwargs.get("dt") is None
-        and not reader.ts.data.get("time_offset")
-    )
+class _Lean(XTCReader):
+    def _frame_to_ts(self, frame: Any, ts: Any) -> Any:
+        ts.frame, ts.time, ts.data["step"] = self._frame, frame.time, frame.step
+        ts.dimensions, ts.positions = _shape(frame.box.tobytes()), frame.x * _NM
+        return ts
 
 
-@dataclass(frozen=True, eq=False)
-class PlainReader:
-    stamp: Stamp
-    offsets: np.ndarray
-
-    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
-        self.stamp.check()
-        name = str(self.stamp.path)
-        with XTCFile(name) as file:
-            file.set_offsets(self.offsets)
-            for number in map(int, frames):
-                with reading(f"frame {number} of {name}"):
-                    file.seek(number)
-                    own = file.read()
-                yield Frame(number, own.x * _NM, _box(own.box.tobytes()), float(own.time), unit="Å")
+def lean(reader: Any) -> Any:
+    """Change a task's own copy of a reader, if it gives an XTC file's frames as they are."""
+    plain = type(reader) is XTCReader and reader.convert_units and reader._sub is None
+    if plain and reader._kwargs.get("dt") is None and not reader.transformations:
+        reader.__class__ = _Lean
+    return reader
 
 
 @lru_cache(maxsize=16)
-def _box(vectors: bytes) -> np.ndarray | None:
-    """Rounded as the reader does it, so that both give the same distances."""
+def _shape(vectors: bytes) -> np.ndarray:
     shape = triclinic_box(*np.frombuffer(vectors, np.float32).reshape(3, 3))
     shape[:3] *= _NM
-    return box_vectors(shape)
+    return shape

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -46,13 +47,14 @@ def test_extract_and_rdf_equal_the_api(command, water_result):
 @pytest.mark.parametrize("where", [[], ["--workers", "1"]])
 def test_a_terminal_gets_a_progress_bar(tmp_path, where):
     ours, theirs = os.openpty()
-    subprocess.run(
-        [sys.executable, "-m", "daskrdf", "rdf", *WATER, *where],
-        stderr=theirs,
-        stdout=subprocess.DEVNULL,
-        check=True,
-    )
-    assert b"100%" in os.read(ours, 10**6)
+    words, shown = [sys.executable, "-m", "daskrdf", "rdf", *WATER, *where], b""
+    with subprocess.Popen(words, stderr=theirs, stdout=subprocess.DEVNULL) as process:
+        os.close(theirs)
+        with suppress(OSError):  # the end of a terminal's output
+            while more := os.read(ours, 4096):
+                shown += more
+    assert process.returncode == 0
+    assert b"100%" in shown
 
 
 @pytest.mark.parametrize(
