@@ -144,8 +144,8 @@ def read_text(path: Path, layout: Layout, **described: Any) -> Trajectory:
             try:
                 own = layout.skip(cursor)
             except EOFError:
-                cut = cursor.n_filled > n_filled
-                _check_last(path, bounds[-1], layout, number)
+                if cut := cursor.n_filled > n_filled:
+                    _check_last(path, bounds[-1], layout, number)
                 break
             except ValueError as error:
                 if isinstance(error, DaskRDFError):
