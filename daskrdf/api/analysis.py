@@ -75,11 +75,11 @@ class Analysis:
         n, k = len(run.frames), self.n_windows or 1
         if k > n:
             raise DaskRDFError(f"{n} frames cannot fill {k} windows; ask for fewer")
-        d = run.attrs["dimensions"]
-        cut_off = run.lattice.r_max, SURFACE[d] / d * run.lattice.r_max**d
+        d, r_max = run.attrs["dimensions"], run.lattice.r_max
+        ball = SURFACE[d] / d * r_max**d
         spans = [range(a, b) for a, b in pairwise(i * n // k for i in range(k + 1))]
         return [
-            Blocks.over(s, blocks_for(len(s), self.n_groups, most_blocks), cut_off, run.weights)
+            Blocks.over(s, blocks_for(len(s), self.n_groups, most_blocks), r_max, ball, run.weights)
             for s in spans
         ]
 

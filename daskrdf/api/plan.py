@@ -100,7 +100,7 @@ def plan(source: Any, options: SearchOptions) -> System:
         warn("all atoms lie in one plane; for two dimensions use Source(..., plane='xy') (--plane)")
 
     job, found, topology = _search_job(
-        trajectory, geometry, probes, (r_max, beyond_half), options, source._index
+        trajectory, geometry, probes, r_max, beyond_half, options, source._index
     )
     if not (job.wish.updating or beyond_half or any(p.search.eligible.any() for p in found)):
         raise DaskRDFError(
@@ -135,14 +135,12 @@ def _search_job(
     trajectory: Trajectory,
     geometry: Geometry,
     probes: list[Frame],
-    reach: tuple[float, bool],
+    r_max: float,
+    beyond_half: bool,
     options: SearchOptions,
     index_file: Any,
 ) -> tuple[SearchJob, list[Particles], Topology]:
-    """The job, the particles of the probed frames that differ, and the first one's topology.
-
-    ``reach`` is the cut-off, and whether it is beyond half the box.
-    """
+    """The job, the particles of the probed frames that differ, and the first one's topology."""
     first, own = probes[0], trajectory.topology is None
     probes = [first] + [
         f for f in probes if own and not same_atoms(f, first.labels, len(first.positions))
@@ -166,7 +164,7 @@ def _search_job(
     pairs = tuple(choose_pairs(list(species), options.pairs))
     every_label = options.species is None and options.pairs is None
     exclude = _exclusion(options.exclude)
-    wish = Wish(species, pairs, reach[0], exclude, index, every_label, reach[1])
+    wish = Wish(species, pairs, r_max, exclude, index, every_label, beyond_half)
     if isinstance(exclude, int) and any(one.centres for one in species.values()):
         raise DaskRDFError("centres of mass have no bonds to count; exclude by molecule or residue")
 

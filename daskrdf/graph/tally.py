@@ -37,19 +37,20 @@ class Blocks:
     whole: range  # the frames that the blocks divide
     n_blocks: int
     part: range  # those that this object speaks of
-    cut_off: tuple[float, float]  # and the volume within it
+    r_max: float
+    ball: float  # the volume within it
     weights: np.ndarray | None = None  # of the part, as integers
     mean_weight: float = 1.0
 
     @classmethod
     def over(
-        cls, whole: range, n_blocks: int, cut_off: tuple[float, float], weights: np.ndarray | None
+        cls, whole: range, n_blocks: int, r_max: float, ball: float, weights: np.ndarray | None
     ) -> "Blocks":
         if weights is None:
-            return cls(whole, n_blocks, whole, cut_off)
+            return cls(whole, n_blocks, whole, r_max, ball)
         weights = weights[whole.start : whole.stop]
         integers = np.rint(weights / (weights.max() or 1) * _HEAVIEST).astype(np.int64)
-        return cls(whole, n_blocks, whole, cut_off, integers, float(integers.mean()) or 1.0)
+        return cls(whole, n_blocks, whole, r_max, ball, integers, float(integers.mean()) or 1.0)
 
     def narrow(self, start: int, stop: int) -> "Blocks":
         """Some of the part, counted from its start."""
@@ -77,7 +78,7 @@ class Blocks:
         """
         n, part = len(self.whole), self.part[at]
         index = (part if isinstance(part, int) else np.asarray(part)) - self.whole.start
-        distances = table.eligible * (n * self.cut_off[1] / table.volume)
+        distances = table.eligible * (n * self.ball / table.volume)
         share = np.maximum(_BY_TEAM / (distances + 1), max(_LEAST_FRAMES / n, _LEAST_SHARE))
         chosen = (index * _GOLDEN % 1 < share) & (table.molecules_a > 0) & (table.molecules_b > 0)
         return chosen * (1 if self.weights is None else self.weights[at])
@@ -145,7 +146,7 @@ class Tally:
             "exposure": table.eligible / table.volume,
             "exposure_n2": (every := table.n_a * table.n_b / table.volume),
             # A cell of one atom or one excluded molecule has only its images for neighbours.
-            "exposure_alone": every * ((table.eligible == 0) & (table.width < blocks.cut_off[0])),
+            "exposure_alone": every * ((table.eligible == 0) & (table.width < blocks.r_max)),
             "eligible": table.eligible,
             "n_a": table.n_a,
             "n_b": table.n_b,
