@@ -42,7 +42,7 @@ def move_into_place(staged: Path, path: Path) -> None:
     except OSError:
         old.rename(path)
         raise
-    remove(old)
+    _remove(old)
 
 
 @contextmanager
@@ -53,10 +53,10 @@ def staged(path: Path) -> Iterator[Path]:
         yield temporary
         move_into_place(temporary, path)
     finally:
-        remove(temporary)
+        _remove(temporary)
 
 
-def remove(path: Path) -> None:
+def _remove(path: Path) -> None:
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
     else:
