@@ -6,7 +6,7 @@ from MDAnalysis.lib.distances import calc_bonds, capped_distance, self_capped_di
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-_BOND = 2.0  # Å; an atom with no record is taken as bonded within this, or twice the longest bond
+_BOND = 2.0  # Å; an atom with no record is taken as bonded within this, or twice the median bond
 _SURE_BOND = 1.6  # shorter than any hydrogen bond
 _MOST_RIGID = 30  # atoms in a LAMMPS molecule that has no bonds; more are a solvent or a wall
 _BACKBONE = (("C", "N"), ("O3'", "P"))
