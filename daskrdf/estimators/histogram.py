@@ -14,7 +14,7 @@ class Histogram:
     heights: np.ndarray
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        bins = np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, self.heights.size - 1)
+        bins = bin_of(self.edges, x)
         return np.where((x >= self.edges[0]) & (x <= self.edges[-1]), self.heights[bins], 0.0)
 
     def slope(self, x: np.ndarray) -> np.ndarray:
@@ -30,6 +30,11 @@ class Histogram:
 
     def joints(self) -> np.ndarray:
         return self.edges
+
+
+def bin_of(edges: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """What lies outside goes to the nearest bin."""
+    return np.clip(np.searchsorted(edges, x, side="right") - 1, 0, edges.size - 2)
 
 
 def bins_around(x: np.ndarray, low: float = -np.inf, high: float = np.inf) -> np.ndarray:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import binary_dilation, label
 
-from .histogram import count
+from .histogram import bin_of, count
 from .quadrature import nodes_of
 from .sample import Curve, Sample
 
@@ -33,7 +33,7 @@ class Overlaid:
         return cls(curve, edges, np.where(bins, count(sample, edges).heights, np.nan))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        own = self.heights[_bin_of(self.edges, x)]
+        own = self.heights[bin_of(self.edges, x)]
         return np.where(np.isnan(own), self.curve(x), own)
 
     def slope(self, x: np.ndarray) -> np.ndarray:
@@ -52,7 +52,7 @@ def narrow_bins(
     """The bins of an even grid that belong to a peak narrower than it and than ``step``, if any."""
     joints = np.union1d(edges, np.clip(curve.joints(), edges[0], edges[-1]))
     nodes, weights = (values.ravel() for values in nodes_of(joints))
-    values, at, owner = curve(nodes), curve(x), _bin_of(edges, nodes)
+    values, at, owner = curve(nodes), curve(x), bin_of(edges, nodes)
     found, ideal = sample.rebin(edges)
     fitted = (
         np.bincount(owner, values * weights * nodes**sample.power, x.size) * sample.exposure.sum()
@@ -82,7 +82,3 @@ def narrow_bins(
 def is_grid(x: np.ndarray) -> bool:
     steps = np.diff(x)
     return bool(x.size >= _LEAST_POINTS and steps.min() > 0 and np.ptp(steps) <= 0.01 * steps[0])
-
-
-def _bin_of(edges: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return np.clip(np.searchsorted(edges, x, side="right") - 1, 0, edges.size - 2)

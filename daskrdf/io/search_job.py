@@ -14,12 +14,10 @@ from ..pairs.kernels import all_within
 from ..pairs.search import Neighbours
 from ..particles.selector import Particles, Selector, Wish
 from ..particles.topology import Topology
-from ..trajectories.frame import Frame
+from ..trajectories.frame import LARGEST, Frame
 from ..trajectories.geometry import Geometry, Space
 from ..trajectories.trajectory import Frames, Reader
 from .system import Record
-
-_FARTHEST = 1e9  # float32 has no digit left for a position inside the box
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +104,9 @@ def same_atoms(frame: Frame, labels: dict[str, np.ndarray], n_atoms: int) -> boo
 def _check_finite(frame: Frame, positions: np.ndarray, particles: Particles) -> None:
     """Atoms that belong to no species may be anywhere."""
     with np.errstate(over="ignore"):
-        if all_within(np.asarray(positions, np.float32).ravel(), _FARTHEST):
+        if all_within(np.asarray(positions, np.float32).ravel(), LARGEST):
             return
-    wild = ~(np.abs(positions) < _FARTHEST).all(axis=1)
+    wild = ~(np.abs(positions) < LARGEST).all(axis=1)
     if any(wild[atoms].any() for atoms in particles.search.species.values()):
         atom = int(np.argmax(wild))
         raise DaskRDFError(

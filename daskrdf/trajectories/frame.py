@@ -8,7 +8,7 @@ import numpy as np
 from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
 
 Labels = dict[str, np.ndarray]
-_LARGEST = 1e9  # of a box; float32 has no digit left for a position inside it
+LARGEST = 1e9  # of a coordinate or a box; float32 has no digit left for a position inside it
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Frame:
 
 def box_vectors(box: np.ndarray | None) -> np.ndarray | None:
     """From vectors, three lengths, or lengths and angles. None if those describe no cell."""
-    if box is None or not (np.abs(box) < _LARGEST).all():
+    if box is None or not (np.abs(box) < LARGEST).all():
         return None
     if box.shape == (3, 3):
         return box.astype(float) if box.any() else None

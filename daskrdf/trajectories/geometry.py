@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import DaskRDFError
 from ..pairs.cell import measure
-from .frame import Frame, axes_of, box_vectors
+from .frame import LARGEST, Frame, axes_of, box_vectors
 
 _PLANES = {"xy": 2, "xz": 1, "yz": 0}  # and the axis that each leaves out
 _FLATTEST = 1e-20
@@ -131,7 +131,7 @@ class Geometry:
         box = self.box_of(frame)
         if self.periodic.all():
             return box
-        finite = frame.positions[(np.abs(frame.positions) < 1e9).all(axis=1)]
+        finite = frame.positions[(np.abs(frame.positions) < LARGEST).all(axis=1)]
         reach = (np.ptp(finite, axis=0).sum() if finite.size else 0) + np.abs(box).max()
         return replace(self, normal=None)._opened(box, np.full(3, 2 * reach))
 

@@ -14,7 +14,7 @@ from .trajectory import Hints, Trajectory
 from .universe import topology_from
 
 _COUNT = r"\s*[-+]?\d+\s*$"
-_TIME = re.compile(r"\bt=\s*(-?\d+\.?\d*)")
+TIME = re.compile(r"\bt=\s*(-?\d+\.?\d*)")  # as GROMACS writes it into a title
 _BOX_ORDER = [0, 3, 4, 5, 1, 6, 7, 8, 2]  # the diagonal comes first
 _NM = np.float32(10)
 
@@ -51,7 +51,7 @@ def _parse(number: int, lines: Lines, _: None) -> Frame:
     if len(words) not in (3, 9):
         raise lines.error(last, f"has {len(words)} fields where the 3 or 9 of the box belong")
     box = np.append(lines.numbers(last, len(words), words), np.zeros(6))[_BOX_ORDER].reshape(3, 3)
-    time = _TIME.search(lines.texts[at - 1])
+    time = TIME.search(lines.texts[at - 1])
     return Frame(
         number,
         positions.astype(np.float32) * _NM,

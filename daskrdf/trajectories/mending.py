@@ -8,7 +8,6 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from ..errors import DaskRDFError, silenced, warn
 from . import cells
 from .formats import FORMATS, format_of
 from .frame import Frame, is_standard
-from .trajectory import Frames, Hints, Reader, Trajectory, reading
+from .trajectory import Frames, Hints, Reader, Trajectory, by_part, reading
 from .universe import from_reader, parts_of
 
 # By the class of MDAnalysis's reader.
@@ -144,11 +143,8 @@ class _Mended:
 
     def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
         first = self.reader.read(frames, held)
-        for part, some in groupby(frames, lambda n: int(np.searchsorted(self.starts, n, "right"))):
-            (second, kind), numbers = (
-                self.seconds[part - 1],
-                np.array(list(some)) - self.starts[part - 1],
-            )
+        for part, numbers in by_part(frames, self.starts):
+            second, kind = self.seconds[part]
             known = numbers < (second.n_frames if second else 0)
             again = second.read(numbers[known]) if second else iter(())
             for is_known in known:

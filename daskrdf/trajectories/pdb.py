@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import warn
-from . import ipi
+from . import gro, ipi
 from .frame import Frame, box_vectors
 from .lines import Lines, is_number
 from .text import Cursor, Layout, TextReader, read_text
@@ -17,7 +17,6 @@ from .universe import topology_from
 
 _ATOM = ("ATOM", "HETATM")
 _CELL = ("CRYST1", "SCALE1", "SCALE2", "SCALE3")
-_TIME = re.compile(r"\bt=\s*(-?\d+\.?\d*)")  # as GROMACS writes it
 _STEP = re.compile(r"\bStep:?\s+(\d{1,18})")  # CP2K and i-PI
 
 
@@ -92,7 +91,7 @@ def _parse(number: int, lines: Lines, inherited: Lines | None) -> Frame:
     frame = Frame(number, positions, box, np.nan, {"names": rows.column(12, 16)}, unit="Å")
     for row, text in enumerate(others.texts):
         if text.startswith(("TITLE", "REMARK")):
-            frame.time = float(time[1]) if (time := _TIME.search(text)) else frame.time
+            frame.time = float(time[1]) if (time := gro.TIME.search(text)) else frame.time
             frame.step = int(step[1]) if (step := _STEP.search(text)) else frame.step
         if text.startswith("TITLE") and ipi.has_header(text):
             of_rows, of_cell = ipi.scales(others, row, "angstrom")

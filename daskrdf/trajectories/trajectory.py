@@ -119,11 +119,16 @@ class _Chain:
     starts: np.ndarray
 
     def read(self, frames: Frames, held: Any) -> Iterator[Any]:
-        for part, some in groupby(frames, lambda n: int(np.searchsorted(self.starts, n, "right"))):
-            start = int(self.starts[part - 1])
-            for frame in self.readers[part - 1].read(np.array(list(some)) - start, held):
-                frame.number += start
+        for part, numbers in by_part(frames, self.starts):
+            for frame in self.readers[part].read(numbers, held):
+                frame.number += int(self.starts[part])
                 yield frame
+
+
+def by_part(frames: Frames, starts: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Runs of frames that lie in one file: its place in the chain, and their numbers within it."""
+    for part, some in groupby(frames, lambda n: int(np.searchsorted(starts, n, "right")) - 1):
+        yield part, np.array(list(some)) - starts[part]
 
 
 @contextmanager
