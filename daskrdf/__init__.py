@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .api.fits import evaluate, pieces
     from .api.integrals import kirkwood_buff, structure_factor, thermodynamics
     from .api.rdf import rdf
-    from .io.distances import Distances
+    from .particles.distances import Distances
     from .stores.reader import open_samples
     from .trajectories.source import Source
     from .view.live import live
@@ -45,7 +45,7 @@ __all__ = [
 
 # Imported on first use, so that `daskrdf --help` does not wait for the scientific stack.
 _HOMES = {
-    "Distances": ".io.distances",
+    "Distances": ".particles.distances",
     "Source": ".trajectories.source",
     "density": ".api.density",
     "evaluate": ".api.fits",

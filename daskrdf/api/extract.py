@@ -15,11 +15,11 @@ from dask.utils import format_bytes
 from ..errors import DaskRDFError, one_line
 from ..graph.count import no_pairs
 from ..graph.write import Row, inspect_rows, rows_of, write_rows
-from ..io.atomic import move_into_place, staging_path
-from ..io.system import System, warn_beyond_half_box
 from ..pairs.lattice import Lattice
+from ..particles.scan import System, warn_beyond_half_box
 from ..particles.species import Selection
 from ..stores import writer as store_writer
+from ..stores.atomic import move_into_place, staging_path
 from ..stores.contents import check_replaceable, has_arrays
 from ..stores.format import ANEW, FORMAT, Location, array_in
 from ..stores.reader import open_samples

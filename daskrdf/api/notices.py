@@ -10,8 +10,8 @@ import xarray as xr
 from MDAnalysis.lib.mdamath import triclinic_box
 
 from ..errors import LOG
-from ..io.system import System
 from ..particles.labels import listing
+from ..particles.scan import System
 from ..particles.selector import Particles
 from ..particles.topology import Topology
 from ..trajectories.trajectory import Frames, Trajectory

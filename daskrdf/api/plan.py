@@ -14,11 +14,11 @@ import numpy as np
 
 from .._version import __version__
 from ..errors import LOG, DaskRDFError, warn
-from ..io.distances import Distances, ListedJob
-from ..io.search_job import SearchJob, check_size, same_atoms
-from ..io.system import System, warn_beyond_half_box
 from ..pairs.cell import measure
+from ..particles.distances import Distances, ListedJob
+from ..particles.finder import SearchJob, check_size, same_atoms
 from ..particles.labels import choose_pairs, find_pairs
+from ..particles.scan import System, warn_beyond_half_box
 from ..particles.selector import Particles, Selector, Wish
 from ..particles.species import (
     Selection,

@@ -15,8 +15,8 @@ from ..graph.builder import Graph
 from ..graph.count import count_pairs
 from ..graph.reduce import reducer
 from ..graph.tally import Blocks, Convention, Tally
-from ..io.distances import Distances
 from ..pairs.lattice import Lattice
+from ..particles.distances import Distances
 from ..particles.labels import find_pairs, listing
 from ..physics.units import convert, length_named, native_length
 from ..stores.format import COLUMNS, TEAM_COLUMNS, check_finished

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..api.runs import is_store
 from ..errors import DaskRDFError
-from ..io.distances import Distances
+from ..particles.distances import Distances
 from ..tables.arrays import check_weights, read_arrays
 from ..trajectories.source import Source
 

@@ -7,8 +7,8 @@ from typing import Any
 from dask.task_spec import TaskRef
 
 from ..errors import DaskRDFError
-from ..io.system import Job, Record, System, warn_beyond_half_box
 from ..pairs.lattice import Lattice
+from ..particles.scan import Job, Record, System, warn_beyond_half_box
 from ..trajectories.trajectory import Frames
 from .builder import Graph
 from .tally import Blocks, Tally, merge

@@ -10,8 +10,8 @@ import xarray as xr
 from dask.task_spec import TaskRef
 
 from ..errors import DaskRDFError
-from ..io.system import Record
 from ..pairs.lattice import Lattice
+from ..particles.scan import Record
 from ..stores.format import TEAM_COLUMNS
 from ..stores.reader import StoreReader, untouched_reader
 from ..trajectories.trajectory import Frames, compact

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..io.system import Record
 from ..pairs.lattice import Lattice
 from ..pairs.teams import TABLE_SIZE, ByTeam, sizes, unpack
+from ..particles.scan import Record
 from ..physics.summary import Summary
 from ..physics.units import convert
 from ..uncertainty.tables import TeamCounts

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import DaskRDFError
-from ..io.atomic import is_staged
-from ..io.system import Job, System
+from ..particles.scan import Job, System
+from ..stores.atomic import is_staged
 from ..stores.reader import StoreReader
 from ..stores.writer import StoreWriter
 from ..trajectories.trajectory import Frames

@@ -15,7 +15,7 @@ from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore
 
 from ..errors import DaskRDFError, one_line
-from ..io.atomic import check_name
+from .atomic import check_name
 
 FORMAT = "daskrdf-samples"
 VERSION = 2

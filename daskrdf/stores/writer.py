@@ -18,8 +18,8 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.core.sync import sync
 from zarr.storage import StorePath
 
-from ..io.system import Record, Searched
 from ..particles.labels import pair_label
+from ..particles.scan import Record, Searched
 from ..trajectories.trajectory import Frames, not_visible
 from .format import FORMAT, TEAM_COLUMNS, VERSION, Location, array_in, columns_of
 from .reader import chunk_key

@@ -10,8 +10,8 @@ import xarray as xr
 import zarr
 
 from ..errors import DaskRDFError
-from ..io.atomic import check_name
 from ..particles.labels import listing
+from ..stores.atomic import check_name
 from ..stores.format import Location
 from ..trajectories.opening import check_file
 from ..trajectories.trajectory import reading

@@ -15,8 +15,8 @@ from ..api.fits import loaded, thermal_energy
 from ..api.variables import FORMAT
 from ..errors import DaskRDFError, one_line
 from ..estimators.methods import from_text
-from ..io.atomic import check_name, staged
 from ..physics.core import continued_pmf
+from ..stores.atomic import check_name, staged
 from ..stores.contents import check_replaceable, has_arrays
 from ..stores.format import Location
 from ..tables import engines, results

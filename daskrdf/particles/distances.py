@@ -14,14 +14,14 @@ from numpy.typing import ArrayLike
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
 from ..pairs.teams import ByTeam
-from ..particles.labels import choose_pairs, listing, pair_label
 from ..trajectories.frame import crc
 from ..trajectories.lammps import units_of
 from ..trajectories.lammps_dump import Snapshot, open_snapshots
 from ..trajectories.lines import Lines
 from ..trajectories.opening import check_file
 from ..trajectories.trajectory import Frames, Reader, Trajectory
-from .system import Record
+from .labels import choose_pairs, listing, pair_label
+from .scan import Record
 
 Pair = tuple[str, str]
 

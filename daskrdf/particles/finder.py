@@ -12,12 +12,12 @@ from ..limits import EXTENT, IMAGES
 from ..pairs.cell import compact_cell
 from ..pairs.kernels import all_within
 from ..pairs.search import Neighbours
-from ..particles.selector import Particles, Selector, Wish
-from ..particles.topology import Topology
 from ..trajectories.frame import LARGEST, Frame
 from ..trajectories.geometry import Geometry, Space
 from ..trajectories.trajectory import Frames, Reader
-from .system import Record
+from .scan import Record
+from .selector import Particles, Selector, Wish
+from .topology import Topology
 
 
 @dataclass(frozen=True, eq=False)

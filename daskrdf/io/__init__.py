@@ -1,1 +1,0 @@
-"""Trajectories in, the sample store, and results out."""
