@@ -24,10 +24,17 @@ from ..particles.labels import pair_label
 from ..physics.pmf import RDF_NAMES
 from ..physics.summary import SURFACE, Summary
 from ..physics.units import REDUCED_LENGTH, Energy
-from .batch import Entry
-from .checks import MOST_BLOCKS, blocks_for, method_attrs, points, positive, replicates_for
-from .notices import say_if_long
-from .runs import Run
+from ..planning.batch import Entry
+from ..planning.checks import (
+    MOST_BLOCKS,
+    blocks_for,
+    method_attrs,
+    points,
+    positive,
+    replicates_for,
+)
+from ..planning.notices import say_if_long
+from ..planning.runs import Run
 from .variables import RDF, lazy_variables, provenance
 
 Pair = tuple[str, str]

@@ -17,7 +17,7 @@ from ..graph.values import Sketch, count_values, sample_tasks, sketch
 from ..limits import CURVES, VALUES
 from ..physics.pmf import DENSITY_NAMES
 from ..physics.units import Energy
-from .checks import (
+from ..planning.checks import (
     MethodOptions,
     blocks_for,
     fit_options,
@@ -27,7 +27,7 @@ from .checks import (
     replicates_for,
     whole,
 )
-from .notices import say_if_long
+from ..planning.notices import say_if_long
 from .variables import DENSITY, lazy_variables, provenance
 
 _POINTS_PER_TASK = 2**22

@@ -18,15 +18,15 @@ from ..graph.write import Row, inspect_rows, rows_of, write_rows
 from ..pairs.lattice import Lattice
 from ..particles.scan import System, warn_beyond_half_box
 from ..particles.species import Selection
+from ..planning.frames import spread
+from ..planning.notices import say_if_long, seconds_to_count
+from ..planning.runs import is_store
+from ..planning.scan import SearchOptions, plan
 from ..stores import writer as store_writer
 from ..stores.atomic import move_into_place, staging_path
 from ..stores.contents import check_replaceable, has_arrays
 from ..stores.format import ANEW, FORMAT, Location, array_in
 from ..stores.reader import open_samples
-from .frames import spread
-from .notices import say_if_long, seconds_to_count
-from .plan import SearchOptions, plan
-from .runs import is_store
 
 
 def extract(

@@ -12,8 +12,8 @@ from ..errors import DaskRDFError
 from ..estimators.methods import from_text
 from ..estimators.quadrature import cumulative
 from ..physics import pmf
+from ..planning.checks import points
 from ..uncertainty.ensemble import Ensemble
-from .checks import points
 from .variables import DENSITY, FORCE, FORMAT, RDF, VERSION
 
 

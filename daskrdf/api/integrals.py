@@ -13,8 +13,8 @@ from ..limits import WAVES
 from ..physics import integrals
 from ..physics.integrals import Pair, Potential, Shells, joint_error
 from ..physics.units import pressure_unit
+from ..planning.checks import points, positive
 from ..uncertainty.ensemble import Ensemble
-from .checks import points, positive
 from .fits import ensemble_of, loaded, over_fits, thermal_energy
 
 _MEANS = ("pair_density", "eligible", "volume", "n_a", "n_b")

@@ -12,9 +12,9 @@ from distributed import Client, Future
 from ..errors import DaskRDFError, silenced
 from ..graph.builder import Graph
 from ..physics.summary import Summary
+from ..planning.checks import fit_options
+from ..planning.runs import Run
 from .analysis import Analysis, fit_summaries, single_run
-from .checks import fit_options
-from .runs import Run
 
 _LEAST_BLOCKS = 8  # before the errors are trusted to stop a run
 

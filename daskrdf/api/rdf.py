@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import DaskRDFError
 from ..particles.species import Selection
+from ..planning.batch import Entry, is_batch, open_batch, open_entry
+from ..planning.checks import MethodOptions, fit_options, one_of, whole
+from ..planning.scan import SearchOptions
 from .analysis import NORMALISATIONS, Analysis, analyse
-from .batch import Entry, is_batch, open_batch, open_entry
-from .checks import MethodOptions, fit_options, one_of, whole
-from .plan import SearchOptions
 
 
 def rdf(

@@ -5,9 +5,9 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..api.batch import OWN
 from ..errors import DaskRDFError
 from ..particles.labels import listing
+from ..planning.batch import OWN
 from ..trajectories.decoding import text_lines
 from ..trajectories.opening import check_file
 from .parser import UsageError, build_parser

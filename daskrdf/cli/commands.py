@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..api.checks import MethodOptions
 from ..api.density import density as fit_density
 from ..api.extract import extract as extract_samples
 from ..api.rdf import rdf as fit_rdf
 from ..errors import DaskRDFError
 from ..graph.count import no_pairs
 from ..limits import GRID
+from ..planning.checks import MethodOptions
 from ..tables.arrays import check_weights, read_arrays
 from ..view.save import check_suitable, check_targets, save
 from ..view.table import aligned, summary_rows

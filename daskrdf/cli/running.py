@@ -12,8 +12,8 @@ from typing import Any
 import dask
 from dask.diagnostics.progress import ProgressBar
 
-from ..api.checks import whole
 from ..errors import DaskRDFError, one_line, warn
+from ..planning.checks import whole
 
 
 @contextmanager

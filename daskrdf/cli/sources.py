@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..api.runs import is_store
 from ..errors import DaskRDFError
 from ..particles.distances import Distances
+from ..planning.runs import is_store
 from ..tables.arrays import check_weights, read_arrays
 from ..trajectories.source import Source
 

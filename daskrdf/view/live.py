@@ -19,14 +19,14 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 from tornado.web import RequestHandler
 
-from ..api.batch import is_batch, open_entry
-from ..api.checks import positive, whole
-from ..api.plan import SearchOptions
 from ..api.progressive import Progress
 from ..api.rdf import checked_analysis
-from ..api.runs import Run
 from ..errors import DaskRDFError
 from ..graph.cluster import local_client
+from ..planning.batch import is_batch, open_entry
+from ..planning.checks import positive, whole
+from ..planning.runs import Run
+from ..planning.scan import SearchOptions
 from .live_page import LivePage
 
 

@@ -10,8 +10,8 @@ from writers import SYSTEMS, WRITERS
 
 import daskrdf
 from daskrdf import DaskRDFError, Distances, Source
-from daskrdf.api.plan import SearchOptions, plan
 from daskrdf.pairs.lattice import Lattice
+from daskrdf.planning.scan import SearchOptions, plan
 from daskrdf.tables.columns import read_columns
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "60"))

@@ -10,8 +10,8 @@ from ..errors import DaskRDFError
 from ..graph.builder import Failure, report_broken
 from ..particles.labels import listing
 from .checks import positive
-from .plan import SearchOptions
 from .runs import Run, open_run
+from .scan import SearchOptions
 
 OWN = ("species", "pairs", "exclude", "frames", "time", "weights", "temperature")
 

@@ -24,7 +24,7 @@ from ..stores.reader import open_samples
 from ..trajectories.trajectory import Frames, as_index, compact
 from .frames import by_number, by_time, frame_weights
 from .notices import say_what_is_stored, seconds_to_count, seconds_to_reduce
-from .plan import SearchOptions, plan
+from .scan import SearchOptions, plan
 
 # Given blocks, a task for each pair that has its tally, and the pair's place in that tally.
 Tallies = Callable[[Blocks], list[tuple[TaskRef, int]]]

@@ -1,0 +1,1 @@
+"""Options, checked once, into frozen objects."""
