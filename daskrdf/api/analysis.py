@@ -17,12 +17,12 @@ from ..estimators.sample import FitOptions
 from ..graph.builder import Failure, Graph
 from ..graph.fit import Request
 from ..graph.pair_results import pair_tasks
-from ..graph.tally import Blocks
 from ..limits import CURVES, GRID, VALUES
 from ..pairs.teams import N_TEAMS
 from ..particles.labels import pair_label
+from ..physics.counts import Blocks
+from ..physics.pair_counts import SURFACE, Summary
 from ..physics.pmf import RDF_NAMES
-from ..physics.summary import SURFACE, Summary
 from ..physics.units import REDUCED_LENGTH, Energy
 from ..planning.batch import Entry
 from ..planning.checks import (

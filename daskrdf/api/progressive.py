@@ -11,7 +11,7 @@ from distributed import Client, Future
 
 from ..errors import DaskRDFError, silenced
 from ..graph.builder import Graph
-from ..physics.summary import Summary
+from ..physics.pair_counts import Summary
 from ..planning.checks import fit_options
 from ..planning.runs import Run
 from .analysis import Analysis, fit_summaries, single_run

@@ -9,9 +9,9 @@ from dask.task_spec import TaskRef
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
 from ..particles.scan import Job, Record, System, warn_beyond_half_box
+from ..physics.counts import Blocks, Tally, merge
 from ..trajectories.trajectory import Frames
 from .builder import Graph
-from .tally import Blocks, Tally, merge
 
 _LEAST_TASKS = 16  # enough to balance a laptop's cores
 _MOST_TASKS = 20_000  # a scheduler spends about a millisecond on each

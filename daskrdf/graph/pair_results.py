@@ -8,8 +8,8 @@ from dask.task_spec import TaskRef
 from ..estimators.narrow import is_grid, narrow_bins
 from ..estimators.quadrature import cumulative
 from ..physics.coordination import shell_errors, shell_retained, shell_values
+from ..physics.pair_counts import Summary
 from ..physics.shells import Shell, find_spike, first_shell
-from ..physics.summary import Summary
 from ..uncertainty.ensemble import Ensemble
 from ..uncertainty.jackknife import Plan
 from ..uncertainty.teams import Disagreement

@@ -12,11 +12,11 @@ from dask.task_spec import TaskRef
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
 from ..particles.scan import Record
+from ..physics.counts import Blocks, Tally, merge
 from ..stores.format import TEAM_COLUMNS
 from ..stores.reader import StoreReader, untouched_reader
 from ..trajectories.trajectory import Frames, compact
 from .builder import Graph
-from .tally import Blocks, Tally, merge
 
 _TABLES = ("eligible", "n_a", "n_b", "volume", "width")
 _DEALT = ("molecules_a", "molecules_b")  # if the samples have teams

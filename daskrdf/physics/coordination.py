@@ -8,8 +8,8 @@ from ..estimators.sample import Curve, Sample
 from ..uncertainty.ensemble import Ensemble
 from ..uncertainty.jackknife import Plan
 from ..uncertainty.teams import Disagreement
+from .pair_counts import Summary
 from .shells import Shell
-from .summary import Summary
 
 _EXTREMES = ("peak_r", "peak_g", "minimum_r", "minimum_g")
 _NAMES = (*_EXTREMES, "shell_coordination", "shell_coordination_reverse")

@@ -14,10 +14,10 @@ from ..errors import DaskRDFError
 from ..graph.builder import Graph
 from ..graph.count import count_pairs
 from ..graph.reduce import reducer
-from ..graph.tally import Blocks, Convention, Tally
 from ..pairs.lattice import Lattice
 from ..particles.distances import Distances
 from ..particles.labels import find_pairs, listing
+from ..physics.counts import Blocks, Convention, Tally
 from ..physics.units import convert, length_named, native_length
 from ..stores.format import COLUMNS, TEAM_COLUMNS, check_finished
 from ..stores.reader import open_samples

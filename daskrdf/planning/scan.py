@@ -28,7 +28,7 @@ from ..particles.species import (
     read_index,
 )
 from ..particles.topology import Topology
-from ..physics.summary import SURFACE
+from ..physics.pair_counts import SURFACE
 from ..physics.units import ANGSTROMS, convert, length_named, native_length
 from ..trajectories.frame import Frame
 from ..trajectories.geometry import Geometry

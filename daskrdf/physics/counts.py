@@ -13,9 +13,9 @@ import numpy as np
 from ..pairs.lattice import Lattice
 from ..pairs.teams import TABLE_SIZE, ByTeam, sizes, unpack
 from ..particles.scan import Record
-from ..physics.summary import Summary
-from ..physics.units import convert
 from ..uncertainty.tables import TeamCounts
+from .pair_counts import Summary
+from .units import convert
 
 _SCALE = 2**200  # real numbers are summed as whole multiples of its inverse
 _HEAVIEST = 2**30  # the largest weight of a frame, as an integer
