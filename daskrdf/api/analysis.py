@@ -15,13 +15,13 @@ from ..errors import DaskRDFError
 from ..estimators.histogram import bins_around
 from ..estimators.sample import FitOptions
 from ..graph.builder import Failure, Graph
-from ..graph.fit import Request
+from ..graph.fit import CurveOptions
 from ..graph.pair_results import pair_tasks
 from ..limits import CURVES, GRID, VALUES
 from ..pairs.teams import N_TEAMS
 from ..particles.labels import pair_label
 from ..physics.counts import Blocks
-from ..physics.pair_counts import SURFACE, Summary
+from ..physics.pair_counts import SURFACE, PairCounts
 from ..physics.pmf import RDF_NAMES
 from ..physics.units import REDUCED_LENGTH, Energy
 from ..planning.batch import Entry
@@ -196,7 +196,7 @@ def fit_summaries(
     )
     for row, (name, cells), energy in zip(tasks, rows.items(), energies, strict=True):
         graph.run = str(name) if batch else None
-        request = Request(
+        request = CurveOptions(
             options, x, energy.kt, RDF_NAMES, analysis.n_groups, n_replicates, n_teams, step
         )
         for (w, pair), summary in cells.items():
@@ -246,9 +246,9 @@ def _common(attrs: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _pool(parts: list[Summary | Failure]) -> Summary | Failure:
-    whole = [part for part in parts if isinstance(part, Summary)]
-    return Summary.join(whole) if whole else parts[0]
+def _pool(parts: list[PairCounts | Failure]) -> PairCounts | Failure:
+    whole = [part for part in parts if isinstance(part, PairCounts)]
+    return PairCounts.join(whole) if whole else parts[0]
 
 
 def _error(summaries: list[Any]) -> dict[str, str]:

@@ -12,7 +12,7 @@ from ..errors import DaskRDFError, warn
 from ..estimators.graded import graded_edges
 from ..estimators.histogram import bins_around
 from ..graph.builder import Graph
-from ..graph.fit import Request
+from ..graph.fit import CurveOptions
 from ..graph.values import Sketch, count_values, sample_tasks, sketch
 from ..limits import CURVES, VALUES
 from ..physics.pmf import DENSITY_NAMES
@@ -104,7 +104,7 @@ def density(
     counted = count_values(graph, rows, weight_rows, lattices, heaviest, blocks, shuffle)
     options = replace(options, bins=bins_around(grid))
     n_replicates = replicates_for(blocks, n_groups)
-    request = Request(options, grid, energy.kt, DENSITY_NAMES, n_groups, n_replicates)
+    request = CurveOptions(options, grid, energy.kt, DENSITY_NAMES, n_groups, n_replicates)
     tasks = np.array(
         [sample_tasks(graph, *own, request) for own in zip(counted, names, strict=True)]
     )

@@ -16,12 +16,12 @@ from ..errors import DaskRDFError, one_line
 from ..graph.count import no_pairs
 from ..graph.write import Row, inspect_rows, rows_of, write_rows
 from ..pairs.lattice import Lattice
-from ..particles.scan import System, warn_beyond_half_box
+from ..particles.scan import Scan, warn_beyond_half_box
 from ..particles.species import Selection
 from ..planning.frames import spread
 from ..planning.notices import say_if_long, seconds_to_count
 from ..planning.runs import is_store
-from ..planning.scan import SearchOptions, plan
+from ..planning.scan import SearchOptions, plan_scan
 from ..stores import writer as store_writer
 from ..stores.atomic import move_into_place, staging_path
 from ..stores.contents import check_replaceable, has_arrays
@@ -88,19 +88,19 @@ def extract(
         # The default follows the boxes of the frames, and so would change as the trajectory grows.
         options = replace(options, default_r_max=existing.attrs["r_max"])  # type: ignore[arg-type]
 
-    system = plan(source, options)
-    fingerprint = _fingerprint(system)
+    scan = plan_scan(source, options)
+    fingerprint = _fingerprint(scan)
     if existing is not None and existing.attrs.get("fingerprint") != fingerprint:
         if "fingerprint" in existing.attrs:
             raise _other_inputs(target, "the trajectory, species, pairs, r_max, exclude or frames")
         if target.path is not None:
             check_replaceable(target.path)
         existing = None
-    say_if_long(seconds_to_count(system, stored=True))
+    say_if_long(seconds_to_count(scan, stored=True))
     try:
         attrs = {"fingerprint": fingerprint, "default_r_max": r_max is None}
-        attrs["planned_frames"] = len(system.frames)
-        _fill(system, work, existing, attrs)
+        attrs["planned_frames"] = len(scan.frames)
+        _fill(scan, work, existing, attrs)
         if work.path is not None and target.path is not None and work != target:
             move_into_place(work.path, target.path)
     except OSError as error:
@@ -115,51 +115,51 @@ def extract(
 
 
 def _fill(
-    system: System, location: Location, existing: zarr.Group | None, attrs: dict[str, Any]
+    scan: Scan, location: Location, existing: zarr.Group | None, attrs: dict[str, Any]
 ) -> None:
     """Write the rows that are not there yet. On bad input, a store made by this call is removed."""
-    n_frames, job = len(system.frames), system.job
+    n_frames, finder = len(scan.frames), scan.finder
     writer = store_writer.StoreWriter(location, n_frames)
-    per_frame = _samples_per_frame(system)
+    per_frame = _samples_per_frame(scan)
     if existing is None:
-        chunks = store_writer.choose_chunks(per_frame, system.n_atoms, n_frames)
+        chunks = store_writer.choose_chunks(per_frame, scan.n_atoms, n_frames)
         done: dict[range, Row | None] = dict.fromkeys(rows_of(n_frames, chunks[0], 0))
     else:
-        done = _rows_to_keep(system, writer, existing)
+        done = _rows_to_keep(scan, writer, existing)
     todo = [row for row, kept in done.items() if kept is None]
     _check_room(location, per_frame.sum() * sum(map(len, todo)))
     if existing is None:
-        store_writer.create(location, job.pairs, chunks, system.attrs | attrs)
+        store_writer.create(location, finder.pairs, chunks, scan.attrs | attrs)
     try:
-        rows = [row for row in done.values() if row] + write_rows(system, writer, todo)
+        rows = [row for row in done.values() if row] + write_rows(scan, writer, todo)
         most_samples = max(row.most_samples for row in rows)
         if not most_samples:
-            raise no_pairs(job.r_max)
+            raise no_pairs(finder.r_max)
     except DaskRDFError:
         if existing is None:
             location.remove()
         raise
-    writer.finish(system.frames, most_samples)
-    if (width := min(row.width for row in rows)) < system.warn_below_width:
-        warn_beyond_half_box(job.r_max, width)
+    writer.finish(scan.frames, most_samples)
+    if (width := min(row.width for row in rows)) < scan.warn_below_width:
+        warn_beyond_half_box(finder.r_max, width)
 
 
 def _rows_to_keep(
-    system: System, writer: store_writer.StoreWriter, existing: zarr.Group
+    scan: Scan, writer: store_writer.StoreWriter, existing: zarr.Group
 ) -> dict[range, Row | None]:
     distance = array_in(existing, "distance")
     complete = existing.attrs["complete"]
     n_kept = distance.shape[1] if complete else 0
     least = max(n_kept, cast(int, existing.attrs["planned_frames"]))
-    if least > len(system.frames):
+    if least > len(scan.frames):
         raise _other_inputs(writer.location, f"it has {least} frames, more than are chosen now")
-    rows = rows_of(len(system.frames), distance.chunks[1], n_kept)
-    found = dict(zip(rows, inspect_rows(system, writer, rows), strict=True))
+    rows = rows_of(len(scan.frames), distance.chunks[1], n_kept)
+    found = dict(zip(rows, inspect_rows(scan, writer, rows), strict=True))
     for row, kept in found.items():
         if kept is None and row.start < n_kept:
             raise DaskRDFError(
                 f"{writer.location.address} has lost the counts of frame "
-                f"{system.frames[row.start]}; restore it from a copy, or {ANEW}"
+                f"{scan.frames[row.start]}; restore it from a copy, or {ANEW}"
             )
         if kept is not None and kept.changed_frame is not None:
             if not complete or row.start < n_kept:
@@ -187,21 +187,21 @@ def _existing_store(location: Location, overwrite: bool) -> zarr.Group | None:
     return None
 
 
-def _fingerprint(system: System) -> str:
+def _fingerprint(scan: Scan) -> str:
     """Stays the same while a trajectory grows, and changes with anything else."""
-    job, frames = system.job, system.frames
-    first = next(system.trajectory.read(frames[:1])).checksum
+    finder, frames = scan.finder, scan.frames
+    first = next(scan.trajectory.read(frames[:1])).checksum
     pace = (int(frames[0]), frames.step if isinstance(frames, range) else None)
-    described = repr((job.pairs, job.r_max, pace, first, system.attrs["length_units"]))
-    return hashlib.sha256(described.encode() + system.identity).hexdigest()
+    described = repr((finder.pairs, finder.r_max, pace, first, scan.attrs["length_units"]))
+    return hashlib.sha256(described.encode() + scan.identity).hexdigest()
 
 
-def _samples_per_frame(system: System) -> np.ndarray:
+def _samples_per_frame(scan: Scan) -> np.ndarray:
     """Counted on up to three frames, since a system need not be uniform."""
-    frames = spread(system.frames, 3 if len(system.frames) >= 30 else 1)
-    lattice = Lattice.up_to(system.job.r_max)
-    counts = np.zeros((len(system.job.pairs), lattice.size), np.int64)
-    for neighbours, _ in system.job.frames(frames, system.trajectory.held(frames)):
+    frames = spread(scan.frames, 3 if len(scan.frames) >= 30 else 1)
+    lattice = Lattice.up_to(scan.finder.r_max)
+    counts = np.zeros((len(scan.finder.pairs), lattice.size), np.int64)
+    for neighbours, _ in scan.finder.frames(frames, scan.trajectory.in_memory(frames)):
         neighbours.count(lattice, counts)
     return counts.sum(axis=1) / len(frames)
 

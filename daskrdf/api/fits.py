@@ -110,7 +110,9 @@ def ensemble_of(one: xr.Dataset) -> Ensemble | None:
     if not (text := str(one["fit"].values[()])):
         return None
     rest = from_text(str(one["fit_replicates"].values[()]))
-    return Ensemble(from_text(text), **rest | {"weights": np.array(rest["weights"])})
+    rest |= {"finer": rest["rival"], "weights": np.array(rest["weights"])}
+    del rest["rival"]
+    return Ensemble(from_text(text), **rest)
 
 
 def over_fits(

@@ -11,7 +11,7 @@ from distributed import Client, Future
 
 from ..errors import DaskRDFError, silenced
 from ..graph.builder import Graph
-from ..physics.pair_counts import Summary
+from ..physics.pair_counts import PairCounts
 from ..planning.checks import fit_options
 from ..planning.runs import Run
 from .analysis import Analysis, fit_summaries, single_run
@@ -29,7 +29,7 @@ class Progress:
         self.target_error: float | None = None
         self.ended = threading.Event()
         self.failure: BaseException | None = None
-        self._finished: dict[int, list[Summary]] = {}
+        self._finished: dict[int, list[PairCounts]] = {}
 
         graph, (blocks,) = Graph(), analysis.windows(run)
         tallies, n_squared = run.join(graph), analysis.normalisation == "n2"
@@ -75,12 +75,12 @@ class Progress:
             raise DaskRDFError("no block of those frames has finished; wait, or widen the frames")
         places = range(len(self.run.pairs)) if pair is None else [pair]
         summaries = {
-            self.run.pairs[i]: Summary.join([block[i] for block in chosen]) for i in places
+            self.run.pairs[i]: PairCounts.join([block[i] for block in chosen]) for i in places
         }
         return self.snapshot_of(summaries, changes)
 
     def snapshot_of(
-        self, summaries: Mapping[tuple[str, str], Summary], changes: Mapping[str, Any] | None
+        self, summaries: Mapping[tuple[str, str], PairCounts], changes: Mapping[str, Any] | None
     ) -> xr.Dataset:
         analysis, graph = self.analysis, Graph()
         if changes:

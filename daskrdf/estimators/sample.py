@@ -115,7 +115,7 @@ class Fit:
     curve: Curve
     q: float  # the probability of the textbook test
     refit: Callable[[Sample], Curve]  # for a jackknife replicate
-    rival: Callable[[Sample], Curve] | None = None  # a fit that smooths less, to reveal the bias
+    finer: Callable[[Sample], Curve] | None = None  # a fit that smooths less, to reveal the bias
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,8 +18,8 @@ _CROWDED = 0.3  # degrees of freedom per interval at which knots, not the penalt
 _LEAST_INTERVALS = 24  # behind a wall, which is steep however few the points
 _CALMING = 6  # λ is expected to grow as this power of r, since structure dies away from a wall
 _TRACE = 0.2
-_RELAX = 100.0  # by how much less the rival fit is penalised
-_COARSEST = 0.04  # the rival's bandwidth over r; it gives 8 degrees of freedom from r to e r
+_RELAX = 100.0  # by how much less the finer fit is penalised
+_COARSEST = 0.04  # the finer fit's bandwidth over r; it gives 8 degrees of freedom from r to e r
 _CORE = 0.1  # the share of the closest distance by which the fit reaches into the empty core
 
 
@@ -113,7 +113,7 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
 def _relaxed(
     sample: Sample, smoothing: _Smoothing, likelihood: Likelihood, beta: np.ndarray
 ) -> np.ndarray:
-    """The rival's penalty. Behind a wall it resolves shells, even if the fit found none."""
+    """The finer fit's penalty. Behind a wall it resolves shells, even if the fit found none."""
     penalty = smoothing.penalty / _RELAX
     if not smoothing.wall:
         return penalty

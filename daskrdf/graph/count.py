@@ -8,8 +8,8 @@ from dask.task_spec import TaskRef
 
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
-from ..particles.scan import Job, Record, System, warn_beyond_half_box
-from ..physics.counts import Blocks, Tally, merge
+from ..particles.scan import Finder, FrameSizes, Scan, warn_beyond_half_box
+from ..physics.counts import Blocks, Counts, merge
 from ..trajectories.trajectory import Frames
 from .builder import Graph
 
@@ -20,18 +20,18 @@ _PAIRS_PER_ATOM = 60  # reading and sorting an atom costs as much as counting th
 _MOST_FRAMES_PER_TASK = 10_000
 
 
-def count_pairs(graph: Graph, system: System, job: TaskRef, blocks: Blocks) -> TaskRef:
+def count_pairs(graph: Graph, scan: Scan, finder: TaskRef, blocks: Blocks) -> TaskRef:
     """A task that tallies all pairs in one pass over the frames of ``blocks``."""
-    lattice = Lattice.up_to(system.job.r_max)
+    lattice = Lattice.up_to(scan.finder.r_max)
     parts = []
-    for start, stop in _divide(system, blocks):
+    for start, stop in _divide(scan, blocks):
         some = blocks.narrow(start, stop)
-        frames = system.frames[some.part.start : some.part.stop]
-        held = system.trajectory.held(frames)
-        parts.append(graph.add("count-pairs", _count, job, frames, held, some, lattice))
+        frames = scan.frames[some.part.start : some.part.stop]
+        in_memory = scan.trajectory.in_memory(frames)
+        parts.append(graph.add("count-pairs", _count, finder, frames, in_memory, some, lattice))
     total = graph.reduce("merge-counts", merge, parts)
-    everything = len(blocks.part) == len(system.frames)
-    return graph.add("check-counts", _check, total, lattice, system.warn_below_width, everything)
+    everything = len(blocks.part) == len(scan.frames)
+    return graph.add("check-counts", _check, total, lattice, scan.warn_below_width, everything)
 
 
 def no_pairs(r_max: float) -> DaskRDFError:
@@ -41,29 +41,31 @@ def no_pairs(r_max: float) -> DaskRDFError:
     )
 
 
-def _divide(system: System, blocks: Blocks) -> "pairwise[tuple[int, int]]":
-    n = len(system.frames)
-    work = system.expected.sum() + _PAIRS_PER_ATOM * system.n_atoms
+def _divide(scan: Scan, blocks: Blocks) -> "pairwise[tuple[int, int]]":
+    n = len(scan.frames)
+    work = scan.expected.sum() + _PAIRS_PER_ATOM * scan.n_atoms
     n_tasks = min(max(int(n * work / _PAIRS_PER_TASK), _LEAST_TASKS), _MOST_TASKS, n)
     n_tasks = max(n_tasks, -(-n // _MOST_FRAMES_PER_TASK))
     own = -(-n_tasks * len(blocks.part) // n)
     return pairwise(i * len(blocks.part) // own for i in range(own + 1))
 
 
-def _count(job: Job, frames: Frames, held: Any, blocks: Blocks, lattice: Lattice) -> Tally:
-    tally, records, slots = Tally(), [], blocks.slots().tolist()
-    shape = (len(job.pairs), lattice.size)
-    for i, (searched, record) in enumerate(job.frames(frames, held)):
+def _count(
+    finder: Finder, frames: Frames, in_memory: Any, blocks: Blocks, lattice: Lattice
+) -> Counts:
+    tally, records, slots = Counts(), [], blocks.slots().tolist()
+    shape = (len(finder.pairs), lattice.size)
+    for i, (searched, record) in enumerate(finder.frames(frames, in_memory)):
         weights = blocks.team_weights(record, i)
         by_team = tally.by_team(slots[i] % blocks.n_blocks, shape[0], weights)
         count = partial(searched.count, lattice, by_team=by_team)
         tally.add_counts(slots[i], blocks.weight(i), shape, count)
         records.append(record)
-    tally.add_frames(blocks, Record.stack(records))
+    tally.add_frames(blocks, FrameSizes.stack(records))
     return tally.pack()
 
 
-def _check(tally: Tally, lattice: Lattice, warn_below_width: float, everything: bool) -> Tally:
+def _check(tally: Counts, lattice: Lattice, warn_below_width: float, everything: bool) -> Counts:
     if everything and not any(counts.any() for counts in tally.counts.values()):
         raise no_pairs(lattice.r_max)
     if tally.width < warn_below_width:

@@ -25,7 +25,7 @@ from .builder import Graph, one_at_a_time
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class CurveOptions:
     """What is wanted of every sample."""
 
     options: FitOptions
@@ -38,12 +38,12 @@ class Request:
     step: float = np.inf  # a peak is too narrow for the grid only if it is narrower than this
 
 
-class Blocked(NamedTuple):
+class BlockedSample(NamedTuple):
     """A sample, and what the jackknife needs to know of its blocks."""
 
     sample: Sample
     frames: np.ndarray
-    singles: Sample | None
+    single_frames: Sample | None
     teams: Disagreement | None
 
     @classmethod
@@ -51,14 +51,14 @@ class Blocked(NamedTuple):
         cls,
         sample: Sample,
         frames: np.ndarray,
-        singles: Sample | None = None,
+        single_frames: Sample | None = None,
         teams: Disagreement | None = None,
-    ) -> "Blocked":
+    ) -> "BlockedSample":
         """Measures the dispersion, for all that follows."""
-        return cls(replace(sample, noise=dispersion(sample, teams)), frames, singles, teams)
+        return cls(replace(sample, noise=dispersion(sample, teams)), frames, single_frames, teams)
 
 
-class Fitted(NamedTuple):
+class FittedSample(NamedTuple):
     fit: Fit
     sample: Sample  # that was fitted: resampled, if the method does that
 
@@ -69,20 +69,23 @@ class Tasks(NamedTuple):
     ensemble: TaskRef
 
 
-def fit_with_replicates(graph: Graph, blocked: TaskRef, request: Request) -> Tasks:
+def fit_with_replicates(graph: Graph, blocked: TaskRef, request: CurveOptions) -> Tasks:
     fitted = graph.add("fit", _fit, blocked, request.options)
     plan = graph.add("choose-blocks", _plan, blocked, fitted, request.n_groups)
-    rival = graph.add("fit-finer", _rival, fitted)
+    finer = graph.add("fit-finer", _finer, fitted)
     replicates = [
         graph.add("jackknife", _replicate, fitted, plan, k) for k in range(request.n_replicates)
     ]
     teams = graph.add("jackknife-teams", _team_replicates, fitted, plan)
-    ensemble = graph.add("gather-replicates", _gather, fitted, plan, rival, replicates, teams)
+    ensemble = graph.add("gather-replicates", _gather, fitted, plan, finer, replicates, teams)
     return Tasks(fitted, plan, ensemble)
 
 
 def fit_variables(
-    blocked: Blocked, fitted: Fitted, request: Request, narrow: np.ndarray | None = None
+    blocked: BlockedSample,
+    fitted: FittedSample,
+    request: CurveOptions,
+    narrow: np.ndarray | None = None,
 ) -> dict[str, Any]:
     """The variables that every result has and that need no replicate.
 
@@ -102,14 +105,15 @@ def fit_variables(
 
 
 def error_variables(
-    blocked: Blocked,
-    plan: jackknife.Plan,
+    blocked: BlockedSample,
+    plan: jackknife.Jackknife,
     ensemble: Ensemble,
-    request: Request,
+    request: CurveOptions,
     narrow: np.ndarray | None = None,
 ) -> dict[str, Any]:
     """The variables that every result has from its replicates."""
     rest = {field.name: getattr(ensemble, field.name) for field in fields(ensemble)[1:]}
+    rest = {"rival": rest.pop("finer")} | rest  # its name in saved results
     if narrow is not None:
         assert request.options.bins is not None
         overlay = partial(Overlaid.of, edges=request.options.bins, bins=narrow)
@@ -127,13 +131,13 @@ def error_variables(
 
 
 def _overlaid(
-    ensemble: Ensemble, sample: Sample, plan: jackknife.Plan, overlay: Callable[..., Curve]
+    ensemble: Ensemble, sample: Sample, plan: jackknife.Jackknife, overlay: Callable[..., Curve]
 ) -> Ensemble:
     teams = zip(ensemble.teams, plan.cell_factors(sample.total.size), strict=True)
     return replace(
         ensemble,
         curve=overlay(ensemble.curve, sample),
-        rival=None if ensemble.rival is None else overlay(ensemble.rival, sample),
+        finer=None if ensemble.finer is None else overlay(ensemble.finer, sample),
         replicates=[
             overlay(one, sample.take(plan.group != k)) for k, one in enumerate(ensemble.replicates)
         ],
@@ -150,7 +154,9 @@ def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:
     return []
 
 
-def plan_warnings(label: str, plan: jackknife.Plan, n: float, unit: str, remedy: str) -> list[str]:
+def plan_warnings(
+    label: str, plan: jackknife.Jackknife, n: float, unit: str, remedy: str
+) -> list[str]:
     found = []
     if plan.memory.drifts:
         found.append(f"{label} drifts along the run, so its errors mean little; {remedy}")
@@ -174,56 +180,58 @@ def announce(messages: list[str]) -> list[str]:
 
 
 @one_at_a_time
-def _fit(blocked: Blocked, options: FitOptions) -> Fitted:
+def _fit(blocked: BlockedSample, options: FitOptions) -> FittedSample:
     sample, method = blocked.sample, METHODS[options.method]
     if not sample.total.any():
-        return Fitted(Fit(nothing(sample), np.nan, nothing), sample)
+        return FittedSample(Fit(nothing(sample), np.nan, nothing), sample)
     if method.resamples or options.resample:
         sample = resample(sample, options.seed)
-    return Fitted(method.fit(sample, options), sample)
+    return FittedSample(method.fit(sample, options), sample)
 
 
 @one_at_a_time
-def _plan(blocked: Blocked, fitted: Fitted, n_groups: int | None) -> jackknife.Plan:
+def _plan(
+    blocked: BlockedSample, fitted: FittedSample, n_groups: int | None
+) -> jackknife.Jackknife:
     n_groups = n_groups and min(n_groups, blocked.frames.size)
     freedom = sum(1 + n_modes for _, _, n_modes in fitted.fit.curve.pieces())
-    sample, frames, singles, teams = blocked
-    memory = Memory.of(sample, frames, singles, freedom, n_groups)
+    sample, frames, single_frames, teams = blocked
+    memory = Memory.of(sample, frames, single_frames, freedom, n_groups)
     return jackknife.plan(sample, frames, memory, teams, n_groups)
 
 
 @one_at_a_time
-def _rival(fitted: Fitted) -> Curve | None:
-    return None if fitted.fit.rival is None else fitted.fit.rival(fitted.sample)
+def _finer(fitted: FittedSample) -> Curve | None:
+    return None if fitted.fit.finer is None else fitted.fit.finer(fitted.sample)
 
 
 @one_at_a_time
-def _replicate(fitted: Fitted, plan: jackknife.Plan, group: int) -> Curve | None:
+def _replicate(fitted: FittedSample, plan: jackknife.Jackknife, group: int) -> Curve | None:
     if group >= plan.n_groups:
         return None
     return _refit(fitted, fitted.sample.take(plan.group != group))
 
 
 @one_at_a_time
-def _team_replicates(fitted: Fitted, plan: jackknife.Plan) -> list[Curve]:
+def _team_replicates(fitted: FittedSample, plan: jackknife.Jackknife) -> list[Curve]:
     if (plan.factors == 1).all():
         return [fitted.fit.curve] * len(plan.factors)
     factors = plan.cell_factors(fitted.sample.total.size)
     return [_refit(fitted, fitted.sample.scaled(factor)) for factor in factors]
 
 
-def _refit(fitted: Fitted, sample: Sample) -> Curve:
+def _refit(fitted: FittedSample, sample: Sample) -> Curve:
     return fitted.fit.refit(sample) if sample.total.any() else nothing(sample)
 
 
 def _gather(
-    fitted: Fitted,
-    plan: jackknife.Plan,
-    rival: Curve | None,
+    fitted: FittedSample,
+    plan: jackknife.Jackknife,
+    finer: Curve | None,
     replicates: list[Curve],
     teams: list[Curve],
 ) -> Ensemble:
-    # Methods with no rival leave out their bias, and this with it.
-    missed = unseen(fitted.sample, plan.lasting) if plan.lasting and rival is not None else None
+    # Methods with no finer fit leave out their bias, and this with it.
+    missed = unseen(fitted.sample, plan.lasting) if plan.lasting and finer is not None else None
     in_time = replicates[: plan.n_groups]
-    return Ensemble(fitted.fit.curve, rival, in_time, plan.weights, teams, missed)
+    return Ensemble(fitted.fit.curve, finer, in_time, plan.weights, teams, missed)

@@ -11,8 +11,8 @@ from dask.task_spec import TaskRef
 
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
-from ..particles.scan import Record
-from ..physics.counts import Blocks, Tally, merge
+from ..particles.scan import FrameSizes
+from ..physics.counts import Blocks, Counts, merge
 from ..stores.format import TEAM_COLUMNS
 from ..stores.reader import StoreReader, untouched_reader
 from ..trajectories.trajectory import Frames, compact
@@ -61,22 +61,22 @@ class _FromStore:
 
 def _read_rows(
     reader: StoreReader, pair: int, span: tuple[Frames, Blocks], lattice: Lattice
-) -> Tally:
+) -> Counts:
     with reader.unchanged():
         return _tally_rows(reader, pair, span, lattice)
 
 
 def _tally_rows(
     reader: StoreReader, pair: int, span: tuple[Frames, Blocks], lattice: Lattice
-) -> Tally:
-    tally, stored = Tally(), np.asarray(span[0])
+) -> Counts:
+    tally, stored = Counts(), np.asarray(span[0])
     for a, b in pairwise(_run_bounds(stored // reader.arrays["distance"].chunks[1])):
         cover = slice(int(stored[a:b].min()), int(stored[a:b].max()) + 1)
         rows, blocks = stored[a:b] - cover.start, span[1].narrow(a, b)
         index = np.s_[pair : pair + 1, cover]
         names = [name for name in _TABLES + _DEALT if name in reader.arrays]
         tables = (reader.table(name, *index[-reader.arrays[name].ndim :]) for name in names)
-        record = Record(*(table[..., rows] for table in tables))
+        record = FrameSizes(*(table[..., rows] for table in tables))
         tally.add_frames(blocks, record)
         count, weights = reader.table("count", pair, cover), blocks.team_weights(record)[0]
         tags = reader.samples("teams", pair, cover, count) if weights.any() else repeat((0, None))
@@ -116,7 +116,7 @@ class _FromArrays:
         for i, (first, last) in enumerate(pairwise(self._bounds[0])):
             for pair in range(first, last):
                 own = self._tables.isel(pair=[pair], frame=part)
-                table = Record(*(own[name].values for name in self._names))
+                table = FrameSizes(*(own[name].values for name in self._names))
                 totals = self._graph.add("reduce-tables", _tables, blocks, table)
                 weights = blocks.team_weights(table)[0]
                 yield [totals, *self._chunks(i, pair, pair - first, weights, blocks, lattice)]
@@ -142,8 +142,8 @@ class _FromArrays:
                     )
 
 
-def _tables(blocks: Blocks, table: Record) -> Tally:
-    tally = Tally()
+def _tables(blocks: Blocks, table: FrameSizes) -> Counts:
+    tally = Counts()
     tally.add_frames(blocks, table)
     return tally
 
@@ -159,7 +159,7 @@ class _Rows:
     what: str
 
     def add_to(
-        self, tally: Tally, values: np.ndarray, tags: np.ndarray | None, lattice: Lattice
+        self, tally: Counts, values: np.ndarray, tags: np.ndarray | None, lattice: Lattice
     ) -> None:
         values, blocks = np.ascontiguousarray(values, np.float32), self.blocks
         if tags is not None and tags.dtype != np.uint8:  # xarray has made room for NaN
@@ -180,8 +180,8 @@ class _Rows:
 
 def _chunk(
     values: np.ndarray, tags: np.ndarray | None, pair: int, rows: _Rows, lattice: Lattice
-) -> Tally:
-    tally = Tally()
+) -> Counts:
+    tally = Counts()
     rows.add_to(tally, values[pair], None if tags is None else tags[pair], lattice)
     return tally.pack()
 

@@ -13,7 +13,7 @@ from ..estimators.sample import Sample
 from ..pairs.values import find_cells
 from . import fit
 from .builder import Graph, one_at_a_time
-from .fit import Blocked, Fitted, Request
+from .fit import BlockedSample, CurveOptions, FittedSample
 
 _SOME = 2**16  # values that shape the lattice
 _SLICE = 2**18  # values handled at a time, which bounds a task's scratch memory
@@ -55,7 +55,7 @@ def count_values(
     n_blocks: int,
     shuffle: list[bool],
 ) -> list[TaskRef]:
-    """A task for each row that gives its `Blocked`. Blocks are runs of points, unless shuffled."""
+    """A task for each row that gives its `BlockedSample`, in runs of points unless shuffled."""
     settings = [
         graph.constant("lattice", _Setting(*own, values.shape[1], n_blocks))
         for own in zip(lattices, heaviest, shuffle, strict=True)
@@ -68,7 +68,7 @@ def count_values(
 
 
 def sample_tasks(
-    graph: Graph, blocked: TaskRef, label: str, request: Request
+    graph: Graph, blocked: TaskRef, label: str, request: CurveOptions
 ) -> dict[str, TaskRef]:
     """Tasks for the variables of the ``fit``, and for the ``errors``, which need replicates."""
     fitted, plan, ensemble = fit.fit_with_replicates(graph, blocked, request)
@@ -207,17 +207,19 @@ def _merge(parts: list[Counted]) -> Counted:
     return merged
 
 
-def _blocked(counted: Counted, setting: _Setting) -> Blocked:
+def _blocked(counted: Counted, setting: _Setting) -> BlockedSample:
     sums = np.array([counted[b] for b in sorted(counted) if counted[b][0].any()])
     points, n = sums[:, 0].sum(axis=1), round(sums[:, 0, 1:-1].sum())
     if sums.shape[1] == 1:
-        return Blocked.of(Sample(setting.edges, sums[:, 0, 1:-1], points), points)
+        return BlockedSample.of(Sample(setting.edges, sums[:, 0, 1:-1], points), points)
     sample = Sample(setting.edges, sums[:, 1, 1:-1], sums[:, 1].sum(axis=1), 0, sums[:, 2, 1:-1], n)
-    return Blocked.of(sample, points)
+    return BlockedSample.of(sample, points)
 
 
 @one_at_a_time
-def _values(blocked: Blocked, fitted: Fitted, label: str, request: Request) -> dict[str, Any]:
+def _values(
+    blocked: BlockedSample, fitted: FittedSample, label: str, request: CurveOptions
+) -> dict[str, Any]:
     sample = blocked.sample
     cdf = cumulative(fitted.fit.curve, request.x)
     inside = sample.total.sum() / sample.exposure.sum()
@@ -231,7 +233,12 @@ def _values(blocked: Blocked, fitted: Fitted, label: str, request: Request) -> d
 
 @one_at_a_time
 def _errors(
-    blocked: Blocked, values: dict[str, Any], plan: Any, ensemble: Any, label: str, request: Request
+    blocked: BlockedSample,
+    values: dict[str, Any],
+    plan: Any,
+    ensemble: Any,
+    label: str,
+    request: CurveOptions,
 ) -> dict[str, Any]:
     remedy = "if the order of the points means nothing, use independent=True (--independent)"
     warnings = fit.plan_warnings(label, plan, blocked.frames.sum(), "points", remedy)

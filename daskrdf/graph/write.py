@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DaskRDFError
-from ..particles.scan import Job, System
+from ..particles.scan import Finder, Scan
 from ..stores.atomic import is_staged
 from ..stores.reader import StoreReader
 from ..stores.writer import StoreWriter
@@ -38,16 +38,16 @@ def rows_of(n_frames: int, per_row: int, n_kept: int) -> list[range]:
     return [range(a, b) for a, b in pairwise(bounds)]
 
 
-def inspect_rows(system: System, writer: StoreWriter, rows: Sequence[range]) -> list[Row | None]:
+def inspect_rows(scan: Scan, writer: StoreWriter, rows: Sequence[range]) -> list[Row | None]:
     """Compare the rows that are in the store with the trajectory. None for an unwritten one."""
-    return _run("verify-samples", _inspect, system, writer, rows)
+    return _run("verify-samples", _inspect, scan, writer, rows)
 
 
-def write_rows(system: System, writer: StoreWriter, rows: Sequence[range]) -> list[Row]:
+def write_rows(scan: Scan, writer: StoreWriter, rows: Sequence[range]) -> list[Row]:
     """Write rows. On bad input, every task has stopped by the time the error is raised."""
     writer.allow()
     try:
-        written = _run("write-samples", _write, system, writer, rows)
+        written = _run("write-samples", _write, scan, writer, rows)
     except BaseException:  # Dask leaves the tasks that have started running
         with suppress(OSError):
             writer.stop()
@@ -61,21 +61,21 @@ def write_rows(system: System, writer: StoreWriter, rows: Sequence[range]) -> li
     return written
 
 
-def _run(
-    name: str, task: Any, system: System, writer: StoreWriter, rows: Sequence[range]
-) -> list[Any]:
+def _run(name: str, task: Any, scan: Scan, writer: StoreWriter, rows: Sequence[range]) -> list[Any]:
     graph = Graph()
-    job = graph.constant("job", system.job)
+    finder = graph.constant("finder", scan.finder)
     tasks = []
     for row in rows:
-        frames = system.frames[row.start : row.stop]
+        frames = scan.frames[row.start : row.stop]
         tasks.append(
-            graph.add(name, task, job, frames, system.trajectory.held(frames), writer, row)
+            graph.add(name, task, finder, frames, scan.trajectory.in_memory(frames), writer, row)
         )
     return graph.compute(tasks)
 
 
-def _inspect(job: Job, frames: Frames, held: Any, writer: StoreWriter, row: range) -> Row | None:
+def _inspect(
+    finder: Finder, frames: Frames, in_memory: Any, writer: StoreWriter, row: range
+) -> Row | None:
     views, place = writer.views(), slice(row.start, row.stop)
     if not writer.has_row(views, row.start):
         return None
@@ -85,7 +85,7 @@ def _inspect(job: Job, frames: Frames, held: Any, writer: StoreWriter, row: rang
         return None
     reader.check_rows(place)
     width, stored = (reader.table(name, place) for name in ("width", "checksum"))
-    pairs = zip(job.reader.read(frames, held), stored, strict=True)
+    pairs = zip(finder.reader.read(frames, in_memory), stored, strict=True)
     changed = next((frame.number for frame, crc in pairs if frame.checksum != crc), None)
     return Row(int(count.max()), float(width.min()), changed)
 
@@ -106,12 +106,12 @@ def _writing(writer: StoreWriter) -> Iterator[None]:
 
 
 def _write(
-    job: Job, frames: Frames, held: Any, writer: StoreWriter, row: range
+    finder: Finder, frames: Frames, in_memory: Any, writer: StoreWriter, row: range
 ) -> Row | DaskRDFError | None:
     if writer.stopped():
         return None
     try:
-        searched = list(job.frames(frames, held, checksums=True))
+        searched = list(finder.frames(frames, in_memory, checksums=True))
     except DaskRDFError as error:
         writer.stop()
         return error

@@ -21,7 +21,7 @@ from ..trajectories.lines import Lines
 from ..trajectories.opening import check_file
 from ..trajectories.trajectory import Frames, Reader, Trajectory
 from .labels import choose_pairs, listing, pair_label
-from .scan import Record
+from .scan import FrameSizes
 
 Pair = tuple[str, str]
 
@@ -121,8 +121,8 @@ class Listed:
 
 
 @dataclass(frozen=True, eq=False)
-class ListedJob:
-    """What `SearchJob` is for positions."""
+class ListFinder:
+    """What `NeighbourFinder` is for positions."""
 
     reader: Reader
     pairs: tuple[Pair, ...]
@@ -131,9 +131,9 @@ class ListedJob:
     tables: np.ndarray
 
     def frames(
-        self, frames: Frames, held: Any, checksums: bool = False
-    ) -> Iterator[tuple[Listed, Record]]:
-        for frame in self.reader.read(frames, held):
+        self, frames: Frames, in_memory: Any, checksums: bool = False
+    ) -> Iterator[tuple[Listed, FrameSizes]]:
+        for frame in self.reader.read(frames, in_memory):
             checksum = frame.checksum if checksums else 0
             lists = [np.asarray(frame.lists[i], np.float32).ravel() for i in self.chosen]
             if not all((values >= 0).all() for values in lists):
@@ -143,15 +143,15 @@ class ListedJob:
             near = [values[values < np.float32(self.r_max)] for values in lists]
             eligible, n_a, n_b = self.tables[:, :, frame.number]
             none = np.zeros_like(n_a)
-            record = Record(
+            record = FrameSizes(
                 eligible, n_a, n_b, frame.volume, np.inf, none, none, frame.time, checksum
             )
             yield Listed(frame.number, near, frame.volume, frame.time), record
 
 
-class _HeldReader:
-    def read(self, frames: Frames, held: Any) -> Iterator[Listed]:
-        for number, lists, volume in zip(frames, *held, strict=True):
+class _ListReader:
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Listed]:
+        for number, lists, volume in zip(frames, *in_memory, strict=True):
             yield Listed(number, list(lists), volume, np.nan)
 
 
@@ -164,7 +164,7 @@ def _hold(by_pair: list[Any], volume: ArrayLike | None) -> Trajectory:
     lists = np.empty((n_frames, len(by_pair)), object)
     for frame, pair in np.ndindex(lists.shape):
         lists[frame, pair] = np.asarray(by_pair[pair][frame], np.float32).ravel()
-    return Trajectory("distances", n_frames, _HeldReader(), arrays=(lists, volumes))
+    return Trajectory("distances", n_frames, _ListReader(), arrays=(lists, volumes))
 
 
 def _per_frame(name: str, values: Any, n_frames: int) -> np.ndarray:

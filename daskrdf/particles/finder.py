@@ -1,4 +1,4 @@
-"""The job of a task on positions: read, select, check and sort each frame."""
+"""Positions to neighbours: read, select, check and sort each frame."""
 
 import pickle
 from collections.abc import Iterator
@@ -15,37 +15,37 @@ from ..pairs.search import Neighbours
 from ..trajectories.frame import LARGEST, Frame
 from ..trajectories.geometry import Geometry, Space
 from ..trajectories.trajectory import Frames, Reader
-from .scan import Record
-from .selector import Particles, Selector, Wish
+from .scan import FrameSizes
+from .selector import Particles, Query, Selector
 from .topology import Topology
 
 
 @dataclass(frozen=True, eq=False)
-class SearchJob:
+class NeighbourFinder:
     reader: Reader
     geometry: Geometry
-    wish: Wish
+    query: Query
     particles: Particles  # of the first frame
     labels: dict[str, np.ndarray] | None  # its labels, if frames label their own atoms
     selector: bytes | None  # pickled, if a species is updating: each task moves its own atoms
 
     @property
     def pairs(self) -> tuple[tuple[str, str], ...]:
-        return self.wish.pairs
+        return self.query.pairs
 
     @property
     def r_max(self) -> float:
-        return self.wish.r_max
+        return self.query.r_max
 
     def frames(
-        self, frames: Frames, held: Any, checksums: bool = False
-    ) -> Iterator[tuple[Neighbours, Record]]:
+        self, frames: Frames, in_memory: Any, checksums: bool = False
+    ) -> Iterator[tuple[Neighbours, FrameSizes]]:
         labels, particles = self.labels, self.particles
         selector = None if self.selector is None else pickle.loads(self.selector)
-        for frame, geometry, box, space in self._with_boxes(frames, held):
+        for frame, geometry, box, space in self._with_boxes(frames, in_memory):
             if labels is not None and not same_atoms(frame, labels, particles.n_atoms):
                 selector = Selector(
-                    self.wish, Topology.of_frame(frame, geometry.for_selection(frame))
+                    self.query, Topology.of_frame(frame, geometry.for_selection(frame))
                 )
             labels = labels if labels is None else frame.labels
             if selector is not None:
@@ -55,7 +55,7 @@ class SearchJob:
             sizes = (search.eligible, search.sizes[0], search.sizes[1])
             checksum = frame.checksum if checksums else 0
             dealt = (search.molecules[0], search.molecules[1])
-            record = Record(*sizes, space.volume, space.width, *dealt, frame.time, checksum)
+            record = FrameSizes(*sizes, space.volume, space.width, *dealt, frame.time, checksum)
             positions, vectors = geometry.for_search(positions, space, self.r_max)
             check_size(frame, vectors, space.width, self.r_max)
             shifts = particles.shifts(frame, box, geometry.periodic)
@@ -64,11 +64,11 @@ class SearchJob:
             yield Neighbours(search, positions, vectors, shifts), record
 
     def _with_boxes(
-        self, frames: Frames, held: Any
+        self, frames: Frames, in_memory: Any
     ) -> Iterator[tuple[Frame, Geometry, np.ndarray, Space]]:
         """Most runs have one box, so it is measured once: this is time in which the GIL is held."""
         before: tuple[Any, Any] = (None, None)
-        for frame in self.reader.read(frames, held):
+        for frame in self.reader.read(frames, in_memory):
             geometry = self.geometry.of_frame(frame)
             if geometry is not self.geometry:
                 warn(

@@ -12,7 +12,7 @@ from ..pairs.teams import ByTeam
 from ..trajectories.trajectory import Frames, Reader, Trajectory
 
 
-class Record(NamedTuple):
+class FrameSizes(NamedTuple):
     """What normalises the pair counts. The fields are for one frame, or have frame as last axis."""
 
     eligible: np.ndarray
@@ -26,7 +26,7 @@ class Record(NamedTuple):
     checksum: Any = None
 
     @classmethod
-    def stack(cls, records: Sequence["Record"]) -> "Record":
+    def stack(cls, records: Sequence["FrameSizes"]) -> "FrameSizes":
         return cls(*(np.stack(field, axis=-1) for field in zip(*records, strict=True)))
 
 
@@ -40,7 +40,7 @@ class Searched(Protocol):
     def distances(self, pair: int, batch: int) -> Iterator[tuple[np.ndarray, np.ndarray]]: ...
 
 
-class Job(Protocol):
+class Finder(Protocol):
     """All that a task needs, besides its frame numbers, to search frames."""
 
     @property
@@ -53,17 +53,17 @@ class Job(Protocol):
     def r_max(self) -> float: ...
 
     def frames(
-        self, frames: Frames, held: Any, checksums: bool = False
-    ) -> Iterator[tuple[Searched, Record]]: ...
+        self, frames: Frames, in_memory: Any, checksums: bool = False
+    ) -> Iterator[tuple[Searched, FrameSizes]]: ...
 
 
 @dataclass(frozen=True)
-class System:
-    """A checked request: the frames, the job, and the attributes that describe them."""
+class Scan:
+    """A checked request: the frames, the finder, and the attributes that describe them."""
 
     trajectory: Trajectory
     frames: Frames
-    job: Job
+    finder: Finder
     attrs: dict[str, Any]
     identity: bytes  # changes with anything that changes the pairs, other than the frames
     expected: np.ndarray  # about how many distances each pair has in a frame

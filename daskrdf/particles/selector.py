@@ -19,7 +19,7 @@ from .witnesses import Witnesses
 
 
 @dataclass(frozen=True, eq=False)
-class Wish:
+class Query:
     """What the user asked to search for."""
 
     species: dict[str, Species]
@@ -65,15 +65,15 @@ class Particles:
 class Selector:
     """Finds the particles of frames that share one topology."""
 
-    def __init__(self, wish: Wish, topology: Topology) -> None:
-        self._wish, self.topology = wish, topology
-        used = {name for pair in wish.pairs for name in pair}
-        self._used = {name: one for name, one in wish.species.items() if name in used}
+    def __init__(self, query: Query, topology: Topology) -> None:
+        self._wish, self.topology = query, topology
+        used = {name for pair in query.pairs for name in pair}
+        self._used = {name: one for name, one in query.species.items() if name in used}
         self._fixed = {
             name: self._select(one) for name, one in self._used.items() if not one.updating
         }
         self._teams: dict[str, Teams] = {}  # of the fixed species, once they are dealt
-        if wish.every_label and (new := unlisted_labels(topology, wish.species.values())):
+        if query.every_label and (new := unlisted_labels(topology, query.species.values())):
             warn(
                 f"atoms of {', '.join(sorted(new))} appear in some frames only and are left out; "
                 "name them in species to include them"
@@ -139,9 +139,9 @@ class Selector:
                     ]
                 )
             groups = np.append(groups, own)
-        wish = self._wish
+        query = self._wish
         self._teams = {name: own for name, own in teams.items() if name in self._fixed}
         search = PairSearch(
-            species, wish.pairs, groups.astype(np.int32), wish.r_max, partners, teams
+            species, query.pairs, groups.astype(np.int32), query.r_max, partners, teams
         )
         return Particles(search, tuple(all_centres), n_atoms, self._whole)

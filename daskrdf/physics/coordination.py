@@ -6,9 +6,9 @@ import numpy as np
 
 from ..estimators.sample import Curve, Sample
 from ..uncertainty.ensemble import Ensemble
-from ..uncertainty.jackknife import Plan
+from ..uncertainty.jackknife import Jackknife
 from ..uncertainty.teams import Disagreement
-from .pair_counts import Summary
+from .pair_counts import PairCounts
 from .shells import Shell
 
 _EXTREMES = ("peak_r", "peak_g", "minimum_r", "minimum_g")
@@ -18,29 +18,34 @@ _NAMES = (*_EXTREMES, "shell_coordination", "shell_coordination_reverse")
 _SHARED = 1.5
 
 
-def shell_values(summary: Summary, shell: Shell, curve: Curve, r: np.ndarray) -> dict[str, Any]:
-    number = summary.coordination()
-    values = dict(zip(_NAMES, _measure(shell, curve, summary.edges, number), strict=True))
-    return values | {"coordination": np.interp(r, summary.edges, number[0])}
+def shell_values(pair: PairCounts, shell: Shell, curve: Curve, r: np.ndarray) -> dict[str, Any]:
+    number = pair.coordination()
+    values = dict(zip(_NAMES, _measure(shell, curve, pair.edges, number), strict=True))
+    return values | {"coordination": np.interp(r, pair.edges, number[0])}
 
 
 def shell_errors(
-    summary: Summary, sample: Sample, shell: Shell, plan: Plan, ensemble: Ensemble, r: np.ndarray
+    pair: PairCounts,
+    sample: Sample,
+    shell: Shell,
+    plan: Jackknife,
+    ensemble: Ensemble,
+    r: np.ndarray,
 ) -> dict[str, Any]:
     """From the replicates, and from one more pair that the run may have missed.
 
     A run that happened to see few close pairs has a low count, and a low scatter too.
     """
-    edges, number = summary.edges, summary.coordination()
-    numbers = [summary.coordination(plan.group != k) for k in range(plan.n_groups)]
-    numbers += [summary.coordination(factor=f) for f in plan.cell_factors(edges.size - 1)]
+    edges, number = pair.edges, pair.coordination()
+    numbers = [pair.coordination(plan.group != k) for k in range(plan.n_groups)]
+    numbers += [pair.coordination(factor=f) for f in plan.cell_factors(edges.size - 1)]
     replicates = zip(ensemble.members, numbers, strict=True)
-    shared = _SHARED if summary.frames.sum() > 1 else 1.0
+    shared = _SHARED if pair.frames.sum() > 1 else 1.0
     measured = [_measure(shell, curve, edges, n) for curve, n in replicates]
     squares = ensemble.variance(measured, np.array([1, 1, 1, 1, shared, shared]))
     found = _measure(shell, ensemble.curve, edges, number)
-    if ensemble.rival is not None:
-        squares += (_measure(shell, ensemble.rival, edges, number) - found) ** 2
+    if ensemble.finer is not None:
+        squares += (_measure(shell, ensemble.finer, edges, number) - found) ** 2
     if shell.minimum is not None and found[3] == 0:  # it may be anywhere in an empty gap
         gap = np.linspace(*shell.minimum, 1001)
         gap = gap[ensemble.curve(gap) == 0]
@@ -57,14 +62,14 @@ def shell_errors(
     return {f"{name}_err": error for name, error in errors.items()}
 
 
-def shell_retained(summary: Summary, teams: Disagreement, minimum_r: float) -> float:
+def shell_retained(pair: PairCounts, teams: Disagreement, minimum_r: float) -> float:
     """The share of the first shell's pairs that last through the run.
 
     With no minimum to end it, the shell is any range in which a particle has one neighbour at most.
     """
     if np.isfinite(minimum_r):
-        return float(teams.retained(int(np.searchsorted(summary.edges, minimum_r)))[-1])
-    return float(teams.retained(int(np.searchsorted(summary.coordination().max(axis=0), 1))).max())
+        return float(teams.retained(int(np.searchsorted(pair.edges, minimum_r)))[-1])
+    return float(teams.retained(int(np.searchsorted(pair.coordination().max(axis=0), 1))).max())
 
 
 def _measure(shell: Shell, curve: Curve, edges: np.ndarray, number: np.ndarray) -> np.ndarray:

@@ -12,15 +12,15 @@ import numpy as np
 
 from ..pairs.lattice import Lattice
 from ..pairs.teams import TABLE_SIZE, ByTeam, sizes, unpack
-from ..particles.scan import Record
+from ..particles.scan import FrameSizes
 from ..uncertainty.tables import TeamCounts
-from .pair_counts import Summary
+from .pair_counts import PairCounts
 from .units import convert
 
 _SCALE = 2**200  # real numbers are summed as whole multiples of its inverse
 _HEAVIEST = 2**30  # the largest weight of a frame, as an integer
 _AS_THEY_ARE = ("eligible", "weight", "squared_weight", "by_team", "frames")
-_SINGLES = 4  # the first frame of every so many blocks is also kept by itself
+_SINGLE_EVERY = 4  # the first frame of every so many blocks is also kept by itself
 _BY_TEAM = 1.5e7  # distances of a pair that are counted by teams, within the limits below
 _LEAST_FRAMES = 8
 _LEAST_SHARE = 1 / 64
@@ -65,13 +65,13 @@ class Blocks:
         """Where each frame is summed: in its block b, or if it is kept apart in n_blocks + b."""
         index = np.arange(self.part.start, self.part.stop) - self.whole.start
         block, before = (i * self.n_blocks // len(self.whole) for i in (index, index - 1))
-        apart = (block != before) & (block % _SINGLES == 0) & (len(self.whole) > self.n_blocks)
+        apart = (block != before) & (block % _SINGLE_EVERY == 0) & (len(self.whole) > self.n_blocks)
         return block + self.n_blocks * apart
 
     def weight(self, i: int) -> int | None:
         return None if self.weights is None else int(self.weights[i])
 
-    def team_weights(self, table: Record, at: int | slice = np.s_[:]) -> np.ndarray:
+    def team_weights(self, table: FrameSizes, at: int | slice = np.s_[:]) -> np.ndarray:
         """The weight with which each pair is counted by teams in some frames, or else 0.
 
         That count is for what changes slowly, so a pair with many distances spares most frames.
@@ -85,7 +85,7 @@ class Blocks:
 
 
 @dataclass(frozen=True)
-class Convention:
+class Normalisation:
     """How a tally is turned into the summary of one pair."""
 
     lattice: Lattice
@@ -100,7 +100,7 @@ class Convention:
 
 
 @dataclass
-class Tally:
+class Counts:
     counts: dict[int, np.ndarray] = field(default_factory=dict)  # slot: (pair, lattice cell)
     totals: dict[tuple[int, str], np.ndarray] = field(default_factory=dict)  # (slot, name): (pair,)
     tables: dict[int, np.ndarray] = field(default_factory=dict)  # block: (pair, by teams)
@@ -117,7 +117,7 @@ class Tally:
             self.tables[block] = empty + self.tables[block] if block in self.tables else empty
         return ByTeam(self.tables[block], weights)
 
-    def pack(self) -> "Tally":
+    def pack(self) -> "Counts":
         """Keep the tables in the smallest integers that hold them."""
         self.tables = {block: _packed(table) for block, table in self.tables.items()}
         return self
@@ -139,7 +139,7 @@ class Tally:
         self.counts[slot] += weight * plain
         self._add(slot, "samples", plain.sum(axis=1, keepdims=True))
 
-    def add_frames(self, blocks: Blocks, table: Record) -> None:
+    def add_frames(self, blocks: Blocks, table: FrameSizes) -> None:
         """Add what normalises the frames of ``blocks``."""
         weight = np.ones(1) if blocks.weights is None else blocks.weights / blocks.mean_weight
         terms = {
@@ -169,17 +169,17 @@ class Tally:
                 )
         self.width = min(self.width, float(table.width.min()))
 
-    def summary(self, pair: int, how: Convention) -> Summary:
+    def summary(self, pair: int, how: Normalisation) -> PairCounts:
         """One pair of the blocks that the tally has."""
         slots = sorted({slot for slot, _ in self.totals})
         blocks = sorted({slot % how.n_blocks for slot in slots})
-        singles = [[slot] for slot in slots if slot >= how.n_blocks]
+        single_frames = [[slot] for slot in slots if slot >= how.n_blocks]
         whole = self._summary(pair, how, [[b, b + how.n_blocks] for b in blocks])
-        apart = self._summary(pair, how, singles) if singles else None
+        apart = self._summary(pair, how, single_frames) if single_frames else None
         teams = [self._teams(pair, how, block) for block in blocks if how.has_teams]
-        return replace(whole, singles=apart, teams=teams)
+        return replace(whole, single_frames=apart, teams=teams)
 
-    def _teams(self, pair: int, how: Convention, block: int) -> TeamCounts | None:
+    def _teams(self, pair: int, how: Normalisation, block: int) -> TeamCounts | None:
         if block not in self.rosters or not self.rosters[block][pair].any():
             return None
         table = self.tables[block][pair] if block in self.tables else np.zeros(TABLE_SIZE, np.uint8)
@@ -188,7 +188,7 @@ class Tally:
             sides, both, roster = sides[::-1], both.swapaxes(0, 1), roster[::-1]
         return TeamCounts(sides, both, roster, how.mean_weight)
 
-    def _summary(self, pair: int, how: Convention, rows: list[list[int]]) -> Summary:
+    def _summary(self, pair: int, how: Normalisation, rows: list[list[int]]) -> PairCounts:
         def total(name: str) -> np.ndarray:
             found = ([self.totals.get((slot, name)) for slot in row] for row in rows)
             return np.array([sum(t[pair] for t in row if t is not None) / _SCALE for row in found])
@@ -206,16 +206,16 @@ class Tally:
         totals["samples"] = counts.sum(axis=1) if how.mean_weight == 1 else total("samples")
         edges = how.lattice.edges / how.length
         edges[-1] = convert(how.lattice.r_max, 1 / how.length)
-        return Summary(edges, counts / how.mean_weight, totals, how.like, how.dimensions)
+        return PairCounts(edges, counts / how.mean_weight, totals, how.like, how.dimensions)
 
     def _add(self, slot: int, name: str, values: np.ndarray) -> None:
         exact = [sum(map(int, row)) for row in (values * float(_SCALE)).tolist()]
         self.totals[slot, name] = self.totals.get((slot, name), 0) + np.array(exact, object)
 
 
-def merge(parts: Sequence[Tally]) -> Tally:
+def merge(parts: Sequence[Counts]) -> Counts:
     """Sum tallies without changing them. A slot that only one part has is shared, not copied."""
-    merged = Tally(width=min(part.width for part in parts))
+    merged = Counts(width=min(part.width for part in parts))
     for part in parts:
         _add_into(merged.counts, part.counts, np.add)
         _add_into(merged.totals, part.totals, np.add)

@@ -117,8 +117,8 @@ def joint_error(
         combine([v + shift[k] for v, shift in zip(values, shifts, strict=True)])
         for k in range(n + n_teams)
     ]
-    rival = combine([quantity(ensemble.rival or ensemble.curve) for ensemble, quantity in pairs])
-    return value, np.sqrt(((np.array(moved) - value) ** 2).sum(axis=0) + (rival - value) ** 2)
+    finer = combine([quantity(ensemble.finer or ensemble.curve) for ensemble, quantity in pairs])
+    return value, np.sqrt(((np.array(moved) - value) ** 2).sum(axis=0) + (finer - value) ** 2)
 
 
 def _energies(potential: Potential, r: np.ndarray) -> np.ndarray:

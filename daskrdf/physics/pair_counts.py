@@ -13,7 +13,7 @@ SURFACE = {2: 2 * np.pi, 3: 4 * np.pi}  # of the unit circle and the unit sphere
 
 
 @dataclass(frozen=True, eq=False)
-class Summary:
+class PairCounts:
     """One species pair, with a row for each block of frames.
 
     ``totals`` are sums over a block's frames, weighted but for the last two:
@@ -33,18 +33,18 @@ class Summary:
     totals: dict[str, np.ndarray]
     like: bool  # a species with itself, whose pairs are counted once
     dimensions: int
-    singles: "Summary | None" = None  # some single frames, where blocks hold several
+    single_frames: "PairCounts | None" = None  # some single frames, where blocks hold several
     teams: Sequence[TeamCounts | None] = ()  # of each block
 
     @classmethod
-    def join(cls, parts: Sequence["Summary"]) -> "Summary":
+    def join(cls, parts: Sequence["PairCounts"]) -> "PairCounts":
         """Runs, or parts of a run, one after the other."""
-        singles = [part.singles for part in parts if part.singles is not None]
+        single_frames = [part.single_frames for part in parts if part.single_frames is not None]
         return replace(
             parts[0],
             counts=np.concatenate([part.counts for part in parts]),
             totals={k: np.concatenate([part.totals[k] for part in parts]) for k in parts[0].totals},
-            singles=cls.join(singles) if singles else None,
+            single_frames=cls.join(single_frames) if single_frames else None,
             teams=[b for part in parts for b in part.teams] * all(p.teams for p in parts),
         )
 

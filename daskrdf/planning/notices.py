@@ -11,7 +11,7 @@ from MDAnalysis.lib.mdamath import triclinic_box
 
 from ..errors import LOG
 from ..particles.labels import listing
-from ..particles.scan import System
+from ..particles.scan import Scan
 from ..particles.selector import Particles
 from ..particles.topology import Topology
 from ..trajectories.trajectory import Frames, Trajectory
@@ -78,9 +78,9 @@ def say_what_is_stored(samples: xr.Dataset) -> None:
     LOG.info("\n  ".join(" ".join(line.split()) for line in lines))
 
 
-def seconds_to_count(system: System, stored: bool = False) -> float:
-    reading = system.n_atoms * (_AN_ATOM_OF_TEXT if system.trajectory.text else _AN_ATOM)
-    return len(system.frames) * (reading + system.expected.sum() * _A_PAIR * (1 + 12 * stored))
+def seconds_to_count(scan: Scan, stored: bool = False) -> float:
+    reading = scan.n_atoms * (_AN_ATOM_OF_TEXT if scan.trajectory.text else _AN_ATOM)
+    return len(scan.frames) * (reading + scan.expected.sum() * _A_PAIR * (1 + 12 * stored))
 
 
 def seconds_to_reduce(samples: xr.Dataset) -> float:

@@ -17,14 +17,14 @@ from ..graph.reduce import reducer
 from ..pairs.lattice import Lattice
 from ..particles.distances import Distances
 from ..particles.labels import find_pairs, listing
-from ..physics.counts import Blocks, Convention, Tally
+from ..physics.counts import Blocks, Counts, Normalisation
 from ..physics.units import convert, length_named, native_length
 from ..stores.format import COLUMNS, TEAM_COLUMNS, check_finished
 from ..stores.reader import open_samples
 from ..trajectories.trajectory import Frames, as_index, compact
 from .frames import by_number, by_time, frame_weights
 from .notices import say_what_is_stored, seconds_to_count, seconds_to_reduce
-from .scan import SearchOptions, plan
+from .scan import SearchOptions, plan_scan
 
 # Given blocks, a task for each pair that has its tally, and the pair's place in that tally.
 Tallies = Callable[[Blocks], list[tuple[TaskRef, int]]]
@@ -56,7 +56,7 @@ class Run:
         for (tally, place), (a, b), reverse in zip(
             tallies(blocks), self.pairs, self.reverse, strict=True
         ):
-            how = Convention(
+            how = Normalisation(
                 self.lattice,
                 blocks.n_blocks,
                 blocks.mean_weight,
@@ -67,7 +67,7 @@ class Run:
                 self.scale,
                 self.has_teams,
             )
-            tasks.append(graph.add("summarise", Tally.summary, tally, place, how))
+            tasks.append(graph.add("summarise", Counts.summary, tally, place, how))
         return tasks
 
 
@@ -83,29 +83,29 @@ def open_run(source: Any, options: SearchOptions, weights: Any) -> Run:
         source = open_samples(source)
     if isinstance(source, xr.Dataset) and "positions" not in source:
         return _stored(source, options, weights)
-    system = plan(source, options)
+    scan = plan_scan(source, options)
 
     def join(graph: Graph) -> Tallies:
-        job = graph.constant("job", system.job)
+        finder = graph.constant("finder", scan.finder)
 
         def tallies(blocks: Blocks) -> list[tuple[TaskRef, int]]:
-            tally = count_pairs(graph, system, job, blocks)
-            return [(tally, place) for place in range(len(system.job.pairs))]
+            tally = count_pairs(graph, scan, finder, blocks)
+            return [(tally, place) for place in range(len(scan.finder.pairs))]
 
         return tallies
 
-    pairs = list(system.job.pairs)
-    weights = frame_weights(weights, system.frames, range(system.trajectory.n_frames))
-    described = _described(system.attrs, options, system.job.r_max)
+    pairs = list(scan.finder.pairs)
+    weights = frame_weights(weights, scan.frames, range(scan.trajectory.n_frames))
+    described = _described(scan.attrs, options, scan.finder.r_max)
     return Run(
         pairs,
         [False] * len(pairs),
-        system.frames,
+        scan.frames,
         weights,
         *described,
         join,
         not isinstance(source, Distances),
-        seconds_to_count(system),
+        seconds_to_count(scan),
     )
 
 

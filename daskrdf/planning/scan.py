@@ -1,4 +1,4 @@
-"""From a source and the search options to a checked System. No distance is computed here."""
+"""From a source and the search options to a checked Scan. No distance is computed here."""
 
 import json
 import pickle
@@ -15,11 +15,11 @@ import numpy as np
 from .._version import __version__
 from ..errors import LOG, DaskRDFError, warn
 from ..pairs.cell import measure
-from ..particles.distances import Distances, ListedJob
-from ..particles.finder import SearchJob, check_size, same_atoms
+from ..particles.distances import Distances, ListFinder
+from ..particles.finder import NeighbourFinder, check_size, same_atoms
 from ..particles.labels import choose_pairs, find_pairs
-from ..particles.scan import System, warn_beyond_half_box
-from ..particles.selector import Particles, Selector, Wish
+from ..particles.scan import Scan, warn_beyond_half_box
+from ..particles.selector import Particles, Query, Selector
 from ..particles.species import (
     Selection,
     default_species,
@@ -71,7 +71,7 @@ class SearchOptions:
             raise DaskRDFError(f"species and exclude {reason}; leave them out")
 
 
-def plan(source: Any, options: SearchOptions) -> System:
+def plan_scan(source: Any, options: SearchOptions) -> Scan:
     if isinstance(source, Distances):
         return _plan_distances(source, options)
     source = source if isinstance(source, Source) else Source(source)
@@ -99,39 +99,39 @@ def plan(source: Any, options: SearchOptions) -> System:
     if d == 3 and len(probes[0].positions) > 10 and all(_flat(frame) for frame in probes):
         warn("all atoms lie in one plane; for two dimensions use Source(..., plane='xy') (--plane)")
 
-    job, found, topology = _search_job(
+    finder, found, topology = _finder(
         trajectory, geometry, probes, r_max, beyond_half, options, source._index
     )
-    if not (job.wish.updating or beyond_half or any(p.search.eligible.any() for p in found)):
+    if not (finder.query.updating or beyond_half or any(p.search.eligible.any() for p in found)):
         raise DaskRDFError(
             "the species form no pair: they hold one atom, or every pair is excluded; "
             "choose other species, drop exclude, or for a small cell raise r_max"
         )
-    search, wish = job.particles.search, job.wish
-    described = {name: one.words for name, one in wish.species.items()}
+    search, query = finder.particles.search, finder.query
+    described = {name: one.words for name, one in query.species.items()}
     attrs = _attrs(trajectory, options, r_max) | geometry.describe()
     attrs["species"] = json.dumps(described, ensure_ascii=False)
     attrs["exclude"] = (
-        f"{wish.exclude} bonds" if isinstance(wish.exclude, int) else wish.exclude or "none"
+        f"{query.exclude} bonds" if isinstance(query.exclude, int) else query.exclude or "none"
     )
     arrays = (search.groups, search.partner_lists[1], *search.species.values())
     # Species that are not updating are known by their atoms, whatever words chose them.
-    changing = [(one.updating and one.words, one.centres) for one in wish.species.values()]
+    changing = [(one.updating and one.words, one.centres) for one in query.species.values()]
     identity = repr((changing, geometry.describe(), spaces[0].box.astype("f4").tolist())).encode()
     identity += b"|".join(array.astype("<i8").tobytes() for array in arrays)
-    if r_max > width or (beyond_half and wish.exclude is not None):
+    if r_max > width or (beyond_half and query.exclude is not None):
         identity += b"with own images"
     expected = (
         np.max([p.search.eligible for p in found], axis=0) * SURFACE[d] / d * r_max**d / volume
     )
     say_what_was_read(
-        trajectory, frames, attrs, geometry.box_of(probes[0]), job.particles, topology
+        trajectory, frames, attrs, geometry.box_of(probes[0]), finder.particles, topology
     )
-    n_atoms = job.particles.n_atoms
-    return System(trajectory, frames, job, attrs, identity, expected, n_atoms, warn_below_width)
+    n_atoms = finder.particles.n_atoms
+    return Scan(trajectory, frames, finder, attrs, identity, expected, n_atoms, warn_below_width)
 
 
-def _search_job(
+def _finder(
     trajectory: Trajectory,
     geometry: Geometry,
     probes: list[Frame],
@@ -139,8 +139,8 @@ def _search_job(
     beyond_half: bool,
     options: SearchOptions,
     index_file: Any,
-) -> tuple[SearchJob, list[Particles], Topology]:
-    """The job, the particles of the probed frames that differ, and the first one's topology."""
+) -> tuple[NeighbourFinder, list[Particles], Topology]:
+    """The finder, the particles of the probed frames that differ, and the first one's topology."""
     first, own = probes[0], trajectory.topology is None
     probes = [first] + [
         f for f in probes if own and not same_atoms(f, first.labels, len(first.positions))
@@ -164,7 +164,7 @@ def _search_job(
     pairs = tuple(choose_pairs(list(species), options.pairs))
     every_label = options.species is None and options.pairs is None
     exclude = _exclusion(options.exclude)
-    wish = Wish(species, pairs, r_max, exclude, index, every_label, beyond_half)
+    query = Query(species, pairs, r_max, exclude, index, every_label, beyond_half)
     if isinstance(exclude, int) and any(one.centres for one in species.values()):
         raise DaskRDFError("centres of mass have no bonds to count; exclude by molecule or residue")
 
@@ -174,17 +174,17 @@ def _search_job(
                 f"species {name!r}: {one.words!r} selects no atom; "
                 f"choose from {inventory(topologies[0].universe, index)}"
             )
-    selectors = [Selector(wish, topology) for topology in topologies]
-    if wish.updating:
+    selectors = [Selector(query, topology) for topology in topologies]
+    if query.updating:
         topologies[0].detach()
     found = [s.particles(f, box) for s, f, box in zip(selectors, probes, boxes, strict=True)]
-    selector = pickle.dumps(selectors[0]) if wish.updating else None
+    selector = pickle.dumps(selectors[0]) if query.updating else None
     labels = first.labels if own else None
-    job = SearchJob(trajectory.reader, geometry, wish, found[0], labels, selector)
-    return job, found, topologies[0]
+    finder = NeighbourFinder(trajectory.reader, geometry, query, found[0], labels, selector)
+    return finder, found, topologies[0]
 
 
-def _plan_distances(source: Distances, options: SearchOptions) -> System:
+def _plan_distances(source: Distances, options: SearchOptions) -> Scan:
     options.refuse_selection("do not apply to ready distances")
     r_max = options.cut_off
     if r_max is None:
@@ -195,13 +195,13 @@ def _plan_distances(source: Distances, options: SearchOptions) -> System:
     tables = tables[:, list(chosen)]
     turned = [pair != known[i] for i, pair in zip(chosen, pairs, strict=True)]
     tables[1:, turned] = tables[:0:-1, turned]
-    job = ListedJob(trajectory.reader, pairs, r_max, chosen, tables)
+    finder = ListFinder(trajectory.reader, pairs, r_max, chosen, tables)
     expected = np.array([next(trajectory.read(frames[:1])).lists[i].size for i in chosen])
     attrs = _attrs(trajectory, options, r_max) | {"dimensions": source._dimensions}
     attrs |= {"periodic": "unknown", "plane": "unknown", "species": "{}", "exclude": "unknown"}
     LOG.info(f"read {len(frames):,} frames of distances from {trajectory.name}")
     identity = repr((source._dimensions, tables[..., frames[0]].tolist())).encode()
-    return System(trajectory, frames, job, attrs, identity, expected, int(expected.sum()) + 1)
+    return Scan(trajectory, frames, finder, attrs, identity, expected, int(expected.sum()) + 1)
 
 
 def _choose_frames(trajectory: Trajectory, options: SearchOptions) -> Frames:

@@ -19,7 +19,7 @@ from zarr.core.sync import sync
 from zarr.storage import StorePath
 
 from ..particles.labels import pair_label
-from ..particles.scan import Record, Searched
+from ..particles.scan import FrameSizes, Searched
 from ..trajectories.trajectory import Frames, not_visible
 from .format import FORMAT, TEAM_COLUMNS, VERSION, Location, array_in, columns_of
 from .reader import chunk_key
@@ -142,11 +142,11 @@ class StoreWriter:
     def has_row(self, views: dict[str, Any], start: int) -> bool:
         return sync(views["count"].store.exists(chunk_key(views["count"], (0, start))))
 
-    def write_row(self, start: int, frames: Sequence[tuple[Searched, Record]]) -> np.ndarray:
+    def write_row(self, start: int, frames: Sequence[tuple[Searched, FrameSizes]]) -> np.ndarray:
         """Write frames from position ``start``, all in one row. Returns their counts."""
         views = self.views()
         place = slice(start, start + len(frames))
-        record = Record.stack([record for _, record in frames])
+        record = FrameSizes.stack([record for _, record in frames])
         count = np.zeros_like(record.eligible)
         for pair in range(count.shape[0]):
             rows = [_Row(neighbours.distances(pair, 2**17)) for neighbours, _ in frames]

@@ -20,8 +20,8 @@ class ArrayReader:
 
     unit: str | None = None
 
-    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
-        positions, boxes, times, *labels = (np.asarray(array) for array in held)
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
+        positions, boxes, times, *labels = (np.asarray(array) for array in in_memory)
         for i, number in enumerate(frames):
             own = labels[0][i] if labels else {}
             yield Frame(

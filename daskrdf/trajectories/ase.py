@@ -24,7 +24,7 @@ def is_ase(value: Any) -> bool:
 def from_ase(images: Sequence[Any]) -> Trajectory:
     frames = np.empty(len(images), object)
     frames[:] = [_frame(number, atoms) for number, atoms in enumerate(images)]
-    return Trajectory("ASE Atoms", len(images), _HeldReader(), arrays=(frames,), length_units="Å")
+    return Trajectory("ASE Atoms", len(images), _ListReader(), arrays=(frames,), length_units="Å")
 
 
 def read_traj(path: Path, hints: Hints) -> Trajectory:
@@ -81,6 +81,6 @@ def _frame(number: int, atoms: Any) -> Frame:
     )
 
 
-class _HeldReader:
-    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
-        return (replace(frame) for frame in held[0])
+class _ListReader:
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
+        return (replace(frame) for frame in in_memory[0])

@@ -85,7 +85,7 @@ class _Reader:
     vectors: Callable[[Any], np.ndarray]
     offsets: np.ndarray | None = None
 
-    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         with self.kind(str(self.path)) as file:
             if self.offsets is not None:
                 file.set_offsets(self.offsets)

@@ -49,8 +49,8 @@ class _Celled:
     steps: np.ndarray
     cells: np.ndarray
 
-    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
-        for frame in self.reader.read(frames, held):
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
+        for frame in self.reader.read(frames, in_memory):
             yield replace(frame, box=box_vectors(self.cells[self._row(frame)]), unit="Å")
 
     def _row(self, frame: Frame) -> int:

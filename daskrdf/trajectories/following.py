@@ -110,9 +110,9 @@ class _Following:
     links: np.ndarray | None = None
     longest: float = np.inf
 
-    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         checked = np.empty(0)
-        for frame in self.reader.read(frames, held):
+        for frame in self.reader.read(frames, in_memory):
             if len(frame.positions) != self.n_atoms:
                 raise DaskRDFError(
                     f"cannot read {self.name} with the topology {self.topology} (frame "

@@ -141,8 +141,8 @@ class _Mended:
     starts: np.ndarray  # of the files
     seconds: tuple[tuple[Trajectory | None, str], ...]
 
-    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
-        first = self.reader.read(frames, held)
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
+        first = self.reader.read(frames, in_memory)
         for part, numbers in by_part(frames, self.starts):
             second, kind = self.seconds[part]
             known = numbers < (second.n_frames if second else 0)

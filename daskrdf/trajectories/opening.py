@@ -72,7 +72,7 @@ class LibraryReader:
     ) -> "LibraryReader":
         return cls(Stamp.of(path, appended=False), open, frame)
 
-    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         self.stamp.check()
         with reading(str(self.stamp.path)):
             file = self.open(self.stamp.path)

@@ -108,7 +108,7 @@ class TextReader:
     parse: Callable[[int, Lines, Any], Any]
     inherited: tuple[list[int], list[Any]]  # the frames at which that changes, and to what
 
-    def read(self, frames: Frames, held: Any) -> Iterator[Any]:
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Any]:
         for number, lines in self.lines(frames):
             inherited = self.inherited[1][bisect_right(self.inherited[0], number) - 1]
             with reading(f"frame {number} of {self.stamp.path}"):

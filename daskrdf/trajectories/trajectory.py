@@ -32,8 +32,8 @@ class Hints:
 class Reader(Protocol):
     """Small and picklable: every task gets a copy and opens the files itself."""
 
-    def read(self, frames: Frames, held: Any) -> Iterator[Any]:
-        """Yield ``frames``. ``held`` is what `Trajectory.held` gave for them."""
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Any]:
+        """Yield ``frames``. ``in_memory`` is what `Trajectory.in_memory` gave for them."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +60,12 @@ class Trajectory:
         number = 0 if self.usable is None else int(self.usable.argmax())
         return next(self.read(range(number, number + 1)))
 
-    def held(self, frames: Frames) -> list[Any]:
+    def in_memory(self, frames: Frames) -> list[Any]:
         """The part of `arrays` that a task needs for ``frames``; a view where possible."""
         return [array[as_index(frames)] for array in self.arrays]
 
     def read(self, frames: Frames) -> Iterator[Any]:
-        return self.reader.read(frames, self.held(frames))
+        return self.reader.read(frames, self.in_memory(frames))
 
 
 def as_index(frames: Frames) -> slice | np.ndarray:
@@ -109,7 +109,7 @@ def chain(parts: Sequence[Trajectory]) -> Trajectory:
 class _Kept:
     frames: tuple[Frame, ...]
 
-    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         return (replace(self.frames[number], number=int(number)) for number in frames)
 
 
@@ -118,9 +118,9 @@ class _Chain:
     readers: tuple[Reader, ...]
     starts: np.ndarray
 
-    def read(self, frames: Frames, held: Any) -> Iterator[Any]:
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Any]:
         for part, numbers in by_part(frames, self.starts):
-            for frame in self.readers[part].read(numbers, held):
+            for frame in self.readers[part].read(numbers, in_memory):
                 frame.number += int(self.starts[part])
                 yield frame
 

@@ -158,7 +158,7 @@ class PickledReader:
         finally:
             reader.close()
 
-    def read(self, frames: Frames, held: Any) -> Iterator[Frame]:
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         name = self.name
         with self.opened() as reader:
             for number in frames:

@@ -13,13 +13,13 @@ from .tables import ratio
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Squared error = Σ weight × (replicate − their mean)² + (curve − rival)².
+    """Squared error = Σ weight × (replicate − their mean)² + (curve − finer)².
 
     The sum runs over the replicates in time, and again over those of the teams, each of weight 1.
     """
 
     curve: Curve
-    rival: Curve | None
+    finer: Curve | None
     replicates: list[Curve]
     weights: np.ndarray
     teams: Sequence[Curve] = ()
@@ -75,7 +75,7 @@ class Ensemble:
         return stdtrit(freedom, 0.975)
 
     def error_of(self, quantity: Callable[[Curve], Any]) -> np.ndarray:
-        bias = 0 if self.rival is None else quantity(self.curve) - quantity(self.rival)
+        bias = 0 if self.finer is None else quantity(self.curve) - quantity(self.finer)
         return np.sqrt(self.variance([quantity(c) for c in self.members]) + bias**2)
 
     def band(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -100,13 +100,13 @@ class Ensemble:
         return np.sqrt(squares + self._bias(x, local))
 
     def _bias(self, x: np.ndarray, local: Callable[[Curve, np.ndarray], np.ndarray]) -> np.ndarray:
-        """The squared difference from the rival, averaged nearby since the two cross often."""
-        if self.rival is None:
+        """The squared difference from the finer fit, averaged nearby since the two cross often."""
+        if self.finer is None:
             return np.zeros(x.shape)
-        joints = self.rival.joints()
+        joints = self.finer.joints()
         spacing = np.diff(joints)
         reach = np.interp(x, joints[:-1] + spacing / 2, spacing)
         around = x + np.arange(-2, 3)[:, None] * reach * 0.75
-        gaps = np.nan_to_num(local(self.curve, around) - local(self.rival, around))
+        gaps = np.nan_to_num(local(self.curve, around) - local(self.finer, around))
         bias = np.einsum("k,k...->...", np.array([1, 4, 6, 4, 1]) / 16, gaps**2)
-        return np.where((self.curve(x) > 0) | (self.rival(x) > 0), bias, 0)
+        return np.where((self.curve(x) > 0) | (self.finer(x) > 0), bias, 0)

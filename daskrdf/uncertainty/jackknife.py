@@ -19,7 +19,7 @@ _ROUNDING = 1e-6  # counts; teams that differ by less are alike, as in a perfect
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Jackknife:
     """Replicates that each leave out a group of consecutive blocks, and then those of the teams."""
 
     group: np.ndarray  # of each block
@@ -56,7 +56,7 @@ def plan(
     memory: Memory,
     teams: Disagreement | None,
     n_groups: int | None,
-) -> Plan:
+) -> Jackknife:
     """Choose groups from the time correlation, unless ``n_groups`` asks for a plain jackknife.
 
     The scatter of the groups misses the variance that outlasts them. Teams show that part. Without
@@ -82,9 +82,9 @@ def plan(
             in_time = trust * weights if trust else np.empty(0)
             shell = np.array([sample.total.size / _SHELLS])
             memory = memory.with_lasting(teams.dispersion(group, 1.0, shell)[0][0], frames.sum())
-            return Plan(group, in_time, memory, teams.factors(excess), teams.lasting)
+            return Jackknife(group, in_time, memory, teams.factors(excess), teams.lasting)
     raised = weights * memory.hidden if varies else np.full(n_groups, np.nan)
-    return Plan(group, raised, memory, np.empty((0, BINS)))
+    return Jackknife(group, raised, memory, np.empty((0, BINS)))
 
 
 def _can_scatter(sample: Sample, group: np.ndarray) -> bool:

@@ -31,15 +31,15 @@ class Memory:
         cls,
         sample: Sample,
         frames: np.ndarray,
-        singles: Sample | None,
+        single_frames: Sample | None,
         freedom: int,
         plain: int | None,
     ) -> "Memory":
         """``frames`` is the length of each block, and ``plain`` the groups of a plain jackknife.
 
-        ``singles`` are some single frames, whose scatter tells what one frame is worth when blocks
-        hold several. The correlation is measured on about as many bins as the fit has degrees of
-        ``freedom``, since broad features are the slow ones.
+        The scatter of ``single_frames`` tells what one frame is worth when blocks hold several. The
+        correlation is measured on about as many bins as the fit has degrees of ``freedom``, since
+        broad features are the slow ones.
         """
         n, n_frames = frames.size, frames.sum()
         n_bins = int(np.clip(freedom, _LEAST_BINS, _MOST_BINS))
@@ -50,8 +50,8 @@ class Memory:
 
         # The variance of one frame, as far as it shows within the run; 1 for independent points.
         shown, inefficiency = np.nan, found.long_run
-        if frames.max() == 1 or singles is not None:  # with no singles a frame is one point
-            shown = variance_of_parts(sample, singles or sample, n_bins) / n_frames
+        if frames.max() == 1 or single_frames is not None:  # else a frame is one point
+            shown = variance_of_parts(sample, single_frames or sample, n_bins) / n_frames
             of_frame = shown + found.long_run / n_frames
             inefficiency = found.long_run / of_frame if of_frame else 1.0
         if frames.max() == 1:

@@ -11,7 +11,7 @@ from writers import SYSTEMS, WRITERS
 import daskrdf
 from daskrdf import DaskRDFError, Distances, Source
 from daskrdf.pairs.lattice import Lattice
-from daskrdf.planning.scan import SearchOptions, plan
+from daskrdf.planning.scan import SearchOptions, plan_scan
 from daskrdf.tables.columns import read_columns
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "60"))
@@ -79,10 +79,10 @@ def mangled(content, seed):
 
 def count(source):
     """All that happens to a file before the fit."""
-    system = plan(source, SearchOptions(r_max=3))
+    scan = plan_scan(source, SearchOptions(r_max=3))
     lattice = Lattice.up_to(3)
-    counts = np.zeros((len(system.job.pairs), lattice.size), np.int64)
-    for neighbours, record in system.job.frames(system.frames, ()):
+    counts = np.zeros((len(scan.finder.pairs), lattice.size), np.int64)
+    for neighbours, record in scan.finder.frames(scan.frames, ()):
         neighbours.count(lattice, counts)
         assert 0 < record.volume < np.inf
 

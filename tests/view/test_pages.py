@@ -60,8 +60,8 @@ def slow_frames(monkeypatch):
     """Frames that take a while to read. Gives the list of those that were."""
     read, original = [], ArrayReader.read
 
-    def slowly(self, frames, held):
-        for frame in original(self, frames, held):
+    def slowly(self, frames, in_memory):
+        for frame in original(self, frames, in_memory):
             time.sleep(0.1)
             read.append(frame.number)
             yield frame
