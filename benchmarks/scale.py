@@ -18,8 +18,8 @@ from timing import best_time, in_new_process, show
 import daskrdf
 from daskrdf.api.progressive import quietly
 from daskrdf.graph.cluster import local_client
-from daskrdf.stores.format import Location
-from daskrdf.stores.writer import StoreWriter
+from daskrdf.stores.sample_format import Location
+from daskrdf.stores.sample_writer import StoreWriter
 
 WARM = "import daskrdf, numpy as np, MDAnalysis as mda\n"
 WARM += "daskrdf.rdf(daskrdf.Source(np.random.rand(4, 99, 3), box=1)).compute()\n"

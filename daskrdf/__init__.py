@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .api.integrals import kirkwood_buff, structure_factor, thermodynamics
     from .api.rdf import rdf
     from .particles.distances import Distances
-    from .stores.reader import open_samples
+    from .stores.sample_reader import open_samples
     from .trajectories.source import Source
     from .view.live import live
     from .view.plot import plot, plot_fit
@@ -52,7 +52,7 @@ _HOMES = {
     "extract": ".api.extract",
     "kirkwood_buff": ".api.integrals",
     "live": ".view.live",
-    "open_samples": ".stores.reader",
+    "open_samples": ".stores.sample_reader",
     "pieces": ".api.fits",
     "plot": ".view.plot",
     "plot_fit": ".view.plot",

@@ -13,8 +13,8 @@ import zarr
 from dask.utils import format_bytes
 
 from ..errors import DaskRDFError, one_line
-from ..graph.count import no_pairs
-from ..graph.write import Row, inspect_rows, rows_of, write_rows
+from ..graph.from_frames import no_pairs
+from ..graph.write_samples import Row, inspect_rows, rows_of, write_rows
 from ..pairs.lattice import Lattice
 from ..particles.scan import Scan, warn_beyond_half_box
 from ..particles.species import Selection
@@ -22,11 +22,11 @@ from ..planning.frames import spread
 from ..planning.notices import say_if_long, seconds_to_count
 from ..planning.runs import is_store
 from ..planning.scan import SearchOptions, plan_scan
-from ..stores import writer as store_writer
+from ..stores import sample_writer
 from ..stores.atomic import move_into_place, staging_path
 from ..stores.contents import check_replaceable, has_arrays
-from ..stores.format import ANEW, FORMAT, Location, array_in
-from ..stores.reader import open_samples
+from ..stores.sample_format import ANEW, FORMAT, Location, array_in
+from ..stores.sample_reader import open_samples
 
 
 def extract(
@@ -119,17 +119,17 @@ def _fill(
 ) -> None:
     """Write the rows that are not there yet. On bad input, a store made by this call is removed."""
     n_frames, finder = len(scan.frames), scan.finder
-    writer = store_writer.StoreWriter(location, n_frames)
+    writer = sample_writer.StoreWriter(location, n_frames)
     per_frame = _samples_per_frame(scan)
     if existing is None:
-        chunks = store_writer.choose_chunks(per_frame, scan.n_atoms, n_frames)
+        chunks = sample_writer.choose_chunks(per_frame, scan.n_atoms, n_frames)
         done: dict[range, Row | None] = dict.fromkeys(rows_of(n_frames, chunks[0], 0))
     else:
         done = _rows_to_keep(scan, writer, existing)
     todo = [row for row, kept in done.items() if kept is None]
     _check_room(location, per_frame.sum() * sum(map(len, todo)))
     if existing is None:
-        store_writer.create(location, finder.pairs, chunks, scan.attrs | attrs)
+        sample_writer.create(location, finder.pairs, chunks, scan.attrs | attrs)
     try:
         rows = [row for row in done.values() if row] + write_rows(scan, writer, todo)
         most_samples = max(row.most_samples for row in rows)
@@ -145,7 +145,7 @@ def _fill(
 
 
 def _rows_to_keep(
-    scan: Scan, writer: store_writer.StoreWriter, existing: zarr.Group
+    scan: Scan, writer: sample_writer.StoreWriter, existing: zarr.Group
 ) -> dict[range, Row | None]:
     distance = array_in(existing, "distance")
     complete = existing.attrs["complete"]
@@ -209,7 +209,7 @@ def _samples_per_frame(scan: Scan) -> np.ndarray:
 def _check_room(location: Location, n_samples: float) -> None:
     if location.path is None:
         return
-    needed = int(n_samples * store_writer.COMPRESSED_BYTES_PER_SAMPLE)
+    needed = int(n_samples * sample_writer.COMPRESSED_BYTES_PER_SAMPLE)
     free = shutil.disk_usage(location.path.parent).free
     if needed > free:
         raise DaskRDFError(

@@ -12,7 +12,7 @@ from ..api.density import density as fit_density
 from ..api.extract import extract as extract_samples
 from ..api.rdf import rdf as fit_rdf
 from ..errors import DaskRDFError
-from ..graph.count import no_pairs
+from ..graph.from_frames import no_pairs
 from ..limits import GRID
 from ..planning.checks import MethodOptions
 from ..tables.arrays import check_weights, read_arrays

@@ -15,8 +15,8 @@ from ..uncertainty.jackknife import Jackknife
 from ..uncertainty.teams import Disagreement
 from . import fit
 from .builder import Graph, one_at_a_time
-from .count import no_pairs
 from .fit import BlockedSample, CurveOptions, FittedSample
+from .from_frames import no_pairs
 
 _FEW_CELLS = 0.03  # of the lattice
 _RETAINED = 0.8  # of a shell, from the start of the run to its end

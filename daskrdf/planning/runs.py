@@ -12,15 +12,15 @@ from dask.task_spec import TaskRef
 
 from ..errors import DaskRDFError
 from ..graph.builder import Graph
-from ..graph.count import count_pairs
-from ..graph.reduce import reducer
+from ..graph.from_frames import count_pairs
+from ..graph.from_samples import reducer
 from ..pairs.lattice import Lattice
 from ..particles.distances import Distances
 from ..particles.labels import find_pairs, listing
 from ..physics.counts import Blocks, Counts, Normalisation
 from ..physics.units import convert, length_named, native_length
-from ..stores.format import COLUMNS, TEAM_COLUMNS, check_finished
-from ..stores.reader import open_samples
+from ..stores.sample_format import COLUMNS, TEAM_COLUMNS, check_finished
+from ..stores.sample_reader import open_samples
 from ..trajectories.trajectory import Frames, as_index, compact
 from .frames import by_number, by_time, frame_weights
 from .notices import say_what_is_stored, seconds_to_count, seconds_to_reduce

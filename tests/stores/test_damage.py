@@ -9,7 +9,7 @@ from oracles import gas, xyz_text
 
 import daskrdf
 from daskrdf import DaskRDFError
-from daskrdf.stores.writer import StoreWriter
+from daskrdf.stores.sample_writer import StoreWriter
 
 U = gas(16, 30, types="AB" * 15)
 

@@ -63,7 +63,7 @@ def test_a_killed_extract_is_unfinished_and_resumes_with_the_same_inputs_only(
     path, u = tmp_path / "s.zarr", gas(40)
     script = f"""
 import os, signal, oracles, daskrdf
-from daskrdf.stores.writer import StoreWriter
+from daskrdf.stores.sample_writer import StoreWriter
 write = StoreWriter.write_row
 def dying(self, start, frames):
     written = write(self, start, frames)

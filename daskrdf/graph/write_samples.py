@@ -14,8 +14,8 @@ import numpy as np
 from ..errors import DaskRDFError
 from ..particles.scan import Finder, Scan
 from ..stores.atomic import is_staged
-from ..stores.reader import StoreReader
-from ..stores.writer import StoreWriter
+from ..stores.sample_reader import StoreReader
+from ..stores.sample_writer import StoreWriter
 from ..trajectories.trajectory import Frames
 from .builder import Graph
 

@@ -13,8 +13,8 @@ from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
 from ..particles.scan import FrameSizes
 from ..physics.counts import Blocks, Counts, merge
-from ..stores.format import TEAM_COLUMNS
-from ..stores.reader import StoreReader, untouched_reader
+from ..stores.sample_format import TEAM_COLUMNS
+from ..stores.sample_reader import StoreReader, untouched_reader
 from ..trajectories.trajectory import Frames, compact
 from .builder import Graph
 

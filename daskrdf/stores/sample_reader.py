@@ -22,7 +22,7 @@ from ..errors import DaskRDFError, one_line
 from ..particles.labels import pair_label
 from ..trajectories.trajectory import not_visible
 from .contents import has_arrays
-from .format import ANEW, Location, array_in, check_finished, columns_of
+from .sample_format import ANEW, Location, array_in, check_finished, columns_of
 
 _LAYER = "read-samples"
 _SELECTING_LAYERS = ("getitem-", "shuffle-")

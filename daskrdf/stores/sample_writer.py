@@ -21,8 +21,8 @@ from zarr.storage import StorePath
 from ..particles.labels import pair_label
 from ..particles.scan import FrameSizes, Searched
 from ..trajectories.trajectory import Frames, not_visible
-from .format import FORMAT, TEAM_COLUMNS, VERSION, Location, array_in, columns_of
-from .reader import chunk_key
+from .sample_format import FORMAT, TEAM_COLUMNS, VERSION, Location, array_in, columns_of
+from .sample_reader import chunk_key
 
 # Bit-shuffled LZ4 saves a fifth on distances and nearly all on padding, and is faster than zstd.
 _CODECS = (BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle"), Crc32cCodec())
