@@ -16,10 +16,10 @@ from rivals import Case
 from timing import best_time, in_new_process, show
 
 import daskrdf
-from daskrdf.api.progressive import quietly
 from daskrdf.graph.cluster import local_client
 from daskrdf.stores.sample_format import Location
 from daskrdf.stores.sample_writer import StoreWriter
+from daskrdf.view.progress import quietly
 
 WARM = "import daskrdf, numpy as np, MDAnalysis as mda\n"
 WARM += "daskrdf.rdf(daskrdf.Source(np.random.rand(4, 99, 3), box=1)).compute()\n"
@@ -104,8 +104,9 @@ def refit(folder):
     universe = mda.Universe(files / "water.tpr", files / "water.xtc")
     with daskrdf.live(universe, exclude="molecule") as view:
         view.result()
+        pairs = view._progress.study.pairs
         for method in ("piecewise", "spline", "van-zon-schofield", "berg-harris", "histogram"):
-            fits = [view._progress.snapshot(pair, changes={"method": method}) for pair in range(3)]
+            fits = [view._progress.snapshot([pair], changes={"method": method}) for pair in pairs]
             show(
                 f"slowest refit, {method}",
                 max(best_time(partial(quietly, fit), 2)[0] for fit in fits),

@@ -15,16 +15,15 @@ from ..graph.builder import Graph
 from ..graph.fit import CurveOptions
 from ..graph.values import Sketch, count_values, sample_tasks, sketch
 from ..limits import CURVES, VALUES
+from ..physics.blocks import blocks_for, replicates_for
 from ..physics.pmf import DENSITY_NAMES
 from ..physics.units import Energy
 from ..planning.checks import (
     MethodOptions,
-    blocks_for,
     fit_options,
     method_attrs,
     points,
     positive,
-    replicates_for,
     whole,
 )
 from ..planning.notices import say_if_long

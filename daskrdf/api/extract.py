@@ -13,10 +13,9 @@ import zarr
 from dask.utils import format_bytes
 
 from ..errors import DaskRDFError, one_line
-from ..graph.from_frames import no_pairs
 from ..graph.write_samples import Row, inspect_rows, rows_of, write_rows
 from ..pairs.lattice import Lattice
-from ..particles.scan import Scan, warn_beyond_half_box
+from ..particles.scan import Scan, no_pairs, warn_beyond_half_box
 from ..particles.species import Selection
 from ..planning.frames import spread
 from ..planning.notices import say_if_long, seconds_to_count

@@ -6,12 +6,12 @@ from typing import Any, Unpack
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..errors import DaskRDFError
+from ..graph.builder import Graph
+from ..graph.study import count_tasks
 from ..particles.species import Selection
-from ..planning.batch import Entry, is_batch, open_batch, open_entry
-from ..planning.checks import MethodOptions, fit_options, one_of, whole
-from ..planning.scan import SearchOptions
-from .analysis import NORMALISATIONS, Analysis, analyse
+from ..planning.checks import MethodOptions
+from ..planning.study import plan_study
+from .labels import labelled
 
 
 def rdf(
@@ -98,38 +98,28 @@ def rdf(
         On (pair, r): ``g``, ``g_err``, ``g_lower``, ``g_upper``, ``pmf``, ``pmf_err``,
         ``coordination`` and more; docs/python.md lists every variable.
     """
-    search = SearchOptions(species, pairs, r_max, exclude, frames, time, length_unit)
-    analysis = checked_analysis(
-        method, method_options, r, dr, n_blocks, windows, normalisation, energy_unit
+    study = plan_study(
+        source,
+        species=species,
+        pairs=pairs,
+        r_max=r_max,
+        exclude=exclude,
+        frames=frames,
+        time=time,
+        weights=weights,
+        windows=windows,
+        pool=pool,
+        temperature=temperature,
+        length_unit=length_unit,
+        energy_unit=energy_unit,
+        normalisation=normalisation,
+        r=r,
+        dr=dr,
+        n_blocks=n_blocks,
+        method=method,
+        **method_options,
     )
-    entries: dict[Any, Entry]
-    if is_batch(source):
-        entries = open_batch(source, search, weights, temperature)
-    elif pool:
-        raise DaskRDFError(
-            "pool joins the runs of a batch; give a mapping of sources, or leave it out"
-        )
-    else:
-        entries = {None: open_entry(source, search, weights, temperature)}
-    return analyse(entries, analysis, is_batch(source), pool)
-
-
-def checked_analysis(
-    method: str = "piecewise",
-    method_options: Mapping[str, Any] | None = None,
-    r: ArrayLike | None = None,
-    dr: float | None = None,
-    n_blocks: int | None = None,
-    windows: int | None = None,
-    normalisation: str = "eligible",
-    energy_unit: str | None = None,
-) -> Analysis:
-    return Analysis(
-        fit_options(method, method_options or {}),
-        r,
-        dr,
-        None if n_blocks is None else whole("n_blocks", n_blocks, 2),
-        None if windows is None else whole("windows", windows, 1),
-        one_of("normalisation", normalisation, NORMALISATIONS),
-        energy_unit,
-    )
+    graph = Graph()
+    counted = count_tasks(graph, study, study.windows)
+    n_blocks_of = {name: [w.n_blocks for w in own] for name, own in study.windows.items()}
+    return labelled(graph, study, counted, study.n_replicates(n_blocks_of))

@@ -12,8 +12,8 @@ from ..api.density import density as fit_density
 from ..api.extract import extract as extract_samples
 from ..api.rdf import rdf as fit_rdf
 from ..errors import DaskRDFError
-from ..graph.from_frames import no_pairs
 from ..limits import GRID
+from ..particles.scan import no_pairs
 from ..planning.checks import MethodOptions
 from ..tables.arrays import check_weights, read_arrays
 from ..view.save import check_suitable, check_targets, save
@@ -94,7 +94,7 @@ def _watch(source: Any, options: dict[str, Any], outputs: list[Path], arguments:
     from ..view.live import live
 
     with live(source, **options) as view:
-        check_suitable(view._progress.snapshot_of({}, None), outputs)
+        check_suitable(view._progress.outline, outputs)
         try:
             result = view.result()
         except KeyboardInterrupt:

@@ -1,4 +1,4 @@
-"""The direct route: frames to a tally, counted inside the kernel."""
+"""The direct route: frames to counts, inside the kernel."""
 
 from functools import partial
 from itertools import pairwise
@@ -6,12 +6,14 @@ from typing import Any
 
 from dask.task_spec import TaskRef
 
-from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
-from ..particles.scan import Finder, FrameSizes, Scan, warn_beyond_half_box
-from ..physics.counts import Blocks, Counts, merge
+from ..particles.scan import Finder, Scan, no_pairs, warn_beyond_half_box
+from ..physics.blocks import Blocks
+from ..physics.counts import Counts, merge
+from ..physics.exposure import FrameSizes
 from ..trajectories.trajectory import Frames
 from .builder import Graph
+from .runs import Counter
 
 _LEAST_TASKS = 16  # enough to balance a laptop's cores
 _MOST_TASKS = 20_000  # a scheduler spends about a millisecond on each
@@ -20,54 +22,57 @@ _PAIRS_PER_ATOM = 60  # reading and sorting an atom costs as much as counting th
 _MOST_FRAMES_PER_TASK = 10_000
 
 
-def count_pairs(graph: Graph, scan: Scan, finder: TaskRef, blocks: Blocks) -> TaskRef:
-    """A task that tallies all pairs in one pass over the frames of ``blocks``."""
-    lattice = Lattice.up_to(scan.finder.r_max)
-    parts = []
-    for start, stop in _divide(scan, blocks):
-        some = blocks.narrow(start, stop)
-        frames = scan.frames[some.part.start : some.part.stop]
-        in_memory = scan.trajectory.in_memory(frames)
-        parts.append(graph.add("count-pairs", _count, finder, frames, in_memory, some, lattice))
-    total = graph.reduce("merge-counts", merge, parts)
-    everything = len(blocks.part) == len(scan.frames)
-    return graph.add("check-counts", _check, total, lattice, scan.warn_below_width, everything)
+def from_frames(scan: Scan, graph: Graph, lattice: Lattice) -> Counter:
+    """All pairs are counted in one pass over the frames."""
+    finder = graph.constant("finder", scan.finder)
+
+    def counter(blocks: Blocks) -> list[tuple[TaskRef, int]]:
+        parts = []
+        for span in divide(scan, blocks.part):
+            some = blocks.narrow(span.start - blocks.part.start, span.stop - blocks.part.start)
+            parts.append(graph.add("count-pairs", _count, finder, *scan.part(span), some, lattice))
+        total = graph.reduce("merge-counts", merge, parts)
+        everything = len(blocks.part) == len(scan.frames)
+        total = graph.add("check-counts", _check, total, lattice, scan.warn_below_width, everything)
+        return [(total, place) for place in range(len(scan.finder.pairs))]
+
+    return counter
 
 
-def no_pairs(r_max: float) -> DaskRDFError:
-    return DaskRDFError(
-        f"no pair of atoms is within the cut-off of {r_max:g}; raise r_max (mind its unit), "
-        "or check the species and the exclusions"
-    )
-
-
-def _divide(scan: Scan, blocks: Blocks) -> "pairwise[tuple[int, int]]":
+def divide(scan: Scan, span: range) -> list[range]:
+    """Among tasks, of which the span gets its share."""
     n = len(scan.frames)
     work = scan.expected.sum() + _PAIRS_PER_ATOM * scan.n_atoms
     n_tasks = min(max(int(n * work / _PAIRS_PER_TASK), _LEAST_TASKS), _MOST_TASKS, n)
     n_tasks = max(n_tasks, -(-n // _MOST_FRAMES_PER_TASK))
-    own = -(-n_tasks * len(blocks.part) // n)
-    return pairwise(i * len(blocks.part) // own for i in range(own + 1))
+    own = -(-n_tasks * len(span) // n)
+    return [span[a:b] for a, b in pairwise(i * len(span) // own for i in range(own + 1))]
 
 
-def _count(
+def count_frames(
     finder: Finder, frames: Frames, in_memory: Any, blocks: Blocks, lattice: Lattice
-) -> Counts:
-    tally, records, slots = Counts(), [], blocks.slots().tolist()
+) -> tuple[Counts, FrameSizes]:
+    counts, each = Counts(), []
+    slots, team_slots = blocks.slots().tolist(), blocks.team_slots().tolist()
     shape = (len(finder.pairs), lattice.size)
-    for i, (searched, record) in enumerate(finder.frames(frames, in_memory)):
-        weights = blocks.team_weights(record, i)
-        by_team = tally.by_team(slots[i] % blocks.n_blocks, shape[0], weights)
+    for i, (searched, sizes) in enumerate(finder.frames(frames, in_memory, blocks.to_store)):
+        weights = blocks.team_weights(sizes, slice(i, i + 1))[:, 0]
+        by_team = counts.by_team(team_slots[i], weights, shape[0])
         count = partial(searched.count, lattice, by_team=by_team)
-        tally.add_counts(slots[i], blocks.weight(i), shape, count)
-        records.append(record)
-    tally.add_frames(blocks, FrameSizes.stack(records))
-    return tally.pack()
+        counts.add_cells(slots[i], blocks.weight(i), shape, count)
+        each.append(sizes)
+    sizes = FrameSizes.stack(each)
+    counts.add_frames(blocks, sizes, lattice.r_max)
+    return counts.pack(), sizes
 
 
-def _check(tally: Counts, lattice: Lattice, warn_below_width: float, everything: bool) -> Counts:
-    if everything and not any(counts.any() for counts in tally.counts.values()):
+def _count(*arguments: Any) -> Counts:
+    return count_frames(*arguments)[0]
+
+
+def _check(counts: Counts, lattice: Lattice, warn_below_width: float, everything: bool) -> Counts:
+    if everything and not any(cells.any() for cells in counts.cells.values()):
         raise no_pairs(lattice.r_max)
-    if tally.width < warn_below_width:
-        warn_beyond_half_box(lattice.r_max, tally.width)
-    return tally
+    if counts.width < warn_below_width:
+        warn_beyond_half_box(lattice.r_max, counts.width)
+    return counts

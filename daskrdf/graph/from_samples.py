@@ -1,6 +1,6 @@
-"""The store route: stored distances to a tally, each pair on its own."""
+"""The route through a sample store: its distances to counts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, repeat
@@ -11,26 +11,26 @@ from dask.task_spec import TaskRef
 
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
-from ..particles.scan import FrameSizes
-from ..physics.counts import Blocks, Counts, merge
+from ..physics.blocks import Blocks
+from ..physics.counts import Counts, merge
+from ..physics.exposure import FrameSizes
 from ..stores.sample_format import TEAM_COLUMNS
 from ..stores.sample_reader import StoreReader, untouched_reader
 from ..trajectories.trajectory import Frames, compact
 from .builder import Graph
+from .runs import Counter
 
 _TABLES = ("eligible", "n_a", "n_b", "volume", "width")
 _DEALT = ("molecules_a", "molecules_b")  # if the samples have teams
 _MOST_TASKS = 20_000
 
-Reducer = Callable[[Blocks], list[TaskRef]]
 
-
-def reducer(graph: Graph, samples: xr.Dataset, lattice: Lattice) -> Reducer:
-    """A function from some frames of ``samples`` to a one-pair tally for each of its pairs."""
+def from_samples(samples: xr.Dataset, graph: Graph, lattice: Lattice) -> Counter:
+    """Each pair is counted on its own."""
     reader = untouched_reader(samples)
     tasks = _FromArrays(graph, samples) if reader is None else _FromStore(graph, samples, reader)
     return lambda blocks: [
-        graph.reduce("merge-counts", merge, parts) for parts in tasks(blocks, lattice)
+        (graph.reduce("merge-counts", merge, parts), 0) for parts in tasks(blocks, lattice)
     ]
 
 
@@ -52,39 +52,39 @@ class _FromStore:
             graph.constant("frames", (compact(frames[a:b]), blocks.narrow(a, b)))
             for a, b in pairwise(bounds[i * n_rows // n_tasks] for i in range(n_tasks + 1))
         ]
-        for pair in self._pairs.tolist():
+        for place, pair in enumerate(self._pairs.tolist()):
             yield [
-                graph.add("reduce-samples", _read_rows, self._store, pair, s, lattice)
+                graph.add("reduce-samples", _read_rows, self._store, pair, place, s, lattice)
                 for s in spans
             ]
 
 
 def _read_rows(
-    reader: StoreReader, pair: int, span: tuple[Frames, Blocks], lattice: Lattice
+    reader: StoreReader, pair: int, place: int, span: tuple[Frames, Blocks], lattice: Lattice
 ) -> Counts:
     with reader.unchanged():
-        return _tally_rows(reader, pair, span, lattice)
+        return _count_rows(reader, pair, (span[0], span[1].of_pairs([place])), lattice)
 
 
-def _tally_rows(
+def _count_rows(
     reader: StoreReader, pair: int, span: tuple[Frames, Blocks], lattice: Lattice
 ) -> Counts:
-    tally, stored = Counts(), np.asarray(span[0])
+    counts, stored = Counts(), np.asarray(span[0])
     for a, b in pairwise(_run_bounds(stored // reader.arrays["distance"].chunks[1])):
         cover = slice(int(stored[a:b].min()), int(stored[a:b].max()) + 1)
         rows, blocks = stored[a:b] - cover.start, span[1].narrow(a, b)
         index = np.s_[pair : pair + 1, cover]
         names = [name for name in _TABLES + _DEALT if name in reader.arrays]
         tables = (reader.table(name, *index[-reader.arrays[name].ndim :]) for name in names)
-        record = FrameSizes(*(table[..., rows] for table in tables))
-        tally.add_frames(blocks, record)
-        count, weights = reader.table("count", pair, cover), blocks.team_weights(record)[0]
+        sizes = FrameSizes(*(table[..., rows] for table in tables))
+        counts.add_frames(blocks, sizes, lattice.r_max)
+        count, weights = reader.table("count", pair, cover), blocks.team_weights(sizes)[0]
         tags = reader.samples("teams", pair, cover, count) if weights.any() else repeat((0, None))
         chunks = zip(reader.samples("distance", pair, cover, count), tags, strict=False)
         for (start, values), (_, teams) in chunks:
             some = _Rows(rows, count[rows] - start, weights, blocks, "distances")
-            some.add_to(tally, values, teams, lattice)
-    return tally.pack()
+            some.add_to(counts, values, teams, lattice)
+    return counts.pack()
 
 
 class _FromArrays:
@@ -117,8 +117,9 @@ class _FromArrays:
             for pair in range(first, last):
                 own = self._tables.isel(pair=[pair], frame=part)
                 table = FrameSizes(*(own[name].values for name in self._names))
-                totals = self._graph.add("reduce-tables", _tables, blocks, table)
-                weights = blocks.team_weights(table)[0]
+                one = blocks.of_pairs([pair])
+                totals = self._graph.add("reduce-tables", _tables, one, table, lattice)
+                weights = one.team_weights(table)[0]
                 yield [totals, *self._chunks(i, pair, pair - first, weights, blocks, lattice)]
 
     def _chunks(
@@ -142,10 +143,10 @@ class _FromArrays:
                     )
 
 
-def _tables(blocks: Blocks, table: FrameSizes) -> Counts:
-    tally = Counts()
-    tally.add_frames(blocks, table)
-    return tally
+def _tables(blocks: Blocks, table: FrameSizes, lattice: Lattice) -> Counts:
+    counts = Counts()
+    counts.add_frames(blocks, table, lattice.r_max)
+    return counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,31 +160,32 @@ class _Rows:
     what: str
 
     def add_to(
-        self, tally: Counts, values: np.ndarray, tags: np.ndarray | None, lattice: Lattice
+        self, counts: Counts, values: np.ndarray, tags: np.ndarray | None, lattice: Lattice
     ) -> None:
         values, blocks = np.ascontiguousarray(values, np.float32), self.blocks
         if tags is not None and tags.dtype != np.uint8:  # xarray has made room for NaN
             tags = np.nan_to_num(tags, nan=TEAM_COLUMNS["teams"].fill)
         tags = None if tags is None else np.ascontiguousarray(tags, np.uint8)
         sizes, slots = np.clip(self.left, 0, values.shape[1]).astype(np.int64), blocks.slots()
+        team_slots = blocks.team_slots()
 
-        def count(some: slice, counts: np.ndarray) -> None:
-            by_team = tally.by_team(int(slots[some.start]) % blocks.n_blocks, 1, self.weights[some])
-            if not lattice.count(values, self.rows[some], sizes[some], counts[0], tags, by_team):
+        def count(some: slice, cells: np.ndarray) -> None:
+            by_team = counts.by_team(int(team_slots[some.start]), self.weights[some], 1)
+            if not lattice.count(values, self.rows[some], sizes[some], cells[0], tags, by_team):
                 raise _incomplete(self.what)
 
         runs = _run_bounds(slots if blocks.weights is None else np.arange(slots.size))
         for a, b in pairwise(runs):
             add = partial(count, slice(a, b))
-            tally.add_counts(int(slots[a]), blocks.weight(a), (1, lattice.size), add)
+            counts.add_cells(int(slots[a]), blocks.weight(a), (1, lattice.size), add)
 
 
 def _chunk(
     values: np.ndarray, tags: np.ndarray | None, pair: int, rows: _Rows, lattice: Lattice
 ) -> Counts:
-    tally = Counts()
-    rows.add_to(tally, values[pair], None if tags is None else tags[pair], lattice)
-    return tally.pack()
+    counts = Counts()
+    rows.add_to(counts, values[pair], None if tags is None else tags[pair], lattice)
+    return counts.pack()
 
 
 def _incomplete(what: str) -> DaskRDFError:

@@ -7,6 +7,7 @@ from dask.task_spec import TaskRef
 
 from ..estimators.narrow import is_grid, narrow_bins
 from ..estimators.quadrature import cumulative
+from ..particles.scan import no_pairs
 from ..physics.coordination import shell_errors, shell_retained, shell_values
 from ..physics.pair_counts import PairCounts
 from ..physics.shells import Shell, find_spike, first_shell
@@ -16,7 +17,6 @@ from ..uncertainty.teams import Disagreement
 from . import fit
 from .builder import Graph, one_at_a_time
 from .fit import BlockedSample, CurveOptions, FittedSample
-from .from_frames import no_pairs
 
 _FEW_CELLS = 0.03  # of the lattice
 _RETAINED = 0.8  # of a shell, from the start of the run to its end

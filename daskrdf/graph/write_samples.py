@@ -119,4 +119,4 @@ def _write(
         if writer.stopped():
             return None
         count = writer.write_row(row.start, searched)
-    return Row(int(count.max()), min(record.width for _, record in searched))
+    return Row(int(count.max()), min(sizes.width for _, sizes in searched))

@@ -25,6 +25,11 @@ class Lattice:
         choices = (factor * decade for factor in (1, 2, 4, 10, 20))
         return cls(r_max, next(c for c in choices if c * r_max >= _LEAST_CELLS))
 
+    def whole_cells(self, r_max: float) -> "Lattice":
+        """Those of its cells that lie within ``r_max``, but for rounding."""
+        size = math.floor(r_max * self.cells_per_length * (1 + 1e-9))
+        return Lattice(size / self.cells_per_length, self.cells_per_length)
+
     @property
     def size(self) -> int:
         return round(self.r_max * self.cells_per_length)

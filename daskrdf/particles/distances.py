@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
 from ..pairs.teams import ByTeam
+from ..physics.exposure import FrameSizes
 from ..trajectories.frame import crc
 from ..trajectories.lammps import units_of
 from ..trajectories.lammps_dump import Snapshot, open_snapshots
@@ -21,7 +22,6 @@ from ..trajectories.lines import Lines
 from ..trajectories.opening import check_file
 from ..trajectories.trajectory import Frames, Reader, Trajectory
 from .labels import choose_pairs, listing, pair_label
-from .scan import FrameSizes
 
 Pair = tuple[str, str]
 

@@ -12,10 +12,10 @@ from ..limits import EXTENT, IMAGES
 from ..pairs.cell import compact_cell
 from ..pairs.kernels import all_within
 from ..pairs.search import Neighbours
+from ..physics.exposure import FrameSizes
 from ..trajectories.frame import LARGEST, Frame
 from ..trajectories.geometry import Geometry, Space
 from ..trajectories.trajectory import Frames, Reader
-from .scan import FrameSizes
 from .selector import Particles, Query, Selector
 from .topology import Topology
 

@@ -1,33 +1,16 @@
 """A source together with what to search it for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from ..errors import warn
+from ..errors import DaskRDFError, warn
 from ..pairs.lattice import Lattice
 from ..pairs.teams import ByTeam
+from ..physics.exposure import FrameSizes
 from ..trajectories.trajectory import Frames, Reader, Trajectory
-
-
-class FrameSizes(NamedTuple):
-    """What normalises the pair counts. The fields are for one frame, or have frame as last axis."""
-
-    eligible: np.ndarray
-    n_a: np.ndarray
-    n_b: np.ndarray
-    volume: Any
-    width: Any
-    molecules_a: Any = 0  # in the teams of each species
-    molecules_b: Any = 0
-    time: Any = None
-    checksum: Any = None
-
-    @classmethod
-    def stack(cls, records: Sequence["FrameSizes"]) -> "FrameSizes":
-        return cls(*(np.stack(field, axis=-1) for field in zip(*records, strict=True)))
 
 
 class Searched(Protocol):
@@ -67,8 +50,21 @@ class Scan:
     attrs: dict[str, Any]
     identity: bytes  # changes with anything that changes the pairs, other than the frames
     expected: np.ndarray  # about how many distances each pair has in a frame
+    exposure: np.ndarray  # of each pair in the first frame
     n_atoms: int
     warn_below_width: float = 0.0  # a box narrower than this has not been warned about yet
+
+    def part(self, span: range) -> tuple[Frames, Any]:
+        """Some of the frames by their places, and what a task needs to read them."""
+        frames = self.frames[span.start : span.stop]
+        return frames, self.trajectory.in_memory(frames)
+
+
+def no_pairs(r_max: float) -> DaskRDFError:
+    return DaskRDFError(
+        f"no pair of atoms is within the cut-off of {r_max:g}; raise r_max (mind its unit), "
+        "or check the species and the exclusions"
+    )
 
 
 def warn_beyond_half_box(r_max: float, width: float) -> None:

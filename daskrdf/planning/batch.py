@@ -1,66 +1,108 @@
 """Several runs in one call: opening them, and keeping a broken one from harming the others."""
 
+import math
+import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from itertools import combinations
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..errors import DaskRDFError
 from ..graph.builder import Failure, report_broken
+from ..graph.runs import Run
+from ..pairs.lattice import Lattice
 from ..particles.labels import listing
-from .checks import positive
-from .runs import Run, open_run
+from ..physics.units import convert
+from .runs import is_store, open_run
 from .scan import SearchOptions
 
 OWN = ("species", "pairs", "exclude", "frames", "time", "weights", "temperature")
 
 
-class Entry(NamedTuple):
-    run: Run | Failure
-    temperature: float | None
-
-
-def is_batch(source: Any) -> bool:
-    return isinstance(source, Mapping) and not isinstance(source, xr.Dataset)
-
-
-def open_entry(source: Any, options: SearchOptions, weights: Any, temperature: Any) -> Entry:
-    temperature = None if temperature is None else positive("temperature", temperature)
-    return Entry(open_run(source, options, weights), temperature)
+def as_batch(source: Any) -> Mapping[Any, Any] | None:
+    """The sources by their runs' names, if it is a batch. Stores in a list name themselves."""
+    if isinstance(source, list | tuple) and source and all(map(is_store, source)):
+        names = [os.fspath(store) for store in source]
+        if len(set(names)) < len(names):
+            raise DaskRDFError(f"a store is given twice in {listing(names)}; give each once")
+        return dict(zip(names, source, strict=True))
+    return source if isinstance(source, Mapping) and not isinstance(source, xr.Dataset) else None
 
 
 def open_batch(
-    sources: Mapping[Any, Any], options: SearchOptions, weights: Any, temperature: Any
-) -> dict[Any, Entry]:
+    sources: Mapping[Any, Any], options: SearchOptions, weights: Any, temperature: Any, pool: bool
+) -> dict[Any, Run | Failure]:
     """With no ``r_max`` given, the runs share the least of their defaults."""
 
-    def attempt(name: Any, shared: SearchOptions) -> Entry:
-        own = dict(sources[name]) if is_batch(sources[name]) else {"source": sources[name]}
+    def attempt(name: Any, shared: SearchOptions) -> Run | Failure:
+        described = isinstance(sources[name], Mapping) and as_batch(sources[name]) is not None
+        own = dict(sources[name]) if described else {"source": sources[name]}
         if "source" not in own or set(own) - {"source", *OWN}:
             raise DaskRDFError(
                 f"run {name!r} has the keys {listing(own)}; give 'source' and any of {listing(OWN)}"
             )
-        source, rest = (
-            own.pop("source"),
-            (own.pop("weights", weights), own.pop("temperature", temperature)),
-        )
+        source = own.pop("source")
+        rest = own.pop("weights", weights), own.pop("temperature", temperature)
         try:
-            return open_entry(source, replace(shared, **own), *rest)
+            return open_run(source, replace(shared, **own), *rest)
         except DaskRDFError as error:
-            return Entry(report_broken(str(name), error), None)
+            return report_broken(str(name), error)
 
-    entries = {name: attempt(name, options) for name in sources}
-    runs = [entry.run for entry in entries.values() if isinstance(entry.run, Run)]
-    if not runs:
-        reasons = [
-            entry.run.message for entry in entries.values() if isinstance(entry.run, Failure)
-        ]
-        raise DaskRDFError(f"no run can be analysed: {reasons[0] if reasons else 'there is none'}")
-    if len({(run.length_units, run.attrs["dimensions"]) for run in runs}) > 1:
+    every = {name: attempt(name, options) for name in sources}
+    runs = _sound(every)
+    if len({(run.length_units, run.attrs["dimensions"]) for run in runs.values()}) > 1:
         raise DaskRDFError("the runs differ in their units or dimensions; analyse them apart")
+    lattice = _common_lattice(list(runs.values()))
+    shared = replace(options, default_r_max=lattice.r_max)
+    if options.r_max is not None:
+        shared = replace(options, r_max=convert(lattice.r_max, 1 / options.scale))
+    every |= {n: attempt(n, shared) for n, run in runs.items() if run.lattice.r_max > lattice.r_max}
+    runs = _sound(every)
+    if pool:
+        _check_poolable(runs)
+        every |= {name: replace(run, lattice=lattice) for name, run in runs.items()}
+    return every
+
+
+def _sound(every: Mapping[Any, Run | Failure]) -> dict[Any, Run]:
+    runs = {name: run for name, run in every.items() if isinstance(run, Run)}
+    if not runs:
+        reasons = [run.message for run in every.values() if isinstance(run, Failure)]
+        raise DaskRDFError(f"no run can be analysed: {reasons[0] if reasons else 'there is none'}")
+    return runs
+
+
+def _common_lattice(runs: list[Run]) -> Lattice:
+    """To the least cut-off. Where counts were stored, its edges are among those of each store."""
     r_max = min(run.lattice.r_max for run in runs)
-    for name, (run, _) in entries.items():
-        if isinstance(run, Run) and run.lattice.r_max > r_max:
-            entries[name] = attempt(name, replace(options, default_r_max=r_max))
-    return entries
+    stored = {run.lattice for run in runs if run.cuts is not None}
+    if not stored:
+        return Lattice.up_to(r_max)
+    fineness = min(one.cells_per_length for one in stored)
+    if any(not math.isclose(n := one.cells_per_length / fineness, round(n)) for one in stored):
+        fineness /= 2  # 4 and 10 cells a length share 2
+    lattice = Lattice(r_max, fineness)
+    return lattice if stored == {lattice} else lattice.whole_cells(r_max)
+
+
+def _check_poolable(runs: Mapping[Any, Run]) -> None:
+    """Count stores come from separate jobs, so nothing else has seen that they go together."""
+    stored = {name: run for name, run in runs.items() if run.cuts is not None}
+    for (first, a), (second, b) in combinations(stored.items(), 2):
+        both = f"runs {first!r} and {second!r}"
+        for name in ("exclude", "periodic", "plane") if set(a.pairs) & set(b.pairs) else ():
+            if a.attrs[name] != b.attrs[name]:
+                raise DaskRDFError(
+                    f"{both} were counted with {name} {a.attrs[name]} and {b.attrs[name]}; count "
+                    "them alike, or leave out pool to compare them"
+                )
+        if set(a.pairs) & set(b.pairs) and a.origin == b.origin:
+            twice = np.intersect1d(a.frames, b.frames)
+            if twice.size:
+                raise DaskRDFError(
+                    f"{both} both hold frames {twice[0]} to {twice[-1]} of one trajectory, which "
+                    "would count twice; choose the frames of each, or leave out pool"
+                )

@@ -14,9 +14,6 @@ from ..estimators.goodness import TESTS
 from ..estimators.methods import METHODS
 from ..estimators.sample import FitOptions
 from ..limits import GRID
-from ..uncertainty.jackknife import most_replicates
-
-MOST_BLOCKS = 64
 
 
 class MethodOptions(TypedDict, total=False):
@@ -91,14 +88,3 @@ def method_attrs(options: FitOptions) -> dict[str, Any]:
     values = asdict(options)
     heeded = {name: values[name] for name in ("method", *METHODS[options.method].options)}
     return {name: int(v) if isinstance(v, bool) else v for name, v in heeded.items()}
-
-
-def blocks_for(n: int, n_groups: int | None, most: int = MOST_BLOCKS) -> int:
-    """The blocks in which n frames or points are summed; the jackknife's are unions of them."""
-    if n_groups is None:
-        return n // -(-n // most)
-    return min(n, n_groups * max(min(n, most) // n_groups, 1))
-
-
-def replicates_for(n_blocks: int, n_groups: int | None) -> int:
-    return most_replicates(n_blocks) if n_groups is None else min(n_groups, n_blocks)

@@ -59,21 +59,19 @@ def say_what_was_read(
     LOG.info("\n  ".join(" ".join(line.split()) for line in lines))
 
 
-def say_what_is_stored(samples: xr.Dataset) -> None:
-    if not LOG.isEnabledFor(logging.INFO):
-        return
+def say_what_is_stored(first: xr.Dataset, n_frames: int) -> None:
+    """``first`` has the sizes of the first chosen frame."""
     names = ("species_a", "species_b", "n_a", "n_b", "volume")
-    first = samples[list(names)].isel(frame=0).compute(scheduler="synchronous")
     a, b, n_a, n_b, volume = (first[name].values.tolist() for name in names)
-    counts = (f"{name} {n:,}" for name, n in zip(a + b, n_a + n_b, strict=True))
-    unit = samples.attrs["length_units"]
+    counts = (f"{name} {n:,.0f}" for name, n in zip(a + b, n_a + n_b, strict=True))
+    unit = first.attrs["length_units"]
     lines = [
-        f"read {samples.sizes['frame']:,} stored frames of {samples.attrs['trajectory']}",
-        f"cell: {volume:.6g} {unit}^{samples.attrs['dimensions']}, periodic in "
-        f"{samples.attrs['periodic']}",
+        f"read {n_frames:,} stored frames of {first.attrs['trajectory']}",
+        f"cell: {volume:.6g} {unit}^{first.attrs['dimensions']}, periodic in "
+        f"{first.attrs['periodic']}",
         f"unit: {unit}",
         f"species: {listing(counts, _MOST_LISTED)}",
-        f"excluded: {samples.attrs['exclude']}",
+        f"excluded: {first.attrs['exclude']}",
     ]
     LOG.info("\n  ".join(" ".join(line.split()) for line in lines))
 
@@ -83,9 +81,8 @@ def seconds_to_count(scan: Scan, stored: bool = False) -> float:
     return len(scan.frames) * (reading + scan.expected.sum() * _A_PAIR * (1 + 12 * stored))
 
 
-def seconds_to_reduce(samples: xr.Dataset) -> float:
-    first = samples["count"].isel(frame=0).sum().compute(scheduler="synchronous")
-    return samples.sizes["frame"] * float(first) * _A_STORED_PAIR
+def seconds_to_reduce(n_distances: float) -> float:
+    return n_distances * _A_STORED_PAIR
 
 
 def say_if_long(seconds: float, n_curves: int = 0, n_bytes: float = 0) -> None:

@@ -28,7 +28,7 @@ from ..particles.species import (
     read_index,
 )
 from ..particles.topology import Topology
-from ..physics.pair_counts import SURFACE
+from ..physics.exposure import within
 from ..physics.units import ANGSTROMS, convert, length_named, native_length
 from ..trajectories.frame import Frame
 from ..trajectories.geometry import Geometry
@@ -41,6 +41,7 @@ from .notices import say_what_was_read
 _LONGEST_DEFAULT = 15.0
 _ROUNDING = 1e-6  # of a box in float32
 _PROBES = 5
+_PROVENANCE = ("trajectory", "species", "exclude", "dimensions", "periodic", "plane")
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,13 @@ class SearchOptions:
     def cut_off(self) -> float | None:
         """In the source's unit."""
         return None if self.r_max is None else convert(positive("r_max", self.r_max), self.scale)
+
+    def described(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        """The units and the provenance of a Run, from the attributes of its scan or store."""
+        wanted = length_named(self.length_unit)
+        native = native_length(attrs["length_units"], wanted)
+        provenance = {name: attrs[name] for name in _PROVENANCE}
+        return {"scale": self.scale, "length_units": wanted or native, "attrs": provenance}
 
     def refuse_selection(self, reason: str) -> None:
         if self.species is not None or self.exclude is not None:
@@ -121,14 +129,12 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
     identity += b"|".join(array.astype("<i8").tobytes() for array in arrays)
     if r_max > width or (beyond_half and query.exclude is not None):
         identity += b"with own images"
-    expected = (
-        np.max([p.search.eligible for p in found], axis=0) * SURFACE[d] / d * r_max**d / volume
-    )
+    expected = within(np.max([p.search.eligible for p in found], axis=0) / volume, r_max, d)
     say_what_was_read(
         trajectory, frames, attrs, geometry.box_of(probes[0]), finder.particles, topology
     )
-    n_atoms = finder.particles.n_atoms
-    return Scan(trajectory, frames, finder, attrs, identity, expected, n_atoms, warn_below_width)
+    sizes = (expected, search.eligible / spaces[0].volume, finder.particles.n_atoms)
+    return Scan(trajectory, frames, finder, attrs, identity, *sizes, warn_below_width)
 
 
 def _finder(
@@ -196,12 +202,16 @@ def _plan_distances(source: Distances, options: SearchOptions) -> Scan:
     turned = [pair != known[i] for i, pair in zip(chosen, pairs, strict=True)]
     tables[1:, turned] = tables[:0:-1, turned]
     finder = ListFinder(trajectory.reader, pairs, r_max, chosen, tables)
-    expected = np.array([next(trajectory.read(frames[:1])).lists[i].size for i in chosen])
+    first = next(trajectory.read(frames[:1]))
+    expected = np.array([first.lists[i].size for i in chosen])
     attrs = _attrs(trajectory, options, r_max) | {"dimensions": source._dimensions}
     attrs |= {"periodic": "unknown", "plane": "unknown", "species": "{}", "exclude": "unknown"}
     LOG.info(f"read {len(frames):,} frames of distances from {trajectory.name}")
     identity = repr((source._dimensions, tables[..., frames[0]].tolist())).encode()
-    return Scan(trajectory, frames, finder, attrs, identity, expected, int(expected.sum()) + 1)
+    exposure = tables[0, :, frames[0]] / first.volume
+    return Scan(
+        trajectory, frames, finder, attrs, identity, expected, exposure, int(expected.sum()) + 1
+    )
 
 
 def _choose_frames(trajectory: Trajectory, options: SearchOptions) -> Frames:

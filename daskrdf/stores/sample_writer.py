@@ -19,7 +19,8 @@ from zarr.core.sync import sync
 from zarr.storage import StorePath
 
 from ..particles.labels import pair_label
-from ..particles.scan import FrameSizes, Searched
+from ..particles.scan import Searched
+from ..physics.exposure import FrameSizes
 from ..trajectories.trajectory import Frames, not_visible
 from .sample_format import FORMAT, TEAM_COLUMNS, VERSION, Location, array_in, columns_of
 from .sample_reader import chunk_key
@@ -146,13 +147,13 @@ class StoreWriter:
         """Write frames from position ``start``, all in one row. Returns their counts."""
         views = self.views()
         place = slice(start, start + len(frames))
-        record = FrameSizes.stack([record for _, record in frames])
-        count = np.zeros_like(record.eligible)
+        sizes = FrameSizes.stack([sizes for _, sizes in frames])
+        count = np.zeros_like(sizes.eligible)
         for pair in range(count.shape[0]):
             rows = [_Row(neighbours.distances(pair, 2**17)) for neighbours, _ in frames]
             _write_distances(views, pair, place, rows)
             count[pair] = [row.taken for row in rows]
-        for name, values in record._asdict().items():
+        for name, values in sizes._asdict().items():
             if name in views:
                 views[name][..., place] = values
         views["count"][:, place] = count

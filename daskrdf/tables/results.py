@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from io import BytesIO
 from pathlib import Path
 
 import dask
@@ -16,16 +17,21 @@ def write_zarr(result: xr.Dataset, path: Path) -> None:
         result.to_zarr(path, mode="w-", zarr_format=3)
 
 
-def write_netcdf(result: xr.Dataset, path: Path) -> None:
+def netcdf_bytes(result: xr.Dataset) -> bytes:
     """Made in memory, since HDF5 crashes the process when a write to a file fails."""
     for name, one in result.variables.items():
         if one.dtype.kind in "OT" and any("\0" in str(text) for text in one.values.flat):
             raise DaskRDFError(f"NetCDF cannot hold the NUL character in {name}; rename that label")
     with dask.config.set(scheduler="synchronous"):  # else xarray wants a lock from the cluster
-        path.write_bytes(result.to_netcdf(engine="h5netcdf"))
+        return bytes(result.to_netcdf(engine="h5netcdf"))
 
 
-def write_csv(result: xr.Dataset, path: Path) -> None:
+def csv_bytes(result: xr.Dataset) -> bytes:
+    write_csv(result, content := BytesIO())
+    return content.getvalue()
+
+
+def write_csv(result: xr.Dataset, path: Path | BytesIO) -> None:
     """The curves, a row for each label and point, under one header line that any program reads."""
     axis = "r" if "r" in result.dims else "x"
     names = [n for n, v in result.data_vars.items() if axis in v.dims and "replicate" not in v.dims]

@@ -42,6 +42,21 @@ def each_curve(result: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
     return curves
 
 
+def split_label(label: str, one: xr.Dataset) -> tuple[str, str]:
+    """A curve's pair, or else its whole label; and the rest, which names its run and window."""
+    own = str(one["pair"].values[()]) if "pair" in one.coords else label
+    return own, label.removesuffix(own).rstrip(", ")
+
+
+def warnings_of(result: xr.Dataset) -> list[str]:
+    """Each once, with the reasons why runs are left out."""
+    texts = [result.attrs.get("warnings", ""), *result["warnings"].values.ravel()]
+    if "error" in result:
+        broken = zip(result["run"].values.ravel(), result["error"].values.ravel(), strict=True)
+        texts += [f"run {str(run)!r} is left out: {error}" for run, error in broken if error]
+    return list(dict.fromkeys(line for text in texts for line in str(text).splitlines()))
+
+
 def title_of(result: xr.Dataset, name: str) -> str:
     """The name of a variable or of the axis, with its unit."""
     attrs = result[name].attrs

@@ -4,9 +4,7 @@ import asyncio
 import threading
 from concurrent.futures import Future
 from contextlib import ExitStack
-from dataclasses import fields
 from functools import partial
-from inspect import signature
 from typing import Any, Self
 
 import numpy as np
@@ -19,15 +17,13 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 from tornado.web import RequestHandler
 
-from ..api.progressive import Progress
-from ..api.rdf import checked_analysis
 from ..errors import DaskRDFError
 from ..graph.cluster import local_client
-from ..planning.batch import is_batch, open_entry
 from ..planning.checks import positive, whole
-from ..planning.runs import Run
-from ..planning.scan import SearchOptions
+from ..planning.study import plan_study
+from .downloads import Downloads
 from .live_page import LivePage
+from .progress import Progress
 
 
 def live(
@@ -41,27 +37,17 @@ def live(
     Parameters
     ----------
     source, **options
-        As for `rdf`, but for one run and with no windows.
+        As for `rdf`, but with no windows. The page overlays the pairs and the runs that you tick,
+        and downloads what it shows.
     target_error
         Stop once the largest ``g_err`` of every pair is below this.
     port
         Of the page. Default: a free one.
     """
-    if is_batch(source) or options.pop("windows", None) or options.pop("pool", False):
-        raise DaskRDFError("the live view shows one whole run; leave out the batch and the windows")
+    if options.pop("windows", None):
+        raise DaskRDFError("the live view chooses frames with its slider; leave out the windows")
     target = None if target_error is None else positive("target_error", target_error)
-    search = SearchOptions(
-        **{f.name: options.pop(f.name) for f in fields(SearchOptions) if f.name in options}
-    )
-    weights, temperature = options.pop("weights", None), options.pop("temperature", None)
-    named = {
-        name: options.pop(name)
-        for name in signature(checked_analysis).parameters
-        if name in options
-    }
-    analysis = checked_analysis(method_options=options, **named)
-    run, temperature = open_entry(source, search, weights, temperature)
-    assert isinstance(run, Run)
+    study = plan_study(source, **options)
 
     with ExitStack() as stack:
         try:
@@ -70,13 +56,13 @@ def live(
             client = stack.enter_context(local_client(None, None, dashboard=True))
         sockets = _listen(whole("port", port, 0))
         stack.callback(sockets[0].close)
-        progress = Progress(client, run, analysis, temperature)
-        progress.target_error = target
-        progress.start()
-        stack.callback(progress.ended.wait)
-        stack.callback(progress.stop)
-        dismissed = threading.Event()
-        url = _serve(sockets, partial(LivePage, progress, client.dashboard_link, dismissed), stack)
+        progress = Progress(client, study, target)
+        progress.collector.start()
+        stack.callback(progress.collector.ended.wait)
+        stack.callback(progress.collector.stop)
+        dismissed, downloads = threading.Event(), Downloads()
+        page = partial(LivePage, progress, client.dashboard_link, dismissed, downloads)
+        url = _serve(sockets, page, downloads, stack)
         print(f"live view:      {url}\nDask dashboard: {client.dashboard_link}", flush=True)
         return Live(url, progress, dismissed, stack.pop_all())
 
@@ -92,7 +78,7 @@ class Live:
 
     def stop(self) -> None:
         """End the run, and keep the blocks that are finished."""
-        self._progress.stop()
+        self._progress.collector.stop()
 
     def result(self, *, frames: slice | None = None, **fit: Any) -> xr.Dataset:
         """Wait for the run to end, and fit what it has counted. The trajectory is not read again.
@@ -100,15 +86,14 @@ class Live:
         ``frames`` narrows it, to the nearest whole blocks. ``method`` and its options replace those
         of the run.
         """
-        while not self._progress.ended.wait(
-            0.1
-        ):  # a wait without a limit ignores Ctrl-C on Windows
+        collector = self._progress.collector
+        while not collector.ended.wait(0.1):  # a wait without a limit ignores Ctrl-C on Windows
             pass
-        if self._progress.failure is not None:
-            raise self._progress.failure
+        if collector.failure is not None:
+            raise collector.failure
         start, stop = (None, None) if frames is None else (frames.start, frames.stop)
         span = (start or 0, np.inf if stop is None else stop - 1)
-        return self._progress.snapshot(None, span, fit).compute(scheduler="threads")
+        return self._progress.snapshot(frames=span, changes=fit).compute(scheduler="threads")
 
     def close(self) -> None:
         """End the run and the page, and the cluster if `live` started it."""
@@ -133,7 +118,7 @@ class _NoIcon(RequestHandler):
         self.set_status(204)
 
 
-def _serve(sockets: list[Any], page: Any, stack: ExitStack) -> str:
+def _serve(sockets: list[Any], page: Any, downloads: Downloads, stack: ExitStack) -> str:
     """Run Bokeh's server in a thread of its own until ``stack`` closes."""
     port = sockets[0].getsockname()[1]
     started: Future[Any] = Future()
@@ -144,7 +129,7 @@ def _serve(sockets: list[Any], page: Any, stack: ExitStack) -> str:
             app = BokehTornado(
                 {"/": lambda document: page(document)},
                 extra_websocket_origins=origins,
-                extra_patterns=[("/favicon.ico", _NoIcon, {})],
+                extra_patterns=[("/favicon.ico", _NoIcon, {}), downloads.route],
             )
             http = HTTPServer(app)
             http.add_sockets(sockets)

@@ -1,17 +1,56 @@
-"""The Bokeh plots that the report and the live page share. They show one curve at a time."""
+"""The Bokeh plots that the report and the live page share.
+
+They show one curve with its histogram and its pieces, and any others over it.
+"""
 
 from collections.abc import Sequence
+from html import escape
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from bokeh.models import ColumnDataSource, PlainText, PrintfTickFormatter, Range1d
+from bokeh.layouts import row
+from bokeh.models import (
+    CheckboxGroup,
+    ColumnDataSource,
+    CustomJS,
+    Div,
+    PlainText,
+    PrintfTickFormatter,
+    Range1d,
+)
 from bokeh.plotting import figure
 
 from ..api.fits import pieces
 from .labels import axis_of, band_of, energy_limits, names_of, title_of
 
-_BLUE, _GREY = "#1f62a8", "#8a8f98"
+_GREY = "#8a8f98"
+_COLOURS = ("#1f62a8", "#d9651f", "#2c8c4a", "#b0307a", "#7a5cc0", "#8c6a3c", "#1c9aa8", "#444a54")
+# `Panels.show`, for a page with no server. It is given the list ``shown``.
+_SHOW = """
+const [first, ...rest] = shown;
+const emptied = source => Object.fromEntries(Object.keys(source.data).map(name => [name, []]));
+curves.data = first ? {...first.columns} : emptied(curves);
+splits.data = first && !rest.length ? {...first.splits} : {x: []};
+const colour = i => colours[i % colours.length];
+const data = {...emptied(overlay), colour: rest.map((_, i) => colour(i + 1))};
+const round = (there, back) => [...there, ...[...back].reverse()];
+for (const {columns} of rest) {
+    data.x.push(columns.x);
+    data.x_round.push(round(columns.x, columns.x));
+    for (const name of Object.keys(ranges)) {
+        data[name].push(columns[name]);
+        data[name + "_band"].push(round(columns[name + "_low"], columns[name + "_high"]));
+    }
+}
+overlay.data = data;
+legend.text = rest.length ? shown.map((view, i) => view.key.replace("?", colour(i))).join("") : "";
+for (const name of first ? Object.keys(ranges) : []) {
+    const start = Math.min(...shown.map(view => view.limits[name][0]));
+    const end = Math.max(...shown.map(view => view.limits[name][1]));
+    ranges[name].setv({start, end, reset_start: start, reset_end: end});
+}
+"""
 PAGE_STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2026; max-width: 1180px;
        margin: 1.5em auto; padding: 0 1em; }
@@ -19,8 +58,8 @@ h1 { font-size: 1.5em; margin: 0 0 .2em; } h2 { font-size: 1.15em; margin: 1.4em
 """
 
 
-def view_of(one: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
-    """What the plots show for one curve: its columns, its splits and each plot's limits."""
+def view_of(label: str, one: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
+    """What the plots show for one curve: its columns, splits, limits and key in the legend."""
     columns, limits = {"x": one[axis_of(one)].values, "histogram": one["histogram"].values}, {}
     for name in names:
         values = one[name].values
@@ -39,7 +78,24 @@ def view_of(one: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
     splits = table["start"].to_numpy() if 0 < len(table) <= 60 else np.empty(0)
     exact = columns.pop("x")
     columns = {name: values.astype(np.float32) for name, values in columns.items()} | {"x": exact}
-    return {"columns": columns, "splits": {"x": splits}, "limits": limits}
+    key = f'<b style="color:?">━━</b>&nbsp;<span style="margin-right:1.2em">{escape(label)}</span> '
+    return {"columns": columns, "splits": {"x": splits}, "limits": limits, "key": key}
+
+
+def check_boxes(title: str, labels: list[str], ticked: bool, name: str) -> tuple[Any, Any]:
+    """The boxes, and their row, which is hidden if there is nothing to choose."""
+    boxes = CheckboxGroup(
+        labels=labels,
+        active=list(range(len(labels) * ticked)),
+        inline=True,
+        name=name,
+        sizing_mode="stretch_width",
+        stylesheets=[
+            ".bk-input-group.bk-inline { flex-wrap: wrap; max-height: 5em; overflow: auto; }"
+        ],
+    )
+    heading = Div(text=title, width=90)
+    return boxes, row(heading, boxes, sizing_mode="stretch_width", visible=len(labels) > 1)
 
 
 class Panels:
@@ -49,6 +105,14 @@ class Panels:
         empty = ["x", "histogram", *(name + end for name in names for end in ("", "_low", "_high"))]
         self.curves = ColumnDataSource({name: [] for name in empty}, name="curves")
         self.splits = ColumnDataSource({"x": []})
+        others = [
+            "x",
+            "x_round",
+            "colour",
+            *(name + end for name in names for end in ("", "_band")),
+        ]
+        self.overlay = ColumnDataSource({name: [] for name in others}, name="overlay")
+        self.legend = Div(name="legend", disable_math=True, sizing_mode="stretch_width")
         self.ranges = {name: Range1d(0, 1) for name in names}
         self.plots = []
         shared = Range1d(float(x.min()), float(x.max()))
@@ -73,15 +137,44 @@ class Panels:
             if name == density:
                 plot.scatter("x", "histogram", source=self.curves, size=2.5, color=_GREY, alpha=0.6)
             plot.varea(
-                "x", f"{name}_low", f"{name}_high", source=self.curves, color=_BLUE, alpha=0.25
+                "x",
+                f"{name}_low",
+                f"{name}_high",
+                source=self.curves,
+                color=_COLOURS[0],
+                alpha=0.25,
             )
-            plot.line("x", name, source=self.curves, color=_BLUE, line_width=1.8)
+            plot.line("x", name, source=self.curves, color=_COLOURS[0], line_width=1.8)
+            coloured = {"source": self.overlay, "color": "colour"}
+            plot.patches("x_round", f"{name}_band", **coloured, alpha=0.25, line_width=0)
+            plot.multi_line("x", name, **coloured, line_width=1.8)
             self.plots.append(plot)
 
-    def clear(self) -> None:
-        self.curves.data, self.splits.data = {name: [] for name in self.curves.data}, {"x": []}
+    def show(self, views: Sequence[dict[str, Any]]) -> None:
+        first, rest = views[:1], [view["columns"] for view in views[1:]]
+        colours = [_COLOURS[i % len(_COLOURS)] for i in range(len(views))]
+        self.curves.data = dict(first[0]["columns"]) if first else {n: [] for n in self.curves.data}
+        self.splits.data = dict(first[0]["splits"]) if len(views) == 1 else {"x": []}
+        data = {"x": [c["x"] for c in rest], "colour": colours[1:]}
+        data["x_round"] = [np.append(c["x"], c["x"][::-1]) for c in rest]
+        for name, shown in self.ranges.items():
+            data[name] = [c[name] for c in rest]
+            data[f"{name}_band"] = [
+                np.append(c[f"{name}_low"], c[f"{name}_high"][::-1]) for c in rest
+            ]
+            if first:
+                ends = [end for view in views for end in view["limits"][name]]
+                shown.update(
+                    start=min(ends), end=max(ends), reset_start=min(ends), reset_end=max(ends)
+                )
+        self.overlay.data = data
+        keys = (view["key"].replace("?", c, 1) for view, c in zip(views, colours, strict=True))
+        self.legend.text = "".join(keys) if rest else ""
 
-    def show(self, view: dict[str, Any]) -> None:
-        self.curves.data, self.splits.data = dict(view["columns"]), dict(view["splits"])
-        for name, (start, end) in view["limits"].items():
-            self.ranges[name].update(start=start, end=end, reset_start=start, reset_end=end)
+    def script(self, choose: str, **names: Any) -> CustomJS:
+        """``choose`` is JavaScript that sets the list ``shown``, with the help of ``names``."""
+        own = {
+            name: getattr(self, name)
+            for name in ("curves", "splits", "overlay", "legend", "ranges")
+        }
+        return CustomJS(args=own | names | {"colours": _COLOURS}, code=choose + _SHOW)

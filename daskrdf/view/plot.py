@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from ..api.fits import loaded, pieces
 from ..errors import DaskRDFError
 from ..particles.labels import listing
-from .labels import axis_of, band_of, each_curve, energy_limits, names_of, title_of
+from .labels import axis_of, band_of, each_curve, energy_limits, names_of, split_label, title_of
 
 _MOST_OVERLAID = 10  # the colours that matplotlib has
 _MOST_PAIRS = 4  # that one scale suits
@@ -132,8 +132,8 @@ def _crowded(curves: Curves) -> bool:
 def _panels(curves: Curves) -> dict[str, Curves]:
     panels: dict[str, Curves] = {}
     for label, one in curves:
-        title = str(one["pair"].values[()]) if "pair" in one.coords else label
-        panels.setdefault(title, []).append((label.removesuffix(title).rstrip(", "), one))
+        title, rest = split_label(label, one)
+        panels.setdefault(title, []).append((rest, one))
     return panels
 
 

@@ -1,6 +1,5 @@
 """One HTML file that holds a result and needs no network."""
 
-from collections.abc import Iterable
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
@@ -9,12 +8,12 @@ from platform import python_version
 import xarray as xr
 from bokeh.embed import components
 from bokeh.layouts import column, row
-from bokeh.models import CustomJS, Select
+from bokeh.models import Select
 from bokeh.resources import Resources
 
-from .labels import axis_of, each_curve, names_of
-from .panels import PAGE_STYLE, Panels, view_of
-from .table import summary_rows
+from .labels import axis_of, each_curve, names_of, split_label, warnings_of
+from .panels import PAGE_STYLE, Panels, check_boxes, view_of
+from .table import html_row, summary_rows
 
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask", "zarr", "MDAnalysis")
 _STYLE = """
@@ -27,19 +26,21 @@ th, td { text-align: left; padding: .2em 1.3em .2em .4em; border-bottom: 1px sol
 #warnings { background: #fff6e0; padding: .6em 2em; max-height: 11em; overflow: auto; }
 .note { color: #5b626d; margin: .2em 0 .8em; }
 """
-_SWITCH = """
-const view = views[Number(this.value)];
-curves.data = {...view.columns};
-splits.data = {...view.splits};
-for (const [name, [start, end]] of Object.entries(view.limits))
-    ranges[name].setv({start, end, reset_start: start, reset_end: end});
+# ``places`` has the choice and the run of each curve.
+_CHOOSE = """
+const wanted = places.map(([own, run]) => own == Number(choice.value) && runs.active.includes(run));
+const shown = views.filter((_, i) => wanted[i]);
 document.querySelectorAll("#shells tbody tr").forEach(
-    (line, i) => line.classList.toggle("shown", i == Number(this.value)));
+    (line, i) => line.classList.toggle("shown", wanted[i]));
 """
 _CLICK = """
 document.querySelectorAll("#shells tbody tr").forEach((line, i) => {
-    line.classList.toggle("shown", i == 0);
-    line.onclick = () => { Bokeh.documents[0].get_model_by_name("choice").value = String(i); };
+    const [own, run] = places[i], model = name => Bokeh.documents[0].get_model_by_name(name);
+    line.classList.toggle("shown", own == 0);
+    line.onclick = () => {
+        model("runs").active = [...new Set([...model("runs").active, run])];
+        model("choice").value = String(own);
+    };
 });
 """
 
@@ -47,20 +48,22 @@ document.querySelectorAll("#shells tbody tr").forEach((line, i) => {
 def write_report(result: xr.Dataset, path: Path) -> None:
     curves, is_rdf = each_curve(result), axis_of(result) == "r"
     names = [*names_of(result), "coordination" if is_rdf else "cdf", "residual"]
-    views = [view_of(one, names) for _, one in curves]
+    views = [view_of(label, one, names) for label, one in curves]
+    choices, runs, places = _choices(curves)
     panels = Panels(curves[0][1], names, height=270)
-    panels.show(views[0])
-    options = [(str(i), label) for i, (label, _) in enumerate(curves)]
+    panels.show([view for view, (own, _) in zip(views, places, strict=True) if own == 0])
+    options = [(str(i), label) for i, label in enumerate(choices)]
     choice = Select(title="Pair" if is_rdf else "Sample", value="0", options=options, name="choice")
-    shared = {
-        "views": views,
-        "curves": panels.curves,
-        "splits": panels.splits,
-        "ranges": panels.ranges,
-    }
-    choice.js_on_change("value", CustomJS(args=shared, code=_SWITCH))
+    boxes, run_row = check_boxes(
+        "Runs" if "run" in result["fit"].dims else "Windows", runs, True, "runs"
+    )
+    show = panels.script(_CHOOSE, views=views, places=places, choice=choice, runs=boxes)
+    choice.js_on_change("value", show)
+    boxes.js_on_change("active", show)
     rows = (row(*panels.plots[i : i + 2], sizing_mode="stretch_width") for i in (0, 2))
-    script, plots = components(column(choice, *rows, sizing_mode="stretch_width"))
+    script, plots = components(
+        column(choice, run_row, panels.legend, *rows, sizing_mode="stretch_width")
+    )
 
     title = "Radial distribution functions" if is_rdf else "Probability density"
     header, *lines = summary_rows(result)
@@ -70,31 +73,33 @@ def write_report(result: xr.Dataset, path: Path) -> None:
 <style>{PAGE_STYLE}{_STYLE}</style>
 {Resources(mode="inline", components=["bokeh", "bokeh-widgets"], log_level="warn").render_js()}
 </head><body><h1>{title}</h1>
-<p class="note">The shading is the 95 % band. Dots are the histogram behind the fit, and dotted
-lines the starts of its pieces. Errors in the table are one standard error. Its column "error" is
-that of the whole curve, as a share of it.</p>
+<p class="note">The shading is the 95 % band. Dots are the histogram behind the first fit, and
+dotted lines the starts of a lone fit's pieces. Errors in the table are one standard error. Its
+column "error" is that of the whole curve, as a share of it.</p>
 {_warnings(result)}{plots}
 <h2>{"First coordination shells" if is_rdf else "Fit"}</h2>
-<div id="shells"><table><thead>{_row("th", header)}</thead>
-<tbody>{"".join(_row("td", line) for line in lines)}</tbody></table></div>
+<div id="shells"><table><thead>{html_row("th", header)}</thead>
+<tbody>{"".join(html_row("td", line) for line in lines)}</tbody></table></div>
 <h2>How this was made</h2><table id="made">{_provenance(result)}</table>
-{script}<script>{_CLICK}</script></body></html>
+{script}<script>const places = {places};{_CLICK}</script></body></html>
 """
     path.write_text(page, encoding="utf-8")
 
 
-def _row(tag: str, cells: Iterable[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+def _choices(curves: list[tuple[str, xr.Dataset]]) -> tuple[list[str], list[str], list[list[int]]]:
+    """The pairs or samples, the runs and windows that are overlaid, and each curve's two places."""
+    choices: dict[str, int] = {}
+    runs: dict[str, int] = {}
+    places = []
+    for label, one in curves:
+        own, run = split_label(label, one)
+        places.append([choices.setdefault(own, len(choices)), runs.setdefault(run, len(runs))])
+    return list(choices), list(runs), places
 
 
 def _warnings(result: xr.Dataset) -> str:
-    texts = [result.attrs.get("warnings", ""), *result["warnings"].values.ravel()]
-    if "error" in result:
-        broken = zip(result["run"].values.ravel(), result["error"].values.ravel(), strict=True)
-        texts += [f"run {str(run)!r} is left out: {error}" for run, error in broken if error]
-    lines = dict.fromkeys(line for text in texts for line in str(text).splitlines())
-    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
-    return f'<ul id="warnings">{items}</ul>' if lines else ""
+    items = "".join(f"<li>{escape(line)}</li>" for line in warnings_of(result))
+    return f'<ul id="warnings">{items}</ul>' if items else ""
 
 
 def _provenance(result: xr.Dataset) -> str:

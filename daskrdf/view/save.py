@@ -114,6 +114,10 @@ def _potential(one: xr.Dataset, r: np.ndarray) -> np.ndarray:
     return continued_pmf(curve, r, float(one.attrs["r_max"]), thermal_energy(one))
 
 
+def _write_netcdf(result: xr.Dataset, path: Path) -> None:
+    path.write_bytes(results.netcdf_bytes(result))
+
+
 def _write_dist(result: xr.Dataset, path: Path) -> None:
     engines.write_votca(each_curve(result)[0][1], path)
 
@@ -137,7 +141,7 @@ def _late(module: str, function: str) -> Writer:
 
 _WRITERS: dict[str, Writer] = {
     ".zarr": results.write_zarr,
-    ".nc": results.write_netcdf,
+    ".nc": _write_netcdf,
     ".csv": results.write_csv,
     **dict.fromkeys((".png", ".svg", ".pdf"), _late(".plot", "write_figure")),
     ".html": _late(".report", "write_report"),

@@ -1,6 +1,8 @@
 """The closing table: a row for each curve."""
 
 import math
+from collections.abc import Iterable
+from html import escape
 
 import xarray as xr
 
@@ -56,3 +58,7 @@ def aligned(rows: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     return "\n".join(lines)
+
+
+def html_row(tag: str, cells: Iterable[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"

@@ -1,0 +1,85 @@
+"""The labels of an `rdf` result."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..graph.builder import Graph
+from ..graph.runs import Run
+from ..graph.study import Counted, Study, curve_tasks, error_tasks
+from ..particles.labels import pair_label
+from ..physics.normalisation import NORMALISATIONS
+from ..physics.units import REDUCED_LENGTH
+from ..planning.checks import method_attrs
+from .variables import RDF, lazy_variables, provenance
+
+
+def labelled(graph: Graph, study: Study, counted: Counted, n_replicates: int) -> xr.Dataset:
+    """The lazy result. A curve that was not counted is NaN."""
+    runs = list(study.sound.values())
+    length, energy = runs[0].length_units, next(iter(study.energies.values()))
+    volume = f"{length}^{runs[0].attrs['dimensions']}"
+    units = {"length": length, "volume": volume, "energy": energy.unit}
+    sizes = {"r": study.x.size, "replicate": n_replicates + study.n_teams}
+    tasks = curve_tasks(graph, study, counted, n_replicates)
+    variables = lazy_variables(graph, RDF, tasks, ("run", "window", "pair"), sizes, "r", units)
+
+    rows = dict(list(study.sound.items())[:1]) if study.pool else study.runs
+    coords = {
+        "window": np.arange(tasks.shape[1]),
+        "pair": np.array([pair_label(*pair) for pair in study.pairs], object),
+        "species_a": ("pair", np.array([a for a, _ in study.pairs], object)),
+        "species_b": ("pair", np.array([b for _, b in study.pairs], object)),
+        "r": ("r", study.x, {"long_name": "distance", "units": length}),
+        "kT": ("run", [study.energies.get(n, energy).kt for n in rows], {"units": energy.unit}),
+    }
+    if runs[0].temperature is not None:
+        stated = [run.temperature if isinstance(run, Run) else np.nan for run in rows.values()]
+        coords["temperature"] = (
+            "run",
+            stated,
+            {"units": "ε/k" if length == REDUCED_LENGTH else "K"},
+        )
+    if study.n_windows is not None and not study.pool:
+        for i, name in enumerate(("first_frame", "last_frame")):
+            coords[name] = (("run", "window"), _ends(study)[..., i])
+    attrs = provenance() | _common([run.attrs for run in runs]) | method_attrs(study.options)
+    attrs |= {"r_max": runs[0].r_max, "normalisation": NORMALISATIONS[study.normalisation]}
+    attrs["pmf_convention"] = "−kT ln g, with no 2kT ln r term"
+    result = xr.Dataset(variables, coords, attrs)
+
+    if study.pool or not study.batch:
+        result = _single_run(result)
+    if study.batch:
+        errors, names = error_tasks(graph, study, counted), list(study.runs)
+        text = graph.array("error", errors, "error", (), np.dtypes.StringDType())
+        result["error"] = ("run", text, {"long_name": "why a run is left out; empty if it is not"})
+        result.coords["run"] = np.array(names, object if isinstance(names[0], str) else None)
+    return result if study.n_windows is not None else result.squeeze("window", drop=True)
+
+
+def _ends(study: Study) -> np.ndarray:
+    """The first and the last frame of each (run, window); −1 for a broken run."""
+    ends = np.full((len(study.runs), study.n_windows or 1, 2), -1)
+    for row, (name, run) in zip(ends, study.runs.items(), strict=True):
+        if isinstance(run, Run):
+            row[:] = [[run.frames[b.part[i]] for i in (0, -1)] for b in study.windows[name]]
+    return ends
+
+
+def _single_run(result: xr.Dataset) -> xr.Dataset:
+    """Without the ``run`` dimension; the temperature becomes an attribute."""
+    result = result.isel(run=0)
+    thermal = {name: float(result[name]) for name in ("kT", "temperature") if name in result.coords}
+    return result.drop_vars(list(thermal)).assign_attrs(thermal)
+
+
+def _common(attrs: list[dict[str, Any]]) -> dict[str, Any]:
+    """Each attribute, or a JSON list of them where the runs differ."""
+    values = {name: [own[name] for own in attrs] for name in attrs[0]}
+    return {
+        k: v[0] if len(set(v)) == 1 else json.dumps(v, ensure_ascii=False)
+        for k, v in values.items()
+    }

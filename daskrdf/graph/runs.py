@@ -1,0 +1,64 @@
+"""A run: one source, opened and checked, and the tasks that count its pairs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from dask.task_spec import TaskRef
+
+from ..pairs.lattice import Lattice
+from ..physics.blocks import Blocks
+from ..physics.normalisation import Normalisation, normalise
+from ..physics.units import convert
+from ..trajectories.trajectory import Frames
+from .builder import Graph
+
+Pair = tuple[str, str]
+# Given blocks, a task for each pair that has its `Counts`, and the pair's place in those.
+Counter = Callable[[Blocks], list[tuple[TaskRef, int]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    pairs: list[Pair]
+    frames: Frames
+    route: Callable[[Graph, Lattice], Counter]
+    lattice: Lattice
+    exposure: np.ndarray  # of each pair in the first frame
+    scale: float  # the user's unit of length, in the source's
+    length_units: str  # the user's
+    attrs: dict[str, Any]
+    has_teams: bool
+    seconds: float  # that one core may take to count
+    reverse: frozenset[Pair] = frozenset()  # the pairs that are stored the other way round
+    weights: np.ndarray | None = None
+    temperature: float | None = None
+    cuts: np.ndarray | None = None  # between the blocks of a count store; else any frame will do
+    origin: int | None = None  # tells that store's trajectory from another
+
+    @property
+    def r_max(self) -> float:
+        return convert(self.lattice.r_max, 1 / self.scale)
+
+    def counted(
+        self, graph: Graph, parts: list[Blocks], n_squared: bool
+    ) -> list[dict[Pair, TaskRef]]:
+        """For each of the parts, the task of each pair's `PairCounts`."""
+        counter = self.route(graph, self.lattice)
+        tasks: list[dict[Pair, TaskRef]] = []
+        for blocks in parts:
+            tasks.append(own := {})
+            for (counts, place), pair in zip(counter(blocks), self.pairs, strict=True):
+                how = Normalisation(
+                    self.lattice,
+                    blocks.mean_weight,
+                    pair[0] == pair[1],
+                    pair in self.reverse,
+                    self.attrs["dimensions"],
+                    n_squared,
+                    self.scale,
+                    self.has_teams,
+                )
+                own[pair] = graph.add("summarise", normalise, counts, place, how)
+        return tasks

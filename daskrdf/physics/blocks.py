@@ -1,0 +1,137 @@
+"""How the frames of a run are divided: into blocks, and into those that are counted by teams.
+
+Both divisions are nested. A longer run's blocks are unions of a shorter one's stored blocks, and of
+the frames that they share it counts no more by teams. That lets stored counts grow with their
+trajectory, and still be those of one pass over it.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import cycle
+
+import numpy as np
+
+from ..uncertainty.jackknife import most_replicates
+from .exposure import FrameSizes
+
+MOST_BLOCKS = 64
+SHARES = 0.25 ** np.arange(4)  # of a long run's frames, that a pair may have counted by teams
+_MOST_STORED = 256  # blocks; so a quarter of a run still has about as many as the errors use
+_HEAVIEST = 2**30  # the largest weight of a frame, as an integer
+_SINGLE_EVERY = 4  # the first frame of every so many blocks is also kept by itself
+_BY_TEAM = 1.5e7  # distances of a pair that are counted by teams, within the limits of the shares
+_LEAST_FRAMES = 8
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and keep step with no period
+
+
+def stored_length(n_frames: int) -> int:
+    """The frames in a stored block: 1, 5, 10, 50, … Each divides the next, and round numbers."""
+    length, factors = 1, cycle((5, 2))
+    while n_frames > _MOST_STORED * length:
+        length *= next(factors)
+    return length
+
+
+def cuts_of(n_frames: int, n_groups: int | None = None) -> np.ndarray:
+    """Where blocks may start, and the end. Frames that fill no stored block join the last.
+
+    The groups of a plain jackknife are equal, so any frame may start a block if they need that.
+    """
+    length = stored_length(n_frames)
+    if n_groups is not None and n_frames % (n_groups * length):
+        length = 1
+    return np.append(np.arange(n_frames // length) * length, n_frames)
+
+
+def blocks_for(n: int, n_groups: int | None, most: int = MOST_BLOCKS) -> int:
+    """The blocks in which n parts are summed; the jackknife's groups are unions of them."""
+    if n_groups is None:
+        return n // -(-n // most)
+    return min(n, n_groups * max(min(n, most) // n_groups, 1))
+
+
+def replicates_for(n_blocks: int, n_groups: int | None) -> int:
+    return most_replicates(n_blocks) if n_groups is None else min(n_groups, n_blocks)
+
+
+def team_shares(n_frames: int, distances: np.ndarray) -> np.ndarray:
+    """The share of the frames that is counted by teams, for pairs with so many distances a frame.
+
+    That count is for what changes slowly, so a pair with many distances spares most frames.
+    """
+    least = max(_LEAST_FRAMES / n_frames, SHARES[-1])
+    shares = np.maximum(_BY_TEAM / (n_frames * distances + 1), least)
+    if stored_length(n_frames) == 1:
+        return shares
+    nearest = SHARES[np.abs(np.log(shares[:, None] / SHARES)).argmin(axis=1)]
+    return np.maximum(nearest, SHARES[least <= SHARES][-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Runs of consecutive frames, which are known here by their places among the chosen ones."""
+
+    bounds: np.ndarray  # the first frame of each block, and the end of the last
+    part: range  # the frames that this object speaks of
+    shares: np.ndarray  # of each pair's frames, that are counted by teams
+    weights: np.ndarray | None = None  # of the part, as integers
+    mean_weight: float = 1.0
+    to_store: bool = False  # one piece of a run that starts at 0, with its teams apart by share
+
+    @classmethod
+    def over(
+        cls, cuts: np.ndarray, n_blocks: int, shares: np.ndarray, weights: np.ndarray | None
+    ) -> "Blocks":
+        """Blocks that hold as equal numbers of the parts between ``cuts`` as can be."""
+        bounds = cuts[-(-np.arange(n_blocks + 1) * (cuts.size - 1) // n_blocks)]
+        whole = range(bounds[0], bounds[-1])
+        if weights is None:
+            return cls(bounds, whole, shares)
+        weights = weights[whole.start : whole.stop]
+        integers = np.rint(weights / (weights.max() or 1) * _HEAVIEST).astype(np.int64)
+        return cls(bounds, whole, shares, integers, float(integers.mean()) or 1.0)
+
+    @property
+    def n_blocks(self) -> int:
+        return self.bounds.size - 1
+
+    def narrow(self, start: int, stop: int) -> "Blocks":
+        """Some of the part, counted from its start."""
+        weights = None if self.weights is None else self.weights[start:stop]
+        return replace(self, part=self.part[start:stop], weights=weights)
+
+    def block(self, k: int) -> "Blocks":
+        return self.narrow(*(self.bounds[k : k + 2] - self.part.start))
+
+    def of_pairs(self, places: list[int]) -> "Blocks":
+        return replace(self, shares=self.shares[places])
+
+    def slots(self) -> np.ndarray:
+        """Where each frame is summed: 2 × its block, and 1 more if it is kept by itself."""
+        frames = np.arange(self.part.start, self.part.stop)
+        block = np.searchsorted(self.bounds, frames, "right") - 1
+        several = self.to_store or self.bounds[-1] - self.bounds[0] > self.n_blocks
+        return 2 * block + ((frames == self.bounds[block]) & (block % _SINGLE_EVERY == 0) & several)
+
+    def team_slots(self) -> np.ndarray:
+        """Where a frame's teams are summed: its block or, to store, the least share that has it."""
+        if self.to_store:
+            return (self.turns()[:, None] < SHARES).sum(axis=1) - 1
+        return self.slots() // 2
+
+    def turns(self, at: slice = np.s_[:]) -> np.ndarray:
+        """From 0 to 1 for each frame. It is counted by teams for the pairs of a greater share."""
+        part = self.part[at]
+        return (
+            (np.arange(part.start, part.stop) - self.bounds[0] * (not self.to_store)) * _GOLDEN % 1
+        )
+
+    def weight(self, i: int) -> int | None:
+        return None if self.weights is None else int(self.weights[i])
+
+    def team_weights(self, sizes: FrameSizes, at: slice = np.s_[:]) -> np.ndarray:
+        """By (pair, frame): the weight with which it is counted by teams, or else 0."""
+        dealt = np.reshape(
+            (sizes.molecules_a > 0) & (sizes.molecules_b > 0), (self.shares.size, -1)
+        )
+        chosen = (self.turns(at) < self.shares[:, None]) & dealt
+        return chosen * (1 if self.weights is None else self.weights[at])

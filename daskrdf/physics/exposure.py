@@ -1,0 +1,50 @@
+"""What normalises the counts: the pairs and the volume that each frame offers."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .pair_counts import SURFACE
+
+# What is summed over the frames of a block. A count store has an array of each.
+TOTALS = {
+    "exposure": "eligible pairs / volume",
+    "exposure_n2": "N_A N_B / volume",
+    "exposure_alone": "N_A N_B / volume, in frames whose only pairs are own images",
+    "eligible": "pairs at any distance",
+    "n_a": "particles of the first species",
+    "n_b": "particles of the second species",
+    "volume": "volume of the box",
+}
+
+
+class FrameSizes(NamedTuple):
+    """The fields are for one frame, or have frame as their last axis."""
+
+    eligible: np.ndarray
+    n_a: np.ndarray
+    n_b: np.ndarray
+    volume: Any
+    width: Any
+    molecules_a: Any = 0  # in the teams of each species
+    molecules_b: Any = 0
+    time: Any = None
+    checksum: Any = None
+
+    @classmethod
+    def stack(cls, frames: Sequence["FrameSizes"]) -> "FrameSizes":
+        return cls(*(np.stack(field, axis=-1) for field in zip(*frames, strict=True)))
+
+    def terms(self, r_max: float) -> np.ndarray:
+        """The `TOTALS` of each frame, by (total, pair, frame)."""
+        every = self.n_a * self.n_b / self.volume
+        # A cell of one atom or one excluded molecule has only its images for neighbours.
+        alone = every * ((self.eligible == 0) & (self.width < r_max))
+        terms = (self.eligible / self.volume, every, alone, self.eligible, self.n_a, self.n_b)
+        return np.array(np.broadcast_arrays(*terms, self.volume), float)
+
+
+def within(exposure: np.ndarray, r_max: float, dimensions: int) -> np.ndarray:
+    """The distances below the cut-off that an ideal gas would have."""
+    return exposure * (SURFACE[dimensions] / dimensions * r_max**dimensions)

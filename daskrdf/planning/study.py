@@ -1,0 +1,166 @@
+"""The options of `rdf`, to a checked Study."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..errors import DaskRDFError, warn
+from ..estimators.histogram import bins_around
+from ..graph.runs import Run
+from ..graph.study import Study
+from ..limits import CURVES, GRID, VALUES
+from ..particles.labels import listing
+from ..physics.blocks import MOST_BLOCKS, Blocks, blocks_for, cuts_of, team_shares
+from ..physics.exposure import within
+from ..physics.normalisation import NORMALISATIONS
+from ..physics.units import REDUCED_LENGTH, Energy
+from .batch import as_batch, open_batch
+from .checks import fit_options, one_of, points, positive, whole
+from .notices import say_if_long
+from .runs import open_run
+from .scan import SearchOptions
+
+_BYTES_A_CELL = 16  # of a block: its count, and a copy or the table of its teams
+_LEAST_STEPS = 500  # of the default grid
+
+
+def plan_study(
+    source: Any,
+    *,
+    weights: Any = None,
+    windows: int | None = None,
+    pool: bool = False,
+    temperature: float | None = None,
+    energy_unit: str | None = None,
+    normalisation: str = "eligible",
+    r: Any = None,
+    dr: float | None = None,
+    n_blocks: int | None = None,
+    method: str = "piecewise",
+    **others: Any,
+) -> Study:
+    """``others`` are the `SearchOptions` and those of the method."""
+    names = [field.name for field in fields(SearchOptions) if field.name != "default_r_max"]
+    search = SearchOptions(**{name: others.pop(name) for name in names if name in others})
+    options = fit_options(method, others)
+    n_groups = None if n_blocks is None else whole("n_blocks", n_blocks, 2)
+    n_windows = None if windows is None else whole("windows", windows, 1)
+    one_of("normalisation", normalisation, NORMALISATIONS)
+    batch = as_batch(source)
+    if pool and batch is None:
+        raise DaskRDFError(
+            "pool joins the runs of a batch; give a mapping of sources, or leave it out"
+        )
+    every = (
+        {None: open_run(source, search, weights, temperature)}
+        if batch is None
+        else open_batch(batch, search, weights, temperature, pool)
+    )
+
+    runs = {name: run for name, run in every.items() if isinstance(run, Run)}
+    r_max = next(iter(runs.values())).r_max
+    n_curves = sum(len(run.pairs) for run in runs.values()) * (n_windows or 1)
+    CURVES.check(n_curves, "the result would have")
+    x = _grid(r, dr, r_max)
+    VALUES.check(n_curves * x.size, "the result would have")
+    most = max(MOST_BLOCKS // len(runs), 1) if pool else MOST_BLOCKS
+    blocks = {name: _windows(run, n_windows or 1, n_groups, most) for name, run in runs.items()}
+    n_cells = sum(
+        len(run.pairs) * run.lattice.size * sum(own.n_blocks for own in blocks[name])
+        for name, run in runs.items()
+    )
+    say_if_long(sum(run.seconds for run in runs.values()), n_curves, _BYTES_A_CELL * n_cells)
+    return Study(
+        every,
+        blocks,
+        _energies(runs, energy_unit, pool),
+        list(dict.fromkeys(pair for run in runs.values() for pair in run.pairs)),
+        replace(options, bins=bins_around(x, 0, r_max)),
+        x,
+        # The user's own points keep their values, unless no default grid would do either.
+        np.inf if r is None else r_max / _LEAST_STEPS,
+        n_groups,
+        n_windows,
+        normalisation,
+        batch is not None,
+        bool(pool),
+    )
+
+
+def with_fit(study: Study, changes: Mapping[str, Any]) -> Study:
+    """With another ``method``, or other options of its own."""
+    given, old = dict(changes), study.options
+    method = given.pop("method", old.method)
+    fit_options(method, given)
+    options = old if method == old.method else fit_options(method, {})
+    return replace(study, options=replace(options, **given, bins=old.bins))
+
+
+def _grid(r: Any, dr: float | None, r_max: float) -> np.ndarray:
+    if r is not None:
+        if dr is not None:
+            raise DaskRDFError("r and dr exclude each other; give one")
+        return points("r", r, 0, r_max)
+    if dr is None:
+        decade = 10.0 ** math.floor(math.log10(_LEAST_STEPS / r_max))
+        per_length = next(
+            f * decade for f in (1, 2, 5, 10, 20) if f * decade * r_max >= _LEAST_STEPS
+        )
+    else:
+        per_length = 1 / positive("dr", dr)
+        GRID.check(r_max * per_length + 1, f"dr = {dr:g} makes")
+        if r_max * per_length < 1:
+            raise DaskRDFError(f"dr = {dr:g} does not suit r_max = {r_max:g}; check its unit")
+    return np.minimum(np.arange(int(r_max * per_length * (1 + 1e-9)) + 1) / per_length, r_max)
+
+
+def _windows(run: Run, k: int, n_groups: int | None, most_blocks: int) -> list[Blocks]:
+    n = len(run.frames)
+    if k > n:
+        raise DaskRDFError(f"{n} frames cannot fill {k} windows; ask for fewer")
+    distances = within(run.exposure, run.lattice.r_max, run.attrs["dimensions"])
+    windows = []
+    for start, stop in pairwise(_snapped(run, np.arange(k + 1) * n // k).tolist()):
+        if run.cuts is None:
+            cuts = start + cuts_of(stop - start, n_groups)
+        else:
+            cuts = run.cuts[(run.cuts >= start) & (run.cuts <= stop)]
+            if cuts.size - 1 < min(n_groups or 0, stop - start):
+                warn(f"n_blocks is lowered to {cuts.size - 1}, the stored blocks of those frames")
+        n_blocks = blocks_for(cuts.size - 1, n_groups, most_blocks)
+        windows.append(
+            Blocks.over(cuts, n_blocks, team_shares(stop - start, distances), run.weights)
+        )
+    return windows
+
+
+def _snapped(run: Run, bounds: np.ndarray) -> np.ndarray:
+    """The bounds of windows, on the nearest that a count store has."""
+    if run.cuts is None:
+        return bounds
+    snapped = run.cuts[np.searchsorted((run.cuts[1:] + run.cuts[:-1]) / 2, bounds)]
+    if not np.diff(snapped).all():
+        raise DaskRDFError(
+            f"{run.cuts.size - 1} stored blocks cannot fill {bounds.size - 1} windows; "
+            "ask for fewer"
+        )
+    if (snapped != bounds).any():
+        starts = listing((run.frames[start] for start in snapped[:-1]), 10)
+        warn(f"the windows are snapped to stored blocks, and start at frames {starts}")
+    return snapped
+
+
+def _energies(runs: Mapping[Any, Run], unit: str | None, pool: bool) -> dict[Any, Energy]:
+    temperatures = {run.temperature for run in runs.values()}
+    if pool and len(temperatures) > 1:
+        raise DaskRDFError("runs at different temperatures cannot be pooled; leave out pool")
+    if None in temperatures and len(temperatures) > 1:
+        raise DaskRDFError("some runs have a temperature and some have none; give it for all")
+    return {
+        name: Energy.of(run.temperature, unit, run.length_units == REDUCED_LENGTH)
+        for name, run in runs.items()
+    }
