@@ -15,12 +15,12 @@ from ..errors import DaskRDFError
 from ..estimators.histogram import bins_around
 from ..estimators.sample import FitOptions
 from ..graph.builder import Failure, Graph
-from ..graph.fit import CurveOptions
-from ..graph.pair_results import pair_tasks
+from ..graph.fit import pair_tasks
 from ..limits import CURVES, GRID, VALUES
 from ..pairs.teams import N_TEAMS
 from ..particles.labels import pair_label
 from ..physics.counts import Blocks
+from ..physics.curve_variables import CurveOptions
 from ..physics.pair_counts import SURFACE, PairCounts
 from ..physics.pmf import RDF_NAMES
 from ..physics.units import REDUCED_LENGTH, Energy

@@ -12,11 +12,13 @@ from ..errors import DaskRDFError, warn
 from ..estimators.graded import graded_edges
 from ..estimators.histogram import bins_around
 from ..graph.builder import Graph
-from ..graph.fit import CurveOptions
-from ..graph.values import Sketch, count_values, sample_tasks, sketch
+from ..graph.fit import sample_tasks
+from ..graph.values import count_values, sketch
 from ..limits import CURVES, VALUES
+from ..physics.curve_variables import CurveOptions
 from ..physics.pmf import DENSITY_NAMES
 from ..physics.units import Energy
+from ..physics.value_counts import Sketch
 from ..planning.checks import (
     MethodOptions,
     blocks_for,
@@ -104,9 +106,9 @@ def density(
     counted = count_values(graph, rows, weight_rows, lattices, heaviest, blocks, shuffle)
     options = replace(options, bins=bins_around(grid))
     n_replicates = replicates_for(blocks, n_groups)
-    request = CurveOptions(options, grid, energy.kt, DENSITY_NAMES, n_groups, n_replicates)
+    curve_options = CurveOptions(options, grid, energy.kt, DENSITY_NAMES, n_groups, n_replicates)
     tasks = np.array(
-        [sample_tasks(graph, *own, request) for own in zip(counted, names, strict=True)]
+        [sample_tasks(graph, *own, curve_options) for own in zip(counted, names, strict=True)]
     )
 
     unit = labelled.attrs.get("units")

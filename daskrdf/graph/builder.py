@@ -5,8 +5,8 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial, wraps
-from typing import Any, ParamSpec, TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import dask
 import dask.array as da
@@ -19,7 +19,6 @@ from ..errors import DaskRDFError, warn
 
 _FAN_IN = 8
 _TURN = threading.Lock()
-P = ParamSpec("P")
 R = TypeVar("R")
 
 
@@ -104,18 +103,17 @@ class Graph:
         return f"{name}-{self._token}", self._used[name] - 1
 
 
-def one_at_a_time(task: Callable[P, R]) -> Callable[P, R]:
+def one_at_a_time(task: Callable[..., R]) -> Callable[..., R]:
     """For tasks of many short NumPy calls, which are slower on two threads than on one.
 
     They pass the GIL back and forth at every call. Separate processes still run them side by side.
     """
+    return partial(_in_turn, task)
 
-    @wraps(task)
-    def in_turn(*arguments: P.args, **keywords: P.kwargs) -> R:
-        with _TURN:
-            return task(*arguments, **keywords)
 
-    return in_turn
+def _in_turn(task: Callable[..., R], *arguments: Any) -> R:
+    with _TURN:
+        return task(*arguments)
 
 
 def report_broken(run: str, error: DaskRDFError) -> Failure:

@@ -28,7 +28,7 @@ def shell_errors(
     pair: PairCounts,
     sample: Sample,
     shell: Shell,
-    plan: Jackknife,
+    jackknife: Jackknife,
     ensemble: Ensemble,
     r: np.ndarray,
 ) -> dict[str, Any]:
@@ -37,8 +37,8 @@ def shell_errors(
     A run that happened to see few close pairs has a low count, and a low scatter too.
     """
     edges, number = pair.edges, pair.coordination()
-    numbers = [pair.coordination(plan.group != k) for k in range(plan.n_groups)]
-    numbers += [pair.coordination(factor=f) for f in plan.cell_factors(edges.size - 1)]
+    numbers = [pair.coordination(jackknife.group != k) for k in range(jackknife.n_groups)]
+    numbers += [pair.coordination(factor=f) for f in jackknife.cell_factors(edges.size - 1)]
     replicates = zip(ensemble.members, numbers, strict=True)
     shared = _SHARED if pair.frames.sum() > 1 else 1.0
     measured = [_measure(shell, curve, edges, n) for curve, n in replicates]
@@ -51,11 +51,11 @@ def shell_errors(
         gap = gap[ensemble.curve(gap) == 0]
         if gap.size > 1:
             ideal = sample.rebin(gap[[0, -1]])[1][0]
-            squares[2:4] += np.ptp(gap) ** 2 / 12, (max(plan.lasting, 1) / ideal) ** 2
+            squares[2:4] += np.ptp(gap) ** 2 / 12, (max(jackknife.lasting, 1) / ideal) ** 2
     running = ensemble.variance([np.interp(r, edges, n[0]) for n in numbers], shared)
-    if plan.lasting:
+    if jackknife.lasting:
         per_count = number[:, -1] / sample.total.sum()
-        missed = np.minimum(np.append(0, np.cumsum(sample.rebin(edges)[1])), plan.lasting)
+        missed = np.minimum(np.append(0, np.cumsum(sample.rebin(edges)[1])), jackknife.lasting)
         running += (per_count[0] * np.interp(r, edges, missed)) ** 2
         squares[-2:] += (per_count * np.interp(found[2], edges, missed)) ** 2
     errors = dict(zip(_NAMES, np.sqrt(squares), strict=True)) | {"coordination": np.sqrt(running)}

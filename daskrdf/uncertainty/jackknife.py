@@ -50,7 +50,7 @@ def most_replicates(n_blocks: int) -> int:
     )
 
 
-def plan(
+def plan_jackknife(
     sample: Sample,
     frames: np.ndarray,
     memory: Memory,

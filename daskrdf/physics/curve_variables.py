@@ -1,0 +1,137 @@
+"""The variables and the warnings that every result has, of distances or of plain values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..errors import warn
+from ..estimators.histogram import count
+from ..estimators.methods import to_text
+from ..estimators.narrow import Overlaid
+from ..estimators.sample import Curve, Fit, FitOptions, Sample
+from ..uncertainty.ensemble import Ensemble
+from ..uncertainty.jackknife import Jackknife
+from ..uncertainty.replicates import BlockedSample, FittedSample
+from .pmf import curve_errors, curves
+
+
+@dataclass(frozen=True, eq=False)
+class CurveOptions:
+    """What is wanted of every sample."""
+
+    fit_options: FitOptions
+    x: np.ndarray
+    kt: float
+    names: tuple[str, str]  # of the density and of its free energy
+    n_groups: int | None  # of the jackknife, if the user chose
+    n_replicates: int  # in time
+    n_teams: int = 0  # the further replicates
+    step: float = np.inf  # a peak is too narrow for the grid only if it is narrower than this
+
+
+def fit_variables(
+    blocked: BlockedSample,
+    fitted: FittedSample,
+    curve_options: CurveOptions,
+    narrow: np.ndarray | None = None,
+) -> dict[str, Any]:
+    """The variables that every result has and that need no replicate.
+
+    In the bins that are ``narrow``, curves give way to the counts.
+    """
+    curve, sample = fitted.fit.curve, blocked.sample
+    assert curve_options.fit_options.bins is not None
+    pieces = curve.pieces()
+    shown = (
+        curve
+        if narrow is None
+        else Overlaid.of(curve, sample, curve_options.fit_options.bins, narrow)
+    )
+    return curves(shown, curve_options.x, curve_options.kt, curve_options.names) | {
+        "histogram": count(sample, curve_options.fit_options.bins)(curve_options.x),
+        "q": fitted.fit.q,
+        "n_pieces": len(pieces),
+        "n_modes": sum(n_modes for _, _, n_modes in pieces),
+        "fit": to_text(curve),
+    }
+
+
+def error_variables(
+    blocked: BlockedSample,
+    jackknife: Jackknife,
+    ensemble: Ensemble,
+    curve_options: CurveOptions,
+    narrow: np.ndarray | None = None,
+) -> dict[str, Any]:
+    """The variables that every result has from its replicates."""
+    rest = {field.name: getattr(ensemble, field.name) for field in fields(ensemble)[1:]}
+    rest = {"rival": rest.pop("finer")} | rest  # its name in saved results
+    if narrow is not None:
+        assert curve_options.fit_options.bins is not None
+        overlay = partial(Overlaid.of, edges=curve_options.fit_options.bins, bins=narrow)
+        ensemble = _overlaid(ensemble, blocked.sample, jackknife, overlay)
+    values, weights = ensemble.laid_out(
+        curve_options.x, curve_options.n_replicates, curve_options.n_teams
+    )
+    return curve_errors(ensemble, curve_options.x, curve_options.kt, curve_options.names) | {
+        f"{curve_options.names[0]}_replicates": values,
+        "replicate_weight": weights,
+        "error_kind": jackknife.kind,
+        "n_blocks": jackknife.group[-1] + 1,
+        "inefficiency": jackknife.memory.inefficiency,
+        "n_effective": blocked.frames.sum() / jackknife.memory.inefficiency,
+        "fit_replicates": to_text(rest),
+    }
+
+
+def _overlaid(
+    ensemble: Ensemble, sample: Sample, jackknife: Jackknife, overlay: Callable[..., Curve]
+) -> Ensemble:
+    teams = zip(ensemble.teams, jackknife.cell_factors(sample.total.size), strict=True)
+    return replace(
+        ensemble,
+        curve=overlay(ensemble.curve, sample),
+        finer=None if ensemble.finer is None else overlay(ensemble.finer, sample),
+        replicates=[
+            overlay(one, sample.take(jackknife.group != k))
+            for k, one in enumerate(ensemble.replicates)
+        ],
+        teams=[overlay(one, sample.scaled(factor)) for one, factor in teams],
+    )
+
+
+def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:
+    if options.method == "berg-harris" and fit.q <= options.q_cut:
+        return [
+            f"the single series for {label} did not reach Q = {options.q_cut:g} with as many modes "
+            "as can be resolved; narrow the range, or use method='piecewise'"
+        ]
+    return []
+
+
+def jackknife_warnings(
+    label: str, jackknife: Jackknife, n: float, unit: str, remedy: str
+) -> list[str]:
+    found = []
+    if jackknife.memory.drifts:
+        found.append(f"{label} drifts along the run, so its errors mean little; {remedy}")
+    if jackknife.memory.short:
+        independent = n / jackknife.memory.inefficiency
+        worth = f"its {n:.0f} {unit} are worth about {independent:.1f} independent ones"
+        found.append(
+            f"the run is too short to show the errors of {label} by itself: {worth}, so they rest "
+            "on the differences between particles"
+            if jackknife.factors.size
+            else f"the run is too short for the errors of {label} to be reliable: {worth}, and "
+            f"{jackknife.n_groups} blocks were used"
+        )
+    return found
+
+
+def announce(messages: list[str]) -> list[str]:
+    for message in messages:
+        warn(message)
+    return messages

@@ -1,0 +1,139 @@
+"""Plain values to counts by block, in two passes: one to lay the lattice, and one to count."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..estimators.sample import Sample
+from ..pairs.values import find_cells
+from ..uncertainty.replicates import BlockedSample
+
+_SLICE = 2**18  # values handled at a time, which bounds a task's scratch memory
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+
+Counted = dict[int, np.ndarray]  # block: rows of points, Σw and Σw², by cell
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """What the first pass learns."""
+
+    some: np.ndarray
+    least: float
+    greatest: float
+    heaviest: float
+    n_points: int
+    n_missing: int
+    first_missing: int | None
+    problem: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Binning:
+    edges: np.ndarray
+    heaviest: float
+    shuffle: bool
+    n: int
+    n_blocks: int
+
+
+def _slices(values: np.ndarray, weights: np.ndarray | None, row: int, start: int) -> Any:
+    """Yield the index of a slice's first point, its values, and its weights or None."""
+    for at in range(0, values.shape[1], _SLICE):
+        part = np.s_[row, at : at + _SLICE]
+        own = None if weights is None else np.asarray(weights[part], float)
+        yield start + at, np.array(values[part], float), own
+
+
+def sketch_chunk(
+    values: np.ndarray, weights: np.ndarray | None, row: int, start: int, stride: int
+) -> Sketch:
+    parts = [Sketch(np.empty(0), np.inf, -np.inf, 0.0, 0, 0, None, None)]
+    for first, x, w in _slices(values, weights, row, start):
+        missing = np.isnan(x) if w is None else np.isnan(x) | np.isnan(w)
+        wrong = np.isinf(x) if w is None else np.isinf(x) | np.isinf(w) | (w < 0)
+        problem = None
+        if wrong.any():
+            at = int(np.argmax(wrong))
+            problem = f"point {first + at} has the value {x[at]}" + (
+                "" if w is None else f" and the weight {w[at]}"
+            )
+        used = ~missing if w is None else ~missing & (w > 0)
+        chosen = np.s_[-first % stride :: stride]
+        parts.append(
+            Sketch(
+                x[chosen][used[chosen]],
+                float((kept := x if used.all() else x[used]).min(initial=np.inf)),
+                float(kept.max(initial=-np.inf)),
+                0.0 if w is None else float(w.max(where=used, initial=0)),
+                kept.size,
+                int(np.count_nonzero(missing)),
+                first + int(np.argmax(missing)) if missing.any() else None,
+                problem,
+            )
+        )
+    return merge_sketches(parts)
+
+
+def merge_sketches(parts: list[Sketch]) -> Sketch:
+    return Sketch(
+        np.concatenate([part.some for part in parts]),
+        min(part.least for part in parts),
+        max(part.greatest for part in parts),
+        max(part.heaviest for part in parts),
+        sum(part.n_points for part in parts),
+        sum(part.n_missing for part in parts),
+        next((part.first_missing for part in parts if part.first_missing is not None), None),
+        next((part.problem for part in parts if part.problem), None),
+    )
+
+
+def count_chunk(
+    values: np.ndarray, weights: np.ndarray | None, row: int, start: int, binning: Binning
+) -> Counted:
+    """Two more cells take the points below and above the lattice, and a third the unused ones."""
+    edges = np.concatenate(
+        [[-np.inf], binning.edges[:-1], [np.nextafter(binning.edges[-1], np.inf), np.inf]]
+    )
+    size = edges.size
+    counted: Counted = {}
+    for first, x, w in _slices(values, weights, row, start):
+        cells = find_cells(x, edges)
+        cells[np.isnan(x) if w is None else np.isnan(x) | ~(w > 0)] = size - 1
+        block = _blocks(first, x.size, binning)
+        low, n_rows = int(block.min()), int(np.ptp(block)) + 1
+        cells += (block - low) * size
+        moments = [None] if w is None else [None, w / binning.heaviest, (w / binning.heaviest) ** 2]
+        sums = np.array([np.bincount(cells, moment, n_rows * size) for moment in moments], float)
+        own = sums.reshape(len(moments), n_rows, size)[:, :, :-1]
+        counted = merge_counted([counted, {low + k: own[:, k] for k in range(n_rows)}])
+    return counted
+
+
+def _blocks(first: int, n: int, binning: Binning) -> np.ndarray:
+    if not binning.shuffle:
+        starts: np.ndarray = -(-np.arange(binning.n_blocks + 1) * binning.n // binning.n_blocks)
+        return np.repeat(np.arange(binning.n_blocks), np.diff(starts.clip(first, first + n)))
+    mixed = np.arange(first + 1, first + n + 1, dtype=np.uint64)
+    for _ in range(3):
+        mixed = mixed * _SCRAMBLE
+        mixed ^= mixed >> np.uint64(31)
+    return (mixed % np.uint64(binning.n_blocks)).astype(np.intp)
+
+
+def merge_counted(parts: list[Counted]) -> Counted:
+    merged: Counted = {}
+    for part in parts:
+        for block, sums in part.items():
+            merged[block] = merged[block] + sums if block in merged else sums
+    return merged
+
+
+def blocked_values(counted: Counted, binning: Binning) -> BlockedSample:
+    sums = np.array([counted[b] for b in sorted(counted) if counted[b][0].any()])
+    points, n = sums[:, 0].sum(axis=1), round(sums[:, 0, 1:-1].sum())
+    if sums.shape[1] == 1:
+        return BlockedSample.of(Sample(binning.edges, sums[:, 0, 1:-1], points), points)
+    sample = Sample(binning.edges, sums[:, 1, 1:-1], sums[:, 1].sum(axis=1), 0, sums[:, 2, 1:-1], n)
+    return BlockedSample.of(sample, points)
