@@ -11,12 +11,12 @@ from ..estimators.sample import FitOptions
 from ..pairs.teams import N_TEAMS
 from ..particles.labels import pair_label
 from ..physics.blocks import Blocks, replicates_for
+from ..physics.curve_variables import CurveOptions
 from ..physics.pair_counts import PairCounts
 from ..physics.pmf import RDF_NAMES
 from ..physics.units import Energy
 from .builder import Failure, Graph
-from .fit import CurveOptions
-from .pair_results import pair_tasks
+from .fit import pair_tasks
 from .runs import Pair, Run
 
 # For each run that is not broken and each of its windows, the task of each pair's `PairCounts`.
