@@ -17,7 +17,7 @@ from timing import best_time, in_new_process, show
 
 import daskrdf
 from daskrdf.graph.cluster import local_client
-from daskrdf.stores.sample_format import Location
+from daskrdf.stores.location import Location
 from daskrdf.stores.sample_writer import StoreWriter
 from daskrdf.view.progress import quietly
 

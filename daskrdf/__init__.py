@@ -10,6 +10,7 @@ from ._version import __version__
 from .errors import DaskRDFError, DaskRDFWarning
 
 if TYPE_CHECKING:
+    from .api.count import count
     from .api.density import density
     from .api.extract import extract
     from .api.fits import evaluate, pieces
@@ -28,6 +29,7 @@ __all__ = [
     "Distances",
     "Source",
     "__version__",
+    "count",
     "density",
     "evaluate",
     "extract",
@@ -47,6 +49,7 @@ __all__ = [
 _HOMES = {
     "Distances": ".particles.distances",
     "Source": ".trajectories.source",
+    "count": ".api.count",
     "density": ".api.density",
     "evaluate": ".api.fits",
     "extract": ".api.extract",

@@ -15,6 +15,11 @@ from .sources import DESCRIPTIONS
 
 _OF_A_RUN = ("inputs", *OWN, "weights_column", *DESCRIPTIONS, "particles", "columns")
 _NOT_IN_FILE = ("inputs", "output", "overwrite", "help", "dashboard", "debug", "quiet")
+_CLUSTERS = ("workers", "scheduler", "slurm")  # a typed one replaces that of the file
+
+
+def is_batch_file(inputs: list[str]) -> bool:
+    return len(inputs) == 1 and inputs[0].lower().endswith(".toml")
 
 
 def read_batch(path: Path, typed: Namespace) -> dict[str, Namespace]:
@@ -36,8 +41,9 @@ def read_batch(path: Path, typed: Namespace) -> dict[str, Namespace]:
         raise DaskRDFError(f"{path} has no runs; give each a table [runs.NAME] with its inputs")
     if barred := set(top) & set(_NOT_IN_FILE):
         raise DaskRDFError(f"{path} cannot set {listing(barred)} at its top; remove it")
+    has_cluster = any(getattr(typed, name) is not None for name in _CLUSTERS)
     for name, value in _parse(top, path, str(path)).items():
-        if getattr(typed, name) is None:
+        if getattr(typed, name, None) is None and not (name in _CLUSTERS and has_cluster):
             setattr(typed, name, value)
 
     arguments = {}
@@ -62,7 +68,10 @@ def _parse(table: dict[str, Any], path: Path, where: str) -> dict[str, Any]:
     for key, value in table.items():
         flag = "--" + key.replace("_", "-")
         if isinstance(value, dict):
-            words += [f"{flag}={name}={item}" for name, item in value.items()]
+            for name, items in value.items():
+                words += [
+                    f"{flag}={name}={i}" for i in (items if isinstance(items, list) else [items])
+                ]
         elif isinstance(value, list):
             words += [flag, *map(str, value)]
         elif isinstance(value, bool):

@@ -1,5 +1,6 @@
 """What each command does, once its arguments are parsed."""
 
+import re
 from argparse import Namespace
 from contextlib import suppress
 from pathlib import Path
@@ -8,17 +9,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..api.count import count as count_pairs
 from ..api.density import density as fit_density
 from ..api.extract import extract as extract_samples
 from ..api.rdf import rdf as fit_rdf
 from ..errors import DaskRDFError
+from ..graph.builder import report_broken
 from ..limits import GRID
 from ..particles.scan import no_pairs
 from ..planning.checks import MethodOptions
 from ..tables.arrays import check_weights, read_arrays
 from ..view.save import check_suitable, check_targets, save
 from ..view.table import aligned, summary_rows
-from .batch_file import read_batch
+from .batch_file import is_batch_file, read_batch
 from .running import running
 from .sources import check_not_inputs, given, run_options, source_of
 
@@ -26,24 +29,60 @@ _FIT = ("method", "n_blocks", "energy_unit", *MethodOptions.__annotations__)
 _SHARED = ("r_max", "length_unit", "windows", "pool", "dr", "normalisation", *_FIT)
 
 
-def extract(arguments: Namespace) -> int:
-    options = run_options(arguments) | given(
-        arguments, "r_max", "length_unit", "overwrite", "append"
-    )
+def count(arguments: Namespace) -> int:
+    if not is_batch_file(arguments.inputs):
+        with running(arguments):
+            _count(arguments, arguments.output)
+        return 0
+    runs = read_batch(Path(arguments.inputs[0]), arguments)
+    if odd := [name for name in runs if not re.fullmatch(r"\w[\w+=. -]*", name)]:
+        raise DaskRDFError(f"run {odd[0]!r} cannot name a store; use letters, digits and _ + = . -")
+    if "://" not in arguments.output:
+        Path(arguments.output).mkdir(exist_ok=True)
+    failures = []
     with running(arguments):
-        samples = extract_samples(source_of(arguments), arguments.output, **options)
-    totals = samples["count"].sum("frame").values
-    rows = [[label, f"{n:,}"] for label, n in zip(samples["pair"].values, totals, strict=True)]
-    print(aligned([["pair", "distances"], *rows]))
-    reach = f"{samples.r_max:g} {samples.length_units}"
-    print(f"{samples.sizes['frame']} frames to r = {reach} are in {arguments.output}")
+        for name, own in runs.items():
+            try:
+                _count(own, f"{arguments.output.rstrip('/')}/{name}.zarr")
+            except DaskRDFError as error:
+                failures.append(report_broken(name, error))
+    if len(failures) == len(runs):
+        raise DaskRDFError(f"no run can be counted: {failures[0].message}")
+    return 3 if failures else 0
+
+
+def extract(arguments: Namespace) -> int:
+    with running(arguments):
+        samples = extract_samples(source_of(arguments), arguments.output, **_to_store(arguments))
+    _say_stored(samples["count"].sum("frame"), samples.sizes["frame"], samples, arguments.output)
     return 0
+
+
+def _count(arguments: Namespace, store: str) -> None:
+    counts = count_pairs(source_of(arguments), store, **_to_store(arguments))
+    _say_stored(counts["n_distances"].sum("block"), int(counts["n_frames"].sum()), counts, store)
+
+
+def _to_store(arguments: Namespace) -> dict[str, Any]:
+    """A file of runs also has options that only `rdf` takes."""
+    options = {
+        k: v for k, v in run_options(arguments).items() if k not in ("temperature", "weights")
+    }
+    return options | given(arguments, "r_max", "length_unit", "overwrite", "append")
+
+
+def _say_stored(totals: xr.DataArray, n_frames: int, stored: xr.Dataset, name: str) -> None:
+    rows = [
+        [label, f"{n:,}"] for label, n in zip(stored["pair"].values, totals.values, strict=True)
+    ]
+    print(aligned([["pair", "distances"], *rows]))
+    print(f"{n_frames} frames to r = {stored.r_max:g} {stored.length_units} are in {name}")
 
 
 def rdf(arguments: Namespace) -> int:
     outputs = _outputs(arguments)
     source: Any
-    if len(arguments.inputs) == 1 and arguments.inputs[0].lower().endswith(".toml"):
+    if is_batch_file(arguments.inputs):
         runs = read_batch(Path(arguments.inputs[0]), arguments)
         for own in runs.values():
             check_not_inputs(outputs, own)

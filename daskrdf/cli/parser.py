@@ -32,7 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"daskrdf {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_rdf, _extract, _density):
+    for add in (_rdf, _count, _extract, _density):
         _running_options(add(commands))
     return parser
 
@@ -47,7 +47,7 @@ def _rdf(commands: Any) -> argparse.ArgumentParser:
         "  daskrdf rdf water.zarr --temperature 298 -o result.csv -o report.html\n"
         "  daskrdf rdf runs.toml --workers 8 -o runs.nc",
     )
-    what = f"{_TRAJECTORY}; a store made by extract; or a TOML file of runs"
+    what = f"{_TRAJECTORY}; stores made by count or extract; or a TOML file of runs"
     parser.add_argument("inputs", nargs="+", metavar="INPUT", help=what)
     add = _search_options(parser)
     add("--weights", metavar="FILE", help="a weight for each frame, as text, .npy or Zarr")
@@ -70,6 +70,19 @@ def _rdf(commands: Any) -> argparse.ArgumentParser:
     return parser
 
 
+def _count(commands: Any) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
+        "count",
+        help="count the pairs of a trajectory once, into a small store for rdf",
+        description="Write the counts of every pair, by block of frames, to a Zarr store that rdf\n"
+        "takes in place of the trajectory. An interrupted run resumes when it is repeated.",
+        epilog=f"example:\n  daskrdf count {_WATER} -o water.zarr\n"
+        "  daskrdf rdf water.zarr --temperature 298 -o g.png",
+    )
+    what = f"{_TRAJECTORY}; or a TOML file of runs, which makes STORE a folder of stores"
+    return _storing_options(parser, what)
+
+
 def _extract(commands: Any) -> argparse.ArgumentParser:
     parser: argparse.ArgumentParser = commands.add_parser(
         "extract",
@@ -78,7 +91,11 @@ def _extract(commands: Any) -> argparse.ArgumentParser:
         "each.\nAn interrupted run resumes when it is repeated.",
         epilog=f"example:\n  daskrdf extract {_WATER} -o water.zarr",
     )
-    parser.add_argument("inputs", nargs="+", metavar="INPUT", help=_TRAJECTORY)
+    return _storing_options(parser, _TRAJECTORY)
+
+
+def _storing_options(parser: argparse.ArgumentParser, inputs: str) -> argparse.ArgumentParser:
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help=inputs)
     _search_options(parser)
     _source_options(parser)
     add = parser.add_argument_group("output").add_argument
@@ -214,6 +231,15 @@ def _running_options(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--workers", type=int, metavar="N", help="start a local cluster of N processes")
     add("--scheduler", metavar="ADDRESS", help="join a Dask cluster by address or scheduler file")
+    add(
+        "--slurm",
+        action="extend",
+        nargs="+",
+        type=_named,
+        metavar="KEY=VALUE",
+        help="start workers as SLURM jobs: cores, memory and interface, and perhaps jobs, "
+        "walltime, queue, account, processes, logs, directive and prologue",
+    )
     group.add_argument("-q", "--quiet", action="store_true", help="do not say what was read")
     group.add_argument("--debug", action="store_true", help="show tracebacks and all warnings")
 

@@ -24,6 +24,11 @@ def running(arguments: Namespace) -> Iterator[None]:
         client = None
         if arguments.scheduler is not None:
             client = stack.enter_context(_join(arguments.scheduler))
+        elif arguments.slurm is not None:
+            from ..graph.slurm import slurm_client
+            from ..planning.slurm import plan_slurm
+
+            client = stack.enter_context(slurm_client(plan_slurm(arguments.slurm, threads)))
         elif arguments.workers is not None or dashboard:
             from ..graph.cluster import local_client
 

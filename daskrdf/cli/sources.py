@@ -25,9 +25,12 @@ def source_of(arguments: Namespace) -> Any:
     first, *rest = arguments.inputs
     described = given(arguments, *DESCRIPTIONS)
     if is_store(first):
-        if rest or described:
-            raise DaskRDFError(f"{first} is a store; give it alone, and describe files to extract")
-        return first
+        if described or not all(map(is_store, rest)):
+            raise DaskRDFError(
+                f"{first} is a store; give it alone or with other stores, and describe files to "
+                "count or extract"
+            )
+        return arguments.inputs if rest else first
     if arguments.particles is None and arguments.columns is None:
         return Source(*arguments.inputs, **described)
     flat = described.pop("plane", None) == "xy"
@@ -44,7 +47,7 @@ def run_options(arguments: Namespace) -> dict[str, Any]:
     if arguments.species is not None:
         options["species"] = _unique("species", arguments.species)
     if getattr(arguments, "weights", None) is not None:
-        options["weights"] = _Weights(arguments.weights, arguments.weights_column)
+        options["weights"] = _Weights(arguments.weights, getattr(arguments, "weights_column", None))
     return options
 
 

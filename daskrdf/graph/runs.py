@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.task_spec import TaskRef
@@ -17,6 +17,15 @@ from .builder import Graph
 Pair = tuple[str, str]
 # Given blocks, a task for each pair that has its `Counts`, and the pair's place in those.
 Counter = Callable[[Blocks], list[tuple[TaskRef, int]]]
+
+
+class Stored(NamedTuple):
+    """Of a run that comes from a count store."""
+
+    name: str
+    cuts: np.ndarray  # the places of the frames at which blocks may start, and the end
+    by_team: np.ndarray  # (pair that has teams, cut): the frames before it that were so counted
+    origin: int  # tells its trajectory from another; −1 if unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +43,7 @@ class Run:
     reverse: frozenset[Pair] = frozenset()  # the pairs that are stored the other way round
     weights: np.ndarray | None = None
     temperature: float | None = None
-    cuts: np.ndarray | None = None  # between the blocks of a count store; else any frame will do
-    origin: int | None = None  # tells that store's trajectory from another
+    stored: Stored | None = None
 
     @property
     def r_max(self) -> float:

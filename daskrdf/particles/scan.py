@@ -60,6 +60,11 @@ class Scan:
         return frames, self.trajectory.in_memory(frames)
 
 
+def spread(frames: Frames, n: int) -> np.ndarray:
+    """Up to n of the frames, evenly from the first to the last."""
+    return np.array([frames[i] for i in np.unique(np.linspace(0, len(frames) - 1, n).astype(int))])
+
+
 def no_pairs(r_max: float) -> DaskRDFError:
     return DaskRDFError(
         f"no pair of atoms is within the cut-off of {r_max:g}; raise r_max (mind its unit), "

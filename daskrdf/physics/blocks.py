@@ -66,6 +66,15 @@ def team_shares(n_frames: int, distances: np.ndarray) -> np.ndarray:
     return np.maximum(nearest, SHARES[least <= SHARES][-1])
 
 
+def stored_shares(n_frames: int, distances: np.ndarray) -> np.ndarray:
+    """A store that has each frame by itself has the teams of all, and so can serve any part."""
+    return (
+        np.ones(distances.size)
+        if stored_length(n_frames) == 1
+        else team_shares(n_frames, distances)
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Blocks:
     """Runs of consecutive frames, which are known here by their places among the chosen ones."""

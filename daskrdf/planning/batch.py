@@ -78,7 +78,7 @@ def _sound(every: Mapping[Any, Run | Failure]) -> dict[Any, Run]:
 def _common_lattice(runs: list[Run]) -> Lattice:
     """To the least cut-off. Where counts were stored, its edges are among those of each store."""
     r_max = min(run.lattice.r_max for run in runs)
-    stored = {run.lattice for run in runs if run.cuts is not None}
+    stored = {run.lattice for run in runs if run.stored is not None}
     if not stored:
         return Lattice.up_to(r_max)
     fineness = min(one.cells_per_length for one in stored)
@@ -90,7 +90,7 @@ def _common_lattice(runs: list[Run]) -> Lattice:
 
 def _check_poolable(runs: Mapping[Any, Run]) -> None:
     """Count stores come from separate jobs, so nothing else has seen that they go together."""
-    stored = {name: run for name, run in runs.items() if run.cuts is not None}
+    stored = {name: run for name, run in runs.items() if run.stored is not None}
     for (first, a), (second, b) in combinations(stored.items(), 2):
         both = f"runs {first!r} and {second!r}"
         for name in ("exclude", "periodic", "plane") if set(a.pairs) & set(b.pairs) else ():
@@ -99,7 +99,12 @@ def _check_poolable(runs: Mapping[Any, Run]) -> None:
                     f"{both} were counted with {name} {a.attrs[name]} and {b.attrs[name]}; count "
                     "them alike, or leave out pool to compare them"
                 )
-        if set(a.pairs) & set(b.pairs) and a.origin == b.origin:
+        if (
+            set(a.pairs) & set(b.pairs)
+            and a.stored
+            and b.stored
+            and a.stored.origin == b.stored.origin >= 0
+        ):
             twice = np.intersect1d(a.frames, b.frames)
             if twice.size:
                 raise DaskRDFError(

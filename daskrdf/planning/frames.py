@@ -66,11 +66,6 @@ def by_time(frames: Frames, time: slice | None, times_of: Callable[[Frames], np.
     return compact(np.asarray(frames)[places])
 
 
-def spread(frames: Frames, n: int) -> np.ndarray:
-    """Up to n of the frames, evenly from the first to the last."""
-    return np.array([frames[i] for i in np.unique(np.linspace(0, len(frames) - 1, n).astype(int))])
-
-
 def frame_weights(weights: Any, chosen: Frames, available: Frames) -> np.ndarray | None:
     """From one weight for each chosen or available frame, or for each label of a DataArray."""
     if weights is None:

@@ -59,19 +59,21 @@ def say_what_was_read(
     LOG.info("\n  ".join(" ".join(line.split()) for line in lines))
 
 
-def say_what_is_stored(first: xr.Dataset, n_frames: int) -> None:
+def say_what_is_stored(stored: xr.Dataset, first: Any, n_frames: int) -> None:
     """``first`` has the sizes of the first chosen frame."""
-    names = ("species_a", "species_b", "n_a", "n_b", "volume")
-    a, b, n_a, n_b, volume = (first[name].values.tolist() for name in names)
+    if not LOG.isEnabledFor(logging.INFO):
+        return
+    a, b = (stored[name].values.tolist() for name in ("species_a", "species_b"))
+    n_a, n_b, volume = (np.asarray(first[name]).tolist() for name in ("n_a", "n_b", "volume"))
     counts = (f"{name} {n:,.0f}" for name, n in zip(a + b, n_a + n_b, strict=True))
-    unit = first.attrs["length_units"]
+    unit = stored.attrs["length_units"]
     lines = [
-        f"read {n_frames:,} stored frames of {first.attrs['trajectory']}",
-        f"cell: {volume:.6g} {unit}^{first.attrs['dimensions']}, periodic in "
-        f"{first.attrs['periodic']}",
+        f"read {n_frames:,} stored frames of {stored.attrs['trajectory']}",
+        f"cell: {volume:.6g} {unit}^{stored.attrs['dimensions']}, periodic in "
+        f"{stored.attrs['periodic']}",
         f"unit: {unit}",
         f"species: {listing(counts, _MOST_LISTED)}",
-        f"excluded: {first.attrs['exclude']}",
+        f"excluded: {stored.attrs['exclude']}",
     ]
     LOG.info("\n  ".join(" ".join(line.split()) for line in lines))
 

@@ -18,7 +18,7 @@ from ..pairs.cell import measure
 from ..particles.distances import Distances, ListFinder
 from ..particles.finder import NeighbourFinder, check_size, same_atoms
 from ..particles.labels import choose_pairs, find_pairs
-from ..particles.scan import Scan, warn_beyond_half_box
+from ..particles.scan import Scan, spread, warn_beyond_half_box
 from ..particles.selector import Particles, Query, Selector
 from ..particles.species import (
     Selection,
@@ -35,7 +35,7 @@ from ..trajectories.geometry import Geometry
 from ..trajectories.source import Source
 from ..trajectories.trajectory import Frames, Trajectory, compact
 from .checks import positive
-from .frames import by_number, by_time, spread
+from .frames import by_number, by_time
 from .notices import say_what_was_read
 
 _LONGEST_DEFAULT = 15.0

@@ -1,5 +1,6 @@
 """A store, or a selection from one, to a Run."""
 
+import os
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -7,22 +8,103 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import DaskRDFError
+from ..errors import DaskRDFError, warn
+from ..graph.from_counts import from_counts
 from ..graph.from_samples import from_samples
-from ..graph.runs import Pair, Run
+from ..graph.runs import Pair, Run, Stored
 from ..pairs.lattice import Lattice
 from ..particles.labels import find_pairs, listing
-from ..stores import sample_format
+from ..physics.exposure import TOTALS
+from ..stores import checkpoint, count_format, sample_format
+from ..stores.count_reader import lattice_of, name_of, open_counts, tables_of
 from ..stores.sample_reader import open_samples
 from ..trajectories.trajectory import as_index, compact
 from .frames import by_number, by_time, frame_weights
 from .notices import say_what_is_stored, seconds_to_reduce
 from .scan import SearchOptions
+from .snapping import each_frame, snap_cut_off, snap_frames
 
 
 def open_stored(source: Any, options: SearchOptions, weights: Any) -> Run:
-    return _samples(
-        source if isinstance(source, xr.Dataset) else open_samples(source), options, weights
+    stored = source if isinstance(source, xr.Dataset) else _open(source)
+    holds_counts = stored.attrs.get("format") == count_format.FORMAT or "first_counts" in stored
+    return (_counts if holds_counts else _samples)(stored, options, weights)
+
+
+def _open(store: str | os.PathLike[str]) -> xr.Dataset:
+    location = count_format.locate(store, None)
+    was_one = location.has(*count_format.MARKS)
+    if not was_one and location.has(*sample_format.MARKS):
+        return open_samples(store)
+    group = location.group()
+    if group is not None and group.attrs.get("format") == count_format.FORMAT:
+        counts = open_counts(location, group)
+        if location.keys(checkpoint.FOLDER):
+            warn(
+                f"a later count into {store} is unfinished, so it still has the "
+                f"{counts.attrs['planned_frames']} frames and the options that it had; run that "
+                "count again to resume it"
+            )
+        return counts
+    if was_one:
+        raise DaskRDFError(f"the metadata of {store} is missing or damaged; {location.remedy}")
+    if group is None:
+        raise DaskRDFError(f"there is no store at {store}; check the name, or run count first")
+    return open_samples(store)
+
+
+def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
+    name = name_of(counts)
+    if "format" not in counts.attrs:
+        raise DaskRDFError("the counts have lost their attributes; only select pairs and blocks")
+    count_format.check_finished(counts.attrs, name)
+    options.refuse_selection("were fixed by count")
+    dims = {n: column.dims for n, column in (count_format.LARGE | count_format.TABLES).items()}
+    dims |= dict.fromkeys(("pair", "species_a", "species_b"), ("pair",)) | {"block": ("block",)}
+    counts, lattice = _with_dimensions(counts, "counts", "block", dims, {}), lattice_of(counts)
+    for dim, size in count_format.fixed_sizes(lattice).items():
+        cut = counts.sizes.get(dim) != size
+        if cut or (dim == "r" and not (np.diff(counts["r"].values) > 0).all()):
+            raise DaskRDFError(
+                f"the counts were cut along {dim!r}; select only pairs and blocks, and give r_max"
+            )
+    if np.unique(counts["block"].values).size < counts.sizes["block"]:
+        raise DaskRDFError("the counts repeat a block; take each once, and join stores with pool")
+    lattice = snap_cut_off(lattice, _cut_off(counts, options, "counts", "count"), options, name)
+    counts, pairs, reverse = _with_pairs(counts, options)
+
+    tables = tables_of(counts)
+    available, blocks = each_frame(tables), snap_frames(tables, options, name)
+    if not np.array_equal(blocks, np.arange(counts.sizes["block"])):
+        tables = tables_of(counts := counts.isel(block=as_index(compact(blocks))))
+    frames, sizes = each_frame(tables), tables["n_frames"]
+    cuts = np.cumsum([0, *sizes])
+    weights = frame_weights(weights, frames, available)
+    if weights is not None and (weights != np.repeat(weights[cuts[:-1]], sizes)).any():
+        raise DaskRDFError(
+            f"{name} has summed its frames in blocks of {sizes.max()}, so they cannot have weights "
+            "of their own; use the trajectory, or a store made by extract"
+        )
+    by_team = np.cumsum(np.pad(tables["team_frames"].max(axis=2), [(0, 0), (1, 0)]), axis=1)
+    if sizes.size > 1 and sizes[-1] < counts.attrs["block_frames"]:  # it joins the one before
+        cuts, by_team = np.delete(cuts, -2), np.delete(by_team, -2, axis=1)
+    has_teams = counts.attrs["exclude"] != "unknown"  # which it is for ready distances
+    thinned = has_teams & (tables["team_share"] < 1)
+    first = dict(zip(TOTALS, tables["first_totals"][:, 0].T, strict=True))
+    sizes_of = {"n_a": first["n_a"], "n_b": first["n_b"], "volume": first["volume"][0]}
+    say_what_is_stored(counts, sizes_of, frames.size)
+    return Run(
+        pairs=pairs,
+        frames=frames,
+        route=partial(from_counts, counts, tables),
+        lattice=lattice,
+        exposure=first["exposure"],
+        has_teams=has_teams,
+        seconds=0.0,
+        reverse=reverse,
+        weights=weights,
+        stored=Stored(name, cuts, by_team[thinned], int(counts.attrs["origin"])),
+        **options.described(counts.attrs),
     )
 
 
@@ -48,7 +130,7 @@ def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
     frames = samples["frame"].values
     first = samples[["count", "eligible", "n_a", "n_b", "volume"]].isel(frame=0)
     first = first.compute(scheduler="synchronous")
-    say_what_is_stored(first, frames.size)
+    say_what_is_stored(first, first, frames.size)
     has_teams = all(name in samples for name in sample_format.TEAM_COLUMNS)
     return Run(
         pairs=pairs,

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DaskRDFError, warn
+from ..errors import DaskRDFError
 from ..estimators.histogram import bins_around
 from ..graph.runs import Run
 from ..graph.study import Study
 from ..limits import CURVES, GRID, VALUES
-from ..particles.labels import listing
 from ..physics.blocks import MOST_BLOCKS, Blocks, blocks_for, cuts_of, team_shares
 from ..physics.exposure import within
 from ..physics.normalisation import NORMALISATIONS
@@ -23,6 +22,7 @@ from .checks import fit_options, one_of, points, positive, whole
 from .notices import say_if_long
 from .runs import open_run
 from .scan import SearchOptions
+from .snapping import cuts_within, snap_windows
 
 _BYTES_A_CELL = 16  # of a block: its count, and a copy or the table of its teams
 _LEAST_STEPS = 500  # of the default grid
@@ -124,34 +124,18 @@ def _windows(run: Run, k: int, n_groups: int | None, most_blocks: int) -> list[B
         raise DaskRDFError(f"{n} frames cannot fill {k} windows; ask for fewer")
     distances = within(run.exposure, run.lattice.r_max, run.attrs["dimensions"])
     windows = []
-    for start, stop in pairwise(_snapped(run, np.arange(k + 1) * n // k).tolist()):
-        if run.cuts is None:
-            cuts = start + cuts_of(stop - start, n_groups)
-        else:
-            cuts = run.cuts[(run.cuts >= start) & (run.cuts <= stop)]
-            if cuts.size - 1 < min(n_groups or 0, stop - start):
-                warn(f"n_blocks is lowered to {cuts.size - 1}, the stored blocks of those frames")
+    bounds = np.arange(k + 1) * n // k
+    if run.stored is not None:
+        bounds = snap_windows(run.stored, run.frames, bounds)
+    for start, stop in pairwise(bounds.tolist()):
+        cuts = start + cuts_of(stop - start, n_groups)
+        if run.stored is not None:
+            cuts = cuts_within(run.stored, start, stop, n_groups)
         n_blocks = blocks_for(cuts.size - 1, n_groups, most_blocks)
         windows.append(
             Blocks.over(cuts, n_blocks, team_shares(stop - start, distances), run.weights)
         )
     return windows
-
-
-def _snapped(run: Run, bounds: np.ndarray) -> np.ndarray:
-    """The bounds of windows, on the nearest that a count store has."""
-    if run.cuts is None:
-        return bounds
-    snapped = run.cuts[np.searchsorted((run.cuts[1:] + run.cuts[:-1]) / 2, bounds)]
-    if not np.diff(snapped).all():
-        raise DaskRDFError(
-            f"{run.cuts.size - 1} stored blocks cannot fill {bounds.size - 1} windows; "
-            "ask for fewer"
-        )
-    if (snapped != bounds).any():
-        starts = listing((run.frames[start] for start in snapped[:-1]), 10)
-        warn(f"the windows are snapped to stored blocks, and start at frames {starts}")
-    return snapped
 
 
 def _energies(runs: Mapping[Any, Run], unit: str | None, pool: bool) -> dict[Any, Energy]:

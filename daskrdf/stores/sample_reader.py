@@ -6,23 +6,29 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import dask.array as da
-import google_crc32c
 import numpy as np
 import xarray as xr
 import zarr
-from numcodecs import blosc
 from zarr.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
-from ..errors import DaskRDFError, one_line
-from ..particles.labels import pair_label
-from ..trajectories.trajectory import not_visible
-from .contents import has_arrays
-from .sample_format import ANEW, Location, array_in, check_finished, columns_of
+from ..errors import DaskRDFError
+from .chunks import (
+    array_in,
+    chunk_key,
+    corners,
+    decode,
+    has_chunk,
+    lost,
+    read_labels,
+    read_part,
+    read_whole,
+)
+from .location import Location
+from .sample_format import ANEW, MARKS, check_finished, columns_of, locate
 
 _LAYER = "read-samples"
 _SELECTING_LAYERS = ("getitem-", "shuffle-")
@@ -42,31 +48,21 @@ def open_samples(
     storage_options
         Passed to fsspec, for a URL.
     """
-    location = Location.of(store, storage_options)
+    location = locate(store, storage_options)
     group = location.group()
-    if group is None and has_arrays(location.path, "distance", "count"):
+    if group is None and location.has(*MARKS):
         raise DaskRDFError(f"the metadata of {store} is missing; {ANEW}")
     if group is None:
         raise DaskRDFError(f"there is no store at {store}; check the name, or run extract first")
     check_finished(group.attrs, os.fspath(store))
     columns = columns_of(group.attrs)
-    arrays = {name: array_in(group, name) for name in columns}
+    arrays = {name: array_in(location, group, name) for name in columns}
     reader = StoreReader(location, arrays, _identity(arrays["checksum"]))
 
-    labels = {
-        name: read_whole(location, array_in(group, name), np.s_[:])
-        for name in ("pair", "species_a", "species_b", "frame")
-    }
-    if list(map(pair_label, labels["species_a"], labels["species_b"])) != list(labels["pair"]):
-        raise DaskRDFError(f"the labels of {store} are damaged; restore it from a copy, or {ANEW}")
-    coords = {
-        "pair": labels["pair"].astype(object),
-        "frame": labels["frame"],
-        "species_a": ("pair", labels["species_a"].astype(object)),
-        "species_b": ("pair", labels["species_b"].astype(object)),
-        "store_pair": ("pair", np.arange(labels["pair"].size)),
-        "store_frame": ("frame", np.arange(labels["frame"].size)),
-    }
+    coords = read_labels(location, group)
+    coords["frame"] = read_whole(location, array_in(location, group, "frame"), np.s_[:])
+    coords["store_pair"] = ("pair", np.arange(coords["pair"][1].size))
+    coords["store_frame"] = ("frame", np.arange(coords["frame"].size))
     token = os.urandom(16).hex()
     variables = {
         name: (columns[name].dims, _lazy(reader, name, token), dict(array.attrs))
@@ -123,12 +119,12 @@ class StoreReader:
             corner = (pair, frames.start, start)
             stored = sync(array.store.get(chunk_key(array, corner), default_buffer_prototype()))
             if stored is None:
-                raise _lost(self.location, array, corner, "missing")
-            if _decode(array, stored.as_numpy_array(), chunk):
+                raise lost(self.location, array, corner, "missing")
+            if decode(array, stored.as_numpy_array(), chunk):
                 yield start, chunk[rows]
             else:  # Zarr reads other codecs, and says what is wrong
                 index = np.s_[pair : pair + 1, frames, start : start + width]
-                yield start, _read(self.location, array, index)[0]
+                yield start, read_part(self.location, array, index)[0]
 
 
 def _identity(checksums: zarr.Array) -> tuple[Any, ...] | None:
@@ -144,20 +140,6 @@ def _identity(checksums: zarr.Array) -> tuple[Any, ...] | None:
         return attrs.get("fingerprint"), attrs.get("planned_frames"), int(np.asarray(checksums[-1]))
     except Exception:
         return ()
-
-
-def _decode(array: zarr.Array, stored: np.ndarray, chunk: np.ndarray) -> bool:
-    """Undo the codecs that `extract` uses, straight into ``chunk``. This saves Zarr's copies."""
-    codecs: Any = array.metadata.to_dict()["codecs"]
-    if [codec["name"] for codec in codecs] != ["bytes", "blosc", "crc32c"]:
-        return False
-    little = codecs[0].get("configuration", {}).get("endian") != "big" and np.little_endian
-    body, check = stored[:-4], int.from_bytes(stored[-4:].tobytes(), "little")
-    size = int.from_bytes(body[4:8].tobytes(), "little")  # as Blosc's header gives it
-    if not little or size != chunk.nbytes or google_crc32c.value(body) != check:
-        return False
-    blosc.decompress(body, chunk)
-    return True
 
 
 def untouched_reader(samples: xr.Dataset) -> StoreReader | None:
@@ -179,18 +161,6 @@ def untouched_reader(samples: xr.Dataset) -> StoreReader | None:
             return None
     whole = samples.sizes.get("sample") == origin.reader.arrays["distance"].shape[2]
     return origin.reader if whole else None
-
-
-def read_whole(location: Location, array: zarr.Array, index: Any) -> np.ndarray:
-    """Read from an array in which every chunk has been written."""
-    index = index if isinstance(index, tuple) else (index,)
-    values = _read(location, array, index)
-    blank = values != values if values.dtype.kind == "f" else values == array.fill_value
-    if blank.any():
-        for corner in _corners(array, index):
-            if not _exists(array, corner):
-                raise _lost(location, array, corner, "missing")
-    return values
 
 
 class _Origin(str):
@@ -239,55 +209,10 @@ class _Checked:
         if self.ndim < 3:
             return self._reader.table(self._name, *index)
         location, array = self._reader.location, self._reader.arrays[self._name]
-        values = _read(location, array, index)
-        for pair, frame, start in _corners(array, index):
-            if not _exists(array, (pair, frame, start)):
+        values = read_part(location, array, index)
+        for pair, frame, start in corners(array, index):
+            if not has_chunk(array, (pair, frame, start)):
                 count = self._reader.table("count", pair, np.s_[frame : frame + array.chunks[1]])
                 if count.max() > start:
-                    raise _lost(location, array, (pair, frame, start), "missing")
+                    raise lost(location, array, (pair, frame, start), "missing")
         return values
-
-
-def _read(location: Location, array: zarr.Array, index: tuple[Any, ...]) -> np.ndarray:
-    try:
-        return np.asarray(array[index])
-    except Exception as error:
-        for corner in _corners(array, index):
-            try:
-                array[corner]
-            except Exception:
-                raise _lost(location, array, corner, f"damaged ({one_line(error)})") from error
-        raise
-
-
-def _corners(array: zarr.Array, index: tuple[Any, ...]) -> Iterator[tuple[int, ...]]:
-    """The first element of each chunk that ``index`` touches."""
-    starts = []
-    for part, size, step in zip(index, array.shape, array.chunks, strict=True):
-        chosen = range(size)[part] if isinstance(part, slice) else range(part, part + 1)
-        if abs(chosen.step) <= step and chosen:
-            first, last = sorted((chosen[0], chosen[-1]))
-            starts.append(list(range(first // step * step, last + 1, step)))
-        else:
-            starts.append([i // step * step for i in chosen])
-    return product(*starts)
-
-
-def chunk_key(array: zarr.Array, element: tuple[int, ...]) -> str:
-    place = tuple(int(i) // step for i, step in zip(element, array.chunks, strict=True))
-    return f"{array.path}/{array.metadata.encode_chunk_key(place)}"
-
-
-def _exists(array: zarr.Array, element: tuple[int, ...]) -> bool:
-    return sync(array.store.exists(chunk_key(array, element)))
-
-
-def _lost(
-    location: Location, array: zarr.Array, element: tuple[int, ...], state: str
-) -> DaskRDFError:
-    if location.group() is None:
-        return not_visible(location.address)
-    return DaskRDFError(
-        f"chunk {chunk_key(array, element)} of {location.address} is {state}; "
-        f"restore it from a copy, or {ANEW}"
-    )

@@ -13,20 +13,18 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.buffer import default_buffer_prototype
-from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.core.sync import sync
 from zarr.storage import StorePath
 
-from ..particles.labels import pair_label
 from ..particles.scan import Searched
 from ..physics.exposure import FrameSizes
 from ..trajectories.trajectory import Frames, not_visible
-from .sample_format import FORMAT, TEAM_COLUMNS, VERSION, Location, array_in, columns_of
-from .sample_reader import chunk_key
+from .chunks import array_in, chunk_key, codecs, write_labels
+from .location import Location
+from .sample_format import FORMAT, TEAM_COLUMNS, VERSION, columns_of
 
 # Bit-shuffled LZ4 saves a fifth on distances and nearly all on padding, and is faster than zstd.
-_CODECS = (BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle"), Crc32cCodec())
+_CODECS = codecs("lz4")
 COMPRESSED_BYTES_PER_SAMPLE = 3.9
 _CHUNK_OVERHEAD = 150_000  # the samples that could be read in the time that opening a chunk takes
 _UNBOUNDED = 2**50
@@ -58,18 +56,10 @@ def create(
     """Start a store with no frames."""
     marks = {"format": FORMAT, "format_version": VERSION, "complete": False}
     group = zarr.create_group(location.store(), attributes=marks, overwrite=True)
-    length = attrs["length_units"]
-    units = {
-        "length": length,
-        "volume": f"{length}^{attrs['dimensions']}",
-        "time": attrs["time_units"],
-    }
     sizes = {"pair": len(pairs), "frame": 0, "sample": 0}
     steps = {"pair": len(pairs), "frame": chunks[0]}
     for name, column in columns_of(marks).items():
-        described = {"long_name": column.description}
-        if column.units:
-            described["units"] = column.units.format(**units)
+        described = column.attrs(attrs)
         if name == "distance":
             described["coordinates"] = "species_a species_b"
         group.create_array(
@@ -84,17 +74,7 @@ def create(
             dimension_names=column.dims,
             attributes=dict(described),
         )
-    first, second = zip(*pairs, strict=True)
-    labels = {
-        "pair": [pair_label(*pair) for pair in pairs],
-        "species_a": first,
-        "species_b": second,
-    }
-    for name, values in labels.items():
-        array = group.create_array(
-            name, shape=(len(pairs),), dtype=str, compressors=_CODECS, dimension_names=["pair"]
-        )
-        array[:] = np.array(values, dtype=object)
+    write_labels(group, pairs)
     group.create_array(
         "frame",
         shape=(0,),
@@ -120,7 +100,7 @@ class StoreWriter:
             raise not_visible(self.location.address)
         views, columns = {}, columns_of(group.attrs)
         for name in (*columns, "frame"):
-            array = array_in(group, name)
+            array = array_in(self.location, group, name)
             dims = columns[name].dims if name in columns else (name,)
             sizes = {"pair": array.shape[0], "frame": self.n_frames, "sample": n_samples}
             metadata = array.metadata.to_dict() | {"shape": tuple(sizes[dim] for dim in dims)}
@@ -131,11 +111,10 @@ class StoreWriter:
     def stop(self) -> None:
         """Tell the other tasks that the run has failed."""
         if self.location.group() is not None:
-            empty = default_buffer_prototype().buffer.from_bytes(b"")
-            sync(self.location.store().set(_STOP, empty))
+            self.location.write(_STOP, b"")
 
     def stopped(self) -> bool:
-        return sync(self.location.store().exists(_STOP))
+        return self.location.has(_STOP)
 
     def allow(self) -> None:
         sync(self.location.store().delete(_STOP))

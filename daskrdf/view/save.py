@@ -18,7 +18,7 @@ from ..estimators.methods import from_text
 from ..physics.core import continued_pmf
 from ..stores.atomic import check_name, staged
 from ..stores.contents import check_replaceable, has_arrays
-from ..stores.sample_format import Location
+from ..stores.location import Location
 from ..tables import engines, results
 from .labels import each_curve
 

@@ -1,0 +1,104 @@
+"""What is asked of a count store, moved onto the blocks and the cells that it has."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..errors import DaskRDFError, warn
+from ..graph.runs import Stored
+from ..pairs.lattice import Lattice
+from ..pairs.teams import BINS
+from ..particles.labels import listing
+from ..physics.units import convert
+from ..trajectories.trajectory import Frames
+from .frames import by_number, by_time
+from .scan import SearchOptions
+
+_LEAST_CELLS = 2 * BINS
+_LEAST_BLOCKS, _LEAST_BY_TEAM = 8, 4  # with fewer, the errors are much rougher than the direct ones
+
+
+def each_frame(tables: Mapping[str, np.ndarray], of: str = "frame") -> np.ndarray:
+    """The number or the time of every frame, taken as evenly spaced within a block."""
+    n = tables["n_frames"]
+    first, last = (np.repeat(tables[f"{end}_{of}"], n) for end in ("first", "last"))
+    place = np.arange(n.sum()) - np.repeat(np.cumsum(n) - n, n)
+    values = first + (last - first) * place / np.repeat(np.maximum(n - 1, 1), n)
+    return np.rint(values).astype(int) if of == "frame" else values
+
+
+def snap_frames(tables: Mapping[str, np.ndarray], options: SearchOptions, store: str) -> np.ndarray:
+    """The blocks of which half the frames or more are chosen, or else the one with the most."""
+    frames, sizes = each_frame(tables), tables["n_frames"]
+    places = by_number(frames, options.frames)
+    places = np.asarray(
+        by_time(places, options.time, lambda some: each_frame(tables, "time")[some])
+    )
+    owner = np.repeat(np.arange(sizes.size), sizes)[places]
+    chosen = np.bincount(owner, minlength=sizes.size)
+    n_partial = np.count_nonzero((chosen > 0) & (chosen < sizes))
+    if n_partial > 2 or (np.abs(np.diff(places))[np.diff(owner) == 0] > 1).any():
+        raise DaskRDFError(
+            f"{store} has summed its frames in blocks of {sizes.max()}, so a step cannot pick "
+            "among them; leave out the step, or give it to count"
+        )
+    blocks = owner[np.sort(np.unique(owner, return_index=True)[1])]
+    blocks = blocks[2 * chosen[blocks] >= sizes[blocks]]
+    blocks = blocks if blocks.size else np.array([chosen.argmax()])
+    if n_partial:
+        first, last = tables["first_frame"][blocks].min(), tables["last_frame"][blocks].max()
+        warn(
+            f"the frames are snapped to the blocks of {store}: {first} to {last} are used, "
+            f"in place of {frames[places].min()} to {frames[places].max()}"
+        )
+    return blocks
+
+
+def snap_cut_off(lattice: Lattice, r_max: float, options: SearchOptions, store: str) -> Lattice:
+    if r_max == lattice.r_max:
+        return lattice
+    shorter = lattice.whole_cells(r_max)
+    if shorter.size < _LEAST_CELLS:
+        least = convert(_LEAST_CELLS / lattice.cells_per_length, 1 / options.scale)
+        raise DaskRDFError(
+            f"the lattice of {store} is too coarse for an r_max below {least:g}; narrow r instead, "
+            "or count again"
+        )
+    if options.r_max is not None and not np.isclose(shorter.r_max, r_max, rtol=1e-9, atol=0):
+        snapped = convert(shorter.r_max, 1 / options.scale)
+        warn(
+            f"r_max is snapped to the lattice of {store}, from {options.r_max:.9g} to {snapped:.9g}"
+        )
+    return shorter
+
+
+def snap_windows(stored: Stored, frames: Frames, bounds: np.ndarray) -> np.ndarray:
+    cuts = stored.cuts
+    snapped = cuts[np.searchsorted((cuts[1:] + cuts[:-1]) / 2, bounds)]
+    if not np.diff(snapped).all():
+        raise DaskRDFError(
+            f"{cuts.size - 1} blocks of {stored.name} cannot fill {bounds.size - 1} windows; "
+            "ask for fewer"
+        )
+    if (snapped != bounds).any():
+        starts = listing((frames[start] for start in snapped[:-1]), 10)
+        warn(
+            f"the windows are snapped to the blocks of {stored.name}, and start at frames {starts}"
+        )
+    return snapped
+
+
+def cuts_within(stored: Stored, start: int, stop: int, n_groups: int | None) -> np.ndarray:
+    """Of one window. It is said if they are too few for its errors."""
+    inside = np.flatnonzero((stored.cuts >= start) & (stored.cuts <= stop))
+    n_blocks, n = inside.size - 1, stop - start
+    by_team = np.diff(stored.by_team[:, inside[[0, -1]]]).min(initial=n)
+    if n_blocks < min(n_groups or _LEAST_BLOCKS, n) or (
+        not n_groups and by_team < min(_LEAST_BY_TEAM, n)
+    ):
+        warn(
+            f"{n} frames are too small a part of {stored.name} for good errors: it has them in "
+            f"{n_blocks} blocks, and tells particles apart in {by_team}; take more, or use the "
+            "trajectory"
+        )
+    return stored.cuts[inside]

@@ -1,0 +1,177 @@
+"""The Zarr arrays of a store, chunk by chunk, with every missing or damaged one named."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import google_crc32c
+import numpy as np
+import zarr
+from numcodecs import blosc
+from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec
+from zarr.core.sync import sync
+
+from ..errors import DaskRDFError, one_line
+from ..particles.labels import pair_label
+from ..trajectories.trajectory import not_visible
+from .location import Location
+
+_LEVELS = {"lz4": 5, "zstd": 1}
+
+
+class Column(NamedTuple):
+    dims: tuple[str, ...]
+    dtype: str
+    fill: Any  # what an unwritten chunk reads as; never a valid value, but for time
+    description: str
+    units: str | None = None  # in terms of the store's length and time units
+
+    def attrs(self, store: Mapping[str, Any]) -> dict[str, Any]:
+        """Given those of its store."""
+        length = store["length_units"]
+        volume = f"{length}^{store['dimensions']}"
+        units = (self.units or "").format(length=length, volume=volume, time=store["time_units"])
+        return {"long_name": self.description} | ({"units": units} if units else {})
+
+
+def codecs(compressor: Any) -> tuple[Any, ...]:
+    """Bit-shuffled and guarded by a checksum, as `decode` takes them."""
+    return BloscCodec(
+        cname=compressor, clevel=_LEVELS[compressor], shuffle="bitshuffle"
+    ), Crc32cCodec()
+
+
+def write_labels(group: zarr.Group, pairs: Sequence[tuple[str, str]]) -> None:
+    first, second = zip(*pairs, strict=True)
+    labels = {
+        "pair": [pair_label(*pair) for pair in pairs],
+        "species_a": first,
+        "species_b": second,
+    }
+    for name, values in labels.items():
+        described: dict[str, Any] = {"compressors": codecs("lz4"), "dimension_names": ["pair"]}
+        array = group.create_array(
+            name, shape=(len(pairs),), dtype=str, overwrite=True, **described
+        )
+        array[:] = np.array(values, dtype=object)
+
+
+def read_labels(location: Location, group: zarr.Group) -> dict[str, Any]:
+    """As coordinates."""
+    names = ("pair", "species_a", "species_b")
+    pair, a, b = (read_whole(location, array_in(location, group, n), np.s_[:]) for n in names)
+    if list(map(pair_label, a, b)) != list(pair):
+        raise DaskRDFError(
+            f"the labels of {location.address} are damaged; restore it from a copy, or "
+            f"{location.remedy}"
+        )
+    return {n: ("pair", v.astype(object)) for n, v in zip(names, (pair, a, b), strict=True)}
+
+
+def array_in(location: Location, group: zarr.Group, name: str) -> zarr.Array:
+    try:
+        array = group.get(name)
+    except (ValueError, TypeError, KeyError):
+        array = None
+    if not isinstance(array, zarr.Array):
+        raise DaskRDFError(f"{location.address} has lost its array {name!r}; {location.remedy}")
+    return array
+
+
+def decode(array: zarr.Array, stored: np.ndarray, chunk: np.ndarray) -> bool:
+    """Undo the `codecs`, straight into ``chunk``. This saves Zarr's copies."""
+    own: Any = array.metadata.codecs  # type: ignore[union-attr]
+    if list(map(type, own)) != [BytesCodec, BloscCodec, Crc32cCodec]:
+        return False
+    little = own[0].to_dict().get("configuration", {}).get("endian") != "big" and np.little_endian
+    body, check = stored[:-4], int.from_bytes(stored[-4:].tobytes(), "little")
+    size = int.from_bytes(body[4:8].tobytes(), "little")  # as Blosc's header gives it
+    if not little or size != chunk.nbytes or google_crc32c.value(body) != check:
+        return False
+    blosc.decompress(body, chunk)
+    return True
+
+
+def read_whole(location: Location, array: zarr.Array, index: Any) -> np.ndarray:
+    """Read from an array in which every chunk has been written."""
+    index = index if isinstance(index, tuple) else (index,)
+    values = read_part(location, array, index)
+    blank = values != values if values.dtype.kind == "f" else values == array.fill_value
+    if blank.any():
+        for corner in corners(array, index):
+            if not has_chunk(array, corner):
+                raise lost(location, array, corner, "missing")
+    return values
+
+
+def read_part(location: Location, array: zarr.Array, index: tuple[Any, ...]) -> np.ndarray:
+    try:
+        return np.asarray(array[index])
+    except Exception as error:
+        for corner in corners(array, index):
+            try:
+                array[corner]
+            except Exception:
+                raise lost(location, array, corner, f"damaged ({one_line(error)})") from error
+        raise
+
+
+def corners(array: zarr.Array, index: tuple[Any, ...]) -> Iterator[tuple[int, ...]]:
+    """The first element of each chunk that ``index`` touches."""
+    starts = []
+    for part, size, step in zip(index, array.shape, array.chunks, strict=True):
+        chosen = range(size)[part] if isinstance(part, slice) else range(part, part + 1)
+        if abs(chosen.step) <= step and chosen:
+            first, last = sorted((chosen[0], chosen[-1]))
+            starts.append(list(range(first // step * step, last + 1, step)))
+        else:
+            starts.append([i // step * step for i in chosen])
+    return product(*starts)
+
+
+def chunk_key(array: zarr.Array, element: tuple[int, ...]) -> str:
+    place = tuple(int(i) // step for i, step in zip(element, array.chunks, strict=True))
+    return f"{array.path}/{array.metadata.encode_chunk_key(place)}"
+
+
+def has_chunk(array: zarr.Array, element: tuple[int, ...]) -> bool:
+    return sync(array.store.exists(chunk_key(array, element)))
+
+
+def lost(
+    location: Location, array: zarr.Array, element: tuple[int, ...], state: str
+) -> DaskRDFError:
+    if location.group() is None:
+        return not_visible(location.address)
+    return DaskRDFError(
+        f"chunk {chunk_key(array, element)} of {location.address} is {state}; "
+        f"restore it from a copy, or {location.remedy}"
+    )
+
+
+def read_chunks(location: Location, array: zarr.Array, index: tuple[Any, ...]) -> np.ndarray:
+    """`read_whole`, for many small chunks: Zarr would take longer over each than its decoding."""
+    wanted = [range(n)[part] for n, part in zip(array.shape, index, strict=True)]
+    if any(not isinstance(part, range) or part.step != 1 or not part for part in wanted):
+        return read_whole(location, array, index)
+    found, steps = list(corners(array, index)), array.chunks
+    low = np.array(found[0])
+    values = np.empty(np.add(found[-1], steps) - low, array.dtype)
+    chunk = np.empty(steps, array.dtype)
+    contents = location.read([chunk_key(array, corner) for corner in found])
+    for corner, content in zip(found, contents, strict=True):
+        if content is None:
+            raise lost(location, array, corner, "missing")
+        if not decode(array, np.frombuffer(content, np.uint8), chunk):
+            return read_whole(location, array, index)  # other codecs, or it says what is wrong
+        values[tuple(slice(at, at + n) for at, n in zip(corner - low, steps, strict=True))] = chunk
+    return values[
+        tuple(slice(p.start - at, p.stop - at) for p, at in zip(wanted, low, strict=True))
+    ]
+
+
+def encode(chunk: np.ndarray, compressor: str) -> bytes:
+    """As the `codecs` would."""
+    values = np.ascontiguousarray(chunk, chunk.dtype.newbyteorder("<"))
+    body = blosc.compress(values, compressor.encode(), _LEVELS[compressor], blosc.BITSHUFFLE)
+    return body + google_crc32c.value(body).to_bytes(4, "little")

@@ -1,0 +1,116 @@
+"""One stored block: from `Counts`, joined with its neighbours, and back to `Counts`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..pairs.lattice import Lattice
+from ..pairs.teams import N_TEAMS, TABLE_SIZE
+from ..physics.blocks import SHARES, Blocks
+from ..physics.counts import Counts, as_floats, exact, packed
+from ..physics.exposure import TOTALS, FrameSizes
+from ..physics.rebinning import rebin_cells, rebin_teams
+from ..trajectories.trajectory import Frames
+from .count_format import CHECKS, PARTS
+
+# The store's arrays at one block, by their names.
+StoredBlock = dict[str, np.ndarray]
+_BY_SHARE = ("teams", "team_frames", "team_molecules")
+_OF_THE_FIRST = ("first_counts", "first_totals", "first_frame", "first_time")
+_OF_THE_LAST = ("last_frame", "last_time", "checksum")
+
+
+def stored(counts: Counts, sizes: FrameSizes, frames: Frames, shares: np.ndarray) -> StoredBlock:
+    """Of frames that were counted as one block `Blocks.to_store`."""
+    n_totals, lead = len(TOTALS), (shares.size, SHARES.size)
+    block = {
+        "counts": sum(counts.cells.values()),
+        "first_counts": counts.cells[1],
+        "first_totals": as_floats(counts.sums[1][:n_totals], 1)[..., 0].T,
+        "teams": np.zeros((*lead, TABLE_SIZE), np.int64),
+        "team_frames": np.zeros(lead, np.int64),
+        "team_molecules": np.zeros((*lead, 2, N_TEAMS), np.int64),
+        "team_share": shares,
+        "width": counts.width,
+        "checksum": sizes.checksum[-1],
+        "n_frames": len(frames),
+        "first_frame": frames[0],
+        "last_frame": frames[-1],
+        "first_time": sizes.time[0],
+        "last_time": sizes.time[-1],
+    }
+    block = {name: np.asarray(values) for name, values in block.items()}
+    sums = (counts.tables, counts.team_frames, counts.rosters)
+    for name, by_share in zip(_BY_SHARE, sums, strict=True):
+        for least, values in by_share.items():
+            block[name][:, : least + 1] += values[:, None]
+    return _completed(block, np.sum([*counts.sums.values()], axis=0)[:n_totals])
+
+
+def join(blocks: Sequence[StoredBlock], shares: np.ndarray) -> StoredBlock:
+    """Neighbours, in their order. Each has the teams of these ``shares``."""
+    joined = {name: blocks[0][name] for name in _OF_THE_FIRST}
+    joined |= {name: blocks[-1][name] for name in _OF_THE_LAST}
+    joined |= {"width": np.min([block["width"] for block in blocks]), "team_share": shares}
+    for name in ("counts", "n_frames", *_BY_SHARE):
+        joined[name] = np.zeros(blocks[0][name].shape, np.int64)
+        for block in blocks:
+            joined[name] += block[name]
+    return _completed(joined, exact(np.concatenate([_parts(b) for b in blocks], axis=-1)))
+
+
+def add_block(
+    counts: Counts, block: StoredBlock, frames: Blocks, old: Lattice, new: Lattice, alone: bool
+) -> None:
+    """Add a block, which has these ``frames``, on a lattice whose edges are among its own.
+
+    In a store whose frames are ``alone``, all have teams, and those of ``frames`` are chosen here.
+    """
+    start, n = frames.narrow(0, 1), len(frames.part)
+    slot, weight, parts = int(start.slots()[0]), start.weight(0), _parts(block)
+    first, n_frames = block["first_totals"].T[..., None], np.array([n, *[0] * (PARTS - 1)])
+    shares = [(slot, block["counts"], parts, n_frames)]
+    if slot % 2 and n > 1:
+        rest = (np.concatenate([parts, -first], axis=-1), np.append(n_frames, -1))
+        shares = [
+            (slot, block["first_counts"], first, np.ones(1)),
+            (slot - 1, block["counts"] - block["first_counts"], *rest),
+        ]
+    has_images = np.array(
+        [name != "exposure_alone" or block["width"] < new.r_max for name in TOTALS]
+    )
+    for own, cells, terms, n_frames in shares:
+        cells = rebin_cells(cells, old, new)
+        counts.add_cells(own, weight, cells.shape, lambda to, more=cells: np.add(to, more, out=to))  # type: ignore[misc]
+        relative = 1.0 if weight is None else weight / frames.mean_weight
+        counts.add_sums(own, terms * has_images[:, None, None], n_frames, relative)
+
+    counted = (
+        np.arange(block["team_share"].size),
+        (block["team_share"][:, None] < SHARES).sum(axis=1),
+    )
+    table, team_frames, roster = (block[name][counted] for name in _BY_SHARE)
+    chosen = (start.turns() < frames.shares if alone else True) & (team_frames > 0)
+    weights = chosen * (1 if weight is None else weight)
+    if by_team := counts.by_team(slot // 2, weights, weights.size):
+        table = rebin_teams(table, block["counts"], old, new, int(block["checksum"]))
+        by_team.tables[:] += table * weights[:, None]
+        counts.add_teams(slot // 2, roster * weights[:, None, None], team_frames * weights)
+
+
+def _parts(block: StoredBlock) -> np.ndarray:
+    """By (total, pair, part)."""
+    values = np.array([block[name] for name in TOTALS])[..., None]
+    return np.concatenate([values, block["remainders"].swapaxes(0, 1)], axis=-1)
+
+
+def _completed(block: StoredBlock, totals: np.ndarray) -> StoredBlock:
+    """With the exact ``totals`` and the checks, and with no teams beyond its shares."""
+    parts = as_floats(totals, PARTS)
+    block |= dict(zip(TOTALS, parts[..., 0], strict=True))
+    block["remainders"] = parts[..., 1:].swapaxes(0, 1)
+    for name in _BY_SHARE:
+        block[name][block["team_share"][:, None] < SHARES] = 0
+    for name, check in CHECKS.items():
+        block[check], block[name] = block[name].sum(axis=-1, dtype=np.int64), packed(block[name])
+    return block

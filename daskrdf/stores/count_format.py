@@ -1,0 +1,89 @@
+"""The layout of the count store. docs/store.md describes it for readers of other programs."""
+
+import os
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..errors import DaskRDFError
+from ..pairs.lattice import Lattice
+from ..pairs.teams import N_TEAMS, TABLE_SIZE
+from ..physics.blocks import SHARES
+from ..physics.exposure import TOTALS
+from .chunks import Column
+from .location import Location
+
+FORMAT = "daskrdf-counts"
+VERSION = 1
+MARKS = ("counts/zarr.json", "first_counts/zarr.json")  # tell a store whose metadata is lost
+ANEW = "count it again with overwrite (--overwrite)"
+MEND = "run the same count again, which counts only what is lost"
+PAIRS_PER_CHUNK = 8
+PARTS = 3  # floats that hold a total exactly: its value and two remainders
+
+_EACH, _SHARE = ("pair", "block"), ("pair", "block", "share")
+_UNITS = {"volume": "{volume}"} | {name: "1/{volume}" for name in TOTALS if "exposure" in name}
+# These have a chunk for each block. The last two take the smallest integers that hold them.
+LARGE = {
+    "counts": Column((*_EACH, "r"), "int64", 0, "distances in each cell of the lattice"),
+    "first_counts": Column((*_EACH, "r"), "int64", 0, "those of the block's first frame"),
+    "teams": Column((*_SHARE, "entry"), "int64", 0, "distances by teams, in a share of the frames"),
+}
+# The sum of each along its last axis, which shows a lost chunk that plain xarray reads as zeros.
+CHECKS = {"counts": "n_distances", "first_counts": "first_distances", "teams": "team_sums"}
+TABLES = {
+    **{
+        name: Column(_EACH, "float64", np.nan, f"Σ over frames of {what}", _UNITS.get(name))
+        for name, what in TOTALS.items()
+    },
+    "remainders": Column((*_EACH, "total", "part"), "float64", np.nan, "what rounding took off"),
+    "first_totals": Column((*_EACH, "total"), "float64", np.nan, "of the block's first frame"),
+    "n_distances": Column(_EACH, "int64", -1, "Σ counts"),
+    "first_distances": Column(_EACH, "int64", -1, "Σ first_counts"),
+    "team_sums": Column(_SHARE, "int64", -1, "Σ teams"),
+    "team_frames": Column(_SHARE, "int64", -1, "frames counted by teams"),
+    "team_molecules": Column((*_SHARE, "side", "team"), "int64", -1, "Σ over those of molecules"),
+    "team_share": Column(("pair",), "float64", np.nan, "the greatest share that was counted"),
+    "width": Column(("block",), "float64", np.nan, "narrowest width of the box", "{length}"),
+    "checksum": Column(("block",), "int64", -1, "CRC-32 of the last frame's positions and box"),
+    "n_frames": Column(("block",), "int64", -1, "frames in the block"),
+    "first_frame": Column(("block",), "int64", -1, "the trajectory's number for the first"),
+    "last_frame": Column(("block",), "int64", -1, "the trajectory's number for the last"),
+    "first_time": Column(("block",), "float64", np.nan, "time of the first", "{time}"),
+    "last_time": Column(("block",), "float64", np.nan, "time of the last", "{time}"),
+}
+AXES = {
+    "block": Column(("block",), "int64", -1, "block of consecutive frames"),
+    "r": Column(("r",), "float64", np.nan, "middle of a cell of the lattice", "{length}"),
+    "share": Column(("share",), "float64", np.nan, "share of the frames"),
+}
+COORDINATES = ("n_frames", "first_frame", "last_frame", "first_time", "last_time")
+
+
+def locate(store: str | os.PathLike[str], storage_options: dict[str, Any] | None) -> Location:
+    return Location.of(store, storage_options, ANEW)
+
+
+def fixed_sizes(lattice: Lattice) -> dict[str, int]:
+    """Of the dimensions that cannot be selected from."""
+    sizes = {"r": lattice.size, "share": SHARES.size, "entry": TABLE_SIZE, "side": 2}
+    return sizes | {"team": N_TEAMS, "total": len(TOTALS), "part": PARTS - 1}
+
+
+def check_version(attrs: Any, name: str) -> None:
+    needed = {"complete", "fingerprint", "planned_frames", "r_max", "cells_per_length"}
+    version = attrs.get("format_version")
+    if isinstance(version, Integral) and int(version) > VERSION:
+        raise DaskRDFError(
+            f"{name} has format version {version} and this release reads up to {VERSION}; "
+            "upgrade daskrdf"
+        )
+    if not isinstance(version, Integral) or not needed <= set(attrs):
+        raise DaskRDFError(f"the metadata of {name} is damaged; {ANEW}")
+
+
+def check_finished(attrs: Any, name: str) -> None:
+    check_version(attrs, name)
+    if not attrs["complete"]:
+        raise DaskRDFError(f"{name} is unfinished; run the same count again to resume it")

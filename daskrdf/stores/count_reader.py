@@ -1,0 +1,112 @@
+"""Reading the count store, with every missing or damaged chunk named."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+import zarr
+
+from ..errors import DaskRDFError
+from ..pairs.lattice import Lattice
+from ..trajectories.trajectory import not_visible
+from .chunks import array_in, read_chunks, read_labels
+from .count_block import StoredBlock
+from .count_format import AXES, CHECKS, COORDINATES, LARGE, MEND, TABLES, check_finished
+from .location import Location
+
+BLOCKS_PER_TASK = 16
+
+
+def open_counts(location: Location, group: zarr.Group | None = None) -> xr.Dataset:
+    """What `xarray.open_zarr` gives, but faster to read. Only the large arrays are lazy."""
+    group = location.group() if group is None else group
+    if group is None:
+        raise not_visible(location.address)
+    attrs = dict(group.attrs)
+    check_finished(attrs, location.address)
+    location, token = replace(location, remedy=MEND), os.urandom(16).hex()
+    variables: dict[str, Any] = {}
+    for name, column in (LARGE | TABLES | AXES).items():
+        array = array_in(location, group, name)
+        values: Any = LazyArray(location, array)
+        if name in LARGE:
+            chunks = (array.chunks[0], BLOCKS_PER_TASK, *array.shape[2:])
+            meta = np.empty((0,) * array.ndim, array.dtype)
+            values = da.from_array(values, chunks, f"read-{name}-{token}", fancy=False, meta=meta)
+        else:
+            values = values[(np.s_[:],) * array.ndim]
+        variables[name] = (column.dims, values, column.attrs(attrs))
+    coords = {name: variables.pop(name) for name in (*AXES, *COORDINATES)}
+    counts = xr.Dataset(variables, read_labels(location, group) | coords, attrs)
+    counts.encoding["source"] = location.address
+    return counts
+
+
+@dataclass(frozen=True, eq=False)
+class LazyArray:
+    """One array of a store, as Dask slices it."""
+
+    location: Location
+    array: zarr.Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.array.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.array.dtype
+
+    @property
+    def ndim(self) -> int:
+        return self.array.ndim
+
+    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+        return read_chunks(self.location, self.array, index)
+
+
+def tables_of(counts: xr.Dataset) -> dict[str, np.ndarray]:
+    """The small arrays of a store or a selection, checked."""
+    loaded = counts[list(TABLES)].compute(scheduler="synchronous")
+    tables = {name: loaded[name].transpose(*TABLES[name].dims).values for name in TABLES}
+    for name, values in tables.items():
+        whole = np.isfinite(values) if name == "remainders" else values >= 0
+        if not (name.endswith("_time") or whole.all()):
+            raise damaged(name_of(counts), f"values of {name}")
+    return tables
+
+
+def block_at(arrays: dict[str, np.ndarray], number: int) -> StoredBlock:
+    """From arrays that have the dimensions of the store's."""
+    columns = LARGE | TABLES
+    index: dict[str, Any] = {"pair": np.s_[:], "block": number}
+    return {
+        name: values[tuple(index[dim] for dim in columns[name].dims if dim in index)]
+        for name, values in arrays.items()
+    }
+
+
+def check_block(block: StoredBlock, store: str) -> None:
+    for name, check in CHECKS.items():
+        if block[name].dtype.kind not in "iu" or (block[name].sum(axis=-1) != block[check]).any():
+            raise damaged(
+                store, f"{name} of frames {block['first_frame']} to {block['last_frame']}"
+            )
+
+
+def lattice_of(counts: xr.Dataset) -> Lattice:
+    return Lattice(float(counts.attrs["r_max"]), float(counts.attrs["cells_per_length"]))
+
+
+def name_of(counts: xr.Dataset) -> str:
+    return str(counts.encoding.get("source", "the Dataset"))
+
+
+def damaged(store: str, what: str) -> DaskRDFError:
+    return DaskRDFError(
+        f"in {store}, the {what} are missing or have changed; open it again and only select from "
+        f"it, and if that fails {MEND}"
+    )

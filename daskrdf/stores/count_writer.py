@@ -1,0 +1,134 @@
+"""Writing the arrays of a count store.
+
+It is marked as unfinished before the first is touched, and as complete by the very last write.
+"""
+
+import json
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+
+from ..pairs.lattice import Lattice
+from ..physics.blocks import SHARES
+from .chunks import Column, chunk_key, codecs, encode, write_labels
+from .count_block import StoredBlock
+from .count_format import (
+    AXES,
+    COORDINATES,
+    FORMAT,
+    LARGE,
+    PAIRS_PER_CHUNK,
+    TABLES,
+    VERSION,
+    fixed_sizes,
+)
+from .location import Location
+
+_PAIRS_PER_TABLE = 256
+
+
+def mark_unfinished(location: Location, attrs: Mapping[str, Any]) -> None:
+    """Start a store, or take one back. No other file is touched."""
+    marks = {"format": FORMAT, "format_version": VERSION, "complete": False}
+    group = {"zarr_format": 3, "node_type": "group", "attributes": marks | dict(attrs)}
+    location.write("zarr.json", json.dumps(group).encode())
+
+
+@dataclass(frozen=True, eq=False)
+class CountWriter:
+    """It holds metadata only, so it travels with tasks."""
+
+    location: Location
+    arrays: dict[str, zarr.Array]
+
+    @classmethod
+    def begin(
+        cls,
+        location: Location,
+        attrs: Mapping[str, Any],
+        pairs: Sequence[tuple[str, str]],
+        lattice: Lattice,
+        n_blocks: int,
+        largest: Mapping[str, int],
+    ) -> "CountWriter":
+        """``largest`` is what no value of each of the `LARGE` arrays exceeds."""
+        mark_unfinished(location, attrs)
+        group, arrays = _group(location), {}
+        sizes = {"pair": len(pairs), "block": n_blocks} | fixed_sizes(lattice)
+        for name, column in LARGE.items():
+            if name != "counts":
+                kind = next(
+                    k for k in ("int16", "int32", "int64") if largest[name] <= np.iinfo(k).max
+                )
+                column = column._replace(dtype=kind)
+            shape = tuple(sizes[dim] for dim in column.dims)
+            chunks = (min(len(pairs), PAIRS_PER_CHUNK), 1, *shape[2:])
+            arrays[name] = _create(group, name, column, shape, chunks)
+        write_labels(group, pairs)
+        middles = (lattice.edges[:-1] + lattice.edges[1:]) / 2
+        _write_tables(group, AXES, {"block": np.arange(n_blocks), "r": middles, "share": SHARES})
+        return cls(location, arrays)
+
+    def write(self, number: int, block: StoredBlock) -> StoredBlock:
+        """Write the large arrays of a block. Returns the rest, for `finish`."""
+        for name, array in self.arrays.items():
+            for start in range(0, array.shape[0], step := array.chunks[0]):
+                chunk, values = (
+                    np.zeros(array.chunks, array.dtype),
+                    block[name][start : start + step],
+                )
+                chunk[: len(values), 0] = values
+                corner = (start, number, *[0] * (array.ndim - 2))
+                self.location.write(chunk_key(array, corner), encode(chunk, "zstd"))
+        return {name: block[name] for name in TABLES}
+
+    def finish(self, blocks: Sequence[StoredBlock]) -> None:
+        tables = {
+            name: np.stack([block[name] for block in blocks], axis=column.dims.index("block"))
+            if "block" in column.dims
+            else blocks[0][name]
+            for name, column in TABLES.items()
+        }
+        _write_tables(_group(self.location), TABLES, tables)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Consolidated metadata")
+            warnings.filterwarnings("ignore", "Object at")  # the checkpoint, or a user's file
+            zarr.consolidate_metadata(self.location.store()).update_attributes({"complete": True})
+
+
+def _group(location: Location) -> zarr.Group:
+    return zarr.open_group(location.store(), mode="r+", zarr_format=3)
+
+
+def _create(
+    group: zarr.Group, name: str, column: Column, shape: tuple[int, ...], chunks: tuple[int, ...]
+) -> zarr.Array:
+    attrs = column.attrs(group.attrs)
+    if name == "counts":
+        attrs["coordinates"] = " ".join(("species_a", "species_b", *COORDINATES))
+    return group.create_array(
+        name,
+        shape=shape,
+        chunks=chunks,
+        dtype=column.dtype,
+        fill_value=column.fill,
+        compressors=codecs("zstd"),
+        dimension_names=column.dims,
+        attributes=attrs,
+        overwrite=True,
+        config={"write_empty_chunks": True},
+    )
+
+
+def _write_tables(
+    group: zarr.Group, columns: Mapping[str, Column], tables: Mapping[str, np.ndarray]
+) -> None:
+    for name, values in tables.items():
+        first = (
+            min(len(values), _PAIRS_PER_TABLE) if columns[name].dims[0] == "pair" else len(values)
+        )
+        _create(group, name, columns[name], values.shape, (first, *values.shape[1:]))[:] = values

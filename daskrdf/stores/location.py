@@ -1,0 +1,113 @@
+"""Where a store is: a folder, or an fsspec URL."""
+
+import asyncio
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import zarr
+from zarr.abc.store import Store
+from zarr.buffer import default_buffer_prototype
+from zarr.core.sync import sync
+from zarr.storage import FsspecStore, LocalStore
+
+from ..errors import DaskRDFError, one_line
+from .atomic import check_name
+
+
+@dataclass(frozen=True)
+class Location:
+    """Where a store is, in a form that means the same on every worker."""
+
+    address: str  # an absolute path or a URL
+    storage_options: dict[str, Any] | None = None
+    remedy: str = "make it again"  # for a store that is damaged
+
+    @classmethod
+    def of(
+        cls,
+        store: str | os.PathLike[str],
+        storage_options: dict[str, Any] | None = None,
+        remedy: str = remedy,
+    ) -> "Location":
+        name = os.fspath(store)
+        if name.startswith("file://"):
+            literal = re.sub("^file://(localhost(?=/))?", "", name)
+            name = literal if os.path.exists(literal) else unquote(literal)  # noqa: PTH110
+        if "://" not in name:
+            name = str(Path(name).expanduser().resolve())
+            check_name(Path(name))
+        return cls(name, storage_options, remedy)
+
+    @property
+    def path(self) -> Path | None:
+        return None if "://" in self.address else Path(self.address)
+
+    def store(self, read_only: bool = False) -> Store:
+        if self.path is not None:
+            return LocalStore(self.path, read_only=read_only)
+        options = {"use_listings_cache": False} | (self.storage_options or {})  # workers write too
+        try:
+            return FsspecStore.from_url(self.address, options, read_only=read_only)
+        except (ImportError, ValueError) as error:
+            raise DaskRDFError(f"cannot reach {self.address}: {one_line(error)}") from error
+
+    def occupied(self) -> bool:
+        """Whether there is anything here but an empty folder, or what a killed write left."""
+        if self.path is not None:
+            return self.path.is_file() or any(
+                not p.match("zarr.*.partial") for p in self.path.glob("*")
+            )
+        return not sync(self.store(read_only=True).is_empty(""))
+
+    def has(self, *keys: str) -> bool:
+        store = self.store(read_only=True)
+        return all(sync(store.exists(key)) for key in keys)
+
+    def keys(self, folder: str) -> list[str]:
+        async def listed() -> list[str]:
+            return [key async for key in self.store(read_only=True).list_prefix(f"{folder}/")]
+
+        return sync(listed()) if self.path is None or (self.path / folder).is_dir() else []
+
+    def read(self, keys: Sequence[str]) -> list[bytes | None]:
+        """None for each that is missing."""
+        if self.path is not None:  # Zarr's event loop would take longer than the reading
+            return [_content(self.path / key) for key in keys]
+
+        async def together() -> list[Any]:
+            store, prototype = self.store(read_only=True), default_buffer_prototype()
+            return await asyncio.gather(*(store.get(key, prototype) for key in keys))
+
+        return [None if found is None else found.to_bytes() for found in sync(together())]
+
+    def write(self, key: str, content: bytes) -> None:
+        """It appears whole or not at all."""
+        sync(self.store().set(key, default_buffer_prototype().buffer.from_bytes(content)))
+
+    def remove(self, folder: str = "") -> None:
+        sync(self.store().delete_dir(folder))
+
+    def group(self, writable: bool = False) -> zarr.Group | None:
+        """The Zarr group at this place, or None if there is none."""
+        if self.path is not None and not self.path.is_dir():
+            return None
+        try:
+            return zarr.open_group(self.store(not writable), mode="r+" if writable else "r")
+        except FileNotFoundError:
+            return None
+        except (ValueError, TypeError, KeyError, AttributeError) as error:
+            raise DaskRDFError(
+                f"the metadata of {self.address} is damaged ({one_line(error)}); {self.remedy}"
+            ) from error
+
+
+def _content(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+        return None
