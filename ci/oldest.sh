@@ -13,7 +13,7 @@ import tomllib
 
 with open("pyproject.toml", "rb") as file:
     project = tomllib.load(file)["project"]
-for requirement in project["dependencies"] + project["optional-dependencies"]["test"]:
+for requirement in sum(project["optional-dependencies"].values(), project["dependencies"]):
     if floor := re.match(r"([\w-]+)(\[.*\])?>=([\d.]+)", requirement):
         print(f"{floor[1]}=={floor[3]}")
 PYTHON

@@ -1,6 +1,7 @@
 """Thermodynamics and structure factors from a result, with jackknife errors."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
@@ -66,15 +67,8 @@ def thermodynamics(
             shells = Shells.up_to(radius, member.ensemble.curve, d)
             own = _for_pair("potential", potential, member)
             quantities.append(integrals.energy_and_virial(member.pair, shells, own))
-        n, volume = sum(_particles(members).values()), members[0].pair.volume
-        scale = np.array([1 / n if n else np.nan, factor / (d * volume)])
-        ensembles = [member.ensemble for member in members]
-        value, error = joint_error(ensembles, quantities, lambda parts: scale * sum(parts))
-        return {
-            "energy": (value[0], error[0]),
-            "pressure": (value[1] + factor * (n or np.nan) * kt / volume, error[1]),
-            "excess_pressure": (value[1], error[1]),
-        }
+        n, ensembles = sum(_particles(members).values()), [member.ensemble for member in members]
+        return integrals.energy_and_pressure(ensembles, quantities, members[0].pair, n, kt, factor)
 
     return _over_runs(result, of_run, {"energy": energy, "pressure": unit, "excess_pressure": unit})
 
@@ -124,15 +118,8 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
         if {frozenset(member.species) for member in members} != wanted or not rho.all():
             return {"compressibility": (np.nan, np.nan)}
 
-        def compressibility(values: list[np.ndarray]) -> np.ndarray:
-            fluctuations = np.diag(rho)
-            for member, value in zip(members, values, strict=True):
-                i, j = map(names.index, member.species)
-                fluctuations[i, j] = fluctuations[j, i] = (
-                    rho[i] * (i == j) + rho[i] * rho[j] * value
-                )
-            return 1 / (rho @ np.linalg.solve(fluctuations, rho) * kt * factor)
-
+        places = [tuple(map(names.index, member.species)) for member in members]
+        compressibility = partial(integrals.compressibility, rho, places, kt * factor)
         quantities = [integral(member.pair, member.ensemble) for member in members]
         return {
             "compressibility": joint_error(
@@ -161,14 +148,7 @@ def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) 
     r_max, d = float(result.attrs["r_max"]), int(result.attrs["dimensions"])
 
     def of_pair(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:
-        pair = _pair(one)
-        shells = Shells.up_to(r_max, ensemble.curve, d, max(300, int(np.abs(wave).max() * r_max)))
-        quantity = integrals.transform(
-            pair, shells, wave, np.sinc(shells.r / r_max) if window else 1.0
-        )
-        h, error = quantity(ensemble.curve), ensemble.error_of(quantity)
-        rho = np.sqrt(pair.n_a * pair.n_b) / pair.volume or np.nan
-        return {"s": pair.like + rho * h, "s_err": rho * error, "h": h, "h_err": error}
+        return integrals.structure_factor(_pair(one), ensemble, wave, r_max, window)
 
     found = over_fits(result, of_pair, ["s", "s_err", "h", "h_err"], "q", wave.size)
     length = result["r"].attrs["units"]

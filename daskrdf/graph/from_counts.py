@@ -11,7 +11,7 @@ from ..physics.blocks import Blocks
 from ..physics.counts import Counts, merge
 from ..stores.count_block import add_block
 from ..stores.count_format import LARGE, PAIRS_PER_CHUNK, TABLES
-from ..stores.count_reader import BLOCKS_PER_TASK, block_at, check_block, lattice_of, name_of
+from ..stores.count_reader import BLOCKS_PER_TASK, block_at, checked, lattice_of, name_of
 from .builder import Graph
 from .runs import Counter
 
@@ -70,6 +70,6 @@ def _add(
     arrays = tables | {name: values[:, offset:] for name, values in zip(LARGE, large, strict=True)}
     counts = Counts()
     for k, (start, stop) in enumerate(pairwise(np.cumsum([0, *tables["n_frames"]]))):
-        check_block(block := block_at(arrays, k), store)
+        block = checked(block_at(arrays, k), store)
         add_block(counts, block, frames.narrow(start, stop), old, new, alone)
     return counts.pack()

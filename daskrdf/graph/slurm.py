@@ -9,9 +9,12 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from distributed import Client
+from distributed import Client, Security
 
 from ..errors import LOG, DaskRDFError, one_line
 
@@ -29,7 +32,8 @@ class SlurmOptions:
 def slurm_client(options: SlurmOptions) -> Iterator[Client]:
     """Other users can reach the network of the nodes, so the cluster has keys of its own.
 
-    They lie in the current folder, where the jobs start. The dashboards stay on loopback.
+    They lie in a private folder within the current one, where the jobs start. The dashboards stay
+    on loopback.
     """
     with ExitStack() as stack:
         try:
@@ -39,8 +43,9 @@ def slurm_client(options: SlurmOptions) -> Iterator[Client]:
                 **options.keywords,
                 job_name="daskrdf",
                 python=shlex.quote(sys.executable),
-                security=True,
-                shared_temp_directory=".",
+                security=_keys(
+                    stack.enter_context(TemporaryDirectory(prefix=".daskrdf-", dir="."))
+                ),
                 scheduler_options={"dashboard_address": _LOOPBACK},
                 worker_extra_args=["--no-dashboard", "--dashboard-address", _LOOPBACK],
                 silence_logs=logging.CRITICAL,
@@ -64,6 +69,17 @@ def slurm_client(options: SlurmOptions) -> Iterator[Client]:
         stack.callback(watcher.join)
         stack.callback(done.set)
         yield client
+
+
+def _keys(folder: str) -> Security:
+    """Their paths are relative, since dask-jobqueue does not quote them."""
+    made, paths = Security.temporary(), {}
+    for name in ("ca_file", "worker_key", "worker_cert"):
+        (path := Path(Path(folder).name, name)).write_text(getattr(made, f"tls_{name}"))
+        paths[name] = str(path)
+    roles = product(("client", "scheduler", "worker"), ("key", "cert"))
+    own = {f"tls_{role}_{part}": paths[f"worker_{part}"] for role, part in roles}
+    return Security(require_encryption=True, tls_ca_file=paths["ca_file"], **own)
 
 
 def _submit(cluster: Any, n_jobs: int) -> list[str]:

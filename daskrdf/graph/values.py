@@ -1,12 +1,13 @@
 """The tasks that pass over plain values."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 from dask.task_spec import TaskRef
 
+from ..physics.curve_variables import CurveOptions
 from ..physics.value_counts import (
     Binning,
     Sketch,
@@ -17,8 +18,40 @@ from ..physics.value_counts import (
     sketch_chunk,
 )
 from .builder import Graph
+from .fit import sample_tasks
 
 _SOME = 2**16  # values that shape the lattice
+_POINTS_PER_TASK = 2**22
+
+
+class Rows(NamedTuple):
+    """Values and weights by (label, point), and what is known of each label's."""
+
+    values: da.Array
+    weights: da.Array | None
+    names: list[str]
+    sketches: list[Sketch]
+    lattices: list[np.ndarray]
+    shuffle: list[bool]
+
+
+def as_rows(data: Any, chunks: Any) -> da.Array:
+    """As (label, point)."""
+    if not isinstance(data, da.Array):
+        wanted = (*(1,) * (data.ndim - 1), _POINTS_PER_TASK)
+        data = da.from_array(_Unowned(data), wanted, name=False, meta=data[:0])
+    rows = data[None] if data.ndim == 1 else data.reshape(-1, data.shape[-1])
+    return rows if chunks is None else rows.rechunk(chunks)
+
+
+class _Unowned:
+    """Keeps Dask from copying an array, which may be mapped from a file larger than the memory."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        self._array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, array.ndim
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return self._array[index]
 
 
 def sketch(values: da.Array, weights: da.Array | None) -> list[Sketch]:
@@ -31,27 +64,21 @@ def sketch(values: da.Array, weights: da.Array | None) -> list[Sketch]:
     return graph.compute([graph.reduce("merge-sketches", merge_sketches, row) for row in rows])
 
 
-def count_values(
-    graph: Graph,
-    values: da.Array,
-    weights: da.Array | None,
-    lattices: list[np.ndarray],
-    heaviest: list[float],
-    n_blocks: int,
-    shuffle: list[bool],
-) -> list[TaskRef]:
-    """A task for each row that gives its `BlockedSample`, in runs of points unless shuffled."""
+def value_tasks(graph: Graph, rows: Rows, n_blocks: int, options: CurveOptions) -> np.ndarray:
+    """The tasks of each row's curve. Its blocks are runs of points, unless it is shuffled."""
     binnings = [
-        graph.constant("lattice", Binning(*own, values.shape[1], n_blocks))
-        for own in zip(lattices, heaviest, shuffle, strict=True)
-    ]
-    rows = _over_chunks(graph, "count-values", count_chunk, values, weights, binnings)
-    return [
-        graph.add(
-            "summarise", blocked_values, graph.reduce("merge-counts", merge_counted, row), binning
+        graph.constant(
+            "lattice", Binning(edges, found.heaviest, shuffle, rows.values.shape[1], n_blocks)
         )
-        for row, binning in zip(rows, binnings, strict=True)
+        for edges, found, shuffle in zip(rows.lattices, rows.sketches, rows.shuffle, strict=True)
     ]
+    parts = _over_chunks(graph, "count-values", count_chunk, rows.values, rows.weights, binnings)
+    tasks = []
+    for own, binning, name in zip(parts, binnings, rows.names, strict=True):
+        counted = graph.reduce("merge-counts", merge_counted, own)
+        blocked = graph.add("summarise", blocked_values, counted, binning)
+        tasks.append(sample_tasks(graph, blocked, name, options))
+    return np.array(tasks)
 
 
 def _over_chunks(

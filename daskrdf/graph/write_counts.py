@@ -18,7 +18,7 @@ from ..stores.checkpoint import FOLDER, Checkpoint
 from ..stores.chunks import array_in
 from ..stores.count_block import StoredBlock, join, stored
 from ..stores.count_format import LARGE, MEND
-from ..stores.count_reader import LazyArray, block_at, check_block, open_counts, tables_of
+from ..stores.count_reader import LazyArray, block_at, checked, open_counts, tables_of
 from ..stores.count_writer import CountWriter, mark_unfinished
 from ..trajectories.trajectory import Frames
 from .builder import Graph
@@ -144,8 +144,7 @@ class _OldBlock:
         with suppress(DaskRDFError):
             for name, array in self.large.items():
                 block[name] = array[place + (np.s_[:],) * (array.ndim - 2)][:, 0]
-            check_block(block, "")
-            return block
+            return checked(block, "")
         return None
 
 

@@ -58,6 +58,27 @@ def energy_and_virial(
     return integrate
 
 
+def energy_and_pressure(
+    ensembles: Sequence[Ensemble],
+    quantities: Sequence[Callable[[Curve], np.ndarray]],
+    box: Pair,
+    n: float,
+    kt: float,
+    factor: float,
+) -> dict[str, tuple[float, float]]:
+    """Values and errors for n particles, from each pair's `energy_and_virial`.
+
+    ``factor`` converts an energy per volume to the unit of pressure.
+    """
+    scale = np.array([1 / n if n else np.nan, factor / (box.dimensions * box.volume)])
+    value, error = joint_error(ensembles, quantities, lambda parts: scale * sum(parts))
+    return {
+        "energy": (value[0], error[0]),
+        "pressure": (value[1] + factor * (n or np.nan) * kt / box.volume, error[1]),
+        "excess_pressure": (value[1], error[1]),
+    }
+
+
 def kirkwood_buff(pair: Pair, shells: Shells, radius: float) -> Callable[[Curve], np.ndarray]:
     """A function of g that gives the integral for an open, infinite system.
 
@@ -79,7 +100,28 @@ def kirkwood_buff(pair: Pair, shells: Shells, radius: float) -> Callable[[Curve]
     return integrate
 
 
-def transform(
+def compressibility(
+    rho: np.ndarray, places: Sequence[tuple[int, ...]], kt: float, integrals: list[np.ndarray]
+) -> np.ndarray:
+    """From the Kirkwood–Buff integrals of the pairs of species at these ``places`` in ``rho``."""
+    fluctuations = np.diag(rho)
+    for (i, j), value in zip(places, integrals, strict=True):
+        fluctuations[i, j] = fluctuations[j, i] = rho[i] * (i == j) + rho[i] * rho[j] * value
+    return 1 / (rho @ np.linalg.solve(fluctuations, rho) * kt)
+
+
+def structure_factor(
+    pair: Pair, ensemble: Ensemble, q: np.ndarray, r_max: float, window: bool
+) -> dict[str, np.ndarray]:
+    n_nodes = max(300, int(np.abs(q).max() * r_max))
+    shells = Shells.up_to(r_max, ensemble.curve, pair.dimensions, n_nodes)
+    quantity = _transform(pair, shells, q, np.sinc(shells.r / r_max) if window else 1.0)
+    h, error = quantity(ensemble.curve), ensemble.error_of(quantity)
+    rho = np.sqrt(pair.n_a * pair.n_b) / pair.volume or np.nan
+    return {"s": pair.like + rho * h, "s_err": rho * error, "h": h, "h_err": error}
+
+
+def _transform(
     pair: Pair, shells: Shells, q: np.ndarray, window: np.ndarray | float
 ) -> Callable[[Curve], np.ndarray]:
     """A function of g that gives the Fourier transform of g − 1."""

@@ -16,7 +16,7 @@ from ..pairs.lattice import Lattice
 from ..particles.labels import find_pairs, listing
 from ..physics.exposure import TOTALS
 from ..stores import checkpoint, count_format, sample_format
-from ..stores.count_reader import lattice_of, name_of, open_counts, tables_of
+from ..stores.count_reader import damaged, lattice_of, name_of, open_counts, tables_of
 from ..stores.sample_reader import open_samples
 from ..trajectories.trajectory import as_index, compact
 from .frames import by_number, by_time, frame_weights
@@ -68,6 +68,8 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
             raise DaskRDFError(
                 f"the counts were cut along {dim!r}; select only pairs and blocks, and give r_max"
             )
+    if not all(_values(counts[side]).astype(object).all() for side in ("species_a", "species_b")):
+        raise damaged(name, "names of the species")
     if np.unique(counts["block"].values).size < counts.sizes["block"]:
         raise DaskRDFError("the counts repeat a block; take each once, and join stores with pool")
     lattice = snap_cut_off(lattice, _cut_off(counts, options, "counts", "count"), options, name)

@@ -38,7 +38,7 @@ class Checkpoint:
         arrays = dict(block)
         for name in LARGE:
             values = np.ascontiguousarray(block[name])
-            content = blosc.compress(values, b"zstd", 1, blosc.BITSHUFFLE)
+            content = blosc.compress(values, b"lz4", 5, blosc.BITSHUFFLE)
             arrays[name] = np.frombuffer(content, np.uint8)
             arrays[f"{name}_like"] = values[:0]  # its type and shape
         np.savez(file := BytesIO(), allow_pickle=False, **arrays)

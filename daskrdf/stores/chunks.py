@@ -50,9 +50,7 @@ def write_labels(group: zarr.Group, pairs: Sequence[tuple[str, str]]) -> None:
     }
     for name, values in labels.items():
         described: dict[str, Any] = {"compressors": codecs("lz4"), "dimension_names": ["pair"]}
-        array = group.create_array(
-            name, shape=(len(pairs),), dtype=str, overwrite=True, **described
-        )
+        array = group.create_array(name, shape=(len(pairs),), dtype=str, **described)
         array[:] = np.array(values, dtype=object)
 
 

@@ -1,6 +1,7 @@
 """One stored block: from `Counts`, joined with its neighbours, and back to `Counts`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def stored(counts: Counts, sizes: FrameSizes, frames: Frames, shares: np.ndarray
         "counts": sum(counts.cells.values()),
         "first_counts": counts.cells[1],
         "first_totals": as_floats(counts.sums[1][:n_totals], 1)[..., 0].T,
-        "teams": np.zeros((*lead, TABLE_SIZE), np.int64),
+        "teams": np.zeros((*lead, TABLE_SIZE), _holding(counts.tables.values())),
         "team_frames": np.zeros(lead, np.int64),
         "team_molecules": np.zeros((*lead, 2, N_TEAMS), np.int64),
         "team_share": shares,
@@ -43,19 +44,24 @@ def stored(counts: Counts, sizes: FrameSizes, frames: Frames, shares: np.ndarray
     sums = (counts.tables, counts.team_frames, counts.rosters)
     for name, by_share in zip(_BY_SHARE, sums, strict=True):
         for least, values in by_share.items():
-            block[name][:, : least + 1] += values[:, None]
+            _add(block[name][:, : least + 1], values[:, None])
     return _completed(block, np.sum([*counts.sums.values()], axis=0)[:n_totals])
 
 
 def join(blocks: Sequence[StoredBlock], shares: np.ndarray) -> StoredBlock:
     """Neighbours, in their order. Each has the teams of these ``shares``."""
+    if len(blocks) == 1 and np.array_equal(blocks[0]["team_share"], shares):
+        return blocks[0]
     joined = {name: blocks[0][name] for name in _OF_THE_FIRST}
     joined |= {name: blocks[-1][name] for name in _OF_THE_LAST}
     joined |= {"width": np.min([block["width"] for block in blocks]), "team_share": shares}
     for name in ("counts", "n_frames", *_BY_SHARE):
-        joined[name] = np.zeros(blocks[0][name].shape, np.int64)
+        joined[name] = np.zeros(
+            blocks[0][name].shape,
+            _holding(b[name] for b in blocks) if name == "teams" else np.int64,
+        )
         for block in blocks:
-            joined[name] += block[name]
+            _add(joined[name], block[name])
     return _completed(joined, exact(np.concatenate([_parts(b) for b in blocks], axis=-1)))
 
 
@@ -69,19 +75,19 @@ def add_block(
     start, n = frames.narrow(0, 1), len(frames.part)
     slot, weight, parts = int(start.slots()[0]), start.weight(0), _parts(block)
     first, n_frames = block["first_totals"].T[..., None], np.array([n, *[0] * (PARTS - 1)])
-    shares = [(slot, block["counts"], parts, n_frames)]
+    portions = [(slot, block["counts"], parts, n_frames)]
     if slot % 2 and n > 1:
         rest = (np.concatenate([parts, -first], axis=-1), np.append(n_frames, -1))
-        shares = [
+        portions = [
             (slot, block["first_counts"], first, np.ones(1)),
             (slot - 1, block["counts"] - block["first_counts"], *rest),
         ]
     has_images = np.array(
         [name != "exposure_alone" or block["width"] < new.r_max for name in TOTALS]
     )
-    for own, cells, terms, n_frames in shares:
+    for own, cells, terms, n_frames in portions:
         cells = rebin_cells(cells, old, new)
-        counts.add_cells(own, weight, cells.shape, lambda to, more=cells: np.add(to, more, out=to))  # type: ignore[misc]
+        counts.add_cells(own, weight, cells.shape, partial(_add, values=cells))
         relative = 1.0 if weight is None else weight / frames.mean_weight
         counts.add_sums(own, terms * has_images[:, None, None], n_frames, relative)
 
@@ -96,6 +102,15 @@ def add_block(
         table = rebin_teams(table, block["counts"], old, new, int(block["checksum"]))
         by_team.tables[:] += table * weights[:, None]
         counts.add_teams(slot // 2, roster * weights[:, None, None], team_frames * weights)
+
+
+def _holding(tables: Iterable[np.ndarray]) -> np.dtype:
+    """The smallest integers for their sum. Most entries are 0, and a pass over them takes time."""
+    return packed(np.array(sum(int(table.max()) for table in tables))).dtype
+
+
+def _add(to: np.ndarray, values: np.ndarray) -> None:
+    np.add(to, values, out=to, casting="unsafe")
 
 
 def _parts(block: StoredBlock) -> np.ndarray:

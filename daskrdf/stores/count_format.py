@@ -58,7 +58,7 @@ AXES = {
     "r": Column(("r",), "float64", np.nan, "middle of a cell of the lattice", "{length}"),
     "share": Column(("share",), "float64", np.nan, "share of the frames"),
 }
-COORDINATES = ("n_frames", "first_frame", "last_frame", "first_time", "last_time")
+COORDINATES = ("n_frames", "first_frame", "last_frame", "first_time", "last_time", "team_share")
 
 
 def locate(store: str | os.PathLike[str], storage_options: dict[str, Any] | None) -> Location:

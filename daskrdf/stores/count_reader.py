@@ -70,12 +70,13 @@ class LazyArray:
 
 def tables_of(counts: xr.Dataset) -> dict[str, np.ndarray]:
     """The small arrays of a store or a selection, checked."""
-    loaded = counts[list(TABLES)].compute(scheduler="synchronous")
-    tables = {name: loaded[name].transpose(*TABLES[name].dims).values for name in TABLES}
-    for name, values in tables.items():
+    loaded, tables = counts[list(TABLES)].compute(scheduler="synchronous"), {}
+    for name, column in TABLES.items():
+        values = loaded[name].variable
         whole = np.isfinite(values) if name == "remainders" else values >= 0
-        if not (name.endswith("_time") or whole.all()):
+        if set(values.dims) != set(column.dims) or not (name.endswith("_time") or whole.all()):
             raise damaged(name_of(counts), f"values of {name}")
+        tables[name] = values.transpose(*column.dims).values.astype(column.dtype, copy=False)
     return tables
 
 
@@ -89,12 +90,16 @@ def block_at(arrays: dict[str, np.ndarray], number: int) -> StoredBlock:
     }
 
 
-def check_block(block: StoredBlock, store: str) -> None:
+def checked(block: StoredBlock, store: str) -> StoredBlock:
+    """With integers again, if xarray's ``where`` has made room for NaN."""
     for name, check in CHECKS.items():
-        if block[name].dtype.kind not in "iu" or (block[name].sum(axis=-1) != block[check]).any():
+        if (
+            block[name].sum(axis=-1, dtype=np.result_type(block[name], np.int64)) != block[check]
+        ).any():
             raise damaged(
                 store, f"{name} of frames {block['first_frame']} to {block['last_frame']}"
             )
+    return block | {n: block[n].astype(np.int64) for n in CHECKS if block[n].dtype.kind == "f"}
 
 
 def lattice_of(counts: xr.Dataset) -> Lattice:

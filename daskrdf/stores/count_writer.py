@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.storage import MemoryStore
 
 from ..pairs.lattice import Lattice
 from ..physics.blocks import SHARES
@@ -29,21 +30,23 @@ from .count_format import (
 from .location import Location
 
 _PAIRS_PER_TABLE = 256
+_ROOT = "zarr.json"
 
 
 def mark_unfinished(location: Location, attrs: Mapping[str, Any]) -> None:
     """Start a store, or take one back. No other file is touched."""
-    marks = {"format": FORMAT, "format_version": VERSION, "complete": False}
-    group = {"zarr_format": 3, "node_type": "group", "attributes": marks | dict(attrs)}
-    location.write("zarr.json", json.dumps(group).encode())
+    group = {"zarr_format": 3, "node_type": "group", "attributes": _marked(attrs, False)}
+    location.write(_ROOT, json.dumps(group).encode())
 
 
 @dataclass(frozen=True, eq=False)
 class CountWriter:
-    """It holds metadata only, so it travels with tasks."""
+    """All but the large arrays' chunks is laid out in memory, which spares a URL most requests."""
 
     location: Location
-    arrays: dict[str, zarr.Array]
+    files: dict[str, Any]
+    group: zarr.Group  # in those
+    arrays: dict[str, zarr.Array]  # the large ones
 
     @classmethod
     def begin(
@@ -57,7 +60,8 @@ class CountWriter:
     ) -> "CountWriter":
         """``largest`` is what no value of each of the `LARGE` arrays exceeds."""
         mark_unfinished(location, attrs)
-        group, arrays = _group(location), {}
+        files: dict[str, Any] = {}
+        group, arrays = zarr.create_group(MemoryStore(files), attributes=_marked(attrs, True)), {}
         sizes = {"pair": len(pairs), "block": n_blocks} | fixed_sizes(lattice)
         for name, column in LARGE.items():
             if name != "counts":
@@ -68,10 +72,11 @@ class CountWriter:
             shape = tuple(sizes[dim] for dim in column.dims)
             chunks = (min(len(pairs), PAIRS_PER_CHUNK), 1, *shape[2:])
             arrays[name] = _create(group, name, column, shape, chunks)
+            location.remove(name)
         write_labels(group, pairs)
         middles = (lattice.edges[:-1] + lattice.edges[1:]) / 2
         _write_tables(group, AXES, {"block": np.arange(n_blocks), "r": middles, "share": SHARES})
-        return cls(location, arrays)
+        return cls(location, files, group, arrays)
 
     def write(self, number: int, block: StoredBlock) -> StoredBlock:
         """Write the large arrays of a block. Returns the rest, for `finish`."""
@@ -93,15 +98,16 @@ class CountWriter:
             else blocks[0][name]
             for name, column in TABLES.items()
         }
-        _write_tables(_group(self.location), TABLES, tables)
+        _write_tables(self.group, TABLES, tables)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata")
-            warnings.filterwarnings("ignore", "Object at")  # the checkpoint, or a user's file
-            zarr.consolidate_metadata(self.location.store()).update_attributes({"complete": True})
+            zarr.consolidate_metadata(self.group.store)
+        for key in sorted(self.files, key=lambda key: key == _ROOT):
+            self.location.write(key, self.files[key].to_bytes())
 
 
-def _group(location: Location) -> zarr.Group:
-    return zarr.open_group(location.store(), mode="r+", zarr_format=3)
+def _marked(attrs: Mapping[str, Any], complete: bool) -> dict[str, Any]:
+    return {"format": FORMAT, "format_version": VERSION, "complete": complete} | dict(attrs)
 
 
 def _create(
@@ -119,7 +125,6 @@ def _create(
         compressors=codecs("zstd"),
         dimension_names=column.dims,
         attributes=attrs,
-        overwrite=True,
         config={"write_empty_chunks": True},
     )
 

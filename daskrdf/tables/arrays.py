@@ -12,7 +12,7 @@ import zarr
 from ..errors import DaskRDFError
 from ..particles.labels import listing
 from ..stores.atomic import check_name
-from ..stores.sample_format import Location
+from ..stores.location import Location
 from ..trajectories.opening import check_file
 from ..trajectories.trajectory import reading
 from .columns import read_columns

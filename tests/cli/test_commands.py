@@ -182,3 +182,28 @@ def test_missing_values_are_counted(command, tmp_path):
     (tmp_path / "a.csv").write_text("\n".join(["t,v,w", *rows, "200,,1"]))
     assert "--skipna" in command("density", "a.csv", "--weights-column", "w")[2]
     assert "1 of 201 points" in command("density", "a.csv", "--weights-column", "w", "--skipna")[1]
+
+
+def test_count_then_ask(command):
+    count = ["count", *WATER_FILES, "--exclude", "molecule", "--r-max", "5", "-o", "w.zarr"]
+    status, table, _ = command(*count, "--frames", ":6")
+    assert (status, table.splitlines()[-1]) == (0, "6 frames to r = 5 Å are in w.zarr")
+    assert "has all 6 frames already" in command(*count, "--frames", ":6")[2]
+    assert "use append (--append)" in command(*count, "--frames", ":9")[2]
+    assert "6 frames are counted already" in command(*count, "--frames", ":9", "--append")[2]
+    direct = command("rdf", *count[1:-2], "--frames", ":9", "--temperature", 298)
+    assert command("rdf", "w.zarr", "--temperature", 298)[:2] == direct[:2]
+
+
+def test_count_takes_a_file_of_runs(command, tmp_path):
+    run = f"inputs = {WATER_FILES}\ntemperature = 298\nframes = "
+    (tmp_path / "runs.toml").write_text(
+        f'exclude = "molecule"\nr_max = 4\nmethod = "spline"\n[runs.early]\n{run}":3"\n'
+        f'[runs.gone]\ninputs = "gone.xtc"\n[runs.late]\n{run}"-4:"\n'
+    )
+    status, _, said = command("count", "runs.toml", "-o", "counts")
+    assert (status, "run 'gone' is left out" in said) == (3, True)
+    assert command("rdf", "counts/early.zarr", "counts/late.zarr", "-o", "a.nc")[0] == 0
+    assert xr.load_dataset(tmp_path / "a.nc").n_frames.values[:, 0].tolist() == [3, 4]
+    (tmp_path / "runs.toml").write_text(f'[runs."../up"]\n{run}":3"\n')
+    assert "cannot name a store" in command("count", "runs.toml", "-o", "counts")[2]

@@ -7,6 +7,8 @@ import subprocess
 import sys
 import time
 
+import dask
+import fsspec
 import MDAnalysis as mda
 import numpy as np
 import psutil
@@ -14,6 +16,7 @@ import pytest
 import xarray as xr
 from dask.utils import key_split
 from distributed import Client, WorkerPlugin
+from faults import interrupt, watch_counting
 from moto.server import ThreadedMotoServer
 from oracles import WATER_FILES, gas
 from s3fs import S3FileSystem
@@ -103,25 +106,57 @@ def test_the_command_joins_by_file_or_address(cluster, command):
     assert command(*arguments, "--workers", "2") == expected
 
 
+def crash(pid, kind):
+    class Crash(WorkerPlugin):
+        """Kills one worker as it starts its second task of a kind."""
+
+        started = 0
+
+        def transition(self, key, start, finish, **_):
+            self.started += finish == "executing" and kind in str(key)
+            if self.started == 2 and os.getpid() == pid:
+                os.kill(pid, signal.SIGKILL)
+
+    return Crash()
+
+
+@pytest.mark.parametrize("kind", ["save-counts", "write-counts", "read-counts"])
+def test_counting_survives_a_killed_worker(cluster, client, water, tmp_path, kind):
+    _, _, processes, start_worker = cluster
+    options, path = {"exclude": "molecule", "r_max": 5}, tmp_path / "s.zarr"
+    expected = daskrdf.rdf(water, frames=slice(70), **options).compute(scheduler="threads")
+    daskrdf.count(water, path, frames=slice(10), **options)
+    victim = next(p for p in processes[1:] if p.poll() is None)
+    client.register_plugin(crash(victim.pid, kind), name=kind)
+    daskrdf.count(water, path, frames=slice(70), append=True, **options)
+    result = daskrdf.rdf(path).compute()
+    assert victim.wait(10) == -signal.SIGKILL
+    xr.testing.assert_identical(result, expected)
+    start_worker()
+    client.wait_for_workers(2, timeout=60)
+
+
+def test_count_stores_on_two_processes(client, water, water_options, water_result, tmp_path):
+    path = tmp_path / "s.zarr"
+    daskrdf.count(water, path, **water_options)
+    (path / "counts/c/0/3/0").unlink()
+    with pytest.raises(DaskRDFError, match="counts/c/0/3/0 .* missing"):
+        daskrdf.rdf(path).compute()
+    daskrdf.count(water, path, **water_options)
+    xr.testing.assert_identical(daskrdf.rdf(path, temperature=298).compute(), water_result)
+    halves = {k: xr.open_zarr(path).isel(block=slice(12 * k, 12 * k + 12)) for k in range(2)}
+    asked = daskrdf.rdf(halves, pool=True, r_max=5, windows=2, method="histogram")
+    xr.testing.assert_identical(asked.compute(), asked.compute(scheduler="threads"))
+
+
 def test_a_worker_killed_in_mid_run_changes_nothing(cluster, client, water, tmp_path):
     _, _, processes, start_worker = cluster
     options = {"exclude": "molecule", "r_max": 9}
     expected = daskrdf.rdf(water, **options).compute(scheduler="threads")
 
-    class Crash(WorkerPlugin):
-        """Kills one worker as it starts its second task of a kind."""
-
-        def __init__(self, pid, kind):
-            self.pid, self.kind, self.started = pid, kind, 0
-
-        def transition(self, key, start, finish, **_):
-            self.started += finish == "executing" and self.kind in str(key)
-            if self.started == 2 and os.getpid() == self.pid:
-                os.kill(self.pid, signal.SIGKILL)
-
     for kind in ("count-pairs", "write-samples"):
         victim = next(p for p in processes[1:] if p.poll() is None)
-        client.register_plugin(Crash(victim.pid, kind), name=kind)
+        client.register_plugin(crash(victim.pid, kind), name=kind)
         if kind == "count-pairs":
             result = daskrdf.rdf(water, **options).compute()
         else:
@@ -141,7 +176,9 @@ def test_a_local_cluster_listens_on_loopback_only():
     assert {c.laddr.ip for c in sockets} == {"127.0.0.1"}
 
 
-def test_a_store_on_s3(client):
+@pytest.fixture
+def s3():
+    """A file system with the bucket "runs", and its options."""
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
     try:
@@ -151,15 +188,47 @@ def test_a_store_on_s3(client):
             "secret": "s",
         }
         options["client_kwargs"] = {"region_name": "eu-west-1"}
-        files, url, u = S3FileSystem(**options), "s3://runs/gas.zarr", gas(12)
-        files.mkdir("runs")
-        daskrdf.extract(u, url, frames=slice(7), storage_options=options)
-        samples = daskrdf.extract(u, url, append=True, storage_options=options)
-        np.testing.assert_array_equal(daskrdf.rdf(samples).g_err, daskrdf.rdf(u).g_err)
-        with pytest.raises(DaskRDFError, match="exists already"):
-            daskrdf.extract(u, url, storage_options=options)
-        files.rm("runs/gas.zarr/distance/c/0/2/0")
-        with pytest.raises(DaskRDFError, match="distance/c/0/2/0 .* missing"):
-            daskrdf.rdf(samples).compute()
+        files = S3FileSystem(**options, use_listings_cache=False)
+        files.mkdirs("runs", exist_ok=True)
+        yield files, options
     finally:
         server.stop()
+
+
+def test_a_store_on_s3(client, s3):
+    (files, options), url, u = s3, "s3://runs/gas.zarr", gas(12)
+    daskrdf.extract(u, url, frames=slice(7), storage_options=options)
+    samples = daskrdf.extract(u, url, append=True, storage_options=options)
+    np.testing.assert_array_equal(daskrdf.rdf(samples).g_err, daskrdf.rdf(u).g_err)
+    with pytest.raises(DaskRDFError, match="exists already"):
+        daskrdf.extract(u, url, storage_options=options)
+    files.rm("runs/gas.zarr/distance/c/0/2/0")
+    with pytest.raises(DaskRDFError, match="distance/c/0/2/0 .* missing"):
+        daskrdf.rdf(samples).compute()
+
+
+def test_a_count_store_on_s3(client, s3, monkeypatch):
+    (files, options), url, u = s3, "s3://runs/counts.zarr", gas(12)
+    expected = daskrdf.rdf(u).compute()
+    monkeypatch.setitem(fsspec.config.conf, "s3", options)  # for the bare URL, in this process
+    with monkeypatch.context() as patch, dask.config.set(scheduler="synchronous"):
+        interrupt(patch, 3)
+        with pytest.raises(KeyboardInterrupt):
+            daskrdf.count(u, url, frames=slice(7))
+    with pytest.raises(DaskRDFError, match=f"{url} is unfinished"):
+        daskrdf.rdf(url)
+    daskrdf.count(u, url, frames=slice(7), storage_options=options)
+    counts = daskrdf.count(u, url, append=True, storage_options=options)
+    for source in (counts, xr.open_zarr(url, storage_options=options)):
+        xr.testing.assert_identical(daskrdf.rdf(source).compute(), expected)
+    assert not files.find("runs/counts.zarr/pieces")
+
+    files.rm("runs/counts.zarr/counts/c/0/2/0")
+    with pytest.raises(DaskRDFError, match="counts/c/0/2/0 .* missing"):
+        daskrdf.rdf(counts).compute()
+    with dask.config.set(scheduler="threads"):
+        counted = watch_counting(monkeypatch)
+        daskrdf.count(u, url)
+        assert len(counted) == 1
+        xr.testing.assert_identical(daskrdf.rdf(url).compute(), expected)
+        assert daskrdf.count(gas(2), url, overwrite=True).n_frames.sum() == 2

@@ -1,10 +1,8 @@
 """Runs that are killed, that fill the disk, or that go on after the trajectory has grown."""
 
-import errno
 import shutil
 import subprocess
 import sys
-from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,7 +10,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
-import zarr
+from faults import fill_disk
 from oracles import gas, universe
 
 import daskrdf
@@ -24,20 +22,6 @@ def same_as_direct(path, u):
     xr.testing.assert_identical(stored, daskrdf.rdf(u, r_max=stored.r_max).compute())
     plain = xr.open_zarr(path)
     np.testing.assert_array_equal(plain.distance.count("sample"), plain["count"])
-
-
-def fill_disk(patch, after):
-    """Let the store take this many writes. Returns the keys that it takes."""
-    original, calls, keys = zarr.storage.LocalStore.set, count(), []
-
-    async def write(self, key, value):
-        if next(calls) >= after:
-            raise OSError(errno.ENOSPC, "No space left on device")
-        keys.append(key)
-        await original(self, key, value)
-
-    patch.setattr(zarr.storage.LocalStore, "set", write)
-    return keys
 
 
 def writes_of(monkeypatch, *arguments, **options):

@@ -8,6 +8,7 @@ import sys
 import time
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 import xarray as xr
@@ -53,6 +54,15 @@ def shows(page, g):
     same = f"g => window.Bokeh?.documents[0] && {CURVE}.length == g.length"
     same += f" && {CURVE}.every((v, i) => Math.abs(v - g[i]) < 1e-5)"
     page.wait_for_function(same, arg=np.asarray(g).tolist(), timeout=20_000)
+
+
+def overlays(page, curves):
+    """Wait until the plot holds the first of these, and the others over it."""
+    shows(page, curves[0])
+    same = "rest => { const g = Bokeh.documents[0].get_model_by_name('overlay').data.g;"
+    same += " return g.length == rest.length"
+    same += " && rest.every((one, k) => one.every((v, i) => Math.abs(v - g[k][i]) < 1e-5)); }"
+    page.wait_for_function(same, arg=np.asarray(curves[1:]).tolist(), timeout=20_000)
 
 
 @pytest.fixture
@@ -103,6 +113,70 @@ def test_a_report_of_55_pairs(page, command, tmp_path):
     assert page.screenshot(clip={"x": 0, "y": 300, "width": 600, "height": 200}) != before
     page.locator("#shells tbody tr").nth(54).click()
     shows(page, result.g[54])
+
+
+def test_a_report_overlays_the_runs(page, tmp_path):
+    names = ["<i>cold</i>", "?$$hot$$", "third"]
+    runs = {name: gas(6, types="AB" * 50, seed=seed) for seed, name in enumerate(names)}
+    result = daskrdf.rdf(runs, method="histogram", dr=0.5).compute()
+    page.goto(daskrdf.save(result, tmp_path / "a.html")[0].as_uri())
+    overlays(page, result.g.sel(pair="A-A"))
+    page.locator("select").select_option(label="A-B")
+    overlays(page, result.g.sel(pair="A-B"))
+    page.get_by_label(names[0]).uncheck()
+    overlays(page, result.g.sel(pair="A-B")[1:])
+    expect(page.locator("span", has_text="?$$hot$$, A-B")).to_be_visible()
+    page.locator("#shells tbody tr").nth(2).click()
+    overlays(page, result.g.sel(pair="B-B"))
+    expect(page.locator("#shells tr.shown")).to_have_count(3)
+
+
+def test_the_live_page_overlays_a_batch_and_downloads_what_it_shows(page, tmp_path):
+    sources = [gas(12, types="AB" * 50, seed=seed) for seed in range(2)]
+    daskrdf.count(sources[0], tmp_path / "a.zarr")
+    runs = {
+        "<b>stored</b>": tmp_path / "a.zarr",
+        "=direct": sources[1],
+        "lost": tmp_path / "no.zarr",
+    }
+    options = {"method": "histogram", "dr": 0.5}
+    with pytest.warns(daskrdf.DaskRDFWarning, match="'lost' is left out"):
+        result, view = daskrdf.rdf(runs, **options).compute(), daskrdf.live(runs, **options)
+
+    def download(link):
+        with page.expect_download() as started:
+            page.get_by_role("link", name=link).click()
+        return started.value.path()
+
+    with view:
+        xr.testing.assert_identical(view.result(), result)
+        page.goto(view.url)
+        overlays(page, result.g[:2, 0])
+        expect(page.get_by_text("run 'lost' is left out")).to_be_visible()
+        page.get_by_label("B-B").check()
+        shown = result.isel(run=[0, 1], pair=[0, 2])
+        overlays(page, shown.g.values.reshape(4, -1))
+        saved = xr.load_dataset(download("NetCDF"), engine="h5netcdf")
+        xr.testing.assert_equal(saved[["g", "g_err", "fit"]], shown[["g", "g_err", "fit"]])
+        page.get_by_label("<b>stored</b>").uncheck()
+        overlays(page, shown.g[1])
+        table = pd.read_csv(download("CSV"))
+        assert (set(table.run), set(table.pair)) == ({"'=direct"}, {"A-A", "B-B"})
+        np.testing.assert_allclose(table.g, shown.g[1].values.ravel())
+        assert page.request.get(f"{view.url}shown/0/daskrdf.csv").status == 404
+        page.get_by_label("=direct").uncheck()
+        expect(page.get_by_text("no run is chosen")).to_be_visible()
+        page.goto("about:blank")
+
+
+def test_the_live_view_of_count_stores_equals_rdf(tmp_path):
+    stores = [tmp_path / f"{seed}.zarr" for seed in range(2)]
+    for seed, store in enumerate(stores):
+        daskrdf.count(gas(10 + 260 * seed, 30, seed=seed), store)
+    for source, options in ((stores[1], {}), (stores, {"pool": True})):
+        expected = daskrdf.rdf(source, **options).compute()
+        with daskrdf.live(source, **options) as view:
+            xr.testing.assert_identical(view.result(), expected)
 
 
 def test_a_report_of_a_density(page, tmp_path):
