@@ -18,7 +18,7 @@ from ..graph.builder import report_broken
 from ..limits import GRID
 from ..particles.scan import no_pairs
 from ..planning.checks import MethodOptions
-from ..tables.arrays import check_weights, read_arrays
+from ..stores.arrays import check_weights, read_arrays
 from ..view.save import check_suitable, check_targets, save
 from ..view.table import aligned, summary_rows
 from .batch_file import is_batch_file, read_batch

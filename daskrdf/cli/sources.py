@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import DaskRDFError
 from ..particles.distances import Distances
 from ..planning.runs import is_store
-from ..tables.arrays import check_weights, read_arrays
+from ..stores.arrays import check_weights, read_arrays
 from ..trajectories.source import Source
 
 DESCRIPTIONS = ("box", "periodic", "plane", "index", "format", "atom_style")

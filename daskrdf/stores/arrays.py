@@ -11,11 +11,11 @@ import zarr
 
 from ..errors import DaskRDFError
 from ..particles.labels import listing
-from ..stores.atomic import check_name
-from ..stores.location import Location
+from ..tables.columns import read_columns
 from ..trajectories.opening import check_file
 from ..trajectories.trajectory import reading
-from .columns import read_columns
+from .atomic import check_name
+from .location import Location
 
 _ROWS_PER_TASK = 2**22
 # As PLUMED, Colvars and the like name them.
