@@ -62,7 +62,7 @@ def test_links_lead_somewhere():
 def test_the_references_name_everything(command):
     python, commands = ((ROOT / "docs" / name).read_text() for name in ("python.md", "commands.md"))
     assert [n for n in [*daskrdf.__all__, *RDF] if f"`{n}" not in python] == ["__version__"]
-    for name in ("rdf", "extract", "density"):
+    for name in ("rdf", "count", "extract", "density"):
         flags = set(re.findall(r"--[a-z-]+[a-z]", command(name, "--help")[1]))
         assert {flag for flag in flags if f"`{flag}" not in commands} == set()
 
