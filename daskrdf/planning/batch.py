@@ -1,5 +1,6 @@
 """Several runs in one call: opening them, and keeping a broken one from harming the others."""
 
+import json
 import math
 import os
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import DaskRDFError
+from ..errors import DaskRDFError, warn
 from ..graph.builder import Failure, report_broken
 from ..graph.runs import Run
 from ..pairs.lattice import Lattice
@@ -90,24 +91,26 @@ def _common_lattice(runs: list[Run]) -> Lattice:
 
 def _check_poolable(runs: Mapping[Any, Run]) -> None:
     """Count stores come from separate jobs, so nothing else has seen that they go together."""
-    stored = {name: run for name, run in runs.items() if run.stored is not None}
-    for (first, a), (second, b) in combinations(stored.items(), 2):
+    for (first, a), (second, b) in combinations(runs.items(), 2):
+        shared = {name for pair in set(a.pairs) & set(b.pairs) for name in pair}
+        if a.stored is None or b.stored is None or not shared:
+            continue
         both = f"runs {first!r} and {second!r}"
-        for name in ("exclude", "periodic", "plane") if set(a.pairs) & set(b.pairs) else ():
+        for name in ("exclude", "periodic", "plane"):
             if a.attrs[name] != b.attrs[name]:
                 raise DaskRDFError(
                     f"{both} were counted with {name} {a.attrs[name]} and {b.attrs[name]}; count "
                     "them alike, or leave out pool to compare them"
                 )
-        if (
-            set(a.pairs) & set(b.pairs)
-            and a.stored
-            and b.stored
-            and a.stored.origin == b.stored.origin >= 0
-        ):
-            twice = np.intersect1d(a.frames, b.frames)
-            if twice.size:
-                raise DaskRDFError(
-                    f"{both} both hold frames {twice[0]} to {twice[-1]} of one trajectory, which "
-                    "would count twice; choose the frames of each, or leave out pool"
-                )
+        same = a.stored.origin == b.stored.origin >= 0
+        if same and (twice := np.intersect1d(a.frames, b.frames)).size:
+            raise DaskRDFError(
+                f"{both} both hold frames {twice[0]} to {twice[-1]} of one trajectory, which would "
+                "count twice; choose the frames of each, or leave out pool"
+            )
+        ours, theirs = (json.loads(run.attrs["species"]) for run in (a, b))
+        if unlike := sorted(name for name in shared if ours.get(name) != theirs.get(name)):
+            warn(
+                f"{both} chose the species {unlike[0]} as {ours.get(unlike[0])!r} and "
+                f"{theirs.get(unlike[0])!r}; they are pooled as if those were the same"
+            )

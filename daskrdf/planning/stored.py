@@ -151,10 +151,10 @@ def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
 def _cut_off(stored: xr.Dataset, options: SearchOptions, what: str, verb: str) -> float:
     reach = float(stored.attrs["r_max"])
     r_max = options.cut_off or options.default_r_max or reach
-    if r_max > reach:
+    if r_max > reach * (1 + 1e-6):  # a default is half a box in float32
         unit = stored.attrs["length_units"]
         raise DaskRDFError(f"the {what} end at r = {reach:g} {unit}; lower r_max, or {verb} again")
-    return r_max
+    return min(r_max, reach)
 
 
 def _with_pairs(

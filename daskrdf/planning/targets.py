@@ -55,7 +55,8 @@ def plan_count(
                 f"{store} has {had} frames and {len(scan.frames)} are chosen now; use append "
                 "(--append) to add the new ones, or overwrite (--overwrite) to start anew"
             )
-    say_if_long(seconds_to_count(scan))
+    kept = had if existing is not None and existing.attrs["complete"] else 0
+    say_if_long(seconds_to_count(scan) * (1 - kept / len(scan.frames)))
     return Target(scan, location, existing, overwrite and location.occupied(), attrs)
 
 

@@ -221,6 +221,9 @@ def test_stores_pool_or_line_up_as_runs(tmp_path, command):
     daskrdf.count(gas(4, seed=2, residues=np.arange(100) // 2), "e.zarr", exclude="residue")
     with pytest.raises(DaskRDFError, match="exclude none and residue"):
         daskrdf.rdf(["a.zarr", "e.zarr"], pool=True)
+    daskrdf.count(gas(4, seed=3), "f.zarr", species={"A": "index 0:49"})
+    with pytest.warns(DaskRDFWarning, match="chose the species A as .* and 'index 0:49'"):
+        daskrdf.rdf(["a.zarr", "f.zarr"], pool=True)
 
 
 def test_stores_with_unlike_cut_offs_pool_with_a_trajectory(tmp_path):
