@@ -13,7 +13,7 @@ from ..pairs.cell import compact_cell
 from ..pairs.kernels import all_within
 from ..pairs.search import Neighbours
 from ..physics.exposure import FrameSizes
-from ..trajectories.frame import LARGEST, Frame
+from ..trajectories.frame import LARGEST, Frame, same
 from ..trajectories.geometry import Geometry, Space
 from ..trajectories.trajectory import Frames, Reader
 from .selector import Particles, Query, Selector
@@ -96,9 +96,7 @@ def check_size(frame: Frame, vectors: np.ndarray, width: float, r_max: float) ->
 def same_atoms(frame: Frame, labels: dict[str, np.ndarray], n_atoms: int) -> bool:
     if len(frame.positions) != n_atoms or frame.labels.keys() != labels.keys():
         return False
-    return all(
-        own is labels[k] or np.array_equal(own, labels[k]) for k, own in frame.labels.items()
-    )
+    return all(same(own, labels[k]) for k, own in frame.labels.items())
 
 
 def _check_finite(frame: Frame, positions: np.ndarray, particles: Particles) -> None:

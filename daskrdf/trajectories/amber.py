@@ -9,10 +9,11 @@ import numpy as np
 from MDAnalysis.lib.mdamath import triclinic_box
 
 from ..errors import DaskRDFError, warn
+from .cursor import Cursor
 from .decoding import text_lines
 from .frame import Frame, box_vectors
 from .lines import Lines, atom_count, is_number, number
-from .text import Cursor, Layout, read_text
+from .text import Layout, read_text
 from .trajectory import Hints, Trajectory
 
 _OCTAHEDRAL = np.degrees(np.arccos(-1 / 3))

@@ -33,7 +33,7 @@ def encoding_of(start: bytes) -> str:
     return encoding
 
 
-def decoded(content: bytes, encoding: str = "utf-8") -> str:
+def decoded(content: bytes | bytearray, encoding: str = "utf-8") -> str:
     return content.decode(encoding, "daskrdf-windows").replace("\ufeff", "").rstrip("\x1a")
 
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from .cursor import Cursor
 from .frame import Frame, Labels, box_vectors, by_id
 from .lines import Lines, decimals, is_number
-from .text import Cursor, Layout, read_text
+from .text import Layout, read_text
 from .trajectory import Hints, Trajectory
 
 _PERIODIC = dict.fromkeys(range(1, 8), "xyz") | {0: "", 6: "xy"}  # by the key imcon

@@ -1,6 +1,6 @@
 """Frames that follow a topology, checked against it as far as they name their own atoms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from string import digits
@@ -11,7 +11,7 @@ import pandas as pd
 from MDAnalysis import Universe
 
 from ..errors import DaskRDFError, warn
-from .frame import Frame, Labels, nearest
+from .frame import Frame, Labels, nearest, same
 from .trajectory import Frames, Reader, Trajectory
 
 _STRETCH = 2.5  # of the topology's longest bond, in a frame whose rows are in its order
@@ -61,7 +61,8 @@ def follow(model: Model, trajectory: Trajectory, is_dump: bool = False) -> Traje
         reader = replace(
             reader, labels=model.labels, lammps=is_dump and "type_indices" in model.labels
         )
-    own = trajectory.first.labels
+    first = trajectory.first
+    own = first.labels
     if "ids" not in own and (own.keys() & {"types", "names", "elements"}):
         kinds = [
             _kinds(model.labels[k]) for k in ("names", "types", "resnames") if k in model.labels
@@ -78,9 +79,8 @@ def follow(model: Model, trajectory: Trajectory, is_dump: bool = False) -> Traje
             warn(
                 f"{trajectory.name} has no ids, so its rows are taken in the order of {model.name}"
             )
-    followed = replace(trajectory, reader=reader, topology=model.universe)
-    followed.first  # noqa: B018 (a file of another system is refused at once)
-    return followed
+    next(reader.checked([first]))  # a file of another system is refused at once
+    return replace(trajectory, reader=reader, topology=model.universe)
 
 
 def _kinds(labels: np.ndarray) -> np.ndarray:
@@ -111,8 +111,11 @@ class _Following:
     longest: float = np.inf
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
+        return self.checked(self.reader.read(frames, in_memory))
+
+    def checked(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         checked = np.empty(0)
-        for frame in self.reader.read(frames, in_memory):
+        for frame in frames:
             if len(frame.positions) != self.n_atoms:
                 raise DaskRDFError(
                     f"cannot read {self.name} with the topology {self.topology} (frame "
@@ -122,7 +125,7 @@ class _Following:
             own = next(
                 (frame.labels[k] for k in ("types", "names", "elements") if k in frame.labels), None
             )
-            if self.kinds and own is not None and not np.array_equal(own, checked):
+            if self.kinds and own is not None and not same(own, checked):
                 # Programs name atoms in different ways, but agree on the first letter.
                 told = (
                     own if "types" in frame.labels else np.strings.lstrip(own, digits).astype("U1")
@@ -142,10 +145,10 @@ class _Following:
         labels = self.labels or {}
         if not self.lammps or "ids" not in frame.labels or "ids" not in labels:
             return labels
-        if not np.array_equal(frame.labels["ids"], labels["ids"]):
+        if not same(frame.labels["ids"], labels["ids"]):
             raise self._disorder(frame, "it has other ids")
         types = frame.labels.get("types", labels["types"])
-        if np.array_equal(types, labels["types"]):
+        if same(types, labels["types"]):
             return labels
         _, first = np.unique(labels["types"], return_index=True)
         known = {str(labels[key][i]): i for i in first for key in ("type_indices", "types")}

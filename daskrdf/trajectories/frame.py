@@ -7,7 +7,10 @@ from functools import lru_cache
 import numpy as np
 from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
 
+from ..pairs.jit import kernel
+
 Labels = dict[str, np.ndarray]
+_SPARSEST = 4  # ids for each atom, up to which a table of them is quicker than sorting
 LARGEST = 1e9  # of a coordinate or a box; float32 has no digit left for a position inside it
 
 
@@ -36,17 +39,18 @@ class Frame:
 
 def box_vectors(box: np.ndarray | None) -> np.ndarray | None:
     """From vectors, three lengths, or lengths and angles. None if those describe no cell."""
-    if box is None or not (np.abs(box) < LARGEST).all():
-        return None
-    if box.shape == (3, 3):
-        return box.astype(float) if box.any() else None
-    return _vectors(*box.tolist())
+    return None if box is None else _vectors(np.asarray(box, float).tobytes())
 
 
 @lru_cache(maxsize=16)  # most runs have one box, and this is time in which the GIL is held
-def _vectors(*box: float) -> np.ndarray | None:
+def _vectors(numbers: bytes) -> np.ndarray | None:
+    box = np.frombuffer(numbers)
+    if not (np.abs(box) < LARGEST).all():
+        return None
+    if box.size == 9:
+        return box.reshape(3, 3).copy() if box.any() else None
     if box[2] == 0:  # a plane's
-        vectors = _vectors(*box[:2], 1.0, *box[3:])
+        vectors = box_vectors(box + (np.arange(box.size) == 2))
         return None if vectors is None else vectors * [[1], [1], [0]]
     with np.errstate(invalid="ignore"):
         vectors = triclinic_vectors([*box, 90, 90, 90][:6], dtype=np.float64)
@@ -81,12 +85,39 @@ def element_labels(symbols: np.ndarray) -> Labels:
     return dict.fromkeys(("elements", "types", "names"), symbols)
 
 
+def same(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two labels are equal. Their bytes tell that far sooner than their strings."""
+    alike = one.dtype == other.dtype and one.shape == other.shape
+    if one is other or (alike and one.tobytes() == other.tobytes()):
+        return True
+    return np.array_equal(one, other)
+
+
+@kernel
+def from_fractions(positions: np.ndarray, box: np.ndarray, origin: np.ndarray) -> None:
+    """In place, from fractions of the box's vectors."""
+    for i in range(len(positions)):
+        a, b, c = positions[i, 0], positions[i, 1], positions[i, 2]
+        for d in range(3):
+            positions[i, d] = a * box[0, d] + b * box[1, d] + c * box[2, d] + origin[d]
+
+
 def by_id(positions: np.ndarray, labels: Labels) -> tuple[np.ndarray, Labels]:
     """The atoms in the order of their ids, if they have any."""
-    if "ids" not in labels or (np.diff(labels["ids"]) > 0).all():
+    if "ids" not in labels or (labels["ids"][1:] > labels["ids"][:-1]).all():
         return positions, labels
-    order = np.argsort(labels["ids"], kind="stable")
-    return positions[order], {name: values[order] for name, values in labels.items()}
+    order = _order(labels["ids"])
+    return positions.take(order, 0), {name: own.take(order, 0) for name, own in labels.items()}
+
+
+def _order(ids: np.ndarray) -> np.ndarray:
+    low, high = int(ids.min()), int(ids.max())
+    if high - low < _SPARSEST * ids.size:
+        rows = np.full(high - low + 1, -1)
+        rows[ids - low] = np.arange(ids.size)
+        if np.count_nonzero(taken := rows >= 0) == ids.size:  # else some are equal
+            return rows if rows.size == ids.size else rows[taken]
+    return np.argsort(ids, kind="stable")
 
 
 def crc(*arrays: np.ndarray) -> int:

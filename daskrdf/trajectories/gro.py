@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from .cursor import Cursor
 from .frame import Frame, box_vectors
 from .lines import Lines, decimals
-from .text import Cursor, Layout, TextReader, read_text
+from .text import Layout, TextReader, read_text
 from .trajectory import Hints, Trajectory
 from .universe import topology_from
 

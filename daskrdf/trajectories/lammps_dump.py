@@ -1,18 +1,21 @@
 """LAMMPS text dumps, whose atoms and types may change from frame to frame."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import DaskRDFError
-from .frame import Frame, axes_of, box_vectors, by_id
+from .cursor import Cursor
+from .frame import Frame, axes_of, box_vectors, by_id, from_fractions
 from .lammps import tilted, units_of
-from .lines import Lines
-from .text import Cursor, Layout, TextReader, read_text
+from .lines import Lines, remembered
+from .text import Layout, TextReader, read_text
 from .trajectory import Hints, Trajectory, reading
 
 _COORDINATES = ("x y z", "xu yu zu", "xs ys zs", "xsu ysu zsu")
@@ -24,6 +27,15 @@ _LABELS = {
     "element": ("elements", str),
     "mass": ("masses", float),
 }
+
+
+class _Columns(NamedTuple):
+    """Those of a frame that are read."""
+
+    axes: list[int]
+    scaled: bool
+    labels: list[str]
+    kinds: dict[int, type]  # of the labels, by their places
 
 
 @dataclass
@@ -42,19 +54,14 @@ class Snapshot:
     @classmethod
     def of(cls, lines: Lines) -> "Snapshot":
         at, items = 0, {}
-        while not lines.texts[at].lstrip().startswith("ITEM: BOX"):
-            item = lines.texts[at].strip()[5:].strip()
-            if item in ("TIME", "TIMESTEP"):
-                items[item] = float(lines.numbers(at + 1, 1)[0])
+        while not (text := lines.texts[at].strip()).startswith("ITEM: BOX"):
+            if (item := text[5:].strip()) in ("TIME", "TIMESTEP"):
+                at += 1
+                items[item] = float(lines.value(at, lines.words(at)[0]))
             at += 1
-        if not np.isfinite(items.get("TIMESTEP", np.nan)):
+        if not math.isfinite(items.get("TIMESTEP", math.nan)):
             raise lines.error(at, "comes before any ITEM: TIMESTEP")
-        marks = lines.words(at)[3:]
-        n = 4 if "abc" in marks else 3 if "xy" in marks else min(len(lines.words(at + 1, 2)), 3)
-        box, origin = _box(np.array([lines.numbers(at + k, n) for k in (1, 2, 3)]))
-        flags = [mark for mark in marks if mark not in ("xy", "xz", "yz", "abc", "origin")]
-        known = len(flags) in (0, 3) and all(re.fullmatch("pp|[fsm]{2}", flag) for flag in flags)
-        periodic = axes_of([flag == "pp" for flag in flags or ["pp"] * 3]) if known else None
+        box, origin, periodic = _cell(lines[at : at + 4])
         kind, *columns = lines.words(at + 4, 2)[1:]
         step, time = int(items["TIMESTEP"]), items.get("TIME")
         return cls(step, time, box, origin, periodic, kind, columns, lines[at + 5 :])
@@ -112,38 +119,53 @@ def _skip(cursor: Cursor, styles: list[str]) -> str | None:
     return styles[-1] if styles else None
 
 
+@remembered
+def _cell(lines: Lines) -> tuple[np.ndarray, np.ndarray, str | None]:
+    """From the item BOX BOUNDS: the vectors, the origin and the periodic directions."""
+    marks = lines.words(0)[3:]
+    n = 4 if "abc" in marks else 3 if "xy" in marks else min(len(lines.words(1, 2)), 3)
+    box, origin = _box(np.array([lines.numbers(k, n) for k in (1, 2, 3)]))
+    flags = [mark for mark in marks if mark not in ("xy", "xz", "yz", "abc", "origin")]
+    known = len(flags) in (0, 3) and all(re.fullmatch("pp|[fsm]{2}", flag) for flag in flags)
+    return box, origin, axes_of([flag == "pp" for flag in flags or ["pp"] * 3]) if known else None
+
+
 def _box(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The file gives a tilted cell by its bounding box and its tilts, or by vectors and origin."""
     if bounds.shape[1] == 4:
-        return bounds[:, :3], bounds[:, 3]
+        return bounds[:, :3].copy(), bounds[:, 3].copy()
     xy, xz, yz = tilts = bounds[:, 2] if bounds.shape[1] == 3 else np.zeros(3)
     lengths = bounds[:, 1] - bounds[:, 0] - [abs(xy), abs(yz), 0] - [abs(xz), 0, 0]
     return tilted(lengths, tilts), bounds[:, 0] - [min(xy, 0) + min(xz, 0), min(yz, 0), 0]
 
 
-def _parse(number: int, lines: Lines, style: str | None) -> Frame:
-    snapshot = Snapshot.of(lines)
-    found = [[a for a in names.split() if a in snapshot.columns] for names in _COORDINATES]
+@lru_cache(maxsize=16)
+def _columns(*columns: str) -> _Columns:
+    found = [[a for a in names.split() if a in columns] for names in _COORDINATES]
     # A dump of two dimensions may lack z.
     axes = max((a for a in found if [name[0] for name in a[:2]] == ["x", "y"]), key=len, default=[])
     if not axes:
         raise ValueError("it has no columns x y z, xu yu zu, xs ys zs or xsu ysu zsu")
-    if len(axes) == 2 and any(name in snapshot.columns for name in ("z", "zu", "zs", "zsu")):
+    if len(axes) == 2 and any(name in columns for name in ("z", "zu", "zs", "zsu")):
         raise ValueError("its z is of another kind than its x and y")
-    named = {name: own for name, own in _LABELS.items() if name in snapshot.columns}
-    table = snapshot.table(dict.fromkeys(axes, float) | {n: kind for n, (_, kind) in named.items()})
-    positions = np.zeros((len(snapshot.rows), 3))
-    positions[:, : len(axes)] = np.column_stack([table[name] for name in axes])
-    if scaled := "s" in axes[0]:
-        positions = np.einsum("ik,kd->id", positions, snapshot.box) + snapshot.origin
-    labels = {label: table[name] for name, (label, _) in named.items()}
+    named = {columns.index(name): own for name, own in _LABELS.items() if name in columns}
+    labels, kinds = [label for label, _ in named.values()], {i: own[1] for i, own in named.items()}
+    return _Columns([columns.index(name) for name in axes], "s" in axes[0], labels, kinds)
+
+
+def _parse(number: int, lines: Lines, style: str | None) -> Frame:
+    snapshot = Snapshot.of(lines)
+    axes, scaled, names, kinds = _columns(*snapshot.columns)
+    positions, values = snapshot.rows.points(axes, kinds, len(snapshot.columns), ragged=False)
+    if scaled:
+        from_fractions(positions, snapshot.box, snapshot.origin)
+    positions, labels = by_id(positions, dict(zip(names, values, strict=True)))
     if "names" in labels:
         labels.setdefault("types", labels["names"])
-    positions, labels = by_id(positions, labels)
     unit, scale, _ = units_of(style, "it")
     return Frame(
         number,
-        positions * scale,
+        positions if scale == 1 else positions * scale,
         box_vectors(snapshot.box * scale),
         snapshot.step if snapshot.time is None else snapshot.time,
         labels,

@@ -1,28 +1,38 @@
 """Numbers and words from lines of text. Every error names its line."""
 
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache, wraps
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..limits import ATOMS
 from .decoding import text_lines
+from .encoded import Encoded
+from .fields import Fields, words_at
 
 _FORTRAN = str.maketrans("Dd−", "ee-")
-_DTYPES = {float: "f8", int: "i8", str: "O"}
+_ANY_WIDTH = 2**62
+_fields = lru_cache(maxsize=64)(Fields.of)
+T = TypeVar("T")
 
 
 def number(word: str) -> float:
     """Also with Fortran's D for the exponent."""
-    return float(word.translate(_FORTRAN).replace("_", "?"))
+    try:
+        return float(word.replace("_", "?"))
+    except ValueError:
+        return float(word.translate(_FORTRAN).replace("_", "?"))
 
 
 def is_number(word: str) -> bool:
     try:
-        return bool(np.isfinite(number(word)))
+        return math.isfinite(number(word))
     except ValueError:
         return False
 
@@ -38,7 +48,7 @@ def atom_count(word: str, where: str) -> int:
 
 @dataclass(frozen=True)
 class Lines:
-    texts: list[str]
+    texts: Sequence[str]
     places: Sequence[int]  # the number of each in its file
 
     @classmethod
@@ -98,30 +108,50 @@ class Lines:
         A field that is lost would shift those after it. So all lines have ``width`` fields, or as
         many as the first, unless the format lets them be ``ragged``.
         """
-        if not self.texts:
-            return [np.empty(0, kind) for kind in kinds.values()]
-        least = max(kinds) + 1
-        width = width or len(self.words(0, least))
-        fields = [(str(i), _DTYPES[kinds[i]] if i in kinds else "U1") for i in range(width)]
-        with suppress(ValueError):
-            self.words(0)
-            found = np.loadtxt(self.texts, fields, comments=None, ndmin=1)
-            if len(found) == len(self):
-                return [found[str(i)].astype(kind) for i, kind in kinds.items()]
-        rows = []
-        for row in range(len(self)):
-            words = self.words(row, least if ragged else width)
-            if len(words) > width and not ragged:
-                raise self.error(row, f"has {len(words)} fields, not {width}")
-            rows.append([self.value(row, words[i], kind) for i, kind in kinds.items()])
-        return [
-            np.array(c, kind)
-            for c, kind in zip(zip(*rows, strict=True), kinds.values(), strict=True)
-        ]
+        return self._table(kinds, width, ragged)[1]
+
+    def points(
+        self, axes: Sequence[int], kinds: Mapping[int, type], width: int | None, ragged: bool
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Two or three columns as positions in space, and others as in `table`."""
+        reals, columns = self._table({**dict.fromkeys(axes, float), **kinds}, width, ragged)
+        if not reals.shape[1] == len(axes) == 3:
+            reals = np.column_stack([reals[:, : len(axes)], np.zeros((len(self), 3 - len(axes)))])
+        return reals, columns[len(axes) :]
 
     def vectors(self) -> np.ndarray:
         """The first three numbers of each line."""
-        return np.column_stack(self.table(dict.fromkeys(range(3), float), ragged=True))
+        return self.points(range(3), {}, None, ragged=True)[0]
+
+    def _table(
+        self, kinds: Mapping[int, type], width: int | None, ragged: bool
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The floats as (row, column), and every column."""
+        least, most = max(kinds) + 1, _ANY_WIDTH
+        if not ragged and len(self):
+            least = most = width or len(self.words(0, least))
+        text = Encoded.of(self.texts)
+        data, fields = text.data, _fields(tuple(kinds.items()), (least, most))
+        parsed = fields.parse(data, text.start, text.stop, len(self))
+        reals, others = iter(parsed.reals.T), iter(parsed.others)
+        columns = [next(reals if kind is float else others) for kind in kinds.values()]
+        left = parsed.left[:, 0].tolist()
+        rows = [self._row(row, kinds, least, most) for row in left]
+        for i, kind in enumerate(kinds.values()):
+            if kind is str:
+                columns[i] = words_at(data, columns[i])
+            if left:
+                own: np.ndarray = np.array([row[i] for row in rows], kind)
+                columns[i] = columns[i].astype(np.result_type(own, columns[i]), copy=False)
+                columns[i][left] = own
+        return parsed.reals, columns
+
+    def _row(self, row: int, kinds: Mapping[int, type], least: int, most: int) -> list[Any]:
+        """One that the kernel does not know."""
+        words = self.words(row, least)
+        if len(words) > most:
+            raise self.error(row, f"has {len(words)} fields, not {most}")
+        return [self.value(row, words[i], kind) for i, kind in kinds.items()]
 
     def fixed(self, start: int, width: int, n: int = 3) -> np.ndarray:
         """n numbers of each line, in columns of a fixed width."""
@@ -144,6 +174,19 @@ class Lines:
 
     def column(self, start: int, stop: int) -> np.ndarray:
         return np.array([text[start:stop].strip() for text in self.texts], str)
+
+
+def remembered(read: Callable[[Lines], T]) -> Callable[[Lines], T]:
+    """For a header that frames repeat: reading it is time in which the GIL is held."""
+    by_texts = lru_cache(maxsize=4)(lambda texts: read(Lines(texts, range(len(texts)))))
+
+    @wraps(read)
+    def again(lines: Lines) -> T:
+        with suppress(ValueError):
+            return by_texts(tuple(lines.texts))
+        return read(lines)  # its error names the right line
+
+    return again
 
 
 def looks_cut(rows: Sequence[str]) -> bool:

@@ -5,6 +5,7 @@ import gzip
 import lzma
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -15,10 +16,17 @@ from .trajectory import Frames, not_visible, reading
 
 COMPRESSED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _TAIL = 4096
+BLOCK = 2**18  # bytes that are read at a time: they stay in the cache until they are looked at
 
 
 def open_bytes(path: Path) -> IO[bytes]:
     return COMPRESSED.get(path.suffix.lower(), open)(path, "rb")
+
+
+def unpacked(path: Path) -> Iterator[bytes]:
+    """The bytes of a compressed file, as far as they go if it was cut short."""
+    with suppress(EOFError), open_bytes(path) as file:
+        yield from iter(lambda: file.read1(BLOCK), b"")  # type: ignore[attr-defined]
 
 
 def plain_name(path: Path) -> Path:

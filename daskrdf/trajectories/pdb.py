@@ -9,9 +9,10 @@ import numpy as np
 
 from ..errors import warn
 from . import gro, ipi
+from .cursor import Cursor
 from .frame import Frame, box_vectors
 from .lines import Lines, is_number
-from .text import Cursor, Layout, TextReader, read_text
+from .text import Layout, TextReader, read_text
 from .trajectory import Hints, Trajectory
 from .universe import topology_from
 

@@ -10,83 +10,47 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..errors import LOG, DaskRDFError
-from ..limits import LINE
-from .decoding import decoded, encoding_of
-from .lines import Lines, atom_count, is_number, looks_cut
-from .opening import Stamp, open_bytes
+from ..errors import LOG, DaskRDFError, warn
+from .copies import Copy, NoRoom
+from .cursor import Cursor
+from .decoding import encoding_of
+from .encoded import Encoded
+from .fields import PADDING
+from .lines import Lines, is_number, looks_cut
+from .opening import BLOCK, Stamp, open_bytes, plain_name, unpacked
 from .trajectory import Frames, Trajectory, reading, warn_cut_short
 
-_BLOCK = 2**20
-_SLOW_TO_INDEX = 2 * 10**9  # bytes
+_SLOW_TO_INDEX = 2 * 10**10  # bytes: tens of seconds from a disk
+_SLOW_TO_UNPACK = 10**9
 
 
-class Cursor:
-    """Walks through the lines of a file. `EOFError` is its end."""
+@dataclass(frozen=True)
+class TextFile:
+    """A file's bytes. Those of a compressed one come from a copy, in which a task can seek."""
 
-    def __init__(self, file: IO[bytes], path: Path) -> None:
-        self._file, self._path = file, path
-        self._block, self._start, self._at = b"", 0, 0
-        self._ends: list[int] | np.ndarray = [0]  # of the block's lines, after its start
-        self.place = 0  # the number of the last line that was passed
-        self.last = ""  # the last that was read
-        self.n_filled = 0  # those read that were not blank
-        self.unended = False  # the file's last line has no line end, and is in the block
+    stamp: Stamp
+    copy: Copy | None
 
-    @property
-    def offset(self) -> int:
-        return self._start + int(self._ends[self._at])
+    @classmethod
+    def of(cls, path: Path) -> "TextFile":
+        stamp, packed = Stamp.of(path), plain_name(path) != path
+        if stamp.size > (_SLOW_TO_UNPACK if packed else _SLOW_TO_INDEX):
+            size = f"{stamp.size / 1e9:.0f} GB"
+            LOG.warning(f"finding the frames in {size} of {path} will take a while")
+        try:
+            return cls(stamp, Copy.of(stamp, unpacked, unpacked(path)) if packed else None)
+        except NoRoom as error:
+            _warn_of_no_copy(error)
+            return cls(stamp, None)
 
-    def line(self) -> str:
-        self.skip(1)
-        self.last = decoded(self._block[self._ends[self._at - 1] : self._ends[self._at]]).rstrip()
-        self.n_filled += bool(self.last)
-        return self.last
-
-    def filled(self) -> str:
-        """The next line that is not blank."""
-        while not self.line():
-            pass
-        return self.last
-
-    def peek(self) -> str | None:
-        """The next line, or None at the end."""
-        if self._at + 1 == len(self._ends) and not self._refill():
-            return None
-        return decoded(self._block[self._ends[self._at] : self._ends[self._at + 1]]).rstrip()
-
-    def count(self, word: str) -> int:
-        """A number of atoms from the last line."""
-        return atom_count(word, f"line {self.place}")
-
-    def error(self, expected: str) -> ValueError:
-        found = repr(self.last.strip()[:60]) if self.last else "blank"
-        return ValueError(f"line {self.place} is {found} where {expected} belongs")
-
-    def skip(self, n: int) -> None:
-        while n:
-            if self._at + 1 == len(self._ends) and not self._refill():
-                raise EOFError
-            some = min(n, len(self._ends) - 1 - self._at)
-            self._at, self.place, n = self._at + some, self.place + some, n - some
-
-    def _refill(self) -> bool:
-        rest, self._start = self._block[self._ends[-1] :], self.offset
-        self._at, ended = 0, False
-        while not ended and b"\n" not in rest and len(rest) <= LINE.most:
-            more = b""
-            with suppress(EOFError):  # a compressed file that was cut short
-                more = self._file.read1(_BLOCK)  # type: ignore[attr-defined]
-            rest, ended = rest + more, not more
-        ends = np.flatnonzero(np.frombuffer(rest, np.uint8) == 10) + 1
-        LINE.check(
-            ends[0] if ends.size else len(rest),
-            f"line {self.place + 1} of {self._path} has at least",
-        )
-        if ended and rest:
-            ends, self.unended = np.array([len(rest)]), True
-        self._block, self._ends = rest, np.append(0, ends)
-        return bool(rest)
+    def open(self) -> IO[bytes]:
+        self.stamp.check()
+        try:
+            with reading(str(self.stamp.path)):
+                return open_bytes(self.stamp.path) if self.copy is None else self.copy.open()
+        except NoRoom as error:
+            _warn_of_no_copy(error)
+            return open_bytes(self.stamp.path)
 
 
 @dataclass(frozen=True)
@@ -103,7 +67,7 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class TextReader:
-    stamp: Stamp
+    file: TextFile
     bounds: np.ndarray  # the first byte and the first line of each frame, and of the end
     parse: Callable[[int, Lines, Any], Any]
     inherited: tuple[list[int], list[Any]]  # the frames at which that changes, and to what
@@ -111,33 +75,49 @@ class TextReader:
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Any]:
         for number, lines in self.lines(frames):
             inherited = self.inherited[1][bisect_right(self.inherited[0], number) - 1]
-            with reading(f"frame {number} of {self.stamp.path}"):
+            with reading(f"frame {number} of {self.file.stamp.path}"):
                 frame = self.parse(number, lines, inherited)
             yield frame
 
     def lines(self, frames: Frames) -> Iterator[tuple[int, Lines]]:
-        self.stamp.check()
-        with open_bytes(self.stamp.path) as file:
-            for number in frames:
+        """Each is valid until the next. Short frames in a row are read together."""
+        numbers, content, held = np.asarray(frames).tolist(), bytearray(), range(0)
+        with self.file.open() as file:
+            for i, number in enumerate(numbers):
                 (start, first), (stop, end) = self.bounds[number : number + 2].tolist()
-                with reading(f"frame {number} of {self.stamp.path}"):
-                    file.seek(start)
-                    texts = decoded(file.read(stop - start)).replace("\r", "").split("\n")
-                yield int(number), Lines(texts[: end - first], range(first, end))
+                if start < held.start or stop > held.stop:
+                    ahead = start + BLOCK * (numbers[i + 1 : i + 2] == [number + 1])
+                    held = range(start, max(stop, min(ahead, int(self.bounds[-1, 0]))))
+                    if len(content) < len(held) + len(PADDING):
+                        content = bytearray(len(held) * 9 // 8 + len(PADDING))  # frames vary
+                    with reading(f"frame {number} of {self.file.stamp.path}"):
+                        _read_into(content, file, held)
+                texts = Encoded(content, start - held.start, stop - held.start, end - first)
+                yield number, Lines(texts, range(first, end))
+
+
+def _read_into(content: bytearray, file: IO[bytes], span: range) -> None:
+    file.seek(span.start)
+    if file.readinto(memoryview(content)[: len(span)]) < len(span):  # type: ignore[attr-defined]
+        raise ValueError("it has become shorter")
+    content[len(span) : len(span) + len(PADDING)] = PADDING
+
+
+def _warn_of_no_copy(error: NoRoom) -> None:
+    warn(f"{error}, or else each task decompresses the file up to its own frames")
 
 
 def read_text(path: Path, layout: Layout, **described: Any) -> Trajectory:
     """Index a file. ``described`` are further fields of the trajectory."""
-    stamp, bounds = Stamp.of(path), [(0, 1)]
+    with reading(str(path)):
+        _check_encoding(path)
+        text, bounds = TextFile.of(path), [(0, 1)]
     inherited: tuple[list[int], list[Any]] = ([], [])
-    if stamp.size > _SLOW_TO_INDEX:
-        LOG.warning(f"finding the frames in {stamp.size / 1e9:.0f} GB of {path} will take a while")
 
     def reader() -> TextReader:
-        return TextReader(stamp, np.array(bounds), layout.parse, inherited)
+        return TextReader(text, np.array(bounds), layout.parse, inherited)
 
-    with reading(str(path)), open_bytes(path) as file:
-        _check_encoding(path)
+    with reading(str(path)), text.open() as file:
         cursor, cut = Cursor(file, path), False
         while True:
             n_filled, number = cursor.n_filled, len(bounds) - 1
@@ -145,7 +125,7 @@ def read_text(path: Path, layout: Layout, **described: Any) -> Trajectory:
                 own = layout.skip(cursor)
             except EOFError:
                 if cut := cursor.n_filled > n_filled:
-                    _check_last(path, bounds[-1], layout, number)
+                    _check_last(file, path, bounds[-1], layout, number)
                 break
             except ValueError as error:
                 if isinstance(error, DaskRDFError):
@@ -189,11 +169,13 @@ def _is_remnant(cursor: Cursor) -> bool:
     return cursor.peek() is None and sum(map(is_number, cursor.last.split())) < 3
 
 
-def _check_last(path: Path, start: tuple[int, int], layout: Layout, number: int) -> None:
+def _check_last(
+    file: IO[bytes], path: Path, start: tuple[int, int], layout: Layout, number: int
+) -> None:
     """A frame that the file's end interrupts may just count too many atoms."""
     if layout.start is None:
         return
-    with suppress(EOFError), open_bytes(path) as file:
+    with suppress(EOFError):
         file.seek(start[0])
         cursor, seen = Cursor(file, path), 0
         while seen < 2:

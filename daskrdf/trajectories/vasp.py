@@ -1,23 +1,27 @@
 """VASP's POSCAR, CONTCAR and XDATCAR. A header holds for the frames up to the next one."""
 
 import re
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from .frame import Frame, box_vectors, element_labels
-from .lines import Lines, atom_count, is_number
-from .text import Cursor, Layout, read_text
+from .cursor import Cursor
+from .frame import Frame, Labels, box_vectors, element_labels, from_fractions
+from .lines import Lines, atom_count, is_number, remembered
+from .text import Layout, read_text
 from .trajectory import Hints, Trajectory
 
 _MARK = r"(?i)\s*[dck]\w+\s+configuration\s*="
 _LONGEST_HEADER = 7
+_ORIGIN = np.zeros(3)
 
 
 def read_poscar(path: Path, hints: Hints) -> Trajectory:
     lines = Lines.of(path)[1:].filled()
     end = 5 if is_number(lines.words(4)[0]) else 6
-    header, n_atoms = lines[:end], sum(_counts(lines, end - 1))
+    lines.words(end - 1)
+    header, n_atoms = lines[:end], sum(_counts(lines[end - 1 : end]))
     at = end + (lines.words(end)[0][0] in "Ss")  # selective dynamics
     if not lines.words(at)[0][0].isalpha():
         raise lines.error(at, "is neither Direct nor Cartesian")
@@ -40,7 +44,7 @@ def _skip(cursor: Cursor, headers: list[Lines]) -> Lines | None:
             raise cursor.error("'Direct configuration='")
     if texts or not headers:
         headers[:] = [_header(Lines(texts, places), cursor.place)]
-    cursor.skip(sum(_counts(headers[0], len(headers[0]) - 1)))
+    cursor.skip(sum(_counts(headers[0][-1:])))
     return None if texts else headers[0]
 
 
@@ -51,10 +55,11 @@ def _header(lines: Lines, end: int) -> Lines:
     return lines[-5:] if is_number(lines.words(len(lines) - 2)[0]) else lines[-6:]
 
 
-def _counts(lines: Lines, row: int) -> list[int]:
-    words = re.split("[!#]", " ".join(lines.words(row)))[0].split()
-    counts = [atom_count(word, f"line {lines.places[row]}") for word in words]
-    atom_count(str(sum(counts)), f"line {lines.places[row]}")
+@remembered
+def _counts(line: Lines) -> tuple[int, ...]:
+    words = re.split("[!#]", " ".join(line.words(0)))[0].split()
+    counts = tuple(atom_count(word, f"line {line.places[0]}") for word in words)
+    atom_count(str(sum(counts)), f"line {line.places[0]}")
     return counts
 
 
@@ -67,16 +72,29 @@ def _parse(number: int, lines: Lines, header: Lines | None) -> Frame:
 
 def _frame(number: int, header: Lines, body: Lines) -> Frame:
     """``body`` is the line that says Direct or Cartesian, and the atoms."""
-    vectors, words = header[1:4].vectors(), header.words(0)
+    vectors, scale, labels = _described(header)
+    positions = body[1:].vectors()
+    if body.words(0)[0][0] not in "CcKk":
+        from_fractions(positions, vectors, _ORIGIN)
+    if (scale != 1).any():
+        positions *= scale
+    return Frame(number, positions, box_vectors(vectors * scale), np.nan, dict(labels), unit="Å")
+
+
+@remembered
+def _described(header: Lines) -> tuple[np.ndarray, np.ndarray, Labels]:
+    """The vectors, their scale and the atoms' labels."""
+    vectors, words = np.array([header.numbers(row, 3) for row in (1, 2, 3)]), header.words(0)
     scale = header.numbers(0, 3 if sum(map(is_number, words[:3])) == 3 else 1)
     if scale[0] < 0:  # the volume
         scale = np.cbrt(-scale[:1] / abs(np.linalg.det(vectors)))
-    counts = _counts(header, len(header) - 1)
+    counts = _counts(header[-1:])
     # VASP 4 has no line of symbols, and VASP 6 may add the potential's name and hash to them.
     named = header.words(4, len(counts)) if len(header) > 5 else map(str, range(1, len(counts) + 1))
-    symbols = [re.split("[/_]", name)[0] for name in named][: len(counts)]
-    positions = body[1:].vectors()
-    if body.words(0)[0][0] not in "CcKk":
-        positions = np.einsum("ik,kd->id", positions, vectors)
-    labels = element_labels(np.repeat(symbols, counts))
-    return Frame(number, positions * scale, box_vectors(vectors * scale), np.nan, labels, unit="Å")
+    symbols = tuple(re.split("[/_]", name)[0] for name in named)[: len(counts)]
+    return vectors, scale, _labels(symbols, counts)
+
+
+@lru_cache(maxsize=1)  # they stay while the cell changes
+def _labels(symbols: tuple[str, ...], counts: tuple[int, ...]) -> Labels:
+    return element_labels(np.repeat(symbols, counts))

@@ -2,15 +2,19 @@
 
 import re
 from dataclasses import replace
+from functools import lru_cache
+from itertools import accumulate
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import DaskRDFError, warn
+from ..errors import warn
 from . import ipi
+from .cursor import Cursor
 from .frame import Frame, axes_of, box_vectors, by_id, element_labels
-from .lines import Lines, is_number, number
-from .text import Cursor, Layout, read_text
+from .lines import Lines, is_number, number, remembered
+from .text import Layout, TextReader, read_text
 from .trajectory import Hints, Trajectory
 
 # No alternative looks past the next "=" unless it then matches, so a long title takes linear time.
@@ -20,17 +24,35 @@ _PAIR = re.compile(
 _OTHER_UNIT = re.compile(
     r"""(?<![/\w])bohrs?\b|\b(length_)?units?\s?[=:]\s?"?(nm|nanom|a\.?u\b)""", re.I
 )
+_BRACKETS = str.maketrans(dict.fromkeys("\"'[]{},", " "))
 _FLAGS = {"t": True, "true": True, "1": True, "f": False, "false": False, "0": False}
 _LAYOUT = re.compile(r"([^:]+:[SRIL]:[1-9][0-9]{0,3}(:|$))+", re.IGNORECASE)
+
+
+class _Title(NamedTuple):
+    frame: Frame  # all but its number and its atoms
+    scale: float  # of the positions
+    properties: str | None
+    other_unit: str | None  # that it speaks of
+
+
+class _Columns(NamedTuple):
+    """Those of a frame that are read."""
+
+    axes: range
+    labels: list[str]
+    kinds: dict[int, type]  # of the labels, by their places
 
 
 def read_xyz(path: Path, hints: Hints) -> Trajectory:
     # The format has no unit of time, and programs that write it differ.
     layout = Layout(_skip, _parse, r"\s*\d+$")
     trajectory = read_text(path, layout, time_units="the file's time units")
+    assert isinstance(trajectory.reader, TextReader)
+    ((_, first),) = trajectory.reader.lines(range(1))
     try:
-        return replace(trajectory, length_units=trajectory.first.unit)
-    except DaskRDFError:  # it is raised again if that frame is chosen
+        return replace(trajectory, length_units=_title(_from_count(first)[1:2]).frame.unit)
+    except ValueError:  # it is raised again if that frame is chosen
         return trajectory
 
 
@@ -57,31 +79,52 @@ def _skip(cursor: Cursor) -> None:
 
 def _keys(comment: str) -> dict[str, list[str]]:
     found = _PAIR.findall(comment)
-    return {key.lower(): re.sub(r"""["'\[\]{},]""", " ", value).split() for key, value in found}
+    return {key.lower(): value.translate(_BRACKETS).split() for key, value in found}
+
+
+def _from_count(lines: Lines) -> Lines:
+    blank = next(i for i, text in enumerate(lines.texts) if text.strip())
+    return lines[blank:] if blank else lines
 
 
 def _parse(index: int, lines: Lines, _: None) -> Frame:
-    lines = lines[next(i for i, text in enumerate(lines.texts) if text.strip()) :]
-    title = lines.texts[1]
+    lines = _from_count(lines)
+    title = _title(lines[1:2])
+    if title.other_unit:
+        warn(
+            f"a frame's title says {title.other_unit!r}, but XYZ files are read in Å; convert them "
+            "if they are not"
+        )
+    axes, names, kinds = _columns(title.properties)
+    positions, values = lines[2:].points(axes, kinds, None, ragged=title.properties is None)
+    if title.scale != 1:
+        positions *= title.scale
+    positions, labels = by_id(positions, dict(zip(names, values, strict=True)))
+    if "types" in labels:
+        labels = element_labels(labels["types"]) | labels
+    return replace(title.frame, number=index, positions=positions, labels=labels)
+
+
+@remembered
+def _title(line: Lines) -> _Title:
+    title, frame, scale = line.texts[0], Frame(0, np.empty((0, 3)), None), 1.0
     keys = _keys(title)
-    frame = _atoms(index, lines, keys)
+    properties = "".join(keys["properties"]) if "properties" in keys else None
+    try:
+        _columns(properties)
+    except ValueError as error:
+        raise line.error(0, str(error)) from None
     if "lattice" in keys:
         if len(keys["lattice"]) not in (3, 9):
-            raise lines.error(1, f"has {len(keys['lattice'])} numbers in its Lattice, not 9 or 3")
-        values = lines.numbers(1, len(keys["lattice"]), keys["lattice"])
+            raise line.error(0, f"has {len(keys['lattice'])} numbers in its Lattice, not 9 or 3")
+        values = line.numbers(0, len(keys["lattice"]), keys["lattice"])
         frame.box = box_vectors(values.reshape(3, 3) if values.size == 9 else np.diag(values))
     elif ipi.has_header(title):
-        of_rows, of_cell = ipi.scales(lines, 1, "atomic_unit")
-        box = ipi.cell(lines, 1)
-        frame.positions *= of_rows
+        scale, of_cell = ipi.scales(line, 0, "atomic_unit")
+        box = ipi.cell(line, 0)
         frame.box, frame.unit = None if box is None else box * of_cell, "Å"
-    if frame.unit is None and (other := _OTHER_UNIT.search(title)):
-        warn(
-            f"a frame's title says {other[0]!r}, but XYZ files are read in Å; convert them if they "
-            "are not"
-        )
     if len(keys.get("origin", ())) == 3 and all(map(is_number, keys["origin"])):
-        frame.origin = lines.numbers(1, 3, keys["origin"])
+        frame.origin = line.numbers(0, 3, keys["origin"])
     if "pbc" in keys:
         flags = [_FLAGS.get(word.strip(".").lower()) for word in keys["pbc"]]
         known = len(flags) in (1, 3) and None not in flags
@@ -90,31 +133,22 @@ def _parse(index: int, lines: Lines, _: None) -> Frame:
         frame.time = number(time)
     if re.fullmatch("[0-9]{1,18}", step := "".join(keys.get("i", ())[:1])):
         frame.step = int(step)
-    return frame
+    other = _OTHER_UNIT.search(title) if frame.unit is None else None
+    return _Title(frame, scale, properties, other[0] if other else None)
 
 
-def _atoms(index: int, lines: Lines, keys: dict[str, list[str]]) -> Frame:
-    described = "".join(keys.get("properties", ["species:S:1:pos:R:3"]))
+@lru_cache(maxsize=16)
+def _columns(properties: str | None) -> _Columns:
+    described = "species:S:1:pos:R:3" if properties is None else properties
     if not _LAYOUT.fullmatch(described):
-        raise lines.error(1, f"has the Properties {described[:60]!r}, not NAME:KIND:COLUMNS:…")
+        raise ValueError(f"has the Properties {described[:60]!r}, not NAME:KIND:COLUMNS:…")
     layout = described.lower().split(":")
-    starts = np.cumsum([0, *map(int, layout[2::3])]).tolist()
-    column = dict(zip(layout[::3], starts, strict=False))
+    column = dict(zip(layout[::3], accumulate(map(int, layout[2::3]), initial=0), strict=False))
     sizes = dict(zip(layout[::3], map(int, layout[2::3]), strict=False))
     if sizes.get("pos") not in (2, 3):
-        raise lines.error(1, "has no pos:R:3 among its Properties")
-    kinds: dict[int, type] = dict.fromkeys(
-        range(column["pos"], column["pos"] + sizes["pos"]), float
-    )
+        raise ValueError("has no pos:R:3 among its Properties")
     named = next((n for n in ("species", "element", "type", "z") if n in column), None)
-    kinds |= {} if named is None else {column[named]: str}
-    kinds |= {column["id"]: int} if ":id:i:1" in f":{described.lower()}" else {}
-    table = dict(zip(kinds, lines[2:].table(kinds, ragged="properties" not in keys), strict=True))
-    positions = np.zeros((len(lines) - 2, 3))
-    for axis in range(sizes["pos"]):
-        positions[:, axis] = table[column["pos"] + axis]
-    labels = {} if named is None else element_labels(table[column[named]])
-    if column.get("id") in table:
-        labels["ids"] = table[column["id"]]
-    positions, labels = by_id(positions, labels)
-    return Frame(index, positions, None, np.nan, labels)
+    labels: dict[str, tuple[int, type]] = {} if named is None else {"types": (column[named], str)}
+    labels |= {"ids": (column["id"], int)} if ":id:i:1" in f":{described.lower()}" else {}
+    axes = range(column["pos"], column["pos"] + sizes["pos"])
+    return _Columns(axes, list(labels), dict(labels.values()))
