@@ -11,13 +11,12 @@ import zarr
 
 from ..errors import DaskRDFError
 from ..particles.labels import listing
-from ..tables.columns import read_columns
+from ..tables.columns import ROWS_PER_TASK, read_columns
 from ..trajectories.opening import check_file
 from ..trajectories.trajectory import reading
 from .atomic import check_name
 from .location import Location
 
-_ROWS_PER_TASK = 2**22
 # As PLUMED, Colvars and the like name them.
 _ENERGY = re.compile(r"(^|[._])(r?bias|rct|work)$|^(log|ln)_?w(eights?)?$|^E_", re.IGNORECASE)
 
@@ -25,7 +24,7 @@ _ENERGY = re.compile(r"(^|[._])(r?bias|rct|work)$|^(log|ln)_?w(eights?)?$|^E_", 
 def read_arrays(
     name: str, wanted: Sequence[str | None], decimal: str | None = None, flag: str = "--column"
 ) -> list[xr.DataArray]:
-    """The wanted columns or variables; None asks for the only one. Binary files are read lazily.
+    """The wanted columns or variables; None asks for the only one. Long ones are lazy.
 
     ``flag`` is the option with which the user chooses one.
     """
@@ -60,14 +59,14 @@ def _read(name: str, wanted: Sequence[str | None], decimal: str | None) -> list[
 def _from_npy(path: Path) -> da.Array:
     """Each task maps the file anew, so that its pages leave the memory with the task."""
     header = np.load(path, mmap_mode="r")
-    chunks = da.core.normalize_chunks((_ROWS_PER_TASK, *header.shape[1:]), header.shape)
+    chunks = da.core.normalize_chunks((ROWS_PER_TASK, *header.shape[1:]), header.shape)
     meta = np.empty((0,) * header.ndim, header.dtype)
     return da.map_blocks(_npy_rows, path, chunks=chunks, meta=meta, name=None)
 
 
 def _npy_rows(path: Path, block_id: tuple[int, ...] = ()) -> np.ndarray:
-    start = block_id[0] * _ROWS_PER_TASK
-    return np.array(np.load(path, mmap_mode="r")[start : start + _ROWS_PER_TASK])
+    start = block_id[0] * ROWS_PER_TASK
+    return np.array(np.load(path, mmap_mode="r")[start : start + ROWS_PER_TASK])
 
 
 def _from_zarr(name: str, wanted: Sequence[str | None]) -> list[xr.DataArray]:

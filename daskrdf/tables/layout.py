@@ -1,9 +1,8 @@
 """What the first rows of a table say: its separator, its header, and which column is which."""
 
 import re
-from array import array
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise, takewhile
 from pathlib import Path
 
@@ -17,9 +16,6 @@ from .rows import Notes, Row, split
 _LEAST_ROWS = 20  # that show a first row to be unlike them
 _VALUE_LIKE = re.compile(r"^[-+]?inf(inity)?$|^#.*!$|\d[.,．]\d", re.IGNORECASE)
 _UNIT = re.compile(r"-|[\[(].*[\])]")
-_SUMMARY = re.compile(
-    r"(grand\s+)?(total|sum|mean|average|avg|summe|mittelwert)s?:?", re.IGNORECASE
-)
 
 
 def _usual_pattern(
@@ -52,8 +48,8 @@ class Layout:
         self._path = path
         if not any(re.search(r"\d", row.text) for row in sample):
             raise DaskRDFError(f"{path} holds no numbers; check the file")
-        self._separator = notes.separator or self._find_separator(sample, notes, decimal)
-        parts = [split(row.text, self._separator) for row in sample]
+        self.separator = notes.separator or self._find_separator(sample, notes, decimal)
+        parts = [split(row.text, self.separator) for row in sample]
         patterns = [tuple(map(is_numeral, fields)) for fields in parts]
         if not any(map(any, patterns)):
             raise DaskRDFError(
@@ -67,74 +63,37 @@ class Layout:
         text = sample[n_unlike].text.rstrip()
         quoted = text.startswith('"') and not text.endswith('"')
         self._has_row_names = quoted or labels == [str(i + 1) for i in range(len(labels))]
-        self._header, self.n_leading = self._read_top(sample[:n_unlike], wanted)
-        if not self._header and (header := self._odd_header(sample, parts, n_unlike)):
-            self._header, self.n_leading = header, max(n_unlike, 1)
+        self.header, self.n_leading = self._read_top(sample[:n_unlike], wanted)
+        if not self.header and (header := self._odd_header(sample, parts, n_unlike)):
+            self.header, self.n_leading = header, max(n_unlike, 1)
             n_unlike = self.n_leading
         self._sample = parts[n_unlike:]
-        self._names = self._find_names(sample[min(n_unlike, len(sample) - 1)], notes)
-        self._width = max(len(self._names), len(self._numeric))
-        self._timed = notes.legends is not None or self._names[0].lower().startswith(
+        self.names = self._find_names(sample[min(n_unlike, len(sample) - 1)], notes)
+        self.width = max(len(self.names), len(self._numeric))
+        self._timed = notes.legends is not None or self.names[0].lower().startswith(
             ("time", "step")
         )
-        self._commented = not self._header and self._names == split(
-            notes.last_comment, self._separator
-        )
+        self.commented = not self.header and self.names == split(notes.last_comment, self.separator)
         cells = [field for fields in self._sample for field in fields]
-        self._numerals = Numerals.of(cells, decimal, str(path))
+        self.numerals = Numerals.of(cells, decimal, str(path))
 
-    def read(
-        self, rows: Iterator[Row], wanted: Sequence[str | None]
-    ) -> list[tuple[str, np.ndarray]]:
-        places = [self._place(name) for name in wanted if name is not None]
-        places = [self._only(places) if name is None else self._place(name) for name in wanted]
-        names, columns = [self._names[i] for i in places], [array("d") for _ in places]
-        renamed = None
-        for row in rows:
-            fields, own, width = split(row.text, self._separator), places, self._width
-            if fields == self._header:
-                continue
-            for comment in row.comments if self._commented else ():
-                renamed = self._as_header(comment) or renamed
-            if named := row.fields_named or renamed:  # a restart may have changed the columns
-                width = len(named)
-                if not set(names) <= set(named):
-                    raise self._error(
-                        row,
-                        f"follows a header or FIELDS that lack {listing(names)}",
-                        "split the file there",
-                    )
-                if list(named) != self._names:
-                    own = [named.index(name) for name in names]
-            given = len(fields) if self._separator == " " else row.text.count(self._separator) + 1
-            if len(fields) > width or given < (width if self._separator == " " else max(own) + 1):
-                raise self._error(
-                    row, f"has {len(fields)} fields, not {width}", "mend or remove it"
-                )
-            if any(_SUMMARY.fullmatch(field) for field in fields[:2]):
-                raise self._error(row, "is a summary, not a point", "remove it")
-            for place, column in zip(own, columns, strict=True):
-                cell = fields[place] if place < len(fields) else ""
-                try:
-                    column.append(self._numerals.read(cell))
-                except ValueError:
-                    remedy = "mend it, start the line with #, or set --decimal"
-                    raise self._error(row, f"has {cell!r} where a number belongs", remedy) from None
-        return [(name, np.asarray(column)) for name, column in zip(names, columns, strict=True)]
+    def places(self, wanted: Sequence[str | None]) -> tuple[int, ...]:
+        named = [self._place(name) for name in wanted if name is not None]
+        return tuple(self._only(named) if name is None else self._place(name) for name in wanted)
 
-    def _error(self, row: Row, problem: str, remedy: str) -> DaskRDFError:
+    def error(self, row: Row, problem: str, remedy: str) -> DaskRDFError:
         return DaskRDFError(f"line {row.number} of {self._path} {problem}; {remedy}")
 
-    def _as_header(self, comment: str) -> tuple[str, ...] | None:
+    def as_header(self, comment: str) -> tuple[str, ...] | None:
         """A later comment names the columns again if it has their form, or most of their names."""
-        words = split(comment, self._separator)
-        shared = len(set(words) & set(self._names))
+        words = split(comment, self.separator)
+        shared = len(set(words) & set(self.names))
         alike = shared > len(words) / 2 or (
-            words[0] == self._names[0] and (shared > 1 or len(words) == self._width)
+            words[0] == self.names[0] and (shared > 1 or len(words) == self.width)
         )
         return (
             tuple(words)
-            if alike and not any(map(is_numeral, set(words) - set(self._names)))
+            if alike and not any(map(is_numeral, set(words) - set(self.names)))
             else None
         )
 
@@ -156,7 +115,7 @@ class Layout:
             if not named or any(is_numeral(cell) and not cell.isdecimal() for cell in first):
                 warn(f"{self._path}: line {sample[at].number} is read as a header, not as data")
             return first
-        if unlike and self._separator != " ":
+        if unlike and self.separator != " ":
             warn(
                 f"{self._path}: line {sample[at].number} is read as data; if it is a header, start "
                 "it with #"
@@ -165,7 +124,7 @@ class Layout:
 
     def _is_row(self, fields: list[str]) -> bool:
         cells = [cell for cell, numeric in zip(fields, self._numeric, strict=False) if numeric]
-        whole = len(fields) == len(self._numeric) or (self._separator != " " and len(cells) > 0)
+        whole = len(fields) == len(self._numeric) or (self.separator != " " and len(cells) > 0)
         known = all(is_numeral(cell) or is_missing(cell) for cell in cells)
         lone = self._numeric == (True,) and any(cells)  # "NaN" in a single column is a row
         return whole and known and (lone or any(map(is_numeral, cells)))
@@ -201,14 +160,14 @@ class Layout:
         row is left to be read as one, and so is reported.
         """
         width = len(self._numeric)
-        whole = width == 1 and self._separator == " "  # a name may then hold spaces
+        whole = width == 1 and self.separator == " "  # a name may then hold spaces
         parts = [
-            [r.text.strip().strip('"')] if whole else split(r.text, self._separator) for r in rows
+            [r.text.strip().strip('"')] if whole else split(r.text, self.separator) for r in rows
         ]
         if rows and len(parts[-1]) == width - 1 and self._has_row_names:
             parts[-1] = ["", *parts[-1]]
         wide = [
-            len(fields) == width or (len(fields) > width and self._separator != " ")
+            len(fields) == width or (len(fields) > width and self.separator != " ")
             for fields in parts
         ]
         valued = [
@@ -237,12 +196,12 @@ class Layout:
         return parts[at] if at >= 0 else [], end
 
     def _find_names(self, first: Row, notes: Notes) -> list[str]:
-        width, commented = len(self._numeric), split(notes.last_comment, self._separator)
-        names = self._header or (commented if len(commented) == width else [""] * width)
+        width, commented = len(self._numeric), split(notes.last_comment, self.separator)
+        names = self.header or (commented if len(commented) == width else [""] * width)
         if first.fields_named is not None:
             names = list(first.fields_named)
             if len(names) != width:
-                raise self._error(
+                raise self.error(
                     first, f"has {width} fields, and its FIELDS {len(names)}", "mend one"
                 )
         elif notes.legends:
@@ -250,34 +209,34 @@ class Layout:
         return [name or f"column {i + 1}" for i, name in enumerate(names)]
 
     def _place(self, name: str) -> int:
-        if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= len(self._names):
-            if name in self._names and self._names[int(name) - 1] != name:
+        if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= len(self.names):
+            if name in self.names and self.names[int(name) - 1] != name:
                 warn(
                     f"{self._path}: {name} is taken as the number of a column; the one of that "
-                    f"name has the number {self._names.index(name) + 1}"
+                    f"name has the number {self.names.index(name) + 1}"
                 )
             return int(name) - 1
         for same in (str, str.casefold):
-            found = [i for i, own in enumerate(self._names) if same(own) == same(name.strip())]
+            found = [i for i, own in enumerate(self.names) if same(own) == same(name.strip())]
             if len(found) == 1:
                 return found[0]
         raise DaskRDFError(
             f"{self._path} has no single column {name!r}; give its number from 1, or one of "
-            f"{listing(self._names)}"
+            f"{listing(self.names)}"
         )
 
     def _only(self, taken: list[int]) -> int:
         found = [i for i, numeric in enumerate(self._numeric) if numeric and i not in taken]
-        unnamed = self._header[:1] == [""] and self._has_row_names
-        if self._width > 1 and found[:1] == [0] and (self._timed or unnamed or self._counts_up()):
+        unnamed = self.header[:1] == [""] and self._has_row_names
+        if self.width > 1 and found[:1] == [0] and (self._timed or unnamed or self._counts_up()):
             found = found[1:]
         if len(found) != 1:
             raise DaskRDFError(
-                f"{self._path} has the columns {listing(self._names)}; choose one with --column"
+                f"{self._path} has the columns {listing(self.names)}; choose one with --column"
             )
         return found[0]
 
     def _counts_up(self) -> bool:
-        first = [self._numerals.read(fields[0]) for fields in self._sample if is_numeral(fields[0])]
+        first = [self.numerals.read(fields[0]) for fields in self._sample if is_numeral(fields[0])]
         steps = [b - a for a, b in pairwise(first)]
         return len(steps) > 2 and steps[0] > 0 and bool(np.allclose(steps, steps[0], rtol=1e-3))

@@ -3,17 +3,16 @@
 import csv
 import re
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import DaskRDFError, warn
-from ..trajectories.decoding import text_lines
 from ..trajectories.lines import looks_cut
 
 _LEGEND = re.compile(r'@\s*s(\d{1,6})\s+legend\s+"(.*)"')
 _STUMP = re.compile(r"[-+]?[\d.,]*([eE][-+]?\d*)?")
+RECENT = 50  # rows by which a last line is judged
 _LEAST_ALIKE = 10  # rows that show how a whole number looks
 
 
@@ -33,46 +32,58 @@ class Notes:
     legends: dict[int, str] | None = None
 
 
-def rows_of(path: Path, notes: Notes) -> Iterator[Row]:
-    named, started, ended = None, False, False
-    comments: tuple[str, ...] = ()
-    recent: deque[str] = deque(maxlen=50)
-    for number, whole in enumerate(text_lines(path, ends=True), start=1):
+class Rows:
+    """Takes the lines of a file in their order. Rows that it need not check may be left out."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self.notes = path, Notes()
+        self._named: tuple[str, ...] | None = None
+        self._comments: tuple[str, ...] = ()
+        self._started = self._ended = False
+        self._recent: deque[str] = deque(maxlen=RECENT)
+
+    def take(self, number: int, whole: str) -> Row | None:
+        """``whole`` has its line end, if there is one. None for a line that is no row."""
+        path, notes, started, recent = self._path, self.notes, self._started, self._recent
         if number == 1 and "\0" in whole:
             raise DaskRDFError(f"{path} is not text; give columns of numbers, .npy or Zarr")
         line = whole.rstrip("\n")
         bare = line.strip()
         if not bare.strip(',;|"\t ') and bare != '""':
-            continue
+            return None
         if bare.startswith("#! FIELDS"):
-            named = tuple(bare.split()[2:])
+            self._named = tuple(bare.split()[2:])
         elif bare[0] == "@":
-            notes.legends = notes.legends or {}
-            if legend := _LEGEND.match(bare):
-                place = int(legend[1]) + 1
-                if started and notes.legends.get(place, legend[2]) != legend[2]:
-                    raise DaskRDFError(
-                        f"line {number} of {path} renames a column; split the file there"
-                    )
-                notes.legends[place] = legend[2]
+            self._note_legend(number, bare)
         elif bare[0] == "#" and not re.match(r"#(N/A|NUM!|DIV/0!|VALUE!|REF!)", bare):
             notes.last_comment = notes.last_comment if started else bare.lstrip("# ")
-            comments = (*comments[-20:], bare.lstrip("# ")) if started else ()
+            self._comments = (*self._comments[-20:], bare.lstrip("# ")) if started else ()
         elif not started and (declared := re.fullmatch(r'"?sep=(.)"?', line.strip(" "))):
             notes.separator = declared[1]
         elif bare == "&":
-            ended = started
-        elif ended:
+            self._ended = started
+        elif self._ended:
             raise DaskRDFError(
                 f"{path} has a second data set from line {number}; keep one in a file"
             )
         elif line == whole and len(recent) > _LEAST_ALIKE and _is_stump([*recent, line][2:]):
             warn(f"the last line of {path} is cut short and is skipped: {bare[-40:]!r}")
         else:
-            started = True
             recent.append(line)
-            yield Row(number, line, named, comments)
-            comments = ()
+            row = Row(number, line, self._named, self._comments)
+            self._started, self._comments = True, ()
+            return row
+        return None
+
+    def _note_legend(self, number: int, line: str) -> None:
+        legends = self.notes.legends = self.notes.legends or {}
+        if legend := _LEGEND.match(line):
+            place = int(legend[1]) + 1
+            if self._started and legends.get(place, legend[2]) != legend[2]:
+                raise DaskRDFError(
+                    f"line {number} of {self._path} renames a column; split the file there"
+                )
+            legends[place] = legend[2]
 
 
 def _is_stump(lines: list[str]) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 from ..limits import LINE
 from .opening import open_bytes
 
+ERRORS = "daskrdf-windows"  # how to decode what is not of the encoding
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,7 +22,7 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
     return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
 
 
-codecs.register_error("daskrdf-windows", _as_windows)
+codecs.register_error(ERRORS, _as_windows)
 
 
 def encoding_of(start: bytes) -> str:
@@ -34,7 +35,7 @@ def encoding_of(start: bytes) -> str:
 
 
 def decoded(content: bytes | bytearray, encoding: str = "utf-8") -> str:
-    return content.decode(encoding, "daskrdf-windows").replace("\ufeff", "").rstrip("\x1a")
+    return content.decode(encoding, ERRORS).replace("\ufeff", "").rstrip("\x1a")
 
 
 def text_lines(path: Path, ends: bool = False) -> Iterator[str]:
@@ -46,8 +47,17 @@ def text_lines(path: Path, ends: bool = False) -> Iterator[str]:
     with open_bytes(path) as file:
         encoding = encoding_of(file.read(400))
         file.seek(0)
-        text = io.TextIOWrapper(file, encoding, "daskrdf-windows")
+        text = io.TextIOWrapper(file, encoding, ERRORS)
         for number, line in enumerate(iter(lambda: text.readline(LINE.most + 1), ""), start=1):
             if len(line) > LINE.most:
                 LINE.check(len(line), f"line {number} of {path} has at least")
-            yield (line if ends else line.rstrip("\n")).lstrip("\ufeff").rstrip("\x1a")
+            yield _unmarked(line if ends else line.rstrip("\n"))
+
+
+def line_of(content: bytes | bytearray) -> str:
+    """One line of UTF-8, as `text_lines` gives it."""
+    return _unmarked(content.decode("utf-8", ERRORS))
+
+
+def _unmarked(line: str) -> str:
+    return line.lstrip("\ufeff").rstrip("\x1a")
