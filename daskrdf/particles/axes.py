@@ -10,11 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from MDAnalysis import Universe
-from MDAnalysis.lib.mdamath import triclinic_box
 
 from ..errors import DaskRDFError
-from ..trajectories.frame import is_standard, standard
+from ..trajectories.frame import is_standard, lengths_and_angles, standard
+from .labelled import System
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _SIGNS: dict[str, Callable] = {
@@ -60,9 +59,9 @@ class Turned:
         return selection
 
 
-def place(universe: Universe, positions: np.ndarray, box: np.ndarray) -> Turned | None:
+def place(system: System, positions: np.ndarray, box: np.ndarray) -> Turned | None:
     turned = None if is_standard(box) else Turned(positions, np.linalg.solve(box, standard(box)))
     with np.errstate(all="ignore"):
-        universe.atoms.positions = positions if turned is None else positions @ turned.turn
-    universe.dimensions = triclinic_box(*box)
+        system.atoms.positions = np.array(positions @ turned.turn if turned else positions, "f4")
+    system.dimensions = lengths_and_angles(box)
     return turned

@@ -1,10 +1,10 @@
 """Molecules from bonds and residues, where the records of the bonds may be incomplete."""
 
 import numpy as np
-from MDAnalysis import Universe
-from MDAnalysis.lib.distances import calc_bonds, capped_distance, self_capped_distance
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
+
+from .labelled import System
 
 _BOND = 2.0  # Å; an atom with no record is taken as bonded within this, or twice the median bond
 _SURE_BOND = 1.6  # shorter than any hydrogen bond
@@ -17,33 +17,35 @@ def components(n: int, links: np.ndarray) -> np.ndarray:
     return connected_components(graph, directed=False)[1]
 
 
-def unrecorded(universe: Universe, bonds: csr_array) -> np.ndarray:
+def unrecorded(system: System, bonds: csr_array) -> np.ndarray:
     """Pairs of atoms that belong to one molecule, though no recorded bonds connect them.
 
     With no bonds at all, a residue is a molecule or part of a chain. Otherwise it is one only if
     its pieces touch, since ions or a solvent may share a residue's number.
     """
-    residues = universe.atoms.resindices
+    if len(system.residues) == 1:
+        return np.empty((0, 2), np.int64)
+    residues = system.atoms.resindices
     first = np.unique(residues, return_index=True, return_inverse=True)
     to_first = np.column_stack([np.arange(residues.size), first[1][first[2]]])
-    if len(universe.residues) == 1:
-        return to_first[:0]
     piece = connected_components(bonds, directed=False)[1]
     links = to_first[piece[to_first[:, 0]] != piece[to_first[:, 1]]]
     if bonds.nnz and links.size:
-        links = links[~np.isin(residues[links[:, 0]], _scattered(universe, bonds, piece, links))]
-    backbone = _backbone(universe)
+        links = links[~np.isin(residues[links[:, 0]], _scattered(system, bonds, piece, links))]
+    backbone = _backbone(system)
     return np.concatenate([links, backbone[piece[backbone[:, 0]] != piece[backbone[:, 1]]]])
 
 
-def hosts(universe: Universe, bonds: csr_array, masses: np.ndarray) -> np.ndarray:
+def hosts(system: System, bonds: csr_array, masses: np.ndarray) -> np.ndarray:
     """Each atom itself; for a virtual site with no bond, the nearest bonded atom of its residue."""
-    atoms, host = universe.atoms, np.arange(len(universe.atoms))
+    atoms, host = system.atoms, np.arange(masses.size)
     bonded = np.diff(bonds.indptr) > 0
     sites, others = np.flatnonzero(~bonded & (masses == 0) & masses.any()), np.flatnonzero(bonded)
     if sites.size:
+        from MDAnalysis.lib.distances import capped_distance
+
         near, distances = capped_distance(
-            atoms[sites].positions, atoms[others].positions, _BOND, box=universe.dimensions
+            atoms.positions[sites], atoms.positions[others], _BOND, box=system.dimensions
         )
         near = near[np.argsort(-distances)]  # the nearest is assigned last
         site, other = sites[near[:, 0]], others[near[:, 1]]
@@ -53,10 +55,12 @@ def hosts(universe: Universe, bonds: csr_array, masses: np.ndarray) -> np.ndarra
 
 
 def _scattered(
-    universe: Universe, bonds: csr_array, piece: np.ndarray, links: np.ndarray
+    system: System, bonds: csr_array, piece: np.ndarray, links: np.ndarray
 ) -> np.ndarray:
     """The residues among those of ``links`` whose pieces do not all touch."""
-    atoms, box, residues = universe.atoms, universe.dimensions, universe.atoms.resindices
+    from MDAnalysis.lib.distances import calc_bonds, self_capped_distance
+
+    atoms, box, residues = system.atoms, system.dimensions, system.atoms.resindices
     bonded, named = np.diff(bonds.indptr) > 0, hasattr(atoms, "resnames")
     i, j = bonds.nonzero()
     reach = max(_BOND, 2 * np.median(calc_bonds(atoms.positions[i], atoms.positions[j], box)))
@@ -75,17 +79,19 @@ def _scattered(
     return residues[links[joined[links[:, 0]] != joined[links[:, 1]], 0]]
 
 
-def _backbone(universe: Universe) -> np.ndarray:
+def _backbone(system: System) -> np.ndarray:
     """The bonds from each residue of a protein or a nucleic acid to the next."""
-    atoms, found = universe.atoms, [np.empty((0, 2), np.int64)]
+    atoms, found = system.atoms, [np.empty((0, 2), np.int64)]
     if hasattr(atoms, "names") and hasattr(atoms, "resnames"):
+        from MDAnalysis.lib.distances import calc_bonds
+
         chain = atoms.select_atoms("protein or nucleic or resname ACE NME NH2")
         for end, start in _BACKBONE:
             ends, starts = (chain[chain.names == name] for name in (end, start))
             _, i, j = np.intersect1d(ends.resindices + 1, starts.resindices, return_indices=True)
             if i.size:
                 close = (
-                    calc_bonds(ends.positions[i], starts.positions[j], universe.dimensions) < _BOND
+                    calc_bonds(ends.positions[i], starts.positions[j], system.dimensions) < _BOND
                 )
                 found.append(np.column_stack([ends.ix[i], starts.ix[j]])[close])
     return np.concatenate(found)

@@ -107,7 +107,7 @@ class Selector:
 
     @cached_property
     def _witnesses(self) -> Witnesses:
-        return Witnesses.of(self.topology.universe, self.topology.bonds)
+        return Witnesses.of(self.topology.system, self.topology.bonds)
 
     def _select(self, species: Species) -> tuple[np.ndarray, Centres | None]:
         atoms = species.atoms(self.topology, self._wish.index)

@@ -4,24 +4,29 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-from MDAnalysis import AtomGroup, Universe
-from MDAnalysis.core.groups import UpdatingAtomGroup
 
 from ..errors import DaskRDFError, one_line, warn
 from ..trajectories.decoding import text_lines
 from ..trajectories.opening import check_file
+from ..trajectories.trajectory import is_of_mdanalysis
+from .labelled import Labelled, numbered
 from .labels import listing
 from .topology import Topology
 
-Selection: TypeAlias = str | AtomGroup
+if TYPE_CHECKING:
+    from MDAnalysis import AtomGroup
+
+Selection: TypeAlias = "str | AtomGroup"
 
 _PREFIXES = re.compile(r"\s*(?:(res_com|mol_com)\s+of\s+)?(updating\s+)?(.*)", re.DOTALL)
 _GEOMETRIC = re.compile(
     r"\b(around|sphzone|sphlayer|isolayer|cyzone|cylayer|point|prop +(abs +)?[xyz])\b"
 )
+# No word of MDAnalysis's language starts with a capital or a digit, or ends with a digit.
+_BY_LABEL = re.compile(r"\s*(type|name|element)((?:\s+(?:[A-Z0-9]\w*|[a-z]\w*\d))+)\s*", re.ASCII)
 _UNITS = {"res_com": "residue", "mol_com": "molecule", None: None}
 
 
@@ -38,6 +43,8 @@ class Species:
         if self.label is not None:
             numbers, known = topology.kinds
             return np.flatnonzero(numbers == known.get(" ".join(self.label), -1))
+        if self.within is None and (found := _by_labels(self.selections[0], topology)) is not None:
+            return found
         universe, selections, named = topology.universe, self.selections, dict(index)
         atoms = universe.atoms if self.within is None else universe.atoms[self.within]
         if topology.turned is not None:
@@ -49,17 +56,17 @@ class Species:
             except Exception as error:
                 raise DaskRDFError(
                     f"cannot select {self.words!r} ({one_line(error)}); use MDAnalysis's selection "
-                    f"language on {inventory(universe, index)}"
+                    f"language on {inventory(topology, index)}"
                 ) from error
         return np.unique(atoms.ix).astype(np.int64)
 
 
-def parse_species(species: Mapping[str, Selection], universe: Universe) -> dict[str, Species]:
+def parse_species(species: Mapping[str, Selection], topology: Topology) -> dict[str, Species]:
     if not isinstance(species, Mapping) or not species:
         raise DaskRDFError("species must map names to selections, as in {'O': 'name OW'}")
     if not all(str(name).strip() for name in species):
         raise DaskRDFError("a species has no name; give it one, as in O=name OW")
-    return {str(name): _parse(str(name), value, universe) for name, value in species.items()}
+    return {str(name): _parse(str(name), value, topology) for name, value in species.items()}
 
 
 def default_species(topologies: Iterable[Topology]) -> dict[str, Species]:
@@ -100,17 +107,35 @@ def read_index(path: Path, n_atoms: int) -> dict[str, np.ndarray]:
     return dict(reversed(by_name.items())) | {str(i): atoms for i, atoms in enumerate(members)}
 
 
-def inventory(universe: Universe, index: Mapping[str, np.ndarray]) -> str:
-    kinds = [kind for kind in ("names", "types", "resnames") if hasattr(universe.atoms, kind)]
-    found = [f"{kind} {listing(getattr(universe.atoms, kind))}" for kind in kinds]
+def inventory(topology: Topology, index: Mapping[str, np.ndarray]) -> str:
+    atoms = topology.system.atoms
+    kinds = [kind for kind in ("names", "types", "resnames") if hasattr(atoms, kind)]
+    found = [f"{kind} {listing(getattr(atoms, kind))}" for kind in kinds]
     if index:
         found.append(f"groups {listing(name for name in index if not name.isdecimal())}")
-    return "; ".join(found) or f"index 0 to {len(universe.atoms) - 1}"
+    return "; ".join(found) or f"index 0 to {topology.n_atoms - 1}"
 
 
-def _parse(name: str, selection: Selection, universe: Universe) -> Species:
-    if isinstance(selection, AtomGroup):
-        if selection.universe is not universe:
+def _by_labels(selection: str, topology: Topology) -> np.ndarray | None:
+    """Such as 'type 1 2 or name O', with no Universe. None for what needs MDAnalysis."""
+    if not isinstance(topology.system, Labelled):
+        return None
+    chosen = np.full(topology.n_atoms, selection.strip() == "all")
+    for part in () if selection.strip() == "all" else re.split(r"\sor\s", selection):
+        if not (found := _BY_LABEL.fullmatch(part)):
+            return None
+        if (labels := getattr(topology.system.atoms, f"{found[1]}s", None)) is None:
+            return None
+        places, distinct = numbered(labels)
+        chosen |= np.isin(distinct, found[2].split())[places]
+    return np.flatnonzero(chosen)
+
+
+def _parse(name: str, selection: Selection, topology: Topology) -> Species:
+    if not isinstance(selection, str) and is_of_mdanalysis(selection, "AtomGroup"):
+        from MDAnalysis.core.groups import UpdatingAtomGroup
+
+        if selection.universe is not topology.system:
             raise DaskRDFError(
                 f"species {name!r} is from another Universe; select it from this one"
             )

@@ -1,18 +1,21 @@
 """What a topology says about the kinds of its atoms, their masses, bonds and molecules."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from MDAnalysis import Universe
 from scipy.sparse import csr_array, eye_array
 
 from ..errors import DaskRDFError, warn
-from ..trajectories.frame import Frame, Labels
+from ..trajectories.frame import Frame
 from .axes import Turned, place
-from .elements import guess_elements, masses_of
+from .labelled import Labelled, System, numbered
 from .labels import listing
 from .molecules import components, hosts, unrecorded
+
+if TYPE_CHECKING:
+    from MDAnalysis import Universe
 
 _CARBON = 12.011
 
@@ -20,40 +23,51 @@ _CARBON = 12.011
 class Topology:
     """Derives each thing once. Only a ``checked`` one warns, so that tasks do not repeat it."""
 
-    def __init__(self, universe: Universe, checked: bool) -> None:
-        self.universe, self.checked = universe, checked
-        self.n_atoms = len(universe.atoms)
+    def __init__(self, system: System, checked: bool) -> None:
+        self.system, self.checked = system, checked
+        self.n_atoms = len(system.atoms.ix)
         self.turned: Turned | None = None
 
     @classmethod
     def of_frame(
-        cls, frame: Frame, box: np.ndarray, checked: bool = False, universe: Universe | None = None
+        cls,
+        frame: Frame,
+        box: np.ndarray,
+        checked: bool = False,
+        universe: "Universe | None" = None,
     ) -> "Topology":
         """From the frame's own labels, or from a Universe that may be changed."""
-        if universe is None:
-            universe = _universe_of(frame.labels, len(frame.positions))
-        else:
+        if universe is not None:
             universe.load_new(np.zeros((1, len(universe.atoms), 3), np.float32))
-        topology = cls(universe, checked)
+        topology = cls(universe or Labelled(frame.labels, len(frame.positions)), checked)
         topology.place(frame, box)
         if topology._guessed is not None:  # so that selections by type or mass agree with it
             masses = topology._masses
-            universe.add_TopologyAttr("types", topology._guessed)
-            universe.add_TopologyAttr("masses", np.nan_to_num(masses))
+            topology.universe.add_TopologyAttr("types", topology._guessed)
+            topology.universe.add_TopologyAttr("masses", np.nan_to_num(masses))
         return topology
+
+    @property
+    def universe(self) -> "Universe":
+        """Labels become one only when asked: importing MDAnalysis takes longer than a small job."""
+        if isinstance(self.system, Labelled):
+            self.system = self.system.as_universe()
+        return self.system
 
     def place(self, frame: Frame, box: np.ndarray) -> None:
         if len(frame.positions) == self.n_atoms > 0:
-            self.turned = place(self.universe, frame.positions, box)
+            self.turned = place(self.system, frame.positions, box)
 
     def detach(self) -> None:
         """Swap the Universe for a copy that has no files and whose frame may be changed."""
+        from MDAnalysis import Universe
+
         self._masses  # noqa: B018 (it may need the positions)
         copy = Universe(self.universe._topology, to_guess=())
         placed = hasattr(self.universe, "trajectory")
         positions = self.universe.atoms.positions if placed else np.zeros((self.n_atoms, 3))
         copy.load_new(positions[None], dimensions=self.universe.dimensions if placed else None)
-        self.universe, self.checked = copy, False
+        self.system, self.checked = copy, False
 
     @cached_property
     def kinds(self) -> tuple[np.ndarray, dict[str, int]]:
@@ -61,7 +75,7 @@ class Topology:
 
         An atom goes by its element; one without (a virtual site, say) by its type or name.
         """
-        atoms, labels = self.universe.atoms, np.full(self.n_atoms, "label all", object)
+        atoms, numbers, words = self.system.atoms, np.zeros(self.n_atoms, int), ["label all"]
         known = {
             "name": getattr(atoms, "names", None),
             "type": getattr(atoms, "types", None) if self._guessed is None else self._guessed,
@@ -69,14 +83,16 @@ class Topology:
         }
         for keyword, values in known.items():
             if values is not None:
-                labels = np.where(values != "", keyword + " " + values.astype(object), labels)
-        numbers, words = pd.factorize(labels)
-        return numbers, {word: number for number, word in enumerate(words)}
+                own, names = numbered(values)
+                numbers = np.where((names != "")[own], len(words) + own, numbers)
+                words += [f"{keyword} {name}" for name in names]
+        numbers, used = pd.factorize(numbers)
+        return numbers, {words[k]: number for number, k in enumerate(used)}
 
     @cached_property
     def bonds(self) -> csr_array:
         """Symmetric; empty if the topology has none."""
-        pairs = self.universe.bonds.indices if hasattr(self.universe, "bonds") else []
+        pairs = self.system.bonds.indices if hasattr(self.system, "bonds") else []
         i, j = np.asarray(pairs, np.int64).reshape(-1, 2).T
         one_way = csr_array((np.ones(i.size, bool), (i, j)), shape=(self.n_atoms,) * 2)
         return one_way + one_way.T
@@ -84,7 +100,7 @@ class Topology:
     def units(self, kind: str) -> np.ndarray:
         """The number of each atom's ``kind``, "residue" or "molecule", counted from 0."""
         if kind == "residue":
-            return self.universe.atoms.resindices
+            return self.system.atoms.resindices
         molecules, basis = self.molecules
         if self.checked and basis == "nothing":
             raise DaskRDFError(
@@ -101,10 +117,10 @@ class Topology:
     @cached_property
     def molecules(self) -> tuple[np.ndarray, str]:
         """The number of each atom's, and what they are told by."""
-        atoms = self.universe.atoms
+        atoms = self.system.atoms
         if hasattr(atoms, "molnums"):
             return np.unique(atoms.molnums, return_inverse=True)[1], "the topology"
-        if not self.bonds.nnz and len(self.universe.residues) == 1:
+        if not self.bonds.nnz and len(self.system.residues) == 1:
             return atoms.resindices, "nothing"
         links = np.concatenate([np.transpose(self.bonds.nonzero()), self._unrecorded])
         molecules = components(self.n_atoms, links)
@@ -123,14 +139,14 @@ class Topology:
                 "the topology has no bonds to count; give one that has (such as a TPR, PSF or "
                 "LAMMPS data file), or exclude by residue"
             )
-        host, atoms = hosts(self.universe, self.bonds, self._masses), self.universe.atoms
+        host, atoms = hosts(self.system, self.bonds, self._masses), self.system.atoms
         if not hasattr(atoms, "molnums"):
             piece = components(self.n_atoms, np.transpose(self.bonds.nonzero()))[host]
             missing = self._unrecorded[np.diff(piece[self._unrecorded])[:, 0] != 0]
             if (lacking := np.intersect1d(atoms.resindices[missing], atoms.resindices[used])).size:
                 raise DaskRDFError(
                     f"the topology lacks bonds in {lacking.size} residues, such as that of atom "
-                    f"index {self.universe.residues[lacking[0]].atoms.ix[0]}; give one that has "
+                    f"index {np.argmax(atoms.resindices == lacking[0])}; give one that has "
                     "them all, or exclude by molecule or residue"
                 )
         itself = eye_array(self.n_atoms, dtype=bool, format="csr")
@@ -153,21 +169,25 @@ class Topology:
 
     @cached_property
     def _unrecorded(self) -> np.ndarray:
-        return unrecorded(self.universe, self.bonds)
+        return unrecorded(self.system, self.bonds)
 
     def _is_read(self, name: str) -> bool:
         """Whether the file or the user gave this attribute, and MDAnalysis did not guess it."""
-        attribute = getattr(self.universe._topology, name, None)
+        if isinstance(self.system, Labelled):
+            return hasattr(self.system.atoms, name)
+        attribute = getattr(self.system._topology, name, None)
         return attribute is not None and not np.all(attribute.is_guessed)
 
     @cached_property
     def _by_names(self) -> tuple[np.ndarray, np.ndarray]:
+        from .elements import guess_elements
+
         return guess_elements(self.universe)
 
     @cached_property
     def _guessed(self) -> np.ndarray | None:
         """The atoms' types, where they rest on their names alone."""
-        atoms = self.universe.atoms
+        atoms = self.system.atoms
         if not hasattr(atoms, "names") or self._is_read("types") or self._is_read("elements"):
             return None
         ours, theirs = self._by_names
@@ -176,7 +196,7 @@ class Topology:
 
     @cached_property
     def _elements(self) -> np.ndarray | None:
-        atoms = self.universe.atoms
+        atoms = self.system.atoms
         if not hasattr(atoms, "elements"):
             return None
         if self._guessed is not None:
@@ -205,41 +225,17 @@ class Topology:
     @cached_property
     def _masses(self) -> np.ndarray:
         """NaN where one is not known."""
-        atoms = self.universe.atoms
-        if self._guessed is not None and not self._is_read("masses"):
+        atoms = self.system.atoms
+        if hasattr(atoms, "masses") and (self._guessed is None or self._is_read("masses")):
+            return atoms.masses
+        from .elements import masses_of
+
+        if self._guessed is not None:
             own, theirs = masses_of(self._guessed), self._by_names[1]
             if not hasattr(atoms, "masses"):
                 return own
             guessed = np.isclose(atoms.masses, np.nan_to_num(masses_of(theirs)), atol=0.01)
             return np.where(guessed, own, atoms.masses)  # unless the user has changed them
-        if hasattr(atoms, "masses"):
-            return atoms.masses
         return (
             np.full(self.n_atoms, np.nan) if self._elements is None else masses_of(self._elements)
         )
-
-
-def _universe_of(labels: Labels, n_atoms: int) -> Universe:
-    """A topology from the labels that a frame gives its atoms."""
-    resids = labels.get("resids", np.ones(n_atoms, int))
-    distinct, residue, sizes = np.unique(resids, return_inverse=True, return_counts=True)
-    # Atoms in no molecule have LAMMPS's mol 0 or HOOMD's body −1. But some programs count from 0.
-    like_another = (sizes[distinct == 0] == sizes[distinct > 0][:, None]).any()
-    free = (resids == -1) | (
-        (resids == 0) & ~like_another & (distinct > 0).any() & (distinct >= 0).all()
-    )
-    if distinct.size > 1 and free.any():
-        codes = np.where(free, distinct.size + np.arange(n_atoms), residue)
-        _, first, residue = np.unique(codes, return_index=True, return_inverse=True)
-        distinct = resids[first]
-    segments = np.zeros(distinct.size, int)
-    universe = Universe.empty(n_atoms, distinct.size, 1, 1, residue, segments, trajectory=True)
-    for name, values in labels.items():
-        if name == "bonds":
-            universe.add_TopologyAttr(name, list(map(tuple, values.tolist())))
-        else:
-            universe.add_TopologyAttr(name, distinct if name == "resids" else values)
-    if "resids" in labels:
-        universe.add_TopologyAttr("resnums", distinct)
-    universe.add_TopologyAttr("segids", ["SYSTEM"] * len(universe.segments))
-    return universe

@@ -7,11 +7,11 @@ would disagree however long the run.
 from dataclasses import dataclass
 
 import numpy as np
-from MDAnalysis import Universe
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..pairs.teams import Teams, deal
+from .labelled import System
 
 _LEAST_SHARE = 0.25
 
@@ -25,12 +25,12 @@ class Witnesses:
     size: np.ndarray  # of its molecule
 
     @classmethod
-    def of(cls, universe: Universe, bonds: csr_array) -> "Witnesses":
-        atoms = universe.atoms
+    def of(cls, system: System, bonds: csr_array) -> "Witnesses":
+        atoms = system.atoms
         own = atoms.ids if hasattr(atoms, "ids") else atoms.ix
-        if np.unique(own).size < own.size:
+        if not (own[1:] > own[:-1]).all() and np.unique(own).size < own.size:
             own = atoms.ix
-        _, first, unit, size = np.unique(_molecules(universe, bonds), True, True, True)
+        _, first, unit, size = np.unique(_molecules(system, bonds), True, True, True)
         return cls(own, own[first][unit], size[unit])
 
     def teams(self, atoms: np.ndarray) -> Teams:
@@ -49,27 +49,26 @@ class Witnesses:
         return Teams(team[unit], int(copies.max()))
 
 
-def _molecules(universe: Universe, bonds: csr_array) -> np.ndarray:
+def _molecules(system: System, bonds: csr_array) -> np.ndarray:
     """What bonds, residues, the topology's own numbers and the chains of biopolymers connect.
 
     A network that is a large part of the system, or a file's one residue, falls apart into atoms.
     """
-    atoms, n = universe.atoms, len(universe.atoms)
+    atoms, n = system.atoms, len(system.atoms.ix)
     unit = atoms.resindices.astype(np.int64)
     chain = np.zeros(n, bool)
     if hasattr(atoms, "resnames"):
         chain[atoms.select_atoms("protein or nucleic").ix] = True
     if hasattr(atoms, "molnums"):
         unit = np.unique(atoms.molnums, return_inverse=True)[1]
-    elif bonds.nnz and len(universe.residues) == 1:
+    elif bonds.nnz and len(system.residues) == 1:
         unit = connected_components(bonds, directed=False)[1]
     else:
         unit[chain] = n + atoms.segindices[chain]
-        i, j = bonds.nonzero()
-        links = csr_array(
-            (np.ones(i.size, bool), (unit[i], unit[j])), (unit.max(initial=0) + 1,) * 2
-        )
-        unit = connected_components(links, directed=False)[1][unit]
+        if bonds.nnz:
+            i, j = bonds.nonzero()
+            links = csr_array((np.ones(i.size, bool), (unit[i], unit[j])), (unit.max() + 1,) * 2)
+            unit = connected_components(links, directed=False)[1][unit]
     size = np.bincount(unit)
     network = (size > _LEAST_SHARE * n) & (np.bincount(size)[size] == 1)
     network[unit[chain]] = False

@@ -165,7 +165,7 @@ def _finder(
     if options.species is None:
         species = default_species(topologies)
     else:
-        species = parse_species(options.species, topologies[0].universe)
+        species = parse_species(options.species, topologies[0])
     index = {} if index_file is None else read_index(Path(index_file), len(first.positions))
     pairs = tuple(choose_pairs(list(species), options.pairs))
     every_label = options.species is None and options.pairs is None
@@ -178,7 +178,7 @@ def _finder(
         if not one.updating and not any(one.atoms(t, index).size for t in topologies):
             raise DaskRDFError(
                 f"species {name!r}: {one.words!r} selects no atom; "
-                f"choose from {inventory(topologies[0].universe, index)}"
+                f"choose from {inventory(topologies[0], index)}"
             )
     selectors = [Selector(query, topology) for topology in topologies]
     if query.updating:

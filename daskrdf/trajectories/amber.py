@@ -6,12 +6,11 @@ from itertools import dropwhile, islice
 from pathlib import Path
 
 import numpy as np
-from MDAnalysis.lib.mdamath import triclinic_box
 
 from ..errors import DaskRDFError, warn
 from .cursor import Cursor
 from .decoding import text_lines
-from .frame import Frame, box_vectors
+from .frame import Frame, box_vectors, lengths_and_angles
 from .lines import Lines, atom_count, is_number, number
 from .text import Layout, read_text
 from .trajectory import Hints, Trajectory
@@ -63,7 +62,7 @@ def read_restart(path: Path, hints: Hints) -> Trajectory:
 def _angles(path: Path, hints: Hints) -> list[float]:
     """A prmtop has one angle: that of a truncated octahedron, or a monoclinic cell's β."""
     if hints.box is not None:
-        return triclinic_box(*hints.box)[3:].tolist()
+        return lengths_and_angles(hints.box)[3:].tolist()
     lines = text_lines(hints.topology) if hints.topology else iter(())
     flagged = dropwhile(lambda line: line.split() != ["%FLAG", "BOX_DIMENSIONS"], lines)
     words = next((line.split() for line in flagged if not line.startswith("%")), [])

@@ -5,15 +5,11 @@ from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
-from MDAnalysis import Universe
-from MDAnalysis.coordinates.core import get_reader_for
-
 from ..errors import DaskRDFError, one_line, warn
 from .cp2k import with_cells
 from .following import Model, follow
 from .formats import FORMATS, format_named, format_of, is_mdanalysis
 from .lammps_data import unit_style
-from .mending import mended
 from .opening import check_file
 from .trajectory import Hints, Trajectory, chain, reading
 
@@ -89,6 +85,10 @@ def _topology(path: Path, kind: str | None, hints: Hints) -> tuple[Model, Trajec
             "Source(..., format=...) (--format)"
         )
     else:
+        from MDAnalysis import Universe
+
+        from .mending import mended
+
         with reading(str(path)):
             universe = Universe(str(path), topology_format=kind, format=kind)
             if not hasattr(universe, "trajectory"):
@@ -100,6 +100,10 @@ def _topology(path: Path, kind: str | None, hints: Hints) -> tuple[Model, Trajec
 def _read_after(model: Model, path: Path, kind: str | None, hints: Hints) -> Trajectory:
     if kind in FORMATS:
         return _read(path, kind, hints)
+    from MDAnalysis.coordinates.core import get_reader_for
+
+    from .mending import mended
+
     try:
         with get_reader_for(str(path), format=kind)(str(path), n_atoms=model.n_atoms) as reader:
             return mended(reader, hints)

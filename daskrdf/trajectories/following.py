@@ -4,15 +4,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from string import digits
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from MDAnalysis import Universe
 
 from ..errors import DaskRDFError, warn
 from .frame import Frame, Labels, nearest, same
 from .trajectory import Frames, Reader, Trajectory
+
+if TYPE_CHECKING:
+    from MDAnalysis import Universe
 
 _STRETCH = 2.5  # of the topology's longest bond, in a frame whose rows are in its order
 
@@ -22,7 +24,7 @@ class Model:
     """A topology's atoms: as a Universe, or else as the labels of its frame."""
 
     name: str
-    universe: Universe | None
+    universe: "Universe | None"
     frame: Frame | None  # if it has coordinates
 
     @property

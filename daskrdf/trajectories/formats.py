@@ -6,8 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from MDAnalysis import _PARSERS, _READERS
-
 from . import amber, ase, dlpoly, gro, gsd, h5md, lammps_data, lammps_dump, pdb, vasp, xyz
 from .decoding import decoded, encoding_of
 from .opening import open_bytes, plain_name
@@ -46,7 +44,10 @@ def format_named(name: str) -> str:
 
 
 def is_mdanalysis(path: Path) -> bool:
-    ending = plain_name(path).suffix[1:].upper()
+    if not (ending := plain_name(path).suffix[1:].upper()):
+        return False
+    from MDAnalysis import _PARSERS, _READERS
+
     return ending in _READERS or ending in _PARSERS
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
-from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
 
 from ..pairs.jit import kernel
 
@@ -52,9 +51,31 @@ def _vectors(numbers: bytes) -> np.ndarray | None:
     if box[2] == 0:  # a plane's
         vectors = box_vectors(box + (np.arange(box.size) == 2))
         return None if vectors is None else vectors * [[1], [1], [0]]
-    with np.errstate(invalid="ignore"):
-        vectors = triclinic_vectors([*box, 90, 90, 90][:6], dtype=np.float64)
+    with np.errstate(all="ignore"):
+        vectors = _from_angles(np.append(box, [90.0] * 3)[:6])
     return vectors if vectors.any() else None
+
+
+def _from_angles(shape: np.ndarray) -> np.ndarray:
+    """With a along x and b in the xy plane; zero if the lengths and angles make no cell."""
+    (a, b, c), angles = shape[:3].astype(float), shape[3:].astype(float)
+    alpha, beta, gamma = (0.0 if angle == 90 else np.cos(np.deg2rad(angle)) for angle in angles)
+    if not ((shape > 0).all() and (angles < 180).all()):
+        return np.zeros((3, 3))
+    sine = np.sin(np.deg2rad(angles[2]))
+    x, y = c * beta, c * (alpha - beta * gamma) / sine
+    if not (square := c * c - x**2 - y**2) > 0:
+        return np.zeros((3, 3))
+    return np.array([[a, 0, 0], [b * gamma, b * sine, 0], [x, y, np.sqrt(square)]])
+
+
+def lengths_and_angles(box: np.ndarray) -> np.ndarray:
+    """As MDAnalysis keeps a cell: in float32, and zero if it is none."""
+    lengths = np.sqrt([vector @ vector for vector in box.astype(float)])
+    with np.errstate(all="ignore"):
+        cosines = [box[i] @ box[j] / (lengths[i] * lengths[j]) for i, j in ((1, 2), (0, 2), (0, 1))]
+        shape = np.append(lengths, np.rad2deg(np.arccos(cosines))).astype(np.float32)
+    return shape if (shape > 0).all() and (shape[3:] < 180).all() else np.zeros(6, np.float32)
 
 
 def is_standard(box: np.ndarray) -> bool:
@@ -66,7 +87,7 @@ def is_standard(box: np.ndarray) -> bool:
 
 def standard(box: np.ndarray) -> np.ndarray:
     """The same cell, turned so that it `is_standard`."""
-    return box if is_standard(box) else triclinic_vectors(triclinic_box(*box), dtype=np.float64)
+    return box if is_standard(box) else _from_angles(lengths_and_angles(box))
 
 
 def nearest(steps: np.ndarray, box: np.ndarray, periodic: np.ndarray | bool = True) -> np.ndarray:

@@ -12,7 +12,6 @@ from .frame import Frame, box_vectors
 from .lines import Lines, decimals
 from .text import Layout, TextReader, read_text
 from .trajectory import Hints, Trajectory
-from .universe import topology_from
 
 _COUNT = r"\s*[-+]?\d+\s*$"
 TIME = re.compile(r"\bt=\s*(-?\d+\.?\d*)")  # as GROMACS writes it into a title
@@ -24,6 +23,8 @@ def read_gro(path: Path, hints: Hints) -> Trajectory:
     trajectory = read_text(path, Layout(_skip, _parse, _COUNT, _is_cut), length_units="Å")
     if hints.n_atoms is not None:
         return trajectory
+    from .universe import topology_from
+
     assert isinstance(trajectory.reader, TextReader)
     ((_, lines),) = trajectory.reader.lines(range(1))
     atoms = lines.texts[-len(trajectory.first.positions) - 1 : -1]

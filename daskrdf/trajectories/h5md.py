@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from MDAnalysis import units
 
 from ..errors import warn
 from .frame import Frame, Labels, axes_of, box_vectors, by_id
@@ -95,6 +94,8 @@ def _frame(number: int, file: Any, name: str) -> Frame:
         known = len(words) == d and set(words) <= {"periodic", "none"}
         frame.periodic = axes_of([w == "periodic" for w in [*words, ""][:3]]) if known else None
     if "time" in group["position"]:
+        from MDAnalysis import units
+
         said = _text(group["position/time"].attrs.get("unit", "ps"))
         per_ps = units.timeUnit_factor.get(said, 1.0)
         frame.time = float(_sampled(group["position"], "time", number)) / per_ps

@@ -14,7 +14,6 @@ from .frame import Frame, box_vectors
 from .lines import Lines, is_number
 from .text import Layout, TextReader, read_text
 from .trajectory import Hints, Trajectory
-from .universe import topology_from
 
 _ATOM = ("ATOM", "HETATM")
 _CELL = ("CRYST1", "SCALE1", "SCALE2", "SCALE3")
@@ -36,6 +35,8 @@ def read_pdb(path: Path, hints: Hints) -> Trajectory:
     trajectory = read_text(path, layout, length_units="Å")
     if hints.n_atoms is not None:
         return trajectory
+    from .universe import topology_from
+
     assert isinstance(trajectory.reader, TextReader)
     ((_, lines),) = trajectory.reader.lines(range(1))
     atoms = [text for text in lines.texts if text.startswith(_ATOM)]

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from MDAnalysis import Universe
 from numpy.typing import ArrayLike
 
 from ..errors import DaskRDFError
@@ -13,8 +12,7 @@ from .arrays import boxes_for, from_arrays
 from .ase import from_ase, is_ase
 from .files import open_files
 from .geometry import Geometry
-from .mending import from_universe
-from .trajectory import Hints, Trajectory
+from .trajectory import Hints, Trajectory, is_of_mdanalysis
 
 
 class Source:
@@ -82,7 +80,9 @@ class Source:
         elif inputs and all(isinstance(item, str | os.PathLike) for item in inputs):
             hints = Hints(self._atom_style, boxed=box is not None)
             trajectory = open_files([Path(item) for item in inputs], self._format, hints)
-        elif len(inputs) == 1 and isinstance(first, Universe):
+        elif len(inputs) == 1 and is_of_mdanalysis(first, "Universe"):
+            from .mending import from_universe
+
             trajectory = from_universe(first)
         elif inputs and all(map(is_ase, inputs)):
             trajectory = from_ase(inputs)

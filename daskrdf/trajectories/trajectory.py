@@ -1,18 +1,21 @@
 """What the rest of the package needs from a trajectory, whatever its format."""
 
 import socket
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
-from MDAnalysis import Universe
 
 from ..errors import DaskRDFError, DaskRDFWarning, one_line, warn
 from .frame import Frame
+
+if TYPE_CHECKING:
+    from MDAnalysis import Universe
 
 Frames = range | np.ndarray
 
@@ -41,7 +44,7 @@ class Trajectory:
     name: str
     n_frames: int
     reader: Reader
-    topology: Universe | None = None  # None where each frame labels its own atoms
+    topology: "Universe | None" = None  # None where each frame labels its own atoms
     arrays: tuple[Any, ...] = ()  # indexed by frame, for a trajectory that is not in files
     length_units: str | None = None  # of all its frames; None where the format does not say
     time_units: str = "ps"
@@ -144,6 +147,11 @@ def reading(what: str) -> Iterator[None]:
             f"cannot read {what} ({one_line(error)}); check that the file is whole and of the "
             "format that its name says"
         ) from error
+
+
+def is_of_mdanalysis(value: object, kind: str) -> bool:
+    """Whoever has one of its objects has imported it."""
+    return isinstance(value, getattr(sys.modules.get("MDAnalysis"), kind, ()))
 
 
 def needs(package: str, path: Path) -> DaskRDFError:

@@ -67,7 +67,7 @@ def test_workers_elsewhere_make_one_copy_between_them(scratch, monkeypatch):
         copies.Copy._fill = noted
 
     expected = counts_of(scratch.parent / "t.xyz", R)
-    monkeypatch.setattr("daskrdf.graph.count._LEAST_TASKS", 200)
+    monkeypatch.setattr("daskrdf.graph.from_frames._LEAST_TASKS", 200)
     with local_client(2, 2, dashboard=False) as client:
         client.run(note_copies)
         for folder, n_made in ((scratch, 0), (elsewhere, 2)):
