@@ -51,17 +51,18 @@ class NeighbourFinder:
             if selector is not None:
                 particles = selector.particles(frame, geometry.for_selection(frame))
             positions, search = particles.positions(frame, box, geometry.periodic), particles.search
-            _check_finite(frame, positions, particles)
+            rounded = _rounded(frame, positions, particles)
             sizes = (search.eligible, search.sizes[0], search.sizes[1])
             checksum = frame.checksum if checksums else 0
             dealt = (search.molecules[0], search.molecules[1])
             record = FrameSizes(*sizes, space.volume, space.width, *dealt, frame.time, checksum)
-            positions, vectors = geometry.for_search(positions, space, self.r_max)
+            searched, vectors = geometry.for_search(positions, space, self.r_max)
             check_size(frame, vectors, space.width, self.r_max)
             shifts = particles.shifts(frame, box, geometry.periodic)
             if shifts is not None:
                 shifts = shifts * (np.arange(3) != geometry.normal)
-            yield Neighbours(search, positions, vectors, shifts), record
+            searched = rounded if searched is positions else searched
+            yield Neighbours(search, searched, vectors, shifts), record
 
     def _with_boxes(
         self, frames: Frames, in_memory: Any
@@ -99,11 +100,12 @@ def same_atoms(frame: Frame, labels: dict[str, np.ndarray], n_atoms: int) -> boo
     return all(same(own, labels[k]) for k, own in frame.labels.items())
 
 
-def _check_finite(frame: Frame, positions: np.ndarray, particles: Particles) -> None:
-    """Atoms that belong to no species may be anywhere."""
+def _rounded(frame: Frame, positions: np.ndarray, particles: Particles) -> np.ndarray:
+    """In float32, and finite. Atoms that belong to no species may be anywhere."""
     with np.errstate(over="ignore"):
-        if all_within(np.asarray(positions, np.float32).ravel(), LARGEST):
-            return
+        rounded = np.asarray(positions, np.float32)
+    if all_within(rounded.ravel(), LARGEST):
+        return rounded
     wild = ~(np.abs(positions) < LARGEST).all(axis=1)
     if any(wild[atoms].any() for atoms in particles.search.species.values()):
         atom = int(np.argmax(wild))
@@ -111,3 +113,4 @@ def _check_finite(frame: Frame, positions: np.ndarray, particles: Particles) -> 
             f"frame {frame.number} has NaN, infinite or overflowing coordinates (atom index {atom} "
             f"is at {positions[atom]}); choose frames that leave it out"
         )
+    return rounded

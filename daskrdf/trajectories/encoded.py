@@ -9,7 +9,7 @@ import numpy as np
 from .decoding import decoded
 from .fields import PADDING
 
-_HEAD = 32  # lines that are decoded one by one; no usual header has more
+_HEAD = 32  # lines that are decoded without the rest; no usual header has more
 
 
 class Encoded(Sequence[str]):
@@ -41,6 +41,8 @@ class Encoded(Sequence[str]):
 
     def __getitem__(self, some: Any) -> Any:
         if not isinstance(some, slice):
+            if 0 <= some < len(self._head):
+                return self._head[some]
             return self._first(some + 1)[some] if 0 <= some < _HEAD else self._all[some]
         start, stop, step = some.indices(self._n)
         if step == 1 and some.stop is None and start < _HEAD:
@@ -50,14 +52,16 @@ class Encoded(Sequence[str]):
 
     def _first(self, n: int) -> list[str]:
         """At least so many lines, if there are."""
-        head, starts = self._head, self._starts
-        while len(head) < n and len(head) < self._n:
-            end = self.content.index(b"\n", starts[-1])
-            head.append(decoded(self.content[starts[-1] : end]).replace("\r", ""))
-            starts.append(end + 1)
+        head, starts, content = self._head, self._starts, self.content
+        if (more := min(n, self._n) - len(head)) > 0:
+            for _ in range(more):
+                starts.append(content.index(b"\n", starts[-1]) + 1)
+            head += self._decoded(starts[-more - 1], starts[-1] - 1)
         return head
+
+    def _decoded(self, start: int, stop: int) -> list[str]:
+        return decoded(self.content[start:stop]).replace("\r", "").split("\n")
 
     @cached_property
     def _all(self) -> list[str]:
-        text = decoded(self.content[self.start : self.stop])
-        return text.replace("\r", "").split("\n")[: self._n]
+        return self._decoded(self.start, self.stop)[: self._n]

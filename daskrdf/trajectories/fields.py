@@ -10,6 +10,7 @@ import numpy as np
 from ..pairs.jit import brief, helper, kernel
 from .bytewise import SPAN, address_of, below_at, byte_at, equal_at, lowest, n_set
 from .decimals import any_real, short_real, whole
+from .gil import let_go, take_back
 
 PADDING = b"\n" * 2 * SPAN  # after every text that a kernel is given
 _TAB, _LF, _CR, _SPACE, _QUOTE, _HASH = b'\t\n\r "#'
@@ -89,7 +90,7 @@ def skip_lines(data: np.ndarray, start: int, stop: int, n: int) -> tuple[int, in
     return at, passed
 
 
-@kernel
+@brief
 def _parse(
     data: np.ndarray,
     start: int,
@@ -106,7 +107,7 @@ def _parse(
     others: np.ndarray,
     left: np.ndarray,
 ) -> int:
-    base, table = address_of(data), address_of(ends)
+    base, table, state = address_of(data), address_of(ends), let_go(stop - start)
     at, n_left, first, known = base + start, 0, np.uintp(least), np.uintp(least + 1)
     for top in range(0, len(reals), len(starts)):
         n = np.uintp(len(starts) if top + len(starts) < len(reals) else len(reals) - top)
@@ -131,6 +132,7 @@ def _parse(
             if not starts[i, known]:
                 left[n_left, 0], left[n_left, 1] = row + i, starts[i, first] - base
                 n_left += 1
+    take_back(state)
     return n_left
 
 
@@ -174,20 +176,22 @@ def _split(
 
 @brief
 def _longest(data: np.ndarray, starts: np.ndarray) -> int:
-    base, longest = address_of(data), 1
+    base, longest, state = address_of(data), 1, let_go(len(starts))
     for i in range(len(starts)):
         n = lowest(below_at(base + starts[i], _SPACE + 1))
         while n >= SPAN and byte_at(base + starts[i] + n) > _SPACE:
             n += 1
         longest = n if n > longest else longest
+    take_back(state)
     return longest
 
 
 @brief
 def _spell(data: np.ndarray, starts: np.ndarray, letters: np.ndarray) -> None:
-    base = address_of(data)
+    base, state = address_of(data), let_go(2 * letters.size)
     for i in range(len(starts)):
         at = base + starts[i]
         for k in range(letters.shape[1]):
             going = byte_at(at) > _SPACE
             letters[i, k], at = byte_at(at) * going, at + going
+    take_back(state)

@@ -1,15 +1,17 @@
 """The contract of every reader."""
 
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
-from ..pairs.jit import kernel
+from ..pairs.jit import brief
+from .gil import let_go, take_back
+from .ordering import order_of, taken
 
 Labels = dict[str, np.ndarray]
-_SPARSEST = 4  # ids for each atom, up to which a table of them is quicker than sorting
 LARGEST = 1e9  # of a coordinate or a box; float32 has no digit left for a position inside it
 
 
@@ -43,11 +45,11 @@ def box_vectors(box: np.ndarray | None) -> np.ndarray | None:
 
 @lru_cache(maxsize=16)  # most runs have one box, and this is time in which the GIL is held
 def _vectors(numbers: bytes) -> np.ndarray | None:
-    box = np.frombuffer(numbers)
-    if not (np.abs(box) < LARGEST).all():
+    box, listed = np.frombuffer(numbers), memoryview(numbers).cast("d")
+    if not all(abs(number) < LARGEST for number in listed):
         return None
     if box.size == 9:
-        return box.reshape(3, 3).copy() if box.any() else None
+        return box.reshape(3, 3).copy() if any(listed) else None
     if box[2] == 0:  # a plane's
         vectors = box_vectors(box + (np.arange(box.size) == 2))
         return None if vectors is None else vectors * [[1], [1], [0]]
@@ -96,9 +98,9 @@ def nearest(steps: np.ndarray, box: np.ndarray, periodic: np.ndarray | bool = Tr
     return steps - np.einsum("...k,kd->...d", images, box)
 
 
-def axes_of(flags: object) -> str:
+def axes_of(flags: Iterable[object]) -> str:
     """Such as "xy", for the flags that are true."""
-    return "".join(axis for axis, flag in zip("xyz", np.asarray(flags), strict=True) if flag)
+    return "".join(axis for axis, flag in zip("xyz", flags, strict=True) if flag)
 
 
 def element_labels(symbols: np.ndarray) -> Labels:
@@ -114,31 +116,22 @@ def same(one: np.ndarray, other: np.ndarray) -> bool:
     return np.array_equal(one, other)
 
 
-@kernel
+@brief
 def from_fractions(positions: np.ndarray, box: np.ndarray, origin: np.ndarray) -> None:
     """In place, from fractions of the box's vectors."""
+    state = let_go(positions.size)
     for i in range(len(positions)):
         a, b, c = positions[i, 0], positions[i, 1], positions[i, 2]
         for d in range(3):
             positions[i, d] = a * box[0, d] + b * box[1, d] + c * box[2, d] + origin[d]
+    take_back(state)
 
 
 def by_id(positions: np.ndarray, labels: Labels) -> tuple[np.ndarray, Labels]:
     """The atoms in the order of their ids, if they have any."""
-    if "ids" not in labels or (labels["ids"][1:] > labels["ids"][:-1]).all():
+    if "ids" not in labels or (order := order_of(labels["ids"])) is None:
         return positions, labels
-    order = _order(labels["ids"])
-    return positions.take(order, 0), {name: own.take(order, 0) for name, own in labels.items()}
-
-
-def _order(ids: np.ndarray) -> np.ndarray:
-    low, high = int(ids.min()), int(ids.max())
-    if high - low < _SPARSEST * ids.size:
-        rows = np.full(high - low + 1, -1)
-        rows[ids - low] = np.arange(ids.size)
-        if np.count_nonzero(taken := rows >= 0) == ids.size:  # else some are equal
-            return rows if rows.size == ids.size else rows[taken]
-    return np.argsort(ids, kind="stable")
+    return taken(positions, order), {name: taken(own, order) for name, own in labels.items()}
 
 
 def crc(*arrays: np.ndarray) -> int:

@@ -1,5 +1,7 @@
 """What LAMMPS's dumps and data files share."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.constants import angstrom, value
 
@@ -24,6 +26,6 @@ def units_of(style: str | None, name: object) -> tuple[str | None, float, str]:
     return _STYLES[style]
 
 
-def tilted(lengths: np.ndarray, tilts: np.ndarray) -> np.ndarray:
+def tilted(lengths: Iterable[float], tilts: Iterable[float]) -> np.ndarray:
     (x, y, z), (xy, xz, yz) = lengths, tilts
     return np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]])

@@ -19,6 +19,7 @@ from .text import Layout, TextReader, read_text
 from .trajectory import Hints, Trajectory, reading
 
 _COORDINATES = ("x y z", "xu yu zu", "xs ys zs", "xsu ysu zsu")
+_BOUNDARY = re.compile("pp|[fsm]{2}")
 _LABELS = {
     "id": ("ids", int),
     "mol": ("resids", int),
@@ -124,19 +125,20 @@ def _cell(lines: Lines) -> tuple[np.ndarray, np.ndarray, str | None]:
     """From the item BOX BOUNDS: the vectors, the origin and the periodic directions."""
     marks = lines.words(0)[3:]
     n = 4 if "abc" in marks else 3 if "xy" in marks else min(len(lines.words(1, 2)), 3)
-    box, origin = _box(np.array([lines.numbers(k, n) for k in (1, 2, 3)]))
+    box, origin = _box([lines.floats(k, n) for k in (1, 2, 3)])
     flags = [mark for mark in marks if mark not in ("xy", "xz", "yz", "abc", "origin")]
-    known = len(flags) in (0, 3) and all(re.fullmatch("pp|[fsm]{2}", flag) for flag in flags)
+    known = len(flags) in (0, 3) and all(map(_BOUNDARY.fullmatch, flags))
     return box, origin, axes_of([flag == "pp" for flag in flags or ["pp"] * 3]) if known else None
 
 
-def _box(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _box(rows: list[list[float]]) -> tuple[np.ndarray, np.ndarray]:
     """The file gives a tilted cell by its bounding box and its tilts, or by vectors and origin."""
-    if bounds.shape[1] == 4:
-        return bounds[:, :3].copy(), bounds[:, 3].copy()
-    xy, xz, yz = tilts = bounds[:, 2] if bounds.shape[1] == 3 else np.zeros(3)
-    lengths = bounds[:, 1] - bounds[:, 0] - [abs(xy), abs(yz), 0] - [abs(xz), 0, 0]
-    return tilted(lengths, tilts), bounds[:, 0] - [min(xy, 0) + min(xz, 0), min(yz, 0), 0]
+    if len(rows[0]) == 4:
+        return np.array([row[:3] for row in rows]), np.array([row[3] for row in rows])
+    (x0, x1, xy), (y0, y1, xz), (z0, z1, yz) = ([*row, 0.0][:3] for row in rows)
+    lengths = x1 - x0 - abs(xy) - abs(xz), y1 - y0 - abs(yz), z1 - z0
+    origin = x0 - (min(xy, 0) + min(xz, 0)), y0 - min(yz, 0), z0
+    return tilted(lengths, (xy, xz, yz)), np.array(origin)
 
 
 @lru_cache(maxsize=16)

@@ -94,11 +94,14 @@ class Lines:
         return found
 
     def numbers(self, row: int, n: int, words: Sequence[str] | None = None) -> np.ndarray:
+        return np.array(self.floats(row, n, words))
+
+    def floats(self, row: int, n: int, words: Sequence[str] | None = None) -> list[float]:
         """The first n of a line, or of some of its words."""
         words = self.words(row, n) if words is None else words
         if len(words) < n:
             raise self.error(row, f"has {len(words)} numbers where {n} belong")
-        return np.array([self.value(row, word) for word in words[:n]], float)
+        return [float(self.value(row, word)) for word in words[:n]]
 
     def table(
         self, kinds: Mapping[int, type], width: int | None = None, ragged: bool = False

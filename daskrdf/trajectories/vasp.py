@@ -12,7 +12,7 @@ from .lines import Lines, atom_count, is_number, remembered
 from .text import Layout, read_text
 from .trajectory import Hints, Trajectory
 
-_MARK = r"(?i)\s*[dck]\w+\s+configuration\s*="
+_MARK = re.compile(r"(?i)\s*[dck]\w+\s+configuration\s*=")
 _LONGEST_HEADER = 7
 _ORIGIN = np.zeros(3)
 
@@ -31,13 +31,13 @@ def read_poscar(path: Path, hints: Hints) -> Trajectory:
 
 def read_xdatcar(path: Path, hints: Hints) -> Trajectory:
     headers: list[Lines] = []
-    layout = Layout(lambda cursor: _skip(cursor, headers), _parse, _MARK)
+    layout = Layout(lambda cursor: _skip(cursor, headers), _parse, _MARK.pattern)
     return read_text(path, layout, length_units="Å")
 
 
 def _skip(cursor: Cursor, headers: list[Lines]) -> Lines | None:
     texts, places = [], []
-    while not re.match(_MARK, cursor.filled()) or cursor.place == 1:
+    while not _MARK.match(cursor.filled()) or cursor.place == 1:
         texts.append(cursor.last)
         places.append(cursor.place)
         if len(texts) > _LONGEST_HEADER:
@@ -64,27 +64,25 @@ def _counts(line: Lines) -> tuple[int, ...]:
 
 
 def _parse(number: int, lines: Lines, header: Lines | None) -> Frame:
-    at = next(
-        i for i, text in enumerate(lines.texts) if re.match(_MARK, text) and lines.places[i] > 1
-    )
+    at = next(i for i, text in enumerate(lines.texts) if _MARK.match(text) and lines.places[i] > 1)
     return _frame(number, header or _header(lines[:at].filled(), lines.places[at]), lines[at:])
 
 
 def _frame(number: int, header: Lines, body: Lines) -> Frame:
     """``body`` is the line that says Direct or Cartesian, and the atoms."""
-    vectors, scale, labels = _described(header)
+    vectors, scale, box, labels = _described(header)
     positions = body[1:].vectors()
     if body.words(0)[0][0] not in "CcKk":
         from_fractions(positions, vectors, _ORIGIN)
-    if (scale != 1).any():
+    if scale is not None:
         positions *= scale
-    return Frame(number, positions, box_vectors(vectors * scale), np.nan, dict(labels), unit="Å")
+    return Frame(number, positions, box, np.nan, dict(labels), unit="Å")
 
 
 @remembered
-def _described(header: Lines) -> tuple[np.ndarray, np.ndarray, Labels]:
-    """The vectors, their scale and the atoms' labels."""
-    vectors, words = np.array([header.numbers(row, 3) for row in (1, 2, 3)]), header.words(0)
+def _described(header: Lines) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None, Labels]:
+    """The vectors, their scale unless it is 1, the box and the atoms' labels."""
+    vectors, words = np.array([header.floats(row, 3) for row in (1, 2, 3)]), header.words(0)
     scale = header.numbers(0, 3 if sum(map(is_number, words[:3])) == 3 else 1)
     if scale[0] < 0:  # the volume
         scale = np.cbrt(-scale[:1] / abs(np.linalg.det(vectors)))
@@ -92,7 +90,8 @@ def _described(header: Lines) -> tuple[np.ndarray, np.ndarray, Labels]:
     # VASP 4 has no line of symbols, and VASP 6 may add the potential's name and hash to them.
     named = header.words(4, len(counts)) if len(header) > 5 else map(str, range(1, len(counts) + 1))
     symbols = tuple(re.split("[/_]", name)[0] for name in named)[: len(counts)]
-    return vectors, scale, _labels(symbols, counts)
+    box = box_vectors(vectors * scale)
+    return vectors, None if scale.tolist() == [1] else scale, box, _labels(symbols, counts)
 
 
 @lru_cache(maxsize=1)  # they stay while the cell changes
