@@ -12,7 +12,7 @@ from ..trajectories.decoding import ERRORS, encoding_of
 from ..trajectories.fields import PADDING, skip_lines
 from ..trajectories.opening import open_bytes
 
-_SIZE = 2**20  # bytes: a millisecond of work for a thread
+_SIZE = 3 * 2**20  # bytes: milliseconds of work for a thread, and less than the longest line
 
 
 class Block(NamedTuple):

@@ -138,6 +138,8 @@ def _maybe_no_data(data: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """Which of some cells start as a summary does, or as a directive of an `.xvg`."""
     firsts = data[starts]
     rows = np.flatnonzero((firsts >= ord("@")) | (firsts <= ord('"')))
+    if not rows.size:
+        return rows
     at = starts[rows]
     while (before := _BEFORE_A_CELL[data[at]]).any():
         at += before
