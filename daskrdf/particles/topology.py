@@ -92,8 +92,9 @@ class Topology:
     @cached_property
     def bonds(self) -> csr_array:
         """Symmetric; empty if the topology has none."""
-        pairs = self.system.bonds.indices if hasattr(self.system, "bonds") else []
-        i, j = np.asarray(pairs, np.int64).reshape(-1, 2).T
+        if not hasattr(self.system, "bonds"):
+            return csr_array((self.n_atoms,) * 2, dtype=bool)
+        i, j = np.asarray(self.system.bonds.indices, np.int64).reshape(-1, 2).T
         one_way = csr_array((np.ones(i.size, bool), (i, j)), shape=(self.n_atoms,) * 2)
         return one_way + one_way.T
 
