@@ -36,7 +36,7 @@ def read_mdcrd(path: Path, hints: Hints) -> Trajectory:
         cursor.skip(n_lines - 1 + bool(n_box))
 
     parse = partial(_parse, n_atoms=hints.n_atoms, n_box=n_box, angles=angles)
-    return read_text(path, Layout(skip, parse, is_cut=_is_cut), length_units="Å")
+    return read_text(path, Layout(skip, parse, is_cut=_is_cut), slow=True, length_units="Å")
 
 
 def read_restart(path: Path, hints: Hints) -> Trajectory:

@@ -23,7 +23,9 @@ _PRIMITIVE = {
 
 
 def read_history(path: Path, hints: Hints) -> Trajectory:
-    return read_text(path, Layout(_skip, _parse, r"timestep\s+\d", _is_cut), length_units="Å")
+    return read_text(
+        path, Layout(_skip, _parse, r"timestep\s+\d", _is_cut), slow=True, length_units="Å"
+    )
 
 
 def read_config(path: Path, hints: Hints) -> Trajectory:

@@ -20,7 +20,9 @@ _NM = np.float32(10)
 
 
 def read_gro(path: Path, hints: Hints) -> Trajectory:
-    trajectory = read_text(path, Layout(_skip, _parse, _COUNT, _is_cut), length_units="Å")
+    trajectory = read_text(
+        path, Layout(_skip, _parse, _COUNT, _is_cut), slow=True, length_units="Å"
+    )
     if hints.n_atoms is not None:
         return trajectory
     from .universe import topology_from

@@ -20,6 +20,7 @@ from ..errors import DaskRDFError, silenced, warn
 from . import cells
 from .formats import FORMATS, format_of
 from .frame import Frame, is_standard
+from .text import TextReader
 from .trajectory import Frames, Hints, Reader, Trajectory, by_part, reading
 from .universe import from_reader, parts_of
 
@@ -73,7 +74,8 @@ def mended(reader: Any, hints: Hints) -> Trajectory:
     starts = np.cumsum([0, *map(len, parts)])
     found = [second for second in seconds if second is not None]
     both = _Mended(trajectory.reader, starts, tuple(zip(seconds, kinds, strict=True)))
-    return replace(trajectory, reader=both, plane=found[0].plane, text=found[0].text)
+    text = isinstance(found[0].reader, TextReader)
+    return replace(trajectory, reader=both, plane=found[0].plane, text=text)
 
 
 def _class_of(reader: Any) -> type:

@@ -32,7 +32,7 @@ class _Seen:
 def read_pdb(path: Path, hints: Hints) -> Trajectory:
     seen = _Seen()
     layout = Layout(lambda cursor: _skip(cursor, seen), _parse, is_cut=_is_cut)
-    trajectory = read_text(path, layout, length_units="Å")
+    trajectory = read_text(path, layout, slow=True, length_units="Å")
     if hints.n_atoms is not None:
         return trajectory
     from .universe import topology_from

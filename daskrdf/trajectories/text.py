@@ -107,7 +107,7 @@ def _warn_of_no_copy(error: NoRoom) -> None:
     warn(f"{error}, or else each task decompresses the file up to its own frames")
 
 
-def read_text(path: Path, layout: Layout, **described: Any) -> Trajectory:
+def read_text(path: Path, layout: Layout, slow: bool = False, **described: Any) -> Trajectory:
     """Index a file. ``described`` are further fields of the trajectory."""
     with reading(str(path)):
         _check_encoding(path)
@@ -149,7 +149,7 @@ def read_text(path: Path, layout: Layout, **described: Any) -> Trajectory:
         warn_cut_short(str(path), len(bounds) - 1)
     elif len(bounds) == 1:
         raise DaskRDFError(f"{path} holds no frame; check the name")
-    return Trajectory(str(path), len(bounds) - 1, reader(), text=True, **described)
+    return Trajectory(str(path), len(bounds) - 1, reader(), text=slow, **described)
 
 
 def _check_encoding(path: Path) -> None:

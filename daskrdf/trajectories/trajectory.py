@@ -51,7 +51,7 @@ class Trajectory:
     plane: str | None = None  # where the file says that it has two dimensions
     usable: np.ndarray | None = None  # whether each frame has positions, if some have none
     borrowed: bool = False  # the topology is the user's own, and must stay as it is
-    text: bool = False  # and so slow to read
+    text: bool = False  # that Python reads line by line, and so slowly
 
     @classmethod
     def of(cls, name: str, frames: Sequence[Frame]) -> "Trajectory":
