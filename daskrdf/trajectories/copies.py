@@ -120,6 +120,7 @@ class _Folder:
         weakref.finalize(self, _leave, lock, path)
 
     def remove(self, copy: Path) -> None:
+        """Whoever is to call this keeps the folder until then."""
         copy.unlink(missing_ok=True)
 
 
