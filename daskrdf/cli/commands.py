@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..api.count import count as count_pairs
 from ..api.density import density as fit_density
-from ..api.extract import extract as extract_samples
 from ..api.rdf import rdf as fit_rdf
 from ..errors import DaskRDFError
 from ..graph.builder import report_broken
@@ -52,6 +50,8 @@ def count(arguments: Namespace) -> int:
 
 
 def extract(arguments: Namespace) -> int:
+    from ..api.extract import extract as extract_samples  # which imports Zarr
+
     with running(arguments):
         samples = extract_samples(source_of(arguments), arguments.output, **_to_store(arguments))
     _say_stored(samples["count"].sum("frame"), samples.sizes["frame"], samples, arguments.output)
@@ -59,6 +59,8 @@ def extract(arguments: Namespace) -> int:
 
 
 def _count(arguments: Namespace, store: str) -> None:
+    from ..api.count import count as count_pairs  # which imports Zarr
+
     counts = count_pairs(source_of(arguments), store, **_to_store(arguments))
     _say_stored(counts["n_distances"].sum("block"), int(counts["n_frames"].sum()), counts, store)
 

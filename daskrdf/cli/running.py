@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
+import dask.threaded
 from dask.diagnostics.progress import ProgressBar
 
 from ..errors import DaskRDFError, one_line, warn
@@ -40,6 +41,9 @@ def running(arguments: Namespace) -> Iterator[None]:
                 client = stack.enter_context(local_client(n, threads, dashboard))
         elif threads is not None:
             stack.enter_context(dask.config.set(num_workers=threads))
+        if "distributed" not in sys.modules and not dask.config.get("scheduler", None):
+            # Unless it is given a function, Dask imports distributed to look for a client.
+            stack.enter_context(dask.config.set(scheduler=dask.threaded.get))
         if sys.stderr.isatty() and not dashboard:
             if client is None:
                 stack.enter_context(ProgressBar(minimum=0.05, out=sys.stderr))

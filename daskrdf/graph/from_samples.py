@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, repeat
 
+import dask
 import numpy as np
 import xarray as xr
 from dask.task_spec import TaskRef
@@ -94,7 +95,7 @@ class _FromArrays:
         teamed = all(name in samples for name in TEAM_COLUMNS)
         self._names = _TABLES + _DEALT * teamed
         tables = samples[["count", *self._names]].transpose("pair", "frame")
-        self._graph, self._tables = graph, tables.compute(scheduler="synchronous")
+        self._graph, self._tables = graph, tables.compute(scheduler=dask.get)
         self._count = self._tables["count"].values
         whole = all((self._tables[name].values >= 0).all() for name in ("count", *self._names))
         if not whole:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from MDAnalysis.lib.mdamath import triclinic_box
 
 from ..errors import LOG
 from ..particles.labels import listing
 from ..particles.scan import Scan
 from ..particles.selector import Particles
 from ..particles.topology import Topology
+from ..trajectories.frame import lengths_and_angles
 from ..trajectories.trajectory import Frames, Trajectory
 
 # Seconds on one core; see docs/speed.md.
@@ -34,7 +34,7 @@ def say_what_was_read(
     """As the first of the chosen frames has it."""
     if not LOG.isEnabledFor(logging.INFO):
         return
-    unit, shape = attrs["length_units"], triclinic_box(*box)
+    unit, shape = attrs["length_units"], lengths_and_angles(box)
     kept = [k for k, axis in enumerate("xyz") if axis in attrs["plane"].replace("none", "xyz")]
     cell = f"{' × '.join(f'{shape[k]:.5g}' for k in kept)} {unit}"
     if not np.allclose(shape[3:], 90, atol=0.005):

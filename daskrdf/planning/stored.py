@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -131,7 +132,7 @@ def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
         samples = samples.isel(frame=as_index(rows))
     frames = samples["frame"].values
     first = samples[["count", "eligible", "n_a", "n_b", "volume"]].isel(frame=0)
-    first = first.compute(scheduler="synchronous")
+    first = first.compute(scheduler=dask.get)
     say_what_is_stored(first, first, frames.size)
     has_teams = all(name in samples for name in sample_format.TEAM_COLUMNS)
     return Run(
@@ -171,7 +172,7 @@ def _with_pairs(
 
 
 def _values(array: xr.DataArray) -> np.ndarray:
-    return array.compute(scheduler="synchronous").values
+    return array.compute(scheduler=dask.get).values
 
 
 def _with_dimensions(

@@ -7,7 +7,6 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import xarray as xr
-import zarr
 
 from ..errors import DaskRDFError
 from ..particles.labels import listing
@@ -15,7 +14,6 @@ from ..tables.columns import ROWS_PER_TASK, read_columns
 from ..trajectories.opening import check_file
 from ..trajectories.trajectory import reading
 from .atomic import check_name
-from .location import Location
 
 # As PLUMED, Colvars and the like name them.
 _ENERGY = re.compile(r"(^|[._])(r?bias|rct|work)$|^(log|ln)_?w(eights?)?$|^E_", re.IGNORECASE)
@@ -43,7 +41,10 @@ def check_weights(name: object, path: str) -> None:
 
 
 def _read(name: str, wanted: Sequence[str | None], decimal: str | None) -> list[xr.DataArray]:
-    name = Location.of(name).address if name.startswith("file://") else name
+    if name.startswith("file://"):
+        from .location import Location  # which imports Zarr
+
+        name = Location.of(name).address
     path = Path(name)
     check_name(path)
     if "://" in name or path.is_dir():
@@ -70,6 +71,8 @@ def _npy_rows(path: Path, block_id: tuple[int, ...] = ()) -> np.ndarray:
 
 
 def _from_zarr(name: str, wanted: Sequence[str | None]) -> list[xr.DataArray]:
+    import zarr
+
     node = zarr.open(name, mode="r")
     if isinstance(node, zarr.Array):
         return _columns(da.from_zarr(node), name, wanted)

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, replace
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -70,7 +71,7 @@ class LazyArray:
 
 def tables_of(counts: xr.Dataset) -> dict[str, np.ndarray]:
     """The small arrays of a store or a selection, checked."""
-    loaded, tables = counts[list(TABLES)].compute(scheduler="synchronous"), {}
+    loaded, tables = counts[list(TABLES)].compute(scheduler=dask.get), {}
     for name, column in TABLES.items():
         values = loaded[name].variable
         whole = np.isfinite(values) if name == "remainders" else values >= 0

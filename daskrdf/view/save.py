@@ -18,7 +18,6 @@ from ..estimators.methods import from_text
 from ..physics.core import continued_pmf
 from ..stores.atomic import check_name, staged
 from ..stores.contents import check_replaceable, has_arrays
-from ..stores.location import Location
 from ..tables import engines, results
 from .labels import each_curve
 
@@ -82,6 +81,8 @@ def _is_result(folder: Path) -> bool:
     if has_arrays(folder, "fit", "fit_replicates"):
         return True  # even if its metadata is damaged
     with suppress(DaskRDFError):
+        from ..stores.location import Location  # which imports Zarr
+
         group = Location.of(folder).group()
         return group is not None and group.attrs.get("format") == FORMAT
     return False
