@@ -25,12 +25,12 @@ N_ATOMS, N_ROWS = 32_768, 150 * 32_768
 DISTINCT = 3  # frames, which a file repeats
 PART = 10  # the others read one part in so many of a file, since they are slow
 WARM = "import daskrdf, numpy as np\nfrom daskrdf.stores.arrays import read_arrays\n"
-PEERS = {
+PEERS = {  # how each is imported, and the positions of a file's frames
     "ovito": (
         "import os; os.environ['OVITO_THREAD_COUNT'] = '1'\nfrom ovito.io import import_file",
-        "for data in import_file({!r}).frames: data.particles.positions",
+        "(data.particles.positions for data in import_file({!r}).frames)",
     ),
-    "ase": ("from ase.io import iread", "for atoms in iread({!r}): atoms.positions"),
+    "ase": ("from ase.io import iread", "(atoms.positions for atoms in iread({!r}))"),
 }
 
 
@@ -72,9 +72,8 @@ CASES = {  # the file's name, its frames and their atoms, and the columns that l
 def write(path, parts, n):
     """So many of the parts, in turn."""
     parts = [part.encode() for part in parts]
-    parts = [gzip.compress(part, 6) for part in parts] if path.suffix == ".gz" else parts
     path.parent.mkdir(exist_ok=True)
-    with path.open("wb") as file:
+    with gzip.open(path, "wb", 1) if path.suffix == ".gz" else path.open("wb") as file:
         for i in range(n):
             file.write(parts[i % len(parts)])
     return str(path)
@@ -100,11 +99,12 @@ def on_threads(run):
     return np.min([[once(1), once(2)] for _ in range(2)], axis=0)
 
 
-def peer(name, path):
+def peer(name, path, n_frames):
     if find_spec(name) is None:
         return np.nan
-    setup, work = PEERS[name]
-    return in_new_process(setup, work.format(path))[0]
+    setup, frames = PEERS[name][0], PEERS[name][1].format(path)
+    work = f"assert sum(1 for _ in {frames}) == {n_frames}"
+    return in_new_process(f"{setup}\nnext({frames})", work)[0]
 
 
 def to_g(path, **options):
@@ -145,7 +145,7 @@ def trajectories(folder):
         one, two = on_threads(partial(to_g, path))
         ours = [best_time(partial(step, path), 3, 1)[0] for step in (bare_bytes, index, read)]
         loadtxt = PART * best_time(partial(np.loadtxt, rows, usecols=used), 3, 1)[0]
-        seconds = [*ours, one, loadtxt, *(PART * peer(own, part) for own in PEERS)]
+        seconds = [*ours, one, loadtxt, *(PART * peer(own, part, n // PART) for own in PEERS)]
         size = n * np.mean(list(map(len, whole))) / 1e6
         speeds = " | ".join(f"{size / own:,.0f}".replace("nan", "–") for own in seconds)
         print(
@@ -193,8 +193,8 @@ def memory(folder):
     heading("on two threads", "peak MB", "at ten times the size")
     whole = [top + rows for top, rows in frames_of(dump, N_ATOMS)]
     jobs = {
-        "dump of 50 frames": ("t.dump", lambda path, k: write(path, whole, 50 * k)),
-        "dump of 30 frames, gzip": ("t.dump.gz", lambda path, k: write(path, whole, 30 * k)),
+        "dump of 30 frames": ("t.dump", lambda path, k: write(path, whole, 30 * k)),
+        "dump of 10 frames, gzip": ("t.dump.gz", lambda path, k: write(path, whole, 10 * k)),
         "table of 9 million rows": (
             "t.dat",
             lambda path, k: table(path, "%d %.6f\n", 9 * 10**6 * k),
