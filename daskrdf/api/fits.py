@@ -44,7 +44,8 @@ def evaluate(result: xr.Dataset, at: ArrayLike) -> xr.Dataset:
 
     def curves(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:
         kt = thermal_energy(one)
-        found = pmf.curves(ensemble.curve, x, kt, names) | pmf.curve_errors(ensemble, x, kt, names)
+        found = pmf.curves(ensemble.curve, x, kt, names)
+        found |= pmf.curve_errors(ensemble, x, ensemble.at(x), kt, names)
         found |= pmf.mean_force(ensemble, x, kt)
         return found | (
             {"cdf": np.minimum(cumulative(ensemble.curve, x), 1)} if axis == "x" else {}

@@ -25,12 +25,6 @@ class Fourier:
             yield 2 / (j * np.pi) ** 2 * float(np.einsum("i,i", kinks, sine)), sine
 
     @staticmethod
-    def first_terms(u: np.ndarray, cdf: np.ndarray, n: int) -> np.ndarray:
-        """The same coefficients, all at once."""
-        powers = np.vander(np.exp(1j * np.pi * u[1:-1]), n + 1, increasing=True)[:, 1:].imag
-        return 2 / (np.pi * np.arange(1, n + 1)) ** 2 * np.einsum("i,ij", _kinks(u, cdf), powers)
-
-    @staticmethod
     def density(modes: np.ndarray, u: np.ndarray, slope: bool) -> np.ndarray:
         """1 + Σ d_j ψ_j′, or its slope. cos jθ is the Chebyshev polynomial T_j(cos θ)."""
         weights = np.append(1, np.pi * np.arange(1, modes.size + 1) * modes)

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from .goodness import TESTS
+from .rows import CountRows
 from .sample import Curve, Fit, FitOptions, Sample
 from .series import Series
 from .splitting import Distribution
@@ -24,8 +25,8 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
             break
     masses, modes = np.array([data.total(span)]), (np.array(coefficients[1:]),)
     series = Series(sample.edges[list(span)], masses, modes, (), options.basis, sample.power)
-    return Fit(series, q, partial(_refit, options=options))
+    return Fit(series, q, partial(_refit, sample, options))
 
 
-def _refit(sample: Sample, options: FitOptions) -> Curve:
-    return fit(sample, options).curve
+def _refit(sample: Sample, options: FitOptions, rows: CountRows) -> list[Curve]:
+    return [fit(one, options).curve for one in sample.of_rows(rows)]

@@ -9,7 +9,13 @@ from scipy.special import kolmogorov
 
 
 def kolmogorov_smirnov(residual: np.ndarray, n: float) -> float:
-    return float(kolmogorov((np.sqrt(n) + 0.12 + 0.11 / np.sqrt(n)) * np.abs(residual).max()))
+    return float(chance_of_largest(np.abs(residual).max(), n))
+
+
+def chance_of_largest(deviation: np.ndarray, n: np.ndarray | float) -> np.ndarray:
+    """`kolmogorov_smirnov`, from the largest deviations of some residuals."""
+    root = np.sqrt(n)
+    return kolmogorov((root + 0.12 + 0.11 / root) * deviation)
 
 
 def kuiper(residual: np.ndarray, n: float) -> float:

@@ -1,10 +1,13 @@
 """A plain histogram, for comparison."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
+from .rows import CountRows
 from .sample import Fit, FitOptions, Sample
 
 
@@ -14,8 +17,20 @@ class Histogram:
     heights: np.ndarray
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        bins = bin_of(self.edges, x)
-        return np.where((x >= self.edges[0]) & (x <= self.edges[-1]), self.heights[bins], 0.0)
+        return self.together([self])(x.reshape(1, -1)).reshape(x.shape)
+
+    @property
+    def layout(self) -> object:
+        return self.edges
+
+    def together(self, curves: Sequence["Histogram"]) -> Callable[[np.ndarray], np.ndarray]:
+        heights, rows = np.array([one.heights for one in curves]), np.arange(len(curves))[:, None]
+
+        def at(x: np.ndarray) -> np.ndarray:
+            inside = (x >= self.edges[0]) & (x <= self.edges[-1])
+            return np.where(inside, heights[rows, bin_of(self.edges, x)], 0.0)
+
+        return at
 
     def slope(self, x: np.ndarray) -> np.ndarray:
         """Of the line through the bins' centres."""
@@ -26,7 +41,7 @@ class Histogram:
         return np.interp(x, between, np.diff(self.heights) / np.diff(centres))
 
     def pieces(self) -> list[tuple[float, float, int]]:
-        return [(a, b, 0) for a, b in zip(self.edges[:-1], self.edges[1:], strict=True)]
+        return [(a, b, 0) for a, b in pairwise(self.edges.tolist())]
 
     def joints(self) -> np.ndarray:
         return self.edges
@@ -34,7 +49,7 @@ class Histogram:
 
 def bin_of(edges: np.ndarray, x: np.ndarray) -> np.ndarray:
     """What lies outside goes to the nearest bin."""
-    return np.clip(np.searchsorted(edges, x, side="right") - 1, 0, edges.size - 2)
+    return edges[1:-1].searchsorted(x, "right")
 
 
 def bins_around(x: np.ndarray, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
@@ -46,11 +61,19 @@ def bins_around(x: np.ndarray, low: float = -np.inf, high: float = np.inf) -> np
     return np.clip((padded[1:] + padded[:-1]) / 2, low, high)
 
 
+def heights(counts: Sample | CountRows, edges: np.ndarray) -> np.ndarray:
+    found, ideal = counts.rebin(edges)
+    return np.divide(found, ideal, out=np.zeros(ideal.shape), where=found > 0)
+
+
 def count(sample: Sample, edges: np.ndarray) -> Histogram:
-    found, ideal = sample.rebin(edges)
-    return Histogram(edges, np.divide(found, ideal, out=np.zeros_like(ideal), where=found > 0))
+    return Histogram(edges, heights(sample, edges))
 
 
 def fit(sample: Sample, options: FitOptions) -> Fit:
     assert options.bins is not None
-    return Fit(count(sample, options.bins), np.nan, partial(count, edges=options.bins))
+    return Fit(count(sample, options.bins), np.nan, partial(_refit, edges=options.bins))
+
+
+def _refit(rows: CountRows, edges: np.ndarray) -> list[Histogram]:
+    return [Histogram(edges, own) for own in heights(rows, edges)]

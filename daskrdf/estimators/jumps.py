@@ -5,6 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from .arrays import distinct, running_sum
+from .rows import measure
 from .sample import Sample
 from .splitting import Span
 from .support import LEAST_CELLS
@@ -22,60 +24,68 @@ def parted_at_jumps(
     parted: list[Span] = []
     moved = cuts.copy()
     for span in stretches:
-        inner = np.flatnonzero((cuts > span[0]) & (cuts < span[1]))
         ends = [span[0]]
-        for i in inner:
-            if (at := _jump_near(sample, int(cuts[i]), span)) is not None:
-                if at >= ends[-1] + LEAST_CELLS:
-                    ends.append(at)
-                moved[i] = ends[-1]
+        for cut, at in _jumps(sample, cuts[(cuts > span[0]) & (cuts < span[1])], span).items():
+            if at >= ends[-1] + LEAST_CELLS:
+                ends.append(at)
+            moved[cuts == cut] = ends[-1]
         parted += pairwise([*ends, span[1]])
-    return parted, np.unique(moved)
+    return parted, distinct(moved)
 
 
-def _jump_near(sample: Sample, cut: int, span: Span) -> int | None:
-    """The lattice edge of a jump at about ``cut``, within a stretch.
+def _jumps(sample: Sample, cuts: np.ndarray, span: Span) -> dict[int, int]:
+    """For the ``cuts`` within a stretch that have a jump near them, its lattice edge.
 
     A jump stands out from the noise on some scale, looks the same on one four times as wide, where
     it outweighs the slopes beside it, and is contradicted on no finer scale.
     """
-    total, variance = (np.append(0, np.cumsum(v)) for v in (sample.total, sample.variance))
+    tried = [
+        (cut, 1 << i)
+        for cut in cuts.tolist()
+        for i in range((min(cut - span[0], span[1] - cut) // 9).bit_length())
+    ]
+    if not tried:
+        return {}
+    variance = sample.running if sample.squares is None else running_sum(sample.variance)
 
-    def bins(at: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-        bounds = at + width * np.arange(-2, 3)
-        ideal = sample.measure(sample.edges[bounds])
-        noise = max(float(sample.noise.at(width)), 1) * (np.diff(variance[bounds]) + 1)
-        return np.diff(total[bounds]) / ideal, noise / ideal**2
+    def measured(weights: np.ndarray, at: np.ndarray | int, width: np.ndarray) -> list[np.ndarray]:
+        """For each place and width: the contrast, its error, and f in the four bins."""
+        bounds = at + width * np.arange(-2, 3)[:, None]
+        ideal = measure(sample.edges[bounds], sample.power)
+        found, noise = (sums[bounds[1:]] - sums[bounds[:-1]] for sums in (sample.running, variance))
+        f, noise = found / ideal, np.maximum(sample.noise.at(width), 1) * (noise + 1) / ideal**2
+        return [np.einsum("b,bi", weights, f), np.sqrt(np.einsum("b,bi", weights**2, noise)), f]
 
-    def measured(weights: np.ndarray, at: int, width: int) -> tuple[float, float]:
-        f, noise = bins(at, width)
-        return float((weights * f).sum()), float(np.sqrt((weights**2 * noise).sum()))
+    near, width = np.array(tried).T
+    jump, error, _ = measured(_ACROSS, near, width)
+    clear = np.abs(jump) >= _SIGMAS * error
+    if not clear.any():
+        return {}
+    near, width = near[clear], width[clear]
+    at = np.array(
+        [_likeliest(sample, *own) for own in zip(near.tolist(), width.tolist(), strict=True)]
+    )
+    (jump, error, _), (wide, _, f) = (measured(_ACROSS, at, w) for w in (width, 4 * width))
+    leeway = np.maximum(0.2 * np.abs(jump), 2 * error)
+    sharp = f.min(axis=0) > _LEAST_RATIO * f.max(axis=0)
+    sharp &= (np.abs(wide - jump) < leeway) & (leeway < np.abs(jump) / 2)
+    sharp &= np.abs(wide) > 2 * (np.abs(f[1] - f[0]) + np.abs(f[3] - f[2]))
+    found: dict[int, int] = {}
+    for i in sharp.nonzero()[0]:
+        finer = 2 ** np.arange(int(width[i]).bit_length() - 1)
+        step, noise, _ = measured(np.sign(jump[i]) * _BETWEEN, at[i], finer)
+        if (step > 0.8 * abs(wide[i]) - 2.5 * noise).all():
+            found.setdefault(int(near[i]), int(at[i]))
+    return found
 
-    widths = 2 ** np.arange((min(cut - span[0], span[1] - cut) // 9).bit_length())
-    for i, width in enumerate(widths.tolist()):
-        jump, error = measured(_ACROSS, cut, width)
-        if abs(jump) < _SIGMAS * error:
-            continue
-        at = _likeliest(sample, total, cut, width)
-        (jump, error), (wide, _) = (measured(_ACROSS, at, w) for w in (width, 4 * width))
-        f = bins(at, 4 * width)[0]
-        finer = [measured(np.sign(jump) * _BETWEEN, at, w) for w in widths[:i].tolist()]
-        if (
-            f.min() > _LEAST_RATIO * f.max()
-            and abs(wide - jump) < max(0.2 * abs(jump), 2 * error) < abs(jump) / 2
-            and abs(wide) > 2 * (abs(f[1] - f[0]) + abs(f[3] - f[2]))
-            and all(step > 0.8 * abs(wide) - 2.5 * noise for step, noise in finer)
-        ):
-            return at
-    return None
 
-
-def _likeliest(sample: Sample, total: np.ndarray, cut: int, width: int) -> int:
+def _likeliest(sample: Sample, cut: int, width: int) -> int:
     """Where a step between two constants fits best, within ``width`` cells of the cut."""
-    window = np.arange(cut - 2 * width, cut + 2 * width + 1)
-    found = total[window] - total[window[0]]
-    ideal = np.append(0, np.cumsum(sample.measure(sample.edges[window])))
-    inner = np.s_[width : 3 * width + 1]
-    sides = (found[inner], ideal[inner]), (found[-1] - found[inner], ideal[-1] - ideal[inner])
-    likelihood = sum(n * np.log(np.maximum(n, 1e-300) / expected) for n, expected in sides)
-    return int(window[inner][np.argmax(likelihood)])
+    window, inner = np.s_[cut - 2 * width : cut + 2 * width + 1], np.s_[width : 3 * width + 1]
+    found, ideal = sample.running[window], running_sum(sample.measure(sample.edges[window]))
+    sides = (
+        (found[inner] - found[0], ideal[inner]),
+        (found[-1] - found[inner], ideal[-1] - ideal[inner]),
+    )
+    below, above = (n * np.log(np.maximum(n, 1e-300) / expected) for n, expected in sides)
+    return cut - width + int((below + above).argmax())

@@ -36,6 +36,8 @@ _FORMS: dict[str, Any] = {
     "spline": spline.Spline,
     "histogram": histogram.Histogram,
 }
+_NAMES = {kind: name for name, kind in _FORMS.items()}
+_encode = json.JSONEncoder(separators=(",", ":"), default=np.ndarray.tolist).encode
 _RAGGED = ("modes", "patches", "knots", "coefficients")
 
 
@@ -46,14 +48,24 @@ def nothing(sample: Sample) -> Curve:
 
 def to_text(curves: Any) -> str:
     """JSON for a curve, or for lists and dictionaries of them. Numbers survive exactly."""
+    # Replicates share their cuts or knots, and numbers are slow to write.
+    known: dict[int, str] = {}
 
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            return value.tolist()
-        form = next(name for name, kind in _FORMS.items() if isinstance(value, kind))
-        return {"form": form} | {field.name: getattr(value, field.name) for field in fields(value)}
+    def text(value: Any) -> str:
+        if id(value) not in known:
+            known[id(value)] = write(value)
+        return known[id(value)]
 
-    return json.dumps(curves, default=plain, separators=(",", ":"))
+    def write(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{','.join(map(text, value))}]"
+        if (form := _NAMES.get(type(value))) is not None:
+            value = {"form": form} | {own.name: getattr(value, own.name) for own in fields(value)}
+        if isinstance(value, dict):
+            return "{" + ",".join([f'"{name}":{text(own)}' for name, own in value.items()]) + "}"
+        return _encode(value)
+
+    return text(curves)
 
 
 def from_text(text: str) -> Any:

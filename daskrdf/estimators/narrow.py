@@ -4,12 +4,13 @@ A fit resolves them, but its values at the grid's points hit or miss them by cha
 output gives each bin's mean instead, from the counts, so that it still integrates to them.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import binary_dilation, label
 
-from .histogram import bin_of, count
+from .arrays import binned, distinct
+from .histogram import bin_of, heights
 from .quadrature import nodes_of
 from .sample import Curve, Sample
 
@@ -30,11 +31,18 @@ class Overlaid:
 
     @classmethod
     def of(cls, curve: Curve, sample: Sample, edges: np.ndarray, bins: np.ndarray) -> "Overlaid":
-        return cls(curve, edges, np.where(bins, count(sample, edges).heights, np.nan))
+        return cls(curve, edges, np.where(bins, heights(sample, edges), np.nan))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         own = self.heights[bin_of(self.edges, x)]
         return np.where(np.isnan(own), self.curve(x), own)
+
+    @property
+    def layout(self) -> object:
+        return self
+
+    def together(self, curves: Sequence[Curve]) -> Callable[[np.ndarray], np.ndarray]:
+        return lambda x: np.broadcast_to(self(x), (len(curves), x.shape[1]))
 
     def slope(self, x: np.ndarray) -> np.ndarray:
         return self.curve.slope(x)
@@ -50,35 +58,43 @@ def narrow_bins(
     curve: Curve, sample: Sample, x: np.ndarray, edges: np.ndarray, step: float
 ) -> np.ndarray | None:
     """The bins of an even grid that belong to a peak narrower than it and than ``step``, if any."""
-    joints = np.union1d(edges, np.clip(curve.joints(), edges[0], edges[-1]))
+    joints = distinct(edges, np.minimum(np.maximum(curve.joints(), edges[0]), edges[-1]))
     nodes, weights = (values.ravel() for values in nodes_of(joints))
-    values, at, owner = curve(nodes), curve(x), bin_of(edges, nodes)
-    found, ideal = sample.rebin(edges)
-    fitted = (
-        np.bincount(owner, values * weights * nodes**sample.power, x.size) * sample.exposure.sum()
-    )
+    firsts = nodes.size // (joints.size - 1) * joints.searchsorted(edges)  # the nodes of each bin
+    values, (found, ideal) = curve(nodes), sample.rebin(edges)
+    fitted = binned(values * weights * nodes**sample.power, firsts) * sample.exposure.sum()
 
-    top = nodes[np.lexsort((values, owner))[np.cumsum(np.bincount(owner, minlength=x.size)) - 1]]
-    reach = min(step, x[1] - x[0])
-    beside = [curve(np.clip(top + side * reach, *sample.edges[[0, -1]])) for side in (-1, 1)]
-    beside[1] *= (top + reach <= sample.edges[-1]) | (beside[0] > 0)  # a shell at the cut-off
-    peaks = (curve(top) > _FALL * np.maximum(np.maximum(*beside), 1)) & (found > 0)
+    highest = np.maximum.reduceat(values, firsts[:-1])
+    places = (values == highest.repeat(firsts[1:] - firsts[:-1])).nonzero()[0]
+    top = nodes[places[places.searchsorted(firsts[1:]) - 1]]
+    reach, (low, high) = min(step, x[1] - x[0]), sample.edges[[0, -1]]
+    beside = curve(np.array([np.maximum(top - reach, low), np.minimum(top + reach, high)]))
+    beside[1] *= (top + reach <= high) | (beside[0] > 0)  # a shell at the cut-off
+    peaks = (highest > _FALL * np.maximum(np.maximum(*beside), 1)) & (found > 0)
     noise = max(float(sample.noise.ratio.max()), 1)
     unfitted = (found > 2.5 * noise) & (found > np.maximum(_UNFITTED * fitted, _FALL * ideal))
+    if not (peaks | unfitted).any():
+        return None
 
-    narrow = np.zeros(x.size, bool)
-    regions, n_regions = label(binary_dilation(peaks | unfitted, iterations=_FOOT))
-    for own in (np.flatnonzero(regions == k) for k in range(1, n_regions + 1)):
-        missed = abs((at * ideal - fitted)[own].sum()) > _LOST * found[own].sum()
-        narrow[own] = missed or unfitted[own].any() or not found[own[[0, -1]]].any()
-    if found[narrow].sum() > found.sum() / 2 and np.mean(found > 0) < 0.5:
+    narrow, lost = np.zeros(x.size, bool), curve(x) * ideal - fitted
+    for own in _runs(np.convolve(peaks | unfitted, np.ones(2 * _FOOT + 1), "same") > 0):
+        missed = abs(lost[own].sum()) > _LOST * found[own].sum()
+        narrow[own] = missed or unfitted[own].any() or not (found[own][0] or found[own][-1])
+    if found[narrow].sum() > found.sum() / 2 and np.count_nonzero(found > 0) < x.size / 2:
         return np.ones(x.size, bool)  # a crystal, whose weak shells the fit may have smoothed away
+    if not narrow.any():
+        return None
     # Between narrow peaks a single series rings, where nothing was counted.
-    return (
-        binary_dilation(narrow, iterations=0, mask=narrow | (found == 0)) if narrow.any() else None
-    )
+    for own in _runs(narrow | (found == 0)):
+        narrow[own] = narrow[own].any()
+    return narrow
+
+
+def _runs(chosen: np.ndarray) -> list[slice]:
+    padded = np.concatenate([[False], chosen, [False]])
+    return [slice(*ends) for ends in (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)]
 
 
 def is_grid(x: np.ndarray) -> bool:
-    steps = np.diff(x)
+    steps = x[1:] - x[:-1]
     return bool(x.size >= _LEAST_POINTS and steps.min() > 0 and np.ptp(steps) <= 0.01 * steps[0])

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .joined import POLYNOMIAL, terms_at
+from .arrays import running_sum
+from .cosines import POLYNOMIAL, terms_at
+from .cuts import LEAST_POINTS
 from .quadrature import nodes_of, onto_nodes
+from .rows import CountRows
 from .sample import FitOptions, Sample
 from .spline import Smoothed
 from .splitting import Span
@@ -15,7 +18,6 @@ from .support import LEAST_CELLS
 _MOST_MISSED = 2.0  # χ² of the pilot, before a piece is halved; at the default q_cut
 _MOST_GRADED = 16  # the widest cell of a piece over its narrowest, in a tail
 _MOST_MODES = 32  # whatever m_max allows, since larger matrices would go to threaded routines
-_LEAST_POINTS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +34,11 @@ class Pieces:
     @classmethod
     def of(cls, sample: Sample, pilot: Smoothed, spans: np.ndarray, n_terms: int) -> "Pieces":
         ends, exposure = sample.edges[spans], sample.exposure.sum()
-        even = np.linspace(ends[:, 0], ends[:, 1], max(2 * n_terms // 3, 6) + 1, axis=1)
-        bounds = np.clip(np.searchsorted(sample.edges, even), spans[:, :1], spans[:, 1:])
-        nodes, weights = np.stack([nodes_of(sample.edges[own]) for own in bounds], axis=1)
+        width, n_intervals = ends[:, 1:] - ends[:, :1], max(2 * n_terms // 3, 6)
+        even = np.arange(n_intervals + 1) * (width / n_intervals) + ends[:, :1]
+        bounds = np.minimum(sample.edges.searchsorted(even), spans[:, 1:])
+        bounds[:, -1] = spans[:, 1]
+        nodes, weights = nodes_of(sample.edges[bounds])
         noise = np.repeat(pilot.noise_at((bounds[:, 1:] + bounds[:, :-1]) / 2), nodes.shape[2], 1)
         nodes, weights = (values.reshape(len(spans), -1) for values in (nodes, weights))
         measure = weights * nodes**sample.power
@@ -43,7 +47,7 @@ class Pieces:
 
         # With no say at all where the pilot is tiny, a term could grow there without bound.
         say = counts + 1e-4 * weights / _sums(weights) * np.minimum(_sums(counts), 1)
-        terms = terms_at((nodes - ends[:, :1]) / np.diff(ends), n_terms)
+        terms = terms_at((nodes - ends[:, :1]) / width, n_terms)
         ridge = 1e-9 * np.sqrt(_sums(say))[..., None] * np.eye(n_terms)
         scaled = np.concatenate([terms * np.sqrt(say)[..., None], ridge], axis=1)
         to_terms = np.linalg.inv(np.linalg.qr(scaled, mode="r"))
@@ -57,18 +61,16 @@ class Pieces:
         """Where the pilot is a constant, for want of points."""
         return (self.pilot[:, 1:] ** 2).sum(axis=1) < 1e-6
 
-    def counts(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-        """The counts and the exposure on each node, as those of independent points.
+    def counts(self, rows: CountRows) -> np.ndarray:
+        """(row, piece, node): the counts, as those of independent points.
 
         A trace of a point keeps the fit finite in a piece that a replicate leaves empty.
         """
-        bounds = np.unique(self.bounds)
-        moved = onto_nodes(sample.edges, sample.total, bounds)
-        rows = np.minimum(np.searchsorted(bounds, self.bounds[:, :-1]), len(moved) - 1)
-        found = moved[rows] * (np.diff(self.bounds) > 0)[..., None]
-        found = found.reshape(self.noise.shape) / self.noise
-        trace = 1e-3 * self.measure / _sums(self.measure) / (1 + _sums(found))
-        return found + trace, sample.exposure.sum() * self.measure / self.noise
+        moved = onto_nodes(rows, np.append(self.bounds, self.bounds[-1, -1]))
+        # One interval after each piece leads to the next.
+        found = moved.reshape(len(rows), len(self.spans), -1)[..., : self.noise.shape[1]]
+        found = found / self.noise
+        return found + 1e-3 * self.measure / _sums(self.measure) / (1 + _sums(found))
 
 
 def lay_out(
@@ -82,14 +84,15 @@ def lay_out(
     spans = np.array([span for ends in stretches for span in _spans(sample, pilot, ends, cuts)])
     spans[0, 0] = pilot.smoothings[0].bounds[0]  # an empty core says how steep the wall is
     allowed = max(_MOST_MISSED * (np.log(options.q_cut) / np.log(FitOptions.q_cut)) ** 2, 1)
-    widths = np.append(np.diff(sample.edges), 0)
     for _ in range(20):
         pieces = Pieces.of(sample, pilot, spans, POLYNOMIAL + min(options.m_max, _MOST_MODES))
-        most, least = (f.reduceat(widths, spans.ravel())[::2] for f in (np.maximum, np.minimum))
-        falls = np.ptp(np.einsum("pna,pa->pn", pieces.basis, pieces.pilot), axis=1) > 1
-        sampled = np.maximum(spans, stretches[0][0])
-        halved = (pieces.missed > allowed) | ((most > _MOST_GRADED * least) & falls)
-        halved &= np.diff(sampled)[:, 0] >= 2 * LEAST_CELLS
+        sampled, halved = np.maximum(spans, stretches[0][0]), pieces.missed > allowed
+        if sample.grading > _MOST_GRADED:
+            widths = np.append(sample.widths, 0)
+            most, least = (f.reduceat(widths, spans.ravel())[::2] for f in (np.maximum, np.minimum))
+            falls = np.ptp(np.einsum("pna,pa->pn", pieces.basis, pieces.pilot), axis=1) > 1
+            halved |= (most > _MOST_GRADED * least) & falls
+        halved &= sampled[:, 1] - sampled[:, 0] >= 2 * LEAST_CELLS
         if not halved.any():
             break
         middles = sampled[halved].sum(axis=1) // 2
@@ -98,18 +101,18 @@ def lay_out(
 
 
 def _spans(sample: Sample, pilot: Smoothed, stretch: Span, cuts: np.ndarray) -> Iterator[Span]:
-    """The pieces of a stretch. One with very few points would follow each of them."""
+    """The pieces of a stretch."""
     start, stop = stretch
-    cells = np.arange(start, stop)
-    points = np.append(0, np.cumsum(sample.total[cells] / pilot.noise_at(cells)))
-    last = start
-    for cut in cuts[(cuts > start) & (cuts < stop)].tolist():
-        before, after = points[cut - start] - points[last - start], points[-1] - points[cut - start]
-        if min(before, after) >= _LEAST_POINTS:
-            yield last, cut
-            last = cut
+    last, inner = start, cuts[(cuts > start) & (cuts < stop)]
+    if inner.size:
+        cells = sample.filled[slice(*sample.filled.searchsorted(stretch))]
+        points, taken = running_sum(sample.total[cells] / pilot.noise_at(cells)), 0.0
+        for cut, before in zip(inner.tolist(), points[cells.searchsorted(inner)], strict=True):
+            if min(before - taken, points[-1] - before) >= LEAST_POINTS:
+                yield last, cut
+                last, taken = cut, before
     yield last, stop
 
 
 def _sums(values: np.ndarray) -> np.ndarray:
-    return values.sum(axis=1, keepdims=True)
+    return values.sum(axis=-1, keepdims=True)

@@ -1,150 +1,267 @@
 """A quartic spline η for the logarithm of a density, by penalised Poisson likelihood.
 
-The penalty is Σ λ_k ∫ (Lη)² over the intervals k between knots, with L of fourth order. All
-matrices are banded, and only unthreaded routines are used, so a fit is the same on every worker.
+The penalty is Σ λ_k ∫ (Lη)² over the intervals k between knots, with L of fourth order.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import BSpline
-from scipy.linalg.lapack import dpbtrf, dpbtrs, dptsv
 
-DEGREE = 4
-SPAN = DEGREE + 1  # B-splines that are not zero on one interval
+from ..pairs.jit import helper, kernel
+from .banded import factor, solve
+from .bsplines import DEGREE, SPAN, basis_at, windows
+
 # Behind a wall, Lη = η⁗ + 20 η‴/r + 84 η″/r² + 72 η′/r³. That is 0 for a constant, a repulsion r⁻¹¹
 # and the tails r⁻² and r⁻¹, so even a few distances give a g that levels off. Otherwise Lη = η⁗.
 _BEHIND_WALL = (1, 20, 84, 72)
 _STIFFEST = 1e9  # the penalty over the likelihood's curvature; beyond this, rounding takes over
 _SLACKEST = 1.0  # the least penalty, where the data alone would let the spline dive without end
 _WANDER = 4.0  # the variance that ln λ gains over one degree of freedom
-
-
-def spline_of(knots: np.ndarray, coefficients: np.ndarray) -> BSpline:
-    return BSpline.construct_fast(np.pad(knots, DEGREE, mode="edge"), coefficients, DEGREE)
-
-
-def basis_at(knots: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The B-splines that are not zero at each of ``x``, in a new last axis."""
-    padded = np.pad(knots, DEGREE, mode="edge")
-    inside = np.clip(x.ravel(), knots[0], knots[-1])
-    return BSpline.design_matrix(inside, padded, DEGREE).data.reshape(*x.shape, SPAN)
-
-
-def windows(n_intervals: int) -> np.ndarray:
-    """The indices of the coefficients that act on each interval."""
-    return np.arange(n_intervals)[:, None] + np.arange(SPAN)
-
-
-def collect(parts: np.ndarray) -> np.ndarray:
-    """Sum (interval, SPAN) contributions into one value for each coefficient."""
-    return np.bincount(windows(len(parts)).ravel(), parts.ravel())
+_CLOSE, _ROUGH = 1e-5, 1.0  # the gain of a last Newton step: in the end, and while λ still moves
 
 
 def roughness_of(knots: np.ndarray, wall: bool) -> np.ndarray:
     """Rows that give √length × Lη in the middle of each interval."""
-    n = knots.size - 1
-    # B-splines that are a span apart do not overlap, so they can be evaluated together.
-    combs = (np.arange(n + DEGREE)[:, None] % SPAN == np.arange(SPAN)).astype(float)
-    splines, middle = spline_of(knots, combs), (knots[1:] + knots[:-1]) / 2
+    middle = (knots[1:] + knots[:-1]) / 2
     terms = enumerate(_BEHIND_WALL if wall else (1,))
-    bends = sum(c / middle[:, None] ** k * splines(middle, nu=DEGREE - k) for k, c in terms)
-    return np.take_along_axis(bends, windows(n) % SPAN, axis=1) * np.sqrt(np.diff(knots))[:, None]
+    bends = sum(c / middle[:, None] ** k * basis_at(knots, middle, DEGREE - k)[1] for k, c in terms)
+    return bends * np.sqrt(knots[1:] - knots[:-1])[:, None]
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
-    """Σ observed·β − Σ exposure × exp(basis·β), with the penalty's rows beside it."""
+class Design:
+    """What the likelihood Σ observed·β − exposure × Σ measure × exp(basis·β) owes to the knots."""
 
-    observed: np.ndarray  # Σ over points of each B-spline
-    exposure: np.ndarray  # (interval, node)
+    measure: np.ndarray  # (interval, node)
     basis: np.ndarray  # (interval, node, SPAN)
-    roughness: np.ndarray  # (interval, SPAN)
+    roughness: np.ndarray  # (interval, SPAN): the rows of the penalty
+
+    @cached_property
+    def size(self) -> np.ndarray:
+        """Of each row of the penalty, squared."""
+        return np.einsum("ka,ka->k", self.roughness, self.roughness)
 
     @property
     def slackest(self) -> np.ndarray:
-        return _SLACKEST / (self.roughness**2).sum(axis=1)
+        return _SLACKEST / self.size
+
+    def over(self, noise: np.ndarray) -> "Design":
+        """For counts that are divided by the ``noise`` of each interval."""
+        return Design(self.measure / noise[:, None], self.basis, self.roughness)
+
+    def collect(self, counts: np.ndarray) -> np.ndarray:
+        """(row, coefficient): each B-spline summed over counts on (row, interval, node)."""
+        parts, n = np.einsum("kna,rkn->rka", self.basis, counts), len(self.basis)
+        places = windows(n) + (n + DEGREE) * np.arange(len(counts))[:, None, None]
+        return np.bincount(places.ravel(), parts.ravel()).reshape(len(counts), -1)
 
     def expected(self, beta: np.ndarray) -> np.ndarray:
-        eta = np.einsum("kna,ka->kn", self.basis, beta[windows(len(self.basis))])
-        return self.exposure * np.exp(np.minimum(eta, 300))
-
-    def bends(self, beta: np.ndarray) -> np.ndarray:
-        return np.einsum("ka,ka->k", self.roughness, beta[windows(len(self.basis))])
-
-    def value(self, beta: np.ndarray, penalty: np.ndarray) -> float:
-        fit = (self.observed * beta).sum() - self.expected(beta).sum()
-        return fit - (penalty * self.bends(beta) ** 2).sum() / 2
-
-    def factor(self, expected: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-        """The banded Cholesky factor of the curvature."""
-        local = np.einsum("kna,knb->kab", self.basis * expected[:, :, None], self.basis)
-        local += penalty[:, None, None] * self.roughness[:, :, None] * self.roughness[:, None, :]
-        n = len(local)
-        band = np.zeros((SPAN, n + DEGREE))
-        for a in range(SPAN):
-            band[: SPAN - a, a : a + n] += local[:, a:, a].T
-        for ridge in 1e-14 * 100.0 ** np.arange(8):
-            band[0] += ridge * (band[0] + 1)
-            factor, failed = dpbtrf(band, lower=1)
-            if not failed:
-                break
-        return factor
+        """(row, interval): the counts for each unit of exposure."""
+        eta = np.einsum("kna,rka->rkn", self.basis, beta.take(windows(len(self.basis)), axis=1))
+        return np.einsum("kn,rkn->rk", self.measure, np.exp(np.minimum(eta, 300)))
 
     def maximise(
-        self, beta: np.ndarray, penalty: np.ndarray, tolerance: float = 1e-5
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Damped Newton steps. Returns the coefficients and the last factor."""
-        for _ in range(60):
-            expected = self.expected(beta)
-            pull = (penalty * self.bends(beta))[:, None] * self.roughness
-            slope = self.observed - collect(np.einsum("kna,kn->ka", self.basis, expected) + pull)
-            factor = self.factor(expected, penalty)
-            step = dpbtrs(factor, slope, lower=1)[0]
-            gain = (step * slope).sum()
-            if np.abs(step).max() > 0.5:
-                before = self.value(beta, penalty)
-                while not self.value(beta + step, penalty) >= before and np.abs(step).max() > 0.1:
-                    step /= 2
-            beta = beta + step
-            if gain < tolerance:
+        self, observed: np.ndarray, exposure: np.ndarray, start: np.ndarray, penalty: np.ndarray
+    ) -> np.ndarray:
+        """The coefficients for each row of ``observed``."""
+        beta, work = start.repeat(len(observed), axis=0), _Work(self)
+        for row, own, scale in zip(beta, observed, exposure, strict=True):
+            work.maximise(own, scale, row, penalty, _CLOSE)
+        return beta
+
+    def adapt(
+        self, observed: np.ndarray, exposure: float, beta: np.ndarray, penalty: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Find each interval's penalty. Returns the coefficients, penalty and degrees of freedom.
+
+        The marginal likelihood is greatest where each interval's penalty term equals its degrees
+        of freedom (Fellner and Schall). One interval says little about its own λ, so ln λ is taken
+        to be a random walk along the degrees of freedom, a distance that has no scale of length.
+        """
+        beta, penalty, work = beta.copy(), penalty.copy(), _Work(self)
+        work.maximise(observed, exposure, beta, penalty, _ROUGH)
+        for _ in range(30):
+            settled = work.update(exposure, beta, penalty)
+            work.maximise(observed, exposure, beta, penalty, _ROUGH)
+            if settled:
                 break
-        return beta, factor
-
-    def freedom(self, factor: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-        """The effective degrees of freedom that each interval takes, from 0 to 1."""
-        own = windows(penalty.size), np.arange(penalty.size)[:, None]
-        rows = np.zeros((penalty.size + DEGREE, penalty.size), order="F")
-        rows[own] = self.roughness
-        solved = dpbtrs(factor, rows, lower=1)[0][own]
-        return np.clip(1 - penalty * (solved * self.roughness).sum(axis=1), 1e-7, 1)
+        work.maximise(observed, exposure, beta, penalty, _CLOSE)
+        work.update(exposure, beta, penalty.copy())
+        return beta, penalty, work.freedom
 
 
-def adapt(
-    likelihood: Likelihood, beta: np.ndarray, penalty: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Find the penalty of each interval. Returns the coefficients, penalty and degrees of freedom.
+class _Work:
+    """The kernels, which change ``beta`` or ``penalty`` in place, with their scratch memory."""
 
-    The marginal likelihood is greatest where each interval's penalty term equals its degrees of
-    freedom (Fellner and Schall). One interval says little about its own λ, so ln λ is taken to be
-    a random walk along the degrees of freedom, a measure of distance that has no scale of length.
-    """
-    size = (likelihood.roughness**2).sum(axis=1)
-    beta, factor = likelihood.maximise(beta, penalty, tolerance=1)
-    for _ in range(30):
-        freedom = likelihood.freedom(factor, penalty)
-        used = penalty * likelihood.bends(beta) ** 2
-        log = np.log(penalty)
-        weight = np.maximum((freedom + used) / 2, 1e-6)
-        step = (freedom - used) / weight
-        if log.size > 1:
-            stiffness = 2 / (_WANDER * ((freedom[1:] + freedom[:-1]) / 2 + 3 / freedom.size))
-            diagonal = weight + np.append(stiffness, 0) + np.append(0, stiffness)
-            step = np.clip(dptsv(diagonal, -stiffness, weight * (log + step))[2] - log, -2, 2)
-        most = _STIFFEST * (likelihood.expected(beta).sum(axis=1).max() + 1) / size
-        penalty = np.clip(penalty * np.exp(step), likelihood.slackest, most)
-        beta, factor = likelihood.maximise(beta, penalty, tolerance=1)
-        if (freedom * np.abs(np.log(penalty) - log)).sum() < 0.02 * freedom.sum() + 1e-3:
+    def __init__(self, design: Design) -> None:
+        n = len(design.basis)
+        self._design = design.measure, design.basis, design.roughness
+        self._size, self.freedom = design.size, np.empty(n)
+        self._band, self._walk = np.empty((n + DEGREE, SPAN)), np.empty((n, 2))
+        self._rows = np.empty((SPAN, n + DEGREE))
+
+    def maximise(
+        self,
+        observed: np.ndarray,
+        exposure: float,
+        beta: np.ndarray,
+        penalty: np.ndarray,
+        gain: float,
+    ) -> None:
+        _maximise(*self._design, observed, exposure, beta, penalty, gain, self._band, self._rows)
+
+    def update(self, exposure: float, beta: np.ndarray, penalty: np.ndarray) -> bool:
+        """After `maximise`: find the `freedom`, and move the penalty. True if it hardly moved."""
+        scratch = self._band, self._rows, self._walk
+        return _update(*self._design, self._size, exposure, beta, penalty, self.freedom, *scratch)
+
+
+@helper
+def _density(basis: np.ndarray, beta: np.ndarray, k: int, node: int) -> float:
+    eta = 0.0
+    for a in range(SPAN):
+        eta += basis[k, node, a] * beta[k + a]
+    return math.exp(300.0 if eta > 300 else eta)
+
+
+@helper
+def _bend(roughness: np.ndarray, beta: np.ndarray, k: int) -> float:
+    bend = 0.0
+    for a in range(SPAN):
+        bend += roughness[k, a] * beta[k + a]
+    return bend
+
+
+@kernel
+def _maximise(
+    measure: np.ndarray,
+    basis: np.ndarray,
+    roughness: np.ndarray,
+    observed: np.ndarray,
+    exposure: float,
+    beta: np.ndarray,
+    penalty: np.ndarray,
+    tolerance: float,
+    band: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    """Damped Newton steps. The factor of the last curvature is left in ``band``."""
+    slope, step, trial = rows[0], rows[1], rows[2]
+    n, n_nodes, ridge, total, n_steps = beta.size, measure.shape[1], 1e-14, 1e-14, 0
+    while n_steps < 60:
+        value = 0.0
+        for j in range(n):
+            slope[j] = observed[j]
+            value += observed[j] * beta[j]
+            for d in range(SPAN):
+                band[j, d] = 0.0
+        for k in range(penalty.size):
+            for node in range(n_nodes + 1):  # the penalty is like one more node
+                if node < n_nodes:
+                    row = basis[k, node]
+                    weight = pull = exposure * measure[k, node] * _density(basis, beta, k, node)
+                    value -= weight
+                else:
+                    row, weight, bend = roughness[k], penalty[k], _bend(roughness, beta, k)
+                    pull = weight * bend
+                    value -= pull * bend / 2
+                for a in range(SPAN):
+                    slope[k + a] -= pull * row[a]
+                    for b in range(a, SPAN):
+                        band[k + a, b - a] += weight * row[a] * row[b]
+        for j in range(n):
+            band[j, 0] += total * (band[j, 0] + 1)
+            step[j] = slope[j]
+        if not factor(band, n) and ridge < 0.5:
+            ridge *= 100
+            total += ridge
+            continue
+        solve(band, n, step)
+        gain = longest = 0.0
+        for j in range(n):
+            gain += step[j] * slope[j]
+            longest = abs(step[j]) if abs(step[j]) > longest else longest
+        share = 1.0
+        while longest > 0.5 and share * longest > 0.1:
+            after = 0.0
+            for j in range(n):
+                trial[j] = beta[j] + share * step[j]
+                after += observed[j] * trial[j]
+            for k in range(penalty.size):
+                bend = _bend(roughness, trial, k)
+                after -= penalty[k] * bend * bend / 2
+                for node in range(n_nodes):
+                    after -= exposure * measure[k, node] * _density(basis, trial, k, node)
+            if after >= value:
+                break
+            share /= 2
+        for j in range(n):
+            beta[j] += share * step[j]
+        if gain < tolerance:
             break
-    beta, factor = likelihood.maximise(beta, penalty)
-    return beta, penalty, likelihood.freedom(factor, penalty)
+        ridge, total, n_steps = 1e-14, 1e-14, n_steps + 1
+
+
+@helper
+def _clip(value: float, low: float, high: float) -> float:
+    value = low if value < low else value
+    return high if value > high else value
+
+
+@kernel
+def _update(
+    measure: np.ndarray,
+    basis: np.ndarray,
+    roughness: np.ndarray,
+    size: np.ndarray,
+    exposure: float,
+    beta: np.ndarray,
+    penalty: np.ndarray,
+    freedom: np.ndarray,
+    band: np.ndarray,
+    rows: np.ndarray,
+    walk: np.ndarray,
+) -> bool:
+    # An interval's freedom is 1 − λ |y|², where factor × y is its row of the penalty. All intervals
+    # are solved for together. rows[d] holds what is left of their right-hand sides in row j + d.
+    n = penalty.size
+    for j in range(beta.size):
+        if j < n:
+            freedom[j] = 0.0
+            for d in range(SPAN):
+                rows[d, j] = roughness[j, d]
+        inverse, b1, b2, b3, b4 = band[j, 0], band[j, 1], band[j, 2], band[j, 3], band[j, 4]
+        for k in range(j + 1 if j < n else n):
+            y = rows[0, k] * inverse
+            freedom[k] += y * y
+            rows[0, k], rows[1, k] = rows[1, k] - b1 * y, rows[2, k] - b2 * y
+            rows[2, k], rows[3, k], rows[4, k] = rows[3, k] - b3 * y, rows[4, k] - b4 * y, 0.0
+
+    target, fullest, stiffness = rows[0], 0.0, 0.0
+    for k in range(n):
+        freedom[k] = _clip(1 - penalty[k] * freedom[k], 1e-7, 1.0)
+        bend, held = _bend(roughness, beta, k), 0.0
+        used = penalty[k] * bend * bend
+        walk[k, 0] = _clip((freedom[k] + used) / 2, 1e-6, math.inf)
+        target[k] = walk[k, 0] * math.log(penalty[k]) + freedom[k] - used
+        if k:
+            stiffness = 2 / (_WANDER * ((freedom[k] + freedom[k - 1]) / 2 + 3 / n))
+            walk[k - 1, 0] += stiffness
+            walk[k - 1, 1] = -stiffness
+            walk[k, 0] += stiffness
+        for node in range(measure.shape[1]):
+            held += exposure * measure[k, node] * _density(basis, beta, k, node)
+        fullest = held if held > fullest else fullest
+    factor(walk, n)
+    solve(walk, n, target)
+    moved = allowed = 0.0
+    for k in range(n):
+        before = penalty[k]
+        step = _clip(target[k] - math.log(before), -2.0, 2.0)
+        most = _STIFFEST * (fullest + 1) / size[k]
+        penalty[k] = _clip(before * math.exp(step), _SLACKEST / size[k], most)
+        moved += freedom[k] * abs(math.log(penalty[k] / before))
+        allowed += 0.02 * freedom[k]
+    return moved < allowed + 1e-3

@@ -2,42 +2,72 @@
 
 import numpy as np
 
+from ..pairs.jit import kernel
+from .arrays import distinct, running_sum
+from .rows import CountRows
 from .sample import Curve
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
-_FROM_MOMENTS = np.linalg.inv(np.vander(_NODES, increasing=True).T).round(13)
+SHARES = _WEIGHTS / 2  # of an interval, on each of its nodes
+_FROM_SUMS = np.linalg.inv(np.vander(_NODES, increasing=True).T).round(13) / np.arange(1, 6)
 
 
 def nodes_of(joints: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Gauss–Legendre nodes and weights, a row for each interval between ``joints``."""
-    half = np.diff(joints)[:, None] / 2
-    return joints[:-1, None] + half * (1 + _NODES), half * _WEIGHTS
+    half = (joints[..., 1:] - joints[..., :-1])[..., None] / 2
+    return joints[..., :-1, None] + half * (1 + _NODES), half * _WEIGHTS
 
 
-def onto_nodes(edges: np.ndarray, counts: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+def onto_nodes(rows: CountRows, bounds: np.ndarray) -> np.ndarray:
     """Move counts onto the nodes of the intervals between cell ``bounds``, keeping five moments.
 
     Points are taken as spread evenly over their cells. A lone point near an interval's end would
-    need negative counts to keep its moments; it is moved inwards instead.
+    need negative counts to keep its moments; it is moved inwards instead. The axes are (row,
+    interval, node).
     """
-    cells = np.s_[bounds[0] : bounds[-1]]
-    start, length = (
-        np.repeat(v, np.diff(bounds)) for v in (edges[bounds[:-1]], np.diff(edges[bounds]))
+    moments, at = (
+        np.empty((len(rows), bounds.size - 1, _NODES.size)),
+        rows.cells.searchsorted(bounds),
     )
-    a, b = (2 * (ends[cells] - start) / length - 1 for ends in (edges[:-1], edges[1:]))
-    moments, power, mean = [], np.ones(a.size), np.ones(a.size)
-    for k in range(_NODES.size):  # the mean of s^k from a to b is Σ a^i b^(k−i) / (k + 1)
-        moments.append(np.add.reduceat(counts[cells] * mean, bounds[:-1] - bounds[0]) / (k + 1))
-        power *= a
-        mean = mean * b + power
-    moved = np.maximum(np.einsum("nk,ki->in", _FROM_MOMENTS, moments), 0)
-    total = moved.sum(axis=1)
-    return moved * (moments[0] / np.where(total > 0, total, 1))[:, None]
+    scratch = np.empty((rows.cells.size, _NODES.size))
+    _moments(rows.edges, rows.cells, rows.counts, rows.edges[bounds], at, moments, scratch)
+    moved = np.maximum(np.einsum("nk,rik->rin", _FROM_SUMS, moments), 0)
+    total = np.einsum("rin->ri", moved)
+    return moved * (moments[..., 0] / np.where(total > 0, total, 1))[..., None]
+
+
+@kernel
+def _moments(
+    edges: np.ndarray,
+    cells: np.ndarray,
+    counts: np.ndarray,
+    joints: np.ndarray,
+    at: np.ndarray,
+    moments: np.ndarray,
+    means: np.ndarray,
+) -> None:
+    """k + 1 times moment k, in an s that runs from −1 to 1 over each interval."""
+    for i in range(joints.size - 1):
+        start, scale = joints[i], 2 / (joints[i + 1] - joints[i])
+        for j in range(np.uintp(at[i]), np.uintp(at[i + 1])):
+            a, b = (edges[cells[j]] - start) * scale - 1, (edges[cells[j] + 1] - start) * scale - 1
+            power = mean = 1.0
+            for k in range(1, 5):  # the mean of s^k from a to b is Σ a^i b^(k−i) / (k + 1)
+                power *= a
+                means[j, k] = mean = mean * b + power
+        for row in range(len(counts)):
+            m0 = m1 = m2 = m3 = m4 = 0.0
+            for j in range(np.uintp(at[i]), np.uintp(at[i + 1])):
+                n = counts[row, j]
+                m0, m1, m2 = m0 + n, m1 + n * means[j, 1], m2 + n * means[j, 2]
+                m3, m4 = m3 + n * means[j, 3], m4 + n * means[j, 4]
+            own = moments[row, i]
+            own[0], own[1], own[2], own[3], own[4] = m0, m1, m2, m3, m4
 
 
 def cumulative(curve: Curve, x: np.ndarray) -> np.ndarray:
     """∫ f up to each of ``x``."""
-    joints = np.union1d(curve.joints(), x)
+    joints = distinct(curve.joints(), x)
     nodes, weights = nodes_of(joints)
-    total = np.append(0, np.cumsum((curve(nodes) * weights).sum(axis=1)))
-    return total[np.searchsorted(joints, x)]
+    total = running_sum(np.einsum("in,in->i", curve(nodes), weights))
+    return total[joints.searchsorted(x)]

@@ -1,11 +1,18 @@
 """What every estimator is given, and what it returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+
+from ..errors import DaskRDFError
+from .arrays import running_sum
+from .rows import CountRows, measure
+
+_SPARSE = 0.1  # of the cells; with fewer filled, it is quicker to copy those than to pass over all
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,15 +23,14 @@ class Dispersion:
     ratio: np.ndarray
 
     def at(self, cells: np.ndarray | float) -> np.ndarray:
-        return np.exp(np.interp(np.log(cells), np.log(self.cells), np.log(self.ratio)))
+        return np.exp(np.interp(np.log(cells), *self._logs))
+
+    @cached_property
+    def _logs(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.log(self.cells), np.log(self.ratio)
 
 
 INDEPENDENT = Dispersion(np.ones(1), np.ones(1))
-
-
-def binned(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Sums along the last axis, between the lattice edges ``bounds``."""
-    return np.add.reduceat(values[..., : bounds[-1]], bounds[:-1], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,50 +41,88 @@ class Sample:
     """
 
     edges: np.ndarray
-    counts: np.ndarray  # (block, cell); Σw for weighted points
+    counts: np.ndarray  # (block, cell), of any real type; Σw for weighted points
     exposure: np.ndarray  # (block,)
     power: int = 0  # of the Jacobian
     squares: np.ndarray | None = None  # Σw², for weighted points
     n_points: int | None = None  # of weighted points
     noise: Dispersion = INDEPENDENT  # which decides how far a fit smooths
 
-    def take(self, keep: np.ndarray) -> "Sample":
-        """The kept blocks as one."""
-        where = keep[:, None]
-        counts = self.counts.sum(axis=0, where=where, keepdims=True)
-        squares = None if self.squares is None else self.squares.sum(0, where=where, keepdims=True)
-        exposure = self.exposure[keep].sum(keepdims=True)
-        return replace(self, counts=counts, exposure=exposure, squares=squares)
+    def with_noise(self, noise: Dispersion) -> "Sample":
+        """It keeps what has been computed from the counts."""
+        sample = copy(self)
+        sample.__dict__["noise"] = noise
+        return sample
 
-    def scaled(self, factor: np.ndarray) -> "Sample":
-        """All blocks as one, with the counts of each cell multiplied."""
-        squares = None if self.squares is None else (self.variance * factor)[None]
-        exposure = self.exposure.sum(keepdims=True)
-        return replace(self, counts=(self.total * factor)[None], exposure=exposure, squares=squares)
+    def of_rows(self, rows: CountRows) -> Iterator["Sample"]:
+        """A sample of one block for each of some rows on this lattice."""
+
+        def spread(values: np.ndarray) -> np.ndarray:
+            return np.bincount(rows.cells, values, self.total.size)[None]
+
+        for k, counts in enumerate(rows.counts):
+            squares = None if rows.squares is None else spread(rows.squares[k])
+            yield replace(self, counts=spread(counts), exposure=rows.exposure[[k]], squares=squares)
 
     def measure(self, edges: np.ndarray) -> np.ndarray:
-        """∫ x^power dx between neighbouring edges."""
-        a, b = edges[:-1], edges[1:]
-        terms = sum(a**k * b ** (self.power - k) for k in range(self.power + 1))
-        return (b - a) * terms / (self.power + 1)
+        return measure(edges, self.power)
 
     def within(self, x: np.ndarray) -> np.ndarray:
         """The counts below ``x``."""
-        return np.interp(x, self.edges, np.append(0, np.cumsum(self.total)))
+        return np.interp(x, self.edges, self.running)
 
     def rebin(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The counts between ``edges``, and the counts that a density of 1 would give."""
-        return np.diff(self.within(edges), axis=0), self.exposure.sum() * self.measure(edges)
+        within = self.within(edges)
+        return within[1:] - within[:-1], self.exposure.sum() * self.measure(edges)
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """Of the cells."""
+        return self.edges[1:] - self.edges[:-1]
+
+    @cached_property
+    def grading(self) -> float:
+        """The widest cell over the narrowest."""
+        return float(self.widths.max() / self.widths.min())
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """The cells that have points."""
+        return (self.counts.max(axis=0) > 0).nonzero()[0]
 
     @property
     def occupied(self) -> tuple[int, int]:
         """The lattice edges before the first point and after the last."""
-        cells = np.flatnonzero(self.total)
-        return int(cells[0]), int(cells[-1]) + 1
+        return int(self.filled[0]), int(self.filled[-1]) + 1
+
+    @cached_property
+    def blocks(self) -> CountRows:
+        sparse = self.filled.size < _SPARSE * self.counts.shape[1]
+        cells = self.filled if sparse else np.arange(self.counts.shape[1])
+
+        def kept(values: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(values.take(cells, axis=1) if sparse else values, float)
+
+        squares = None if self.squares is None else kept(self.squares)
+        return CountRows(self.edges, cells, kept(self.counts), self.exposure, self.power, squares)
+
+    @cached_property
+    def whole(self) -> CountRows:
+        """All blocks as one row."""
+        cells, exposure = self.filled, self.exposure.sum(keepdims=True)
+        return CountRows(self.edges, cells, self.total[cells][None], exposure, self.power)
+
+    @cached_property
+    def running(self) -> np.ndarray:
+        """The counts below each lattice edge."""
+        return running_sum(self.total)
 
     @cached_property
     def total(self) -> np.ndarray:
-        return self.counts.sum(axis=0)
+        total = np.zeros(self.counts.shape[1])
+        total[self.blocks.cells] = self.blocks.counts.sum(axis=0)
+        return total
 
     @cached_property
     def variance(self) -> np.ndarray:
@@ -88,12 +132,14 @@ class Sample:
     @cached_property
     def points(self) -> np.ndarray:
         """The number of points of equal weight that each cell is worth."""
+        if self.squares is None:
+            return self.total
         return self.total**2 / np.where(self.variance > 0, self.variance, 1)
 
     @cached_property
     def weight(self) -> np.ndarray:
         """What one count adds to ∫ f dx: the weight that removes the Jacobian."""
-        return np.diff(self.edges) / (self.measure(self.edges) * self.exposure.sum())
+        return self.widths / (self.measure(self.edges) * self.exposure.sum())
 
 
 class Curve(Protocol):
@@ -109,13 +155,25 @@ class Curve(Protocol):
     def joints(self) -> np.ndarray:
         """Points between which a low-order quadrature integrates the curve."""
 
+    @property
+    def layout(self) -> object:
+        """One object for curves that differ in their coefficients alone."""
+
+    def together(self, curves: Sequence[Any]) -> Callable[[np.ndarray], np.ndarray]:
+        """For curves of this `layout`: from a row of points for each, or one for all, to values."""
+
+
+def damaged_fit() -> DaskRDFError:
+    """For a curve from a saved result. The kernels that evaluate it check no bounds."""
+    return DaskRDFError("a fit's coefficients do not match its pieces; compute the result again")
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     curve: Curve
     q: float  # the probability of the textbook test
-    refit: Callable[[Sample], Curve]  # for a jackknife replicate
-    finer: Callable[[Sample], Curve] | None = None  # a fit that smooths less, to reveal the bias
+    refit: Callable[[CountRows], Sequence[Curve]]  # for the replicates, none of which is empty
+    finer: Callable[[], Curve] | None = None  # a fit that smooths less, to reveal the bias
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,18 @@
 """A locally adaptive penalised spline of ln f, with nothing to set."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from . import pspline
-from .pspline import DEGREE, SPAN, Likelihood, spline_of
-from .quadrature import nodes_of, onto_nodes
-from .sample import Fit, FitOptions, Sample, binned
+from .arrays import binned, distinct, median, running_sum
+from .bsplines import DEGREE, SPAN, basis_at, centres, spline_at
+from .pspline import Design, roughness_of
+from .quadrature import SHARES, nodes_of, onto_nodes
+from .rows import CountRows, measure
+from .sample import Fit, FitOptions, Sample
 from .splitting import Span, textbook_quality
 from .support import LEAST_CELLS, smooth_stretches
 
@@ -17,7 +21,9 @@ _MOST_INTERVALS = 500
 _CROWDED = 0.3  # degrees of freedom per interval at which knots, not the penalty, limit the fit
 _LEAST_INTERVALS = 24  # behind a wall, which is steep however few the points
 _CALMING = 6  # λ is expected to grow as this power of r, since structure dies away from a wall
+_UNEVEN = 3  # the widest cell of an interval over its narrowest
 _TRACE = 0.2
+_AT_WALL = 3 + 1e-9  # points that get no trace; rounding must not decide for exactly three
 _RELAX = 100.0  # by how much less the finer fit is penalised
 _COARSEST = 0.04  # the finer fit's bandwidth over r; it gives 8 degrees of freedom from r to e r
 _CORE = 0.1  # the share of the closest distance by which the fit reaches into the empty core
@@ -33,28 +39,42 @@ class Spline:
     freedom: np.ndarray
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return self._evaluate(x, False)
+        return self.together([self])(x.reshape(1, -1)).reshape(x.shape)
+
+    @property
+    def layout(self) -> object:
+        return self.knots
+
+    def together(self, curves: Sequence["Spline"]) -> Callable[[np.ndarray], np.ndarray]:
+        betas = zip(*(curve.coefficients for curve in curves), strict=True)
+        return partial(self._evaluate, [np.array(beta) for beta in betas], False)
 
     def slope(self, x: np.ndarray) -> np.ndarray:
-        return self._evaluate(x, True)
+        betas = [beta[None] for beta in self.coefficients]
+        return self._evaluate(betas, True, x.reshape(1, -1)).reshape(x.shape)
 
     def pieces(self) -> list[tuple[float, float, int]]:
         parts = zip(self.starts, self.knots, self.freedom, strict=True)
         return [(start, knots[-1], round(freedom)) for start, knots, freedom in parts]
 
     def joints(self) -> np.ndarray:
-        return np.unique(np.concatenate([self.starts, *self.knots]))
+        return distinct(self.starts, *self.knots)
 
-    def _evaluate(self, x: np.ndarray, slope: bool) -> np.ndarray:
-        f = np.zeros(x.shape)
-        for start, knots, beta in zip(self.starts, self.knots, self.coefficients, strict=True):
+    def _evaluate(self, betas: Sequence[np.ndarray], slope: bool, x: np.ndarray) -> np.ndarray:
+        """``betas`` has a row of coefficients for each curve, on each stretch."""
+        f = np.zeros((len(betas[0]), x.shape[1]))
+        for start, knots, beta in zip(self.starts, self.knots, betas, strict=True):
             inside = (x >= start) & (x <= knots[-1])
-            if not inside.any():
+            some: Any = inside.any(axis=0).nonzero()[0]
+            if not some.size:
                 continue
-            eta = spline_of(knots, beta)
-            f[inside] = np.exp(np.clip(eta(x[inside]), -700, 700))
+            if some[-1] - some[0] < some.size:
+                some = slice(some[0], some[-1] + 1)
+            own = x[:, some]
+            values = np.exp(np.minimum(np.maximum(spline_at(knots, beta, own), -700), 700))
             if slope:
-                f[inside] *= eta(x[inside], nu=1)
+                values *= spline_at(knots, beta, own, 1)
+            f[:, some] = values if len(x) == 1 else np.where(inside[:, some], values, f[:, some])
         return f
 
 
@@ -66,6 +86,7 @@ class _Smoothing:
     noise: np.ndarray  # variance over mean of the counts in each interval
     wall: bool
     penalty: np.ndarray  # empty for a constant
+    design: Design | None = None  # of any other
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,25 +95,28 @@ class Smoothed:
 
     curve: Spline
     smoothings: tuple[_Smoothing, ...]
+    whole: CountRows  # that was fitted
 
-    def refit(self, sample: Sample, finer: bool = False) -> Spline:
+    def refit(self, rows: CountRows, finer: bool = False) -> list[Spline]:
         coefficients = []
-        for smoothing, beta in zip(self.smoothings, self.curve.coefficients, strict=True):
-            if smoothing.penalty.size:
-                likelihood = _likelihood(sample, smoothing)
-                penalty = (
-                    _relaxed(sample, smoothing, likelihood, beta) if finer else smoothing.penalty
-                )
-                penalty = np.maximum(penalty, likelihood.slackest)
-                beta = likelihood.maximise(beta, penalty)[0]
-                coefficients.append(_conserving(sample, smoothing, likelihood, beta))
-            else:
-                coefficients.append(_level(sample, smoothing))
-        return replace(self.curve, coefficients=tuple(coefficients))
+        for smoothing, start in zip(self.smoothings, self.curve.coefficients, strict=True):
+            if (design := smoothing.design) is None:
+                coefficients.append(_level(rows, smoothing))
+                continue
+            penalty = _relaxed(rows, smoothing, design, start) if finer else smoothing.penalty
+            penalty, found = (
+                np.maximum(penalty, design.slackest),
+                onto_nodes(rows, smoothing.bounds),
+            )
+            observed = _observed(found, smoothing.noise, smoothing.wall, design)
+            beta = design.maximise(observed, rows.exposure, start[None], penalty)
+            coefficients.append(_conserving(rows, smoothing, design, beta))
+        knots, starts, freedom = self.curve.knots, self.curve.starts, self.curve.freedom
+        return [Spline(knots, own, starts, freedom) for own in zip(*coefficients, strict=True)]
 
-    def finer(self, sample: Sample) -> Spline:
+    def finer(self) -> Spline:
         """With about 1.8 times the degrees of freedom that are best, and so little bias."""
-        return self.refit(sample, finer=True)
+        return self.refit(self.whole, finer=True)[0]
 
     def into_core(self, x: np.ndarray) -> np.ndarray:
         """The spline, also between its first knot and the first point."""
@@ -100,9 +124,13 @@ class Smoothed:
 
     def noise_at(self, cells: np.ndarray) -> np.ndarray:
         """The variance over the mean of the counts, at the scale that the spline resolves."""
+        return np.interp(cells, *self._noise)
+
+    @cached_property
+    def _noise(self) -> tuple[np.ndarray, np.ndarray]:
         middles = np.concatenate([(s.bounds[1:] + s.bounds[:-1]) / 2 for s in self.smoothings])
         order, noise = np.argsort(middles), np.concatenate([s.noise for s in self.smoothings])
-        return np.interp(cells, middles[order], noise[order])
+        return middles[order], noise[order]
 
 
 def fit(sample: Sample, options: FitOptions) -> Fit:
@@ -111,74 +139,78 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
 
 
 def _relaxed(
-    sample: Sample, smoothing: _Smoothing, likelihood: Likelihood, beta: np.ndarray
+    rows: CountRows, smoothing: _Smoothing, design: Design, beta: np.ndarray
 ) -> np.ndarray:
     """The finer fit's penalty. Behind a wall it resolves shells, even if the fit found none."""
     penalty = smoothing.penalty / _RELAX
     if not smoothing.wall:
         return penalty
-    knots, counts = sample.edges[smoothing.bounds], likelihood.expected(beta).sum(axis=1)
-    bandwidth = _COARSEST * knots[1:]
-    resolving = counts / np.diff(knots) * (bandwidth**DEGREE / _scale(knots, smoothing)) ** 2
+    knots, counts = rows.edges[smoothing.bounds], rows.exposure * design.expected(beta[None])[0]
+    bandwidth, scale = _COARSEST * knots[1:], _scale(knots, smoothing.bounds, wall=True)
+    resolving = counts / np.diff(knots) * (bandwidth**DEGREE / scale) ** 2
     return np.where(np.cumsum(counts) > 3, np.minimum(penalty, resolving), penalty)
 
 
 def _conserving(
-    sample: Sample, smoothing: _Smoothing, likelihood: Likelihood, beta: np.ndarray
+    rows: CountRows, smoothing: _Smoothing, design: Design, beta: np.ndarray
 ) -> np.ndarray:
     """Scaled to hold the stretch's counts, which uneven noise and the trace would not quite do."""
-    found = sample.total[smoothing.bounds[0] : smoothing.bounds[-1]].sum()
-    fitted = (likelihood.expected(beta).sum(axis=1) * smoothing.noise).sum()
-    return beta + np.log(max(found, 1e-300) / fitted)
+    found = rows.binned(smoothing.bounds[[0, -1]])[:, 0]
+    fitted = rows.exposure * (design.expected(beta) * smoothing.noise).sum(axis=1)
+    return beta + np.log(np.maximum(found, 1e-300) / fitted)[:, None]
 
 
-def _level(sample: Sample, smoothing: _Smoothing) -> np.ndarray:
+def _level(rows: CountRows, smoothing: _Smoothing) -> np.ndarray:
     """The coefficients of a constant, for a stretch with too few points for a shape."""
-    found, ideal = sample.rebin(sample.edges[smoothing.bounds])
-    return np.full(SPAN, np.log(max(found[0] / ideal[0], 1e-300)))
+    ideal = rows.exposure[:, None] * measure(rows.edges[smoothing.bounds], rows.power)
+    return np.log(np.maximum(rows.binned(smoothing.bounds) / ideal, 1e-300)).repeat(SPAN, axis=1)
 
 
 def smooth(sample: Sample, stretches: Sequence[Span]) -> Smoothed:
     fits = []
     for start, stop in stretches:
         points = sample.points[start:stop]
-        n = points.sum() / max(sample.noise.ratio[0], 1)
-        if min(np.count_nonzero(points), n) < LEAST_CELLS:
+        n_filled, n = np.count_nonzero(points > 0), points.sum() / max(sample.noise.ratio[0], 1)
+        if min(n_filled, n) < LEAST_CELLS:
             bounds = np.array([start, stop])
             flat = _Smoothing(bounds, _weight_scale(sample, bounds), False, np.empty(0))
-            fits.append((flat, _level(sample, flat), 1.0))
+            fits.append((flat, _level(sample.whole, flat)[0], 1.0))
         else:
             wall = not fits and _has_soft_wall(sample, start)
-            n_intervals = int(min(np.count_nonzero(points) / 3, n / 8, _FIRST_INTERVALS))
+            n_intervals = int(min(n_filled / 3, n / 8, _FIRST_INTERVALS))
             bounds = np.linspace(start, stop, n_intervals + 1).astype(int)
             if wall:
                 first, n_intervals = int(start * (1 - _CORE)), max(n_intervals, _LEAST_INTERVALS)
-                bounds = np.geomspace(max(first, 1), stop, n_intervals + 1).round().astype(int)
-            fits.append(_fit_stretch(sample, _graded(sample, np.unique(bounds)), wall))
+                powers = np.arange(n_intervals, -1, -1) / n_intervals
+                bounds = np.rint(stop * (max(first, 1) / stop) ** powers).astype(int)
+            fits.append(_fit_stretch(sample, _graded(sample, distinct(bounds)), wall))
     smoothings, coefficients, freedom = zip(*fits, strict=True)
     knots = tuple(sample.edges[s.bounds] for s in smoothings)
     starts = sample.edges[[start for start, _ in stretches]]
-    return Smoothed(Spline(knots, coefficients, starts, np.array(freedom)), smoothings)
+    return Smoothed(
+        Spline(knots, coefficients, starts, np.array(freedom)), smoothings, sample.whole
+    )
 
 
 def _graded(sample: Sample, bounds: np.ndarray) -> np.ndarray:
     """Halve intervals whose cells differ much in width: a polynomial cannot follow a tail far."""
-    widths = np.diff(sample.edges)[: bounds[-1]]
-    while True:
+    widths = sample.widths[: bounds[-1]]
+    while sample.grading > _UNEVEN:
         most, least = (
             extreme.reduceat(widths, bounds[:-1]) for extreme in (np.maximum, np.minimum)
         )
-        uneven = (most > 3 * least) & (np.diff(bounds) > 16)
+        uneven = (most > _UNEVEN * least) & (np.diff(bounds) > 16)
         if not uneven.any():
-            return bounds
-        bounds = np.union1d(bounds, (bounds[1:] + bounds[:-1])[uneven] // 2)
+            break
+        bounds = distinct(bounds, (bounds[1:] + bounds[:-1])[uneven] // 2)
+    return bounds
 
 
 def _has_soft_wall(sample: Sample, start: int) -> bool:
     """Distances that thin out towards a core: not a hard contact, and not a gas with no core."""
     if not sample.power or not start:
         return False
-    thirty = start + int(np.searchsorted(np.cumsum(sample.points[start:]), 30))
+    thirty = start + int(running_sum(sample.points[start:])[1:].searchsorted(30))
     found, ideal = sample.rebin(sample.edges[[0, start, -1]])
     core = start > sample.total.size / 8 or ideal[0] * found[1] / ideal[1] > 3
     return thirty > 1.004 * start and core
@@ -188,35 +220,36 @@ def _fit_stretch(
     sample: Sample, bounds: np.ndarray, wall: bool
 ) -> tuple[_Smoothing, np.ndarray, float]:
     """Fit, then halve the intervals that are too wide for the data, until none is."""
-    noise = _weight_scale(sample, bounds) * sample.noise.at(np.diff(bounds))
-    smoothing = _Smoothing(bounds, noise, wall, np.ones(noise.size))
-    likelihood = _likelihood(sample, smoothing)
-    mass = pspline.collect(np.einsum("kna,kn->ka", likelihood.basis, likelihood.exposure))
-    beta = np.log((likelihood.observed + 0.1) / mass)
-    size = np.median((likelihood.roughness**2).sum(axis=1))
-    penalty = smoothing.penalty * (likelihood.observed.mean() + 1) / size
+    rows, exposure = sample.whole, sample.whole.exposure[0]
+    noise = _weight_scale(sample, bounds) * sample.noise.at(bounds[1:] - bounds[:-1])
+    plain, found = _design(sample, bounds, wall), onto_nodes(rows, bounds)
+    design = plain.over(noise)
+    (observed,) = _observed(found, noise, wall, design)
+    beta = np.log((observed + 0.1) / design.collect(exposure * design.measure[None])[0])
+    penalty = np.full(noise.size, (observed.sum() / observed.size + 1) / median(design.size))
     for done in range(12):
-        beta, penalty, freedom = pspline.adapt(likelihood, beta, penalty)
-        crowded = (_with_neighbours(freedom > _CROWDED) > 0) & (np.diff(bounds) > 1)
-        crowded &= _with_neighbours(binned(sample.total, bounds) / noise) > 24
+        beta, penalty, freedom = design.adapt(observed, exposure, beta, penalty)
+        crowded = (_with_neighbours(freedom > _CROWDED) > 0) & (bounds[1:] - bounds[:-1] > 1)
+        crowded &= _with_neighbours(rows.binned(bounds)[0] / noise) > 24
         if (done and not crowded.any()) or bounds.size > _MOST_INTERVALS or done == 11:
             break
-        finer = np.union1d(bounds, (bounds[1:] + bounds[:-1])[crowded] // 2)
-        parent = np.searchsorted(bounds, finer[:-1], side="right") - 1
-        padded = np.pad(sample.edges[finer], DEGREE - 1, mode="edge")
-        centres = np.convolve(padded, np.ones(DEGREE) / DEGREE, "valid")
-        beta = spline_of(sample.edges[bounds], beta)(centres)
-        noise = _weight_scale(sample, finer) * sample.noise.at(_resolution(bounds, freedom)[parent])
-        bounds, penalty = finer, penalty[parent]
-        smoothing = _Smoothing(bounds, noise, wall, penalty)
-        likelihood = _likelihood(sample, smoothing)
-    beta = _conserving(sample, smoothing, likelihood, beta)
-    return replace(smoothing, penalty=penalty), beta, float(freedom.sum()) + DEGREE
+        knots, resolution = sample.edges[bounds], _resolution(bounds, freedom)
+        if crowded.any():
+            bounds = distinct(bounds, (bounds[1:] + bounds[:-1])[crowded] // 2)
+            penalty, resolution = penalty.repeat(1 + crowded), resolution.repeat(1 + crowded)
+            plain, found = _design(sample, bounds, wall), onto_nodes(rows, bounds)
+        (beta,) = spline_at(knots, beta[None], centres(sample.edges[bounds])[None])
+        noise = _weight_scale(sample, bounds) * sample.noise.at(resolution)
+        design = plain.over(noise)
+        (observed,) = _observed(found, noise, wall, design)
+    smoothing = _Smoothing(bounds, noise, wall, penalty, design)
+    (beta,) = _conserving(rows, smoothing, design, beta[None])
+    return smoothing, beta, float(freedom.sum()) + DEGREE
 
 
 def _resolution(bounds: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     """The lattice cells per degree of freedom around each interval."""
-    along = np.append(0, np.cumsum(freedom + DEGREE / freedom.size))
+    along = running_sum(freedom + DEGREE / freedom.size)
     middle = (along[1:] + along[:-1]) / 2
     low, high = np.maximum(middle - 1.5, 0), np.minimum(middle + 1.5, along[-1])
     return (np.interp(high, along, bounds) - np.interp(low, along, bounds)) / (high - low)
@@ -239,32 +272,34 @@ def _weight_scale(sample: Sample, bounds: np.ndarray) -> np.ndarray:
 
 
 def _with_neighbours(values: np.ndarray) -> np.ndarray:
-    return np.convolve(values, np.ones(3))[1:-1]
+    sums = values * 1.0
+    sums[..., 1:] += values[..., :-1]
+    sums[..., :-1] += values[..., 1:]
+    return sums
 
 
-def _likelihood(sample: Sample, smoothing: _Smoothing) -> Likelihood:
-    bounds, noise = smoothing.bounds, smoothing.noise
+def _design(sample: Sample, bounds: np.ndarray, wall: bool) -> Design:
+    """For independent points."""
     knots = sample.edges[bounds]
     nodes, weights = nodes_of(knots)
-    exposure = sample.exposure.sum() * weights * nodes**sample.power / noise[:, None]
+    roughness = roughness_of(knots, wall) * _scale(knots, bounds, wall)[:, None]
+    return Design(weights * nodes**sample.power, basis_at(knots, nodes)[1], roughness)
 
+
+def _observed(counts: np.ndarray, noise: np.ndarray, wall: bool, design: Design) -> np.ndarray:
+    """Each B-spline, summed over each row of ``counts`` on the nodes."""
     # With the points on the nodes, this is an ordinary Poisson regression, whose maximum exists.
-    found = onto_nodes(sample.edges, sample.total, bounds) / noise[:, None]
+    found = counts / noise[:, None]
     # A trace of a point in each thinly sampled interval keeps the spline from diving between the
     # real ones. The core behind a wall is meant to be empty.
-    held = found.sum(axis=1)
+    held = found.sum(axis=2)
     trace = _TRACE / (1 + _with_neighbours(held))
-    if smoothing.wall:
-        trace *= np.cumsum(held) - held > 3
-    found += weights * (trace / np.diff(knots))[:, None]
-    basis = pspline.basis_at(knots, nodes)
-    observed = pspline.collect(np.einsum("kna,kn->ka", basis, found))
-
-    roughness = pspline.roughness_of(knots, smoothing.wall) * _scale(knots, smoothing)[:, None]
-    return Likelihood(observed, exposure, basis, roughness)
+    if wall:
+        trace *= held.cumsum(axis=1) - held > _AT_WALL
+    return design.collect(found + SHARES * trace[..., None])
 
 
-def _scale(knots: np.ndarray, smoothing: _Smoothing) -> np.ndarray:
+def _scale(knots: np.ndarray, bounds: np.ndarray, wall: bool) -> np.ndarray:
     """Bending is measured per lattice cell, so that tails over many decades weigh like the bulk."""
-    per_cell = (np.diff(knots) / np.diff(smoothing.bounds)) ** (DEGREE - 0.5)
-    return per_cell * (knots[1:] / knots[1]) ** (_CALMING / 2) if smoothing.wall else per_cell
+    per_cell = ((knots[1:] - knots[:-1]) / (bounds[1:] - bounds[:-1])) ** (DEGREE - 0.5)
+    return per_cell * (knots[1:] / knots[1]) ** (_CALMING / 2) if wall else per_cell

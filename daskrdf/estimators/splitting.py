@@ -2,18 +2,24 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
-from .bases import BASES, Fourier
-from .goodness import kolmogorov_smirnov
+from .arrays import running_sum
+from .bases import BASES
+from .goodness import chance_of_largest, kolmogorov_smirnov
 from .sample import Curve, FitOptions, Sample
 from .series import Series
+from .waves import Waves
 
 Span = tuple[int, int]  # lattice edges
 Layout = Sequence[tuple[int, int, int]]  # each piece's first edge, last edge and number of modes
-Quality = Callable[[np.ndarray, Span, int], float]  # Q of a piece's residual after m modes
+# A piece's Q after 0, 1, … modes, from its largest deviations and its `Distribution.size`.
+Quality = Callable[[np.ndarray, Span, float], np.ndarray]
+
+_FIRST_MODES = 16  # that are tried on a piece, before all that m_max allows
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,52 +36,60 @@ class Distribution:
         weight = sample.weight
         return cls(sample.edges, sample.total * weight, sample.variance * weight**2, basis)
 
-    def total(self, span: Span) -> float:
-        return float(self.mass[span[0] : span[1]].sum())
+    @cached_property
+    def waves(self) -> Waves:
+        return Waves(self.edges, self.mass)
 
-    def size(self, span: Span) -> float:
-        """The number of equal points that the weighted ones are worth."""
-        return self.total(span) ** 2 / float(self.square[span[0] : span[1]].sum())
+    def total(self, span: Span) -> float:
+        return float(np.add.reduce(self.mass[span[0] : span[1]]))
+
+    def size(self, span: Span, total: float | None = None) -> float:
+        """The number of equal points that the weighted ones are worth. ``total`` may be known."""
+        squares = float(np.add.reduce(self.square[span[0] : span[1]]))
+        return (total or self.total(span)) ** 2 / squares
 
     def expand(self, span: Span) -> Iterator[tuple[float, np.ndarray]]:
         """Yield the coefficient of mode 0, 1, 2, … and the residual that is left after it."""
         if not self.total(span):
             yield 1.0, np.zeros(span[1] - span[0] + 1)
             return
-        u, cdf = self._scaled(span, np.arange(span[1] - span[0] + 1))
+        x, cdf = self.edges[span[0] : span[1] + 1], running_sum(self.mass[span[0] : span[1]])
+        u, cdf = (x - x[0]) / (x[-1] - x[0]), cdf / cdf[-1]
         residual = cdf - u
         yield 1.0, residual
         for coefficient, mode in islice(BASES[self.basis].terms(u, cdf), u.size - 2):
             residual = residual - coefficient * mode
             yield coefficient, residual
 
-    def coefficients(self, span: Span, n_modes: int, most_edges: int) -> np.ndarray:
-        """Of the first cosines, quickly, from some of the edges."""
-        n = span[1] - span[0]
-        if not self.total(span):
-            return np.ones(1)
-        u, cdf = self._scaled(span, np.arange(min(n, most_edges) + 1) * n // min(n, most_edges))
-        return np.append(1, Fourier.first_terms(u, cdf, min(n_modes, u.size - 2)))
+    def expansion(self, span: Span, n_modes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The modes, the largest deviation after 0, 1, … of them, and the last residual."""
+        (start, stop), n_modes = span, min(n_modes, span[1] - span[0] - 1)
+        if self.basis == "fourier":
+            found = self.waves.coefficients(np.array([span]), n_modes, stop - start)[0]
+            if found[0]:
+                return found[1:], *self.waves.residuals(start, stop, found)
+        modes, largest = [], []
+        for coefficient, residual in islice(self.expand(span), n_modes + 1):
+            modes.append(coefficient)
+            largest.append(np.abs(residual).max())
+        return np.array(modes[1:]), np.array(largest), residual
 
-    def _scaled(self, span: Span, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Some edges of a piece and its distribution there, both from 0 to 1."""
-        x, cdf = self.edges[span[0] + edges], np.append(0, np.cumsum(self.mass[span[0] : span[1]]))
-        return (x - x[0]) / (x[-1] - x[0]), cdf[edges] / cdf[-1]
-
-    def textbook_quality(self, residual: np.ndarray, span: Span, n_modes: int) -> float:
-        return kolmogorov_smirnov(residual, self.size(span))
+    @staticmethod
+    def textbook_quality(largest: np.ndarray, span: Span, size: float) -> np.ndarray:
+        return chance_of_largest(largest, size)
 
 
 def textbook_quality(sample: Sample, curve: Curve) -> float:
     """The paper's Q, for a curve that is not a `Series`."""
-    data, whole = Distribution.of(sample, "fourier"), (0, sample.total.size)
-    fitted = curve((sample.edges[1:] + sample.edges[:-1]) / 2) * np.diff(sample.edges)
-    return data.textbook_quality(np.cumsum(data.mass - fitted) / data.total(whole), whole, 0)
+    data, whole = Distribution.of(sample, "fourier"), (sample.occupied[0], sample.total.size)
+    edges, widths, mass = (own[whole[0] :] for own in (sample.edges, sample.widths, data.mass))
+    residual = running_sum(mass - curve((edges[1:] + edges[:-1]) / 2) * widths)
+    return kolmogorov_smirnov(residual / data.total(whole), data.size(whole))
 
 
 def most_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int:
     """The inner edge of a piece where its residual is largest."""
-    return span[0] + 1 + int(np.argmax(np.abs(residual[1:-1])))
+    return span[0] + 1 + int(np.abs(residual[1:-1]).argmax())
 
 
 def split(
@@ -90,11 +104,17 @@ def split(
     This ends for any data, since a single cell fits exactly.
     """
     layout, pending, whole = [], [span], float(data.mass.sum())
+    tries = sorted({min(options.m_max, _FIRST_MODES), options.m_max})
     while pending:
         span = start, stop = pending.pop()
-        share = data.total(span) / whole
-        for m, (_, residual) in enumerate(islice(data.expand(span), options.m_max + 1)):
-            if not share or stop - start == 1 or quality(residual, span, m) > options.q_cut * share:
+        if not (total := data.total(span)) or stop - start == 1:
+            layout.append((start, stop, 0))
+            continue
+        size, least = data.size(span, total), options.q_cut * (total / whole)
+        for n_modes in tries:
+            _, largest, residual = data.expansion(span, n_modes)
+            passes = quality(largest, span, size) > least
+            if passes[m := int(passes.argmax())]:
                 layout.append((start, stop, m))
                 break
         else:
@@ -107,11 +127,9 @@ def assemble(data: Distribution, layout: Layout) -> tuple[Series, np.ndarray]:
     """The unpatched series, and what it leaves of the cumulative mass at each of its edges."""
     masses, modes, residuals = [], [], [np.zeros(1)]
     for start, stop, n_modes in layout:
-        coefficients = []
-        for coefficient, residual in islice(data.expand((start, stop)), n_modes + 1):  # noqa: B007
-            coefficients.append(coefficient)
+        coefficients, _, residual = data.expansion((start, stop), n_modes)
         masses.append(data.total((start, stop)))
-        modes.append(np.array(coefficients[1:]))
+        modes.append(coefficients)
         residuals.append(masses[-1] * residual[1:])
     breaks = data.edges[[layout[0][0], *(stop for _, stop, _ in layout)]]
     series = Series(breaks, np.array(masses), tuple(modes), basis=data.basis)
@@ -131,13 +149,13 @@ def build(data: Distribution, layout: Layout, patch: bool) -> tuple[Series, floa
 def _patches(series: Series, edges: np.ndarray, residual: np.ndarray) -> Iterator[np.ndarray]:
     """The widest quadratic patches that do not lower Q. Updates ``residual``."""
     allowed = np.abs(residual).max()
-    for k in range(1, series.masses.size):
+    for k, jump in enumerate(series.jumps(), start=1):
         if not series.masses[k - 1] or not series.masses[k]:
             continue
-        at, jump = series.breaks[k], series.jump(k)
-        width = np.diff(series.breaks[k - 1 : k + 2]).min() / 2
+        before, at, after = series.breaks[k - 1 : k + 2]
+        width = min(at - before, after - at) / 2
         for _ in range(60):
-            near = slice(*np.searchsorted(edges, [at - width, at + width]))
+            near = slice(*edges.searchsorted([at - width, at + width]))
             patched = residual[near] - jump / (4 * width) * (width - np.abs(edges[near] - at)) ** 2
             if np.abs(patched).max(initial=0) <= allowed:
                 residual[near] = patched

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .arrays import running_sum
 from .sample import Sample
 
 LEAST_CELLS = 9  # with points, for a stretch to be more than a constant
@@ -12,6 +13,7 @@ _VOID_CELLS = 64
 _VOID_POINTS = 20
 _LEAST_TIE = 2.5  # independent points
 _MOST_SHELLS = 300
+_SPIKE_WIDTHS = 2 ** np.arange(7)
 _MOST_SPIKES = 12  # more than this are a comb that rounding has made
 
 
@@ -23,16 +25,16 @@ def sampled_stretches(sample: Sample) -> list[tuple[int, int]]:
     has none.
     """
     n_cells = sample.total.size
-    occupied = np.flatnonzero(sample.total)
-    before = np.cumsum(sample.points[occupied]) / max(float(sample.noise.at(_VOID_CELLS)), 1)
-    gaps = np.append(np.diff(occupied), n_cells - occupied[-1]) - 1
+    occupied = sample.filled
+    before = running_sum(sample.points[occupied])[1:] / max(float(sample.noise.at(_VOID_CELLS)), 1)
+    gaps = np.append(occupied[1:], n_cells) - occupied - 1
     cuts = [int(occupied[0])]
-    for i in np.flatnonzero(gaps >= _VOID_CELLS):
-        left = np.searchsorted(before, before[i] - _VOID_POINTS, side="right")
-        right = min(np.searchsorted(before, before[i] + _VOID_POINTS), occupied.size - 1)
+    for i in ((gaps >= _VOID_CELLS) & (before >= _VOID_POINTS)).nonzero()[0]:
+        left = before.searchsorted(before[i] - _VOID_POINTS, side="right")
+        right = min(before.searchsorted(before[i] + _VOID_POINTS), occupied.size - 1)
         after = occupied[i] + 1 + gaps[i]
         spans = (occupied[i] - occupied[left], occupied[right] - after)
-        if before[i] >= _VOID_POINTS and gaps[i] > max(spans):
+        if gaps[i] > max(spans):
             cuts += [int(occupied[i]) + 1, int(after)]
     cuts.append(n_cells)
     return [(a, b) for a, b in zip(cuts[::2], cuts[1::2], strict=True) if a < b]
@@ -41,13 +43,13 @@ def sampled_stretches(sample: Sample) -> list[tuple[int, int]]:
 def smooth_stretches(sample: Sample) -> Iterator[tuple[int, int]]:
     """The sampled stretches, cut around ties and rigid bonds, which nothing smooth follows."""
     if _is_crystal(sample):
-        yield from ((cell, cell + 1) for cell in np.flatnonzero(sample.total).tolist())
+        yield from ((cell, cell + 1) for cell in sample.filled.tolist())
         return
     cuts = _spike_ends(sample)
     for start, stop in sampled_stretches(sample):
         inner = cuts[(cuts > start) & (cuts < stop)].tolist()
         for a, b in pairwise([start, *inner, stop]):
-            cells = a + np.flatnonzero(sample.total[a:b])
+            cells = sample.filled[slice(*sample.filled.searchsorted((a, b)))]
             if b - a < LEAST_CELLS:
                 yield from ((cell, cell + 1) for cell in cells.tolist())
             elif cells.size:
@@ -56,22 +58,31 @@ def smooth_stretches(sample: Sample) -> Iterator[tuple[int, int]]:
 
 def _is_crystal(sample: Sample) -> bool:
     """Whether the distances are few, and most are ties. Its shells may be too small for voids."""
-    tied = sample.points >= _LEAST_TIE * max(float(sample.noise.ratio.max()), 1)
-    sparse = np.count_nonzero(sample.total) < _MOST_SHELLS
-    return bool(sample.power and sparse and sample.total[tied].sum() > sample.total.sum() / 2)
+    if not sample.power or sample.filled.size >= _MOST_SHELLS:
+        return False
+    total, points = sample.total[sample.filled], sample.points[sample.filled]
+    tied = points >= _LEAST_TIE * max(float(sample.noise.ratio.max()), 1)
+    return bool(total[tied].sum() > total.sum() / 2)
 
 
 def _spike_ends(sample: Sample) -> np.ndarray:
     """Around windows of up to 64 cells that hold many times what the next ones on both sides do."""
-    points = np.pad(sample.points, 4 * _VOID_CELLS)
-    before = np.append(0, np.cumsum(points))
-    spike = np.zeros(points.size, bool)
-    for width in (1, 2, 4, 8, 16, 32, 64) if sample.points.size > 16 * _VOID_CELLS else ():
-        held = (before[width:] - before[:-width]) / max(float(sample.noise.at(width)), 1)
+    (first, last), margin = sample.occupied, np.zeros(4 * _VOID_CELLS)
+    points = np.concatenate([margin, sample.points[first:last], margin])
+    spike, before, most = np.zeros(points.size, bool), running_sum(points), points.max()
+    widths = _SPIKE_WIDTHS if sample.points.size > 16 * _VOID_CELLS else _SPIKE_WIDTHS[:0]
+    for width, noise in zip(widths.tolist(), np.maximum(sample.noise.at(widths), 1), strict=True):
+        times = 3 if width == 1 else 10
+        if min(width * most, before[-1]) <= 4 * times * noise:
+            continue
+        held = before[width:] - before[:-width]
         flanks = np.maximum(held[: -2 * width], held[2 * width :])
-        found = held[width:-width] > (3 if width == 1 else 10) * (flanks + 3 * np.sqrt(flanks) + 4)
-        for start in np.flatnonzero(found) + width:
+        starts = (held[width:-width] > times * flanks).nonzero()[0]
+        if not starts.size:
+            continue
+        flanks, starts = flanks[starts] / noise, starts + width
+        for start in starts[held[starts] / noise > times * (flanks + 3 * np.sqrt(flanks) + 4)]:
             if not spike[start : start + width].any():
                 spike[start - width // 2 : start + width + width // 2] = True
-    ends = np.flatnonzero(np.diff(spike)) + 1 - 4 * _VOID_CELLS
+    ends = (spike[1:] != spike[:-1]).nonzero()[0] + 1 + first - margin.size
     return ends if ends.size <= 2 * _MOST_SPIKES else ends[:0]

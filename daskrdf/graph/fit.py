@@ -10,7 +10,7 @@ from ..physics.curve_variables import CurveOptions
 from ..physics.density_variables import density_errors, density_values
 from ..physics.pair_counts import PairCounts
 from ..physics.pair_variables import blocked_pair, pair_errors, pair_values
-from ..uncertainty.replicates import BlockedSample, choose_jackknife, fit_sample, replicate
+from ..uncertainty.replicates import BlockedSample, fit_sample, replicate
 from .builder import Graph, one_at_a_time
 
 
@@ -48,12 +48,12 @@ def sample_tasks(
 
 
 def _fit_tasks(graph: Graph, blocked: TaskRef, curve_options: CurveOptions) -> list[TaskRef]:
-    """For the `FittedSample`, its `Jackknife` and its `Ensemble`."""
+    """For the `FittedSample` and its `Replicates`."""
     fitted = graph.add("fit", one_at_a_time(fit_sample), blocked, curve_options.fit_options)
-    jackknife = graph.add(
-        "choose-blocks", one_at_a_time(choose_jackknife), blocked, fitted, curve_options.n_groups
-    )
-    return [fitted, jackknife, graph.add("jackknife", one_at_a_time(replicate), fitted, jackknife)]
+    return [
+        fitted,
+        graph.add("jackknife", one_at_a_time(replicate), blocked, fitted, curve_options.n_groups),
+    ]
 
 
 def _blocked(pair: PairCounts, alone: bool) -> BlockedSample:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..estimators.sample import Curve, Sample
-from ..uncertainty.ensemble import Ensemble
-from ..uncertainty.jackknife import Jackknife
+from ..estimators.stacks import stacks
+from ..uncertainty.replicates import Replicates
 from ..uncertainty.teams import Disagreement
 from .pair_counts import PairCounts
 from .shells import Shell
@@ -18,61 +18,65 @@ _NAMES = (*_EXTREMES, "shell_coordination", "shell_coordination_reverse")
 _SHARED = 1.5
 
 
-def shell_values(pair: PairCounts, shell: Shell, curve: Curve, r: np.ndarray) -> dict[str, Any]:
-    number = pair.coordination()
-    values = dict(zip(_NAMES, _measure(shell, curve, pair.edges, number), strict=True))
-    return values | {"coordination": np.interp(r, pair.edges, number[0])}
+def shell_values(
+    pair: PairCounts, sample: Sample, shell: Shell, curve: Curve, r: np.ndarray
+) -> dict[str, Any]:
+    per_count = _per_count(pair)
+    values = dict(zip(_NAMES, _measure(shell, curve, sample, per_count), strict=True))
+    return values | {"coordination": per_count[0] * sample.within(r)}
 
 
 def shell_errors(
-    pair: PairCounts,
-    sample: Sample,
-    shell: Shell,
-    jackknife: Jackknife,
-    ensemble: Ensemble,
-    r: np.ndarray,
+    pair: PairCounts, sample: Sample, values: dict[str, Any], replicates: Replicates, r: np.ndarray
 ) -> dict[str, Any]:
-    """From the replicates, and from one more pair that the run may have missed.
+    """Of the `shell_values`: from the replicates, and from one more pair that may have been missed.
 
     A run that happened to see few close pairs has a low count, and a low scatter too.
     """
-    edges, number = pair.edges, pair.coordination()
-    numbers = [pair.coordination(jackknife.group != k) for k in range(jackknife.n_groups)]
-    numbers += [pair.coordination(factor=f) for f in jackknife.cell_factors(edges.size - 1)]
-    replicates = zip(ensemble.members, numbers, strict=True)
+    (jackknife, counts, ensemble), shell = replicates, values["shell"]
+    found, per_count = np.array([values[name] for name in _NAMES]), _per_count(pair)
+    each = pair.per_count(jackknife.left_out)
+    located = np.concatenate([shell.locate(stack) for stack in ensemble.stacks])
+    within = counts.within(np.append(located[:, 2], r))
     shared = _SHARED if pair.frames.sum() > 1 else 1.0
-    measured = [_measure(shell, curve, edges, n) for curve, n in replicates]
+    measured = np.concatenate([located, each * within.diagonal()[:, None]], axis=1)
     squares = ensemble.variance(measured, np.array([1, 1, 1, 1, shared, shared]))
-    found = _measure(shell, ensemble.curve, edges, number)
     if ensemble.finer is not None:
-        squares += (_measure(shell, ensemble.finer, edges, number) - found) ** 2
+        squares += (_measure(shell, ensemble.finer, sample, per_count) - found) ** 2
     if shell.minimum is not None and found[3] == 0:  # it may be anywhere in an empty gap
-        gap = np.linspace(*shell.minimum, 1001)
+        gap = np.linspace(shell.minimum[0], shell.minimum[1], 1001)
         gap = gap[ensemble.curve(gap) == 0]
         if gap.size > 1:
             ideal = sample.rebin(gap[[0, -1]])[1][0]
             squares[2:4] += np.ptp(gap) ** 2 / 12, (max(jackknife.lasting, 1) / ideal) ** 2
-    running = ensemble.variance([np.interp(r, edges, n[0]) for n in numbers], shared)
+    running = ensemble.variance(each[:, :1] * within[:, len(counts) :], shared)
     if jackknife.lasting:
-        per_count = number[:, -1] / sample.total.sum()
-        missed = np.minimum(np.append(0, np.cumsum(sample.rebin(edges)[1])), jackknife.lasting)
-        running += (per_count[0] * np.interp(r, edges, missed)) ** 2
-        squares[-2:] += (per_count * np.interp(found[2], edges, missed)) ** 2
+        ends = np.append(found[2], r)
+        ideal = sample.exposure.sum() * sample.measure(np.array([0 * ends, ends]))[0]
+        missed = np.minimum(ideal, jackknife.lasting)
+        running += (per_count[0] * missed[1:]) ** 2
+        squares[-2:] += (per_count * missed[0]) ** 2
     errors = dict(zip(_NAMES, np.sqrt(squares), strict=True)) | {"coordination": np.sqrt(running)}
     return {f"{name}_err": error for name, error in errors.items()}
 
 
-def shell_retained(pair: PairCounts, teams: Disagreement, minimum_r: float) -> float:
+def shell_retained(
+    pair: PairCounts, sample: Sample, teams: Disagreement, minimum_r: float
+) -> float:
     """The share of the first shell's pairs that last through the run.
 
     With no minimum to end it, the shell is any range in which a particle has one neighbour at most.
     """
     if np.isfinite(minimum_r):
         return float(teams.retained(int(np.searchsorted(pair.edges, minimum_r)))[-1])
-    return float(teams.retained(int(np.searchsorted(pair.coordination().max(axis=0), 1))).max())
+    most = _per_count(pair).max() * sample.running
+    return float(teams.retained(int(np.searchsorted(most, 1 - 1e-12))).max())
 
 
-def _measure(shell: Shell, curve: Curve, edges: np.ndarray, number: np.ndarray) -> np.ndarray:
-    found = shell.locate(curve)
-    both = [np.interp(found["minimum_r"], edges, one) for one in number]
-    return np.array([*(found[name] for name in _EXTREMES), *both])
+def _per_count(pair: PairCounts) -> np.ndarray:
+    return pair.per_count(np.zeros((1, pair.frames.size), bool))[0]
+
+
+def _measure(shell: Shell, curve: Curve, sample: Sample, per_count: np.ndarray) -> np.ndarray:
+    (found,) = shell.locate(*stacks([curve]))
+    return np.append(found, per_count * sample.within(found[2]))

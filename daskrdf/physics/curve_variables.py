@@ -1,6 +1,5 @@
 """The variables and the warnings that every result has, of distances or of plain values."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
@@ -8,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import warn
-from ..estimators.histogram import count
+from ..estimators.histogram import count, heights
 from ..estimators.methods import to_text
 from ..estimators.narrow import Overlaid
-from ..estimators.sample import Curve, Fit, FitOptions, Sample
-from ..uncertainty.ensemble import Ensemble
+from ..estimators.sample import Fit, FitOptions
 from ..uncertainty.jackknife import Jackknife
-from ..uncertainty.replicates import BlockedSample, FittedSample
+from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
 from .pmf import curve_errors, curves
 
 
@@ -61,23 +59,25 @@ def fit_variables(
 
 def error_variables(
     blocked: BlockedSample,
-    jackknife: Jackknife,
-    ensemble: Ensemble,
+    replicates: Replicates,
     curve_options: CurveOptions,
     narrow: np.ndarray | None = None,
 ) -> dict[str, Any]:
     """The variables that every result has from its replicates."""
+    (jackknife, counts, ensemble), x, names = replicates, curve_options.x, curve_options.names
     rest = {field.name: getattr(ensemble, field.name) for field in fields(ensemble)[1:]}
     rest = {"rival": rest.pop("finer")} | rest  # its name in saved results
-    if narrow is not None:
-        assert curve_options.fit_options.bins is not None
-        overlay = partial(Overlaid.of, edges=curve_options.fit_options.bins, bins=narrow)
-        ensemble = _overlaid(ensemble, blocked.sample, jackknife, overlay)
-    values, weights = ensemble.laid_out(
-        curve_options.x, curve_options.n_replicates, curve_options.n_teams
-    )
-    return curve_errors(ensemble, curve_options.x, curve_options.kt, curve_options.names) | {
-        f"{curve_options.names[0]}_replicates": values,
+    values = ensemble.at(x)
+    if narrow is not None:  # then x is a grid, with a bin around each point
+        bins = curve_options.fit_options.bins
+        assert bins is not None
+        overlay = partial(Overlaid.of, sample=blocked.sample, edges=bins, bins=narrow)
+        finer = ensemble.finer and overlay(ensemble.finer)
+        ensemble = replace(ensemble, curve=overlay(ensemble.curve), finer=finer)
+        values = np.where(narrow, heights(counts, bins), values)
+    laid, weights = ensemble.laid_out(x, values, curve_options.n_replicates, curve_options.n_teams)
+    return curve_errors(ensemble, x, values, curve_options.kt, names) | {
+        f"{names[0]}_replicates": laid,
         "replicate_weight": weights,
         "error_kind": jackknife.kind,
         "n_blocks": jackknife.group[-1] + 1,
@@ -85,22 +85,6 @@ def error_variables(
         "n_effective": blocked.frames.sum() / jackknife.memory.inefficiency,
         "fit_replicates": to_text(rest),
     }
-
-
-def _overlaid(
-    ensemble: Ensemble, sample: Sample, jackknife: Jackknife, overlay: Callable[..., Curve]
-) -> Ensemble:
-    teams = zip(ensemble.teams, jackknife.cell_factors(sample.total.size), strict=True)
-    return replace(
-        ensemble,
-        curve=overlay(ensemble.curve, sample),
-        finer=None if ensemble.finer is None else overlay(ensemble.finer, sample),
-        replicates=[
-            overlay(one, sample.take(jackknife.group != k))
-            for k, one in enumerate(ensemble.replicates)
-        ],
-        teams=[overlay(one, sample.scaled(factor)) for one, factor in teams],
-    )
 
 
 def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:

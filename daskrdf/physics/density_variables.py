@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..estimators.quadrature import cumulative
-from ..uncertainty.ensemble import Ensemble
-from ..uncertainty.jackknife import Jackknife
-from ..uncertainty.replicates import BlockedSample, FittedSample
+from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
 from .curve_variables import (
     CurveOptions,
     announce,
@@ -35,14 +33,14 @@ def density_values(
 def density_errors(
     blocked: BlockedSample,
     values: dict[str, Any],
-    jackknife: Jackknife,
-    ensemble: Ensemble,
+    replicates: Replicates,
     label: str,
     curve_options: CurveOptions,
 ) -> dict[str, Any]:
+    jackknife = replicates.jackknife
     remedy = "if the order of the points means nothing, use independent=True (--independent)"
     warnings = jackknife_warnings(label, jackknife, blocked.frames.sum(), "points", remedy)
-    variables = error_variables(blocked, jackknife, ensemble, curve_options)
+    variables = error_variables(blocked, replicates, curve_options)
     if (squares := blocked.sample.squares) is not None:
         variables["n_effective"] = (
             blocked.sample.total.sum() ** 2 / squares.sum() / jackknife.memory.inefficiency

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class PairCounts:
     """
 
     edges: np.ndarray
-    counts: np.ndarray  # weighted distances in each lattice cell
+    counts: np.ndarray  # distances in each lattice cell; small integers, unless they are weighted
     totals: dict[str, np.ndarray]
     like: bool  # a species with itself, whose pairs are counted once
     dimensions: int
@@ -52,6 +52,12 @@ class PairCounts:
     def frames(self) -> np.ndarray:
         return self.totals["frames"]
 
+    @cached_property
+    def scale(self) -> float:
+        """Of the `sample`'s counts, so that each is about one independent point."""
+        weight, square = self.totals["weight"], self.totals["squared_weight"]
+        return 1.0 if np.array_equal(weight, square) else weight.sum() / square.sum()
+
     def mean(self, name: str) -> float:
         return float(self.totals[name].sum() / self.totals["weight"].sum())
 
@@ -61,19 +67,16 @@ class PairCounts:
         weight, square = self.totals["weight"], self.totals["squared_weight"]
         if np.array_equal(weight, square):
             return Sample(self.edges, self.counts, exposure, self.dimensions - 1)
-        scale = weight.sum() / square.sum()  # so that a count is about one independent point
+        scale = self.scale
         typical = scale * square / np.where(weight > 0, weight, 1)
         counts, n = scale * self.counts, int(self.totals["samples"].sum())
         squares = counts * typical[:, None]
         return Sample(self.edges, counts, scale * exposure, self.dimensions - 1, squares, n)
 
-    def coordination(self, keep: Any = np.s_[:], factor: np.ndarray | float = 1.0) -> np.ndarray:
-        """B within each lattice edge of an A, and A within it of a B.
+    def per_count(self, left_out: np.ndarray) -> np.ndarray:
+        """What a count of the `sample` adds to the B around an A, and to the A around a B.
 
-        They are of the kept blocks, with the counts of each cell multiplied by ``factor``.
+        There is a row for each row of ``left_out``, which says which blocks are.
         """
-        kept = np.zeros(self.frames.size, bool)
-        kept[keep] = True
-        within = np.append(0, np.cumsum(np.einsum("b,bi->i", kept * 1.0, self.counts) * factor))
-        centres = [[self.totals[name][kept].sum() or np.nan] for name in ("n_a", "n_b")]
-        return (2 if self.like else 1) * within / np.array(centres)
+        centres = np.einsum("rb,sb->rs", ~left_out, [self.totals["n_a"], self.totals["n_b"]])
+        return (2 if self.like else 1) / (self.scale * np.where(centres, centres, np.nan))

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ..estimators.arrays import running_sum
 from ..estimators.narrow import is_grid, narrow_bins
 from ..estimators.quadrature import cumulative
-from ..uncertainty.ensemble import Ensemble
-from ..uncertainty.jackknife import Jackknife
-from ..uncertainty.replicates import BlockedSample, FittedSample
+from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
 from ..uncertainty.teams import Disagreement
 from .coordination import shell_errors, shell_retained, shell_values
 from .curve_variables import (
@@ -47,30 +46,28 @@ def pair_values(
     warnings = fit_warnings(label, fitted.fit, curve_options.fit_options)
     shell, spike, residual = Shell(), None, np.zeros(curve_options.x.size)
     narrow = None
-    if not sample.total.any():
+    if not sample.filled.size:
         warnings.append(f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN")
     else:
         shell = first_shell(
             sample, blocked.teams.lasting if blocked.teams else sample.noise.ratio.max()
         )
         narrow = _narrow(pair, blocked, fitted, curve_options)
-        observed = np.append(0, np.cumsum(sample.total * sample.weight))
+        observed = running_sum(sample.total * sample.weight)
         residual = np.interp(curve_options.x, sample.edges, observed) - cumulative(
             curve, curve_options.x
         )
         residual /= observed[-1]
         particles = max(pair.totals[n].sum() for n in ("n_a", "n_b")) / (1 + pair.like)
-        if (
-            not excluded
-            and (spike := find_spike(sample, particles / pair.counts.sum())) is not None
-        ):
+        per_particle = particles * pair.scale / sample.running[-1]
+        if not excluded and (spike := find_spike(sample, per_particle)) is not None:
             warnings.append(
                 f"{label} has a spike at r = {spike:.3g}, as from a rigid bond; to leave out pairs "
                 "within a molecule use exclude='molecule' (--exclude molecule)"
             )
     return (
         fit_variables(blocked, fitted, curve_options, narrow)
-        | shell_values(pair, shell, curve, curve_options.x)
+        | shell_values(pair, sample, shell, curve, curve_options.x)
         | {name: pair.mean(name) for name in ("n_a", "n_b", "eligible", "volume")}
         | {
             "pair_density": pair.mean("exposure"),
@@ -89,25 +86,25 @@ def pair_errors(
     pair: PairCounts,
     blocked: BlockedSample,
     values: dict[str, Any],
-    jackknife: Jackknife,
-    ensemble: Ensemble,
+    replicates: Replicates,
     label: str,
     curve_options: CurveOptions,
 ) -> dict[str, Any]:
+    jackknife, sample, minimum_r = replicates.jackknife, blocked.sample, values["minimum_r"]
     remedy = "leave out the equilibration with frames (--frames)"
     warnings = jackknife_warnings(label, jackknife, pair.frames.sum(), "frames", remedy)
     teams = None if values["bonded"] else blocked.teams
-    if jackknife.kind == "none" and blocked.sample.total.any():
+    if jackknife.kind == "none" and sample.filled.size:
         warnings.append(_no_errors(label, pair, curve_options))
-    elif teams and (retained := shell_retained(pair, teams, values["minimum_r"])) > _RETAINED:
+    elif teams and (retained := shell_retained(pair, sample, teams, minimum_r)) > _RETAINED:
         warnings.append(
             f"the first shell of {label} has hardly exchanged: about {min(retained, 1):.0%} of its "
             "pairs last through the run. In a liquid, run longer: no error can show a state that "
             "every particle is stuck in"
         )
     return (
-        error_variables(blocked, jackknife, ensemble, curve_options, values["narrow"])
-        | shell_errors(pair, blocked.sample, values["shell"], jackknife, ensemble, curve_options.x)
+        error_variables(blocked, replicates, curve_options, values["narrow"])
+        | shell_errors(pair, sample, values, replicates, curve_options.x)
         | {"warnings": "\n".join(values["warnings"] + announce(warnings))}
     )
 
@@ -122,7 +119,8 @@ def _narrow(
     if curve_options.fit_options.bins is None or not is_grid(curve_options.x):
         return None
     small = pair.edges[-1] ** pair.dimensions > pair.mean("volume")
-    still = pair.frames.sum() == 1 or np.mean(blocked.sample.total > 0) < _FEW_CELLS
+    sample = blocked.sample
+    still = pair.frames.sum() == 1 or sample.filled.size < _FEW_CELLS * sample.total.size
     if not pair.mean("eligible") or (small and still):
         return np.ones(curve_options.x.size, bool)
     return narrow_bins(

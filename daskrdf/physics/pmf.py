@@ -18,9 +18,10 @@ def curves(curve: Curve, x: np.ndarray, kt: float, names: tuple[str, str]) -> di
 
 
 def curve_errors(
-    ensemble: Ensemble, x: np.ndarray, kt: float, names: tuple[str, str]
+    ensemble: Ensemble, x: np.ndarray, values: np.ndarray, kt: float, names: tuple[str, str]
 ) -> dict[str, Any]:
-    density, (error, lower, upper) = ensemble.curve(x), ensemble.band(x)
+    """``values`` are those of the ensemble's members at ``x``."""
+    density, (error, lower, upper) = ensemble.curve(x), ensemble.band(x, values)
     return {
         f"{names[0]}_err": error,
         f"{names[0]}_lower": lower,

@@ -9,14 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimators.sample import Curve, Sample
+from ..estimators.arrays import distinct, running_sum
+from ..estimators.sample import Sample
+from ..estimators.stacks import Stack
+from ..pairs.jit import brief
 
 _STEP = 0.005  # of the bins in ln r
+_EDGES = np.exp(np.arange(-1060, 1) * _STEP)  # over the cut-off
 _WINDOWS = (12, 24, 48, 96)  # bins over which g is averaged
+_STOP = np.arange(1, _EDGES.size).repeat(len(_WINDOWS))  # the windows, in the order of their ends
+_START = np.maximum(_STOP - np.tile(_WINDOWS, _EDGES.size - 1), 0)
+_N_BEFORE = _STOP.searchsorted(_START, "right")  # the windows that end before each starts
+_SPANS = _EDGES[_STOP] - _EDGES[_START]
 # Standard errors on each side. They allow for the hundred or so windows that are tried.
 _PEAK_SIGMAS = 3.5
 _MINIMUM_SIGMAS = 3.1
 _LASTING = 0.7  # the share of its counts that a pair which stays may put into one window
+_FIRST_POINTS, _FURTHER_POINTS = 201, 61  # that find an extreme to 6 × 10⁻⁶ of its range
 _LEAST_FALL = 0.1  # in g, after a peak
 _LEAST_RISE = 0.02  # in g, after a minimum
 
@@ -28,58 +37,108 @@ class Shell:
     peak: tuple[float, float] | None = None
     minimum: tuple[float, float] | None = None
 
-    def locate(self, g: Curve) -> dict[str, float]:
-        found = {}
-        for name, bracket, sign in (("peak", self.peak, 1), ("minimum", self.minimum, -1)):
-            found[f"{name}_r"] = found[f"{name}_g"] = np.nan
-            if bracket is not None:
-                joints = g.joints()  # a spike can hide between even points
-                middles = (joints[1:] + joints[:-1]) / 2
-                for n_points in (201, 61, 61):
-                    inside = middles[(middles > bracket[0]) & (middles < bracket[1])]
-                    r = np.union1d(np.linspace(*bracket, n_points), inside)
-                    values = g(r)
-                    best = np.flatnonzero(sign * values == (sign * values).max())
-                    at = best[best.size // 2]  # the middle of an empty gap
-                    bracket = r[max(at - 1, 0)], r[min(at + 1, r.size - 1)]
-                found[f"{name}_r"], found[f"{name}_g"] = r[at], values[at]
+    def locate(self, stack: Stack) -> np.ndarray:
+        """For each curve: r and g at the peak, and r and g at the minimum."""
+        found = np.full((len(stack.curves), 4), np.nan)
+        if self.peak is not None:
+            found[:, 0], found[:, 1] = _extreme(stack, self.peak, 1)
+        if self.minimum is not None:
+            found[:, 2], found[:, 3] = _extreme(stack, self.minimum, -1)
         return found
 
 
-class _Windows(NamedTuple):
-    """Ranges of bins, in the order of their ends, with the independent counts in each."""
+def _extreme(
+    stack: Stack, bracket: tuple[float, float], sign: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best of even points, and twice more of finer ones between its neighbours."""
+    joints, n, (low, high) = stack.curves[0].joints(), len(stack.curves), bracket
+    middles = (joints[1:] + joints[:-1]) / 2  # a spike can hide between even points
+    middles = middles[(middles > low) & (middles < high)]
+    even = np.arange(_FIRST_POINTS - 1) * ((high - low) / (_FIRST_POINTS - 1)) + low
+    r = distinct(even, np.array([high]), middles)[None]
+    sizes, best = np.full(n, r.size), np.empty((2, n))
+    for _ in range(3):
+        finer = np.empty((n, _FURTHER_POINTS + 1))
+        _zoom(r, np.multiply(sign, stack.at(r), order="C"), sizes, middles, best, finer)
+        r = finer
+    return best[0], sign * best[1]
 
-    start: np.ndarray
-    stop: np.ndarray
+
+@brief
+def _zoom(
+    r: np.ndarray,
+    values: np.ndarray,
+    sizes: np.ndarray,
+    middles: np.ndarray,
+    best: np.ndarray,
+    finer: np.ndarray,
+) -> None:
+    """Find each row's ``best`` r and value among its first ``sizes``, and lay ``finer`` points.
+
+    These are even between its neighbours, with the best r among them if that is one of the middles.
+    """
+    for row in range(len(values)):
+        points, top, n_best, at = r[row if len(r) > 1 else 0], -np.inf, 0, 0
+        for i in range(sizes[row]):
+            if values[row, i] > top:
+                top, n_best, at = values[row, i], 0, i
+            n_best += values[row, i] == top
+        for _ in range(n_best // 2):  # on to the middle of an empty gap
+            at += 1
+            while values[row, at] != top:
+                at += 1
+        best[0, row], best[1, row] = points[at], top
+        low, high = points[at - (at > 0)], points[at + (at + 1 < sizes[row])]
+        waiting, n = False, 0
+        for middle in middles:
+            waiting |= middle == points[at]
+        for i in range(_FURTHER_POINTS):
+            even = (
+                i * ((high - low) / (_FURTHER_POINTS - 1)) + low
+                if i + 1 < _FURTHER_POINTS
+                else high
+            )
+            if waiting and even >= points[at]:
+                finer[row, n], waiting = points[at], False
+                n += even > points[at]
+            finer[row, n] = even
+            n += 1
+        finer[row, -1], sizes[row] = high, n
+
+
+class _Windows(NamedTuple):
+    """The independent counts in the ranges of bins from `_START` to `_STOP`."""
+
     found: np.ndarray
     ideal: np.ndarray
 
     @classmethod
     def of(cls, sample: Sample, edges: np.ndarray, lasting: float) -> "_Windows":
-        stop = np.repeat(np.arange(1, edges.size), len(_WINDOWS))
-        start = np.maximum(stop - np.tile(_WINDOWS, edges.size - 1), 0)
-        sums = np.pad(np.cumsum(sample.rebin(edges), axis=1), ((0, 0), (1, 0)))
-        cells = (edges[stop] - edges[start]) / edges[-1] * sample.total.size
-        noise = np.maximum(sample.noise.at(cells), max(_LASTING * lasting, 1))
-        return cls(start, stop, *np.maximum(sums[:, stop] - sums[:, start], 0) / noise)
+        found, ideal = sample.within(edges), running_sum(sample.measure(edges))
+        noise = max(_LASTING * lasting, 1)
+        if sample.noise.ratio.max() > noise:
+            noise = np.maximum(sample.noise.at(_SPANS * sample.total.size), noise)
+        found, ideal = (sums.take(_STOP) - sums.take(_START) for sums in (found, ideal))
+        return cls(np.maximum(found, 0) / noise, sample.exposure.sum() * ideal / noise)
 
     def bound(self, sigmas: float) -> np.ndarray:
         """On the mean of g: Wilson and Hilferty's form of Poisson's limits."""
         n = np.maximum(self.found + (sigmas > 0), 1e-9)
-        return n * np.maximum(1 - 1 / (9 * n) + sigmas / (3 * np.sqrt(n)), 0) ** 3 / self.ideal
+        inverse = 1 / 3 / np.sqrt(n)
+        root = np.maximum(1 + inverse * (sigmas - inverse), 0)
+        return n * root * root * root / self.ideal
 
     def turn(self, first: int, sign: int, sigmas: float, least: float) -> tuple[int, int] | None:
         """The most extreme window from bin ``first`` on, and the first after it to clearly differ.
 
         ``sign`` is 1 for a peak and −1 for a minimum.
         """
-        surely = np.where(self.start >= first, sign * self.bound(-sign * sigmas), -np.inf)
-        n_before = np.searchsorted(self.stop, self.start, side="right")
-        record = np.append(-np.inf, np.maximum.accumulate(surely))[n_before]
-        turned = np.flatnonzero(record - sign * self.bound(sign * sigmas) > 0)
+        surely = np.where(first <= _START, sign * self.bound(-sign * sigmas), -np.inf)
+        record = np.append(-np.inf, np.maximum.accumulate(surely)).take(_N_BEFORE)
+        turned = (record > sign * self.bound(sign * sigmas)).nonzero()[0]
         g = self.found / self.ideal
         for after in turned.tolist():
-            best = int(surely[: n_before[after]].argmax())
+            best = int(surely[: _N_BEFORE[after]].argmax())
             if sign * (g[best] - g[after]) > least:
                 return best, after
         return None
@@ -92,8 +151,7 @@ def first_shell(sample: Sample, lasting: float) -> Shell:
     """
     r = _log_edges(sample)[1:]
     windows = _Windows.of(sample, r, lasting)
-    start, stop = windows.start, windows.stop
-    inside = np.minimum(np.maximum((start + stop) // 2, start + _WINDOWS[0]), stop)
+    start, stop = _START, _STOP
     if (peak := windows.turn(0, 1, _PEAK_SIGMAS, _LEAST_FALL)) is None:
         return Shell()
     top, fall = peak
@@ -101,9 +159,10 @@ def first_shell(sample: Sample, lasting: float) -> Shell:
     minimum = windows.turn(stop[top], -1, _MINIMUM_SIGMAS, _LEAST_RISE)
     if minimum is None:
         return Shell(around_peak)
-    low, high = r[stop[top]], r[inside[minimum[1]]]
+    a, b = start[minimum[1]], stop[minimum[1]]
+    low, high = r[stop[top]], r[min(max((a + b) // 2, a + _WINDOWS[0]), b)]
     if not windows.found[minimum[0]]:  # a sharp second shell must not let the gap beyond it in
-        counts = np.append(0, np.cumsum(sample.total))
+        counts = sample.running
         middle = sample.within(np.array([r[stop[minimum[0]]], high])).mean()
         high = min(
             high, sample.edges[min(np.searchsorted(counts, middle, "right"), counts.size - 1)]
@@ -133,4 +192,4 @@ def find_spike(sample: Sample, per_particle: float) -> float | None:
 
 def _log_edges(sample: Sample) -> np.ndarray:
     """Of bins of equal ratio, after one from 0."""
-    return np.append(0, sample.edges[-1] * np.exp(np.arange(-1060, 1) * _STEP))
+    return np.append(0, sample.edges[-1] * _EDGES)

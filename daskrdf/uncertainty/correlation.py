@@ -1,27 +1,28 @@
 """The correlation in time between blocks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+
+_ROUNDING = 1e-16  # blocks with less variance are the same, as that of independent points is 1
 
 
 @dataclass(frozen=True, eq=False)
 class Correlation:
     """Of a stationary series of ``n`` blocks."""
 
-    covariance: np.ndarray  # at lags 0, 1, …; none beyond
+    covariance: list[float]  # at lags 0, 1, …; none beyond
     n: int
-    evidence: float  # in standard errors, that neighbouring blocks are alike
 
     def variance_of_mean(self, length: float) -> float:
-        lags = np.arange(self.covariance.size)
-        weights = np.where(lags, 2, 1) * np.maximum(1 - lags / length, 0)
-        return float((weights * self.covariance).sum() / length)
+        terms = (own * max(1 - lag / length, 0) for lag, own in enumerate(self.covariance))
+        return (2 * sum(terms) - self.covariance[0]) / length
 
-    @property
+    @cached_property
     def long_run(self) -> float:
         """The variance that independent blocks would need, to give as uncertain a mean."""
-        return max(self.n * self.variance_of_mean(self.n), float(self.covariance[0]))
+        return max(self.n * self.variance_of_mean(self.n), self.covariance[0])
 
     @property
     def inefficiency(self) -> float:
@@ -35,15 +36,31 @@ def correlation(series: np.ndarray) -> Correlation:
     It comes from mean squared differences, which are free of the bias that subtracting the mean
     gives a short run. Lags count up to twice the one where the differences reach their plateau.
     """
-    n, columns = series.shape
-    gram = np.einsum("ai,bi->ab", series, series) / columns
-    halves = (np.diag(gram)[:, None] + np.diag(gram)) / 2 - gram
-    variogram = np.array([np.diagonal(halves, lag).mean() for lag in range(n)])
-    pairs = n - np.arange(n)
-    plateau = np.cumsum((variogram * pairs)[::-1])[::-1] / np.cumsum(pairs[::-1])[::-1]
-    reached = variogram >= plateau * (1 - 1 / np.sqrt(columns * pairs))
-    window = min(2 * int(np.argmax(reached[1:])) + 1, max(2 * n // 3, 1))
-    centred = gram - gram.mean(axis=0) - gram.mean(axis=1)[:, None] + gram.mean()
-    products = centred[np.triu_indices(n, 1)]
-    evidence = (np.diagonal(centred, 1).mean() - products.mean()) * np.sqrt(n - 1)
-    return Correlation(plateau[window] - variogram[:window], n, evidence / (products.std() or 1))
+    (n, columns), flat, sums = series.shape, series.ravel(), series.sum(axis=0)
+    squares = [0.0, *np.einsum("ai,ai->a", series, series).cumsum().tolist()]
+    if squares[n] < _ROUNDING * series.size:
+        return Correlation([0.0], n)
+    # Half the squared differences, summed over all pairs of blocks at this lag or a longer one.
+    rest = (n * squares[n] - float(np.einsum("i,i", sums, sums))) / 2
+    variogram, window, lag, found = [0.0], max(2 * n // 3, 1), 1, False
+    while lag < window:
+        product = float(np.einsum("i,i", flat[lag * columns :], flat[: -lag * columns]))
+        halves, pairs = (squares[n - lag] + squares[n] - squares[lag]) / 2 - product, n - lag
+        plateau = rest / (columns * pairs * (pairs + 1) / 2)
+        variogram.append(halves / (columns * pairs))
+        if not found and variogram[lag] >= plateau * (1 - (columns * pairs) ** -0.5):
+            found, window = True, min(2 * lag - 1, window)
+            if window == lag:
+                break
+        rest, lag = rest - halves, lag + 1
+    plateau = rest / (columns * (n - window) * (n - window + 1) / 2)
+    return Correlation([plateau - own for own in variogram[:window]], n)
+
+
+def evidence(series: np.ndarray) -> float:
+    """In standard errors, that neighbouring blocks of (block, column) values are alike."""
+    centred, n = series - series.mean(axis=0), len(series)
+    gram = np.einsum("ai,bi->ab", centred, centred)
+    products = gram[np.tri(n, k=-1, dtype=bool)]
+    excess = np.trace(gram, 1) / (n - 1) - products.mean()
+    return float(excess * np.sqrt(n - 1) / (products.std() or 1))

@@ -5,14 +5,16 @@ and between frames that are close in time they vary more. Both depend on the sca
 of g(r) are the most suppressed, and the slowest to decorrelate.
 """
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from dataclasses import dataclass, replace
 
-from ..estimators.sample import INDEPENDENT, Dispersion, Sample, binned
+import numpy as np
+
+from ..estimators.arrays import median, running_sum
+from ..estimators.sample import INDEPENDENT, Dispersion, Sample
 from .correlation import correlation
 from .teams import Disagreement
 
-_LADDER = (768, 384, 192, 96, 48, 24, 12, 6)  # bins across the sampled range
+_LADDER = (768, 384, 192, 96, 48, 24, 12, 6)  # bins across the sampled range, each half the last
 _PRIOR_WEIGHT = 10  # degrees of freedom given to the belief that points are independent
 _LEAST_RATIO = 0.2
 _GROUPS = 4  # of blocks, beyond which teams tell what lasts
@@ -20,19 +22,22 @@ ROUGH = 1.6  # a total that is rougher than this times independent points holds 
 _ORDER = 7  # of the divided differences that take the signal out of a cumulative count
 
 
-def dispersion(sample: Sample, teams: Disagreement | None = None) -> Dispersion:
-    if not sample.total.any():
+def dispersion(sample: Sample, roughness: list[float], teams: Disagreement | None) -> Dispersion:
+    """``roughness`` is the sample's `fine_roughness`."""
+    if not sample.filled.size:
         return INDEPENDENT
     start, stop = sample.occupied
-    cells, prior, n = (stop - start) / np.array(_LADDER), repeats(sample), len(sample.counts)
+    cells, prior, n = (stop - start) / np.array(_LADDER), _repeats(roughness), len(sample.counts)
     slow = witnessed = by_team = np.zeros(cells.size)
     if teams is not None:
-        group = np.arange(n) * _GROUPS // n
-        slow, witnessed = teams.dispersion(group, 1.0, cells)
-        by_team = teams.dispersion(group, 0.0, cells)[0] * (1 - teams.trust(0))
+        excess = teams.excess(np.arange(n) * _GROUPS // n)
+        slow, witnessed = excess.dispersion(1.0, cells)
+        by_team = excess.dispersion(0.0, cells)[0] * (1 - teams.trust(0))
+    bins = BlockBins.of(sample, _LADDER[0])
     ratios: list[float] = []
     for i, n_bins in enumerate(_LADDER):
-        in_time, freedom = scatter(sample, n_bins)
+        bins = bins.halved() if i else bins
+        in_time, freedom = bins.scatter()
         trust = 1.0 if teams is None else teams.trust(freedom / (n_bins - 1))
         measured = trust * (in_time + slow[i]) + (1 - trust) * by_team[i]
         freedom = max(freedom, witnessed[i]) if freedom or not trust else 0.0
@@ -47,50 +52,71 @@ def dispersion(sample: Sample, teams: Disagreement | None = None) -> Dispersion:
     return Dispersion(cells, np.array(ratios))
 
 
-def scatter(sample: Sample, n_bins: int) -> tuple[float, float]:
-    """The variance ratio of differences between neighbouring bins, and its degrees of freedom."""
-    contrasts = np.diff(deviations(sample, n_bins), axis=1) / np.sqrt(2)
-    if len(contrasts) < 2 or not contrasts.size:
-        return 1.0, 0.0
-    found = correlation(contrasts)
-    return found.long_run, contrasts.shape[1] * (len(contrasts) - 1) / found.inefficiency
+@dataclass(frozen=True, eq=False)
+class BlockBins:
+    """The blocks of a sample in even bins across its range. Some may be narrower than a cell."""
 
+    counts: np.ndarray  # (block, bin), of the blocks that are not empty
+    whole: np.ndarray  # the total and its variance for independent points, on (2, bin)
+    share: np.ndarray  # of each block in the exposure
+    spread: np.ndarray  # and in that variance
 
-def deviations(sample: Sample, n_bins: int) -> np.ndarray:
-    """Each block's excess counts in bins, scaled to a variance of 1 for independent points.
+    @classmethod
+    def of(cls, sample: Sample, n_bins: int) -> "BlockBins":
+        bounds, blocks = _bounds(sample, n_bins), sample.blocks
+        share = spread = sample.exposure / sample.exposure.sum()
+        if (
+            blocks.squares is not None and share.max() < 1
+        ):  # a block's noise follows its Σw², not Σw
+            own = blocks.squares.sum(axis=1) / sample.variance.sum()
+            spread = (own * (1 - 2 * share) + share**2) / (1 - share)
+        seen = spread > 0
+        return cls(blocks.binned(bounds)[seen], _whole(sample, bounds), share[seen], spread[seen])
 
-    Bins and blocks that are (nearly) empty are left out.
-    """
-    bounds = _bounds(sample, n_bins)
-    counts, total, variance = (
-        binned(values, bounds) for values in (sample.counts, sample.total, sample.variance)
-    )
-    used = total**2 > 8 * variance
-    share = spread = sample.exposure / sample.exposure.sum()
-    if sample.squares is not None and share.max() < 1:  # a block's noise follows its Σw², not Σw
-        own = sample.squares.sum(axis=1) / sample.variance.sum()
-        spread = (own * (1 - 2 * share) + share**2) / (1 - share)
-    seen = spread > 0
-    excess = (counts - share[:, None] * total)[seen][:, used]
-    return excess / np.sqrt(spread[seen, None] * variance[used])
+    def halved(self) -> "BlockBins":
+        counts, whole = (values[:, ::2] + values[:, 1::2] for values in (self.counts, self.whole))
+        return BlockBins(counts, whole, self.share, self.spread)
+
+    def deviations(self) -> np.ndarray:
+        """Each block's excess counts, scaled to a variance of 1 for independent points.
+
+        Bins that are (nearly) empty are left out.
+        """
+        used = _enough(*self.whole)
+        if not used.size:
+            return np.empty((self.share.size, 0))
+        total, variance = self.whole.take(used, axis=1)
+        excess = self.counts.take(used, axis=1) - self.share[:, None] * total
+        excess *= variance**-0.5
+        excess *= self.spread[:, None] ** -0.5
+        return excess
+
+    def scatter(self) -> tuple[float, float]:
+        """The variance ratio of differences between neighbouring bins, and its freedom."""
+        series = self.deviations()
+        n, n_bins = series.shape
+        if n < 2 or n_bins < 2:
+            return 1.0, 0.0
+        found = correlation(series[:, 1:] - series[:, :-1])
+        return found.long_run / 2, (n_bins - 1) * (n - 1) / found.inefficiency
 
 
 def variance_of_parts(sample: Sample, parts: Sample, n_bins: int) -> float:
     """The variance ratio that the sample's total would have if it were one of ``parts``, scaled."""
     bounds, seen = _bounds(sample, n_bins), parts.exposure > 0
-    total, variance = binned(sample.total, bounds), binned(sample.variance, bounds)
-    used = total**2 > 8 * variance
-    scaled = binned(parts.counts[seen], bounds) * sample.exposure.sum() / parts.exposure[seen, None]
+    total, variance = _whole(sample, bounds)
+    used = _enough(total, variance)
+    scaled = parts.blocks.binned(bounds)[seen] * sample.exposure.sum() / parts.exposure[seen, None]
     return float(((scaled - total)[:, used] ** 2 / variance[used]).mean()) if seen.any() else np.nan
 
 
-def repeats(sample: Sample) -> float:
+def _repeats(roughness: list[float]) -> float:
     """How often each point is repeated, judged by the roughness of the total on fine scales.
 
     Scatter between blocks cannot show this: identical blocks have none. Sharp features look rough
     too, but not on every scale, so the lesser estimate is taken.
     """
-    rough = min(fine_roughness(sample))
+    rough = min(roughness)
     return rough if rough > ROUGH else 1.0
 
 
@@ -99,25 +125,48 @@ def fine_roughness(sample: Sample) -> list[float]:
 
 
 def _bounds(sample: Sample, n_bins: int) -> np.ndarray:
-    return np.unique(np.linspace(*sample.occupied, n_bins + 1).astype(int))
+    """Those of half as many bins are among them."""
+    start, stop = sample.occupied
+    bounds = (np.arange(n_bins + 1) * ((stop - start) / n_bins) + start).astype(int)
+    bounds[-1] = stop
+    return bounds
+
+
+def _whole(sample: Sample, bounds: np.ndarray) -> np.ndarray:
+    """The total and its variance for independent points, on (2, bin)."""
+    whole = sample.whole
+    if sample.squares is None:
+        return whole.binned(bounds).repeat(2, axis=0)
+    variance = replace(whole, counts=sample.variance[whole.cells][None])
+    return np.concatenate([whole.binned(bounds), variance.binned(bounds)])
+
+
+def _enough(total: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The bins that are worth more than eight points."""
+    return (total * total > 8 * variance).nonzero()[0]
 
 
 def _roughness(sample: Sample, n_bins: int, unknown: float, least: int = 5) -> float:
     """The variance ratio that the total's high differences suggest. Signal can only raise it."""
+    if sample.filled.size < least / 2:  # each counts in _ORDER windows, which need four
+        return unknown
     bounds = _bounds(sample, n_bins)
-    if bounds.size < _ORDER + least:
+    bounds = bounds[np.append(True, bounds[1:] > bounds[:-1])]
+    total, variance = _whole(sample, bounds)
+    filled = running_sum(variance > 0)
+    first = (filled[_ORDER:] - filled[:-_ORDER] > _ORDER // 2).nonzero()[0]
+    if first.size < least:
         return unknown
-    x = sliding_window_view(sample.edges[bounds], _ORDER + 1)
-    x = (x - x[:, :1]) / (x[:, -1:] - x[:, :1])
-    gaps = x[:, :, None] - x[:, None, :] + np.eye(_ORDER + 1)
-    stencil = np.cumsum(1 / gaps.prod(axis=2), axis=1)[:, :-1]
-    total, variance = (
-        sliding_window_view(binned(values, bounds), _ORDER)
-        for values in (sample.total, sample.variance)
-    )
-    expected = (stencil**2 * variance).sum(axis=1)
-    used = (variance > 0).sum(axis=1) > _ORDER // 2
-    if used.sum() < least:
-        return unknown
-    squares = (stencil * total).sum(axis=1)[used] ** 2 / expected[used]
-    return float(np.median(squares)) / 0.455  # the median of a squared normal deviate
+    window = first + np.arange(_ORDER + 1)[:, None]
+    x = sample.edges[bounds][window]
+    x, products = (x - x[0]) / (x[-1] - x[0]), np.ones(x.shape)
+    for i in range(1, _ORDER + 1):
+        gaps = x[i:] - x[:-i]
+        products[i:] *= gaps
+        products[:-i] *= -gaps
+    stencil = 1 / products[:-1]
+    for i in range(1, _ORDER):
+        stencil[i] += stencil[i - 1]
+    expected = np.einsum("wi,wi,wi->i", stencil, stencil, variance[window[:-1]])
+    squares = np.einsum("wi,wi->i", stencil, total[window[:-1]]) ** 2 / expected
+    return median(squares) / 0.455  # the median of a squared normal deviate

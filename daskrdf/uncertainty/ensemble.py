@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from scipy.special import stdtrit
 
 from ..estimators.sample import Curve
+from ..estimators.stacks import Stack, stacks
 from .tables import ratio
+
+Local = Callable[[Curve, np.ndarray], np.ndarray]  # a quantity of a curve, at points
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +34,21 @@ class Ensemble:
     def members(self) -> list[Curve]:
         return [*self.replicates, *self.teams]
 
+    @cached_property
+    def stacks(self) -> list[Stack]:
+        """Of the `members`."""
+        return stacks(self.members)
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """The values of the `members`, on (member, point)."""
+        return np.concatenate([stack.at(x[None]) for stack in self.stacks])
+
     def deviations(self, values: Any) -> tuple[np.ndarray, np.ndarray]:
         """Of a quantity's values in the `members`: in time and by team. Their squares add up."""
-        in_time, by_team = np.split(np.asarray(values, float), [self.weights.size])
+        values, n = np.asarray(values, float), self.weights.size
         in_time, by_team = (
-            own - own.mean(axis=0) if len(own) else own for own in (in_time, by_team)
+            own - own.sum(axis=0) / len(own) if len(own) else own
+            for own in (values[:n], values[n:])
         )
         return np.einsum("k,k...->k...", np.sqrt(self.weights), in_time), by_team
 
@@ -45,13 +60,14 @@ class Ensemble:
         in_time, by_team = ((part**2).sum(axis=0) for part in self.deviations(values))
         return in_time + raised * by_team
 
-    def laid_out(self, x: np.ndarray, n_time: int, n_teams: int) -> tuple[np.ndarray, np.ndarray]:
-        """Values and weights in so many places, whose weighted spread is the `variance`.
+    def laid_out(
+        self, x: np.ndarray, values: np.ndarray, n_time: int, n_teams: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The members' ``values`` at ``x`` in so many places, and weights for their `variance`.
 
         With fewer replicates in time than places, each fills several. Other spare places have no
         weight. The teams are moved to the same mean as the rest.
         """
-        values = np.array([curve(x) for curve in self.members])
         in_time, by_team = values[: self.weights.size], self.deviations(values)[1]
         centre = in_time.mean(axis=0) if self.replicates else self.curve(x)
         laid, weights = np.tile(centre, (n_time + n_teams, 1)), np.zeros(n_time + n_teams)
@@ -65,48 +81,60 @@ class Ensemble:
         laid[teams], weights[teams] = np.maximum(centre + by_team, 0), 1
         return laid, weights
 
-    def _band_factor(self, values: np.ndarray) -> np.ndarray:
+    def _band_factor(self, time: np.ndarray, team: np.ndarray) -> np.ndarray:
         """Standard errors in half a 95 % band: Student's t, for Satterthwaite's freedom."""
-        freedom = np.full(values.shape[1:], self.weights.size - 1.0)
-        if self.teams:
-            time, team = ((d**2).sum(axis=0) for d in self.deviations(values))
-            share, of_teams = ratio(time, time + team), len(self.teams) - 1
-            freedom = 1 / (share**2 / np.maximum(freedom, 1) + (1 - share) ** 2 / of_teams)
-        return stdtrit(freedom, 0.975)
+        freedom = self.weights.size - 1.0
+        if not self.teams:
+            return stdtrit(freedom, 0.975)
+        share, of_teams = ratio(time, time + team), len(self.teams) - 1
+        return _student(share**2 / max(freedom, 1) + (1 - share) ** 2 / of_teams)
 
     def error_of(self, quantity: Callable[[Curve], Any]) -> np.ndarray:
         bias = 0 if self.finer is None else quantity(self.curve) - quantity(self.finer)
         return np.sqrt(self.variance([quantity(c) for c in self.members]) + bias**2)
 
-    def band(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The curve's error, and the ends of its 95 % band.
+    def band(self, x: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The curve's error, and the ends of its 95 % band, from the members' ``values`` at ``x``.
 
         A count that is low by chance also scatters little. So where few pairs make the curve, the
         upper end is taken on the scale of √g, whose error does not depend on the count.
         """
-        curve, values = self.curve(x), np.array([member(x) for member in self.members])
-        error = np.sqrt(self.variance(values) + self._bias(x, lambda curve, at: curve(at)))
+        curve, (time, team) = self.curve(x), ((d * d).sum(axis=0) for d in self.deviations(values))
+        error = np.sqrt(time + team + self._bias(x))
         if self.unseen is not None:
             error = np.hypot(error, self.unseen(x))
-        half = self._band_factor(values) * error
+        half = self._band_factor(time, team) * error
         skew = 0 if self.unseen is None else half**2 / (4 * curve + 2 * half + 1e-300)
         return error, np.maximum(curve - half, 0), curve + half + skew
 
-    def error_at(
-        self, x: np.ndarray, local: Callable[[Curve, np.ndarray], np.ndarray]
-    ) -> np.ndarray:
+    def error_at(self, x: np.ndarray, local: Local) -> np.ndarray:
         """The error of a local quantity."""
         squares = self.variance([local(curve, x) for curve in self.members])
         return np.sqrt(squares + self._bias(x, local))
 
-    def _bias(self, x: np.ndarray, local: Callable[[Curve, np.ndarray], np.ndarray]) -> np.ndarray:
-        """The squared difference from the finer fit, averaged nearby since the two cross often."""
+    def _bias(self, x: np.ndarray, local: Local | None = None) -> np.ndarray:
+        """The squared difference from the finer fit, averaged nearby since the two cross often.
+
+        It is that of the curves themselves, or else of a ``local`` quantity.
+        """
         if self.finer is None:
             return np.zeros(x.shape)
-        joints = self.finer.joints()
-        spacing = np.diff(joints)
+        joints, curves = self.finer.joints(), (self.curve, self.finer)
+        spacing = joints[1:] - joints[:-1]
         reach = np.interp(x, joints[:-1] + spacing / 2, spacing)
         around = x + np.arange(-2, 3)[:, None] * reach * 0.75
-        gaps = np.nan_to_num(local(self.curve, around) - local(self.finer, around))
+        own, finer = (curve(around) for curve in curves)
+        gaps = own - finer if local is None else np.subtract(*(local(c, around) for c in curves))
+        gaps[np.isnan(gaps)] = 0
         bias = np.einsum("k,k...->...", np.array([1, 4, 6, 4, 1]) / 16, gaps**2)
-        return np.where((self.curve(x) > 0) | (self.finer(x) > 0), bias, 0)
+        return np.where((own[2] > 0) | (finer[2] > 0), bias, 0)
+
+
+def _student(inverse_freedom: np.ndarray) -> np.ndarray:
+    """The quantile at 97.5 % for a freedom of 1 or more: `stdtrit` to 10⁻¹⁰, far quicker."""
+    return np.exp(_log_student()(inverse_freedom))
+
+
+@cache
+def _log_student() -> Chebyshev:
+    return Chebyshev.interpolate(lambda v: np.log(stdtrit(1 / v, 0.975)), 20, domain=(0, 1))

@@ -1,16 +1,17 @@
 """The jackknife: which blocks and teams to leave out, and with what weight."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from ..estimators.rows import CountRows
 from ..estimators.sample import Sample
 from ..pairs.teams import BINS, bounds
 from .memory import Memory
-from .teams import Disagreement
+from .teams import MOST_GROUPS, Disagreement
 
 _LEAST_GROUPS = 4
-_MOST_GROUPS = 16
 _GROUP_LENGTH = 2.7  # in units of the statistical inefficiency
 _MOST_RAISED = 30  # for the correlation that remains between groups
 _SHELLS = 12  # within the cut-off: the scale on which the worth of a frame is judged
@@ -38,15 +39,44 @@ class Jackknife:
         in_time, by_team = np.isfinite(self.weights).any(), self.factors.size > 0
         return " and ".join(["time"] * bool(in_time) + ["particles"] * by_team) or "none"
 
-    def cell_factors(self, n_cells: int) -> np.ndarray:
-        """The `factors` for each lattice cell."""
-        return np.repeat(self.factors, np.diff(bounds(n_cells)), axis=1)
+    @property
+    def left_out(self) -> np.ndarray:
+        """(replicate, block). Those of the teams leave out no block."""
+        rows = np.arange(self.n_groups + len(self.factors))[:, None]
+        return (self.group == rows) & (rows < self.n_groups)
+
+    def replicates(self, sample: Sample) -> CountRows:
+        """The counts of those in time, and then of those of the teams."""
+        blocks, n = sample.blocks, self.n_groups
+        some = slice(*blocks.cells.searchsorted(sample.occupied if sample.filled.size else (0, 0)))
+        cells, starts = blocks.cells[some], self.group.searchsorted(np.arange(n + 1)).tolist()
+
+        def replicated(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
+            """Nothing is subtracted, since one group's weight may dwarf all the others'."""
+            rows, below = np.empty((n + len(factors), values.shape[1])), np.zeros(values.shape[1])
+            groups = [values[start:stop].sum(axis=0) for start, stop in pairwise(starts)]
+            for row, group in zip(rows, groups, strict=False):
+                row[:] = below
+                below += group
+            above = np.zeros(values.shape[1])
+            for k in range(n - 1, 0, -1):
+                above += groups[k]
+                rows[k - 1] += above
+            np.multiply(below if n else values.sum(axis=0), factors, out=rows[n:])
+            return rows
+
+        sizes = np.diff(cells.searchsorted(bounds(sample.total.size))) if self.factors.size else 0
+        factors = self.factors.repeat(sizes, axis=1).reshape(len(self.factors), cells.size)
+        counts = replicated(blocks.counts[:, some], factors)
+        exposure = np.einsum("kb,b->k", ~self.left_out, sample.exposure)
+        squares = None if blocks.squares is None else replicated(blocks.squares[:, some], factors)
+        return CountRows(sample.edges, cells, counts, exposure, sample.power, squares)
 
 
 def most_replicates(n_blocks: int) -> int:
     """A power of two, so that the groups of one pair are unions of those of another."""
     return (
-        n_blocks if n_blocks < _LEAST_GROUPS else min(1 << n_blocks.bit_length() - 1, _MOST_GROUPS)
+        n_blocks if n_blocks < _LEAST_GROUPS else min(1 << n_blocks.bit_length() - 1, MOST_GROUPS)
     )
 
 
@@ -77,20 +107,23 @@ def plan_jackknife(
 
     if teams is not None and (varies or teams.totals is None):
         trust = varies * teams.trust(n_groups - 1)
-        excess = teams.excess(group, trust)
-        if trust or np.abs(excess.shifts).max() > _ROUNDING:
+        excess = teams.excess(group)
+        shifts = excess.shifts(trust)
+        if trust or np.abs(shifts).max() > _ROUNDING:
             in_time = trust * weights if trust else np.empty(0)
             shell = np.array([sample.total.size / _SHELLS])
-            memory = memory.with_lasting(teams.dispersion(group, 1.0, shell)[0][0], frames.sum())
-            return Jackknife(group, in_time, memory, teams.factors(excess), teams.lasting)
+            memory = memory.with_lasting(excess.dispersion(1.0, shell)[0][0], frames.sum())
+            return Jackknife(group, in_time, memory, excess.factors(shifts), teams.lasting)
     raised = weights * memory.hidden if varies else np.full(n_groups, np.nan)
     return Jackknife(group, raised, memory, np.empty((0, BINS)))
 
 
 def _can_scatter(sample: Sample, group: np.ndarray) -> bool:
     """Not with one group, nor with a handful of distances of which each group has its share."""
-    found, exposure = (np.bincount(group, v) for v in (sample.counts.sum(axis=1), sample.exposure))
+    exposure = np.bincount(group, sample.exposure)
     if np.count_nonzero(exposure) < 2:
         return False
-    alike = np.allclose(found, exposure * found.sum() / exposure.sum(), atol=0)
-    return not (alike and sample.power and np.count_nonzero(sample.total) < _HANDFUL)
+    if not sample.power or sample.filled.size >= _HANDFUL:
+        return True
+    found = np.bincount(group, sample.blocks.counts.sum(axis=1))
+    return not np.allclose(found, exposure * found.sum() / exposure.sum(), atol=0)

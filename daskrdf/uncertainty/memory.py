@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..estimators.sample import Sample
-from .correlation import Correlation, correlation
-from .dispersion import ROUGH, deviations, fine_roughness, scatter, variance_of_parts
+from .correlation import Correlation, correlation, evidence
+from .dispersion import ROUGH, BlockBins, variance_of_parts
 
 _LEAST_BINS, _MOST_BINS = 10, 40
 _SHORT_RUN = 12  # independent stretches
@@ -32,6 +32,7 @@ class Memory:
         sample: Sample,
         frames: np.ndarray,
         single_frames: Sample | None,
+        roughness: list[float],
         freedom: int,
         plain: int | None,
     ) -> "Memory":
@@ -39,11 +40,13 @@ class Memory:
 
         The scatter of ``single_frames`` tells what one frame is worth when blocks hold several. The
         correlation is measured on about as many bins as the fit has degrees of ``freedom``, since
-        broad features are the slow ones.
+        broad features are the slow ones. ``roughness`` is the sample's `fine_roughness`.
         """
         n, n_frames = frames.size, frames.sum()
-        n_bins = int(np.clip(freedom, _LEAST_BINS, _MOST_BINS))
-        series = deviations(sample, n_bins) if sample.total.any() else np.empty((n, 0))
+        n_bins = min(max(freedom, _LEAST_BINS), _MOST_BINS)
+        series = (
+            BlockBins.of(sample, n_bins).deviations() if sample.filled.size else np.empty((n, 0))
+        )
         if len(series) < 2 or not series.size:
             return cls()
         found = correlation(series)
@@ -60,10 +63,11 @@ class Memory:
         # What the counts should vary by and the blocks do not is frozen for the whole run. The
         # roughness of the total says what they should vary by; in a short run, failing that, a
         # frame is taken to be independent points.
-        hidden = _roughness_over_scatter(sample)
+        hidden = _roughness_over_scatter(sample, roughness)
         slowness = min(found.inefficiency * hidden, n)
-        alike = found.evidence > _EVIDENCE or hidden > 1 or shown < _ALIKE * (n - 1) / n
-        short = alike and 1 + min(n / 8, 1) < slowness > n / max(_SHORT_RUN, plain or 0)
+        short = 1 + min(n / 8, 1) < slowness > n / max(_SHORT_RUN, plain or 0) and (
+            hidden > 1 or shown < _ALIKE * (n - 1) / n or evidence(series) > _EVIDENCE
+        )
         if short and plain is None and hidden == 1 and shown < 1:
             hidden = float(np.clip(n_frames * (1 - shown) / found.long_run, 1, _MOST_FROZEN))
         inefficiency = n_frames if hidden == np.inf else inefficiency * hidden
@@ -93,12 +97,12 @@ class Memory:
         return whole * (n_groups - 1) / (part - whole) if part > whole > 0 else 1.0
 
 
-def _roughness_over_scatter(sample: Sample) -> float:
+def _roughness_over_scatter(sample: Sample, roughness: list[float]) -> float:
     """The factor by which blocks that repeat one another understate the variance."""
-    seen, freedom = scatter(sample, 400)
+    seen, freedom = BlockBins.of(sample, 400).scatter()
     if freedom and seen < 1e-12:
         return np.inf
-    least, most = sorted(fine_roughness(sample))
+    least, most = sorted(roughness)
     # Repeated points are as rough on every fine scale; rounded coordinates are not.
     return least / seen if freedom and max(2 * seen, ROUGH) < least and most < 2 * least else 1.0
 

@@ -1,14 +1,14 @@
 """A sample to its fit, and to the jackknife replicates that give the errors."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..estimators.methods import METHODS, nothing
 from ..estimators.resampling import resample
+from ..estimators.rows import CountRows
 from ..estimators.sample import Curve, Fit, FitOptions, Sample
-from .dispersion import dispersion
+from .dispersion import dispersion, fine_roughness
 from .ensemble import Ensemble
 from .jackknife import Jackknife, plan_jackknife
 from .memory import Memory
@@ -23,6 +23,7 @@ class BlockedSample(NamedTuple):
     frames: np.ndarray
     single_frames: Sample | None
     teams: Disagreement | None
+    roughness: list[float]  # on fine scales
 
     @classmethod
     def of(
@@ -33,7 +34,15 @@ class BlockedSample(NamedTuple):
         teams: Disagreement | None = None,
     ) -> "BlockedSample":
         """Measures the dispersion, for all that follows."""
-        return cls(replace(sample, noise=dispersion(sample, teams)), frames, single_frames, teams)
+        roughness = fine_roughness(sample)
+        sample = sample.with_noise(dispersion(sample, roughness, teams))
+        return cls(sample, frames, single_frames, teams, roughness)
+
+
+class Replicates(NamedTuple):
+    jackknife: Jackknife
+    counts: CountRows  # as they were counted, not resampled
+    ensemble: Ensemble
 
 
 class FittedSample(NamedTuple):
@@ -43,35 +52,46 @@ class FittedSample(NamedTuple):
 
 def fit_sample(blocked: BlockedSample, options: FitOptions) -> FittedSample:
     sample, method = blocked.sample, METHODS[options.method]
-    if not sample.total.any():
-        return FittedSample(Fit(nothing(sample), np.nan, nothing), sample)
+    if not sample.filled.size:
+        return FittedSample(Fit(nothing(sample), np.nan, _no_curves), sample)
     if method.resamples or options.resample:
         sample = resample(sample, options.seed)
     return FittedSample(method.fit(sample, options), sample)
 
 
-def choose_jackknife(
+def _choose_jackknife(
     blocked: BlockedSample, fitted: FittedSample, n_groups: int | None
 ) -> Jackknife:
     n_groups = n_groups and min(n_groups, blocked.frames.size)
     freedom = sum(1 + n_modes for _, _, n_modes in fitted.fit.curve.pieces())
-    sample, frames, single_frames, teams = blocked
-    memory = Memory.of(sample, frames, single_frames, freedom, n_groups)
+    sample, frames, single_frames, teams, roughness = blocked
+    memory = Memory.of(sample, frames, single_frames, roughness, freedom, n_groups)
     return plan_jackknife(sample, frames, memory, teams, n_groups)
 
 
-def replicate(fitted: FittedSample, jackknife: Jackknife) -> Ensemble:
-    fit, sample = fitted
-    in_time = [_refit(fit, sample.take(jackknife.group != k)) for k in range(jackknife.n_groups)]
+def replicate(blocked: BlockedSample, fitted: FittedSample, n_groups: int | None) -> Replicates:
+    """``n_groups`` asks for a plain jackknife."""
+    (fit, sample), jackknife = fitted, _choose_jackknife(blocked, fitted, n_groups)
+    counts, n = jackknife.replicates(blocked.sample), jackknife.n_groups
+    rows = counts if sample.counts is blocked.sample.counts else jackknife.replicates(sample)
     if (jackknife.factors == 1).all():
-        teams = [fit.curve] * len(jackknife.factors)
+        curves = _refit(fitted, rows.take(np.s_[:n])) + [fit.curve] * len(jackknife.factors)
     else:
-        teams = [_refit(fit, sample.scaled(f)) for f in jackknife.cell_factors(sample.total.size)]
-    finer = None if fit.finer is None else fit.finer(sample)
+        curves = _refit(fitted, rows)
+    finer = None if fit.finer is None else fit.finer()
     # Methods with no finer fit leave out their bias, and this with it.
     missed = unseen(sample, jackknife.lasting) if jackknife.lasting and finer is not None else None
-    return Ensemble(fit.curve, finer, in_time, jackknife.weights, teams, missed)
+    ensemble = Ensemble(fit.curve, finer, curves[:n], jackknife.weights, curves[n:], missed)
+    return Replicates(jackknife, counts, ensemble)
 
 
-def _refit(fit: Fit, sample: Sample) -> Curve:
-    return fit.refit(sample) if sample.total.any() else nothing(sample)
+def _refit(fitted: FittedSample, rows: CountRows) -> list[Curve]:
+    some = rows.counts.max(axis=1, initial=0) > 0
+    curves = iter(fitted.fit.refit(rows if some.all() else rows.take(some)) if some.any() else ())
+    empty = nothing(fitted.sample)
+    return [next(curves) if own else empty for own in some.tolist()]
+
+
+def _no_curves(rows: CountRows) -> list[Curve]:
+    """The refit of a sample with no points, whose replicates are all empty."""
+    return []

@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..pairs.teams import N_TEAMS
+from ..pairs.teams import N_TEAMS, PLACES
 
 _DEALT = np.s_[1 : N_TEAMS + 1]
+_COUPLES = np.triu_indices(N_TEAMS, 1)
+_PLACES = [(a + 1) * PLACES + b + 1 for a, b in (_COUPLES, _COUPLES[::-1])]  # in a table, both ways
 
 
 class TeamCounts(NamedTuple):
@@ -21,61 +25,108 @@ class TeamCounts(NamedTuple):
 
 
 class Centred(NamedTuple):
-    """Deviations. Summed over blocks, their squares add up to ``norm`` × the total's variance."""
+    """Deviations. Summed over rows, their squares add up to ``norm`` × the total's variance."""
 
-    values: np.ndarray  # (block, team or two teams, bin)
+    values: np.ndarray  # (row, team or two teams, bin)
     norm: float
 
     @property
     def whole(self) -> np.ndarray:
-        """Over all blocks, with squares that add up to the variance itself."""
+        """Over all rows, with squares that add up to the variance itself."""
         return self.values.sum(axis=0) / np.sqrt(self.norm)
 
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """`TeamCounts` with the block as a first axis, and without the particles of no team."""
+    """`TeamCounts` in rows along a first axis.
 
-    sides: np.ndarray
+    A row is the sum of neighbouring blocks whose teams have the same shares.
+    """
+
+    sides: np.ndarray  # without the particles of no team
     both: np.ndarray
-    roster: np.ndarray
-    totals: np.ndarray  # (block, bin), of all particles
+    shares: np.ndarray
+    totals: np.ndarray  # (row, bin), of all particles
+    starts: np.ndarray  # the first block of each row
+    n_blocks: np.ndarray
+    molecules: np.ndarray  # of each species, summed over the frames
 
     @classmethod
-    def of(cls, blocks: Sequence[TeamCounts]) -> "Tables":
-        sides = np.array([own.sides / own.unit for own in blocks])
+    def of(cls, blocks: Sequence[TeamCounts], shares: np.ndarray, group: np.ndarray) -> "Tables":
+        """No row holds blocks of more than one ``group``."""
+        units = np.array([own.unit for own in blocks])
+        alike = (group[1:] == group[:-1]) & (units[1:] == units[:-1])
+        alike &= (shares[1:] == shares[:-1]).all(axis=(1, 2))
+        starts = np.append(True, ~alike).nonzero()[0]
+        sides, both = (np.empty((starts.size, *own.shape)) for own in blocks[0][:2])
+        ends = list(pairwise([*starts.tolist(), len(blocks)]))
+        for row, (start, stop) in enumerate(ends):
+            sides[row], both[row] = blocks[start][:2]
+            for own in blocks[start + 1 : stop]:
+                sides[row] += own.sides
+                both[row] += own.both
+            if units[start] != 1:
+                sides[row] /= units[start]
+                both[row] /= units[start]
+        molecules = np.einsum("bsk,b->s", [own.roster for own in blocks], 1 / units)
         return cls(
             sides[:, :, _DEALT],
-            np.array([own.both[_DEALT, _DEALT] / own.unit for own in blocks]),
-            np.array([own.roster / own.unit for own in blocks]),
+            both,
+            shares[starts],
             sides[:, 0].sum(axis=1),
+            starts,
+            np.diff(ends)[:, 0],
+            molecules,
         )
-
-    @property
-    def shares(self) -> np.ndarray:
-        return self.roster / self.roster.sum(axis=2, keepdims=True)
 
     def rows(self, species: list[int]) -> Centred:
         """By the teams of one species of the pair, or of both. A pair then gives each team half."""
         own, shares = self.sides[:, species[0] : species[-1] + 1], self.shares[:, species]
         sums = own.sum(axis=2)
-        rows = (own.sum(axis=1) - np.einsum("bsk,bsi->bki", shares, sums)) / len(species)
+        rows = np.einsum("bsk,bsi->bki", -shares, sums)
+        for one in range(len(species)):
+            rows += own[:, one]
+        rows /= len(species)
         kept = 1.0
         if len(species) == 2:
-            kept = (1 + np.einsum("bkki->", self.both) / (self.both.sum() or 1)) / 2
+            kept = (1 + np.einsum("bkki->", self.both[:, _DEALT, _DEALT]) / (self.n_pairs or 1)) / 2
         seen = sums.sum() / len(species) / self.totals.sum()
-        dealt = np.count_nonzero(self.roster[:, species].any(axis=(0, 1)))
-        return Centred(rows[:, :dealt], (kept - (shares.mean(axis=(0, 1)) ** 2).sum()) * seen)
+        dealt = np.count_nonzero(shares.any(axis=(0, 1)))
+        return Centred(
+            rows[:, :dealt], (kept - (self._mean(shares).mean(axis=0) ** 2).sum()) * seen
+        )
 
     def couples(self) -> Centred:
         """By each two different teams, in coarse bins. They vary as if pairs were independent."""
-        first, second = np.triu_indices(N_TEAMS, 1)
-        found = self.both[:, first, second] + self.both[:, second, first]
-        a, b = self.shares.swapaxes(0, 1)
-        expected = a[:, first] * b[:, second] + a[:, second] * b[:, first]
-        expected = ratio(expected, expected.sum(axis=1, keepdims=True))
-        norm = (1 - (expected.mean(axis=0) ** 2).sum()) * found.sum() / (self.both.sum() or 1)
-        return Centred(found - expected[:, :, None] * found.sum(axis=1, keepdims=True), norm)
+        found, expected = by_couple(self.both, self.shares)
+        sums = np.einsum("rci->ri", found)
+        whole = found.sum(axis=0) - np.einsum("rc,ri->ci", expected, sums)
+        evenness = 1 - (self._mean(expected) ** 2).sum()
+        return Centred(whole[None], evenness * sums.sum() / (self.n_pairs or 1))
+
+    @cached_property
+    def n_pairs(self) -> float:
+        """Those of which both particles are in teams."""
+        return float(self.both.sum(axis=0)[_DEALT, _DEALT].sum())
+
+    def _mean(self, values: np.ndarray) -> np.ndarray:
+        """Over the blocks."""
+        return np.einsum("r,r...->...", self.n_blocks / self.n_blocks.sum(), values)
+
+
+def shares_of(blocks: Sequence[TeamCounts]) -> np.ndarray:
+    """(block, species, team): of the molecules."""
+    roster = np.array([own.roster for own in blocks])
+    return roster / roster.sum(axis=2, keepdims=True)
+
+
+def by_couple(both: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each block and two different teams: the counts in each bin, and their due share."""
+    (first, second), flat = _COUPLES, both.reshape(len(both), PLACES**2, -1)
+    found = np.add(*(flat.take(places, axis=1) for places in _PLACES), dtype=float)
+    a, b = shares.swapaxes(0, 1)
+    expected = a[:, first] * b[:, second] + a[:, second] * b[:, first]
+    return found, ratio(expected, expected.sum(axis=1, keepdims=True))
 
 
 def ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:

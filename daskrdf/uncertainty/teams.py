@@ -7,28 +7,21 @@ teams' totals, less that of the cells, which both hold.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
 from ..estimators.sample import Sample
 from ..pairs.teams import BINS, COARSE_BINS, N_TEAMS, bounds
 from .halving import Halving
-from .tables import Tables, TeamCounts, ratio
+from .tables import Tables, TeamCounts, by_couple, ratio, shares_of
 
+MOST_GROUPS = 16  # of blocks. Any fewer groups are unions of these, or else single blocks
 _AS_MANY = 1.5  # species whose molecules differ in number by less are both witnesses
 _LEAST_NORM = 0.15  # of the variance must be left in the teams' differences
 _MOST_GAIN = 4  # more than this comes from a species that mixes unlike atoms
 _ENOUGH = 8  # degrees of freedom, for the scatter in time to be taken at its word
 _DISCOUNT = 0.5  # standard errors taken off a gain, since only gains above 1 are used
-
-
-class Excess(NamedTuple):
-    """The variance that the jackknife over time lacks."""
-
-    shifts: np.ndarray  # (team, bin): changes of the counts, whose squares add up to it
-    by_level: np.ndarray  # over the variance of independent points
-    nodes: np.ndarray  # how many went into each level
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +31,13 @@ class Disagreement:
     bounds: np.ndarray  # the lattice edges between bins
     counts: np.ndarray  # of the whole sample, in those bins
     tree: Halving
-    blocks: np.ndarray  # those that were counted by teams
-    weights: np.ndarray  # of their frames that were
-    nodes: np.ndarray  # (block, team, node); summed over blocks, their squares add up to V_team
-    totals: np.ndarray | None  # (block, node) of all teams, if the other species is one molecule
+    blocks: np.ndarray  # the first of each row of the `Tables`
+    weights: np.ndarray  # of the frames in each row
+    nodes: np.ndarray  # (row, team, node); summed over rows, their squares add up to V_team
+    totals: np.ndarray | None  # (row, node) of all teams, if the other species is one molecule
     gain: np.ndarray  # for each node: V over V_team, where witnesses are not independent
     thinning: float  # frames for each that was counted by teams
-    couples: np.ndarray  # (block, two teams, coarse bin): deviations of the counts within r
+    counted: list[tuple[TeamCounts, float]]  # the blocks that were, and the weight of those frames
     lasting: float  # what one pair adds to the counts while it lasts
 
     @classmethod
@@ -57,10 +50,12 @@ class Disagreement:
         """
         blocks = np.array([b for b, own in enumerate(teams) if own is not None], int)
         counted = [own for own in teams if own is not None]
+        if not counted or (shares := shares_of(counted))[:, :, 0].min() == 1:
+            return None  # each species has one molecule
         if not any(own.sides[:, 1:].any() for own in counted):
             return None
-        tables = Tables.of(counted)
-        molecules = tables.roster.sum(axis=(0, 2)) / weights.sum()
+        tables = Tables.of(counted, shares, blocks * MOST_GROUPS // len(teams))
+        molecules = tables.molecules / weights.sum()
         rarer, commoner = [int(molecules.argmin())], [int(molecules.argmax())]
         if molecules.max() < _AS_MANY * molecules.min():
             rarer = commoner = [0, 1]
@@ -70,7 +65,7 @@ class Disagreement:
             return None
 
         edges = bounds(sample.total.size)
-        counts = np.diff(np.append(0, np.cumsum(sample.total))[edges])
+        counts = np.diff(sample.running[edges])
         tree, thinning = Halving.of(counts), whole / weights.sum()
         scale = counts.sum() / tables.totals.sum()
         gain, lasting = np.ones(BINS), 1.0
@@ -78,19 +73,24 @@ class Disagreement:
             within = np.cumsum(_coarse(tables.totals.sum(axis=0)))
             repeats = (np.cumsum(couples.whole, axis=1) ** 2).sum(axis=0) / np.maximum(within, 1)
             lasting = max(scale * (repeats.max() - 1) + scale / thinning, 1)
-            if not lone and (others := tables.rows(commoner)).norm > 0:
+            others = rows if lone or commoner == rarer else tables.rows(commoner)
+            if not lone and others.norm > 0:
                 gain = tree.spread(_gain(_coarse(others.whole), couples.whole, _coarse(counts)))
         return cls(
             edges,
             counts,
             tree,
-            blocks,
-            weights[blocks],
+            blocks[tables.starts],
+            np.add.reduceat(weights[blocks], tables.starts),
             tree.split(rows.values) * (scale / np.sqrt(rows.norm)),
             tree.split(tables.totals) * scale if lone else None,
             gain,
             thinning,
-            np.cumsum(couples.values, axis=2),
+            [
+                (own, weight)
+                for own, weight in zip(counted, weights[blocks], strict=True)
+                if weight > 0
+            ],
             lasting,
         )
 
@@ -103,70 +103,91 @@ class Disagreement:
         stand_alone = self.totals is None and self.thinning < 1.01
         return min(freedom / _ENOUGH, 1) if stand_alone else 1.0
 
-    def excess(self, group: np.ndarray, trust: float) -> Excess:
-        """Beyond ``trust`` times the variance of a jackknife over these groups of blocks.
-
-        V_team − V_cell is noisy, so it is pooled over the neighbours of each node.
-        """
+    def excess(self, group: np.ndarray) -> "Excess":
+        """Over a jackknife on these groups of blocks."""
         tree, whole, gain = self.tree, self.nodes.sum(axis=0), self.gain
-        team, cell = (whole**2).sum(axis=0), self._scatter(self.nodes, group).sum(axis=0)
-        (near_team, n_near), (near_cell, _) = tree.nearby(team), tree.nearby(cell)
+        cell = self._scatter(self.nodes, group).sum(axis=0)
         if self.totals is not None:
             # Neighbours that trade places disagree, and leave the total as it was. The scatter in
             # time shows how much of their disagreement reaches it.
-            near_total = tree.nearby(self._scatter(self.totals, group))[0]
-            gain = np.clip(ratio(near_total, near_cell), 0, 1)
-        doubt, n_nodes = self._doubt(n_near), tree.nodes_by_level
-        lacking = near_team - trust * near_cell * (1 + doubt + doubt**2 / 3)
-        share = np.maximum(ratio(lacking, near_team), 0) * gain
-        shifts = tree.join(whole * np.sqrt(share))
-        level = tree.by_level(
-            gain * (team - trust * cell * (1 + tree.spread(self._doubt(n_nodes))))
-        )
-        return Excess(shifts, np.maximum(ratio(level, n_nodes), 0), n_nodes)
-
-    def factors(self, excess: Excess) -> np.ndarray:
-        """(team, bin): by which each team's replicate multiplies the counts."""
-        return np.maximum(1 - ratio(excess.shifts, self.counts), 0)
-
-    def dispersion(
-        self, group: np.ndarray, trust: float, cells: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The `excess` as a variance ratio at scales of so many cells, and its freedom."""
-        excess = self.excess(group, trust)
-        widths = np.log(self.bounds[-1] / 2.0 ** np.arange(excess.nodes.size))[:0:-1]
-        found, nodes = (np.interp(np.log(cells), widths, v[:0:-1]) for v in excess[1:])
-        return found, nodes * (self.nodes.shape[1] - 1)
+            near_total = tree.nearby(self._scatter(self.totals, group))
+            gain = np.clip(ratio(near_total, tree.nearby(cell)), 0, 1)
+        return Excess(self, whole, (whole**2).sum(axis=0), cell, gain)
 
     def retained(self, cell: int) -> np.ndarray:
         """How alike the pairs are in the run's first and last quarter, within radii up to ``cell``.
 
         It is 1 if none has changed, and 0 if they are no more alike than chance allows.
         """
-        edges, counted = self.bounds[:: BINS // COARSE_BINS], self.weights > 0
-        couples = self.couples[counted, :, : max(int(np.abs(edges - cell).argmin()), 1)]
-        if len(couples) < 2:
+        if len(self.counted) < 2:
             return np.zeros(1)
-        couples, n = couples / self.weights[counted, None, None], -(-len(couples) // 4)
-        alike = (couples[:n].mean(axis=0) * couples[-n:].mean(axis=0)).sum(axis=0)
-        alike = ratio(alike, (couples**2).sum(axis=1).mean(axis=0))
-        alike *= alike**2 * n * np.count_nonzero(couples.any(axis=0), axis=0) > 9
+        reach = max(int(np.abs(self.bounds[:: BINS // COARSE_BINS] - cell).argmin()), 1)
+        blocks, weights = zip(*self.counted, strict=True)
+        both = np.array([own.both[..., :reach] for own in blocks])
+        found, expected = by_couple(both, shares_of(blocks))
+        couples = found.transpose(2, 0, 1).copy()  # (radius, block, two teams)
+        for i in range(1, reach):
+            couples[i] += couples[i - 1]
+        couples -= expected * couples.sum(axis=2, keepdims=True)
+        couples /= np.multiply(weights, [own.unit for own in blocks])[:, None]
+        n = -(-len(blocks) // 4)
+        alike = (
+            np.einsum("ic,ic->i", couples[:, :n].sum(axis=1), couples[:, -n:].sum(axis=1)) / n**2
+        )
+        alike = ratio(alike, np.einsum("ibc,ibc->i", couples, couples) / len(blocks))
+        alike *= alike**2 * n * np.count_nonzero((couples != 0).any(axis=1), axis=1) > 9
         return alike if n > 1 else alike[-1:]  # two frames can share a lone close pair by chance
-
-    def _doubt(self, n_nodes: np.ndarray) -> np.ndarray:
-        """The share of V_cell that chance may add. Thinning multiplies it, so it is left out."""
-        freedom = (self.nodes.shape[1] - 1) * np.maximum(n_nodes, 1)
-        return np.sqrt(2 * np.log(max(self.thinning, 1)) * 2 / freedom)
 
     def _scatter(self, values: np.ndarray, group: np.ndarray) -> np.ndarray:
         """The variance of the sum over blocks, if groups of them were independent."""
         starts = np.flatnonzero(np.diff(group[self.blocks], prepend=-1))
         if starts.size < 2:
             return np.zeros(values.shape[1:])
-        sums, share = np.add.reduceat(values, starts), np.add.reduceat(self.weights, starts)
-        share = share / share.sum()
-        squares = (sums - np.multiply.outer(share, sums.sum(axis=0))) ** 2
-        return np.einsum("g,g...->...", 1 / np.maximum(1 - share, 1e-12), squares)
+        whole, variance = values.sum(axis=0), np.zeros(values.shape[1:])
+        shares = np.add.reduceat(self.weights, starts) / self.weights.sum()
+        for share, (start, stop) in zip(shares, pairwise([*starts, len(values)]), strict=True):
+            excess = values[start:stop].sum(axis=0) - share * whole
+            variance += excess * excess / max(1 - share, 1e-12)
+        return variance
+
+
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """The variance that a jackknife over time lacks, of which a share ``trust`` is taken."""
+
+    teams: Disagreement
+    whole: np.ndarray  # (team, node)
+    team: np.ndarray  # V_team at each node
+    cell: np.ndarray  # V_cell
+    gain: np.ndarray
+
+    def shifts(self, trust: float) -> np.ndarray:
+        """(team, bin): changes of the counts, whose squares add up to it.
+
+        V_team − V_cell is noisy, so it is pooled over the neighbours of each node.
+        """
+        tree = self.teams.tree
+        near_team, doubt = tree.nearby(self.team), self._doubt(tree.nodes_nearby)
+        lacking = near_team - trust * tree.nearby(self.cell) * (1 + doubt + doubt**2 / 3)
+        return tree.join(self.whole * np.sqrt(np.maximum(ratio(lacking, near_team), 0) * self.gain))
+
+    def factors(self, shifts: np.ndarray) -> np.ndarray:
+        """(team, bin): by which each team's replicate multiplies the counts."""
+        return np.maximum(1 - ratio(shifts, self.teams.counts), 0)
+
+    def dispersion(self, trust: float, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As a variance ratio at scales of so many cells, and its freedom."""
+        tree, n_nodes = self.teams.tree, self.teams.tree.nodes_by_level
+        cell = trust * self.cell * (1 + tree.spread(self._doubt(n_nodes)))
+        level = np.maximum(ratio(tree.by_level(self.gain * (self.team - cell)), n_nodes), 0)
+        widths = np.log(self.teams.bounds[-1] / 2.0 ** np.arange(n_nodes.size))[:0:-1]
+        found, nodes = (np.interp(np.log(cells), widths, v[:0:-1]) for v in (level, n_nodes))
+        return found, nodes * (len(self.whole) - 1)
+
+    def _doubt(self, n_nodes: np.ndarray) -> np.ndarray:
+        """The share of V_cell that chance may add. Thinning multiplies it, so it is left out."""
+        freedom = (len(self.whole) - 1) * np.maximum(n_nodes, 1)
+        return np.sqrt(2 * np.log(max(self.teams.thinning, 1)) * 2 / freedom)
 
 
 def _coarse(bins: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ Every replicate is 0 where there is no pair. Yet one more pair might have stayed
 
 import numpy as np
 
-from ..estimators.pspline import DEGREE
+from ..estimators.bsplines import centres
 from ..estimators.sample import Curve, Sample
 from ..estimators.spline import Spline
 
@@ -20,7 +20,7 @@ def unseen(sample: Sample, lasting: float) -> Curve:
     """What one pair, worth ``lasting`` counts, would add to g, times the chance of seeing none."""
     first, last = sample.edges[sample.occupied[0] + 1], sample.edges[-1]
     knots = np.geomspace(first * np.exp(-3 * _REACH), last, _KNOTS)
-    r = np.convolve(np.pad(knots, DEGREE - 1, mode="edge"), np.ones(DEGREE) / DEGREE, "valid")
+    r = centres(knots)
     windows = np.minimum(np.multiply.outer(np.exp([-_WINDOW, _WINDOW]), r), last)
     found, ideal = (counts[0] / lasting for counts in sample.rebin(windows))
     log = -np.log(ideal + 1 / _MOST) - np.minimum(found, 30)

@@ -1,0 +1,86 @@
+"""Rows of counts on one lattice, without the cells that are empty in all of them.
+
+The blocks of a sample are such rows, and so are its replicates. What is computed from them costs
+in proportion to the cells that are kept, and is computed for all rows at once.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..pairs.jit import kernel
+from .arrays import distinct
+
+
+def measure(edges: np.ndarray, power: int) -> np.ndarray:
+    """∫ x^power dx between neighbouring edges, for a power of 0, 1 or 2."""
+    a, b = edges[:-1], edges[1:]
+    if not power:
+        return b - a
+    return (b - a) * (b + a if power == 1 else b * b + a * b + a * a) / (power + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class CountRows:
+    """The fields are those of a `Sample`."""
+
+    edges: np.ndarray
+    cells: np.ndarray  # those that are kept, in order
+    counts: np.ndarray  # (row, kept cell)
+    exposure: np.ndarray  # (row,)
+    power: int
+    squares: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def take(self, rows: np.ndarray | slice) -> "CountRows":
+        squares = None if self.squares is None else self.squares[rows]
+        return replace(
+            self, counts=self.counts[rows], exposure=self.exposure[rows], squares=squares
+        )
+
+    def binned(self, bounds: np.ndarray) -> np.ndarray:
+        """The counts between lattice edges, which are in order and may repeat."""
+        return self._sums(self.cells.searchsorted(bounds))
+
+    def within(self, x: np.ndarray) -> np.ndarray:
+        """(row, point): the counts below ``x``."""
+        if not self.cells.size:
+            return np.zeros((len(self), x.size))
+        # The last kept cell that starts at or below each point, and how much of it lies below.
+        own = self.cells.searchsorted(self.edges.searchsorted(x, "right")) - 1
+        own = np.maximum(own, 0)
+        low, high = self.edges[self.cells[own]], self.edges[self.cells[own] + 1]
+        part = np.minimum(np.maximum((x - low) / (high - low), 0), 1)
+        stops, within = distinct(own), self.counts.take(own, axis=1)
+        within *= part
+        before = self._sums(np.append(0, stops)).cumsum(axis=1)
+        within += before.take(stops.searchsorted(own), axis=1)
+        return within
+
+    def rebin(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The counts between ``edges``, and the counts that a density of 1 would give."""
+        within = self.within(edges)
+        return within[:, 1:] - within[:, :-1], self.exposure[:, None] * measure(edges, self.power)
+
+    def _sums(self, at: np.ndarray) -> np.ndarray:
+        """Between places among the kept cells."""
+        sums = np.empty((len(self.counts), at.size - 1))
+        _add_up(self.counts, at, sums)
+        return sums
+
+
+@kernel
+def _add_up(counts: np.ndarray, at: np.ndarray, sums: np.ndarray) -> None:
+    """Four rows at a time, so that no addition waits for the one before."""
+    last = len(counts) - 1
+    for a in range(0, last + 1, 4):
+        b = a + (a < last)
+        c = b + (b < last)
+        d = c + (c < last)
+        for i in range(at.size - 1):
+            s = t = u = v = 0.0
+            for j in range(np.uintp(at[i]), np.uintp(at[i + 1])):
+                s, t, u, v = s + counts[a, j], t + counts[b, j], u + counts[c, j], v + counts[d, j]
+            sums[a, i], sums[b, i], sums[c, i], sums[d, i] = s, t, u, v
