@@ -71,7 +71,7 @@ def bounds(n_cells: int) -> np.ndarray:
 
 def unpack(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Counts by (…, species of the pair, team, bin), and by (…, team, team, coarse bin)."""
-    sides, both = np.split(tables, [2 * PLACES * BINS], axis=-1)
+    sides, both = tables[..., : 2 * PLACES * BINS], tables[..., 2 * PLACES * BINS :]
     lead = tables.shape[:-1]
     return sides.reshape(*lead, 2, PLACES, BINS), both.reshape(*lead, PLACES, PLACES, COARSE_BINS)
 

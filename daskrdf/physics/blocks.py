@@ -139,8 +139,7 @@ class Blocks:
 
     def team_weights(self, sizes: FrameSizes, at: slice = np.s_[:]) -> np.ndarray:
         """By (pair, frame): the weight with which it is counted by teams, or else 0."""
-        dealt = np.reshape(
-            (sizes.molecules_a > 0) & (sizes.molecules_b > 0), (self.shares.size, -1)
-        )
+        a, b = sizes.molecules_a, sizes.molecules_b  # two lone ones have none to disagree with
+        dealt = np.reshape((a > 0) & (b > 0) & (a + b > 2), (self.shares.size, -1))
         chosen = (self.turns(at) < self.shares[:, None]) & dealt
         return chosen * (1 if self.weights is None else self.weights[at])

@@ -34,14 +34,11 @@ class Counts:
         """Where to count some frames by teams, with their `Blocks.team_weights`."""
         if not weights.any():
             return None
-        if slot not in self.tables or self.tables[slot].dtype != np.int64:
-            self.pack()
-            empty = np.zeros((n_pairs, TABLE_SIZE), np.int64)
-            self.tables[slot] = empty + self.tables[slot] if slot in self.tables else empty
-        return ByTeam(self.tables[slot], weights)
+        return ByTeam(_opened(self.tables, slot, (n_pairs, TABLE_SIZE)), weights)
 
     def pack(self) -> "Counts":
-        """Keep the tables in the smallest integers that hold them."""
+        """Keep the cells and the tables in the smallest integers that hold them."""
+        self.cells = {slot: packed(cells) for slot, cells in self.cells.items()}
         self.tables = {slot: packed(table) for slot, table in self.tables.items()}
         return self
 
@@ -53,13 +50,12 @@ class Counts:
         count: Callable[[np.ndarray], Any],
     ) -> None:
         """Let ``count`` add distances of one weight to an array of (pair, lattice cell)."""
-        if slot not in self.cells:
-            self.cells[slot] = np.zeros(shape, np.int64)
+        cells = _opened(self.cells, slot, shape)
         if weight is None:
-            count(self.cells[slot])
+            count(cells)
             return
         count(plain := np.zeros(shape, np.int64))
-        self.cells[slot] += weight * plain
+        cells += weight * plain
         _add_into(self.distances, {slot: plain.sum(axis=1)}, np.add)
 
     def add_frames(self, blocks: Blocks, frames: FrameSizes, r_max: float) -> None:
@@ -92,16 +88,17 @@ def merge(parts: Sequence[Counts]) -> Counts:
     """Sum counts without changing them. A slot that only one part has is shared, not copied."""
     merged = Counts(width=min(part.width for part in parts))
     for part in parts:
-        for name in ("cells", "sums", "distances", "rosters", "team_frames"):
+        for name in ("sums", "distances", "rosters", "team_frames"):
             _add_into(getattr(merged, name), getattr(part, name), np.add)
-        _add_into(merged.tables, part.tables, lambda a, b: packed(np.add(a, b, dtype=np.int64)))
+        _add_into(merged.cells, part.cells, packed_sum)
+        _add_into(merged.tables, part.tables, packed_sum)
     return merged
 
 
 def exact(values: np.ndarray) -> np.ndarray:
     """The sums along the last axis, as Python's integers in units of 1 / `SCALE`."""
-    rows = (values * float(SCALE)).reshape(-1, values.shape[-1]).tolist()
-    return np.array([sum(map(int, row)) for row in rows], object).reshape(values.shape[:-1])
+    whole = np.fromiter(map(int, (values * float(SCALE)).ravel().tolist()), object, values.size)
+    return np.asarray(whole.reshape(values.shape).sum(axis=-1), object)
 
 
 def as_floats(sums: np.ndarray, n_parts: int) -> np.ndarray:
@@ -117,6 +114,19 @@ def packed(table: np.ndarray) -> np.ndarray:
     if table.dtype != np.int64 or (most := table.max()) >= 2**32:
         return table
     return table.astype(np.min_scalar_type(most))
+
+
+def _opened(by_slot: dict[int, np.ndarray], slot: int, shape: tuple[int, int]) -> np.ndarray:
+    """The slot's array as int64, to add to. Slots are filled in turn, so the last one is packed."""
+    if by_slot and (last := next(reversed(by_slot))) != slot:
+        by_slot[last] = packed(by_slot[last])
+    found = by_slot.pop(slot, None)
+    by_slot[slot] = np.zeros(shape, np.int64) if found is None else np.asarray(found, np.int64)
+    return by_slot[slot]
+
+
+def packed_sum(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return packed(np.add(a, b, dtype=np.int64))
 
 
 def _add_into(sums: dict[int, np.ndarray], part: dict[int, np.ndarray], add: Any) -> None:

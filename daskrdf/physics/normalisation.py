@@ -8,7 +8,7 @@ import numpy as np
 from ..pairs.lattice import Lattice
 from ..pairs.teams import TABLE_SIZE, unpack
 from ..uncertainty.tables import TeamCounts
-from .counts import SCALE, SUMS, Counts
+from .counts import SCALE, SUMS, Counts, packed_sum
 from .pair_counts import PairCounts
 from .units import convert
 
@@ -58,11 +58,16 @@ def _rows(counts: Counts, place: int, how: Normalisation, rows: list[list[int]])
     """With a row for each list of slots."""
 
     def summed(by_slot: dict[int, np.ndarray], index: Any) -> list[Any]:
-        return [sum(by_slot[slot][index] for slot in row if slot in by_slot) for row in rows]
+        found = ([by_slot[slot][index] for slot in row if slot in by_slot] for row in rows)
+        return [own[0] if len(own) == 1 else sum(own) for own in found]
 
-    cells = np.zeros((len(rows), how.lattice.size))
-    for row, found in zip(cells, summed(counts.cells, place), strict=True):
-        row += found
+    def cells_of(slots: list[int]) -> np.ndarray:
+        found = [counts.cells[slot][place] for slot in slots if slot in counts.cells]
+        if len(found) == 2:
+            return packed_sum(*found)
+        return found[0] if found else np.zeros(how.lattice.size, np.uint8)
+
+    cells = np.array([cells_of(slots) for slots in rows])
     sums = (np.array(summed(counts.sums, np.s_[:, place])) / SCALE).astype(float)
     totals = dict(zip(SUMS, np.ascontiguousarray(sums.T), strict=True))
     every, alone = (totals.pop(f"exposure_{name}") / (1 + how.like) for name in ("n2", "alone"))
@@ -71,9 +76,12 @@ def _rows(counts: Counts, place: int, how: Normalisation, rows: list[list[int]])
     totals["volume"] /= cube
     if how.reverse:
         totals["n_a"], totals["n_b"] = totals["n_b"], totals["n_a"]
-    totals["samples"] = cells.sum(axis=1)
-    if counts.distances:
-        totals["samples"] = np.array(summed(counts.distances, place), float)
+    distances = (
+        summed(counts.distances, place) if counts.distances else cells.sum(axis=1, dtype=np.int64)
+    )
+    totals["samples"] = np.array(distances, float)
     edges = how.lattice.edges / how.length
     edges[-1] = convert(how.lattice.r_max, 1 / how.length)
-    return PairCounts(edges, cells / how.mean_weight, totals, how.like, how.dimensions)
+    if how.mean_weight != 1:
+        cells = cells / how.mean_weight
+    return PairCounts(edges, cells, totals, how.like, how.dimensions)

@@ -25,7 +25,7 @@ def stored(counts: Counts, sizes: FrameSizes, frames: Frames, shares: np.ndarray
     """Of frames that were counted as one block `Blocks.to_store`."""
     n_totals, lead = len(TOTALS), (shares.size, SHARES.size)
     block = {
-        "counts": sum(counts.cells.values()),
+        "counts": np.sum([*counts.cells.values()], axis=0, dtype=np.int64),
         "first_counts": counts.cells[1],
         "first_totals": as_floats(counts.sums[1][:n_totals], 1)[..., 0].T,
         "teams": np.zeros((*lead, TABLE_SIZE), _holding(counts.tables.values())),
