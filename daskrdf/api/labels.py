@@ -24,7 +24,14 @@ def labelled(graph: Graph, study: Study, counted: Counted, n_replicates: int) ->
     units = {"length": length, "volume": volume, "energy": energy.unit}
     sizes = {"r": study.x.size, "replicate": n_replicates + study.n_teams}
     tasks = curve_tasks(graph, study, counted, n_replicates)
-    variables = lazy_variables(graph, RDF, tasks, ("run", "window", "pair"), sizes, "r", units)
+    kept = {
+        "run": study.batch and not study.pool,
+        "window": study.n_windows is not None,
+        "pair": True,
+    }
+    labels = tuple(label for label in kept if kept[label])
+    own = tasks[tuple(slice(None) if one else 0 for one in kept.values())]
+    variables = lazy_variables(graph, RDF, own, labels, sizes, "r", units)
 
     rows = dict(list(study.sound.items())[:1]) if study.pool else study.runs
     coords = {
@@ -48,16 +55,16 @@ def labelled(graph: Graph, study: Study, counted: Counted, n_replicates: int) ->
     attrs = provenance() | _common([run.attrs for run in runs]) | method_attrs(study.options)
     attrs |= {"r_max": runs[0].r_max, "normalisation": NORMALISATIONS[study.normalisation]}
     attrs["pmf_convention"] = "−kT ln g, with no 2kT ln r term"
-    result = xr.Dataset(variables, coords, attrs)
-
-    if study.pool or not study.batch:
-        result = _single_run(result)
+    frame = xr.Dataset(coords=coords, attrs=attrs)  # selecting from lazy variables would be slow
+    frame = frame if kept["run"] else _single_run(frame)
+    frame = frame if kept["window"] else frame.squeeze("window", drop=True)
+    result = xr.Dataset(variables, frame.coords, frame.attrs)
     if study.batch:
         errors, names = error_tasks(graph, study, counted), list(study.runs)
-        text = graph.array("error", errors, "error", (), np.dtypes.StringDType())
+        text = graph.arrays(errors, {"error": ((), np.dtypes.StringDType())}, [1])["error"]
         result["error"] = ("run", text, {"long_name": "why a run is left out; empty if it is not"})
         result.coords["run"] = np.array(names, object if isinstance(names[0], str) else None)
-    return result if study.n_windows is not None else result.squeeze("window", drop=True)
+    return result
 
 
 def _ends(study: Study) -> np.ndarray:

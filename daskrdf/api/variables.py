@@ -1,5 +1,6 @@
 """Every variable of a result: its own dimensions, its units and what it is."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -10,6 +11,9 @@ from ..graph.builder import Graph
 
 FORMAT = "daskrdf-result"
 VERSION = 2
+# Of a variable. A chunk of all variables costs Dask as much as a small fit, so a result with more
+# curves puts several in each; selecting one of them then fits the others too.
+_CHUNKS = 8
 
 
 class Variable(NamedTuple):
@@ -102,18 +106,29 @@ def lazy_variables(
     units: Mapping[str, str | None],
 ) -> dict[str, Any]:
     """Dask arrays from ``tasks``, which holds each label's task for each stage."""
-    stages = {}
+    dims = {name: tuple(axis if d == "x" else d for d in own.dims) for name, own in table.items()}
+    arrays: dict[str, Any] = {}
+    chunk = _chunk(labels, tasks.shape)
     for stage in ("fit", "errors"):
-        stages[stage] = np.empty(tasks.shape, object)
-        for index, by_stage in np.ndenumerate(tasks):
-            stages[stage][index] = by_stage[stage]
-    variables = {}
-    for name, variable in table.items():
-        own = tuple(axis if dim == "x" else dim for dim in variable.dims)
-        shape = tuple(sizes[dim] for dim in own)
-        values = graph.array(name, stages[variable.stage], name, shape, variable.dtype)
-        variables[name] = (labels + own, values, variable.attrs(units))
-    return variables
+        records = np.array([by_stage[stage] for by_stage in tasks.flat], object)
+        fields = {
+            name: (tuple(sizes[dim] for dim in dims[name]), own.dtype)
+            for name, own in table.items()
+            if own.stage == stage
+        }
+        arrays |= graph.arrays(records.reshape(tasks.shape), fields, chunk)
+    return {
+        name: (labels + dims[name], arrays[name], own.attrs(units)) for name, own in table.items()
+    }
+
+
+def _chunk(labels: tuple[str, ...], shape: tuple[int, ...]) -> list[int]:
+    """Neighbours along the last labels share a chunk. Runs never do, as each is counted apart."""
+    chunk, wanted = [], -(-math.prod(shape) // _CHUNKS)
+    for label, n in zip(labels[::-1], shape[::-1], strict=True):
+        chunk.append(1 if label == "run" else min(n, wanted))
+        wanted = max(wanted // n, 1)
+    return chunk[::-1]
 
 
 def provenance() -> dict[str, Any]:

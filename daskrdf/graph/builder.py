@@ -3,9 +3,10 @@
 import os
 import threading
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import dask
@@ -20,6 +21,7 @@ from ..errors import DaskRDFError, warn
 _FAN_IN = 8
 _TURN = threading.Lock()
 R = TypeVar("R")
+Field = tuple[tuple[int, ...], Any]  # the shape and the dtype of one value
 
 
 @dataclass(frozen=True)
@@ -66,22 +68,38 @@ class Graph:
             parts = [self.add(name, combine, list(parts[i : i + _FAN_IN])) for i in starts]
         return parts[0]
 
-    def array(
-        self, name: str, records: np.ndarray, field: str, tail: tuple[int, ...], dtype: Any
-    ) -> da.Array:
-        """An array with a chunk for each task in ``records``, whose results are dictionaries."""
-        layer = f"result-{name}-{self._token}"
-        shape = (1,) * records.ndim + tail
-        tasks: dict[Any, Any] = {}
-        for index, record in np.ndenumerate(records):
-            key = (layer, *index, *(0,) * len(tail))
-            tasks[key] = Task(key, _field, record, field, shape, dtype)
-        shared = self._shared()
-        graph = HighLevelGraph(
-            {**shared.layers, layer: tasks}, {**shared.dependencies, layer: {self._token}}
-        )
-        chunks = tuple((1,) * n for n in records.shape) + tuple((n,) for n in tail)
-        return da.Array(graph, layer, chunks, meta=np.empty((0,) * len(shape), dtype))
+    def arrays(
+        self, records: np.ndarray, fields: Mapping[str, Field], chunk: Sequence[int]
+    ) -> dict[str, Any]:
+        """A Dask array for each field of the dictionaries that the tasks in ``records`` give.
+
+        Its first axes are those of ``records``, in chunks of that size.
+        """
+        chunks = [
+            (size,) * (n // size) + (n % size,) * (n % size > 0)
+            for n, size in zip(records.shape, chunk, strict=True)
+        ]
+        collected = {}
+        for index in np.ndindex(*map(len, chunks)):
+            part: Any = (
+                *(slice(i * n, (i + 1) * n) for i, n in zip(index, chunk, strict=True)),
+                ...,
+            )
+            own = records[part]
+            collected[index] = self.add(
+                "collect", partial(_collect, fields, own.shape), list(own.flat)
+            )
+        shared, arrays = self._shared(), {}
+        for name, (tail, dtype) in fields.items():
+            layer, zeros = f"result-{name}-{self._token}", (0,) * len(tail)
+            keys = (((layer, *index, *zeros), task) for index, task in collected.items())
+            tasks: dict[Any, Any] = {key: Task(key, itemgetter(name), task) for key, task in keys}
+            graph = HighLevelGraph(
+                {**shared.layers, layer: tasks}, {**shared.dependencies, layer: {self._token}}
+            )
+            meta = np.empty((0,) * (records.ndim + len(tail)), dtype)
+            arrays[name] = da.Array(graph, layer, (*chunks, *((n,) for n in tail)), meta=meta)
+        return arrays
 
     def delayed(self, task: TaskRef) -> Delayed:
         return Delayed(task.key, self._shared(), layer=self._token)
@@ -101,6 +119,25 @@ class Graph:
     def _key(self, name: str) -> tuple[str, int]:
         self._used[name] += 1
         return f"{name}-{self._token}", self._used[name] - 1
+
+
+class Immediate(Graph):
+    """Runs each task as it is added, and gives NumPy arrays: for a few curves that someone awaits.
+
+    Dask would take longer over their variables than the fits do.
+    """
+
+    def add(self, name: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        added = super().add(name, function, *arguments)
+        task = self._tasks[added.key]
+        value = task({key: self._tasks[key]() for key in task.dependencies})
+        self._tasks[added.key] = DataNode(added.key, value)
+        return added
+
+    def arrays(
+        self, records: np.ndarray, fields: Mapping[str, Field], chunk: Sequence[int]
+    ) -> dict[str, Any]:
+        return _collect(fields, records.shape, [self._tasks[task.key]() for task in records.flat])
 
 
 def one_at_a_time(task: Callable[..., R]) -> Callable[..., R]:
@@ -132,7 +169,14 @@ def _tolerant(run: str, function: Callable[..., Any], *arguments: Any) -> Any:
         return report_broken(run, error)
 
 
-def _field(record: Any, field: str, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    if isinstance(record, Failure):
-        return np.full(shape, {"f": np.nan, "i": 0}.get(np.dtype(dtype).kind, ""), dtype)
-    return np.asarray(record[field], dtype).reshape(shape)
+def _collect(
+    fields: Mapping[str, Field], shape: tuple[int, ...], records: list[Any]
+) -> dict[str, np.ndarray]:
+    arrays = {}
+    for name, (tail, dtype) in fields.items():
+        values = np.empty((len(records), *tail), dtype)
+        missing = {"f": np.nan, "i": 0}.get(values.dtype.kind, "")
+        for i, record in enumerate(records):
+            values[i] = missing if isinstance(record, Failure) else record[name]
+        arrays[name] = values.reshape(shape + tail)
+    return arrays
