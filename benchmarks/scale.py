@@ -1,6 +1,6 @@
 """Time and memory at ten times the size, large graphs, and the cost of scheduling. For Linux.
 
-python benchmarks/scale.py [growth] [graphs] [scheduler] [samples] [refit]
+python benchmarks/scale.py [growth] [graphs] [scheduler] [samples]
 """
 
 import pickle
@@ -8,10 +8,8 @@ import sys
 import tempfile
 import time
 import warnings
-from functools import partial
 from pathlib import Path
 
-import MDAnalysis as mda
 from rivals import Case
 from timing import best_time, in_new_process, show
 
@@ -19,7 +17,6 @@ import daskrdf
 from daskrdf.graph.cluster import local_client
 from daskrdf.stores.location import Location
 from daskrdf.stores.sample_writer import StoreWriter
-from daskrdf.view.progress import quietly
 
 WARM = "import daskrdf, numpy as np, MDAnalysis as mda\n"
 WARM += "daskrdf.rdf(daskrdf.Source(np.random.rand(4, 99, 3), box=1)).compute()\n"
@@ -98,24 +95,9 @@ def samples(folder):
         print(f"density of {n:.0e} lazy samples: {seconds:.1f} s, peak {peak:.0f} MB", flush=True)
 
 
-def refit(folder):
-    """What the live page does when a control changes."""
-    files = Path(__file__).parent.parent / "examples/water"
-    universe = mda.Universe(files / "water.tpr", files / "water.xtc")
-    with daskrdf.live(universe, exclude="molecule") as view:
-        view.result()
-        pairs = view._progress.study.pairs
-        for method in ("piecewise", "spline", "van-zon-schofield", "berg-harris", "histogram"):
-            fits = [view._progress.snapshot([pair], changes={"method": method}) for pair in pairs]
-            show(
-                f"slowest refit, {method}",
-                max(best_time(partial(quietly, fit), 2)[0] for fit in fits),
-            )
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (growth, graphs, scheduler, samples, refit)}
+    parts = {part.__name__: part for part in (growth, graphs, scheduler, samples)}
     for chosen in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[chosen](Path(scratch))

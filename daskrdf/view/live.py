@@ -93,7 +93,8 @@ class Live:
             raise collector.failure
         start, stop = (None, None) if frames is None else (frames.start, frames.stop)
         span = (start or 0, np.inf if stop is None else stop - 1)
-        return self._progress.snapshot(frames=span, changes=fit).compute(scheduler="threads")
+        lazy = self._progress.snapshot(frames=span, changes=fit, lazy=True)
+        return lazy.compute(scheduler="threads")
 
     def close(self) -> None:
         """End the run and the page, and the cluster if `live` started it."""

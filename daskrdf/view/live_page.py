@@ -17,7 +17,7 @@ from ..particles.labels import listing, pair_label
 from .downloads import Downloads
 from .labels import each_curve, warnings_of
 from .panels import PAGE_STYLE, Panels, check_boxes, view_of
-from .progress import Progress, quietly
+from .progress import Progress
 from .table import html_row, summary_rows
 
 _NAMES = ("g", "pmf")
@@ -143,7 +143,7 @@ class LivePage:
             try:
                 if not runs:
                     raise DaskRDFError("no run is chosen; tick one")
-                self._draw(quietly(progress.snapshot(*wanted)))
+                self._draw(progress.snapshot(*wanted))
             except DaskRDFError as error:
                 self._shell.text, self._download.text = escape(str(error)), ""
                 self._shown.pop(self._tab, None)

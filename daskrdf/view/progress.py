@@ -10,7 +10,7 @@ from distributed import Client
 
 from ..api.labels import labelled
 from ..errors import DaskRDFError, silenced
-from ..graph.builder import Failure, Graph
+from ..graph.builder import Failure, Graph, Immediate
 from ..graph.collector import Collector
 from ..graph.runs import Pair
 from ..graph.study import Study
@@ -44,12 +44,16 @@ class Progress:
         runs: Sequence[Any] | None = None,
         frames: tuple[float, float] = (-np.inf, np.inf),
         changes: Mapping[str, Any] | None = None,
+        lazy: bool = False,
     ) -> xr.Dataset:
-        """The lazy result of the finished blocks whose middles lie within ``frames``."""
+        """The result of the finished blocks whose middles lie within ``frames``.
+
+        Unless ``lazy``, it is computed here and now, without the warnings of the final result.
+        """
         study = with_fit(self.study, changes) if changes else self.study
         study = replace(study, pairs=pairs or study.pairs)
         study = replace(study, runs={name: study.runs[name] for name in runs or study.runs})
-        graph, finished = Graph(), dict(self.collector.finished)
+        graph, finished = Graph() if lazy else Immediate(), dict(self.collector.finished)
         counted, n_blocks = {}, {}
         for name, run in study.sound.items():
             middles = self.block_frames[name].mean(axis=1)
@@ -68,7 +72,8 @@ class Progress:
             counted[name] = [own]
         if not n_blocks:
             raise DaskRDFError(failure.message if counted and failure else _NONE)
-        return labelled(graph, study, counted, study.n_replicates(n_blocks))
+        with silenced():
+            return labelled(graph, study, counted, study.n_replicates(n_blocks))
 
     def _on_target(self) -> bool:
         state = (len(self.collector.finished), self.target_error)
@@ -81,15 +86,9 @@ class Progress:
                 return False
         for pair in self.study.pairs:
             try:
-                found = quietly(self.snapshot([pair])[["g_err", "n_frames"]])
+                found = self.snapshot([pair])
             except DaskRDFError:  # no distance yet
                 return False
             if not ((found["g_err"] <= self.target_error) | (found["n_frames"] == 0)).all():
                 return False
         return True
-
-
-def quietly(result: xr.Dataset) -> xr.Dataset:
-    """Compute here and now, without the warnings that the final result will give."""
-    with silenced():
-        return result.compute(scheduler="synchronous")
