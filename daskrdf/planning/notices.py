@@ -17,7 +17,7 @@ from ..trajectories.frame import lengths_and_angles
 from ..trajectories.trajectory import Frames, Trajectory
 
 # Seconds on one core; see docs/speed.md.
-_A_PAIR, _A_STORED_PAIR, _AN_ATOM, _AN_ATOM_OF_TEXT, _A_CURVE = 2e-9, 6e-9, 1e-7, 1e-6, 0.1
+_A_PAIR, _A_STORED_PAIR, _AN_ATOM, _AN_ATOM_OF_TEXT, _A_CURVE = 2e-9, 6e-9, 1e-7, 1e-6, 0.025
 _LONG = 90
 _LARGE = 4e9  # bytes
 _MOST_LISTED = 200  # species; with more, not every pair is analysed

@@ -48,8 +48,8 @@ def many_types(path, n):
 
 
 def test_a_long_job_says_so_before_it_starts(tmp_path, caplog):
-    daskrdf.rdf(many_types(tmp_path / "t.dump", 45), r=[1])
-    assert re.search(r"about \d+ minutes.*1,035 pairs", caplog.text)
+    daskrdf.rdf(many_types(tmp_path / "t.dump", 100), r=[1])
+    assert re.search(r"about \d+ minutes.*5,050 pairs", caplog.text)
 
 
 def test_so_does_a_long_read(command, inputs, monkeypatch):
