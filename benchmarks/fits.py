@@ -1,0 +1,143 @@
+"""What the fits and their errors cost: for a pair, for many pairs, and on the live page.
+
+    python benchmarks/fits.py TOPOLOGY TRAJECTORY [pairs] [sites] [species] [threads] [live]
+        [memory]
+
+The files are 1000 frames or more of water, such as accuracy/systems.py makes.
+"""
+
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+import MDAnalysis as mda
+import numpy as np
+from MDAnalysis.analysis.rdf import InterRDF_s
+from MDAnalysis.lib.distances import distance_array
+from timing import best_time, in_new_process
+
+import daskrdf
+from daskrdf.api.labels import labelled
+from daskrdf.estimators.methods import METHODS
+from daskrdf.graph.builder import Graph, Immediate
+from daskrdf.graph.study import count_tasks
+from daskrdf.planning.study import plan_study, with_fit
+
+WATER = {"exclude": "molecule", "r_max": 12}
+SITES = 200
+
+
+def table(*rows):
+    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    cells = [[f"{v:.3g}" if isinstance(v, float) else str(v) for v in line] for line in lines]
+    print("".join(f"| {' | '.join(line)} |\n" for line in cells), flush=True)
+
+
+def seconds(job, threads, rounds=3):
+    """From the call to the computed result."""
+    return best_time(lambda: daskrdf.rdf(**job).compute(num_workers=threads), rounds)[0]
+
+
+def peak(job):
+    """In MB, of a new process that runs the job on two threads."""
+    setup = f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r}); from fits import *"
+    return round(in_new_process(setup, f"daskrdf.rdf(**{job}).compute(num_workers=2)")[1])
+
+
+def site_job(files, n_frames):
+    """Each of some oxygens with the one that is nearest to it at the start."""
+    universe = mda.Universe(*files)
+    oxygens = universe.select_atoms("name OW")
+    apart = distance_array(oxygens[:SITES], oxygens, universe.dimensions)
+    species = {}
+    for i, j in enumerate(np.argsort(apart, axis=1)[:, 1]):
+        species |= {f"a{i}": oxygens[[i]], f"b{i}": oxygens[[j]]}
+    pairs = [f"a{i}-b{i}" for i in range(SITES)]
+    return {
+        "source": universe,
+        "species": species,
+        "pairs": pairs,
+        "r_max": 12,
+        "frames": slice(n_frames),
+    }
+
+
+def species_job(files, n_species, n_frames):
+    universe = mda.Universe(
+        files[0], files[1:] * -(-n_frames // 1000) if n_frames > 1000 else files[1]
+    )
+    parts = np.array_split(np.arange(len(universe.atoms)), n_species)
+    species = {f"s{i}": universe.atoms[own] for i, own in enumerate(parts)}
+    return {"source": universe, "species": species, "frames": slice(n_frames)} | WATER
+
+
+def pairs(files):
+    """From the counts to every variable of the result."""
+
+    def fit(study, counts):
+        graph = Immediate()
+        own = {pair: graph.constant("counts", one) for pair, one in counts.items()}
+        labelled(graph, study, {None: [own]}, 16)
+
+    rows = []
+    for frames in (slice(32), slice(256), slice(None)):
+        study, graph = plan_study(files, frames=frames, **WATER), Graph()
+        (tasks,) = count_tasks(graph, study, study.windows)[None]
+        counts = dict(zip(tasks, graph.compute(list(tasks.values())), strict=True))
+        fits = (partial(fit, with_fit(study, {"method": method}), counts) for method in METHODS)
+        times = [1e3 * best_time(run, 15, 1.5)[0] / len(counts) for run in fits]
+        rows.append([f"{len(study.sound[None].frames)} frames of water", *times])
+    table(["ms a pair", *METHODS], *rows)
+
+
+def sites(files):
+    rows = []
+    for n_frames in (30, 300):
+        job = site_job(files, n_frames)
+        groups = list(job["species"].values())
+        both = list(zip(groups[::2], groups[1::2], strict=True))
+        theirs, _ = best_time(partial(InterRDF_s(job["source"], both).run, stop=n_frames), 1)
+        rows.append([f"{n_frames} frames", seconds(job, 1), seconds(job, 2), theirs])
+    table([f"{SITES} site pairs", "s, one thread", "s, two", "s, InterRDF_s"], *rows)
+
+
+def species(files):
+    rows = []
+    for threads in (1, 2):
+        one, twelve = (seconds(species_job(files, n, 1000), threads, 2) for n in (1, 12))
+        rows.append([threads, one, twelve, twelve / one])
+    table(["1000 frames, threads", "s, one species", "s, 12 species", "ratio"], *rows)
+
+
+def memory(files):
+    sites = [peak(f"site_job({files}, {n})") for n in (30, 300)]
+    twelve = [peak(f"species_job({files}, 12, {n})") for n in (1000, 10_000)]
+    rows = [f"{SITES} site pairs, 30 frames", *sites], ["12 species, 1000 frames", *twelve]
+    table(["peak MB", "as it is", "ten times the frames"], *rows)
+
+
+def threads(files):
+    one, two = (seconds({"source": files} | WATER, n) for n in (1, 2))
+    table(["job", "s, one thread", "s, two", "ratio"], ["water", one, two, one / two])
+
+
+def live(files):
+    """What the live page does when a control changes."""
+    with daskrdf.live(files, **WATER) as view:
+        view.result()
+        progress, times = view._progress, []
+        for method in METHODS:
+            refit = partial(progress.snapshot, changes={"method": method})
+            each = [best_time(partial(refit, [pair]), 9, 0.5)[0] for pair in progress.study.pairs]
+            times.append(1e3 * max(each))
+    table(["ms a refit", *METHODS], ["the slowest pair", *times])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    files = [str(Path(file).resolve()) for file in sys.argv[1:3]]
+    daskrdf.rdf(files, frames=slice(32), **WATER).compute()  # loads the kernels
+    parts = {part.__name__: part for part in (pairs, sites, species, threads, live, memory)}
+    for name in sys.argv[3:] or parts:
+        parts[name](files)
