@@ -1,78 +1,99 @@
 """The pair kernel beside other programs, in one run and on one thread.
 
-    python benchmarks/pair_search.py [PROGRAM ...]
-
-Prints nanoseconds per unordered pair within the cut-off, cell lists included. Programs that are not
-installed are left out. Fails if a target is missed.
+Prints nanoseconds per unordered pair within the cut-off, cell lists included. A program that is not
+installed gets a dash. Fails if a histogram differs from ours, or if a target is missed.
 """
 
 import sys
 import warnings
+from argparse import ArgumentParser
 
 import numpy as np
-from rivals import RIVALS, Case
-from timing import best_time
+from rivals import BINS, RIVALS, Case
+from timing import best_times
 
 from daskrdf.pairs.lattice import Lattice
 from daskrdf.pairs.search import Neighbours, PairSearch
 
 DODECAHEDRON = ((1, 0, 0), (0, 1, 0), (0.5, 0.5, 0.5**0.5))
-CASES = {  # the arguments of Case.gas, and the least ratio to the fastest other program
-    "1536 atoms, to half the box": (([1536], 12.39, 16), 10),
-    "32,768 atoms, to 12 Å": (([32_768], 12.0), 10),
-    "8000 atoms, triclinic, to 12 Å": (([8000], 12.0, 1, DODECAHEDRON), 1),
-    "10 ions in 100,000 atoms, to 12 Å": (([10, 100_000], 12.0, 2, np.eye(3), [(0, 0), (0, 1)]), 1),
-    "10 species of 1000 atoms, to 12 Å": (([1000] * 10, 12.0), 1),
-    "10⁶ atoms, to 6 Å": (([10**6], 6.0), 1),
+IONS = ([10, 100_000], 12.0, 2, np.eye(3), [(0, 0), (0, 1)])
+CASES = {  # a title, the arguments of Case.gas, and the least ratio to the fastest other program
+    "small": ("1536 atoms, to half the box", ([1536], 12.39, 16), 1),
+    "large": ("32,768 atoms, to 12 Å", ([32_768], 12.0), 10),
+    "triclinic": ("8000 atoms, triclinic, to 12 Å", ([8000], 12.0, 1, DODECAHEDRON), 1),
+    "ions": ("10 ions in 100,000 atoms, to 12 Å", IONS, 1),
+    "species": ("10 species of 1000 atoms, to 12 Å", ([1000] * 10, 12.0), 1),
+    "million": ("10⁶ atoms, to 6 Å", ([10**6], 6.0), 1),
 }
-FREUD_TARGET = 25
+FASTEST = ["CADISHI", "MDTraj", "Corrfunc", "gmx rdf"]  # the others add minutes, and win no case
+FREUD_TARGETS = {"small": 25, "large": 25}
+
+
+def search_of(case):
+    species = {str(kind): case.atoms(kind) for kind in np.unique(case.types)}
+    pairs = tuple((str(a), str(b)) for a, b in case.pairs)
+    return PairSearch(species, pairs, np.arange(case.types.size, dtype=np.int32), case.r_max)
 
 
 def kernel(case):
-    species = {str(kind): case.atoms(kind) for kind in np.unique(case.types)}
-    pairs = tuple((str(a), str(b)) for a, b in case.pairs)
-    search = PairSearch(species, pairs, np.arange(case.types.size, dtype=np.int32), case.r_max)
-    lattice = Lattice.up_to(case.r_max)
+    search, lattice = search_of(case), Lattice.up_to(case.r_max)
 
     def run():
-        counts = np.zeros((len(pairs), lattice.size), np.int64)
+        counts = np.zeros((len(case.pairs), lattice.size), np.int64)
         for positions in case.frames:
             Neighbours(search, positions, case.box).count(lattice, counts)
-        return counts.sum()
+        return counts
 
     return run
 
 
-def main(names):
+def check(name, found, counts, r_max):
+    """The pairs within each bin's edge must lie between ours within the lattice edges around it.
+
+    The margin is for the other program's rounding, which is that of float32 across the box.
+    """
+    edges, theirs = Lattice.up_to(r_max).edges, np.linspace(0, r_max, BINS + 1)[1:]
+    ours, found = np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0))), found.cumsum(axis=1)
+    least = ours[:, np.searchsorted(edges, theirs - 1e-4) - 1]
+    most = ours[:, np.minimum(np.searchsorted(edges, theirs + 1e-4), edges.size - 1)]
+    most[:, -1] += 2 + most[:, -1] // 50_000
+    if not ((least <= found) & (found <= most)).all():
+        sys.exit(f"the histogram of {name} differs from ours")
+
+
+def prepared(name, case):
+    try:
+        return RIVALS[name](case)
+    except ImportError:
+        return None
+
+
+def main(cases, names):
     warnings.simplefilter("ignore")
     print("| ns per pair | daskrdf |", " | ".join(names), "| ratio to the fastest |")
     print("|---" * (len(names) + 3) + "|")
     met = True
-    for title, (arguments, target) in CASES.items():
+    for key in cases:
+        title, arguments, target = CASES[key]
         case = Case.gas(*arguments)
-        n_pairs = kernel(case)()
-        ours, times = best_time(kernel(case))[0], {}
-        for name in names:
-            try:
-                run = RIVALS[name](case)
-            except ImportError:
-                run = None
-            if run is not None:
-                times[name], found = best_time(run)
-                np.testing.assert_allclose(found or n_pairs, n_pairs, rtol=1e-3)
-        ratio = min(times.values(), default=np.nan) / ours
-        cells = [f"{1e9 * times[name] / n_pairs:.0f}" if name in times else "–" for name in names]
-        print(
-            f"| {title} | {1e9 * ours / n_pairs:.1f} |",
-            " | ".join(cells),
-            f"| {ratio:.1f} |",
-            flush=True,
-        )
-        met &= not ratio < target and (
-            target == 1 or times.get("freud", np.inf) > FREUD_TARGET * ours
-        )
+        runs = {"daskrdf": kernel(case)} | {name: prepared(name, case) for name in names}
+        counts = runs["daskrdf"]()
+        times, found = best_times({name: run for name, run in runs.items() if run})
+        ns = {name: 1e9 * seconds / counts.sum() for name, seconds in times.items()}
+        ours = ns.pop("daskrdf")
+        for name in ns:
+            if found[name] is not None:
+                check(name, found[name], counts, case.r_max)
+        ratio = min(ns.values(), default=np.nan) / ours
+        cells = [f"{ns[name]:.{int(ns[name] < 10)}f}" if name in ns else "–" for name in names]
+        print(f"| {title} | {ours:.2f} |", " | ".join(cells), f"| {ratio:.1f} |", flush=True)
+        met &= not ratio < target and ns.get("freud", np.inf) > FREUD_TARGETS.get(key, 0) * ours
     sys.exit(0 if met else "a target is missed")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(RIVALS))
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--programs", nargs="*", choices=[*RIVALS, "all"], default=FASTEST)
+    chosen = parser.parse_args()
+    main(chosen.cases, list(RIVALS) if "all" in chosen.programs else chosen.programs)

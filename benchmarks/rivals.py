@@ -1,9 +1,10 @@
 """Other programs' pair histograms: 600 bins, one thread, positions in memory.
 
 Each function prepares a `Case` outside the clock and returns what to time, or None if the program
-cannot do that case. What is timed returns the number of pairs that it found, where it can tell.
+cannot do that case. What is timed returns its counts by (pair, bin), where it can tell.
 """
 
+import ctypes
 import os
 import shutil
 import subprocess
@@ -57,13 +58,13 @@ def freud(case):
     frames = [box.wrap(positions) for positions in case.frames]
 
     def run():
-        found = 0
+        found = []
         for a, b in case.pairs:
             rdf, first, second = freud.density.RDF(BINS, case.r_max), case.atoms(a), case.atoms(b)
             for x in frames:
                 rdf.compute((box, x[second]), None if a == b else x[first], reset=False)
-            found += rdf.bin_counts.sum(dtype=np.int64) // (1 + (a == b))
-        return found
+            found.append(rdf.bin_counts / (1 + (a == b)))
+        return np.array(found)
 
     return run
 
@@ -137,13 +138,58 @@ def corrfunc(case):
     edges = np.linspace(1e-6, case.r_max, BINS + 1)
 
     def run():
-        found = 0
+        found = np.zeros((len(case.pairs), BINS))
         for x in case.frames:
-            for a, b in case.pairs:
+            for row, (a, b) in zip(found, case.pairs, strict=True):
                 first, second = (np.ascontiguousarray(x[case.atoms(k)].T) for k in (a, b))
                 other = {} if a == b else dict(zip(("X2", "Y2", "Z2"), second, strict=True))
                 table = DD(int(a == b), 1, edges, *first, boxsize=case.box[0, 0], **other)
-                found += table["npairs"].sum() // (1 + (a == b))
+                row += table["npairs"] / (1 + (a == b))
+        return found
+
+    return run
+
+
+class CadishiOptions(ctypes.Structure):
+    """Its class `config`. Zeros mean single precision, no checks and its own choice of blocks."""
+
+    _fields_ = (
+        ("precision", ctypes.c_int),
+        ("flags", ctypes.c_bool * 3),
+        ("threads", ctypes.c_int),
+        ("blocks_and_gpu", ctypes.c_int * 4),
+    )
+
+
+def cadishi(case):
+    """The C++ kernel of version 1.1.4, from the library that CADISHI_LIBRARY names.
+
+    pip's build is not vectorised; docs/speed.md has the commands for one that is. It meets every
+    pair, and is fastest with bins up to the longest distance, which spare it a test of the range.
+    """
+    if not os.environ.get("CADISHI_LIBRARY"):
+        raise ImportError
+    sizes = np.bincount(case.types).astype(np.int32)
+    if sum(int(sizes[a]) * int(sizes[b]) for a, b in case.pairs) > 1e10:  # minutes for a frame
+        return None
+    library = ctypes.CDLL(os.environ["CADISHI_LIBRARY"])
+    histograms = library["_Z14histograms_cpuP12np_tuple3d_tiPiiPmidS1_PdiRK6config"]
+    every = list(combinations_with_replacement(range(sizes.size), 2))
+    wanted = np.array([pair in case.pairs for pair in every], np.int32)
+    rows = [1 + every.index(pair) for pair in case.pairs]
+    bins = int(np.linalg.norm(np.diag(case.box)) / 2 / case.r_max * BINS) + 2
+    reach, shape = ctypes.c_double(case.r_max * bins / BINS), 1 + int(np.tril(case.box, -1).any())
+    frames, counts = case.frames.astype(float), np.zeros((1 + len(every), bins), np.uint64)
+    options = ctypes.byref(CadishiOptions(threads=1))
+
+    def run():
+        found = np.zeros((len(rows), BINS))
+        for x in frames:
+            atoms = (x.ctypes, len(x), sizes.ctypes, sizes.size)
+            target = (counts.ctypes, bins, reach, wanted.ctypes)
+            if histograms(*atoms, *target, case.box.ctypes, shape, options):
+                raise RuntimeError("CADISHI failed")
+            found += counts[rows, :BINS]
         return found
 
     return run
@@ -173,6 +219,7 @@ def gmx_rdf(folder, words):
 
 
 RIVALS = {
+    "CADISHI": cadishi,
     "freud": freud,
     "MDAnalysis": mdanalysis,
     "MDTraj": mdtraj,

@@ -15,6 +15,17 @@ def best_time(run, rounds=7, budget=4.0):
     return min(times), outcome
 
 
+def best_times(runs, rounds=25, budget=2.0):
+    """`best_time` for each of some named runs. They take turns, so all meet the same machine."""
+    times, outcomes = {name: [] for name in runs}, {}
+    for _ in range(rounds):
+        for name, run in runs.items():
+            if sum(times[name]) < budget:
+                seconds, outcomes[name] = best_time(run, 1)
+                times[name].append(seconds)
+    return {name: min(own) for name, own in times.items()}, outcomes
+
+
 def in_new_process(setup, work):
     """Seconds for ``work`` after ``setup``, and the peak memory of the whole process in MB."""
     script = (
