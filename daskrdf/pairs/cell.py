@@ -1,11 +1,12 @@
 """The geometry of a periodic cell. Box vectors are the rows of a 3 × 3 array."""
 
 import math
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import brief, helper
+from .jit import brief, lean
 
 # Coordinates are whole multiples of a quantum, 2⁻²⁸ of the cell's size or less. That is finer
 # than the float32 they come from and leaves room for their differences in an int32. Differences
@@ -14,46 +15,71 @@ _BITS = 28
 
 
 class Cell(NamedTuple):
-    """The most compact cell of a lattice, prepared for the search."""
+    """The most compact cell of a lattice, prepared for a search up to ``r_max``."""
 
     vectors: np.ndarray
     reciprocal: np.ndarray  # position · reciprocal[k] is the fractional coordinate k
     widths: np.ndarray
-    quantum: float
     steps: np.ndarray  # the vectors in quanta
+    r_max: float
+    volume: float
+    shortest: float  # the distance from a point to its nearest image
+    quantum: float
+    limit: float  # the least square, in quanta, whose root is not below the cut-off
+    periods: tuple[int, int, int]  # along x, y and z if only the nearest image is in reach, or 0
 
 
 def compact_cell(vectors: np.ndarray, r_max: float) -> Cell:
     """Return the cell with the shortest vectors that has the same periodic images."""
-    return Cell(*_compact_cell(np.array(vectors, np.float64, order="C"), float(r_max)))
+    return _cell_of(np.asarray(vectors, np.float64).tobytes(), float(r_max))
 
 
-@brief
 def measure(vectors: np.ndarray) -> tuple[float, float]:
     """Return the volume and the smallest distance between opposite faces."""
-    reciprocal, volume = _reciprocal(vectors)
-    widths = _widths(reciprocal)
-    return volume, min(widths[0], widths[1], widths[2])
+    widths = np.empty(3)
+    volume = _measure(np.array(vectors, np.float64, order="C"), np.empty((3, 3)), widths)
+    return volume, min(widths.tolist())
+
+
+@lru_cache(maxsize=8)  # most runs have one box
+def _cell_of(data: bytes, r_max: float) -> Cell:
+    vectors = np.frombuffer(data).reshape(3, 3).copy()
+    reciprocal, widths, steps = np.empty((3, 3)), np.empty(3), np.empty((3, 3), np.int64)
+    numbers = _prepare(vectors, reciprocal, widths, steps, r_max)
+    return Cell(vectors, reciprocal, widths, steps, r_max, *numbers)
 
 
 @brief
-def _compact_cell(
-    vectors: np.ndarray, r_max: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray]:
+def _prepare(
+    vectors: np.ndarray, reciprocal: np.ndarray, widths: np.ndarray, steps: np.ndarray, r_max: float
+) -> tuple[float, float, float, float, tuple[int, int, int]]:
+    """Fill in the arrays of a `Cell`, and return its numbers."""
     _shorten(vectors)
-    reciprocal, _ = _reciprocal(vectors)
-    size = r_max
+    volume = _measure(vectors, reciprocal, widths)
+    shortest, size = np.inf, r_max
     for k in range(3):
-        size = max(size, math.sqrt(_dot(vectors[k], vectors[k])))
+        length = math.sqrt(_dot(vectors[k], vectors[k]))
+        shortest = length if length < shortest else shortest
+        size = length if length > size else size
     quantum = math.ldexp(1.0, math.frexp(size)[1] - _BITS)
-    steps = np.empty((3, 3), np.int64)
+
+    cut = np.float32(np.float32(r_max) / quantum)
+    limit: Any = np.float32(cut * cut * (1 - 1e-6))
+    while np.sqrt(limit) < cut:
+        limit = np.nextafter(limit, np.float32(np.inf))
+
+    folds = True
     for k in range(3):
         for d in range(3):
             steps[k, d] = np.rint(vectors[k, d] / quantum)
-    return vectors, reciprocal, _widths(reciprocal), quantum, steps
+            folds &= steps[k, d] > 0 if d == k else steps[k, d] == 0
+        further = np.float32((steps[k, k] + 1) >> 1)  # than any nearest image
+        folds &= further * further >= limit
+    periods = (steps[0, 0] * folds, steps[1, 1] * folds, steps[2, 2] * folds)
+    return volume, shortest, quantum, limit, periods
 
 
-@helper
+@lean
 def _shorten(vectors: np.ndarray) -> None:
     """Minkowski reduction: subtract vectors from one another while any gets shorter."""
     changed = True
@@ -78,28 +104,21 @@ def _shorten(vectors: np.ndarray) -> None:
                     changed = True
 
 
-@helper
-def _reciprocal(vectors: np.ndarray) -> tuple[np.ndarray, float]:
-    faces = np.empty((3, 3))
+@brief
+def _measure(vectors: np.ndarray, reciprocal: np.ndarray, widths: np.ndarray) -> float:
+    """Fill in the reciprocal vectors and the widths, and return the volume."""
     for k in range(3):
         b, c = vectors[(k + 1) % 3], vectors[(k + 2) % 3]
         for d in range(3):
-            faces[k, d] = b[(d + 1) % 3] * c[(d + 2) % 3] - b[(d + 2) % 3] * c[(d + 1) % 3]
-    determinant = _dot(vectors[0], faces[0])
+            reciprocal[k, d] = b[(d + 1) % 3] * c[(d + 2) % 3] - b[(d + 2) % 3] * c[(d + 1) % 3]
+    determinant = _dot(vectors[0], reciprocal[0])
     for k in range(3):
         for d in range(3):
-            faces[k, d] /= determinant
-    return faces, abs(determinant)
-
-
-@helper
-def _widths(reciprocal: np.ndarray) -> np.ndarray:
-    widths = np.empty(3)
-    for k in range(3):
+            reciprocal[k, d] /= determinant
         widths[k] = 1 / math.sqrt(_dot(reciprocal[k], reciprocal[k]))
-    return widths
+    return abs(determinant)
 
 
-@helper
+@lean
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

@@ -1,8 +1,11 @@
-"""Cell lists: the atoms of one species, sorted in space.
+"""Cell lists: the atoms of each species, sorted in space.
 
 The cell is cut into columns along its third vector and the columns into thin slices. Any stretch
 of a column is then one contiguous run of atoms. Short runs form the clusters whose neighbours
 the search gathers together.
+
+Of two atoms of one species, the earlier is the first in their tag. Sample stores hold those tags,
+so that order must not change from one release to the next.
 """
 
 from typing import NamedTuple
@@ -10,100 +13,167 @@ from typing import NamedTuple
 import numpy as np
 
 from .cell import Cell
-from .jit import helper, kernel
-from .simd import LANES
+from .jit import brief, lean
+from .vectors import DOUBLE, FLOAT, INT, LANES, Code, Row, Rows, Value, step
 
 CLUSTER_SIZE = 24
 _SLICES_PER_SIDE = 4
 
+# Measured costs in nanoseconds. Only their ratios matter, and only to the speed.
+_FOLDED, _TILED, _GATHERED, _SORTED, _CLUSTER = 0.19, 0.1, 0.4, 5.0, 400.0
+
 
 class Grid(NamedTuple):
-    atoms: np.ndarray  # rows x, y, z (wrapped, in quanta) and mark, in the order of the slices
-    shape: np.ndarray  # columns along the first two vectors, and slices along the third
+    """Of all species, one after another."""
+
+    atoms: np.ndarray  # rows x, y, z (wrapped, in quanta), mark and slice, in the slices' order
+    starts: np.ndarray  # of each species
+    shapes: np.ndarray  # columns along two vectors, slices along the third, and the first slice
     slice_start: np.ndarray
-    cluster_start: np.ndarray
+    folded: np.ndarray  # for each pair: whether all its atoms meet, at their nearest images
+
+    @classmethod
+    def empty(cls, starts: np.ndarray, roles: np.ndarray, cell: Cell) -> "Grid":
+        """Ready for `sort_atoms`. ``roles`` has the home and the other species of each pair."""
+        shapes, folded = np.empty((starts.size - 1, 4), np.int64), np.empty(len(roles), bool)
+        n_atoms, n_slices = _plan(starts, roles, cell, shapes, folded)
+        atoms = np.empty((5, n_atoms + LANES), np.int32)
+        return cls(atoms, starts, shapes, np.empty(n_slices, np.uint32), folded)
 
 
-@kernel
-def sort_atoms(
-    positions: np.ndarray, atoms: np.ndarray, marks: np.ndarray, cell: Cell, r_max: float
-) -> Grid:
-    """Sort ``positions[atoms]``, which must be finite, and keep their ``marks`` beside them."""
-    n = atoms.size
-    shape = _choose_shape(n, cell.widths, r_max)
-    wrapped, slices = _wrap(positions, atoms, cell, shape)
-
-    # A counting sort. Each entry runs down from its slice's end and comes to rest at its start.
-    slice_start = np.zeros(shape[0] * shape[1] * shape[2] + 1, np.int64)
-    for i in range(n):
-        slice_start[slices[i]] += 1
-    for s in range(1, slice_start.size):
-        slice_start[s] += slice_start[s - 1]
-
-    rows = np.empty((4, n + LANES), np.int32)
-    sorted_slices = np.empty(n, np.int64)
-    for i in range(n):
-        slice_start[slices[i]] -= 1
-        place = slice_start[slices[i]]
+@brief
+def pick(bits: np.ndarray, atoms: np.ndarray, marks: np.ndarray, picked: np.ndarray, n: int) -> int:
+    """Append ``atoms`` to rows of int32: the ``bits`` of their float32 x, y and z, and the mark."""
+    for i in range(atoms.size):
+        atom, place = np.uintp(atoms[i]), np.uintp(n + i)
         for d in range(3):
-            rows[d, place] = wrapped[i, d]
-        rows[3, place] = marks[i]
-        sorted_slices[place] = slices[i]
-    return Grid(rows, shape, slice_start, _clusters(sorted_slices, shape[2]))
+            picked[d, place] = bits[atom, d]
+        picked[3, place] = marks[i]
+    return n + atoms.size
 
 
-@helper
-def _choose_shape(n: int, widths: np.ndarray, r_max: float) -> np.ndarray:
-    """Aim at cubic clusters, no wider than the cut-off, with slices in proportion to the atoms."""
-    side = min((CLUSTER_SIZE * widths[0] * widths[1] * widths[2] / max(n, 1)) ** (1 / 3), r_max)
-    shape = np.empty(3, np.int64)
+@brief
+def _plan(
+    starts: np.ndarray, roles: np.ndarray, cell: Cell, shapes: np.ndarray, folded: np.ndarray
+) -> tuple[int, int]:
+    """Choose how to search each pair, and cut the cell only for the species that need it."""
+    for s in range(len(shapes)):
+        shapes[s, 0] = 0
+    for pair in range(len(roles)):
+        a, b = roles[pair, 0], roles[pair, 1]
+        n_home, n_other = starts[a + 1] - starts[a], starts[b + 1] - starts[b]
+        folded[pair] = cell.periods[0] > 0 and _folding_pays(n_home, n_other, cell)
+        if a == b or not folded[pair]:
+            shapes[a, 0] = shapes[b, 0] = 1
+    n_slices = 0
+    for s in range(len(shapes)):
+        n, shape = starts[s + 1] - starts[s], shapes[s]
+        if shape[0] and n > 1:
+            _choose_shape(n, cell, shape)
+        else:
+            shape[0] = shape[1] = shape[2] = 1
+        shape[3] = n_slices
+        n_slices += shape[0] * shape[1] * shape[2] + 1
+    return starts[-1], n_slices
+
+
+@lean
+def _folding_pays(n_home: int, n_other: int, cell: Cell) -> bool:
+    """Whether a home atom meets every other atom sooner than it would meet those nearby."""
+    if n_home == 0 or n_other * _FOLDED < _CLUSTER / CLUSTER_SIZE:
+        return True
+    volume, side = cell.widths[0] * cell.widths[1] * cell.widths[2], _side(n_home, cell)
+    size = 1 + n_home * side * side * side / volume
+    across = 2 * cell.r_max + side
+    nearby = n_other * across * across * across / volume
+    by_cluster = nearby * _TILED + (nearby * _GATHERED + _CLUSTER) / size
+    return n_other * _FOLDED < by_cluster + n_other * _SORTED / n_home
+
+
+@lean
+def _side(n: int, cell: Cell) -> float:
+    """Aim at cubic clusters, no wider than the cut-off."""
+    side = (CLUSTER_SIZE * cell.widths[0] * cell.widths[1] * cell.widths[2] / n) ** (1 / 3)
+    return side if side < cell.r_max else cell.r_max
+
+
+@lean
+def _choose_shape(n: int, cell: Cell, shape: np.ndarray) -> None:
+    """With slices in proportion to the atoms."""
+    side = _side(n, cell)
     while True:
         for k in range(3):
-            shape[k] = max(np.rint(widths[k] / side), 1.0)
+            shape[k] = np.rint(cell.widths[k] / side) or 1.0
         shape[2] *= _SLICES_PER_SIDE
-        if float(shape[0]) * shape[1] * shape[2] <= 4 * n + 4096:
-            return shape
+        if np.float64(shape[0]) * shape[1] * shape[2] <= 4 * n + 4096:
+            return
         side *= 1.25
 
 
-@helper
+@lean
+def sort_atoms(picked: np.ndarray, wrapped: np.ndarray, cell: Cell, grid: Grid) -> None:
+    """Fill the grid from `pick`'s rows, which must be finite. ``wrapped`` is room for its atoms."""
+    atoms, slice_start = grid.atoms, grid.slice_start
+    for s in range(len(grid.shapes)):
+        start, stop, shape = grid.starts[s], grid.starts[s + 1], grid.shapes[s]
+        first, last = shape[3], shape[3] + shape[0] * shape[1] * shape[2]
+        rows = atoms if last == first + 1 else wrapped
+        _wrap(picked, start, stop, cell.vectors, cell.reciprocal, 1 / cell.quantum, shape, rows)
+        slice_start[first], slice_start[last] = start, stop
+        if last == first + 1:
+            continue
+
+        # A counting sort. Each entry runs down from its slice's end and comes to rest at its start.
+        for k in range(np.uintp(first + 1), np.uintp(last)):
+            slice_start[k] = 0
+        for i in range(np.uintp(start), np.uintp(stop)):
+            slice_start[np.uint32(wrapped[4, i])] += 1
+        total = 0
+        for k in range(np.uintp(first), np.uintp(last)):
+            total += slice_start[k]
+            slice_start[k] = total
+        for i in range(np.uintp(start), np.uintp(stop)):
+            own = np.uint32(wrapped[4, i])
+            slice_start[own] -= 1
+            place = slice_start[own]
+            for d in range(5):
+                atoms[d, place] = wrapped[d, i]
+
+
+@step
 def _wrap(
-    positions: np.ndarray, atoms: np.ndarray, cell: Cell, shape: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    wrapped = np.empty((atoms.size, 3), np.int32)
-    slices = np.empty(atoms.size, np.int64)
-    vectors, reciprocal, scale = cell.vectors, cell.reciprocal, 1 / cell.quantum
-    for i in range(atoms.size):
-        x = np.float64(positions[atoms[i], 0])
-        y = np.float64(positions[atoms[i], 1])
-        z = np.float64(positions[atoms[i], 2])
-        u, v, w = x, y, z
-        index = 0
+    code: Code,
+    picked: Rows,
+    start: Value,
+    stop: Value,
+    vectors: Rows,
+    reciprocal: Rows,
+    scale: Value,
+    shape: Row,
+    wrapped: Rows,
+) -> None:
+    with code.loop(start, stop) as j:
+        x, y, z = inside = [picked[d][j].view(FLOAT).to(DOUBLE) for d in range(3)]
+        places = []
         for k in range(3):
-            fraction = x * reciprocal[k, 0] + y * reciprocal[k, 1] + z * reciprocal[k, 2]
-            image = np.floor(fraction)
-            u -= image * vectors[k, 0]
-            v -= image * vectors[k, 1]
-            w -= image * vectors[k, 2]
-            index = index * shape[k] + min(int((fraction - image) * shape[k]), shape[k] - 1)
-        wrapped[i, 0] = np.rint(u * scale)
-        wrapped[i, 1] = np.rint(v * scale)
-        wrapped[i, 2] = np.rint(w * scale)
-        slices[i] = index
-    return wrapped, slices
+            a, b, c = (reciprocal[k].item(d) for d in range(3))
+            fraction = x * a + y * b + z * c
+            image = fraction.apply("floor")
+            inside = [inside[d] - image * vectors[k].item(d) for d in range(3)]
+            places.append(((fraction - image) * shape.item(k)).to(INT).at_most(shape.item(k) - 1))
+        for d in range(3):
+            wrapped[d][j] = (inside[d] * scale).apply("rint").to(INT)
+        wrapped[3][j] = picked[3][j]
+        column = places[0] * shape.item(1) + places[1]
+        wrapped[4][j] = column * shape.item(2) + places[2] + shape.item(3)
 
 
-@helper
-def _clusters(slices: np.ndarray, per_column: int) -> np.ndarray:
-    """Start a cluster when the last is full, has grown long or has reached its column's end."""
-    start = np.empty(slices.size + 1, np.int64)
-    n = 0
-    beyond = -1
-    for i in range(slices.size):
-        if slices[i] >= beyond or i - start[n - 1] == CLUSTER_SIZE:
-            start[n] = i
-            n += 1
-            column_end = (slices[i] // per_column + 1) * per_column
-            beyond = min(slices[i] + 2 * _SLICES_PER_SIDE, column_end)
-    start[n] = slices.size
-    return start[: n + 1]
+@lean
+def cluster_end(atoms: np.ndarray, shape: np.ndarray, slice_start: np.ndarray, low: int) -> int:
+    """Of the cluster that starts at ``low``. A column's clusters are short, and about equal."""
+    own = atoms[4, low]
+    top = own + shape[2] - (own - shape[3]) % shape[2]
+    left = slice_start[top] - low
+    high = low + 1 + (left - 1) // ((left - 1) // CLUSTER_SIZE + 1)
+    beyond = own + 2 * _SLICES_PER_SIDE
+    return slice_start[beyond] if atoms[4, high - 1] >= beyond else high

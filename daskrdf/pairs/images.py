@@ -13,11 +13,6 @@ from .cell import Cell
 _AT_ONCE = 2**19
 
 
-def shortest(cell: Cell) -> float:
-    """The distance from a point to its nearest image."""
-    return float(np.sqrt((cell.vectors**2).sum(axis=1).min()))
-
-
 def further_images(
     steps: np.ndarray, cell: Cell, r_max: float, whole: bool
 ) -> Iterator[np.ndarray]:
@@ -28,7 +23,7 @@ def further_images(
     if not whole:
         steps = steps - np.rint(steps @ cell.reciprocal.T) @ cell.vectors
     lengths = np.sqrt((steps**2).sum(axis=1))
-    steps = steps[lengths > shortest(cell) - r_max]
+    steps = steps[lengths > cell.shortest - r_max]
     if not steps.size:
         return
     shifts = _shifts(cell, r_max + np.nanmax(lengths))
@@ -41,7 +36,7 @@ def further_images(
 
 def own_images(cell: Cell, r_max: float, halved: bool) -> np.ndarray:
     """The distances from a point to its images; if ``halved``, to one of each opposite two."""
-    if r_max <= shortest(cell):
+    if r_max <= cell.shortest:
         return np.empty(0, np.float32)
     lengths = np.sort(np.sqrt((_shifts(cell, r_max)[1:] ** 2).sum(axis=1)))
     return _below(lengths[:: 1 + halved], r_max)

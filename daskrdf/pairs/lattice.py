@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .kernels import tally_rows
+from .tally import tally_rows
 from .teams import ByTeam
 
 _LEAST_CELLS = 10_000

@@ -3,20 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from . import images, kernels
 from .cell import compact_cell
-from .grid import Grid, sort_atoms
+from .grid import Grid
 from .lattice import Lattice
+from .members import Members
 from .teams import BITS, ByTeam, Teams
 
 _SMALL = 100  # atoms
 _BARRED_AT_ONCE = 2**20
-_COLLECT = (np.empty(0, np.int64), 0.0, np.empty(0, np.int64), 0)
+_COLLECT = (np.empty((1, 0), np.int64), 0.0, np.empty((1, 0), np.int64), np.ones(1, np.int64))
+_NOTHING = np.empty((0, 0), np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,34 +73,24 @@ class PairSearch:
         return ordered // [2 if a == b else 1 for a, b in self.pairs]
 
     @cached_property
-    def members(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The atoms of one species after another, where each species starts, and their marks."""
-        lists = list(self.species.values())
-        marks = [
-            self.groups[atoms] << BITS | (self.teams[name].team if self.teams else 0)
+    def members(self) -> Members:
+        marks = {
+            name: self.groups[atoms] << BITS | (self.teams[name].team if self.teams else 0)
             for name, atoms in self.species.items()
-        ]
-        return np.concatenate(lists), np.cumsum([0, *map(len, lists)]), np.concatenate(marks)
-
-    @cached_property
-    def roles(self) -> np.ndarray:
-        """For each pair, the numbers of its home and its other species, and the home's shift.
-
-        The smaller species is the home.
-        """
-        number = {name: i for i, name in enumerate(self.species)}
-        return np.array(
-            [
-                (number[a], number[b], BITS) if n_a <= n_b else (number[b], number[a], 0)
-                for (a, b), (n_a, n_b) in zip(self.pairs, self.sizes.T, strict=True)
-            ]
-        )
+        }
+        return Members.of(self.species, marks, self.pairs)
 
     @cached_property
     def partner_lists(self) -> tuple[np.ndarray, np.ndarray]:
         if self.partners is None:
             return np.empty(0, np.int64), np.empty(0, np.int64)
         return self.partners.indptr.astype(np.int64), self.partners.indices.astype(np.int64)
+
+    @cached_property
+    def rules(self) -> kernels.Rules:
+        like = np.array([a == b for a, b in self.pairs])
+        every = self.sizes[0] * (self.sizes[1] - like) // (1 + like)
+        return kernels.Rules(self.members.roles, self.eligible < every, *self.partner_lists)
 
     @cached_property
     def shared(self) -> list[int]:
@@ -142,28 +134,20 @@ class Neighbours:
         shifts: np.ndarray | None = None,
     ) -> None:
         self._search, self._r_max = search, float(search.r_max)
-        self._cell = compact_cell(vectors, search.r_max)
-        with np.errstate(over="ignore"):  # an atom in no species may be anywhere
-            self._positions = np.array(positions, np.float32, order="C")
+        self._cell = cell = compact_cell(vectors, search.r_max)
+        if positions.dtype != np.float32 or not positions.flags.c_contiguous:
+            with np.errstate(over="ignore"):  # an atom in no species may be anywhere
+                positions = np.array(positions, np.float32, order="C")
+        self._unsorted, starts = search.members.pick(positions, cell)
+        self._grid = Grid.empty(starts, search.rules.roles, cell)
         self._shifts = shifts
-        self._has_images = shifts is not None or 2 * self._r_max > images.shortest(self._cell) * (
-            1 + 1e-6
-        )
+        self._has_images = shifts is not None or 2 * self._r_max > cell.shortest * (1 + 1e-6)
+        self._positions = positions.copy() if self._has_images else _NOTHING
 
     def count(self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam | None = None) -> None:
         """Add this frame to int64 ``counts`` of shape (pair, lattice cell)."""
-        search = self._search
-        kernels.count_frame(
-            self._positions,
-            *search.members,
-            search.roles,
-            *search.partner_lists,
-            self._cell,
-            self._r_max,
-            counts,
-            lattice.cells_per_length,
-            *(by_team or ByTeam.none(len(counts))),
-        )
+        targets = (counts, lattice.cells_per_length, *(by_team or ByTeam.none(len(counts))))
+        self._run(_NOTHING, targets, 0, 0)
         for pair in range(len(counts) * self._has_images):
             for found in self._images(pair):
                 row, tags = np.zeros(1, np.int64), np.zeros((1, found.size), np.uint8)
@@ -172,13 +156,21 @@ class Neighbours:
 
     def distances(self, pair: int, batch: int = 2**20) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the float32 distances of one pair and their tags, about ``batch`` at a time."""
-        a, b, shift = self._search.roles[pair].tolist()
-        sides = (self._grids[a], self._grids[b], a == b, shift)
-        rules = (*self._search.partner_lists, self._cell, self._r_max)
-        cluster = 0
-        while cluster < self._grids[a].cluster_start.size - 1:
-            found, tags, cluster = kernels.search(*sides, *rules, cluster, batch, _COLLECT)
-            yield found, tags
+        search, cell = self._search, self._cell
+        home = search.rules.roles[pair, 0]
+        low, stop = self._grid.starts[home : home + 2].tolist()
+        expected = search.eligible[pair] * 4 / 3 * np.pi * cell.r_max**3 / cell.volume
+        size = int(min(1.1 * expected, batch)) + 2 * kernels.TILE
+        while low < stop:
+            rows = np.empty((2, size), np.int32)
+            n, high = self._run(rows, _COLLECT, pair, low)
+            found = rows[0, :n].view(np.float32)
+            np.sqrt(found, out=found)
+            found *= np.float32(cell.quantum)
+            if n:
+                yield found, rows[1, :n]
+            size = 2 * size if high == low else max(size, min(2 * size, batch))
+            low = high
         for found in self._images(pair) if self._has_images else ():
             yield found, np.zeros(found.size, np.int32)
 
@@ -201,10 +193,7 @@ class Neighbours:
                 steps, self._cell, self._r_max, self._shifts is not None
             )
 
-    @cached_property
-    def _grids(self) -> list[Grid]:
-        atoms, starts, marks = self._search.members
-        return [
-            sort_atoms(self._positions, atoms[a:b], marks[a:b], self._cell, self._r_max)
-            for a, b in pairwise(starts)
-        ]
+    def _run(self, found: np.ndarray, targets: Any, pair: int, low: int) -> tuple[int, int]:
+        picked, self._unsorted = self._unsorted, _NOTHING
+        frame = (picked, self._grid, self._cell)
+        return kernels.count_frame(*frame, self._search.rules, found, targets, pair, low)

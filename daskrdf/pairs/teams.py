@@ -4,11 +4,9 @@ A pair's *tag* is 16 × the team of its first particle + that of its second. Tea
 0 stands for a particle that is in none.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-
-from .jit import helper
 
 N_TEAMS = 14  # with 0 for none, that leaves the tag 255 for a value that was never written
 BITS = 4
@@ -17,6 +15,7 @@ BINS = 512
 COARSE_BINS = 32
 TABLE_SIZE = 2 * PLACES * BINS + PLACES**2 * COARSE_BINS
 _SHIFT = 22  # a lattice cell times 2²² × BINS / cells fits 32 bits
+BIN_SCALE = BINS << _SHIFT
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -65,7 +64,7 @@ def deal(names: np.ndarray) -> np.ndarray:
 
 def bounds(n_cells: int) -> np.ndarray:
     """The lattice edges between the `BINS` of a table."""
-    bins = np.arange(n_cells) * ((BINS << _SHIFT) // n_cells) >> _SHIFT
+    bins = np.arange(n_cells) * (BIN_SCALE // n_cells) >> _SHIFT
     return np.searchsorted(bins, np.arange(BINS + 1))
 
 
@@ -76,15 +75,12 @@ def unpack(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return sides.reshape(*lead, 2, PLACES, BINS), both.reshape(*lead, PLACES, PLACES, COARSE_BINS)
 
 
-@helper
-def add_to_table(
-    cells: np.ndarray, tags: np.ndarray, n_cells: int, weight: int, table: np.ndarray
-) -> None:
-    """Count pairs, given by their lattice cells and their tags."""
-    scale = (BINS << _SHIFT) // n_cells
-    for j in range(tags.size):
-        at, tag = cells[j] * scale >> _SHIFT, np.int64(tags[j])
-        coarse = at // (BINS // COARSE_BINS)
-        table[np.uintp((tag >> BITS) * BINS + at)] += weight
-        table[np.uintp((PLACES + (tag & PLACES - 1)) * BINS + at)] += weight
-        table[np.uintp(2 * PLACES * BINS + tag * COARSE_BINS + coarse)] += weight
+def table_places(cells: Any, tags: Any, scale: Any) -> tuple[Any, Any, Any]:
+    """The three entries of a table that count a pair. ``scale`` is `BIN_SCALE` // the cells."""
+    at = cells * scale >> _SHIFT
+    coarse = at * COARSE_BINS >> BINS.bit_length() - 1
+    return (
+        (tags >> BITS) * BINS + at,
+        ((tags & PLACES - 1) + PLACES) * BINS + at,
+        tags * COARSE_BINS + coarse + 2 * PLACES * BINS,
+    )

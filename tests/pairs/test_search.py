@@ -124,3 +124,23 @@ def test_distances_of_a_large_frame_come_in_bounded_batches():
     ]
     assert sum(sizes) == pytest.approx(20_000**2 / 2 * 4 / 3 * np.pi * 6**3 / 40**3, rel=0.005)
     assert max(sizes) < 20_000
+
+
+@pytest.mark.parametrize("side", [8.0, 9.7, float(np.float32(11.3)), 16 - 1e-7])
+@pytest.mark.parametrize("reach", [0.3, 0.5 - 1e-7, 0.5, 0.5 + 1e-7])
+def test_folding_finds_what_images_do_for_atoms_on_faces_and_at_half_the_box(side, reach):
+    """A cell with a vector turned round is the same lattice, and is never folded."""
+    rng, cube = np.random.default_rng(4), np.eye(3) * side
+    positions = rng.integers(-4, 9, (150, 3)) * side / 4 + rng.choice([0, 3e-8, -3e-8], (150, 3))
+    positions[:, 2] = rng.choice([0, side / 2, 1, 2], 150).astype(np.float32)
+    folded, imaged = (one_species(positions, v, reach * side) for v in (cube, cube * [1, 1, -1]))
+    np.testing.assert_allclose(*(np.sort(distances(one, 0)) for one in (folded, imaged)), atol=1e-6)
+
+
+def test_a_frame_is_kept_when_its_reader_uses_the_array_again():
+    positions = np.random.default_rng(5).uniform(0, 9, (50, 3)).astype(np.float32)
+    for r_max in (4, 11):
+        expected = distances(one_species(positions, np.eye(3) * 9, r_max), 0)
+        neighbours = one_species(borrowed := positions.copy(), np.eye(3) * 9, r_max)
+        borrowed[:] = 0
+        np.testing.assert_array_equal(distances(neighbours, 0), expected)

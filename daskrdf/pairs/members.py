@@ -1,0 +1,69 @@
+"""The atoms of all species in one list, and what of it a frame's search needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .cell import Cell
+from .grid import pick
+from .sieve import Crowd, sift
+from .teams import BITS
+from .vectors import LANES
+
+
+class Members(NamedTuple):
+    """One species after another, and the crowds last."""
+
+    atoms: np.ndarray
+    marks: np.ndarray
+    starts: np.ndarray
+    crowds: list[Crowd]
+    roles: np.ndarray  # for each pair: home and other species, and the bit of the home's team
+
+    @classmethod
+    def of(
+        cls,
+        species: dict[str, np.ndarray],
+        marks: dict[str, np.ndarray],
+        pairs: tuple[tuple[str, str], ...],
+    ) -> "Members":
+        """The smaller species of a pair is its home."""
+        sides = [
+            (a, b, BITS) if species[a].size <= species[b].size else (b, a, 0) for a, b in pairs
+        ]
+        homes: dict[str, list[np.ndarray]] = {}
+        for home, other, _ in sides:
+            homes.setdefault(other, []).append(species[home])
+        for home, _, _ in sides:
+            homes.pop(home, None)
+        found = {n: Crowd.of(species[n], marks[n], np.concatenate(own)) for n, own in homes.items()}
+        crowds = {name: crowd for name, crowd in found.items() if crowd is not None}
+        names = [*(name for name in species if name not in crowds), *crowds]
+        number = {name: i for i, name in enumerate(names)}
+        return cls(
+            np.concatenate([species[name] for name in names]),
+            np.concatenate([marks[name] for name in names], dtype=np.int32),
+            np.cumsum([0, *(species[name].size for name in names)]),
+            list(crowds.values()),
+            np.array([(number[home], number[other], shift) for home, other, shift in sides]),
+        )
+
+    def pick(self, positions: np.ndarray, cell: Cell) -> tuple[np.ndarray, np.ndarray]:
+        """Copy out the atoms that can be in a pair. Returns them, and where each species starts."""
+        picked = np.empty((4, self.atoms.size + LANES), np.int32)
+        starts = self.starts.copy() if self.crowds else self.starts
+        plain = starts.size - 1 - len(self.crowds)
+        n = self._pick(positions, 0, plain, picked, 0)
+        for s, crowd in enumerate(self.crowds, plain):
+            if crowd.is_mostly_far(cell):
+                n = sift(positions, crowd, cell, picked, n)
+            else:
+                n = self._pick(positions, s, s + 1, picked, n)
+            starts[s + 1] = n
+        return picked, starts
+
+    def _pick(
+        self, positions: np.ndarray, start: int, stop: int, picked: np.ndarray, n: int
+    ) -> int:
+        own = slice(self.starts[start], self.starts[stop])
+        return pick(positions.view(np.int32), self.atoms[own], self.marks[own], picked, n)

@@ -1,0 +1,141 @@
+"""The one rule, on both routes, that puts a float32 distance into its lattice cell.
+
+Distances wait in the rows of a buffer of int32: their bits, which give way to their cells; their
+tags; and their three places in a table of teams. Where they are many, they are first counted in
+*tallies* of 16 bits, which stay in the processor's nearest cache, and then added in one sweep.
+"""
+
+import numpy as np
+
+from .jit import kernel, lean
+from .teams import BIN_SCALE, BITS, N_TEAMS, PLACES, TABLE_SIZE, table_places
+from .vectors import FLOAT, LANES, Code, Row, Rows, Value, step
+
+BUFFER_ROWS = 5
+BATCH = 2048  # distances that are counted together; fewer in all are not worth a sweep
+_LEAD = 4 * LANES  # cells are found this far ahead, so that the roots overlap with the counting
+_MOST = 2**16 - 1
+
+# The counts on the lattice and its cells per length; the table of teams and the frame's weight; and
+# the tallies of the table, of the lattice and, last, of how many distances they hold.
+Target = tuple[np.ndarray, float, np.ndarray, int, np.ndarray]
+EXTRA_TALLIES = TABLE_SIZE + 1
+
+
+@lean
+def tally(found: np.ndarray, n: int, quantum: float, target: Target, last: bool) -> None:
+    """Count ``n`` distances or, if ``quantum`` is not 0, squared distances in its units.
+
+    The tallies must be 0 at first, and are so again after the ``last`` of the target's distances.
+    """
+    counts, cells_per_length, table, weight, tallies = target
+    rule, held = (quantum, cells_per_length, counts.size), tallies[-1]
+    if last and held == 0 and n < BATCH:
+        _count(found, n, rule, counts, 0, table, weight)
+        return
+    _count(found, n, rule, tallies, TABLE_SIZE, tallies, weight and 1)
+    tallies[-1] = held + n
+    if last or held + n + found.shape[1] > _MOST:
+        _sweep(tallies, TABLE_SIZE, counts, counts.size, 1)
+        _sweep(tallies, 0, table, TABLE_SIZE if weight else 0, weight)
+        tallies[-1] = 0
+
+
+@step
+def _count(
+    code: Code,
+    found: Rows,
+    stop: Value,
+    rule: list[Value],
+    counts: Row,
+    first: Value,
+    table: Row,
+    weight: Value,
+) -> None:
+    """Count from place ``first`` of ``counts`` on and, if ``weight`` is not 0, in the table."""
+    quantum, cells_per_length, n_cells = rule
+    counts, whole = counts.after(first), stop & -LANES
+    with code.loop(-_LEAD, whole) as j:
+        with code.when(j + _LEAD < stop):
+            for squared in code.either(quantum > 0):
+                distances = found[0][j + _LEAD].view(FLOAT)
+                if squared:
+                    distances = distances.apply("sqrt") * quantum
+                for cells in code.whole_parts(distances, cells_per_length):
+                    found[0][j + _LEAD] = cells.at_most(n_cells - 1)
+        with code.when(j >= 0):
+            for lane in range(LANES):
+                counts.add(found[0].item(j + lane), 1)
+    with code.loop(whole, stop, 1) as j:
+        counts.add(found[0].item(j), 1)
+
+    with code.when(weight.differs(0)):
+        scale = code.integer(BIN_SCALE) // n_cells
+        with code.loop(0, stop) as j:
+            for row, places in enumerate(table_places(found[0][j], found[1][j], scale), 2):
+                found[row][j] = places
+        with code.loop(0, stop, 1) as j:
+            for row in range(2, BUFFER_ROWS):
+                table.add(found[row].item(j), weight)
+
+
+@step
+def _sweep(code: Code, tallies: Row, first: Value, sums: Row, n: Value, weight: Value) -> None:
+    """Move ``n`` tallies from ``first`` on to their sums."""
+    tallies, whole = tallies.after(first), n & -LANES
+    with code.loop(0, whole) as j:
+        some = tallies[j]
+        with code.when(some.differs(0).any()):
+            sums[j] = sums[j] + some.unsigned() * weight
+            tallies[j] = some * 0
+    with code.loop(whole, n, 1) as j:
+        sums.add(j, (one := tallies.item(j)).unsigned() * weight)
+        tallies.add(j, one * -1)
+
+
+@kernel
+def tally_rows(
+    distances: np.ndarray,
+    tags: np.ndarray,
+    rows: np.ndarray,
+    sizes: np.ndarray,
+    r_max: float,
+    counts: np.ndarray,
+    cells_per_length: float,
+    table: np.ndarray,
+    weights: np.ndarray,
+) -> bool:
+    """Count the first ``sizes`` distances of ``rows``, if below ``r_max``, as the search does.
+
+    ``tags`` are read for the rows whose ``weights`` are not 0. Returns False if a distance is NaN
+    or negative, or a tag is not that of two teams.
+    """
+    cut = np.float32(r_max)
+    found = np.empty((BUFFER_ROWS, BATCH + LANES), np.int32)
+    tallies = np.zeros(counts.size + EXTRA_TALLIES, np.uint16)
+    kept = found[0].view(np.float32)
+    for i in range(rows.size):
+        target = (counts, cells_per_length, table, weights[i], tallies)
+        for start in range(0, sizes[i], BATCH):
+            part = distances[rows[i]][start : min(start + BATCH, sizes[i])]
+            n = 0
+            for j in range(part.size if weights[i] else 0):
+                tag = np.int32(tags[rows[i], start + j])
+                if tag >> BITS > N_TEAMS or tag & PLACES - 1 > N_TEAMS:
+                    return False
+                found[1, np.uintp(n)] = tag
+                n += part[j] < cut
+            usual = True
+            for j in range(part.size):
+                kept[j] = part[j]
+                usual &= (part[j] >= 0) & (part[j] < cut)
+            n = part.size if usual else 0
+            for j in range(n, part.size):
+                if not part[j] >= 0:
+                    return False
+                kept[np.uintp(n)] = part[j]
+                n += part[j] < cut
+            tally(found, n, 0.0, target, False)
+        if i + 1 == rows.size or weights[i + 1] != weights[i]:
+            tally(found, 0, 0.0, target, True)
+    return True

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from daskrdf.pairs.lattice import Lattice
+from daskrdf.pairs.teams import TABLE_SIZE, ByTeam, bounds, unpack
+
+
+@pytest.mark.parametrize("r_max", [1e-8, 7.3, 12.39, 3e5])
+def test_rows_are_counted_as_numpy_does_at_the_edges_and_beyond_16_bits(r_max):
+    rng, lattice = np.random.default_rng(0), Lattice.up_to(r_max)
+    edges = lattice.edges.astype(np.float32)
+    near = np.concatenate([edges, np.nextafter(edges, 0), np.nextafter(edges, np.float32(np.inf))])
+    rows = np.full((5, 140_000), edges[1234])
+    rows[1:] = rng.choice(near, rows[1:].shape)
+    sizes, weights = np.array([140_000, 0, 17, 70_001, 2049]), np.array([3, 3, 2**30, 0, 1])
+    tags = (16 * rng.integers(0, 15, rows.shape) + rng.integers(0, 15, rows.shape)).astype(np.uint8)
+    tags[0] = 16 * 5 + 9
+    counts, tables = np.zeros(lattice.size, np.int64), np.zeros((1, TABLE_SIZE), np.int64)
+    assert lattice.count(rows, np.arange(5), sizes, counts, tags, ByTeam(tables, weights))
+
+    used = (np.arange(rows.shape[1]) < sizes[:, None]) & (rows < np.float32(r_max))
+    cells = (rows[used].astype(float) * lattice.cells_per_length).astype(int)
+    cells = np.minimum(cells, lattice.size - 1)
+    np.testing.assert_array_equal(counts, np.bincount(cells, minlength=lattice.size))
+    bins = np.searchsorted(bounds(lattice.size), cells, "right") - 1
+    joint = np.zeros((16, 16, 512), np.int64)
+    np.add.at(joint, (tags[used] // 16, tags[used] % 16, bins), weights[used.nonzero()[0]])
+    sides, both = unpack(tables[0])
+    np.testing.assert_array_equal(sides, [joint.sum(axis=1), joint.sum(axis=0)])
+    np.testing.assert_array_equal(both, joint.reshape(*both.shape, -1).sum(axis=3))
