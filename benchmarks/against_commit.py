@@ -5,14 +5,11 @@
 The files are as for whole_job.py. The two versions take turns, and the best of each counts.
 """
 
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
-from timing import in_new_process, show
+from timing import ROOT, checkout, in_new_process, show
 
-ROOT = Path(__file__).parent.parent
 ROUNDS = 7
 
 
@@ -26,9 +23,7 @@ def job(folder, files, threads):
 
 def main(commit, *files):
     files = [str(Path(file).resolve()) for file in files]
-    with tempfile.TemporaryDirectory() as earlier:
-        archive = subprocess.check_output(["git", "archive", commit, "daskrdf"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
+    with checkout(commit) as earlier:
         for threads in (1, 2):
             rounds = [[job(one, files, threads) for one in (earlier, ROOT)] for _ in range(ROUNDS)]
             for i, what in enumerate(("after the imports", "with the imports")):

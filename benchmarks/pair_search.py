@@ -16,12 +16,12 @@ from daskrdf.pairs.lattice import Lattice
 from daskrdf.pairs.search import Neighbours, PairSearch
 
 DODECAHEDRON = ((1, 0, 0), (0, 1, 0), (0.5, 0.5, 0.5**0.5))
-IONS = ([10, 100_000], 12.0, 2, np.eye(3), [(0, 0), (0, 1)])
+IONS = ([10, 100_000], 12.0, 16, np.eye(3), [(0, 0), (0, 1)])
 CASES = {  # a title, the arguments of Case.gas, and the least ratio to the fastest other program
-    "small": ("1536 atoms, to half the box", ([1536], 12.39, 16), 1),
+    "small": ("1536 atoms, to half the box", ([1536], 12.39, 16), 2),
     "large": ("32,768 atoms, to 12 Å", ([32_768], 12.0), 10),
     "triclinic": ("8000 atoms, triclinic, to 12 Å", ([8000], 12.0, 1, DODECAHEDRON), 1),
-    "ions": ("10 ions in 100,000 atoms, to 12 Å", IONS, 1),
+    "ions": ("10 ions in 100,000 atoms, to 12 Å", IONS, 15),
     "species": ("10 species of 1000 atoms, to 12 Å", ([1000] * 10, 12.0), 1),
     "million": ("10⁶ atoms, to 6 Å", ([10**6], 6.0), 1),
 }
@@ -72,7 +72,7 @@ def main(cases, names):
     warnings.simplefilter("ignore")
     print("| ns per pair | daskrdf |", " | ".join(names), "| ratio to the fastest |")
     print("|---" * (len(names) + 3) + "|")
-    met = True
+    missed = []
     for key in cases:
         title, arguments, target = CASES[key]
         case = Case.gas(*arguments)
@@ -87,8 +87,9 @@ def main(cases, names):
         ratio = min(ns.values(), default=np.nan) / ours
         cells = [f"{ns[name]:.{int(ns[name] < 10)}f}" if name in ns else "–" for name in names]
         print(f"| {title} | {ours:.2f} |", " | ".join(cells), f"| {ratio:.1f} |", flush=True)
-        met &= not ratio < target and ns.get("freud", np.inf) > FREUD_TARGETS.get(key, 0) * ours
-    sys.exit(0 if met else "a target is missed")
+        if ratio < target or ns.get("freud", np.inf) < FREUD_TARGETS.get(key, 0) * ours:
+            missed.append(key)
+    sys.exit(f"a target is missed for: {', '.join(missed)}" if missed else 0)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ cannot do that case. What is timed returns its counts by (pair, bin), where it c
 """
 
 import ctypes
+import math
 import os
 import shutil
 import subprocess
@@ -109,6 +110,9 @@ def ovito(case):
     warnings.filterwarnings("ignore", message=".*OVITO.*PyPI")
     from ovito.data import DataCollection, ParticleType
     from ovito.modifiers import CoordinationAnalysisModifier
+
+    if len(case.pairs) < math.comb(case.types.max() + 2, 2):  # it cannot leave out a pair
+        return None
 
     def collection(positions):
         data = DataCollection()

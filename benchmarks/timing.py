@@ -2,7 +2,12 @@
 
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import contextmanager
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
 
 
 def best_time(run, rounds=7, budget=4.0):
@@ -26,6 +31,10 @@ def best_times(runs, rounds=25, budget=2.0):
     return {name: min(own) for name, own in times.items()}, outcomes
 
 
+def peak_megabytes():
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
 def in_new_process(setup, work):
     """Seconds for ``work`` after ``setup``, and the peak memory of the whole process in MB."""
     script = (
@@ -36,6 +45,15 @@ def in_new_process(setup, work):
     )
     done = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, check=True)
     return tuple(map(float, done.stdout.split()[-2:]))
+
+
+@contextmanager
+def checkout(commit):
+    """A folder with the package as it was at a commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "daskrdf"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
 
 
 def show(what, ours, theirs=None, unit="s"):

@@ -18,7 +18,7 @@ with tempfile.TemporaryDirectory() as cache:
     kernel(Case.gas([100], 3.0))()
     (assembly,) = count_frame.inspect_asm().values()
 
-packed = r"\b(v?(?:mul|add|sqrt|cvtdq2)ps|v\w*compress\w+|fmul|fsqrt)\s.*?([xyz]mm|v\d+\.4s)"
+packed = r"\b(v?(?:mul|add|sqrt|cvtdq2)ps|v\w*compress\w+|vpermd|fmul|fsqrt)\s.*?([xyz]mm|v\d+\.4s)"
 found = Counter(re.findall(packed, assembly))
 for (instruction, register), n in sorted(found.items()):
     print(f"{instruction:14}{register:6}{n}")
