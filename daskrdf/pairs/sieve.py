@@ -21,7 +21,8 @@ _MOST_SPREAD = 8  # atoms that are looked at, for each that belongs to the speci
 _PARTS_PER_CUT_OFF = 4
 _MOST_BITS = 9  # of a part's number along one vector
 _STRANGER = -1
-_AT_ONCE = 8192
+_AT_ONCE = 1024
+_AHEAD = 1536  # atoms; the frame is fetched from memory this far ahead
 _LEAD = 2 * LANES  # parts are found this far ahead, so that reading overlaps with looking up
 
 # A float32 from 2¹³ to 2¹⁴ has its whole part above its lowest 10 bits. So that leaves ±2¹² parts,
@@ -84,7 +85,7 @@ def _sift(
     for start in range(0, marks.size, _AT_ONCE):
         size = min(marks.size - start, _AT_ONCE)
         some, whole = positions[first + start :], size & -LANES
-        n_near = _look_up(some, whole, cell.reciprocal, bits, table, last, near)
+        n_near = _look_up(some, marks[start:], whole, cell.reciprocal, bits, table, last, near)
         for j in range(whole, size):
             near[n_near] = j
             n_near += 1
@@ -155,6 +156,7 @@ def _dot(a: np.ndarray, i: int, b: np.ndarray, j: int) -> float:
 def _look_up(
     code: Code,
     positions: Rows,
+    marks: Row,
     n: Value,
     reciprocal: Rows,
     bits: list[Value],
@@ -167,6 +169,9 @@ def _look_up(
     scales = [[reciprocal[k].item(d) * sizes[k] for d in range(3)] for k in range(3)]
     with code.loop(-_LEAD, n) as j:
         with code.when(j + _LEAD < n):
+            marks.prefetch(j + _AHEAD)
+            for line in range(3):
+                positions[0].prefetch((j + _AHEAD) * 3 + line * LANES)
             x, y, z = positions[0].triples(j + _LEAD)
             u, v, w = (
                 x.times_plus(a, y.times_plus(b, z.times_plus(c, _OFFSET))).view(INT)

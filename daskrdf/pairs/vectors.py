@@ -128,6 +128,14 @@ class Row:
         every = self._load((at * 3).raw, 3 * LANES)
         return [Value(self.code, self.code.pick(every, range(d, 3 * LANES, 3))) for d in range(3)]
 
+    def prefetch(self, at: Value) -> None:
+        """Start to load an element's cache line. It may lie beyond the array."""
+        b = self.code.builder
+        place = b.bitcast(self._address(at.raw), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, INT, INT, INT])
+        function = cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0i8")
+        b.call(function, [place, INT(0), INT(3), INT(1)])  # to read, and to keep, as data
+
     def _load(self, at: Any, n: int) -> Any:
         b, kind = self.code.builder, ir.VectorType(self.data.type.pointee, n)
         return b.load(b.bitcast(self._address(at), kind.as_pointer()), align=1)
