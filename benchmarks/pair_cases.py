@@ -19,6 +19,7 @@ from timing import ROOT, best_time, best_times, checkout, peak_megabytes
 DENSITY = 1536 / 24.8**3
 CUBE, DODECAHEDRON = np.eye(3), np.array([[1, 0, 0], [0, 1, 0], [0.5, 0.5, 0.5**0.5]])
 ROUNDS = 2
+SHORT = 64  # frames; fewer make fewer blocks, and so cheaper errors
 
 
 def gas(n_frames, n_atoms, shape):
@@ -56,14 +57,15 @@ def through_rdf(n_ions, n_atoms):
     """The time of a long run less that of a short one, which leaves out the fits."""
     from daskrdf import Source, rdf
 
-    frames, box = gas(20 * 10**6 // n_atoms + 32, n_ions + n_atoms, CUBE)
+    frames, box = gas(SHORT + 256, n_ions + n_atoms, CUBE)
     types, jobs = np.repeat(["A", "B"], [n_ions, n_atoms]), {}
-    for n in (32, len(frames)):
+    for n in (SHORT, len(frames)):
         source = Source(frames[:n], box=box, types=types)
         job = rdf(source, pairs=["A-A", "A-B"], r_max=12, method="histogram")
         jobs[n] = lambda job=job: job.compute(scheduler="sync")
+    jobs[SHORT]()  # compiles
     times = best_times(jobs, 5, 3)[0]
-    return (times[len(frames)] - times[32]) / (len(frames) - 32)
+    return (times[len(frames)] - times[SHORT]) / (len(frames) - SHORT)
 
 
 IONS, SITES = [(0, 0), (0, 1)], [(i, i + 1) for i in range(0, 400, 2)]
