@@ -19,7 +19,7 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from ..errors import DaskRDFError, warn
 
 _FAN_IN = 8
-_TURN = threading.Lock()
+_TURNS = {kind: threading.Lock() for kind in ("fits", "frames")}
 R = TypeVar("R")
 Field = tuple[tuple[int, ...], Any]  # the shape and the dtype of one value
 
@@ -140,16 +140,16 @@ class Immediate(Graph):
         return _collect(fields, records.shape, [self._tasks[task.key]() for task in records.flat])
 
 
-def one_at_a_time(task: Callable[..., R]) -> Callable[..., R]:
+def one_at_a_time(task: Callable[..., R], kind: str = "fits") -> Callable[..., R]:
     """For tasks of many short NumPy calls, which are slower on two threads than on one.
 
     They pass the GIL back and forth at every call. Separate processes still run them side by side.
     """
-    return partial(_in_turn, task)
+    return partial(_in_turn, kind, task)
 
 
-def _in_turn(task: Callable[..., R], *arguments: Any) -> R:
-    with _TURN:
+def _in_turn(kind: str, task: Callable[..., R], *arguments: Any) -> R:
+    with _TURNS[kind]:
         return task(*arguments)
 
 

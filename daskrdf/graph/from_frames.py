@@ -1,5 +1,6 @@
 """The direct route: frames to counts, inside the kernel."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -12,7 +13,7 @@ from ..physics.blocks import Blocks
 from ..physics.counts import Counts, merge
 from ..physics.exposure import FrameSizes
 from ..trajectories.trajectory import Frames
-from .builder import Graph
+from .builder import Graph, one_at_a_time
 from .runs import Counter
 
 _LEAST_TASKS = 16  # enough to balance a laptop's cores
@@ -20,17 +21,18 @@ _MOST_TASKS = 20_000  # a scheduler spends about a millisecond on each
 _PAIRS_PER_TASK = 4e8  # about half a second
 _PAIRS_PER_ATOM = 60  # reading and sorting an atom costs as much as counting this many pairs
 _MOST_FRAMES_PER_TASK = 10_000
+_SMALL_FRAME = 1.5e5  # pairs: about as long as a frame holds the GIL
 
 
 def from_frames(scan: Scan, graph: Graph, lattice: Lattice) -> Counter:
     """All pairs are counted in one pass over the frames."""
-    finder = graph.constant("finder", scan.finder)
+    finder, count = graph.constant("finder", scan.finder), paced(scan, _count)
 
     def counter(blocks: Blocks) -> list[tuple[TaskRef, int]]:
         parts = []
         for span in divide(scan, blocks.part):
             some = blocks.narrow(span.start - blocks.part.start, span.stop - blocks.part.start)
-            parts.append(graph.add("count-pairs", _count, finder, *scan.part(span), some, lattice))
+            parts.append(graph.add("count-pairs", count, finder, *scan.part(span), some, lattice))
         total = graph.reduce("merge-counts", merge, parts)
         everything = len(blocks.part) == len(scan.frames)
         total = graph.add("check-counts", _check, total, lattice, scan.warn_below_width, everything)
@@ -42,11 +44,20 @@ def from_frames(scan: Scan, graph: Graph, lattice: Lattice) -> Counter:
 def divide(scan: Scan, span: range) -> list[range]:
     """Among tasks, of which the span gets its share."""
     n = len(scan.frames)
-    work = scan.expected.sum() + _PAIRS_PER_ATOM * scan.n_atoms
-    n_tasks = min(max(int(n * work / _PAIRS_PER_TASK), _LEAST_TASKS), _MOST_TASKS, n)
+    n_tasks = min(max(int(n * _work(scan) / _PAIRS_PER_TASK), _LEAST_TASKS), _MOST_TASKS, n)
     n_tasks = max(n_tasks, -(-n // _MOST_FRAMES_PER_TASK))
     own = -(-n_tasks * len(span) // n)
     return [span[a:b] for a, b in pairwise(i * len(span) // own for i in range(own + 1))]
+
+
+def paced(scan: Scan, task: Callable[..., Any]) -> Callable[..., Any]:
+    """Small frames are mostly Python's time, so threads would only get in each other's way."""
+    return one_at_a_time(task, "frames") if _work(scan) < _SMALL_FRAME else task
+
+
+def _work(scan: Scan) -> float:
+    """Of one frame, in pairs."""
+    return float(scan.expected.sum()) + _PAIRS_PER_ATOM * scan.n_atoms
 
 
 def count_frames(
@@ -55,9 +66,12 @@ def count_frames(
     counts, each = Counts(), []
     slots, team_slots = blocks.slots().tolist(), blocks.team_slots().tolist()
     shape = (len(finder.pairs), lattice.size)
+    by_teams = (blocks.turns() < blocks.shares.max()).tolist()
     for i, (searched, sizes) in enumerate(finder.frames(frames, in_memory, blocks.to_store)):
-        weights = blocks.team_weights(sizes, slice(i, i + 1))[:, 0]
-        by_team = counts.by_team(team_slots[i], weights, shape[0])
+        by_team = None
+        if by_teams[i]:
+            weights = blocks.team_weights(sizes, slice(i, i + 1))[:, 0]
+            by_team = counts.by_team(team_slots[i], weights, shape[0])
         count = partial(searched.count, lattice, by_team=by_team)
         counts.add_cells(slots[i], blocks.weight(i), shape, count)
         each.append(sizes)

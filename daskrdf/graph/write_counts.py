@@ -22,7 +22,7 @@ from ..stores.count_reader import LazyArray, block_at, checked, open_counts, tab
 from ..stores.count_writer import CountWriter, mark_unfinished
 from ..trajectories.trajectory import Frames
 from .builder import Graph
-from .from_frames import count_frames, divide
+from .from_frames import count_frames, divide, paced
 from .targets import Target, other_inputs
 
 Load = Callable[[], StoredBlock | None]  # None if it is damaged
@@ -96,7 +96,7 @@ class _Writing:
         cuts = sorted({0, *stops, *stops.values(), *(span.stop for span in self.spans)})
         for gap in (range(a, b) for a, b in pairwise(cuts) if a not in stops):
             parts = [
-                graph.add("count-pairs", _count, finder, *scan.part(span), span, *how)
+                graph.add("count-pairs", paced(scan, _count), finder, *scan.part(span), span, *how)
                 for span in divide(scan, gap)
             ]
             whole = graph.reduce("merge-counts", partial(join, shares=self.shares), parts)

@@ -4,6 +4,7 @@ A pair's *tag* is 16 × the team of its first particle + that of its second. Tea
 0 stands for a particle that is in none.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,9 +33,10 @@ class ByTeam(NamedTuple):
     tables: np.ndarray  # int64, (pair, TABLE_SIZE)
     weights: np.ndarray  # int64, for each pair; 0 leaves it out
 
-    @classmethod
-    def none(cls, n_pairs: int) -> "ByTeam":
-        return cls(np.empty((n_pairs, 0), np.int64), np.zeros(n_pairs, np.int64))
+    @staticmethod
+    @lru_cache(maxsize=4)
+    def none(n_pairs: int) -> "ByTeam":
+        return ByTeam(np.empty((n_pairs, 0), np.int64), np.zeros(n_pairs, np.int64))
 
 
 def sizes(n_molecules: np.ndarray | int) -> np.ndarray:

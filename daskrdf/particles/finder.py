@@ -40,7 +40,7 @@ class NeighbourFinder:
     def frames(
         self, frames: Frames, in_memory: Any, checksums: bool = False
     ) -> Iterator[tuple[Neighbours, FrameSizes]]:
-        labels, particles = self.labels, self.particles
+        labels, particles, checked = self.labels, self.particles, None
         selector = None if self.selector is None else pickle.loads(self.selector)
         for frame, geometry, box, space in self._with_boxes(frames, in_memory):
             if labels is not None and not same_atoms(frame, labels, particles.n_atoms):
@@ -57,7 +57,8 @@ class NeighbourFinder:
             dealt = (search.molecules[0], search.molecules[1])
             record = FrameSizes(*sizes, space.volume, space.width, *dealt, frame.time, checksum)
             searched, vectors = geometry.for_search(positions, space, self.r_max)
-            check_size(frame, vectors, space.width, self.r_max)
+            if vectors is not checked:
+                check_size(frame, checked := vectors, space.width, self.r_max)
             shifts = particles.shifts(frame, box, geometry.periodic)
             if shifts is not None:
                 shifts = shifts * (np.arange(3) != geometry.normal)

@@ -55,6 +55,7 @@ def n_pieces():
     return len(list(Path().glob("w.zarr/pieces/*.npz")))
 
 
+@pytest.mark.filterwarnings("ignore:the run is too short")  # it repeats itself
 def test_jobs_that_are_cancelled_midway_resume_to_the_same_numbers(slurm, command):
     """First the job that runs the command is cancelled, and then the jobs of its workers."""
     words = [sys.executable, "-m", "daskrdf", *COUNT, "--slurm", *ONE_CORE]
