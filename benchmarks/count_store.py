@@ -16,7 +16,8 @@ from timing import best_time, in_new_process
 import daskrdf
 
 OPTIONS = {"exclude": "molecule", "r_max": 12}
-IMPORTS = "import daskrdf.api.rdf, daskrdf.api.count, daskrdf.planning.stored"
+# Dask imports distributed to look for a client.
+IMPORTS = "import daskrdf.api.rdf, daskrdf.api.count, daskrdf.planning.stored, distributed"
 
 
 def size(topology, trajectory, folder):

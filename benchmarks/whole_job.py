@@ -1,6 +1,6 @@
 """The whole job, with fits and errors, beside other programs and on more cores.
 
-    python benchmarks/whole_job.py TOPOLOGY TRAJECTORY [rivals] [cores] [start]
+    python benchmarks/whole_job.py TOPOLOGY TRAJECTORY [rivals] [cores]
 
 The files are water with atoms OW, HW1 and HW2, such as accuracy/systems.py makes.
 """
@@ -18,8 +18,6 @@ from timing import best_time, show
 
 import daskrdf
 from daskrdf.graph.cluster import local_client
-
-IMPORTS = "import MDAnalysis, dask.array, numba, scipy.interpolate, scipy.ndimage, xarray, zarr"
 
 
 def process(*words):
@@ -65,15 +63,8 @@ def cores(files):
         show(f"{name}, two workers and one", *times)
 
 
-def start(files):
-    ours, _ = best_time(command(files, "--frames", ":4"), budget=12)
-    imports, _ = best_time(process("-c", IMPORTS), budget=9)
-    show("importing the dependencies, and a small run", imports, ours)
-    show("--help", best_time(process("-m", "daskrdf", "--help"))[0])
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (rivals, cores, start)}
+    parts = {part.__name__: part for part in (rivals, cores)}
     for name in sys.argv[3:] or parts:
         parts[name]([str(Path(file).resolve()) for file in sys.argv[1:3]])

@@ -153,19 +153,18 @@ def read_chunks(location: Location, array: zarr.Array, index: tuple[Any, ...]) -
     if any(not isinstance(part, range) or part.step != 1 or not part for part in wanted):
         return read_whole(location, array, index)
     found, steps = list(corners(array, index)), array.chunks
-    low = np.array(found[0])
-    values = np.empty(np.add(found[-1], steps) - low, array.dtype)
-    chunk = np.empty(steps, array.dtype)
+    low, chunks = np.array(found[0]), np.empty((len(found), *steps), array.dtype)
     contents = location.read([chunk_key(array, corner) for corner in found])
-    for corner, content in zip(found, contents, strict=True):
+    for corner, content, chunk in zip(found, contents, chunks, strict=True):
         if content is None:
             raise lost(location, array, corner, "missing")
         if not decode(array, np.frombuffer(content, np.uint8), chunk):
             return read_whole(location, array, index)  # other codecs, or it says what is wrong
-        values[tuple(slice(at, at + n) for at, n in zip(corner - low, steps, strict=True))] = chunk
-    return values[
-        tuple(slice(p.start - at, p.stop - at) for p, at in zip(wanted, low, strict=True))
-    ]
+    # Each axis of the grid goes before the same of a chunk. A row of blocks needs no copy for that.
+    grid, n = (found[-1] - low) // steps + 1, array.ndim
+    paired = chunks.reshape(*grid, *steps).transpose(np.arange(2 * n).reshape(2, n).T.ravel())
+    part = (slice(own.start - at, own.stop - at) for own, at in zip(wanted, low, strict=True))
+    return paired.reshape(grid * steps)[tuple(part)]
 
 
 def encode(chunk: np.ndarray, compressor: str) -> bytes:

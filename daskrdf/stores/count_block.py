@@ -91,17 +91,19 @@ def add_block(
         relative = 1.0 if weight is None else weight / frames.mean_weight
         counts.add_sums(own, terms * has_images[:, None, None], n_frames, relative)
 
-    counted = (
-        np.arange(block["team_share"].size),
-        (block["team_share"][:, None] < SHARES).sum(axis=1),
-    )
-    table, team_frames, roster = (block[name][counted] for name in _BY_SHARE)
+    table, team_frames, roster = (block[name][own_share(block)] for name in _BY_SHARE)
     chosen = (start.turns() < frames.shares if alone else True) & (team_frames > 0)
     weights = chosen * (1 if weight is None else weight)
     if by_team := counts.by_team(slot // 2, weights, weights.size):
         table = rebin_teams(table, block["counts"], old, new, int(block["checksum"]))
         by_team.tables[:] += table * weights[:, None]
         counts.add_teams(slot // 2, roster * weights[:, None, None], team_frames * weights)
+
+
+def own_share(block: StoredBlock) -> tuple[np.ndarray, np.ndarray]:
+    """The index of each pair's greatest share, which is the one that its errors use."""
+    shares = block["team_share"]
+    return np.arange(shares.size), (shares[:, None] < SHARES).sum(axis=1)
 
 
 def _holding(tables: Iterable[np.ndarray]) -> np.dtype:

@@ -14,7 +14,7 @@ from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
 from ..trajectories.trajectory import not_visible
 from .chunks import array_in, read_chunks, read_labels
-from .count_block import StoredBlock
+from .count_block import StoredBlock, own_share
 from .count_format import AXES, CHECKS, COORDINATES, LARGE, MEND, TABLES, check_finished
 from .location import Location
 
@@ -94,9 +94,9 @@ def block_at(arrays: dict[str, np.ndarray], number: int) -> StoredBlock:
 def checked(block: StoredBlock, store: str) -> StoredBlock:
     """With integers again, if xarray's ``where`` has made room for NaN."""
     for name, check in CHECKS.items():
-        if (
-            block[name].sum(axis=-1, dtype=np.result_type(block[name], np.int64)) != block[check]
-        ).any():
+        used: Any = own_share(block) if name == "teams" else ...
+        sums = block[name][used].sum(axis=-1, dtype=np.result_type(block[name], np.int64))
+        if (sums != block[check][used]).any():
             raise damaged(
                 store, f"{name} of frames {block['first_frame']} to {block['last_frame']}"
             )
