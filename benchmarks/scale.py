@@ -10,6 +10,7 @@ import time
 import warnings
 from pathlib import Path
 
+import numpy as np
 from rivals import Case
 from timing import best_time, in_new_process, show
 
@@ -56,11 +57,15 @@ def growth(folder):
 
 
 def graphs(folder):
-    """The store has the shape of 10⁶ frames, but only the graph is built, so it needs no chunks."""
+    """The store has the shape of 10⁶ frames, but needs few chunks: only the graph is built."""
     universe = trajectory(folder / "long.xtc", Case.gas([2] * 10, 3.0, 100), 10_000)
     path = folder / "long.zarr"
     daskrdf.extract(universe, path, frames=slice(1000))
-    StoreWriter(Location.of(path), 10**6).finish(range(10**6), 10**5)
+    writer = StoreWriter(Location.of(path), 10**6)
+    for name in ("count", "eligible", "n_a", "n_b", "volume"):  # the first frames' are looked at
+        table = writer.views()[name]
+        table[..., 1000:10_000] = np.tile(table[..., :1000], 9)
+    writer.finish(range(10**6), 10**5)
     sources = {
         "trajectory": lambda: universe,
         "store": lambda: daskrdf.open_samples(path).sel(frame=slice(200, None)),

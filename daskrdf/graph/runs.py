@@ -12,7 +12,7 @@ from ..physics.blocks import Blocks
 from ..physics.normalisation import Normalisation, normalise
 from ..physics.units import convert
 from ..trajectories.trajectory import Frames
-from .builder import Graph
+from .builder import Graph, one_at_a_time
 
 Pair = tuple[str, str]
 # Given blocks, a task for each pair that has its `Counts`, and the pair's place in those.
@@ -68,5 +68,5 @@ class Run:
                     self.scale,
                     self.has_teams,
                 )
-                own[pair] = graph.add("summarise", normalise, counts, place, how)
+                own[pair] = graph.add("summarise", one_at_a_time(normalise), counts, place, how)
         return tasks
