@@ -28,6 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except UsageError as error:
         return _fail(str(error), 2)
     arguments.typed = shlex.join(["daskrdf", *argv])
+    if own_process and not arguments.debug:
+        # It reports the timers that a closed cluster or page leaves behind, as late as at the exit.
+        logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     with _own_warnings(arguments), _notices(arguments.quiet):
         try:
             return getattr(_commands(own_process), arguments.command)(arguments)
