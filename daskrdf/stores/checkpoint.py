@@ -7,6 +7,7 @@ import re
 import zipfile
 from dataclasses import dataclass
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 from numcodecs import blosc
@@ -35,13 +36,13 @@ class Checkpoint:
     def save(self, span: range, block: StoredBlock) -> None:
         if not self.location.has("zarr.json"):
             raise not_visible(self.location.address)
-        arrays = dict(block)
+        arrays: dict[str, Any] = dict(block)
         for name in LARGE:
             values = np.ascontiguousarray(block[name])
             content = blosc.compress(values, b"lz4", 5, blosc.BITSHUFFLE)
             arrays[name] = np.frombuffer(content, np.uint8)
             arrays[f"{name}_like"] = values[:0]  # its type and shape
-        np.savez(file := BytesIO(), allow_pickle=False, **arrays)
+        np.savez(file := BytesIO(), **arrays)
         self.location.write(self._key(span), file.getvalue())
 
     def load(self, span: range) -> StoredBlock | None:
