@@ -154,7 +154,7 @@ def gather_near(
                 )
                 start = grid.starts[np.uintp(row + i)]
                 stop = grid.starts[np.uintp(row + min(i + left, nx))]
-                n = gather(grid.placed, start, stop, shift, half, reach[1], near, n)
+                n = gather(grid.placed, start, stop, shift, half, reach[1], near, n, None)
                 if n > most:
                     return -1
                 a, i, left = a + 1, 0, left - (nx - i)

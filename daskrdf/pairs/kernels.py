@@ -17,12 +17,14 @@ import numpy as np
 from .cell import Cell
 from .grid import Grid, cluster_end, sort_atoms
 from .jit import brief, kernel, lean
+from .pulls import ALONG, Pull, Pulling, pull_of, tally_pulling
 from .simd import UNTAGGED, fill, gather, meet
-from .tally import BATCH, BUFFER_ROWS, EXTRA_TALLIES, Target, fetch, tally
+from .tally import BATCH, EXTRA_TALLIES, Target, fetch
 from .teams import BITS, TABLE_SIZE
-from .vectors import LANES, aligned
+from .vectors import LANES, aligned, settled
 
 TILE = 1024
+_SEEN = 7  # a tile's last row, after those that `gather` fills
 _FOLDED_CLUSTER = 64  # atoms that share the copying of a tile
 _CACHED = 2**19  # tallies that stay in the second cache from frame to frame
 _OUT_OF_REACH = 2**30  # quanta
@@ -52,11 +54,12 @@ class _Pair(NamedTuple):
     partner_start: np.ndarray
     partners: np.ndarray
     barred: np.ndarray  # for each group, the last home group that it was a partner of
-    tile: np.ndarray  # rows x, y, z and mark, and the marks as one home atom sees them
+    tile: np.ndarray  # rows x, y, z, mark and forces, and the marks as one home atom sees them
     found: np.ndarray  # rows of squared distances in quanta, as bits, and of their tags
     quantum: float
     kind: tuple[float, tuple[int, int, int], int, bool]  # as `meet` takes it
     target: Target
+    pull: Pull | None
 
 
 @kernel
@@ -69,6 +72,7 @@ def count_frame(
     targets: _Targets,
     only: int,
     low: int,
+    pulling: Pulling | None,
 ) -> tuple[int, int]:
     """Sort the ``picked`` atoms, if any, and count every pair, giving up the GIL only once.
 
@@ -76,15 +80,17 @@ def count_frame(
     until a later frame. If ``found`` has room, and the counts none, pair ``only`` is collected
     there instead: from home atom ``low`` on, for as many whole clusters as fit. Returns the number
     of distances collected, and the home atom to go on from.
+
+    It is compiled apart for counting with forces, so that those cost the others nothing.
     """
     if picked.size:
         sort_atoms(picked, np.empty(grid.atoms.shape, np.int32), cell, grid)
-    tile = aligned(np.empty((5 + 1, TILE + LANES), np.int32))
+    tile = aligned(np.empty((_SEEN + 2, TILE + LANES), np.int32))
     barred = np.empty(rules.partner_start.size, np.int32)
     if not found.size:
-        found = aligned(np.empty((BUFFER_ROWS + 1, BATCH + TILE + LANES), np.int32))
+        found = aligned(np.empty((ALONG + 2, BATCH + TILE + LANES), np.int32))
     tallies = np.empty(0 if targets[4].size else targets[0].shape[1] + EXTRA_TALLIES, np.uint16)
-    return _search(grid, cell, rules, (barred, tile, found, tallies), targets, only, low)
+    return _search(grid, cell, rules, (barred, tile, found, tallies), targets, only, low, pulling)
 
 
 @brief
@@ -105,6 +111,7 @@ def _search(
     targets: _Targets,
     only: int,
     low: int,
+    pulling: Pulling | None,
 ) -> tuple[int, int]:
     barred, tile, found, tallies = room
     counts, cells_per_length, tables, weights, kept = targets
@@ -124,8 +131,13 @@ def _search(
         if kept.size > _CACHED and n_most > BATCH:
             fetch(own, 0 if weights[row] else TABLE_SIZE, own.size)
         target = (counts[row], cells_per_length, tables[row], weights[row], own)
+        pull = settled(
+            None
+            if pulling is None
+            else pull_of(pulling, row, roles[number, 2] == 0, cells_per_length)
+        )
         pair = _Pair(
-            atoms, partner_start, partners, barred, tile, found, cell.quantum, kind, target
+            atoms, partner_start, partners, barred, tile, found, cell.quantum, kind, target, pull
         )
         low, stop = starts[a] if counts.size else low, starts[a + 1]
         while low < stop:
@@ -140,7 +152,7 @@ def _search(
             low, n = high, more
         if not counts.size:
             return n, low
-        tally(found, n, cell.quantum, target, not kept.size)
+        tally_pulling(found, n, cell.quantum, target, not kept.size, pull)
     return 0, low
 
 
@@ -150,7 +162,7 @@ def _meet_all(pair: _Pair, low: int, high: int, like: bool, start: int, end: int
     head = (low, high if like else low)
     for first in range(low if like else start, end, TILE):
         size = min(end - first, TILE)
-        fill(pair.atoms, first, size, pair.kind[1], pair.tile)
+        fill(pair.atoms, first, size, pair.kind[1], pair.tile, pair.pull)
         n, head = _meet_tile(pair, low, high, (0, 0, 0), head, size, n), (low, low)
     return n
 
@@ -176,7 +188,7 @@ def _meet_nearby(
 
     # Each image of the cluster itself heads a tile, so that an atom meets only its later atoms.
     head = (low, high if like else low)
-    size = gather(atoms, head[0], head[1], (-x, -y, -z), half, _EVERYWHERE, tile, 0)
+    size = gather(atoms, head[0], head[1], (-x, -y, -z), half, _EVERYWHERE, tile, 0, pair.pull)
     for c in range(z0 // nz, (z1 - 1) // nz + 1):
         bottom, top = max(z0 - c * nz, 0), min(z1 - c * nz, nz)
         a, column_x = divmod(x0, nx)
@@ -200,7 +212,7 @@ def _meet_nearby(
                         size, head = 0, (start, min(end, high) if own else start)
                     stop = min(end, high if own else start + TILE - size)
                     limit = _EVERYWHERE if own else near
-                    size = gather(atoms, start, stop, shift, half, limit, tile, size)
+                    size = gather(atoms, start, stop, shift, half, limit, tile, size, pair.pull)
                     start = stop
                 column_y += 1
                 if column_y == ny:
@@ -252,27 +264,27 @@ def _meet_tile(
     The tile begins with the range ``head`` of the cluster's own atoms, of which each meets only the
     later ones. Returns the new number, or `_FULL`.
     """
-    atoms, partner_start, partners, barred, tile, found, quantum, kind, target = pair
+    atoms, partner_start, partners, barred, tile, found, quantum, kind, target, pull = pair
     for j in range(LANES):
         tile[0, np.uintp(size + j)] = _OUT_OF_REACH
     start = 0
     for i in range(np.uintp(low), np.uintp(high if size else low)):
         if target[0].size and n >= BATCH:
-            tally(found, n, quantum, target, False)
+            tally_pulling(found, n, quantum, target, False, pull)
             n = 0
         if n == _FULL or n + size + LANES > found.shape[1]:
             return _FULL
         mark, marks = atoms[3, i], tile[3]
         group = mark >> BITS
         if partners.size and partner_start[group] < partner_start[group + 1]:
-            marks = tile[4]  # for this atom's turn, its partners are given its group
+            marks = tile[_SEEN]  # for this atom's turn, its partners are given its group
             for k in range(partner_start[group], partner_start[group + 1]):
                 barred[partners[k]] = group
             for j in range(size):
                 marks[j] = mark if barred[np.uintp(tile[3, j] >> BITS)] == group else tile[3, j]
-        atom = (atoms[0, i] - centre[0], atoms[1, i] - centre[1], atoms[2, i] - centre[2], mark)
+        atom = (atoms[0, i] - centre[0], atoms[1, i] - centre[1], atoms[2, i] - centre[2], mark, i)
         if head[0] <= _signed(i) < head[1]:
             tile[0, np.uintp(_signed(i) - head[0])] = _OUT_OF_REACH
             start = _signed(i) - head[0] & -LANES
-        n = meet(tile, marks, start, size, atom, kind, found, n)
+        n = meet(tile, marks, start, size, atom, kind, found, n, pull)
     return n

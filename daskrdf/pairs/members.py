@@ -1,5 +1,6 @@
 """The atoms of all species in one list, and what of it a frame's search needs."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,15 @@ class Members(NamedTuple):
             list(crowds.values()),
             np.array([(number[home], number[other], shift) for home, other, shift in sides]),
         )
+
+    def numbered(self) -> "Members":
+        """With its place in the list for each one's mark, by which it is known once sorted."""
+        numbers, n = np.arange(self.atoms.size, dtype=np.int32), len(self.crowds)
+        own = [np.s_[a:b] for a, b in pairwise(self.starts[-1 - n :])]
+        crowds = [
+            c.marked(self.atoms[s], numbers[s]) for c, s in zip(self.crowds, own, strict=True)
+        ]
+        return self._replace(marks=numbers, crowds=crowds)
 
     def pick(self, positions: np.ndarray, cell: Cell) -> tuple[np.ndarray, np.ndarray]:
         """Copy out the atoms that can be in a pair. Returns them, and where each species starts."""

@@ -29,7 +29,7 @@ class End:
     def value(self) -> Value:
         return Value(self._code, self._code.builder.load(self._place))
 
-    def append(self, rows: Rows, vectors: list[Value], mask: Value) -> None:
+    def append(self, rows: Rows | list[Row], vectors: list[Value], mask: Value) -> None:
         """Add the masked lanes of each vector to its row."""
         code, b = self._code, self._code.builder
         columns = [(rows[i], vector.view(INT).raw) for i, vector in enumerate(vectors)]

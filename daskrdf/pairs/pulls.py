@@ -1,7 +1,7 @@
 """The sums of (F_j − F_i) · r̂ over the pairs in equal intervals of distance.
 
-The images of the other species that can be in reach are sorted into columns along z. Each home atom
-meets a run of every column nearby, a vector at a time. Rows of atoms are x, y, z and their forces.
+The search carries the forces beside the positions, and notes (F_j − F_i) · (r_j − r_i) for each
+pair that it finds. An interval is a run of lattice cells, so it sums the very pairs that it counts.
 """
 
 from typing import NamedTuple
@@ -9,173 +9,93 @@ from typing import NamedTuple
 import numpy as np
 
 from .cell import Cell
+from .grid import Grid, sort_atoms
 from .jit import kernel, lean
-from .packing import End
-from .simd import square
-from .vectors import FLOAT, INT, LANES, Code, Rows, Value, step
+from .tally import BUFFER_ROWS, Target, tally
+from .vectors import FLOAT, INT, Code, Row, Rows, Value, step
 
-_BATCH = 1024
-_SPACINGS = 3.3  # between atoms, in the side of a column: a run must be worth starting
-_SLICES = 6  # of a column, in the length of its side
+ALONG = BUFFER_ROWS  # the row for those products, after the rows that are counted
+LARGEST_FORCE = 1e25  # times a distance in quanta, this still fits a float32
 
 
-class Columns(NamedTuple):
-    atoms: np.ndarray
-    starts: np.ndarray  # of each slice
-    low: np.ndarray  # the corner of the grid
-    scale: np.ndarray  # slices for each unit of length
-    shape: np.ndarray
+class Forces(NamedTuple):
+    """Of one frame. A particle has a force of each *kind*: its own, say, and its molecule's."""
 
-    @classmethod
-    def of(cls, atoms: np.ndarray, cell: Cell) -> "Columns":
-        """Of `wrapped` atoms."""
-        low = np.minimum(cell.vectors, 0).sum(axis=0) - cell.r_max
-        size = np.abs(cell.vectors).sum(axis=0) + 2 * cell.r_max
-        spacing = (cell.volume / max(len(atoms), 1)) ** (1 / 3)
-        side = max(cell.r_max / 3, _SPACINGS * spacing)
-        shape = np.ceil(size / side).astype(np.int64) * [1, 1, _SLICES]
-        columns = cls(
-            np.empty((6, 0), np.float32),
-            np.zeros(shape.prod() + 2, np.int64),
-            low,
-            shape / size,
-            shape,
-        )
-        _spread(atoms, cell, columns)
-        columns = columns._replace(atoms=np.zeros((6, columns.starts[-1] + LANES), np.float32))
-        _spread(atoms, cell, columns)
-        return columns
+    values: np.ndarray  # float32, (carrier, axis)
+    carriers: np.ndarray  # (kind, particle): a row of the values
+    kinds: np.ndarray  # (pair, its first and its second species)
+    width: float  # of an interval
+    sums: np.ndarray  # (pair, interval), to which counting adds
+
+
+class Pulling(NamedTuple):
+    """`Forces`, ready for the search."""
+
+    rows: np.ndarray  # (kind, axis, atom of the grid)
+    kinds: np.ndarray
+    width: float
+    sums: np.ndarray
+
+
+# Of one pair: the rows of its home and its other species, intervals for each cell, and the sums.
+Pull = tuple[np.ndarray, np.ndarray, float, np.ndarray]
 
 
 @kernel
-def wrapped(
-    positions: np.ndarray, atoms: np.ndarray, forces: np.ndarray, carriers: np.ndarray, cell: Cell
-) -> np.ndarray:
-    """For each atom: its position in the cell, its carrier's force, and its fractions."""
-    found = np.zeros((atoms.size, 9))
-    for i in range(atoms.size):
-        for k in range(3):
-            at = 0.0
-            for d in range(3):
-                at += positions[atoms[i], d] * cell.reciprocal[k, d]
-            found[i, 3 + k], found[i, 6 + k] = forces[carriers[i], k], at - np.floor(at)
-            for d in range(3):
-                found[i, d] += found[i, 6 + k] * cell.vectors[k, d]
-    return found
-
-
-@kernel
-def _spread(atoms: np.ndarray, cell: Cell, columns: Columns) -> None:
-    """A counting sort of the images: count them if there is no room yet, and else place them."""
-    _sort(atoms, cell, columns, np.empty((3, 2), np.int64), np.empty(3))
-
-
-@lean
-def _sort(
-    atoms: np.ndarray, cell: Cell, columns: Columns, ends: np.ndarray, at: np.ndarray
-) -> None:
-    placing, starts = columns.atoms.size > 0, columns.starts
-    for i in range(len(atoms)):
-        for k in range(3):
-            reach = cell.r_max / cell.widths[k]
-            ends[k, 0], ends[k, 1] = -int(reach + atoms[i, 6 + k]), int(reach + 2 - atoms[i, 6 + k])
-        for a in range(ends[0, 0], ends[0, 1]):
-            for b in range(ends[1, 0], ends[1, 1]):
-                for c in range(ends[2, 0], ends[2, 1]):
-                    own = 0
-                    for d in range(3):
-                        at[d] = atoms[i, d] + a * cell.vectors[0, d] + b * cell.vectors[1, d]
-                        at[d] += c * cell.vectors[2, d]
-                        own = own * columns.shape[d] + _slice(columns, d, at[d])
-                    for d in range(3 * placing):
-                        columns.atoms[d, starts[own + 1]] = at[d]
-                        columns.atoms[3 + d, starts[own + 1]] = atoms[i, 3 + d]
-                    starts[own + 2 - placing] += 1
-    for j in range(1, 0 if placing else starts.size):
-        starts[j] += starts[j - 1]
-
-
-@lean
-def _slice(columns: Columns, d: int, at: float) -> int:
-    return min(max(int((at - columns.low[d]) * columns.scale[d]), 0), columns.shape[d] - 1)
-
-
-@kernel
-def add_pulls(
-    home: np.ndarray, other: Columns, like: bool, r_max: float, width: float, sums: np.ndarray
-) -> None:
-    """In intervals of that ``width``. If the species are ``like``, a pair is taken once."""
-    found = np.zeros((2, 2 * _BATCH + LANES), np.int32)
-    _meet_all(home, other, like, (r_max, width), found, found.view(np.float32), sums)
-
-
-@lean
-def _meet_all(
-    home: np.ndarray,
-    other: Columns,
-    like: bool,
-    lengths: tuple[float, float],
-    found: np.ndarray,
+def sort_with_forces(
+    picked: np.ndarray,
+    cell: Cell,
+    grid: Grid,
+    members: tuple[np.ndarray, np.ndarray],
     values: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    n, (r_max, width), side_x, side_y = 0, lengths, 1 / other.scale[0], 1 / other.scale[1]
-    for i in range(len(home)):
-        x, y, z = home[i, 0], home[i, 1], home[i, 2]
-        atom = (x, y, z, home[i, 3], home[i, 4], home[i, 5])
-        for a in range(_slice(other, 0, x if like else x - r_max), _slice(other, 0, x + r_max) + 1):
-            gap_x = max(abs(other.low[0] + (a + 0.5) * side_x - x) - side_x / 2, 0.0)
-            for b in range(_slice(other, 1, y - r_max), _slice(other, 1, y + r_max) + 1):
-                gap_y = max(abs(other.low[1] + (b + 0.5) * side_y - y) - side_y / 2, 0.0)
-                half = np.sqrt(max(r_max * r_max - gap_x * gap_x - gap_y * gap_y, 0.0))
-                column = (a * other.shape[1] + b) * other.shape[2]
-                start = other.starts[column + _slice(other, 2, z - half)]
-                stop = other.starts[column + _slice(other, 2, z + half) + 1] if half else start
-                while start < stop:
-                    end = min(stop, start + _BATCH)
-                    n, start = _meet(other.atoms, start, end, atom, r_max**2, like, found, n), end
-                    if n >= _BATCH:
-                        n = _add(found, values, n, width, sums)
-    _add(found, values, n, width, sums)
+    carriers: np.ndarray,
+) -> np.ndarray:
+    """As `sort_atoms`, for atoms that were picked from `Members.numbered`.
+
+    ``members`` are the particle and the mark of each number. Returns the `Pulling.rows`.
+    """
+    sort_atoms(picked, np.empty(grid.atoms.shape, np.int32), cell, grid)
+    rows = np.zeros((len(carriers), 3, grid.atoms.shape[1]), np.float32)
+    for i in range(grid.starts[-1]):
+        number = np.uintp(grid.atoms[3, i])
+        particle, grid.atoms[3, i] = np.uintp(members[0][number]), members[1][number]
+        for kind in range(len(carriers)):
+            for d in range(3):
+                rows[kind, d, i] = values[np.uintp(carriers[kind, particle]), d]
+    return rows
 
 
 @lean
-def _add(found: np.ndarray, values: np.ndarray, n: int, width: float, sums: np.ndarray) -> int:
-    _project(found, n, 1 / width, sums.size - 1)
-    for j in range(n):
-        sums[np.uintp(found[0, j])] += values[1, j]
-    return 0
+def pull_of(pulling: Pulling, pair: int, turned: bool, cells_per_length: float) -> Pull:
+    """The pair is ``turned`` if its second species is its home."""
+    rows, kinds, width, sums = pulling
+    home, other = rows[kinds[pair, int(turned)]], rows[kinds[pair, 1 - turned]]
+    return home, other, 1 / (width * cells_per_length), sums[pair]
+
+
+@lean
+def tally_pulling(
+    found: np.ndarray, n: int, quantum: float, target: Target, last: bool, pull: Pull | None
+) -> None:
+    """As `tally` for squared distances, and with any forces."""
+    if pull is not None:
+        _project(found, n)
+    tally(found, n, quantum, target, last)
+    if pull is not None:
+        _add(found, n, pull[2], pull[3], pull[3].size - 1)
 
 
 @step
-def _meet(
-    code: Code,
-    atoms: Rows,
-    start: Value,
-    stop: Value,
-    atom: list[Value],
-    limit: Value,
-    like: Value,
-    found: Rows,
-    n: Value,
-) -> Value:
-    """Append the squared distances in reach, and the products of their steps and forces."""
-    end = End(n)
-    for halved in code.either(like):
-        with code.loop(start, stop) as j:
-            x, y, z, a, b, c = (atoms[d][j] - atom[d] for d in range(6))
-            squares = square([x, y, z])
-            kept = (squares < limit) & (squares > 0.0) & code.first(stop - j)
-            if halved:
-                kept &= (x > 0.0) | (x >= 0.0) & ((y > 0.0) | (y >= 0.0) & (z > 0.0))
-            end.append(found, [squares, x * a + y * b + z * c], kept)
-    return end.value
-
-
-@step
-def _project(code: Code, found: Rows, n: Value, scale: Value, last: Value) -> None:
-    """From what `_meet` appends, to intervals and the forces along the steps."""
+def _project(code: Code, found: Rows, n: Value) -> None:
     with code.loop(0, n) as j:
-        r = found[0][j].view(FLOAT).apply("sqrt")
-        found[0][j] = (r * scale).to(INT).at_most(last)
-        found[1][j] = (found[1][j].view(FLOAT) / r).view(INT)
+        r = found[0][j].view(FLOAT).at_least(1.0).apply("sqrt")  # atoms in one place add 0
+        found[ALONG][j] = found[ALONG][j].view(FLOAT) / r
+
+
+@step
+def _add(code: Code, found: Rows, n: Value, per_cell: Value, sums: Row, last: Value) -> None:
+    """Once the distances have given way to their cells."""
+    with code.loop(0, n) as j:
+        found[0][j] = ((found[0][j].to(FLOAT) + 0.5) * per_cell).to(INT).at_most(last)
+    with code.loop(0, n, 1) as j:
+        sums.add(found[0].item(j), found[ALONG].item(j).view(FLOAT))

@@ -13,6 +13,7 @@ from .cell import compact_cell
 from .grid import Grid
 from .lattice import Lattice
 from .members import Members
+from .pulls import Forces, Pulling, sort_with_forces
 from .tally import Tallies
 from .teams import BITS, ByTeam, Teams
 
@@ -85,6 +86,10 @@ class PairSearch:
         return Members.of(self.species, marks, self.pairs)
 
     @cached_property
+    def numbered(self) -> Members:
+        return self.members.numbered()
+
+    @cached_property
     def partner_lists(self) -> tuple[np.ndarray, np.ndarray]:
         if self.partners is None:
             return np.empty(0, np.int64), np.empty(0, np.int64)
@@ -141,7 +146,7 @@ class Neighbours:
     """One frame, sorted once for all its species pairs. Raises `WildAtomError`.
 
     ``shifts`` make the groups whole, and so say which image of a barred pair does not count: else
-    it is the nearest, and where they are NaN it is every one.
+    it is the nearest, and where they are NaN it is every one. Counting also sums any ``forces``.
     """
 
     def __init__(
@@ -150,14 +155,17 @@ class Neighbours:
         positions: np.ndarray,
         vectors: np.ndarray,
         shifts: np.ndarray | None = None,
+        forces: Forces | None = None,
     ) -> None:
         self._search, self._r_max = search, float(search.r_max)
         self._cell = cell = compact_cell(vectors, search.r_max)
         if positions.dtype != np.float32 or not positions.flags.c_contiguous:
             with np.errstate(over="ignore"):  # an atom in no species may be anywhere
                 positions = np.array(positions, np.float32, order="C")
-        self._unsorted, starts = search.members.pick(positions, cell)
+        members = search.members if forces is None else search.numbered
+        self._unsorted, starts = members.pick(positions, cell)
         self._grid = Grid.empty(starts, search.rules.roles, cell)
+        self._pulling = None if forces is None else self._sort_with(forces)
         self._shifts = shifts
         self._has_images = shifts is not None or 2 * self._r_max > cell.shortest * (1 + 1e-6)
         self._positions = positions.copy() if self._has_images else _NOTHING
@@ -170,10 +178,17 @@ class Neighbours:
         """As `count`, and quicker, for frames of equal weight."""
         self._count(lattice, *tallies.open(by_teams, self._has_images))
 
+    def _sort_with(self, forces: Forces) -> Pulling:
+        picked, self._unsorted, members = self._unsorted, _NOTHING, self._search.members
+        rows = sort_with_forces(picked, self._cell, self._grid, members[:2], *forces[:2])
+        return Pulling(rows, *forces[2:])
+
     def _count(
         self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam, tallies: np.ndarray
     ) -> None:
-        self._run(_NOTHING, (counts, lattice.cells_per_length, *by_team, tallies), 0, 0)
+        self._run(
+            _NOTHING, (counts, lattice.cells_per_length, *by_team, tallies), 0, 0, self._pulling
+        )
         for pair in range(len(counts) * self._has_images):
             for found in self._images(pair):
                 lattice.count_list(found, np.zeros(found.size), counts[pair], by_team, pair)
@@ -187,7 +202,7 @@ class Neighbours:
         size = int(min(1.1 * expected, batch)) + 2 * kernels.TILE
         while low < stop:
             rows = np.empty((2, size), np.int32)
-            n, high = self._run(rows, _COLLECT, pair, low)
+            n, high = self._run(rows, _COLLECT, pair, low, None)
             found = rows[0, :n].view(np.float32)
             np.sqrt(found, out=found)
             found *= np.float32(cell.quantum)
@@ -215,7 +230,9 @@ class Neighbours:
                 steps, self._cell, self._r_max, self._shifts is not None
             )
 
-    def _run(self, found: np.ndarray, targets: Any, pair: int, low: int) -> tuple[int, int]:
+    def _run(
+        self, found: np.ndarray, targets: Any, pair: int, low: int, pulling: Pulling | None
+    ) -> tuple[int, int]:
         picked, self._unsorted = self._unsorted, _NOTHING
         frame = (picked, self._grid, self._cell)
-        return kernels.count_frame(*frame, self._search.rules, found, targets, pair, low)
+        return kernels.count_frame(*frame, self._search.rules, found, targets, pair, low, pulling)

@@ -46,9 +46,12 @@ class Crowd(NamedTuple):
         first, last = int(atoms.min()), int(atoms.max())
         if last - first > _MOST_SPREAD * atoms.size:
             return None
-        spread = np.full(last + 1 - first, _STRANGER, np.int32)
-        spread[atoms - first] = marks
-        return cls(homes, first, spread)
+        return cls(homes, first, np.empty(last + 1 - first, np.int32)).marked(atoms, marks)
+
+    def marked(self, atoms: np.ndarray, marks: np.ndarray) -> "Crowd":
+        spread = np.full_like(self.marks, _STRANGER)
+        spread[atoms - self.first] = marks
+        return self._replace(marks=spread)
 
     def is_mostly_far(self, cell: Cell) -> bool:
         return self.homes.size * 4 / 3 * math.pi * cell.r_max**3 < cell.volume

@@ -164,6 +164,8 @@ class Code:
         self.features = context.codegen().magic_tuple()[2].split(",")
 
     def argument(self, kind: Any, raw: Any) -> Any:
+        if kind == types.none:
+            return None
         if isinstance(kind, types.BaseTuple):
             return list(map(self.argument, kind, cgutils.unpack_tuple(self.builder, raw)))
         if isinstance(kind, types.Integer):
@@ -240,7 +242,7 @@ class Code:
 
 
 def step(function: Callable[..., Value | None]) -> Callable[..., Any]:
-    """Make a function of `Code`, values, rows and tuples of those callable from kernels.
+    """Make a function of `Code`, values, rows, None and tuples of those callable from kernels.
 
     It may return an integer.
     """
@@ -268,3 +270,14 @@ def aligned(_: Any, rows: Any) -> Any:
         return impl_ret_borrowed(context, builder, rows, array._getvalue())
 
     return rows(rows), emit
+
+
+@intrinsic
+def settled(_: Any, value: Any) -> Any:
+    """A value that is None only if its type is None. numba would allow for None at run time."""
+    kind = value.type if isinstance(value, types.Optional) else value
+
+    def emit(context: Any, builder: Any, signature: Any, raws: Any) -> Any:
+        return impl_ret_borrowed(context, builder, kind, raws[0])
+
+    return kind(kind), emit

@@ -12,6 +12,7 @@ from ..limits import EXTENT, IMAGES
 from ..pairs.cell import compact_cell
 from ..pairs.kernels import all_within
 from ..pairs.members import WildAtomError
+from ..pairs.pulls import Forces
 from ..pairs.search import Neighbours
 from ..physics.exposure import FrameSizes
 from ..trajectories.frame import LARGEST, Frame, same
@@ -33,8 +34,15 @@ class Placed(NamedTuple):
     shifts: np.ndarray | None  # see `Neighbours`
     sizes: FrameSizes
 
-    def neighbours(self) -> Neighbours:
-        return Neighbours(self.particles.search, self.positions, self.vectors, self.shifts)
+    def neighbours(self, forces: Forces | None = None) -> Neighbours:
+        """The search checks the atoms that it copies, which spares a pass over all of them."""
+        try:
+            return Neighbours(
+                self.particles.search, self.positions, self.vectors, self.shifts, forces
+            )
+        except WildAtomError:
+            _rounded(self.frame, self.positions, self.particles)  # which names the atom
+            raise
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,21 +65,15 @@ class NeighbourFinder:
     def frames(
         self, frames: Frames, in_memory: Any, checksums: bool = False
     ) -> Iterator[tuple[Neighbours, FrameSizes]]:
-        """The search checks the atoms that it copies, which spares a pass over all of them."""
-        for placed in self._placed(frames, in_memory, checksums):
-            try:
-                neighbours = placed.neighbours()
-            except WildAtomError:
-                _rounded(placed.frame, placed.positions, placed.particles)  # which names the atom
-                raise
-            yield neighbours, placed.sizes
+        for placed in self.unchecked(frames, in_memory, checksums):
+            yield placed.neighbours(), placed.sizes
 
     def placed(self, frames: Frames, in_memory: Any, checksums: bool = False) -> Iterator[Placed]:
-        for placed in self._placed(frames, in_memory, checksums):
+        for placed in self.unchecked(frames, in_memory, checksums):
             rounded = _rounded(placed.frame, placed.positions, placed.particles)
             yield placed._replace(positions=rounded)
 
-    def _placed(self, frames: Frames, in_memory: Any, checksums: bool) -> Iterator[Placed]:
+    def unchecked(self, frames: Frames, in_memory: Any, checksums: bool) -> Iterator[Placed]:
         """With positions that are not yet checked, if the box is periodic all round."""
         labels, particles, checked = self.labels, self.particles, None
         selector = None if self.selector is None else pickle.loads(self.selector)

@@ -6,14 +6,15 @@ those are two, since a whole molecule may be moved. Constraints have no share in
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ..errors import DaskRDFError
-from ..pairs.cell import compact_cell
-from ..pairs.images import shortest
-from ..pairs.pulls import Columns, add_pulls, wrapped
+from ..pairs.jit import brief
+from ..pairs.kernels import all_within
+from ..pairs.pulls import LARGEST_FORCE, Forces
 from ..pairs.search import Neighbours
 from ..physics.exposure import FORCE_INTERVALS, FrameSizes, force_interval
 from ..trajectories.trajectory import Frames
@@ -24,30 +25,37 @@ from .topology import Topology
 
 @dataclass(frozen=True, eq=False)
 class Carriers:
-    """Whose force each particle has."""
+    """Whose force each particle has: that on its "atom", its "residue" or its "molecule"."""
 
-    units: dict[str, np.ndarray]  # the "residue" or the "molecule" of each atom
-    # For each pair and its two species: a kind of unit, or None for atoms; and each particle's own.
-    sides: list[list[tuple[str | None, np.ndarray]]]
+    names: list[str]  # of the kinds that are used
+    units: np.ndarray  # (kind, atom): the row to which its force is added
+    rows: np.ndarray  # (kind, particle)
+    kinds: np.ndarray  # (pair, its two species)
+    used: np.ndarray  # the rows that a pair reads
 
     @classmethod
     def of(cls, query: Query, particles: Particles, topology: Topology) -> "Carriers":
         molecules, basis = topology.molecules
-        units = {"molecule": molecules, "residue": topology.units("residue")}
         atom = np.concatenate([np.arange(molecules.size), *(c.roots for c in particles.centres)])
-        search, sides = particles.search, []
+        search, chosen = particles.search, []
         for pair, shared in zip(search.pairs, search.shared, strict=True):
-            members = [atom[search.species[name]] for name in pair]
-            a, b = (np.bincount(molecules[own], minlength=molecules.size) for own in members)
-            kinds: list[Any] = [query.species[name].centres for name in pair]
+            members = (molecules[atom[search.species[name]]] for name in pair)
+            a, b = (np.bincount(own, minlength=molecules.size) for own in members)
             if isinstance(query.exclude, str):
-                kinds = [query.exclude] * 2
+                chosen += [query.exclude] * 2
             elif basis != "nothing" and a @ b == shared.size:
-                kinds = ["molecule"] * 2
-            own = zip(kinds, members, strict=True)
-            sides.append([(kind, units[kind][atoms] if kind else atoms) for kind, atoms in own])
-        used = {kind for own in sides for kind, _ in own}
-        return cls({kind: own for kind, own in units.items() if kind in used}, sides)
+                chosen += ["molecule"] * 2
+            else:
+                chosen += [query.species[name].centres or "atom" for name in pair]
+        names, kinds = np.unique(chosen, return_inverse=True)
+        every = {"atom": np.arange(molecules.size), "molecule": molecules}
+        units = np.array([every[n] if n in every else topology.units(n) for n in names.tolist()])
+        sizes = units.max(axis=1, keepdims=True) + 1
+        units = units.astype(np.int64) + sizes.cumsum(axis=0) - sizes
+        rows, used = units.take(atom, axis=1), np.zeros(sizes.sum(), bool)
+        for kind, name in zip(kinds, chain(*search.pairs), strict=True):
+            used[rows[kind, search.species[name]]] = True
+        return cls(names.tolist(), units, rows, kinds.reshape(-1, 2), used)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,44 +66,16 @@ class ForceFinder(DerivedFinder):
     def frames(
         self, frames: Frames, in_memory: Any, checksums: bool = False
     ) -> Iterator[tuple[Neighbours, FrameSizes]]:
-        for placed in self.base.placed(frames, in_memory, checksums):
-            pulls = (self._pulls(placed) * (self.scale / 2)).astype(np.float32)
-            if not np.isfinite(pulls).all():
-                raise DaskRDFError(
-                    f"frame {placed.frame.number} has NaN or infinite forces; choose frames that "
-                    "leave it out"
-                )
-            yield placed.neighbours(), placed.sizes._replace(pulls=pulls)
+        """A frame's `FrameSizes.pulls` are 0 until it has been counted."""
+        carriers, width = self.carriers, force_interval(self.r_max)
+        for placed in self.base.unchecked(frames, in_memory, checksums):
+            sums = np.zeros((len(self.pairs), FORCE_INTERVALS))
+            forces = Forces(self._values(placed), carriers.rows, carriers.kinds, width, sums)
+            yield placed.neighbours(forces), placed.sizes._replace(pulls=sums)
 
-    def _pulls(self, placed: Placed) -> np.ndarray:
-        search, forces = placed.particles.search, self._forces(placed)
-        cell, width = compact_cell(placed.vectors, self.r_max), force_interval(self.r_max)
-        sums = np.zeros((len(search.pairs), FORCE_INTERVALS))
-        atoms: dict[Any, np.ndarray] = {}
-        columns: dict[Any, Columns] = {}
-        for place, (pair, sides) in enumerate(zip(search.pairs, self.carriers.sides, strict=True)):
-            keys = [(name, kind) for name, (kind, _) in zip(pair, sides, strict=True)]
-            for key, (kind, carriers) in zip(keys, sides, strict=True):
-                if key not in atoms:
-                    own = search.species[key[0]]
-                    atoms[key] = wrapped(placed.positions, own, forces[kind], carriers, cell)
-            home, other = sorted(keys, key=lambda key: len(atoms[key]))
-            if other not in columns:
-                columns[other] = Columns.of(atoms[other], cell)
-            add_pulls(atoms[home], columns[other], home == other, self.r_max, width, sums[place])
-            # Other excluded pairs share their force, and so have added nothing.
-            for i, j in search.barred(place) if search.partners is not None else ():
-                steps = shortest(placed.positions[j].astype(float) - placed.positions[i], cell)
-                r, own = np.sqrt((steps**2).sum(axis=1)), forces[None]
-                near = (r > 0) & (r < self.r_max)
-                along = ((own[j] - own[i]) * steps).sum(axis=1)[near] / r[near]
-                intervals = np.minimum(r[near] / width, FORCE_INTERVALS - 1).astype(int)
-                sums[place] -= np.bincount(intervals, along, FORCE_INTERVALS)
-        return sums
-
-    def _forces(self, placed: Placed) -> dict[str | None, np.ndarray]:
-        """On the atoms, and on each kind of unit."""
-        frame = placed.frame
+    def _values(self, placed: Placed) -> np.ndarray:
+        """Half of each carrier's force."""
+        frame, carriers = placed.frame, self.carriers
         if frame.forces is None:
             raise DaskRDFError(
                 f"frame {frame.number} has no forces; choose the frames that have, with a step"
@@ -105,7 +85,21 @@ class ForceFinder(DerivedFinder):
                 f"the atoms change at frame {frame.number}, and forces know nothing of atoms that "
                 "come, go or change their kind; leave out forces"
             )
-        forces: dict[str | None, np.ndarray] = {None: np.array(frame.forces, float, order="C")}
-        for kind, unit in self.carriers.units.items():
-            forces[kind] = np.column_stack([np.bincount(unit, own) for own in forces[None].T])
-        return forces
+        forces = np.require(frame.forces, np.float32, ["C", "W"])
+        values = _totals(forces, carriers.units, carriers.used, self.scale / 2)
+        if not all_within(values.ravel(), LARGEST_FORCE):
+            raise DaskRDFError(
+                f"frame {frame.number} has NaN or infinite forces; choose frames that leave it out"
+            )
+        return values
+
+
+@brief
+def _totals(forces: np.ndarray, units: np.ndarray, used: np.ndarray, scale: float) -> np.ndarray:
+    totals = np.zeros((used.size, 3), np.float32)
+    for kind in range(len(units)):
+        for atom in range(units.shape[1]):
+            row = np.uintp(units[kind, atom])
+            for d in range(3 * used[row]):
+                totals[row, d] += forces[atom, d] * scale
+    return totals

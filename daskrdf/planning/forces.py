@@ -33,8 +33,7 @@ def force_finder(
         raise DaskRDFError("forces serve up to half the box; lower r_max, or leave out forces")
     unit = _unit(declared, first.force_unit, length_units)
     carriers = Carriers.of(finder.query, finder.particles, topology)
-    whose = sorted({f"{kind or 'atom'}s" for own in carriers.sides for kind, _ in own})
-    LOG.info(f"forces: in {unit}, on {' and '.join(whose)}")
+    LOG.info(f"forces: in {unit}, on {'s and '.join(carriers.names)}s")
     attrs = {"forces": unit, "intervals": FORCE_INTERVALS}
     return ForceFinder(finder, carriers, FORCE_UNITS.get(unit, 1.0)), attrs
 

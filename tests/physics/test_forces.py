@@ -89,6 +89,33 @@ def test_sums_equal_brute_force(seed, tmp_path):
         assert np.mean(abs(own.cumsum() - expected.cumsum()) < 1e-3) > 0.98
 
 
+@pytest.mark.parametrize(
+    ("n_a", "n_b", "side", "r_max", "tilt"),
+    [(300, 200, 9, 4.5, 0), (200, 1300, 11, 5.5, 0), (900, 2500, 15, 3, 2), (12, 4000, 30, 3, 0)],
+    ids=["folded", "several tiles", "nearby", "sifted"],
+)
+@pytest.mark.parametrize("pair", ["A-B", "B-A"])
+def test_every_way_to_search_sums_the_same(n_a, n_b, side, r_max, tilt, pair, tmp_path):
+    rng, cell = np.random.default_rng(n_a), np.array([[side, 0, 0], [tilt, side, 0], [0, 0, side]])
+    x = (rng.uniform(-1, 2, (n_a + n_b, 3)) @ cell).astype("f4")
+    f, is_a = rng.normal(size=x.shape), rng.permutation(n_a + n_b) < n_a
+    x[is_a.argmax()] = x[is_a.argmin()]  # two atoms in one place have no direction
+    source = Source(x, box=cell, forces=f, types=np.where(is_a, "A", "B"))
+    (found,), counts = stored_pulls(source, tmp_path / "c.zarr", pairs=[pair], r_max=r_max)
+    steps = (x[~is_a].astype(float) - x[is_a, None]) @ np.linalg.inv(cell)
+    steps = (steps - np.rint(steps)) @ cell
+    r = np.linalg.norm(steps, axis=2)
+    along = ((f[~is_a] - f[is_a, None]) * steps).sum(axis=2) / 2 / np.maximum(r, 1e-9)
+    # Pairs are in the order of their distances, so a pair that rounding moves is still known.
+    order, cells = r.argsort(axis=None), counts.counts.values.sum(axis=(0, 1), dtype=int)
+    ends = np.add.reduceat(cells, np.arange(0, cells.size, -(-cells.size // 512))).cumsum()
+    expected = np.append(0, along.ravel()[order].cumsum())[ends]
+    assert abs(ends[-1] - (r < r_max).sum()) <= 2
+    assert np.mean(abs(found.cumsum()[: ends.size] - expected) < 1e-3) > 0.97
+    plain = daskrdf.count(source, tmp_path / "p.zarr", pairs=[pair], r_max=r_max)
+    assert all((plain[name] == counts[name]).all() for name in ("counts", "teams"))
+
+
 def test_forces_cut_the_error_and_the_band_holds():
     errors, held = [], []
     for seed in range(16):
