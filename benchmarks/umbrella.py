@@ -72,6 +72,25 @@ CASES = {
 }
 
 
+def drawn(seed):
+    """A case at random: bumps on a slope, with any number of windows, overlap, length and pace."""
+    rng = np.random.default_rng([seed, 1])
+    n, length = rng.integers(8, 40), 10 ** rng.uniform(-1, 2)
+    places, widths = rng.random(6), rng.uniform(0.04, 0.2, 6)
+    heights, slope = rng.normal(0, 1.5 * n, 6) * widths, rng.normal(0, n / 3)
+
+    def energy(x):
+        bumps = np.exp(-(((np.asarray(x)[..., None] / length - places) / widths) ** 2) / 2)
+        return slope * x / length + (heights * np.minimum(n * widths / 3, 1) * bumps).sum(axis=-1)
+
+    spring = (rng.uniform(1.2, 2.5) * (n - 1) / length) ** 2
+    steps = rng.uniform(0.4, 1.5) * np.exp(rng.normal(0, rng.uniform(0, 0.4), n))
+    return Case(energy, np.linspace(0, length, n), spring, int(10 ** rng.uniform(3.2, 4.5)), steps)
+
+
+CASES |= {f"drawn {seed}": drawn(seed) for seed in range(12)}
+
+
 def biases(case, x):
     shift = x - case.centres[:, None]
     if period := case.options.get("period"):
