@@ -85,6 +85,11 @@ class ForceFinder(DerivedFinder):
                 f"the atoms change at frame {frame.number}, and forces know nothing of atoms that "
                 "come, go or change their kind; leave out forces"
             )
+        if frame.forces.shape[1] == 2 and placed.geometry.normal != 2:
+            raise DaskRDFError(
+                f"the forces of frame {frame.number} lack their z; give all three components or, "
+                "for two dimensions, Source(..., plane='xy') (--plane)"
+            )
         forces = np.require(frame.forces, np.float32, ["C", "W"])
         values = _totals(forces, carriers.units, carriers.used, self.scale / 2)
         if not all_within(values.ravel(), LARGEST_FORCE):
@@ -100,6 +105,6 @@ def _totals(forces: np.ndarray, units: np.ndarray, used: np.ndarray, scale: floa
     for kind in range(len(units)):
         for atom in range(units.shape[1]):
             row = np.uintp(units[kind, atom])
-            for d in range(3 * used[row]):
+            for d in range(forces.shape[1] * used[row]):
                 totals[row, d] += forces[atom, d] * scale
     return totals

@@ -55,8 +55,9 @@ def with_forces(trajectory: Trajectory, forces: Any, unit: str | None, wanted: b
     if isinstance(forces, xr.DataArray):
         forces = forces.transpose("frame", ...) if "frame" in forces.dims else forces
         forces, unit = forces.data, forces.attrs.get("units", unit)
-    forces = _in_space(forces if hasattr(forces, "ndim") else np.asarray(forces, float))
-    if forces.shape != (shape := trajectory.arrays[0].shape):
+    forces = forces if hasattr(forces, "ndim") else np.asarray(forces, float)
+    forces, shape = forces[None] if forces.ndim == 2 else forces, trajectory.arrays[0].shape
+    if forces.shape not in (shape, (*shape[:2], 2)):
         raise DaskRDFError(f"forces have shape {forces.shape}; give them as the positions, {shape}")
     reader = _ForceReader(trajectory.reader, unit, True)
     return replace(trajectory, reader=reader, arrays=(*trajectory.arrays, forces))

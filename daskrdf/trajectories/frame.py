@@ -32,7 +32,7 @@ class Frame:
     step: int | None = None
     scaled: bool = False  # the file gives the positions as fractions, from the origin
     has_forces: bool = False
-    forces: np.ndarray | None = None  # on each atom; text is parsed for them only when asked
+    forces: np.ndarray | None = None  # (atom, 2 or 3); text is parsed for them only when asked
     force_unit: str | None = None  # that the file states, or its format implies
 
     def with_forces(self, forces: np.ndarray | None, unit: str | None) -> "Frame":
@@ -144,9 +144,8 @@ def by_id(positions: np.ndarray, labels: Labels) -> tuple[np.ndarray, Labels]:
 
 def forces_in(labels: Labels) -> np.ndarray | None:
     """Take out the columns that were read as `FORCES`. A plane may have only two."""
-    if not (found := [labels.pop(name) for name in FORCES if name in labels]):
-        return None
-    return np.column_stack([*found, np.zeros(found[0].size)][:3])
+    found = {name: labels.pop(name) for name in FORCES if name in labels}
+    return np.column_stack([*found.values()]) if tuple(found)[:2] == FORCES[:2] else None
 
 
 def crc(*arrays: np.ndarray) -> int:
