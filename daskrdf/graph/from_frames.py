@@ -23,6 +23,7 @@ _MOST_TASKS = 20_000  # a scheduler spends about a millisecond on each
 _PAIRS_PER_TASK = 4e8  # about half a second
 _PAIRS_PER_ATOM = 60  # reading and sorting an atom costs as much as counting this many pairs
 _MOST_FRAMES_PER_TASK = 10_000
+_MOST_SUMS_PER_TASK = 2**21  # by frame, pair and interval: of forces, shapes and surfaces
 _SMALL_FRAME = 1.5e5  # pairs: about as long as a frame holds the GIL
 
 
@@ -48,7 +49,8 @@ def divide(scan: Scan, span: range) -> list[range]:
     """Among tasks, of which the span gets its share."""
     n = len(scan.frames)
     n_tasks = min(max(int(n * _work(scan) / _PAIRS_PER_TASK), _LEAST_TASKS), _MOST_TASKS, n)
-    n_tasks = max(n_tasks, -(-n // _MOST_FRAMES_PER_TASK))
+    sums = max(len(scan.finder.pairs) * scan.attrs.get("intervals", 0), 1)
+    n_tasks = max(n_tasks, -(-n // min(_MOST_FRAMES_PER_TASK, _MOST_SUMS_PER_TASK // sums + 1)))
     own = -(-n_tasks * len(span) // n)
     return [span[a:b] for a, b in pairwise(i * len(span) // own for i in range(own + 1))]
 
