@@ -57,6 +57,20 @@ def correlation(series: np.ndarray) -> Correlation:
     return Correlation([plateau - own for own in variogram[:window]], n)
 
 
+def variance_ratio(excess: np.ndarray, shares: np.ndarray, prior: float) -> float:
+    """The variance of sums that are thought to have a variance of 1, as their blocks show it.
+
+    ``excess`` is what each adds beyond its share, on (block, sum). That thought is worth ``prior``
+    degrees of freedom.
+    """
+    series = excess[shares > 0] / np.sqrt(shares[shares > 0, None])
+    if len(series) < 2:
+        return 1.0
+    found = correlation(series)
+    freedom = series.shape[1] * (len(series) - 1) / found.inefficiency
+    return (freedom * found.long_run + prior) / (freedom + prior)
+
+
 def evidence(series: np.ndarray) -> float:
     """In standard errors, that neighbouring blocks of (block, column) values are alike."""
     centred, n = series - series.mean(axis=0), len(series)

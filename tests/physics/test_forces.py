@@ -1,12 +1,16 @@
 """Forces: their sums against brute force, their gain on an exact case, and their mistakes."""
 
+import shutil
+import subprocess
+from functools import partial
+
 import ase.io
 import MDAnalysis as mda
 import numpy as np
 import pytest
 import xarray as xr
 from ase.calculators.singlepoint import SinglePointCalculator
-from oracles import LENNARD_JONES, dump_text, gas, needs_lammps, run_lammps, universe
+from oracles import LENNARD_JONES, WATER_SPECIES, dump_text, gas, needs_lammps, run_lammps, universe
 
 import daskrdf
 from daskrdf import DaskRDFError, DaskRDFWarning, Source
@@ -150,6 +154,67 @@ def test_forces_that_contradict_the_counts_are_left_out(factor, cause):
     assert (result.g_err == plain.g_err).all()
 
 
+@pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
+def test_few_distances_neither_accuse_sound_forces_nor_bless_wrong_ones():
+    """They hardly tell the forces' scale, so any scale may fit their noise."""
+
+    def fitted(seed, factor, forces=True):
+        x, f, _ = dimers(2, seed)
+        f = factor * (f + np.random.default_rng(seed).normal(0, 6, f.shape))
+        source = Source(x, box=42, forces=f, types=TYPES)
+        return daskrdf.rdf(source, pairs=["A-B"], **FORCED | {"forces": forces}).compute()
+
+    said = {factor: [] for factor in (1, 1 / 4.184)}
+    for seed in range(24):
+        plain = fitted(seed, 1, False)
+        for factor, texts in said.items():
+            result = fitted(seed, factor)
+            texts.append(result.warnings.item())
+            assert (result.g_err**2).mean() < 4 * (plain.g_err**2).mean()
+    assert all("too few distances" in text for text in said[1] if "its forces" in text)
+    assert sum("without its forces" in text for text in said[1 / 4.184]) >= 22
+
+
+def test_a_temperature_that_wanders_is_not_a_wrong_one():
+    for seed in range(8):
+        x, f, _ = dimers(64, seed)
+        wander = np.random.default_rng(seed).normal(1, 0.3, (64, 1, 1))
+        source = Source(x, box=42, forces=f * wander, types=TYPES)
+        assert not daskrdf.rdf(source, pairs=["A-B"], **FORCED).warnings.compute().item()
+
+
+@pytest.mark.skipif(not shutil.which("gmx"), reason="GROMACS's gmx is not installed")
+def test_rigid_water_from_gromacs(tmp_path):
+    """A TRR has the forces before the constraints act, so an atom's own is not its mean force."""
+    includes = "".join(f'#include "oplsaa.ff/{name}.itp"\n' for name in ("forcefield", "spce"))
+    (tmp_path / "topol.top").write_text(f"{includes}[system]\nwater\n[molecules]\n")
+    (tmp_path / "grompp.mdp").write_text(
+        "dt = 0.002\nnsteps = 4000\nnstxout = 50\nnstfout = 50\ncoulombtype = reaction-field\n"
+        "rcoulomb = 0.8\nrvdw = 0.8\ntcoupl = v-rescale\ntc-grps = System\ntau-t = 0.1\n"
+        "ref-t = 300\nld-seed = 1\ngen-vel = yes\ngen-seed = 1\n"
+    )
+    for words in (
+        "solvate -cs -box 1.86206 -o conf.gro -p topol.top",
+        "grompp -maxwarn 2",
+        "mdrun -nt 1",
+    ):
+        subprocess.run(["gmx", *words.split()], cwd=tmp_path, capture_output=True, check=True)
+    options = {"species": WATER_SPECIES, "method": "spline", "temperature": 300, "r_max": 8}
+    options |= {"frames": slice(17, None), "r": np.linspace(1.7, 8, 100)}
+    files = [tmp_path / "topol.tpr", tmp_path / "traj.trr"]
+    plain, forced = (
+        daskrdf.rdf(files, exclude="molecule", forces=own, **options).compute()
+        for own in (False, True)
+    )
+    assert (abs(forced.g - plain.g) <= 4 * plain.g_err).where(plain.g > 0.2, True).all()
+    before, after = (daskrdf.evaluate(one, one.r[25:]).force_err for one in (plain, forced))
+    assert (after / before).median() < 0.95
+    atoms = mda.Universe.empty((u := mda.Universe(*files)).atoms.n_atoms).load_new(files[1])
+    atoms.add_TopologyAttr("names", u.atoms.names)
+    with pytest.warns(DaskRDFWarning, match="O-O is fitted without its forces.*constraints"):
+        daskrdf.rdf(atoms, pairs=["O-O"], forces=True, **options).compute()
+
+
 def test_rigid_molecules_go_by_their_total_force():
     """Each particle gains a second atom, which bears a part of the force and a constraint's."""
     x, f, g = dimers(60)
@@ -203,6 +268,24 @@ def test_every_source_gives_the_same_sums(tmp_path):
         daskrdf.count(tmp_path / "plain.dump", tmp_path / "c.zarr", forces=True)
 
 
+def test_forces_in_a_plane_need_no_z_and_others_do(tmp_path):
+    x, f = np.random.default_rng(0).uniform(0, 6, (2, 1, 99, 3)).round(4)
+    for name, columns in (("xy", "fx fy"), ("xz", "fx fz")):
+        rows = [[(i + 1, 1, *x[0, i], *f[0, i, :2]) for i in range(99)]]
+        text = dump_text(rows, f"id type x y z {columns}", "pp pp pp\n0 6\n0 6\n0 6")
+        (tmp_path / f"{name}.dump").write_text(text)
+    whole, _ = stored_pulls(Source(x, box=6, forces=f, plane="xy"), tmp_path / "c.zarr", r_max=2)
+    for k, source in enumerate(
+        (partial(Source, x, box=6, forces=f[..., :2]), partial(Source, tmp_path / "xy.dump"))
+    ):
+        found, _ = stored_pulls(source(plane="xy"), tmp_path / f"{k}.zarr", r_max=2)
+        np.testing.assert_allclose(found, whole, atol=1e-3)
+        with pytest.raises(DaskRDFError, match="lack their z"):
+            stored_pulls(source(), tmp_path / "d.zarr")
+    with pytest.raises(DaskRDFError, match="has no forces"):
+        stored_pulls(Source(tmp_path / "xz.dump", plane="xy"), tmp_path / "d.zarr")
+
+
 def test_a_store_equals_the_direct_route_in_any_unit(tmp_path):
     source, g = pairs_alone(32, factor=KT, force_unit="kJ/mol/Å")
     options = SPLINE | {"pairs": ["A-B"], "forces": True, "temperature": 300}
@@ -253,8 +336,9 @@ def test_bad_requests(source, options, message):
 
 def test_one_frame_and_stores_that_do_not_match(tmp_path):
     source, _ = pairs_alone(1)
-    with pytest.warns(DaskRDFWarning, match="nothing shows the errors"):
+    with pytest.warns(DaskRDFWarning) as said:
         result = daskrdf.rdf(source, pairs=["A-B"], n_blocks=2, **FORCED).compute()
+    assert any("nothing shows the errors" in str(one.message) for one in said)
     assert result.g.notnull().all()
     stores = [tmp_path / f"{k}.zarr" for k in (3, 4)]
     for seed, store in enumerate(stores):
