@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, stdtrit
+from scipy.special import logsumexp
 
 from ..estimators.arrays import distinct, running_sum
 from ..estimators.bsplines import spline_at
 from ..estimators.quadrature import nodes_of
 from ..estimators.spline import Spline
-from ..uncertainty.ensemble import Ensemble
+from ..uncertainty.ensemble import Ensemble, band_factor
 
 JACOBIANS = {"none": (1.0, 0), "planar": (2 * np.pi, 1), "radial": (4 * np.pi, 2)}  # factor, power
 _ZERO_POINTS = 64
@@ -87,7 +87,7 @@ def curve_errors(
     x = coordinate.within(x, ensemble.curve.joints())
     pdf, energy = coordinate.density(ensemble.curve, x), coordinate.energy(ensemble.curve, x)
     relative = np.nan_to_num(ensemble.error_at(x, coordinate.log))
-    error, student = ensemble.error_at(x, coordinate.energy), band_factor(ensemble)
+    error, student = ensemble.error_at(x, coordinate.energy), band_factor(1, ensemble.weights.size)
     spread = np.exp(np.minimum(student * relative, 300))
     return {
         "pdf_err": pdf * relative,
@@ -98,8 +98,3 @@ def curve_errors(
         "free_energy_upper": kt * (energy + student * error),
         "force_err": kt * ensemble.error_at(x, lambda curve, at: coordinate.log(curve, at, 1)),
     }
-
-
-def band_factor(ensemble: Ensemble) -> float:
-    """Standard errors in half a 95 % band."""
-    return float(stdtrit(ensemble.weights.size - 1, 0.975))

@@ -83,14 +83,6 @@ class Ensemble:
         laid[teams], weights[teams] = np.maximum(centre + by_team, 0), 1
         return laid, weights
 
-    def _band_factor(self, time: np.ndarray, team: np.ndarray) -> np.ndarray:
-        """Standard errors in half a 95 % band: Student's t, for Satterthwaite's freedom."""
-        freedom = self.weights.size - 1.0
-        if not self.teams:
-            return stdtrit(freedom, 0.975)
-        share, of_teams = ratio(time, time + team), len(self.teams) - 1
-        return _student(share**2 / max(freedom, 1) + (1 - share) ** 2 / of_teams)
-
     def error_of(self, quantity: Callable[[Curve], Any]) -> np.ndarray:
         bias = 0 if self.finer is None else quantity(self.curve) - quantity(self.finer)
         return np.sqrt(self.variance([quantity(c) for c in self.members]) + bias**2)
@@ -105,7 +97,7 @@ class Ensemble:
         error = np.sqrt(time + team + self._bias(x) + (self.offset * curve) ** 2)
         if self.unseen is not None:
             error = np.hypot(error, self.unseen(x))
-        half = self._band_factor(time, team) * error
+        half = band_factor(ratio(time, time + team), self.weights.size, len(self.teams)) * error
         skew = 0 if self.unseen is None else half**2 / (4 * curve + 2 * half + 1e-300)
         return error, np.maximum(curve - half, 0), curve + half + skew
 
@@ -130,6 +122,16 @@ class Ensemble:
         gaps[np.isnan(gaps)] = 0
         bias = np.einsum("k,k...->...", np.array([1, 4, 6, 4, 1]) / 16, gaps**2)
         return np.where((own[2] > 0) | (finer[2] > 0), bias, 0)
+
+
+def band_factor(share: Any, n_time: int, n_teams: int = 0) -> Any:
+    """Standard errors in half a 95 % band: Student's t, for Satterthwaite's freedom.
+
+    A ``share`` of the variance is from the replicates in time, and the rest from the teams'.
+    """
+    if not n_teams:
+        return stdtrit(n_time - 1.0, 0.975)
+    return _student(share**2 / max(n_time - 1, 1) + (1 - share) ** 2 / max(n_teams - 1, 1))
 
 
 def _student(inverse_freedom: np.ndarray) -> np.ndarray:

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
-from .ensemble import Ensemble
+from .ensemble import Ensemble, band_factor
 from .tables import ratio
 
 
@@ -32,13 +31,9 @@ def joint_shifts(ensembles: Sequence[Ensemble], values: Sequence[Any]) -> tuple[
 
 
 def summed(ensembles: Sequence[Ensemble], values: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
-    """The variance of a sum over pairs, and the standard errors in half its 95 % band.
-
-    Those are Student's t, for Satterthwaite's freedom.
-    """
+    """The variance of a sum over pairs, and the standard errors in half its 95 % band."""
     shifts, n = joint_shifts(ensembles, values)
     squares = np.square(sum(shifts))
     time, variance = squares[:n].sum(axis=0), squares.sum(axis=0)
-    share, n_teams = ratio(time, variance), len(squares) - n
-    inverse = share**2 / max(n - 1, 1) + (1 - share) ** 2 / max(n_teams - 1, 1)
-    return variance, stdtrit(1 / inverse, 0.975)
+    factor = band_factor(ratio(time, variance), n, len(squares) - n)
+    return variance, np.broadcast_to(factor, variance.shape)
