@@ -15,6 +15,7 @@ from .exposure import SURFACE
 
 Potential = Callable[[np.ndarray], np.ndarray]
 MEANS = ("pair_density", "eligible", "volume", "n_a", "n_b")  # the variables that make a `Pair`
+_AT_ONCE = 2**21  # values of a transform's kernel
 
 
 @dataclass(frozen=True)
@@ -140,20 +141,28 @@ def structure_factor(
 ) -> dict[str, np.ndarray]:
     n_nodes = max(300, int(np.abs(q).max() * r_max))
     shells = Shells.up_to(r_max, ensemble.curve, pair.dimensions, n_nodes)
-    quantity = _transform(pair, shells, q, np.sinc(shells.r / r_max) if window else 1.0)
-    h, error = quantity(ensemble.curve), ensemble.error_of(quantity)
+    weights = shells.volume * (np.sinc(shells.r / r_max) if window else 1)
+    rows = transform((curve_rows(ensemble, shells.r) - 1) * weights, shells.r, q, pair.dimensions)
+    h, error = rows[0], np.sqrt(ensemble.variance(rows[2:]) + (rows[0] - rows[1]) ** 2)
     rho = np.sqrt(pair.n_a * pair.n_b) / pair.volume or np.nan
     return {"s": pair.like + rho * h, "s_err": rho * error, "h": h, "h_err": error}
 
 
-def _transform(
-    pair: Pair, shells: Shells, q: np.ndarray, window: np.ndarray | float
-) -> Callable[[Curve], np.ndarray]:
-    """A function of g that gives the Fourier transform of g − 1."""
-    phase = np.outer(q, shells.r)
-    kernel = np.sinc(phase / np.pi) if pair.dimensions == 3 else j0(phase)
-    kernel *= shells.volume * window
-    return lambda g: kernel @ (g(shells.r) - 1)
+def curve_rows(ensemble: Ensemble, r: np.ndarray) -> np.ndarray:
+    """Of the fit, the finer fit and the members."""
+    fits = [curve(r) for curve in (ensemble.curve, ensemble.finer or ensemble.curve)]
+    return np.concatenate([fits, ensemble.at(r)])
+
+
+def transform(
+    rows: np.ndarray, nodes: np.ndarray, at: np.ndarray, dimensions: int = 3
+) -> np.ndarray:
+    """The radial Fourier sums of each row, in an order that no thread count changes."""
+    phases = (
+        np.outer(part, nodes) for part in np.array_split(at, 1 + at.size * nodes.size // _AT_ONCE)
+    )
+    kernels = (np.sinc(phase / np.pi) if dimensions == 3 else j0(phase) for phase in phases)
+    return np.concatenate([np.einsum("kn,an->ka", rows, own) for own in kernels], axis=1)
 
 
 def joint_error(

@@ -16,13 +16,12 @@ from ..estimators.quadrature import cumulative, nodes_of
 from ..uncertainty.ensemble import Ensemble
 from ..uncertainty.joint import summed
 from .curve_variables import announce
-from .integrals import Pair, Shells
+from .integrals import Pair, Shells, curve_rows, transform
 
 # Of the mean square length. Tables know a length to about 1 %, so a smaller mean has no known size.
 _NULL = 1e-4
 _CUT_OFFS = np.linspace(0.75, 1, 9)[:-1]  # of r_max: they span about one oscillation of g
 _TRUNCATED = 0.1  # of the largest S, for the cut-off's effect to be worth a warning
-_AT_ONCE = 2**21  # values of a transform's kernel
 
 
 class Partial(NamedTuple):
@@ -85,7 +84,7 @@ def totals(partials: Sequence[Partial | None], how: Instrument, where: str) -> d
             g = weights[-1][n_q] * (_on_grid(one, how) - 1)
         else:
             back = f[:, n_q:] * both[n_q:] * how.weights / density
-            g = _sine_sums(back, how.nodes, how.r)
+            g = transform(back, how.nodes, how.r)
         rows.append(np.concatenate([f[:, :n_q] * both[:n_q], g], axis=1))
         truncation = truncation + cut * both[:n_q]
     value, error, factor = _summed(own, rows)
@@ -150,35 +149,22 @@ def _composition(partials: Sequence[Partial]) -> dict[str, float]:
     return atoms
 
 
-def _curves(ensemble: Ensemble, r: np.ndarray) -> np.ndarray:
-    """Rows of the fit, the finer fit and the members."""
-    fits = [curve(r) for curve in (ensemble.curve, ensemble.finer or ensemble.curve)]
-    return np.concatenate([fits, ensemble.at(r)])
-
-
 def _transforms(one: Partial, how: Instrument) -> tuple[np.ndarray, np.ndarray]:
-    """Of g − 1 for each of the `_curves`; and how that of the fit changes with shorter cut-offs."""
+    """Of g − 1 for each of the `curve_rows`; and how the fit's changes with shorter cut-offs."""
     n_nodes = max(300, int(max(how.q.max(), how.nodes.max()) * how.r_max))
     shells = Shells.up_to(how.r_max, one.ensemble.curve, 3, n_nodes)
-    h = (_curves(one.ensemble, shells.r) - 1) * shells.volume
+    h = (curve_rows(one.ensemble, shells.r) - 1) * shells.volume
     x = shells.r / (how.r_max * np.append(_CUT_OFFS, 1))[:, None]
     windows = (x <= 1) * (np.sinc(x) if how.window else 1)
     rows = np.concatenate([h * windows[-1], h[0] * (windows[:-1] - windows[-1])])
-    at_q, cut = np.split(_sine_sums(rows, shells.r, how.q), [len(h)])
-    return np.concatenate([at_q, _sine_sums(h, shells.r, how.nodes)], axis=1), cut
-
-
-def _sine_sums(rows: np.ndarray, nodes: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """Σ row × sin(node × at) / (node × at), in an order that no thread count changes."""
-    parts = np.array_split(at, 1 + at.size * nodes.size // _AT_ONCE)
-    kernels = (np.sinc(np.outer(part, nodes / np.pi)) for part in parts)
-    return np.concatenate([np.einsum("kn,an->ka", rows, own) for own in kernels], axis=1)
+    at_q, cut = np.split(transform(rows, shells.r, how.q), [len(h)])
+    return np.concatenate([at_q, transform(h, shells.r, how.nodes)], axis=1), cut
 
 
 def _on_grid(one: Partial, how: Instrument) -> np.ndarray:
-    """The `_curves`, which vary at a narrow peak as their means over its bins do."""
+    """The `curve_rows`, which vary at a narrow peak as their means over its bins do."""
     ensemble = one.ensemble
-    rows = _curves(ensemble, how.r)
+    rows = curve_rows(ensemble, how.r)
     if (narrow := ~np.isclose(rows[0], one.g)).any():
         edges = bins_around(how.r, 0, how.r_max)
         curves = (ensemble.curve, ensemble.finer or ensemble.curve, *ensemble.members)
