@@ -19,8 +19,3 @@ def check_replaceable(folder: Path) -> None:
                     f"{folder} also holds {inner}, which replacing it would delete; move that out, "
                     "or use another name"
                 )
-
-
-def has_arrays(folder: Path | None, *names: str) -> bool:
-    """Tells what a group was, when its own metadata is lost."""
-    return folder is not None and all((folder / name / "zarr.json").is_file() for name in names)

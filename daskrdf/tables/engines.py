@@ -12,6 +12,7 @@ from ..physics.units import ANGSTROMS, KJ_PER_MOL, REDUCED_ENERGY, REDUCED_LENGT
 from .kinds import kind_of
 
 # Grace knows no UTF-8.
+_LAMMPS_POINTS = 2000
 _IN_ASCII = {"°": "degrees", "Å": "Angstrom", "1/Å": "1/Angstrom", "1/σ": "reduced"}
 Labelled = list[tuple[str, xr.Dataset]]  # each curve's label, and the result selected for it
 
@@ -70,6 +71,10 @@ def write_votca(one: xr.Dataset, path: Path, potential: np.ndarray | None = None
         header,
         (f"{r:.10g} {value:.10g} {error:.10g} {flag}" for r, value, error, flag in rows),
     )
+
+
+def lammps_grid(r_max: float) -> np.ndarray:
+    return np.linspace(0, r_max, _LAMMPS_POINTS + 1)[1:]
 
 
 def write_lammps(tables: list[tuple[str, xr.Dataset, np.ndarray, np.ndarray]], path: Path) -> None:

@@ -11,8 +11,6 @@ from ..physics.core import wall
 from ..physics.units import ANGSTROMS, REDUCED_ENERGY, REDUCED_LENGTH
 from ..tables import engines
 
-_POINTS = 2000
-
 
 def check_distance(result: xr.Dataset, ending: str) -> None:
     if "period" in result.attrs or _unit(result) is None or not float(result["x"].max()) > 0:
@@ -32,7 +30,7 @@ def write_potential(result: xr.Dataset, ending: str, path: Path) -> None:
         warn("this potential includes the entropy of the distance; jacobian='radial' takes it out")
     if "units" not in result["x"].attrs and _unit(result) != REDUCED_LENGTH:
         warn(f"x has no unit, and is taken to be in Å for the {ending} file")
-    r = np.linspace(0, x[-1], _POINTS + 1)[1:] if ending == ".table" else x
+    r = engines.lammps_grid(x[-1]) if ending == ".table" else x
     if "zero" not in result.attrs:
         result = result.assign_attrs(zero=[x[-1], x[-1]])
     found = evaluate(result, np.maximum(r, x[0]))

@@ -17,13 +17,12 @@ from ..errors import DaskRDFError, one_line
 from ..estimators.methods import from_text
 from ..physics.core import continued_pmf
 from ..stores.atomic import check_name, staged
-from ..stores.contents import check_replaceable, has_arrays
+from ..stores.contents import check_replaceable
 from ..tables import engines, results
 from .labels import each_curve
 from .potentials import check_distance, write_potential
 
 Writer = Callable[[xr.Dataset, Path], None]
-_TABLE_POINTS = 2000
 
 
 def save(result: xr.Dataset, *paths: str | os.PathLike[str], overwrite: bool = False) -> list[Path]:
@@ -88,7 +87,7 @@ def check_targets(names: Iterable[str | os.PathLike[str]], overwrite: bool) -> l
 
 
 def _is_result(folder: Path) -> bool:
-    if has_arrays(folder, "fit", "fit_replicates"):
+    if all((folder / name / "zarr.json").is_file() for name in ("fit", "fit_replicates")):
         return True  # even if its metadata is damaged
     with suppress(DaskRDFError):
         from ..stores.location import Location  # which imports Zarr
@@ -146,7 +145,7 @@ def _write_pot(result: xr.Dataset, path: Path) -> None:
 
 
 def _write_table(result: xr.Dataset, path: Path) -> None:
-    r = np.linspace(0, float(result.attrs["r_max"]), _TABLE_POINTS + 1)[1:]
+    r = engines.lammps_grid(float(result.attrs["r_max"]))
     engines.write_lammps(
         [(name, one, r, _potential(one, r)) for name, one in each_curve(result)], path
     )
