@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import DaskRDFError
-from .restraints import Restraint, Run, chosen, lines_of, number_of, series_of
+from .restraints import Restraint, Run, chosen_term, lines_of, number_of, series_of
 
 _FIXED = ("harmonicwalls", "linear", "histogramrestraint")
 _CHANGING = ("abf", "metadynamics", "alb", "abmd", "opes_metad")
@@ -52,16 +52,10 @@ def read_colvars(data: Path, path: Path, column: str | None) -> Run:
             if not width > 0:
                 raise DaskRDFError(f"the width of {name} in {path} is {width:g}; mend it")
             terms.append((name, Restraint(number_of(centre, f"centers in {path}"), k / width**2)))
-    name = chosen([own for own, _ in terms], column, path)
-    restraint, *more = (term for own, term in terms if own == name)
+    name, restraint, others = chosen_term(terms, column, path, "harmonic")
     variable = variables[name]
-    if more:
-        raise DaskRDFError(f"{path} restrains {name} twice; join the two into one harmonic")
     if _is_set(variable, "extendedlagrangian"):
         raise DaskRDFError(f"the bias in {path} acts on an extended variable, not on {name} itself")
-    others = [
-        f"the harmonic of {own} at {t.centre:g}, {t.spring:g}" for own, t in terms if own != name
-    ]
     others += [
         f"{kind} ({', '.join(f'{k} {v}' for k, v in block.keys.items() if k != 'name')})"
         for kind, block in top.blocks

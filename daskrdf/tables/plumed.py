@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import DaskRDFError
-from .restraints import Restraint, Run, chosen, header_of, lines_of, number_of, series_of
+from .restraints import Restraint, Run, chosen_term, header_of, lines_of, number_of, series_of
 
 _FIXED = ("UPPER_WALLS", "LOWER_WALLS", "BIASVALUE", "EXTERNAL", "FUNNEL")
 _CHANGING = re.compile(r"MOVINGRESTRAINT|ABMD|(PB)?METAD|OPES_.*|EXTENDED_LAGRANGIAN|DRR|VES_LIN.*")
@@ -35,13 +35,7 @@ def read_plumed(data: Path, path: Path, column: str | None) -> Run:
     terms = [
         term for one in actions if one.name == "RESTRAINT" for term in _terms(one.keys, data, path)
     ]
-    name = chosen([own for own, _ in terms], column, path)
-    restraint, *more = (term for own, term in terms if own == name)
-    if more:
-        raise DaskRDFError(f"{path} restrains {name} twice; join the two into one RESTRAINT")
-    others = [
-        f"the RESTRAINT of {own} at {t.centre:g}, {t.spring:g}" for own, t in terms if own != name
-    ]
+    name, restraint, others = chosen_term(terms, column, path, "RESTRAINT")
     others += [
         " ".join([one.name, *(f"{k}={v}" for k, v in one.keys.items() if k != "LABEL")])
         for one in actions

@@ -88,3 +88,15 @@ def chosen(biased: list[str], column: str | None, path: Path) -> str:
     raise DaskRDFError(
         f"{path} restrains the coordinates {listing(biased)}; choose one with --column"
     )
+
+
+def chosen_term(
+    terms: list[tuple[str, Restraint]], column: str | None, path: Path, keyword: str
+) -> tuple[str, Restraint, list[str]]:
+    """The `chosen` coordinate, its restraint, and those of the others in words."""
+    name = chosen([own for own, _ in terms], column, path)
+    restraint, *more = (term for own, term in terms if own == name)
+    if more:
+        raise DaskRDFError(f"{path} restrains {name} twice; join the two into one {keyword}")
+    others = [f"the {keyword} of {n} at {t.centre:g}, {t.spring:g}" for n, t in terms if n != name]
+    return name, restraint, others
