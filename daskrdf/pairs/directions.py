@@ -43,7 +43,7 @@ def directions(code: Code, tile: Rows, stop: Value, units: Rows) -> None:
     with code.loop(0, stop) as j:
         x, y, z = steps = [tile[d][j].to(DOUBLE) for d in range(3)]
         length = (x * x + y * y + z * z).apply("sqrt")
-        inverse = length.new(code.builder.fdiv(code.like(length, 1), length.raw))
+        inverse = length.new(code.like(length, 1)) / length
         for d in range(3):
             units[d][j] = steps[d] * inverse
 
