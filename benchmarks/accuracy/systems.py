@@ -42,7 +42,7 @@ def lammps(setup, every, frames=FRAMES, settle=12_000):
     return simulate
 
 
-def gromacs(n_ions, frames, every, cation="NA", step=0.002):
+def gromacs(n_ions, frames, every, cation="NA", step=0.002, forces=False):
     """512 molecules of SPC/E water in a cube of 24.8 Å, some of them replaced by a chloride."""
 
     def simulate(folder, name):
@@ -51,10 +51,12 @@ def gromacs(n_ions, frames, every, cation="NA", step=0.002):
             f"integrator = md\ndt = {step}\nnstlist = {round(0.04 / step)}\n"
             "tcoupl = v-rescale\ntc-grps = System\ntau-t = 0.5\nref-t = 298\nld-seed = 1\n"
         )
+        written = ("nstxout", "nstfout") if forces else ("nstxout-compressed",)
+        written = "".join(f"{option} = {every}\n" for option in written)
         stages = {
             "relax": common + "integrator = steep\nnsteps = 300\n",
             "settle": dynamics + "nsteps = 10000\ngen-vel = yes\ngen-temp = 298\ngen-seed = 1\n",
-            name: dynamics + f"nsteps = {every * (frames - 1)}\nnstxout-compressed = {every}\n",
+            name: dynamics + f"nsteps = {every * (frames - 1)}\n{written}",
         }
         includes = "".join(
             f'#include "oplsaa.ff/{n}.itp"\n' for n in ("forcefield", "spce", "ions")
@@ -71,7 +73,7 @@ def gromacs(n_ions, frames, every, cation="NA", step=0.002):
             for start, stage in zip(["start", *stages], stages, strict=False):
                 run(f"gmx grompp -f {stage} -c {start} -o {stage} -maxwarn 2", scratch)
                 run(f"gmx mdrun -nt 1 -deffnm {stage}", scratch)
-            for ending in ("tpr", "xtc"):
+            for ending in ("tpr", "trr" if forces else "xtc"):
                 copy(f"{scratch}/{name}.{ending}", folder)
 
     return simulate
