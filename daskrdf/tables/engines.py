@@ -11,8 +11,8 @@ from ..errors import DaskRDFError
 from ..physics.units import ANGSTROMS, KJ_PER_MOL, REDUCED_ENERGY, REDUCED_LENGTH
 from .kinds import kind_of
 
-# Grace knows no UTF-8.
 _LAMMPS_POINTS = 2000
+# Grace knows no UTF-8.
 _IN_ASCII = {"°": "degrees", "Å": "Angstrom", "1/Å": "1/Angstrom", "1/σ": "reduced"}
 Labelled = list[tuple[str, xr.Dataset]]  # each curve's label, and the result selected for it
 
