@@ -37,9 +37,7 @@ def slurm_client(options: SlurmOptions) -> Iterator[Client]:
     """
     with ExitStack() as stack:
         try:
-            from dask_jobqueue import SLURMCluster
-
-            cluster = SLURMCluster(
+            cluster = _cluster_class()(
                 **options.keywords,
                 job_name="daskrdf",
                 python=shlex.quote(sys.executable),
@@ -69,6 +67,16 @@ def slurm_client(options: SlurmOptions) -> Iterator[Client]:
         stack.callback(watcher.join)
         stack.callback(done.set)
         yield client
+
+
+def _cluster_class() -> Any:
+    """Importing dask-jobqueue makes Ctrl-C a silent exit with status 0, which is undone here."""
+    before = signal.getsignal(signal.SIGINT)
+    try:
+        from dask_jobqueue import SLURMCluster
+    finally:
+        signal.signal(signal.SIGINT, before)
+    return SLURMCluster
 
 
 def _keys(folder: str) -> Security:

@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -89,6 +90,20 @@ def test_jobs_that_are_cancelled_midway_resume_to_the_same_numbers(slurm, comman
     assert not list(Path().glob(".*"))
     direct = daskrdf.rdf(COUNT[1:5], exclude="molecule").compute()
     xr.testing.assert_identical(daskrdf.rdf("w.zarr").compute(), direct)
+
+
+def test_ctrl_c_is_no_success_and_cancels_the_jobs(slurm, command):
+    words = [sys.executable, "-m", "daskrdf", *COUNT, "--slurm", *ONE_CORE]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            wait_until(lambda: n_pieces() >= 1)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(90) == 130
+            assert "interrupted" in process.stderr.read()
+        finally:
+            process.kill()
+    wait_until(lambda: not jobs())
+    assert "w.zarr is unfinished" in command("rdf", "w.zarr")[2]
 
 
 def test_a_file_of_runs_asks_for_the_cluster(slurm, command):
