@@ -13,6 +13,7 @@ from ..estimators.methods import from_text
 from ..estimators.quadrature import cumulative
 from ..physics import free_energy, pmf
 from ..physics.curve_variables import read_ensemble
+from ..physics.normalisation import NORMALISATIONS
 from ..planning.checks import points
 from ..uncertainty.ensemble import Ensemble
 from .additions import with_summing_parts
@@ -108,11 +109,18 @@ def checked(result: Any, *needed: str) -> xr.Dataset:
 
 
 def upgraded(result: xr.Dataset) -> xr.Dataset:
-    """With the variables that a result of format 1 lacks. They follow from the others."""
+    """With the variables that a result of an earlier format lacks. They follow from the others."""
     if "error_kind" not in result and "replicate_weight" in result:
         timed = result["replicate_weight"].notnull().any("replicate")
         result = result.assign(error_kind=xr.where(timed, "time", "none"))
-    if is_rdf(result) and "shell_coordination_reverse" not in result:
+    if "harmonic_volume" not in result and {"volume", "eligible", "pair_density"} <= set(result):
+        volume = result["volume"]
+        if result.attrs.get("normalisation") == NORMALISATIONS["eligible"]:
+            density = result["pair_density"].where(result["eligible"] > 0)
+            volume = (result["eligible"] / density).fillna(volume)
+        result = result.assign(harmonic_volume=volume)
+    shell = {"shell_coordination", "shell_coordination_err", "n_a", "n_b"}
+    if shell <= set(result) and "shell_coordination_reverse" not in result:
         for end in ("", "_err"):
             reverse = result[f"shell_coordination{end}"] * result["n_a"] / result["n_b"]
             result = result.assign({f"shell_coordination_reverse{end}": reverse})

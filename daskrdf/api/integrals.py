@@ -3,21 +3,22 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import combinations_with_replacement
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..errors import DaskRDFError
+from ..errors import DaskRDFError, warn
 from ..limits import WAVES
-from ..physics import integrals
-from ..physics.integrals import MEANS, Pair, Potential, Shells, joint_error
+from ..physics import integrals, transforms
+from ..physics.integrals import MEANS, RADII, Pair, Potential, Shells, truncated_error
 from ..physics.units import pressure_unit
 from ..planning.checks import points, positive
 from ..uncertainty.ensemble import Ensemble
 from .additions import of_each_run, surfaces_of, wholes_of
-from .fits import ensemble_of, loaded, over_fits, thermal_energy
+from .fits import checked, ensemble_of, loaded, over_fits, thermal_energy, upgraded
 
 
 class _Member(NamedTuple):
@@ -79,15 +80,17 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
     ----------
     radius
         How far to integrate. Default: ``r_max``. It should exceed the range of the correlations
-        several times and stay within half the box; try a few to see whether the values settle.
+        several times and stay within half the box. The errors include how far the values
+        move between 0.7 times this radius and itself.
 
     Returns
     -------
     xarray.Dataset
         ``kirkwood_buff`` for each pair, and ``compressibility``, with the ``_err`` of each. The
         compressibility needs every pair of species that each stand for one kind of molecule, and is
-        NaN if a pair is missing. Around a surface, the integral is the excess of particles within
-        ``radius`` over their density beyond it; it is NaN for the parts of a breakdown.
+        NaN if a pair is missing or pairs were excluded. Around a surface, the integral is the
+        excess of particles within ``radius`` over their density beyond it; it is NaN for the parts
+        of a breakdown.
     """
     result = _prepared(result, surfaces=True)
     reach, d = _radius(result, "radius", radius), int(result.attrs["dimensions"])
@@ -106,17 +109,14 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
         return (
             integrals.kirkwood_buff(pair, shells, reach)
             if pair.eligible
-            else lambda _: np.array(np.nan)
+            else lambda _: RADII * np.nan
         )
 
     def of_pair(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:
         if not parts.keys().isdisjoint(_species(one)):
             return dict.fromkeys(("kirkwood_buff", "kirkwood_buff_err"), np.nan)
-        quantity = integral(_pair(one), ensemble)
-        return {
-            "kirkwood_buff": quantity(ensemble.curve),
-            "kirkwood_buff_err": ensemble.error_of(quantity),
-        }
+        value, error = truncated_error([ensemble], [integral(_pair(one), ensemble)], itemgetter(0))
+        return {"kirkwood_buff": value, "kirkwood_buff_err": error}
 
     def of_run(members: list[_Member], kt: float) -> dict[str, Any]:
         particles = _particles(members)
@@ -128,15 +128,25 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
             or surfaces & set(names)
         ):
             return {"compressibility": (np.nan, np.nan)}
+        if short := integrals.lacks_pairs([m.species for m in members], [m.pair for m in members]):
+            warn(
+                f"the compressibility is NaN, since some pairs of {short[0]} and {short[1]} were "
+                "excluded or the two share atoms. The integrals hold. For the compressibility, "
+                "give one species for each kind of molecule: one of its atoms, or its centre"
+            )
+            return {"compressibility": (np.nan, np.nan)}
 
         places = [tuple(map(names.index, member.species)) for member in members]
         compressibility = partial(integrals.compressibility, rho, places, kt * factor)
         quantities = [integral(member.pair, member.ensemble) for member in members]
-        return {
-            "compressibility": joint_error(
-                [m.ensemble for m in members], quantities, compressibility
+        value, error = truncated_error([m.ensemble for m in members], quantities, compressibility)
+        if value < 0:
+            warn(
+                f"the compressibility comes out negative, {value:.2g} ± {error:.2g}, so it cannot "
+                f"be used: the integrals have not settled by a radius of {reach:g}, or the run is "
+                "too short. Raise the radius, in a larger box if need be"
             )
-        }
+        return {"compressibility": (value, error)}
 
     found = over_fits(result, of_pair, ["kirkwood_buff", "kirkwood_buff_err"])
     for variable in found.values():
@@ -151,7 +161,8 @@ def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) 
 
     With h the Fourier transform of g − 1 up to ``r_max``, ``s`` is δ_AB + √(ρ_A ρ_B) h (Ashcroft
     and Langreth), and ``h`` is given too for other conventions. Below q = 2π/r_max the cut-off
-    dominates. ``window`` applies Lorch's, which damps its ripples and broadens peaks.
+    dominates; the errors include its effect and that of the finite box. ``window`` applies Lorch's,
+    which damps its ripples and broadens peaks.
     """
     result = _prepared(result)
     wave = points("q", q)
@@ -159,7 +170,7 @@ def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) 
     r_max, d = float(result.attrs["r_max"]), int(result.attrs["dimensions"])
 
     def of_pair(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:
-        return integrals.structure_factor(_pair(one), ensemble, wave, r_max, window)
+        return transforms.structure_factor(_pair(one), ensemble, wave, r_max, window)
 
     found = over_fits(result, of_pair, ["s", "s_err", "h", "h_err"], "q", wave.size)
     length = result["r"].attrs["units"]
@@ -170,7 +181,7 @@ def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) 
 
 def _prepared(result: xr.Dataset, surfaces: bool = False) -> xr.Dataset:
     """Integrals take g to be that of a uniform liquid with the density of its box."""
-    result = loaded(result, "g", "pmf", "fit", "fit_replicates", *MEANS)
+    result = loaded(upgraded(checked(result)), "g", "pmf", "fit", "fit_replicates", *MEANS)
     names = {*np.ravel(result["species_a"].values), *np.ravel(result["species_b"].values)}
     if shapes := {"slab", "droplet"} & set(of_each_run(result, "reference", "box")):
         raise DaskRDFError(f"a {min(shapes)} has no one density to integrate g with; use the bulk")

@@ -19,7 +19,7 @@ from ..planning.scattering import plan_instrument, plan_scatterers
 from ..planning.study import plan_study
 from ..tables.results import read_result
 from .additions import of_each_run, surfaces_of
-from .fits import checked
+from .fits import checked, upgraded
 from .labels import lazy_result
 from .variables import MEASURED, MEASURED_ERR, SCATTERING, lazy_variables, provenance
 
@@ -101,7 +101,7 @@ def _partials(given: Any, options: dict[str, Any]) -> xr.Dataset:
         raise DaskRDFError(f"{', '.join(options)} cannot change a result; give its source instead")
     if "g" not in given:
         raise DaskRDFError("scattering needs g(r); give a result of rdf, or a source")
-    result = checked(given, *NEEDED)
+    result = checked(upgraded(checked(given)), *NEEDED)
     if "pair" not in result.dims:
         species = {name: ("pair", [result[name].values[()]]) for name in ("species_a", "species_b")}
         result = result.expand_dims("pair").assign_coords(species)

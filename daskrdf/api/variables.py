@@ -10,10 +10,11 @@ from .._version import __version__
 from ..graph.builder import Graph
 from ..tables.kinds import FORMAT
 
-VERSION = 3
+VERSION = 4
 # Of a variable. A chunk of all variables costs Dask as much as a small fit, so a result with more
 # curves puts several in each; selecting one of them then fits the others too.
 _CHUNKS = 8
+_TEXT = np.dtypes.StringDType()
 
 
 class Variable(NamedTuple):
@@ -52,7 +53,6 @@ def _curves(density: str, units: str, what: str, energy: str, name: str) -> dict
 
 
 def _diagnostics(density: str, units: str, points: str) -> dict[str, Variable]:
-    text = np.dtypes.StringDType()
     return {
         "histogram": Variable(("x",), "fit", units, "counts in bins centred on the points"),
         "residual": Variable(("x",), "fit", "1", "empirical minus fitted cumulative distribution"),
@@ -60,7 +60,7 @@ def _diagnostics(density: str, units: str, points: str) -> dict[str, Variable]:
         "n_pieces": Variable((), "fit", "1", "pieces of the fit", "int64"),
         "n_modes": Variable((), "fit", "1", "modes, or a spline's degrees of freedom", "int64"),
         "n_samples": Variable((), "fit", "1", "points in the fit", "int64"),
-        "error_kind": Variable((), "errors", None, "what the errors come from", text),
+        "error_kind": Variable((), "errors", None, "what the errors come from", _TEXT),
         "n_blocks": Variable((), "errors", "1", "blocks of the jackknife", "int64"),
         "inefficiency": Variable((), "errors", "1", f"{points} per independent one"),
         "n_effective": Variable((), "errors", "1", f"effective number of independent {points}"),
@@ -68,9 +68,11 @@ def _diagnostics(density: str, units: str, points: str) -> dict[str, Variable]:
             ("replicate", "x"), "errors", units, f"{density} with a block or a team left out"
         ),
         "replicate_weight": Variable(("replicate",), "errors", "1", "weight in the variance"),
-        "warnings": Variable((), "errors", None, "warnings, one a line", text),
-        "fit": Variable((), "fit", None, "the analytic fit, as JSON", text),
-        "fit_replicates": Variable((), "errors", None, "the fits behind the errors, as JSON", text),
+        "warnings": Variable((), "errors", None, "warnings, one a line", _TEXT),
+        "fit": Variable((), "fit", None, "the analytic fit, as JSON", _TEXT),
+        "fit_replicates": Variable(
+            (), "errors", None, "the fits behind the errors, as JSON", _TEXT
+        ),
     }
 
 
@@ -84,11 +86,13 @@ RDF = {
     **_with_error("minimum_g", (), "1", "height of the first minimum"),
     **_with_error("shell_coordination", (), "1", "coordination number at the first minimum"),
     **_with_error("shell_coordination_reverse", (), "1", "the same for A around a particle of B"),
+    "shell_note": Variable((), "fit", None, "why there is no first minimum, if so", _TEXT),
     "n_frames": Variable((), "fit", "1", "frames analysed", "int64"),
     "n_a": Variable((), "fit", "1", "mean number of particles of A"),
     "n_b": Variable((), "fit", "1", "mean number of particles of B"),
     "eligible": Variable((), "fit", "1", "mean number of pairs at any distance"),
     "volume": Variable((), "fit", "{volume}", "mean volume"),
+    "harmonic_volume": Variable((), "fit", "{volume}", "1 / the mean of 1 / volume"),
     "pair_density": Variable((), "fit", "1/{volume}", "mean pairs per volume where g is 1"),
     **_diagnostics("g", "1", "frames"),
 }

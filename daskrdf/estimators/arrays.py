@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import DaskRDFError
-from ..pairs.jit import brief
+from ..pairs.jit import brief, kernel
 
 
 def damaged_fit() -> DaskRDFError:
@@ -43,3 +43,20 @@ def median(values: np.ndarray) -> float:
 def binned(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Sums along the last axis, between the lattice edges ``bounds``."""
     return np.add.reduceat(values[..., : bounds[-1]], bounds[:-1], axis=-1)
+
+
+def running_mean(values: np.ndarray, width: int) -> np.ndarray:
+    """The running mean over an odd ``width``, with the values mirrored at their ends."""
+    half, means = width // 2, np.empty(values.size)
+    _running_mean(np.concatenate([values[:half][::-1], values, values[::-1][: half + 1]]), means)
+    return means
+
+
+@kernel
+def _running_mean(padded: np.ndarray, means: np.ndarray) -> None:
+    width, total = padded.size - means.size, 0.0
+    for i in range(width):
+        total += padded[i]
+    for i in range(means.size):
+        means[i] = total * (1 / width)
+        total += padded[np.uintp(i + width)] - padded[i]

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..pairs.jit import kernel
-from .arrays import binned, distinct, running_sum
+from .arrays import binned, distinct, running_mean, running_sum
 from .goodness import chance_of_largest
 from .sample import Dispersion, FitOptions, Sample
 from .splitting import Distribution, Span, most_deviant, split
@@ -30,7 +29,7 @@ def find_cuts(sample: Sample, stretches: Sequence[Span], options: FitOptions) ->
         start, stop = spans[0]
         cut = max(centre[1], stop // 6)
         spans[:1] = [(start, cut), (cut, stop)]
-    data = _distribution(sample, centre)
+    data = _distribution(sample, stretches, centre)
 
     m = np.arange(min(options.m_max, sample.total.size) + 1)
     scales, gains = 1 / (1.5 * (m + 1)), 1 + _PER_MODE * m
@@ -59,9 +58,18 @@ def _open_centre(sample: Sample, span: Span, noise: Dispersion) -> Span | None:
     return (start, end + 1) if is_open else None
 
 
-def _distribution(sample: Sample, centre: Span | None) -> Distribution:
-    """With the counts of the centre spread over it as a constant g would spread them."""
+def _distribution(sample: Sample, stretches: Sequence[Span], centre: Span | None) -> Distribution:
+    """With the counts of the centre spread over it as a constant g would spread them.
+
+    The comb of any rounding is smoothed away, so that it draws no cut.
+    """
     data = Distribution.of(sample, "fourier")
+    if (width := int(sample.grain) | 1) > 1:
+        for own in (data.mass, data.square):
+            for start, stop in stretches:
+                if stop - start > 2 * width:
+                    own[start:stop] = running_mean(running_mean(own[start:stop], width), width)
+            np.maximum(own, 0, out=own)
     if centre is not None:
         cells, edges = slice(*centre), sample.edges[centre[0] : centre[1] + 1]
         weight = np.diff(edges) / (sample.measure(edges).sum() * sample.exposure.sum())
@@ -76,28 +84,11 @@ def _steady_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int
     The top of the smoothed residual stays put when the lattice or a few points change.
     """
     width = (span[1] - span[0]) // 40 | 1
-    smooth = _smoothed(_smoothed(residual, width), width)
+    smooth = running_mean(running_mean(residual, width), width)
     sharp = most_deviant(data, span, residual)
     near = data.square[max(sharp - width // 2, span[0]) : min(sharp + width // 2 + 1, span[1])]
     excess = abs(residual[sharp - span[0]] - smooth[sharp - span[0]]) * data.total(span)
     return sharp if excess**2 > 2 * near.sum() else most_deviant(data, span, smooth)
-
-
-def _smoothed(values: np.ndarray, width: int) -> np.ndarray:
-    """The running mean over an odd ``width``, with the values mirrored at their ends."""
-    half, means = width // 2, np.empty(values.size)
-    _running_mean(np.concatenate([values[:half][::-1], values, values[::-1][: half + 1]]), means)
-    return means
-
-
-@kernel
-def _running_mean(padded: np.ndarray, means: np.ndarray) -> None:
-    width, total = padded.size - means.size, 0.0
-    for i in range(width):
-        total += padded[i]
-    for i in range(means.size):
-        means[i] = total * (1 / width)
-        total += padded[np.uintp(i + width)] - padded[i]
 
 
 def _prune(data: Distribution, cuts: list[int], noise: Dispersion, m_max: int) -> list[int]:

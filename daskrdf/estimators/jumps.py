@@ -42,6 +42,7 @@ def _jumps(sample: Sample, cuts: np.ndarray, span: Span) -> dict[int, int]:
         (cut, 1 << i)
         for cut in cuts.tolist()
         for i in range((min(cut - span[0], span[1] - cut) // 9).bit_length())
+        if 1 << i >= sample.grain
     ]
     if not tried:
         return {}
@@ -72,6 +73,7 @@ def _jumps(sample: Sample, cuts: np.ndarray, span: Span) -> dict[int, int]:
     found: dict[int, int] = {}
     for i in sharp.nonzero()[0]:
         finer = 2 ** np.arange(int(width[i]).bit_length() - 1)
+        finer = finer[finer >= sample.grain]
         step, noise, _ = measured(np.sign(jump[i]) * _BETWEEN, at[i], finer)
         if (step > 0.8 * abs(wide[i]) - 2.5 * noise).all():
             found.setdefault(int(near[i]), int(at[i]))

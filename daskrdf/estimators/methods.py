@@ -17,11 +17,12 @@ class Method(NamedTuple):
     fit: Callable[[Sample, FitOptions], Fit]
     options: tuple[str, ...] = ()  # those that it heeds
     resamples: bool = False
+    smooths: bool = False  # it chooses its own detail, and so must agree with the counts
 
 
 METHODS = {
-    "piecewise": Method(piecewise.fit, ("q_cut", "m_max", "patch")),
-    "spline": Method(spline.fit),
+    "piecewise": Method(piecewise.fit, ("q_cut", "m_max", "patch"), smooths=True),
+    "spline": Method(spline.fit, smooths=True),
     "van-zon-schofield": Method(
         van_zon_schofield.fit, ("q_cut", "m_max", "patch", "basis", "seed"), resamples=True
     ),

@@ -17,6 +17,7 @@ from .support import LEAST_CELLS
 
 _MOST_MISSED = 2.0  # χ² of the pilot, before a piece is halved; at the default q_cut
 _MOST_GRADED = 16  # the widest cell of a piece over its narrowest, in a tail
+_GRAINS = 3  # steps of the coordinates' rounding, in the narrowest piece
 _MOST_MODES = 32  # whatever m_max allows, since larger matrices would go to threaded routines
 
 
@@ -92,12 +93,17 @@ def lay_out(
             most, least = (f.reduceat(widths, spans.ravel())[::2] for f in (np.maximum, np.minimum))
             falls = np.ptp(np.einsum("pna,pa->pn", pieces.basis, pieces.pilot), axis=1) > 1
             halved |= (most > _MOST_GRADED * least) & falls
-        halved &= sampled[:, 1] - sampled[:, 0] >= 2 * LEAST_CELLS
+        halved &= sampled[:, 1] - sampled[:, 0] >= 2 * narrowest_piece(sample)
         if not halved.any():
             break
         middles = sampled[halved].sum(axis=1) // 2
         spans = np.sort(np.concatenate([spans, np.c_[middles, middles]]), axis=0)
     return pieces
+
+
+def narrowest_piece(sample: Sample) -> float:
+    """In lattice cells. A narrower piece would follow single cells, or the comb of rounding."""
+    return max(LEAST_CELLS, _GRAINS * sample.grain)
 
 
 def _spans(sample: Sample, pilot: Smoothed, stretch: Span, cuts: np.ndarray) -> Iterator[Span]:
@@ -108,7 +114,8 @@ def _spans(sample: Sample, pilot: Smoothed, stretch: Span, cuts: np.ndarray) -> 
         cells = sample.filled[slice(*sample.filled.searchsorted(stretch))]
         points, taken = running_sum(sample.total[cells] / pilot.noise_at(cells)), 0.0
         for cut, before in zip(inner.tolist(), points[cells.searchsorted(inner)], strict=True):
-            if min(before - taken, points[-1] - before) >= LEAST_POINTS:
+            wide = min(cut - last, stop - cut) >= narrowest_piece(sample)
+            if wide and min(before - taken, points[-1] - before) >= LEAST_POINTS:
                 yield last, cut
                 last, taken = cut, before
     yield last, stop

@@ -57,6 +57,7 @@ class _Model:
         found, exposure = pieces.counts(sample.whole), sample.whole.exposure
         squares, term = _sizes(pieces, found[0], exposure[0]), np.arange(pieces.pilot.shape[1])
         large = (squares > _LEAST_MODE) & (term < np.diff(pieces.spans))
+        large &= (term - POLYNOMIAL + 1) * sample.grain < np.diff(pieces.spans)
         large &= squares[:, POLYNOMIAL:].sum(axis=1, keepdims=True) > _LEAST_SERIES
         n_modes = np.maximum((large * (term + 1)).max(axis=1) - POLYNOMIAL, 0)
         kept = term < POLYNOMIAL + n_modes[:, None]

@@ -9,6 +9,7 @@ from ..pairs.jit import kernel
 from .banded import factor, solve
 
 _TIES = 4  # of a piece: the value and the slope, at its start and at its end
+_MOST_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,8 @@ class Regression:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients and the expected counts, for each row of counts on (piece, node).
 
-        Newton's steps begin at ``start``, which need not be continuous yet.
+        Newton's steps begin at ``start``, which need not be continuous yet. A row for which they do
+        not converge gets NaN.
         """
         n, _, n_terms = self.basis.shape
         beta, expected = start[None].repeat(len(found), axis=0), np.empty(found.shape)
@@ -126,4 +128,6 @@ def _maximise(
             for a in range(n_terms[p]):
                 beta[row, p, a] += solved[p, _TIES, a] / excess
         n_steps += 1
-        done = (small and moved < 1e-2) or n_steps == 100
+        done = (small and moved < 1e-2) or n_steps == _MOST_STEPS
+        if done and not moved < 1:
+            beta[row, 0, 0] = np.nan

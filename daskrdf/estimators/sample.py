@@ -14,6 +14,7 @@ from .rows import CountRows
 from .slopes import Slopes
 
 _SPARSE = 0.1  # of the cells; with fewer filled, it is quicker to copy those than to pass over all
+_ROUNDING_MARGIN = 1.3  # `rounding_step` can be this much too low
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +53,18 @@ class Sample:
     profile: Profile | None = None
     shares: Shares | None = None
     slopes: Slopes | None = None  # of ln f, for the methods that can follow them
+    rounding: float = 0.0  # the step of the coordinates, where the counts show one
 
-    def with_noise(self, noise: Dispersion) -> "Sample":
-        """It keeps what has been computed from the counts."""
+    def knowing(self, **measured: Any) -> "Sample":
+        """A copy with its ``noise`` or its ``rounding``, which keeps what was computed so far."""
         sample = copy(self)
-        sample.__dict__["noise"] = noise
+        sample.__dict__.update(measured)
         return sample
+
+    @property
+    def grain(self) -> float:
+        """The most that the ``rounding`` may be, in lattice cells. Nothing finer is a feature."""
+        return _ROUNDING_MARGIN * self.rounding / float(self.edges[1] - self.edges[0])
 
     def of_rows(self, rows: CountRows) -> Iterator["Sample"]:
         """A sample of one block for each of some rows on this lattice."""
@@ -187,6 +194,7 @@ class Fit:
     q: float  # the probability of the textbook test
     refit: Callable[[CountRows], Sequence[Curve]]  # for the replicates, none of which is empty
     finer: Callable[[], Curve] | None = None  # a fit that smooths less, to reveal the bias
+    failure: str = ""  # how the chosen method failed, if this fit is by another
 
 
 @dataclass(frozen=True, eq=False)

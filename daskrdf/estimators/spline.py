@@ -207,7 +207,7 @@ def smooth(sample: Sample, stretches: Sequence[Span], slopes: Slopes | None = No
             flat = _Smoothing(bounds, _weight_scale(sample, bounds), False, np.empty(0))
             fits.append((flat, _level(sample.whole, flat)[0], 1.0))
         else:
-            wall = not fits and _has_soft_wall(sample, start)
+            wall = not fits and _has_soft_wall(sample, start, stop)
             n_intervals = int(min(n_filled / 3, n / 8, _FIRST_INTERVALS))
             bounds = np.linspace(start, stop, n_intervals + 1).astype(int)
             if wall:
@@ -237,9 +237,9 @@ def _graded(sample: Sample, bounds: np.ndarray) -> np.ndarray:
     return bounds
 
 
-def _has_soft_wall(sample: Sample, start: int) -> bool:
-    """Distances that thin out towards a core: not a hard contact, and not a gas with no core."""
-    if not sample.power or not start:
+def _has_soft_wall(sample: Sample, start: int, stop: int) -> bool:
+    """Distances that thin out towards a core: no hard contact, bond, or gas without a core."""
+    if not sample.power or not start or stop - start < _CORE * start:
         return False
     thirty = start + int(running_sum(sample.points[start:])[1:].searchsorted(30))
     found, ideal = sample.rebin(sample.edges[[0, start, -1]])
@@ -258,11 +258,12 @@ def _fit_stretch(
     (observed,) = _observed(found, noise, wall, design)
     beta = np.log((observed + 0.1) / design.collect(exposure * design.measure[None])[0])
     penalty = np.full(noise.size, (observed.sum() / observed.size + 1) / median(design.size))
+    finest = max(1.5 * sample.grain, 1)  # cells; halves of less would follow a comb
     for done in range(12):
         if slopes is not None and design.slopes is not None:
             observed = observed + design.slopes.observed(slopes.values[None], rows.exposure)[0]
         beta, penalty, freedom = design.adapt(observed, exposure, beta, penalty)
-        crowded = (with_neighbours(freedom > CROWDED) > 0) & (bounds[1:] - bounds[:-1] > 1)
+        crowded = (with_neighbours(freedom > CROWDED) > 0) & (bounds[1:] - bounds[:-1] > finest)
         crowded &= with_neighbours(rows.binned(bounds)[0] / noise) > 24
         if (done and not crowded.any()) or bounds.size > MOST_INTERVALS or done == 11:
             break

@@ -10,6 +10,7 @@ from dask.task_spec import TaskRef
 from ..pairs.lattice import Lattice
 from ..pairs.search import Neighbours
 from ..pairs.tally import Tallies
+from ..pairs.teams import ByTeam
 from ..particles.scan import Finder, Scan, no_pairs, warn_beyond_half_box
 from ..physics.blocks import Blocks
 from ..physics.counts import Counts, add_to_slot, merge
@@ -72,12 +73,15 @@ def count_frames(
     counts, each, shape = Counts(), [], (len(finder.pairs), lattice.size)
     slots, team_slots = ([*own.tolist(), -1] for own in (blocks.slots(), blocks.team_slots()))
     turn_weights, tallies = blocks.turn_weights().T.copy(), Tallies(*shape)
+    followed_weights = blocks.whole_weights()[:, None] * blocks.follows
     for i, (searched, sizes) in enumerate(finder.frames(frames, in_memory, blocks.to_store)):
         weights = turn_weights[i] * sizes.has_teams
+        own = followed_weights[i] * (sizes.followed > 0)
+        followed = counts.following(slots[i] // 2, own, shape[0])
         if blocks.weights is None and isinstance(searched, Neighbours):
-            searched.tally(lattice, tallies, weights)
+            searched.tally(lattice, tallies, weights, *followed)
         else:
-            by_team = counts.by_team(team_slots[i], weights, shape[0])
+            by_team = ByTeam(*counts.by_team(team_slots[i], weights, shape[0]), *followed)
             count = partial(searched.count, lattice, by_team=by_team)
             counts.add_cells(slots[i], blocks.weight(i), shape, count)
         if tallies.has_counts and slots[i + 1] != slots[i]:
@@ -95,7 +99,7 @@ def _count(*arguments: Any) -> Counts:
 
 
 def _check(counts: Counts, r_max: float, warn_below_width: float, needed: bool) -> Counts:
-    if needed and not any(cells.any() for cells in counts.cells.values()):
+    if needed and not counts.has_distances:
         raise no_pairs(r_max)
     if counts.width < warn_below_width:
         warn_beyond_half_box(r_max, counts.width)

@@ -1,9 +1,10 @@
 """The route through a sample store: its distances to counts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise, repeat
+from itertools import chain, pairwise, repeat
+from typing import Any
 
 import dask
 import numpy as np
@@ -12,17 +13,20 @@ from dask.task_spec import TaskRef
 
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
+from ..pairs.teams import ByTeam
 from ..physics.blocks import Blocks
 from ..physics.counts import Counts, merge
 from ..physics.exposure import FrameSizes
-from ..stores.sample_format import IDEAL, TEAM_COLUMNS
+from ..stores.sample_format import FOLLOWED_COLUMNS, IDEAL, TEAM_COLUMNS
 from ..stores.sample_reader import StoreReader, untouched_reader
 from ..trajectories.trajectory import Frames, compact
 from .builder import Graph
 from .runs import Counter
 
 _TABLES = ("eligible", "n_a", "n_b", "volume", "width")
-_DEALT = ("molecules_a", "molecules_b")  # if the samples have teams
+_TAGS = ("teams", "followed_teams")  # the two bytes of each distance's tag
+# The tables that belong to each of those. Older stores lack them.
+_DEALT = (("molecules_a", "molecules_b"), ("followed",))
 _MOST_TASKS = 20_000
 
 
@@ -74,17 +78,25 @@ def _count_rows(
     for a, b in pairwise(_run_bounds(stored // reader.arrays["distance"].chunks[1])):
         cover = slice(int(stored[a:b].min()), int(stored[a:b].max()) + 1)
         rows, blocks = stored[a:b] - cover.start, span[1].narrow(a, b)
-        names = [name for name in (*_TABLES, *_DEALT, *IDEAL) if name in reader.arrays]
+        names = [name for name in chain(_TABLES, *_DEALT, IDEAL) if name in reader.arrays]
         tables = {name: reader.table_of(name, slice(pair, pair + 1), cover) for name in names}
         sizes = FrameSizes(**{name: table[..., rows] for name, table in tables.items()})
         counts.add_frames(blocks, sizes, lattice.r_max)
-        count, weights = reader.table("count", pair, cover), blocks.team_weights(sizes)[0]
-        tags = reader.samples("teams", pair, cover, count) if weights.any() else repeat((0, None))
-        chunks = zip(reader.samples("distance", pair, cover, count), tags, strict=False)
-        for (start, values), (_, teams) in chunks:
+        count, weights = reader.table("count", pair, cover), _tag_weights(blocks, sizes)
+        tags = (
+            reader.samples(name, pair, cover, count) if own.any() else repeat((0, None))
+            for name, own in zip(_TAGS, weights, strict=True)
+        )
+        chunks = zip(reader.samples("distance", pair, cover, count), *tags, strict=False)
+        for (start, values), (_, teams), (_, followed) in chunks:
             some = _Rows(rows, count[rows] - start, weights, blocks, "distances")
-            some.add_to(counts, values, teams, lattice)
+            some.add_to(counts, values, (teams, followed), lattice)
     return counts.pack()
+
+
+def _tag_weights(blocks: Blocks, sizes: FrameSizes) -> np.ndarray:
+    """On (byte of the tags, frame): the weight with which one pair counts it, or 0."""
+    return np.concatenate([blocks.team_weights(sizes), blocks.followed_weights(sizes)])
 
 
 class _FromArrays:
@@ -92,7 +104,8 @@ class _FromArrays:
 
     def __init__(self, graph: Graph, samples: xr.Dataset) -> None:
         teamed = all(name in samples for name in TEAM_COLUMNS)
-        self._names = (*_TABLES, *_DEALT * teamed, *IDEAL.keys() & set(map(str, samples)))
+        n_tags = teamed * (1 + all(name in samples for name in FOLLOWED_COLUMNS))
+        self._names = (*_TABLES, *chain(*_DEALT[:n_tags]), *IDEAL.keys() & set(map(str, samples)))
         tables = samples[["count", *self._names]].transpose("pair", ..., "frame")
         self._graph, self._tables = graph, tables.compute(scheduler=dask.get)
         self._count = self._tables["count"].values
@@ -105,10 +118,10 @@ class _FromArrays:
         if distance.chunks is None:
             distance = distance.chunk({"pair": 1, "frame": "auto", "sample": -1})
         self._chunk = graph.chunks_of(distance.data)
-        self._teams = None
-        if teamed:
-            teams = samples["teams"].variable.transpose(*distance.dims)
-            self._teams = graph.chunks_of(teams.chunk(distance.variable.chunksizes).data)
+        self._tags = {}
+        for name in _TAGS[:n_tags]:
+            tags = samples[name].variable.transpose(*distance.dims)
+            self._tags[name] = graph.chunks_of(tags.chunk(distance.variable.chunksizes).data)
         self._bounds = [np.cumsum((0, *sizes)).tolist() for sizes in distance.data.chunks]
 
     def __call__(self, blocks: Blocks, lattice: Lattice) -> Iterator[list[TaskRef]]:
@@ -119,7 +132,7 @@ class _FromArrays:
                 table = FrameSizes(**{name: own[name].values for name in self._names})
                 one = blocks.of_pairs([pair])
                 totals = self._graph.add("reduce-tables", _tables, one, table, lattice)
-                weights = one.team_weights(table)[0]
+                weights = _tag_weights(one, table)
                 yield [totals, *self._chunks(i, pair, pair - first, weights, blocks, lattice)]
 
     def _chunks(
@@ -136,10 +149,13 @@ class _FromArrays:
             what = f"distances of {label} from frame {frame} on"
             for k, offset in enumerate(self._bounds[2][:-1]):
                 if offset < count.max():
-                    some = _Rows(rows, count - offset, weights[own], narrow, what)
-                    teams = self._teams(i, j, k) if self._teams and weights[own].any() else None
+                    some = _Rows(rows, count - offset, weights[:, own], narrow, what)
+                    tags = [
+                        self._tags[name](i, j, k) if wanted.any() else None
+                        for name, wanted in zip(_TAGS, some.weights, strict=True)
+                    ]
                     yield self._graph.add(
-                        "reduce-samples", _chunk, self._chunk(i, j, k), teams, place, some, lattice
+                        "reduce-samples", _chunk, self._chunk(i, j, k), tags, place, some, lattice
                     )
 
 
@@ -155,23 +171,27 @@ class _Rows:
 
     rows: np.ndarray
     left: np.ndarray  # each row should start with this many distances at most
-    weights: np.ndarray  # by teams
+    weights: np.ndarray  # see `_tag_weights`
     blocks: Blocks
     what: str
 
     def add_to(
-        self, counts: Counts, values: np.ndarray, tags: np.ndarray | None, lattice: Lattice
+        self, counts: Counts, values: np.ndarray, tags: Sequence[Any], lattice: Lattice
     ) -> None:
         values, blocks = np.ascontiguousarray(values, np.float32), self.blocks
-        if tags is not None and tags.dtype != np.uint8:  # xarray has made room for NaN
-            tags = np.nan_to_num(tags, nan=TEAM_COLUMNS["teams"].fill)
-        tags = None if tags is None else np.ascontiguousarray(tags, np.uint8)
+        teams, followed = map(_as_bytes, tags)
         sizes, slots = np.clip(self.left, 0, values.shape[1]).astype(np.int64), blocks.slots()
         team_slots = blocks.team_slots()
 
         def count(some: slice, cells: np.ndarray) -> None:
-            by_team = counts.by_team(int(team_slots[some.start]), self.weights[some], 1)
-            if not lattice.count(values, self.rows[some], sizes[some], cells[0], tags, by_team):
+            by_team = ByTeam(
+                *counts.by_team(int(team_slots[some.start]), self.weights[0, some], 1),
+                *counts.following(int(slots[some.start]) // 2, self.weights[1, some], 1),
+            )
+            listed = (values, self.rows[some], sizes[some])
+            if not lattice.count(*listed, cells[0], teams, by_team) or (
+                by_team.followed.size and not lattice.follow(*listed, followed, by_team)
+            ):
                 raise _incomplete(self.what)
 
         runs = _run_bounds(slots if blocks.weights is None else np.arange(slots.size))
@@ -181,11 +201,17 @@ class _Rows:
 
 
 def _chunk(
-    values: np.ndarray, tags: np.ndarray | None, pair: int, rows: _Rows, lattice: Lattice
+    values: np.ndarray, tags: Sequence[Any], pair: int, rows: _Rows, lattice: Lattice
 ) -> Counts:
     counts = Counts()
-    rows.add_to(counts, values[pair], None if tags is None else tags[pair], lattice)
+    rows.add_to(counts, values[pair], [None if own is None else own[pair] for own in tags], lattice)
     return counts.pack()
+
+
+def _as_bytes(tags: np.ndarray | None) -> Any:
+    if tags is not None and tags.dtype != np.uint8:  # xarray has made room for NaN
+        tags = np.nan_to_num(tags, nan=TEAM_COLUMNS["teams"].fill)
+    return None if tags is None else np.ascontiguousarray(tags, np.uint8)
 
 
 def _incomplete(what: str) -> DaskRDFError:

@@ -47,6 +47,8 @@ class Run:
     weights: np.ndarray | None = None
     temperature: float | None = None
     stored: Stored | None = None
+    can_follow: bool = True  # else all its frames are counted by teams, where it has the choice
+    unfollowed: frozenset[Pair] = frozenset()  # pairs that an older count store left no choice
 
     @property
     def r_max(self) -> float:

@@ -100,9 +100,9 @@ def curve_tasks(graph: Graph, study: Study, counted: Counted, n_replicates: int)
             for pair, task in window.items():
                 label = pair_label(*pair) + where
                 bulk, part = run.attrs["reference"] == "bulk", run.whole(pair) != pair
-                role = Role(
-                    excluded, run.attrs["within"] != "none", bulk, part, run.attrs["droplet_size"]
-                )
+                within, droplet_size = run.attrs["within"] != "none", run.attrs["droplet_size"]
+                unfollowed = any(pair in own.unfollowed for own in (runs if study.pool else [run]))
+                role = Role(excluded, within, bulk, part, droplet_size, unfollowed)
                 row[w, places[pair]] = study.tasks(graph, task, label, options, alone, role)
     graph.run = None
     return tasks
@@ -119,7 +119,7 @@ def pooled(graph: Graph, counted: Counted) -> Counted:
 
 def _pool(parts: list[PairCounts | Failure]) -> PairCounts | Failure:
     whole = [part for part in parts if isinstance(part, PairCounts)]
-    return PairCounts.join(whole) if whole else parts[0]
+    return PairCounts.pool(whole) if whole else parts[0]
 
 
 def _error(parts: list[Any]) -> dict[str, str]:

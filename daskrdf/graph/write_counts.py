@@ -17,8 +17,15 @@ from ..physics.exposure import within
 from ..stores.checkpoint import FOLDER, Checkpoint
 from ..stores.chunks import array_in
 from ..stores.count_block import StoredBlock, join, stored
-from ..stores.count_format import LARGE, MEND
-from ..stores.count_reader import LazyArray, block_at, checked, open_counts, tables_of
+from ..stores.count_format import LARGE, MEND, lacks, none_followed
+from ..stores.count_reader import (
+    LazyArray,
+    block_at,
+    checked,
+    open_counts,
+    tables_of,
+    with_followed,
+)
 from ..stores.count_writer import CountWriter, mark_unfinished
 from ..trajectories.trajectory import Frames
 from .builder import Graph
@@ -140,7 +147,8 @@ class _OldBlock:
     tables: StoredBlock
 
     def __call__(self) -> StoredBlock | None:
-        block, place = dict(self.tables), (np.s_[:], slice(self.number, self.number + 1))
+        block = none_followed(pair=self.tables["team_share"].size) | self.tables
+        place = (np.s_[:], slice(self.number, self.number + 1))
         with suppress(DaskRDFError):
             for name, array in self.large.items():
                 block[name] = array[place + (np.s_[:],) * (array.ndim - 2)][:, 0]
@@ -153,10 +161,11 @@ def _old_blocks(target: Target) -> dict[range, Load]:
     location, group = target.location, target.existing
     assert group is not None
     try:
-        tables = tables_of(open_counts(location, group))
+        tables = tables_of(with_followed(open_counts(location, group)))
     except DaskRDFError:
         return {}
-    large = {name: LazyArray(location, array_in(location, group, name)) for name in LARGE}
+    names = [name for name in LARGE if not lacks(group.attrs, name)]
+    large = {name: LazyArray(location, array_in(location, group, name)) for name in names}
     ends = np.cumsum(tables["n_frames"]).tolist()
     return {
         range(start, stop): _OldBlock(large, k, block_at(tables, k))

@@ -37,7 +37,7 @@ class Grid(NamedTuple):
 
     @classmethod
     def empty(cls, starts: np.ndarray, roles: np.ndarray, cell: Cell) -> "Grid":
-        """Ready for `sort_atoms`. ``roles`` has the home and the other species of each pair."""
+        """Ready for `sort_atoms`. ``roles`` are those of the `Members`."""
         shapes, folded = np.empty((starts.size - 1, 4), np.int64), np.empty(len(roles), bool)
         n_atoms, n_slices = _plan(starts, roles, cell, shapes, folded)
         atoms = np.empty((5, n_atoms + LANES), np.int32)
@@ -72,13 +72,19 @@ def if_tame(picked: np.ndarray, start: int, stop: int) -> int:
 def _plan(
     starts: np.ndarray, roles: np.ndarray, cell: Cell, shapes: np.ndarray, folded: np.ndarray
 ) -> tuple[int, int]:
-    """Choose how to search each pair, and cut the cell only for the species that need it."""
+    """Choose how to search each pair, and cut the cell only for the species that need it.
+
+    A pair's followed atoms never cause a cut, which would change the order of its distances.
+    """
+    n_pairs = len(roles) // 2
     for s in range(len(shapes)):
         shapes[s, 0] = 0
     for pair in range(len(roles)):
         a, b = roles[pair, 0], roles[pair, 1]
         n_home, n_other = starts[a + 1] - starts[a], starts[b + 1] - starts[b]
         folded[pair] = cell.periods[0] > 0 and _folding_pays(n_home, n_other, cell)
+        if pair >= n_pairs:
+            folded[pair] |= folded[pair - n_pairs]
         if a == b or not folded[pair]:
             shapes[a, 0] = shapes[b, 0] = 1
     n_slices = 0

@@ -6,7 +6,7 @@ that would spare little, the tile takes every other atom and the differences are
 Array indices that the compiler cannot prove positive are cast to unsigned, which drops the test
 for a negative index.
 
-An atom's *mark* is 16 × its group + its team.
+An atom's *mark* is 32 × its group + its team, and 16 more if it is followed.
 """
 
 import math
@@ -15,12 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .cell import Cell
+from .followed import follow
 from .grid import Grid, cluster_end, sort_atoms
 from .jit import brief, kernel, lean
 from .pulls import ALONG, Pull, Pulling, pull_of, tally_pulling
 from .simd import UNTAGGED, fill, gather, meet
 from .tally import BATCH, EXTRA_TALLIES, Target, fetch
-from .teams import BITS, TABLE_SIZE
+from .teams import BYTE, MARK_BITS, PLACES, TABLE_SIZE
 from .vectors import LANES, aligned, settled
 
 TILE = 1024
@@ -31,7 +32,8 @@ _OUT_OF_REACH = 2**30  # quanta
 _EVERYWHERE = np.inf
 _FULL = -1
 _signed: Any = np.int64
-_Targets = tuple[np.ndarray, float, np.ndarray, np.ndarray, np.ndarray]  # rows of `Target`
+# The counts and their cells per length, the fields of `ByTeam`, and the tallies.
+_Targets = tuple[np.ndarray, float, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 class Rules(NamedTuple):
@@ -41,8 +43,9 @@ class Rules(NamedTuple):
     ``partners[partner_start[g] : partner_start[g + 1]]``, if ``partners`` has any.
     """
 
-    roles: np.ndarray  # for each pair: home and other species, and the bit of the home's team
+    roles: np.ndarray  # see `Members`
     barring: np.ndarray  # for each pair: whether groups leave out any of its atoms' pairs
+    followed_bits: np.ndarray  # for each pair: a mask of its witnesses' teams in a tag
     partner_start: np.ndarray
     partners: np.ndarray
 
@@ -57,8 +60,9 @@ class _Pair(NamedTuple):
     tile: np.ndarray  # rows x, y, z, mark and forces, and the marks as one home atom sees them
     found: np.ndarray  # rows of squared distances in quanta, as bits, and of their tags
     quantum: float
-    kind: tuple[float, tuple[int, int, int], int, bool]  # as `meet` takes it
+    kind: tuple[float, tuple[int, int, int], int, bool, int]  # as `meet` takes it
     target: Target
+    followed: np.ndarray  # the table to count in instead, if the home atoms are followed ones
     pull: Pull | None
 
 
@@ -89,7 +93,7 @@ def count_frame(
     barred = np.empty(rules.partner_start.size, np.int32)
     if not found.size:
         found = aligned(np.empty((ALONG + 2, BATCH + TILE + LANES), np.int32))
-    tallies = np.empty(0 if targets[4].size else targets[0].shape[1] + EXTRA_TALLIES, np.uint16)
+    tallies = np.empty(0 if targets[6].size else targets[0].shape[1] + EXTRA_TALLIES, np.uint16)
     return _search(grid, cell, rules, (barred, tile, found, tallies), targets, only, low, pulling)
 
 
@@ -114,30 +118,37 @@ def _search(
     pulling: Pulling | None,
 ) -> tuple[int, int]:
     barred, tile, found, tallies = room
-    counts, cells_per_length, tables, weights, kept = targets
+    counts, cells_per_length, tables, weights, followed, followed_weights, kept = targets
     atoms, starts, shapes, slice_start, folds = grid
-    roles, barring, partner_start, partners = rules
+    roles, barring, followed_bits, partner_start, partners = rules
     for j in range(tallies.size):
         tallies[j] = 0
     for j in range(barred.size):
         barred[j] = -1
-    for row in range(len(counts)):
-        number, n = only + row, 0
+    for turn in range(len(counts) + len(followed)):
+        following, row, number, n = turn >= len(counts), turn % len(counts), only + turn, 0
+        weight = followed_weights[row] if following else weights[row]
+        if following and not weight:
+            continue
         a, b, folded = roles[number, 0], roles[number, 1], folds[number]
-        shift = roles[number, 2] if weights[row] else UNTAGGED
-        kind = (cell.limit, cell.periods if folded else (0, 0, 0), shift, barring[number])
+        shift = roles[number, 2] if weight and not following else UNTAGGED
+        wanted = (1 << BYTE) - 1 | (0 if counts.size else followed_bits[number])
+        periods = cell.periods if folded else (0, 0, 0)
+        kind = (cell.limit, periods, shift, following or barring[only + row], wanted)
         own = kept[row] if kept.size else tallies
         n_most = (starts[a + 1] - starts[a]) * (starts[b + 1] - starts[b])
-        if kept.size > _CACHED and n_most > BATCH:
-            fetch(own, 0 if weights[row] else TABLE_SIZE, own.size)
-        target = (counts[row], cells_per_length, tables[row], weights[row], own)
+        if kept.size > _CACHED and n_most > BATCH and not following:
+            fetch(own, 0 if weight else TABLE_SIZE, own.size)
+        target = (counts[row], cells_per_length, tables[row], weight, own)
+        table = followed[row] if following else weights[:0]
         pull = settled(
             None
             if pulling is None
             else pull_of(pulling, row, roles[number, 2] == 0, cells_per_length)
         )
+        quantum = cell.quantum
         pair = _Pair(
-            atoms, partner_start, partners, barred, tile, found, cell.quantum, kind, target, pull
+            atoms, partner_start, partners, barred, tile, found, quantum, kind, target, table, pull
         )
         low, stop = starts[a] if counts.size else low, starts[a + 1]
         while low < stop:
@@ -152,7 +163,8 @@ def _search(
             low, n = high, more
         if not counts.size:
             return n, low
-        tally_pulling(found, n, cell.quantum, target, not kept.size, pull)
+        if not following:
+            tally_pulling(found, n, quantum, target, not kept.size, pull)
     return 0, low
 
 
@@ -250,6 +262,12 @@ def _bounds(
 
 
 @lean
+def _group(mark: int) -> int:
+    """A mark uses all its 32 bits."""
+    return _signed(np.uint32(mark)) >> MARK_BITS
+
+
+@lean
 def _meet_tile(
     pair: _Pair,
     low: int,
@@ -264,7 +282,9 @@ def _meet_tile(
     The tile begins with the range ``head`` of the cluster's own atoms, of which each meets only the
     later ones. Returns the new number, or `_FULL`.
     """
-    atoms, partner_start, partners, barred, tile, found, quantum, kind, target, pull = pair
+    atoms, partner_start, partners, barred, tile, found, quantum, kind, target, followed, pull = (
+        pair
+    )
     for j in range(LANES):
         tile[0, np.uintp(size + j)] = _OUT_OF_REACH
     start = 0
@@ -275,16 +295,21 @@ def _meet_tile(
         if n == _FULL or n + size + LANES > found.shape[1]:
             return _FULL
         mark, marks = atoms[3, i], tile[3]
-        group = mark >> BITS
+        group = _group(mark)
         if partners.size and partner_start[group] < partner_start[group + 1]:
             marks = tile[_SEEN]  # for this atom's turn, its partners are given its group
             for k in range(partner_start[group], partner_start[group + 1]):
                 barred[partners[k]] = group
             for j in range(size):
-                marks[j] = mark if barred[np.uintp(tile[3, j] >> BITS)] == group else tile[3, j]
+                is_partner = barred[np.uintp(_group(tile[3, j]))] == group
+                marks[j] = mark if is_partner else tile[3, j]
         atom = (atoms[0, i] - centre[0], atoms[1, i] - centre[1], atoms[2, i] - centre[2], mark, i)
         if head[0] <= _signed(i) < head[1]:
             tile[0, np.uintp(_signed(i) - head[0])] = _OUT_OF_REACH
             start = _signed(i) - head[0] & -LANES
         n = meet(tile, marks, start, size, atom, kind, found, n, pull)
+        if followed.size:
+            rule = (quantum, target[1], target[0].size)
+            follow(found, n, rule, followed, mark & PLACES - 1, target[3])
+            n = 0
     return n

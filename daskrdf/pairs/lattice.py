@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .followed import follow_rows
 from .tally import tally_rows
-from .teams import ByTeam
+from .teams import BYTE, ByTeam
 
 _LEAST_CELLS = 10_000
 
@@ -51,6 +52,8 @@ class Lattice:
             own = by_team and ByTeam(*(part[pair : pair + 1] for part in by_team))
             row, size = np.zeros(1, np.int64), np.array([distances.size])
             self.count(distances[None], row, size, counts, tags.astype(np.uint8)[None], own)
+            if own and own.followed_weights.any():
+                self.follow(distances[None], row, size, (tags >> BYTE).astype(np.uint8)[None], own)
 
     def count(
         self,
@@ -66,6 +69,19 @@ class Lattice:
         ``by_team`` has that pair's table, and a weight for each of the rows.
         """
         tags = np.empty((0, 0), np.uint8) if tags is None else tags
-        tables, weights = by_team or ByTeam.none(rows.size)
+        tables, weights, _, _ = by_team or ByTeam.none(rows.size)
         target = (counts, self.cells_per_length, tables[0], weights)
         return tally_rows(distances, tags, rows, sizes, self.r_max, *target)
+
+    def follow(
+        self,
+        distances: np.ndarray,
+        rows: np.ndarray,
+        sizes: np.ndarray,
+        tags: np.ndarray,
+        by_team: ByTeam,
+    ) -> bool:
+        """Add rows that `count` has accepted to the followed table, by their tags' second bytes."""
+        rule = (float(self.r_max), float(self.cells_per_length), self.size)
+        target = (by_team.followed[0], by_team.followed_weights)
+        return follow_rows(distances, tags, rows, sizes, rule, *target)

@@ -1,14 +1,15 @@
 """The atoms of all species in one list, and what of it a frame's search needs."""
 
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .cell import Cell
 from .grid import WILD, pick
 from .sieve import Crowd, sift
-from .teams import BITS
+from .teams import BITS, PLACES, Witness
 from .vectors import LANES
 
 
@@ -17,23 +18,28 @@ class WildAtomError(ValueError):
 
 
 class Members(NamedTuple):
-    """One species after another, and the crowds last."""
+    """One species after another, then their followed atoms as further species, and the crowds.
+
+    ``roles`` has a row for each pair: its home and its other species, and the bit of the home's
+    team. As many rows follow in which the home is the pair's followed atoms.
+    """
 
     atoms: np.ndarray
     marks: np.ndarray
     starts: np.ndarray
     crowds: list[Crowd]
-    roles: np.ndarray  # for each pair: home and other species, and the bit of the home's team
+    roles: np.ndarray
 
     @classmethod
     def of(
         cls,
-        species: dict[str, np.ndarray],
-        marks: dict[str, np.ndarray],
+        species: dict[Any, np.ndarray],
+        marks: dict[Any, np.ndarray],
         pairs: tuple[tuple[str, str], ...],
+        witnesses: Sequence[Witness],
     ) -> "Members":
         """The smaller species of a pair is its home."""
-        sides = [
+        sides: list[tuple[Any, str, int]] = [
             (a, b, BITS) if species[a].size <= species[b].size else (b, a, 0) for a, b in pairs
         ]
         homes: dict[str, list[np.ndarray]] = {}
@@ -43,6 +49,13 @@ class Members(NamedTuple):
             homes.pop(home, None)
         found = {n: Crowd.of(species[n], marks[n], np.concatenate(own)) for n, own in homes.items()}
         crowds = {name: crowd for name, crowd in found.items() if crowd is not None}
+        species, marks = dict(species), dict(marks)
+        for pair, witness in zip(pairs, witnesses, strict=True):
+            name, other = pair if witness.first else pair[::-1]
+            if (key := (name, "followed")) not in species:
+                chosen = marks[name] & PLACES > 0
+                species[key], marks[key] = species[name][chosen], marks[name][chosen]
+            sides.append((key, other, 0))
         names = [*(name for name in species if name not in crowds), *crowds]
         number = {name: i for i, name in enumerate(names)}
         return cls(

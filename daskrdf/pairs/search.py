@@ -15,13 +15,13 @@ from .lattice import Lattice
 from .members import Members
 from .pulls import Forces, Pulling, sort_with_forces
 from .tally import Tallies
-from .teams import BITS, ByTeam, Teams
+from .teams import BITS, BYTE, MARK_BITS, PLACES, ByTeam, Teams, Witness
 
 _SMALL = 100  # atoms
 _BARRED_AT_ONCE = 2**19
 _BARRED_KEPT = 2**22  # more are listed anew in each frame
 _NO_SUMS, _NO_TALLIES = np.empty((1, 0), np.int64), np.empty((1, 0), np.uint16)
-_COLLECT = (_NO_SUMS, 0.0, _NO_SUMS, np.ones(1, np.int64), _NO_TALLIES)
+_COLLECT = (_NO_SUMS, 0.0, *ByTeam(_NO_SUMS, np.ones(1, np.int64)), _NO_TALLIES)
 _NOTHING = np.empty((0, 0), np.int32)
 
 
@@ -57,6 +57,16 @@ class PairSearch:
         return molecules
 
     @cached_property
+    def witnesses(self) -> list[Witness]:
+        """The species whose molecules each pair follows."""
+        return list(map(Witness.of, self.pairs, *self.molecules.tolist()))
+
+    @cached_property
+    def n_followed(self) -> np.ndarray:
+        """The molecules that each pair follows."""
+        return np.array([witness.n_followed for witness in self.witnesses])
+
+    @cached_property
     def sizes(self) -> np.ndarray:
         """The atoms in the first and the second species, as (2, pair)."""
         return np.array([[self.species[name].size for name in pair] for pair in self.pairs]).T
@@ -79,11 +89,10 @@ class PairSearch:
 
     @cached_property
     def members(self) -> Members:
-        marks = {
-            name: self.groups[atoms] << BITS | (self.teams[name].team if self.teams else 0)
-            for name, atoms in self.species.items()
-        }
-        return Members.of(self.species, marks, self.pairs)
+        marks = {name: self.groups[atoms] << MARK_BITS for name, atoms in self.species.items()}
+        for name, teams in self.teams.items():
+            marks[name] |= teams.team | teams.followed * np.int32(PLACES)
+        return Members.of(self.species, marks, self.pairs, self.witnesses)
 
     @cached_property
     def numbered(self) -> Members:
@@ -99,7 +108,9 @@ class PairSearch:
     def rules(self) -> kernels.Rules:
         like = np.array([a == b for a, b in self.pairs])
         every = self.sizes[0] * (self.sizes[1] - like) // (1 + like)
-        return kernels.Rules(self.members.roles, self.eligible < every, *self.partner_lists)
+        sides = np.array([first << BITS | second for first, second, _ in self.witnesses])
+        bits = sides * (PLACES - 1) << BYTE
+        return kernels.Rules(self.members.roles, self.eligible < every, bits, *self.partner_lists)
 
     @cached_property
     def shared(self) -> list[np.ndarray]:
@@ -174,9 +185,12 @@ class Neighbours:
         """Add this frame to int64 ``counts`` of shape (pair, lattice cell)."""
         self._count(lattice, counts, by_team or ByTeam.none(len(counts)), _NO_TALLIES)
 
-    def tally(self, lattice: Lattice, tallies: Tallies, by_teams: np.ndarray) -> None:
-        """As `count`, and quicker, for frames of equal weight."""
-        self._count(lattice, *tallies.open(by_teams, self._has_images))
+    def tally(
+        self, lattice: Lattice, tallies: Tallies, by_teams: np.ndarray, *followed: np.ndarray
+    ) -> None:
+        """As `count`, and quicker, for frames of equal weight. ``followed`` is as in `ByTeam`."""
+        counts, by_team, rows = tallies.open(by_teams, self._has_images)
+        self._count(lattice, counts, ByTeam(*by_team[:2], *followed), rows)
 
     def _sort_with(self, forces: Forces) -> Pulling:
         picked, self._unsorted, members = self._unsorted, _NOTHING, self._search.members
@@ -191,7 +205,7 @@ class Neighbours:
         )
         for pair in range(len(counts) * self._has_images):
             for found in self._images(pair):
-                lattice.count_list(found, np.zeros(found.size), counts[pair], by_team, pair)
+                lattice.count_list(found, np.zeros(found.size, int), counts[pair], by_team, pair)
 
     def distances(self, pair: int, batch: int = 2**20) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the float32 distances of one pair and their tags, about ``batch`` at a time."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from .packing import End
 from .pulls import ALONG
-from .teams import BITS, PLACES
+from .teams import BITS, BYTE, MARK_BITS, PLACES
 from .vectors import FLOAT, INT, Code, Row, Rows, Value, step
 
 UNTAGGED = -1
@@ -83,11 +83,11 @@ def meet(
 
     ``atom`` is its x, y, z, mark and place in the grid.
     ``kind`` is the limit of the squares; the periods by which differences are folded, unless they
-    are 0; the bit of a tag at which the atom's own team goes, or `UNTAGGED`; and whether any of the
-    tile may be of its group, and so form no pair. The tile must end in a vector of atoms that are
-    out of reach. Returns the new length.
+    are 0; the bit of a tag at which the atom's own team goes, or `UNTAGGED`; whether any of the
+    tile may be of its group, and so form no pair; and a mask of the bits of a tag that are wanted.
+    The tile must end in a vector of atoms that are out of reach. Returns the new length.
     """
-    end, mark, (limit, periods, home_shift, barring) = End(n), atom[3], kind
+    end, mark, (limit, periods, home_shift, barring, wanted) = End(n), atom[3], kind
     force = [] if pull is None else [pull[0][d].item(atom[4]) for d in range(3)]
 
     def emit(folded: bool, grouped: bool, tagged: bool) -> None:
@@ -102,11 +102,11 @@ def meet(
             rows, values = [found[0]], [square(gaps)]
             kept = values[0] < limit
             if grouped:
-                kept &= ~(marks[j] ^ mark).unsigned_below(PLACES)
+                kept &= ~(marks[j] ^ mark).unsigned_below(1 << MARK_BITS)
             if tagged:
-                team = (mark & PLACES - 1) << home_shift
+                tags = _tag(marks[j]) << (home_shift ^ BITS) | _tag(mark) << home_shift
                 rows.append(found[1])
-                values.append((marks[j] & PLACES - 1) << (home_shift ^ BITS) | team)
+                values.append(tags & wanted)
             if force:
                 x, y, z = (
                     (tile[_FORCES + d][j].view(FLOAT) - force[d]) * gaps[d] for d in range(3)
@@ -120,6 +120,11 @@ def meet(
             for grouped in [True] if tagged else code.either(barring):
                 emit(folded, grouped, tagged)
     return end.value
+
+
+def _tag(marks: Value) -> Value:
+    """The team in the first byte, and again in the second if the atom is followed."""
+    return (marks & PLACES - 1) * ((marks & PLACES) << BYTE - BITS | 1)
 
 
 def square(gaps: list[Value]) -> Value:

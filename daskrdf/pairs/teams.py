@@ -1,13 +1,15 @@
 """Teams: the particles of a species in a few equal groups, whose pairs are also counted apart.
 
 A pair's *tag* is 16 × the team of its first particle + that of its second. Teams count from 1, and
-0 stands for a particle that is in none.
+0 stands for a particle that is in none. The second byte of a tag is like the first, but has 0 for a
+particle that is not followed (see `followed`).
 """
 
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 N_TEAMS = 14  # with 0 for none, that leaves the tag 255 for a value that was never written
 BITS = 4
@@ -15,16 +17,62 @@ PLACES = 1 << BITS
 BINS = 512
 COARSE_BINS = 32
 TABLE_SIZE = 2 * PLACES * BINS + PLACES**2 * COARSE_BINS
+FOLLOWED_SIZE = PLACES * BINS
+BYTE = 8  # bits
+MARK_BITS = BITS + 1  # of an atom's mark in the search: its team, and whether it is followed
+AS_MANY = 1.5  # species whose molecules differ in number by less are equally good witnesses
+_FOLLOWED_PER_ROOT = 0.4  # set by benchmarks/against_commit.py: it adds about a tenth at most
+_LEAST_FOLLOWED = 2  # in each team
 _SHIFT = 22  # a lattice cell times 2²² × BINS / cells fits 32 bits
 BIN_SCALE = BINS << _SHIFT
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Teams(NamedTuple):
-    """Of one species."""
+    """The teams of one species."""
 
     team: np.ndarray  # of each particle
     n_molecules: int  # that were dealt to the teams
+    followed: Any = False  # whether each particle is
+
+    @classmethod
+    def dealt(cls, names: np.ndarray) -> "Teams":
+        """Deal molecules that have these distinct numbers, and choose those to follow.
+
+        The choice depends on the numbers alone, so it holds when frames are appended to a store.
+        """
+        team = deal(names)
+        order = np.lexsort((_scrambled(names), team))
+        rank = np.empty(team.size, np.intp)
+        rank[order] = np.arange(team.size) - np.searchsorted(team[order], team[order])
+        return cls(team, names.size, rank < _followed_per_team(names.size))
+
+    def tags(self, follows: bool) -> np.ndarray:
+        """Each particle's part of a tag, as the second of a pair that ``follows`` it or not."""
+        return self.team | (self.team * (self.followed & follows)) << BYTE
+
+
+class Witness(NamedTuple):
+    """Which species of a pair has its molecules followed. A species with itself is both."""
+
+    first: bool
+    second: bool
+    n_followed: int
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], n_first: int, n_second: int) -> "Witness":
+        """Choose the species with fewer molecules, unless that is a single one.
+
+        Between species of about equal numbers the names decide, so that A-B equals B-A.
+        """
+        few, many = sorted((n_first, n_second))
+        if few * many < 2:
+            return cls(False, False, 0)
+        first = names[0] <= names[1] if many < AS_MANY * few else (n_first == few) == (few > 1)
+        n = int(n_first if first else n_second)
+        return cls(
+            first, not first or names[0] == names[1], min(n, N_TEAMS * _followed_per_team(n))
+        )
 
 
 class ByTeam(NamedTuple):
@@ -32,6 +80,8 @@ class ByTeam(NamedTuple):
 
     tables: np.ndarray  # int64, (pair, TABLE_SIZE)
     weights: np.ndarray  # int64, for each pair; 0 leaves it out
+    followed: np.ndarray = np.empty((0, 0), np.int64)  # (pair, FOLLOWED_SIZE), if any is followed
+    followed_weights: np.ndarray = np.empty(0, np.int64)
 
     @staticmethod
     @lru_cache(maxsize=4)
@@ -50,10 +100,7 @@ def deal(names: np.ndarray) -> np.ndarray:
     Teams are scrambled, since the order of a file follows the sublattices of a crystal. Each name
     has a team that it joins if there is room, so most keep theirs while others come and go.
     """
-    mixed = names.astype(np.uint64) + np.uint64(1)
-    for _ in range(3):
-        mixed = mixed * _MIX
-        mixed ^= mixed >> np.uint64(31)
+    mixed = _scrambled(names)
     order = np.argsort(mixed)
     order = order[np.argsort(mixed[order] % np.uint64(N_TEAMS), kind="stable")]
     team, room = (mixed[order] % np.uint64(N_TEAMS)).astype(np.intp), sizes(names.size)
@@ -64,9 +111,28 @@ def deal(names: np.ndarray) -> np.ndarray:
     return dealt
 
 
+def _scrambled(names: np.ndarray) -> np.ndarray:
+    mixed = names.astype(np.uint64) + np.uint64(1)
+    for _ in range(3):
+        mixed = mixed * _MIX
+        mixed ^= mixed >> np.uint64(31)
+    return mixed
+
+
+def _followed_per_team(n_molecules: int) -> int:
+    """A larger system spares more, though they are a smaller share of it."""
+    return max(round(_FOLLOWED_PER_ROOT * n_molecules ** (1 / 3)), _LEAST_FOLLOWED)
+
+
+@register_jitable
+def bin_of(cells: Any, scale: Any) -> Any:
+    """The bin of a table that holds a lattice cell. ``scale`` is `BIN_SCALE` // the cells."""
+    return cells * scale >> _SHIFT
+
+
 def bounds(n_cells: int) -> np.ndarray:
     """The lattice edges between the `BINS` of a table."""
-    bins = np.arange(n_cells) * (BIN_SCALE // n_cells) >> _SHIFT
+    bins = bin_of(np.arange(n_cells), BIN_SCALE // n_cells)
     return np.searchsorted(bins, np.arange(BINS + 1))
 
 
@@ -78,8 +144,8 @@ def unpack(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def table_places(cells: Any, tags: Any, scale: Any) -> tuple[Any, Any, Any]:
-    """The three entries of a table that count a pair. ``scale`` is `BIN_SCALE` // the cells."""
-    at = cells * scale >> _SHIFT
+    """The three entries of a table that count a pair. ``scale`` is as for `bin_of`."""
+    at = bin_of(cells, scale)
     coarse = at * COARSE_BINS >> BINS.bit_length() - 1
     return (
         (tags >> BITS) * BINS + at,

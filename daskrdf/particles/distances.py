@@ -136,7 +136,7 @@ class ListFinder:
             eligible, n_a, n_b = self.tables[:, :, frame.number]
             none = np.zeros_like(n_a)
             record = FrameSizes(
-                eligible, n_a, n_b, frame.volume, np.inf, none, none, frame.time, checksum
+                eligible, n_a, n_b, frame.volume, np.inf, none, none, frame.time, checksum, none
             )
             yield Found(partial(_untagged, near)), record
 

@@ -91,7 +91,9 @@ class NeighbourFinder:
             sizes = (search.eligible, search.sizes[0], search.sizes[1])
             checksum = frame.checksum if checksums else 0
             dealt = (search.molecules[0], search.molecules[1])
-            record = FrameSizes(*sizes, space.volume, space.width, *dealt, frame.time, checksum)
+            record = FrameSizes(
+                *sizes, space.volume, space.width, *dealt, frame.time, checksum, search.n_followed
+            )
             searched, vectors = geometry.for_search(positions, space, self.r_max)
             if vectors is not checked:
                 check_size(frame, checked := vectors, space.width, self.r_max)

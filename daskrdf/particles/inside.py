@@ -31,8 +31,8 @@ class InsideFinder(DerivedFinder):
 def _distances(placed: Placed, pair: int, batch: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     search, positions, shifts = placed.particles.search, placed.positions, placed.shifts
     cell, teams = compact_cell(placed.vectors, search.r_max), np.zeros((2, len(positions)), "i4")
-    for own, name in zip(teams, search.pairs[pair], strict=True):
-        own[search.species[name]] = search.teams[name].team
+    for own, name, follows in zip(teams, search.pairs[pair], search.witnesses[pair], strict=False):
+        own[search.species[name]] = search.teams[name].tags(bool(follows))
     for i, j in search.barred(pair):
         raw = positions[j] - positions[i]
         steps = np.full(raw.shape, np.nan) if shifts is None else raw + shifts[j] - shifts[i]

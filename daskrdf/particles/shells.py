@@ -109,7 +109,7 @@ class Shells:
                 positions = np.array(positions, np.float32, order="C")
         whole = np.empty((0, 3)) if placed.shifts is None else positions + placed.shifts
         limits = _limits(self.arms.cut_offs.tobytes(), cell.quantum)
-        target = (counts, *(by_team or ByTeam.none(len(counts))), _bins(lattice.size))
+        target = (counts, *(by_team or ByTeam.none(len(counts)))[:2], _bins(lattice.size))
         if not count_around(
             positions, whole, cell, self.roll, self.arms, limits, target, self.room
         ):

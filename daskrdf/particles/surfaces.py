@@ -9,7 +9,7 @@ import numpy as np
 from ..pairs.cell import compact_cell
 from ..pairs.halves import PROBES, Halves
 from ..pairs.nearest import Nearest, Points, find_nearest
-from ..pairs.teams import BITS
+from ..pairs.teams import BITS, Witness
 from ..physics.exposure import INTERVALS, LEAST_PROBES, FrameSizes, within
 from ..trajectories.trajectory import Frames
 from .bodies import Bodies
@@ -34,21 +34,21 @@ class SurfaceFinder(DerivedFinder):
         rows = [place for place, _ in places]
         for placed in self.base.placed(frames, in_memory, checksums):
             bodies, sizes = placed.particles.bodies, placed.sizes
-            # By (field, pair): eligible, n_a, n_b, molecules_a and molecules_b.
-            table = np.array([*sizes[:3], sizes.molecules_a, sizes.molecules_b])
+            # By (field, pair): eligible, n_a, n_b, molecules_a, molecules_b and followed.
+            table = np.array([*sizes[:3], sizes.molecules_a, sizes.molecules_b, sizes.followed])
             ideal, found = np.zeros((len(self.base.pairs), INTERVALS), np.float32), {}
             for place, pair in enumerate(self.base.pairs):
                 if not bodies.keys().isdisjoint(pair):
                     side = int(pair[1] in bodies)
-                    found[place] = own = _Search(placed, bodies[pair[side]], pair[1 - side], side)
-                    table[[0, 1 + side, 3 + side], place], ideal[place] = own.sizes, own.ideal
+                    found[place] = own = _Search(placed, pair, side)
+                    table[[0, 1 + side, 3 + side, 5], place], ideal[place] = own.sizes, own.ideal
                     table[4 - side, place] = placed.particles.search.teams[pair[1 - side]][1]
             others = placed.neighbours() if len(found) < len(self.base.pairs) else None
-            eligible, n_a, n_b, molecules_a, molecules_b = table[:, rows]
+            eligible, n_a, n_b, molecules_a, molecules_b, followed = table[:, rows]
             sizes = sizes._replace(eligible=eligible, n_a=n_a, n_b=n_b, ideal=ideal[rows])
             yield (
                 Found(_Lists(places, found, others)),
-                sizes._replace(molecules_a=molecules_a, molecules_b=molecules_b),
+                sizes._replace(molecules_a=molecules_a, molecules_b=molecules_b, followed=followed),
             )
 
     def _places(self) -> Iterator[tuple[Pair, int, int | None]]:
@@ -63,16 +63,23 @@ class SurfaceFinder(DerivedFinder):
 class _Search:
     """Of one frame, for the particles of a species around some bodies."""
 
-    def __init__(self, placed: Placed, bodies: Bodies, solvent: str, side: int) -> None:
-        search = placed.particles.search
+    def __init__(self, placed: Placed, pair: Pair, side: int) -> None:
+        """``side`` is the place of the bodies in the pair."""
+        search, solvent = placed.particles.search, pair[1 - side]
+        bodies = placed.particles.bodies[pair[side]]
+        around = search.teams[solvent]
+        witness = Witness.of((pair[side], solvent), bodies.teams.n_molecules, around.n_molecules)
         points, barred = search.species[solvent], bodies.barred(search, solvent)
         eligible = points.size - np.diff(barred.indptr).astype(np.int64)
-        self.sizes = (eligible.sum(), eligible.size, bodies.teams.n_molecules)
+        self.sizes = (eligible.sum(), eligible.size, bodies.teams.n_molecules, witness.n_followed)
         distances, (point, atom), self.ideal = _nearest(placed, bodies, points, eligible)
         if barred.nnz and point.size:
             kept = ~barred[bodies.body[atom], point]
             distances, point, atom = distances[kept], point[kept], atom[kept]
-        teams = (bodies.teams.team[bodies.body[atom]], search.teams[solvent].team[point])
+        teams = (
+            bodies.teams.tags(witness.first)[bodies.body[atom]],
+            around.tags(witness.second)[point],
+        )
         self._whole = distances, teams[side] << BITS | teams[1 - side]
         if bodies.part is not None:
             order = np.argsort(part := bodies.part[atom], kind="stable")

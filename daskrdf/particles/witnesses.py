@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ..pairs.teams import Teams, deal
+from ..pairs.teams import Teams
 from .labelled import Labelled, System
 from .topology import Topology
 
@@ -41,15 +41,16 @@ class Witnesses:
         the particles are dealt singly.
         """
         if self.molecule is self.own:
-            return Teams(deal(self.own[atoms]), atoms.size)
+            return Teams.dealt(self.own[atoms])
         names, first, unit, held = np.unique(self.molecule[atoms], True, True, True)
         kinds = self.size[atoms[first]] * (atoms.size + 1) + held
         distinct, copies = np.unique(kinds, return_counts=True)
         if not atoms.size or copies.max() < _LEAST_SHARE * names.size:
-            return Teams(deal(self.own[atoms]), atoms.size)
-        alike, team = kinds == distinct[copies.argmax()], np.zeros(names.size, np.int32)
-        team[alike] = deal(names[alike])
-        return Teams(team[unit], int(copies.max()))
+            return Teams.dealt(self.own[atoms])
+        alike = kinds == distinct[copies.argmax()]
+        team, followed = np.zeros(names.size, np.int32), np.zeros(names.size, bool)
+        team[alike], n_dealt, followed[alike] = Teams.dealt(names[alike])
+        return Teams(team[unit], n_dealt, followed[unit])
 
 
 def _molecules(system: System, bonds: csr_array) -> np.ndarray:

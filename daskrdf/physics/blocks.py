@@ -10,13 +10,13 @@ from itertools import cycle
 
 import numpy as np
 
-from ..uncertainty.jackknife import most_replicates
+from ..uncertainty.groups import most_replicates
 from .exposure import FrameSizes
+from .weights import rounded_weights
 
 MOST_BLOCKS = 64
 SHARES = 0.25 ** np.arange(4)  # of a long run's frames, that a pair may have counted by teams
 _MOST_STORED = 256  # blocks; so a quarter of a run still has about as many as the errors use
-_HEAVIEST = 2**30  # the largest weight of a frame, as an integer
 _SINGLE_EVERY = 4  # the first frame of every so many blocks is also kept by itself
 _BY_TEAM = 1.5e7  # distances of a pair that are counted by teams, within the limits of the shares
 _LEAST_FRAMES = 8
@@ -56,7 +56,8 @@ def replicates_for(n_blocks: int, n_groups: int | None) -> int:
 def team_shares(n_frames: int, distances: np.ndarray) -> np.ndarray:
     """The share of the frames that is counted by teams, for pairs with so many distances a frame.
 
-    That count is for what changes slowly, so a pair with many distances spares most frames.
+    That count is costly, so a pair with many distances spares most frames. Its followed molecules
+    then show what changes slowly.
     """
     least = max(_LEAST_FRAMES / n_frames, SHARES[-1])
     shares = np.maximum(_BY_TEAM / (n_frames * distances + 1), least)
@@ -82,7 +83,7 @@ class Blocks:
     bounds: np.ndarray  # the first frame of each block, and the end of the last
     part: range  # the frames that this object speaks of
     shares: np.ndarray  # of each pair's frames, that are counted by teams
-    weights: np.ndarray | None = None  # of the part, as integers
+    weights: np.ndarray | None = None  # of the part; see `rounded_weights`
     mean_weight: float = 1.0
     to_store: bool = False  # one piece of a run that starts at 0, with its teams apart by share
 
@@ -95,9 +96,8 @@ class Blocks:
         whole = range(bounds[0], bounds[-1])
         if weights is None:
             return cls(bounds, whole, shares)
-        weights = weights[whole.start : whole.stop]
-        integers = np.rint(weights / (weights.max() or 1) * _HEAVIEST).astype(np.int64)
-        return cls(bounds, whole, shares, integers, float(integers.mean()) or 1.0)
+        weights = rounded_weights(weights[whole.start : whole.stop])
+        return cls(bounds, whole, shares, weights, float(weights.mean()) or 1.0)
 
     @property
     def n_blocks(self) -> int:
@@ -132,13 +132,27 @@ class Blocks:
         first = self.bounds[0] * (not self.to_store)
         return (np.arange(self.part.start, self.part.stop) - first) * _GOLDEN % 1
 
-    def weight(self, i: int) -> int | None:
-        return None if self.weights is None else int(self.weights[i])
+    def weight(self, i: int) -> float | None:
+        return None if self.weights is None else float(self.weights[i])
+
+    def whole_weights(self) -> np.ndarray:
+        """The weights as integers, which is how teams are counted."""
+        weights = np.ones(len(self.part)) if self.weights is None else np.rint(self.weights)
+        return weights.astype(np.int64)
 
     def turn_weights(self) -> np.ndarray:
         """By (pair, frame): the frame's weight if it has its turn to be counted by teams, or 0."""
-        return (self.turns() < self.shares[:, None]) * (1 if self.weights is None else self.weights)
+        return (self.turns() < self.shares[:, None]) * self.whole_weights()
 
     def team_weights(self, sizes: FrameSizes) -> np.ndarray:
         """Those weights, where there are teams."""
         return self.turn_weights() * np.reshape(sizes.has_teams, (self.shares.size, -1))
+
+    @property
+    def follows(self) -> np.ndarray:
+        """Whether each pair follows molecules. A store always does, since it may grow."""
+        return (self.shares < 1) | self.to_store
+
+    def followed_weights(self, sizes: FrameSizes) -> np.ndarray:
+        """By (pair, frame): the frame's weight if it has followed molecules, or 0."""
+        return (self.follows[:, None] & (sizes.followed > 0)) * self.whole_weights()

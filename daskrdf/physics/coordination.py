@@ -24,6 +24,7 @@ def shell_values(
     per_count = _per_count(pair)
     values = dict(zip(_NAMES, _measure(shell, curve, sample, per_count), strict=True))
     return values | {
+        "shell_note": shell.note,
         "coordination": per_count[0] * sample.within(r),
         "coordination_ideal": per_count[0] * _ideal_within(sample, r),
     }
@@ -52,6 +53,11 @@ def shell_errors(
         if gap.size > 1:
             ideal = sample.rebin(gap[[0, -1]])[1][0]
             squares[2:4] += np.ptp(gap) ** 2 / 12, (max(jackknife.lasting, 1) / ideal) ** 2
+    if shell.minimum is not None and not shell.rises:  # it may be wherever g is about as low
+        low = np.linspace(shell.minimum[0], shell.minimum[1], 201)
+        low = np.append(low[ensemble.curve(low) <= found[3] + np.sqrt(squares[3])], found[2])
+        squares[2] += np.var(low) * (found[3] > 0)
+        squares[-2:] += per_count**2 * np.var(sample.within(low))
     running = ensemble.variance(each[:, :1] * within[:, len(counts) :], shared)
     if jackknife.lasting:
         missed = np.minimum(_ideal_within(sample, np.append(found[2], r)), jackknife.lasting)

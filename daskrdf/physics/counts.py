@@ -10,53 +10,76 @@ from typing import Any
 
 import numpy as np
 
-from ..pairs.teams import TABLE_SIZE, ByTeam, sizes
+from ..pairs.teams import FOLLOWED_SIZE, TABLE_SIZE, ByTeam, sizes
 from .blocks import Blocks
 from .exposure import FrameSizes
+from .weights import add_weighted, split
 
 SCALE = 2**200  # real numbers are summed as whole multiples of its inverse
 WEIGHTS = ("weight", "squared_weight", "frames")  # are summed after the `FrameSizes.terms`
+_PACKED = ("cells", "tables", "followed")
 _LIMB = 2**40  # so that sums of up to 2²³ fit an int64
 
 
 @dataclass
 class Counts:
-    """The first three fields are by `Blocks.slots`, and the others by `Blocks.team_slots`."""
+    """Frames that have weights are in ``weighted`` and ``distances``, in place of ``cells``."""
 
+    # By `Blocks.slots`:
     cells: dict[int, np.ndarray] = field(default_factory=dict)  # (pair, lattice cell)
     sums: dict[int, np.ndarray] = field(default_factory=dict)  # (term, pair), in `SCALE`
-    distances: dict[int, np.ndarray] = field(default_factory=dict)  # (pair,), if cells are weighted
+    distances: dict[int, np.ndarray] = field(default_factory=dict)  # (pair,)
+    # By those and the weights' magnitude, on (Σw and Σw², pair, lattice cell):
+    weighted: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)
+    # By `Blocks.team_slots`:
     tables: dict[int, np.ndarray] = field(default_factory=dict)  # (pair, by teams)
     rosters: dict[int, np.ndarray] = field(default_factory=dict)  # (pair, species, team): molecules
     team_frames: dict[int, np.ndarray] = field(default_factory=dict)  # (pair,)
+    # By block, those three for the followed molecules:
+    followed: dict[int, np.ndarray] = field(default_factory=dict)  # (pair, team and bin)
+    followed_rosters: dict[int, np.ndarray] = field(default_factory=dict)  # (pair, team)
+    followed_frames: dict[int, np.ndarray] = field(default_factory=dict)  # (pair,)
     width: float = np.inf
 
-    def by_team(self, slot: int, weights: np.ndarray, n_pairs: int) -> ByTeam | None:
-        """Where to count some frames by teams, with their `Blocks.team_weights`."""
+    @property
+    def has_distances(self) -> bool:
+        return any(cells.any() for cells in (*self.cells.values(), *self.weighted.values()))
+
+    def by_team(self, slot: int, weights: np.ndarray, n_pairs: int) -> tuple[np.ndarray, ...]:
+        """The first half of a `ByTeam`, for frames with these `Blocks.team_weights`."""
         if not weights.any():
-            return None
-        return ByTeam(_opened(self.tables, slot, (n_pairs, TABLE_SIZE)), weights)
+            return ByTeam.none(weights.size)[:2]
+        return _opened(self.tables, slot, (n_pairs, TABLE_SIZE)), weights
+
+    def following(self, block: int, weights: np.ndarray, n_pairs: int) -> tuple[np.ndarray, ...]:
+        """Its second half, for frames with these `Blocks.followed_weights`; empty if all are 0."""
+        if not np.count_nonzero(weights):
+            return ()
+        return _opened(self.followed, block, (n_pairs, FOLLOWED_SIZE)), weights
 
     def pack(self) -> "Counts":
         """Keep the cells and the tables in the smallest integers that hold them."""
         self.cells = {slot: packed(cells) for slot, cells in self.cells.items()}
         self.tables = {slot: packed(table) for slot, table in self.tables.items()}
+        self.followed = {block: packed(table) for block, table in self.followed.items()}
         return self
 
     def add_cells(
         self,
         slot: int,
-        weight: int | None,
+        weight: float | None,
         shape: tuple[int, int],
         count: Callable[[np.ndarray], Any],
     ) -> None:
         """Let ``count`` add distances of one weight to an array of (pair, lattice cell)."""
-        cells = _opened(self.cells, slot, shape)
         if weight is None:
-            count(cells)
+            count(_opened(self.cells, slot, shape))
             return
         count(plain := np.zeros(shape, np.int64))
-        cells += weight * plain
+        magnitude, mantissa = split(weight)
+        if (slot, magnitude) not in self.weighted:
+            self.weighted[slot, magnitude] = np.zeros((2, *shape), np.int64)
+        add_weighted(self.weighted[slot, magnitude], plain, mantissa)
         _add_into(self.distances, {slot: plain.sum(axis=1)}, np.add)
 
     def add_frames(self, blocks: Blocks, frames: FrameSizes, r_max: float) -> None:
@@ -72,6 +95,11 @@ class Counts:
             members = sizes(np.array([frames.molecules_a[:, own], frames.molecules_b[:, own]]))
             roster = np.einsum("pf,spfk->psk", by_team[:, own], members)
             self.add_teams(slot, roster, by_team[:, own].sum(axis=1))
+        slots, followed = blocks.slots() // 2, blocks.followed_weights(frames)
+        for block in np.unique(slots[followed.any(axis=0)]).tolist():
+            own = slots == block
+            roster = np.einsum("pf,pfk->pk", followed[:, own], sizes(frames.followed[:, own]))
+            self.add_followed(block, roster, followed[:, own].sum(axis=1))
         self.width = min(self.width, float(frames.width.min()))
 
     def add_sums(self, slot: int, terms: np.ndarray, n_frames: Any, weight: Any) -> None:
@@ -84,15 +112,18 @@ class Counts:
         _add_into(self.rosters, {slot: roster}, np.add)
         _add_into(self.team_frames, {slot: n_frames}, np.add)
 
+    def add_followed(self, block: int, roster: np.ndarray, n_frames: np.ndarray) -> None:
+        _add_into(self.followed_rosters, {block: roster}, np.add)
+        _add_into(self.followed_frames, {block: n_frames}, np.add)
+
 
 def merge(parts: Sequence[Counts]) -> Counts:
     """Sum counts without changing them. A slot that only one part has is shared, not copied."""
     merged = Counts(width=min(part.width for part in parts))
     for part in parts:
-        for name in ("sums", "distances", "rosters", "team_frames"):
-            _add_into(getattr(merged, name), getattr(part, name), np.add)
-        _add_into(merged.cells, part.cells, packed_sum)
-        _add_into(merged.tables, part.tables, packed_sum)
+        for name, own in vars(part).items():
+            if isinstance(own, dict):
+                _add_into(getattr(merged, name), own, packed_sum if name in _PACKED else np.add)
     return merged
 
 
@@ -142,6 +173,6 @@ def add_to_slot(by_slot: dict[int, np.ndarray], slot: int, table: np.ndarray) ->
     _add_into(by_slot, {slot: packed(table)}, packed_sum)
 
 
-def _add_into(sums: dict[int, np.ndarray], part: dict[int, np.ndarray], add: Any) -> None:
+def _add_into(sums: dict[Any, np.ndarray], part: dict[Any, np.ndarray], add: Any) -> None:
     for key, values in part.items():
         sums[key] = add(sums[key], values) if key in sums else values

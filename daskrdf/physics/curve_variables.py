@@ -11,10 +11,12 @@ from ..estimators.histogram import count, heights
 from ..estimators.methods import from_text, to_text
 from ..estimators.narrow import Overlaid
 from ..estimators.sample import Curve, Fit, FitOptions
-from ..uncertainty.ensemble import Ensemble
+from ..uncertainty.ensemble import Ensemble, student
 from ..uncertainty.jackknife import Jackknife
 from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
 from .pmf import curve_errors, curves, exposed
+
+_FEW_RUNS = 8  # with fewer, two standard errors hold the truth in under 91 % of the cases
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +104,11 @@ def read_ensemble(fit: str, replicates: str) -> Ensemble | None:
 
 
 def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:
+    if fit.failure:
+        return [
+            f"the {options.method} fit of {label} {fit.failure} in its place. The result can be "
+            "used; compare it with its histogram"
+        ]
     if options.method == "berg-harris" and fit.q <= options.q_cut:
         return [
             f"the single series for {label} did not reach Q = {options.q_cut:g} with as many modes "
@@ -116,7 +123,13 @@ def jackknife_warnings(
     found = []
     if jackknife.memory.drifts:
         found.append(f"{label} drifts along the run, so its errors mean little; {remedy}")
-    if jackknife.memory.short:
+    if jackknife.memory.runs_differ and 1 < (n_runs := len(jackknife.between)) < _FEW_RUNS:
+        found.append(
+            f"the pooled runs of {label} differ by more than their own errors. The errors include "
+            f"that, but rest on only {n_runs} runs: a 95 % interval reaches "
+            f"{student(1 / (n_runs - 1)):.1f} errors to each side, as the band does. Pool more runs"
+        )
+    elif jackknife.memory.short:
         independent = n / jackknife.memory.inefficiency
         worth = f"its {n:.0f} {unit} are worth about {independent:.1f} independent ones"
         found.append(

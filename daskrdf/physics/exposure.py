@@ -36,6 +36,7 @@ class FrameSizes(NamedTuple):
     molecules_b: Any = 0
     time: Any = None
     checksum: Any = None
+    followed: Any = 0  # the molecules that are followed
     ideal: Any = None  # (pair, interval) in float32: the distances of uncorrelated particles
     pulls: Any = None  # or else, likewise: Σ (F_j − F_i) · r̂ / 2, in kJ/mol/Å or ε/σ
 

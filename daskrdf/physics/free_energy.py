@@ -10,7 +10,7 @@ from ..estimators.arrays import distinct, running_sum
 from ..estimators.bsplines import spline_at
 from ..estimators.quadrature import nodes_of
 from ..estimators.spline import Spline
-from ..uncertainty.ensemble import Ensemble, band_factor
+from ..uncertainty.ensemble import Ensemble, student
 
 JACOBIANS = {"none": (1.0, 0), "planar": (2 * np.pi, 1), "radial": (4 * np.pi, 2)}  # factor, power
 _ZERO_POINTS = 64
@@ -87,14 +87,14 @@ def curve_errors(
     x = coordinate.within(x, ensemble.curve.joints())
     pdf, energy = coordinate.density(ensemble.curve, x), coordinate.energy(ensemble.curve, x)
     relative = np.nan_to_num(ensemble.error_at(x, coordinate.log))
-    error, student = ensemble.error_at(x, coordinate.energy), band_factor(1, ensemble.weights.size)
-    spread = np.exp(np.minimum(student * relative, 300))
+    error, half = ensemble.error_at(x, coordinate.energy), student(1 / (ensemble.weights.size - 1))
+    spread = np.exp(np.minimum(half * relative, 300))
     return {
         "pdf_err": pdf * relative,
         "pdf_lower": pdf / spread,
         "pdf_upper": pdf * spread,
         "free_energy_err": kt * error,
-        "free_energy_lower": kt * (energy - student * error),
-        "free_energy_upper": kt * (energy + student * error),
+        "free_energy_lower": kt * (energy - half * error),
+        "free_energy_upper": kt * (energy + half * error),
         "force_err": kt * ensemble.error_at(x, lambda curve, at: coordinate.log(curve, at, 1)),
     }

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
-from scipy.special import j0
 
 from ..errors import DaskRDFError
 from ..estimators.quadrature import nodes_of
 from ..estimators.sample import Curve
 from ..uncertainty.ensemble import Ensemble
-from ..uncertainty.joint import joint_shifts
+from ..uncertainty.joint import beyond_noise, summed
 from .exposure import SURFACE
 
 Potential = Callable[[np.ndarray], np.ndarray]
-MEANS = ("pair_density", "eligible", "volume", "n_a", "n_b")  # the variables that make a `Pair`
-_AT_ONCE = 2**21  # values of a transform's kernel
+# The variables that make a `Pair`.
+MEANS = ("pair_density", "eligible", "volume", "harmonic_volume", "n_a", "n_b")
+RADII = np.linspace(0.7, 1, 13)  # of an integral's radius: they span about one oscillation of g
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,30 @@ class Pair:
     pair_density: float
     eligible: float
     volume: float
+    harmonic_volume: float  # 1 / the mean of 1 / volume; less than the mean at constant pressure
     n_a: float
     n_b: float
     like: bool
     dimensions: int
+
+
+def lacks_pairs(
+    species: Sequence[tuple[str, str]], pairs: Sequence[Pair]
+) -> tuple[str, str] | None:
+    """The first of all pairs of some species that is not N_A N_B pairs of particles, if any.
+
+    Numbers that change from frame to frame may explain a shortfall up to their covariance.
+    """
+    spread = {
+        a: max(2 * pair.eligible + pair.n_a - pair.n_a**2, 0) ** 0.5
+        for (a, _), pair in zip(species, pairs, strict=True)
+        if pair.like
+    }
+    for (a, b), pair in zip(species, pairs, strict=True):
+        every = pair.n_a * (pair.n_b - pair.like) / (1 + pair.like)
+        if every - pair.eligible > spread[a] * spread[b] + 1e-13 * every + 1e-6:
+            return a, b
+    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +70,7 @@ class Shells:
 def energy_and_virial(
     pair: Pair, shells: Shells, potential: Potential
 ) -> Callable[[Curve], np.ndarray]:
-    """A function of g that gives Σ u and −Σ r u′ over the pairs of a frame."""
+    """A function of g that gives Σ u and −Σ r u′ over the pairs of a frame, and 1 for a density."""
     r, step = shells.r, 1e-6
     with np.errstate(all="ignore"):
         u, outer, inner = (_energies(potential, r * f) for f in (1, 1 + step, 1 - step))
@@ -56,7 +78,7 @@ def energy_and_virial(
 
     def integrate(g: Curve) -> np.ndarray:
         values = g(r)
-        return (terms[:, values > 0] * values[values > 0]).sum(axis=1)
+        return np.append((terms[:, values > 0] * values[values > 0]).sum(axis=1), 1)
 
     return integrate
 
@@ -73,32 +95,35 @@ def energy_and_pressure(
 
     ``factor`` converts an energy per volume to the unit of pressure.
     """
-    scale = np.array([1 / n if n else np.nan, factor / (box.dimensions * box.volume)])
-    value, error = joint_error(ensembles, quantities, lambda parts: scale * sum(parts))
-    return {
-        "energy": (value[0], error[0]),
-        "pressure": (value[1] + factor * (n or np.nan) * kt / box.volume, error[1]),
-        "excess_pressure": (value[1], error[1]),
-    }
+    kinetic = factor * (n or np.nan) * kt / box.harmonic_volume
+
+    def combine(parts: list[np.ndarray]) -> np.ndarray:
+        energy, virial, _ = np.sum(parts, axis=0)
+        excess = virial * factor / (box.dimensions * box.volume)
+        return np.array([energy / (n or np.nan), excess + kinetic * parts[0][2], excess])
+
+    value, variance = joint_error(ensembles, quantities, combine, np.array([1, 2, 1]))
+    names = ("energy", "pressure", "excess_pressure")
+    return dict(zip(names, zip(value, np.sqrt(variance), strict=True), strict=True))
 
 
 def kirkwood_buff(pair: Pair, shells: Shells, radius: float) -> Callable[[Curve], np.ndarray]:
-    """A function of g that gives the integral for an open, infinite system.
+    """A function of g that gives the integral for an open, infinite system, at each of the `RADII`.
 
     In a closed box, the excess of B near an A is missing further out. g is divided by that depleted
     density (Ganguly and van der Vegt, 2013). The cut-off is softened by the weight u₂ of Krüger and
     Vlugt (2018) or, in a plane, by the polynomial that likewise starts as 1 − O(x²).
     """
-    x = shells.r / radius
+    x = np.minimum(shells.r / (radius * RADII[:, None]), 1)
     weight = (1 - x) ** 2 * (1 + 2 * x)
     if pair.dimensions == 3:
         weight = 1 - 23 / 8 * x**3 + 3 / 4 * x**4 + 9 / 8 * x**5
-    outside = pair.volume - np.cumsum(shells.volume) + shells.volume / 2
+    outside = pair.harmonic_volume - np.cumsum(shells.volume) + shells.volume / 2
 
     def integrate(g: Curve) -> np.ndarray:
         found = pair.pair_density * g(shells.r) * shells.volume
         far = (pair.eligible - np.cumsum(found) + found / 2) / outside
-        return ((found / far - shells.volume) * weight).sum()
+        return ((found / far - shells.volume) * weight).sum(axis=1)
 
     return integrate
 
@@ -108,20 +133,22 @@ def excess_volume(
 ) -> Callable[[Curve], np.ndarray]:
     """The Kirkwood–Buff integral around a surface: the excess of particles over their density.
 
-    Unless g is ``in_bulk`` units already, it is divided by the density beyond the ``radius``.
+    Unless g is ``in_bulk`` units already, it is divided by the density beyond the ``radius``. It is
+    given at each of the `RADII`.
     """
     assert ensemble.ideal is not None
     joints = np.union1d(ensemble.curve.joints(), ensemble.ideal.joints())
-    r, weights = (values.ravel() for values in nodes_of(np.unique(np.clip(joints, 0, radius))))
-    ideal = ensemble.ideal(r) * weights * pair.n_a
-    volume = ideal.sum() / pair.pair_density
-    if volume > 0.98 * pair.volume:
+    joints = np.union1d(np.clip(joints, 0, radius), radius * RADII)
+    r, weights = (values.ravel() for values in nodes_of(joints))
+    ideal = ensemble.ideal(r) * weights * pair.n_a * (r < radius * RADII[:, None])
+    volume = ideal.sum(axis=1) / pair.pair_density
+    if volume[-1] > 0.98 * pair.volume:
         raise DaskRDFError(f"a radius of {radius:g} takes in the whole box; lower radius")
 
     def integrate(g: Curve) -> np.ndarray:
-        found = (g(r) * ideal).sum()
-        far = pair.pair_density if in_bulk else (pair.eligible - found) / (pair.volume - volume)
-        return found / far - volume
+        found = (g(r) * ideal).sum(axis=1)
+        far = (pair.eligible - found) / (pair.harmonic_volume - volume)
+        return found / (pair.pair_density if in_bulk else far) - volume
 
     return integrate
 
@@ -130,58 +157,50 @@ def compressibility(
     rho: np.ndarray, places: Sequence[tuple[int, ...]], kt: float, integrals: list[np.ndarray]
 ) -> np.ndarray:
     """From the Kirkwood–Buff integrals of the pairs of species at these ``places`` in ``rho``."""
-    fluctuations = np.diag(rho)
+    fluctuations = np.zeros((RADII.size, rho.size, rho.size))
     for (i, j), value in zip(places, integrals, strict=True):
-        fluctuations[i, j] = fluctuations[j, i] = rho[i] * (i == j) + rho[i] * rho[j] * value
-    return 1 / (rho @ np.linalg.solve(fluctuations, rho) * kt)
-
-
-def structure_factor(
-    pair: Pair, ensemble: Ensemble, q: np.ndarray, r_max: float, window: bool
-) -> dict[str, np.ndarray]:
-    n_nodes = max(300, int(np.abs(q).max() * r_max))
-    shells = Shells.up_to(r_max, ensemble.curve, pair.dimensions, n_nodes)
-    weights = shells.volume * (np.sinc(shells.r / r_max) if window else 1)
-    rows = transform((curve_rows(ensemble, shells.r) - 1) * weights, shells.r, q, pair.dimensions)
-    h, error = rows[0], np.sqrt(ensemble.variance(rows[2:]) + (rows[0] - rows[1]) ** 2)
-    rho = np.sqrt(pair.n_a * pair.n_b) / pair.volume or np.nan
-    return {"s": pair.like + rho * h, "s_err": rho * error, "h": h, "h_err": error}
-
-
-def curve_rows(ensemble: Ensemble, r: np.ndarray) -> np.ndarray:
-    """Of the fit, the finer fit and the members."""
-    fits = [curve(r) for curve in (ensemble.curve, ensemble.finer or ensemble.curve)]
-    return np.concatenate([fits, ensemble.at(r)])
-
-
-def transform(
-    rows: np.ndarray, nodes: np.ndarray, at: np.ndarray, dimensions: int = 3
-) -> np.ndarray:
-    """The radial Fourier sums of each row, in an order that no thread count changes."""
-    phases = (
-        np.outer(part, nodes) for part in np.array_split(at, 1 + at.size * nodes.size // _AT_ONCE)
-    )
-    kernels = (np.sinc(phase / np.pi) if dimensions == 3 else j0(phase) for phase in phases)
-    return np.concatenate([np.einsum("kn,an->ka", rows, own) for own in kernels], axis=1)
+        own = rho[i] * (i == j) + rho[i] * rho[j] * value
+        fluctuations[:, i, j] = fluctuations[:, j, i] = own
+    return 1 / (np.linalg.solve(fluctuations, rho[None, :, None])[..., 0] @ rho * kt)
 
 
 def joint_error(
     ensembles: Sequence[Ensemble],
     quantities: Sequence[Callable[[Curve], np.ndarray]],
     combine: Callable[[list[np.ndarray]], np.ndarray],
+    powers: Any = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A function of one quantity from each of several pairs, and its error."""
+    """A function of one quantity from each of several pairs, and its squared error.
+
+    The quantities grow as these ``powers`` of the density, which varies if the volume does.
+    """
     pairs = list(zip(ensembles, quantities, strict=True))
-    values = [quantity(ensemble.curve) for ensemble, quantity in pairs]
-    members = [[quantity(curve) for curve in ensemble.members] for ensemble, quantity in pairs]
-    shifts = joint_shifts(ensembles, members)[0]
+    values, moved = [quantity(ensemble.curve) for ensemble, quantity in pairs], []
+    for i, (ensemble, quantity) in enumerate(pairs):
+        members = zip(ensemble.members, chain(ensemble.densities, repeat(1.0)), strict=False)
+        each = (quantity(curve) * density**powers for curve, density in members)
+        moved.append([combine([*values[:i], own, *values[i + 1 :]]) for own in each])
     value = combine(values)
-    moved = [
-        combine([v + shift[k] for v, shift in zip(values, shifts, strict=True)])
-        for k in range(len(shifts[0]))
-    ]
     finer = combine([quantity(ensemble.finer or ensemble.curve) for ensemble, quantity in pairs])
-    return value, np.sqrt(((np.array(moved) - value) ** 2).sum(axis=0) + (finer - value) ** 2)
+    return value, summed(ensembles, moved)[0] + (finer - value) ** 2
+
+
+def truncated_error(
+    ensembles: Sequence[Ensemble],
+    integrals: Sequence[Callable[[Curve], np.ndarray]],
+    combine: Callable[[list[np.ndarray]], np.ndarray],
+) -> tuple[float, float]:
+    """A function of integrals that are each given at the `RADII`, and its error.
+
+    The error includes how far the value moves with the radius, since it should not move at all.
+    """
+
+    def with_shifts(values: list[np.ndarray]) -> np.ndarray:
+        found = combine(values)
+        return np.append(found[:-1] - found[-1], found[-1])
+
+    found, variance = joint_error(ensembles, integrals, with_shifts)
+    return found[-1], np.sqrt(variance[-1] + beyond_noise(found[:-1], variance[:-1]))
 
 
 def _energies(potential: Potential, r: np.ndarray) -> np.ndarray:

@@ -8,14 +8,15 @@ import numpy as np
 
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
-from ..pairs.teams import TABLE_SIZE, unpack
-from ..uncertainty.tables import TeamCounts, ratio
+from ..pairs.teams import BINS, FOLLOWED_SIZE, PLACES, TABLE_SIZE, unpack
+from ..uncertainty.tables import FollowedCounts, TeamCounts, ratio
 from .counts import SCALE, WEIGHTS, Counts, packed_sum
 from .exposure import TOTALS, force_interval, within
 from .forces import Pulls
 from .pair_counts import PairCounts
 from .reference import Ideal
 from .units import convert
+from .weights import as_moments
 
 NORMALISATIONS = {
     "eligible": "g = counts / (shell volume × Σ over frames of eligible pairs / volume)",
@@ -58,6 +59,7 @@ def normalise(counts: Counts, place: int, how: Normalisation) -> PairCounts:
         totals=whole.totals | {"by_team": np.array(frames) / how.mean_weight},
         single_frames=_rows(counts, place, how, apart) if apart else None,
         teams=[_teams(counts, place, how, block) for block in blocks if how.has_teams],
+        followed=[_followed(counts, place, how, block) for block in blocks if how.has_teams],
     )
 
 
@@ -105,6 +107,15 @@ def _teams(counts: Counts, place: int, how: Normalisation, block: int) -> TeamCo
     return TeamCounts(sides, both, roster, how.mean_weight)
 
 
+def _followed(counts: Counts, place: int, how: Normalisation, block: int) -> FollowedCounts | None:
+    if block not in counts.followed_frames or not counts.followed_frames[block][place]:
+        return None
+    table = counts.followed[block][place] if block in counts.followed else np.zeros(FOLLOWED_SIZE)
+    weight = counts.followed_frames[block][place] / how.mean_weight
+    roster = counts.followed_rosters[block][place]
+    return FollowedCounts(table.reshape(PLACES, BINS), roster, how.mean_weight, weight)
+
+
 def _rows(counts: Counts, place: int, how: Normalisation, rows: list[list[int]]) -> PairCounts:
     """With a row for each list of slots."""
 
@@ -118,13 +129,23 @@ def _rows(counts: Counts, place: int, how: Normalisation, rows: list[list[int]])
             return packed_sum(*found)
         return found[0] if found else np.zeros(how.lattice.size, np.uint8)
 
-    cells = np.array([cells_of(slots) for slots in rows])
+    def moments_of(slots: list[int]) -> np.ndarray:
+        keys = sorted(key for key in counts.weighted if key[0] in slots)
+        each = (as_moments(counts.weighted[k][:, place], k[1], how.mean_weight) for k in keys)
+        return sum(each, np.zeros((2, how.lattice.size)))
+
+    squares = None
+    if counts.weighted:
+        cells, squares = np.stack([moments_of(slots) for slots in rows], axis=1)
+    else:
+        cells = np.array([cells_of(slots) for slots in rows])
     sums = (np.array(summed(counts.sums, np.s_[:, place])) / SCALE).astype(float)
     n = len(TOTALS)
     named = np.concatenate([sums.T[:n], sums.T[-len(WEIGHTS) :]])
     totals, further = dict(zip((*TOTALS, *WEIGHTS), named, strict=True)), sums[:, n : -len(WEIGHTS)]
     every, alone = (totals.pop(f"exposure_{name}") / (1 + how.like) for name in ("n2", "alone"))
     cube = how.length**how.dimensions
+    totals["in_box"] = totals["exposure"] * cube
     if how.n_squared and how.surface:
         further = further * ratio(every, totals["exposure"])[:, None]
     totals["exposure"] = (every if how.n_squared else alone + totals["exposure"]) * cube
@@ -137,9 +158,7 @@ def _rows(counts: Counts, place: int, how: Normalisation, rows: list[list[int]])
     totals["samples"] = np.array(distances, float)
     edges = how.lattice.edges / how.length
     edges[-1] = convert(how.lattice.r_max, 1 / how.length)
-    if how.mean_weight != 1:
-        cells = cells / how.mean_weight
-    pair = PairCounts(edges, cells, totals, how.like, how.dimensions)
+    pair = PairCounts(edges, cells, totals, how.like, how.dimensions, squares)
     if how.thermal is not None:
         (temperature, kt), width = how.thermal, force_interval(how.reach) / how.length
         return replace(pair, pulls=Pulls(further * (how.length / kt), width, temperature))

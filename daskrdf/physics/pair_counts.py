@@ -8,7 +8,7 @@ import numpy as np
 
 from ..estimators.histogram import Histogram
 from ..estimators.sample import Sample
-from ..uncertainty.tables import TeamCounts
+from ..uncertainty.tables import FollowedCounts, TeamCounts, ratio
 from .exposure import SURFACE
 from .forces import Pulls
 from .reference import Ideal
@@ -22,6 +22,8 @@ class PairCounts:
 
     exposure
         pairs / volume, where the normalisation says which pairs
+    in_box
+        eligible pairs / volume, whatever the normalisation
     eligible, n_a, n_b, volume, weight, squared_weight
         as named
     by_team
@@ -35,10 +37,13 @@ class PairCounts:
     totals: dict[str, np.ndarray]
     like: bool  # a species with itself, whose pairs are counted once
     dimensions: int
+    squares: np.ndarray | None = None  # Σw² in each cell, if the frames have weights
     single_frames: "PairCounts | None" = None  # some single frames, where blocks hold several
     teams: Sequence[TeamCounts | None] = ()  # of each block
+    followed: Sequence[FollowedCounts | None] = ()  # likewise
     ideal: Ideal | None = None  # in place of the box's exposure, for a shape or a surface
     pulls: Pulls | None = None
+    run_blocks: Sequence[int] = ()  # the number of blocks of each run, if several are pooled
 
     @classmethod
     def join(cls, parts: Sequence["PairCounts"]) -> "PairCounts":
@@ -52,15 +57,31 @@ class PairCounts:
         if pulls is not None:
             rows = [part.pulls.sums for part in parts if part.pulls is not None]
             pulls = replace(pulls, sums=np.concatenate(rows))
+        squares = None
+        if any(part.squares is not None for part in parts):
+            squares = np.concatenate([p.counts if p.squares is None else p.squares for p in parts])
         return replace(
             parts[0],
+            squares=squares,
             ideal=ideal,
             pulls=pulls,
             counts=np.concatenate([part.counts for part in parts]),
             totals={k: np.concatenate([part.totals[k] for part in parts]) for k in parts[0].totals},
             single_frames=cls.join(single_frames) if single_frames else None,
             teams=[b for part in parts for b in part.teams] * all(p.teams for p in parts),
+            followed=[b for part in parts for b in part.followed] * all(p.teams for p in parts),
         )
+
+    @classmethod
+    def pool(cls, runs: Sequence["PairCounts"]) -> "PairCounts":
+        """Independent runs as one sample."""
+        return replace(cls.join(runs), run_blocks=[run.frames.size for run in runs])
+
+    @property
+    def runs(self) -> np.ndarray:
+        """The run of each block."""
+        sizes = self.run_blocks or [self.frames.size]
+        return np.repeat(np.arange(len(sizes)), sizes)
 
     @property
     def frames(self) -> np.ndarray:
@@ -75,6 +96,21 @@ class PairCounts:
     def mean(self, name: str) -> float:
         return float(self.totals[name].sum() / self.totals["weight"].sum())
 
+    @property
+    def harmonic_volume(self) -> float:
+        """The volume in which the mean number of pairs would have their mean density."""
+        density = self.mean("in_box")
+        return self.mean("eligible") / density if density else self.mean("volume")
+
+    def densities(self, left_out: np.ndarray) -> list[float]:
+        """For each row of blocks that are ``left_out``: the pair density over that of all blocks.
+
+        Empty if the density never changes.
+        """
+        sums = np.einsum("rb,sb->sr", ~left_out, [self.totals["exposure"], self.totals["weight"]])
+        factors = ratio(sums[0], sums[1] * self.mean("exposure"))
+        return factors.tolist() if factors.all() and not np.allclose(factors, 1, 0, 1e-12) else []
+
     def sample(self, to_fit: bool = True) -> Sample:
         """The sample whose density is g: the counts over those of uncorrelated particles.
 
@@ -88,12 +124,11 @@ class PairCounts:
                 sample, exposure=ideal.exposure, profile=profile, shares=ideal.shares()
             )
         weight, square = self.totals["weight"], self.totals["squared_weight"]
-        if np.array_equal(weight, square):
+        if self.squares is None or np.array_equal(weight, square):
             return sample
         scale = self.scale
-        typical = scale * square / np.where(weight > 0, weight, 1)
         counts, n = scale * self.counts, int(self.totals["samples"].sum())
-        squares, exposure = counts * typical[:, None], scale * sample.exposure
+        squares, exposure = scale**2 * self.squares, scale * sample.exposure
         return replace(sample, counts=counts, exposure=exposure, squares=squares, n_points=n)
 
     def ideal_curve(self, sample: Sample) -> Histogram | None:

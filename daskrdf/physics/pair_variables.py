@@ -8,8 +8,10 @@ import numpy as np
 from ..estimators.arrays import running_sum
 from ..estimators.narrow import is_grid, narrow_bins
 from ..estimators.quadrature import cumulative
+from ..estimators.rounding import rounding_bias, rounding_step
 from ..estimators.sample import FitOptions, Sample
 from ..estimators.stacks import stacks
+from ..uncertainty.ensemble import Ensemble
 from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates, fit_sample
 from ..uncertainty.teams import Disagreement
 from .coordination import shell_errors, shell_retained, shell_values
@@ -30,6 +32,7 @@ _RETAINED = 0.8  # of a shell, from the start of the run to its end
 # A droplet is centred on its own N particles, which draws them together. That lowers g by this over
 # N if they are independent, and by less in a liquid.
 _CENTRING = 1.5
+_TOLERATED = 0.7  # of the error: a greater bias leaves under 90 % within two errors
 _RIGID = 1.05  # the longest of a rigid distance over the shortest, for a file's rounding
 _TAIL, _OFF_PLATEAU = 0.75, 0.05  # of the cut-off, from where g should be this close to 1
 
@@ -42,15 +45,17 @@ class Role(NamedTuple):
     bulk: bool  # is its reference
     part: bool  # of the breakdown of another pair
     droplet_size: int  # the particles whose centre was taken for a droplet's, if any
+    unfollowed: bool  # it comes from an older count store, which followed no molecules
 
 
 def blocked_pair(pair: PairCounts) -> BlockedSample:
     single_frames = None if pair.single_frames is None else pair.single_frames.sample(to_fit=False)
     sample, weights = pair.sample(), pair.totals["by_team"]
-    teams = None
+    sample, teams = sample.knowing(rounding=rounding_step(sample)), None
     if pair.teams:
-        teams = Disagreement.of(sample, pair.teams, weights, pair.totals["weight"].sum())
-    blocked = BlockedSample.of(sample, pair.frames, single_frames, teams)
+        whole, followed = pair.totals["weight"].sum(), (pair.followed, pair.scale)
+        teams = Disagreement.of(sample, pair.teams, weights, whole, pair.runs, *followed)
+    blocked = BlockedSample.of(sample, pair.frames, single_frames, teams, pair.runs)
     if pair.pulls is None:
         return blocked
     if isinstance(slopes := slopes_of(pair.pulls, blocked.sample), str):
@@ -70,7 +75,18 @@ def pair_values(
     warnings = fit_warnings(label, fitted.fit, curve_options.fit_options)
     if blocked.unused_forces:
         warnings.append(f"{label} is fitted without its forces: {blocked.unused_forces}")
-    shell, spike, residual = Shell(), None, np.zeros(curve_options.x.size)
+    if role.unfollowed and curve_options.n_groups is None:
+        warnings.append(
+            f"the errors of {label} can be too small if some particles rarely change their "
+            "neighbours: an earlier release counted frames of this store, and told particles apart "
+            "in only a few of them. g itself is right; for full errors, count again with overwrite "
+            "(--overwrite)"
+        )
+    shell, spike, residual = (
+        Shell(note="no pair is within r_max"),
+        None,
+        np.zeros(curve_options.x.size),
+    )
     narrow, rigid = None, False
     if not sample.filled.size:
         empty = f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN"
@@ -79,7 +95,12 @@ def pair_values(
         shell = _shell(blocked)
         first, last = sample.edges[list(sample.occupied)]
         rigid = role.within and last < _RIGID * first
-        if role.within and shell.peak and not shell.minimum and last < _TAIL * sample.edges[-1]:
+        if (
+            role.within
+            and shell.peak
+            and not (shell.minimum and shell.rises)
+            and last < _TAIL * sample.edges[-1]
+        ):
             shell = Shell(shell.peak, (_RIGID * last, sample.edges[-1]))  # nothing follows it
         narrow = _narrow(pair, blocked, fitted, curve_options)
         observed = running_sum(sample.total * sample.weight)
@@ -104,6 +125,7 @@ def pair_values(
         | shell_values(pair, sample, shell, curve, curve_options.x)
         | {name: pair.mean(name) for name in ("n_a", "n_b", "eligible", "volume")}
         | {
+            "harmonic_volume": pair.harmonic_volume,
             "pair_density": pair.mean("exposure"),
             "residual": residual,
             "n_samples": pair.totals["samples"].sum(),
@@ -111,6 +133,7 @@ def pair_values(
             "shell": shell,
             "narrow": narrow,
             "rigid": rigid,
+            "spike": spike,
             "offset": _CENTRING / (role.droplet_size or np.inf),
             "lasting": spike is not None or role.within or role.part,  # so no shell need exchange
             "warnings": announce(warnings),
@@ -140,6 +163,9 @@ def pair_errors(
             "every particle is stuck in"
         )
     ensemble = replace(replicates.ensemble, ideal=pair.ideal_curve(sample), offset=values["offset"])
+    ensemble = replace(ensemble, densities=pair.densities(jackknife.left_out[: jackknife.n_groups]))
+    if sample.rounding and values["spike"] is None and not values["rigid"]:
+        warnings += _rounding_warnings(label, sample, ensemble)
     return (
         error_variables(
             blocked, replicates._replace(ensemble=ensemble), curve_options, values["narrow"]
@@ -195,6 +221,20 @@ def _no_plateau(label: str, sample: Sample) -> list[str]:
     return [
         f"g of {label} is {found / ideal:.2f} near r_max, so what lies beyond is not all bulk; "
         "raise r_max, or for a large solute take the distance to its surface ('surface of')"
+    ]
+
+
+def _rounding_warnings(label: str, sample: Sample, ensemble: Ensemble) -> list[str]:
+    r, bias = rounding_bias(sample)
+    if not r.size:
+        return []
+    at, most = r[[np.abs(bias).argmax()]], np.abs(bias).max()
+    if not most > _TOLERATED * np.sqrt(ensemble.variance(ensemble.at(at)))[0]:
+        return []
+    return [
+        f"the coordinates of {label} seem to be rounded to steps of about {sample.rounding:.1g}, "
+        f"which blurs g by about {most:.2g} near r = {at[0]:.3g}. The errors leave that out, so "
+        "sharp peaks are lower than they should be; write the trajectory with more digits"
     ]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..pairs.lattice import Lattice
-from ..pairs.teams import BINS, COARSE_BINS, bounds, unpack
+from ..pairs.teams import BINS, COARSE_BINS, PLACES, bounds, unpack
 
 
 def rebin_cells(cells: np.ndarray, old: Lattice, new: Lattice) -> np.ndarray:
@@ -33,6 +33,19 @@ def rebin_teams(
             )
             after[:] = _deal(before, *edges, below, rng)
     return found
+
+
+def rebin_followed(
+    tables: np.ndarray, cells: np.ndarray, old: Lattice, new: Lattice, seed: int
+) -> np.ndarray:
+    """As `rebin_teams`, for the tables of the followed molecules."""
+    if old == new:
+        return tables
+    edges, found = (bounds(old.size), bounds(new.size) * _step(old, new)), []
+    for table, own in zip(tables, cells, strict=True):
+        rng, below = np.random.default_rng(seed), np.append(0, np.cumsum(own, dtype=np.int64))
+        found.append(_deal(table.reshape(PLACES, BINS), *edges, below, rng).ravel())
+    return np.array(found)
 
 
 def _step(old: Lattice, new: Lattice) -> int:

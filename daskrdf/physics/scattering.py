@@ -16,11 +16,11 @@ from ..estimators.quadrature import cumulative, nodes_of
 from ..uncertainty.ensemble import Ensemble
 from ..uncertainty.joint import summed
 from .curve_variables import announce
-from .integrals import Pair, Shells, curve_rows, transform
+from .integrals import Pair, lacks_pairs
+from .transforms import Transform, curve_rows, systematic_variance, transform, weighted_excess
 
 # Of the mean square length. Tables know a length to about 1 %, so a smaller mean has no known size.
 _NULL = 1e-4
-_CUT_OFFS = np.linspace(0.75, 1, 9)[:-1]  # of r_max: they span about one oscillation of g
 _TRUNCATED = 0.1  # of the largest S, for the cut-off's effect to be worth a warning
 
 
@@ -74,20 +74,22 @@ def totals(partials: Sequence[Partial | None], how: Instrument, where: str) -> d
     null = bool((mean**2 <= _NULL * square).any())
     to_s = np.full(n_q, np.nan) if null else (unit / mean**2)[:n_q]
 
-    rows, weights, truncation = [], [], 0.0
+    rows, weights, parts = [], [], []
     for one in own:
         (a, b), pair = one.species, one.pair
         both = amplitudes[a] * amplitudes[b] / unit
         weights.append((2 - pair.like) * pair.n_a * pair.n_b / n_atoms**2 * both)
-        f, cut = (2 * pair.pair_density / n_atoms * h for h in _transforms(one, how))
+        shells, h = weighted_excess(one.ensemble, how.r_max, max(how.q.max(), how.nodes.max()))
+        scale = 2 * pair.pair_density / n_atoms * both
+        parts.append(Transform.of(pair, shells, h, how.q, how.r_max, how.window).times(scale[:n_q]))
         if how.weights is None:
             g = weights[-1][n_q] * (_on_grid(one, how) - 1)
         else:
-            back = f[:, n_q:] * both[n_q:] * how.weights / density
+            back = transform(h, shells.r, how.nodes) * scale[n_q:] * how.weights / density
             g = transform(back, how.nodes, how.r)
-        rows.append(np.concatenate([f[:, :n_q] * both[:n_q], g], axis=1))
-        truncation = truncation + cut * both[:n_q]
-    value, error, factor = _summed(own, rows)
+        rows.append(np.concatenate([parts[-1].rows, g], axis=1))
+    value, error, factor = _summed(own, rows, parts)
+    truncation = np.sum([one.cut for one in parts], axis=0)
     (f, g), (f_err, g_err) = (np.split(both, [n_q]) for both in (value, error))
 
     s, s_err, radial = 1 + f * to_s, f_err * to_s, 4 * np.pi * how.r * density
@@ -128,37 +130,17 @@ def missing_pairs(species: Sequence[str], pairs: Sequence[tuple[str, str]]) -> N
 
 
 def _composition(partials: Sequence[Partial]) -> dict[str, float]:
-    """The atoms of each species. None may be in two, so each of N_A N_B pairs must be eligible.
-
-    Numbers that change from frame to frame may explain a shortfall up to their covariance.
-    """
+    """The atoms of each species. None may be in two, so each of N_A N_B pairs must be eligible."""
     atoms: dict[str, float] = {}
-    spread = {}
     for (a, b), pair, *_ in partials:
         atoms |= {a: pair.n_a, b: pair.n_b}
-        if pair.like:
-            spread[a] = max(2 * pair.eligible + pair.n_a - pair.n_a**2, 0) ** 0.5
-    missing_pairs(list(atoms), [one.species for one in partials])
-    for (a, b), pair, *_ in partials:
-        every = pair.n_a * (pair.n_b - pair.like) / (1 + pair.like)
-        if every - pair.eligible > spread[a] * spread[b] + 1e-13 * every + 1e-6:
-            raise DaskRDFError(
-                f"some pairs of {a} and {b} were not counted, since the species share atoms or "
-                "pairs were excluded; give each atom one species, and exclude nothing"
-            )
+    missing_pairs(list(atoms), species := [one.species for one in partials])
+    if short := lacks_pairs(species, [one.pair for one in partials]):
+        raise DaskRDFError(
+            f"some pairs of {short[0]} and {short[1]} were not counted, since the species share "
+            "atoms or pairs were excluded; give each atom one species, and exclude nothing"
+        )
     return atoms
-
-
-def _transforms(one: Partial, how: Instrument) -> tuple[np.ndarray, np.ndarray]:
-    """Of g − 1 for each of the `curve_rows`; and how the fit's changes with shorter cut-offs."""
-    n_nodes = max(300, int(max(how.q.max(), how.nodes.max()) * how.r_max))
-    shells = Shells.up_to(how.r_max, one.ensemble.curve, 3, n_nodes)
-    h = (curve_rows(one.ensemble, shells.r) - 1) * shells.volume
-    x = shells.r / (how.r_max * np.append(_CUT_OFFS, 1))[:, None]
-    windows = (x <= 1) * (np.sinc(x) if how.window else 1)
-    rows = np.concatenate([h * windows[-1], h[0] * (windows[:-1] - windows[-1])])
-    at_q, cut = np.split(transform(rows, shells.r, how.q), [len(h)])
-    return np.concatenate([at_q, transform(h, shells.r, how.nodes)], axis=1), cut
 
 
 def _on_grid(one: Partial, how: Instrument) -> np.ndarray:
@@ -173,7 +155,9 @@ def _on_grid(one: Partial, how: Instrument) -> np.ndarray:
     return rows + (one.g - rows[0])
 
 
-def _summed(partials: Sequence[Partial], rows: Sequence[np.ndarray]) -> tuple[Any, Any, Any]:
+def _summed(
+    partials: Sequence[Partial], rows: Sequence[np.ndarray], parts: Sequence[Transform]
+) -> tuple[Any, Any, Any]:
     """The sum over pairs, its error, and the errors in half its band.
 
     A pair with no distance, such as that of two ions, has no error of its own to give.
@@ -181,7 +165,10 @@ def _summed(partials: Sequence[Partial], rows: Sequence[np.ndarray]) -> tuple[An
     value, finer = np.sum([own[:2] for own in rows], axis=0)
     seen = [i for i, one in enumerate(partials) if one.g.any() or np.ptp(rows[i], axis=0).any()]
     seen = seen or [0]
-    variance, factor = summed([partials[i].ensemble for i in seen], [rows[i][2:] for i in seen])
+    ensembles = [partials[i].ensemble for i in seen]
+    variance, factor = summed(ensembles, [rows[i][2:] for i in seen])
+    systematic = systematic_variance(ensembles, [parts[i] for i in seen])
+    variance[: systematic.size] += systematic
     return value, np.sqrt(variance + (value - finer) ** 2), factor
 
 

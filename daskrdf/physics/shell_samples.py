@@ -35,9 +35,10 @@ def blocked_shells(counted: PairCounts, profile: Profile | None) -> BlockedSampl
     sample, totals, teams = sample_of(counted), counted.totals, None
     if sample.filled.size and counted.teams:
         tables = _of_centres(counted)
-        teams = Disagreement.of(sample, tables, totals["by_team"], totals["weight"].sum())
+        weights = totals["by_team"], totals["weight"].sum()
+        teams = Disagreement.of(sample, tables, *weights, counted.runs)
     single_frames = None if counted.single_frames is None else sample_of(counted.single_frames)
-    return BlockedSample.of(sample, counted.frames, single_frames, teams)
+    return BlockedSample.of(sample, counted.frames, single_frames, teams, counted.runs)
 
 
 def _of_centres(counted: PairCounts) -> list[TeamCounts | None]:

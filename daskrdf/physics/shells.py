@@ -28,6 +28,9 @@ _LASTING = 0.7  # the share of its counts that a pair which stays may put into o
 _FIRST_POINTS, _FURTHER_POINTS = 201, 61  # that find an extreme to 6 × 10⁻⁶ of its range
 _LEAST_FALL = 0.1  # in g, after a peak
 _LEAST_RISE = 0.02  # in g, after a minimum
+_SHELL_REACH = 120  # bins: a first minimum lies within 1.8 times the distance of its peak
+_LOW_SIGMAS = 2.5  # by which a low must lie below 1, unless it is deep
+_DEEP = 0.25  # of a peak: a gap below this parts it from what follows
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Shell:
 
     peak: tuple[float, float] | None = None
     minimum: tuple[float, float] | None = None
+    rises: bool = True  # g clearly rises again behind the minimum
+    note: str = ""  # why there is no minimum
 
     def locate(self, stack: Stack) -> np.ndarray:
         """For each curve: r and g at the peak, and r and g at the minimum."""
@@ -143,22 +148,60 @@ class _Windows(NamedTuple):
                 return best, after
         return None
 
+    def first_peak(self) -> tuple[int, int, int] | None:
+        """The bin from which it is sought, its window, and the first window that is clearly lower.
+
+        A bump below g = 1 is a shoulder of the first peak above 1, unless a deep gap parts the two
+        and they are about as high.
+        """
+        g, first = self.found / self.ideal, 0
+        if (bump := self.turn(0, 1, _PEAK_SIGMAS, _LEAST_FALL)) is None:
+            return None
+        peak: tuple[int, int] | None = bump
+        gap = np.inf
+        while peak is not None and g[peak[0]] < 1:
+            if (dip := self.turn(_STOP[peak[0]], -1, _MINIMUM_SIGMAS, _LEAST_RISE)) is None:
+                return 0, *bump
+            first, gap = int(_START[dip[0]]), min(gap, g[dip[0]])
+            peak = self.turn(first, 1, _PEAK_SIGMAS, _LEAST_FALL)
+        if peak is None or (gap < _DEEP * g[bump[0]] and g[peak[0]] < 2 * g[bump[0]]):
+            return 0, *bump
+        return first, *peak
+
+    def clear_low(self, top: int) -> int | None:
+        """The lowest window near the peak ``top``, if it is surely below 1, or deep and below it.
+
+        It must end before the cut-off, with no lower g there.
+        """
+        g, upper = self.found / self.ideal, self.bound(_LOW_SIGMAS)
+        last = min(_STOP[top] + _SHELL_REACH, _STOP[-1] - _WINDOWS[0] // 2)
+        clear = (upper < 1) | ((upper < 2 * _DEEP * g[top]) & (g < min(_DEEP * g[top], 2 * _DEEP)))
+        clear &= (_STOP[top] <= _START) & (last >= _STOP)
+        if last < _STOP[top] + _SHELL_REACH:
+            clear &= g <= g[-len(_WINDOWS)]
+        return int(np.where(clear, upper, np.inf).argmin()) if clear.any() else None
+
 
 def first_shell(sample: Sample, lasting: float) -> Shell:
     """Walk outwards to the first fall, and then the first rise, that noise cannot explain.
 
-    ``lasting`` is what one pair adds to the counts: a bump that it can make by itself is noise.
+    With no such rise, a clear low behind the peak ends the shell. ``lasting`` is what one pair adds
+    to the counts: a bump that it can make by itself is noise.
     """
     r = _log_edges(sample)[1:]
     windows = _Windows.of(sample, r, lasting)
     start, stop = _START, _STOP
-    if (peak := windows.turn(0, 1, _PEAK_SIGMAS, _LEAST_FALL)) is None:
-        return Shell()
-    top, fall = peak
-    around_peak = r[max(start[top] - _WINDOWS[0], 0)], r[(start[fall] + stop[fall]) // 2]
+    if (peak := windows.first_peak()) is None:
+        return Shell(note="no peak stands out from the noise")
+    first, top, fall = peak
+    around_peak = r[max(start[top] - _WINDOWS[0], first)], r[(start[fall] + stop[fall]) // 2]
     minimum = windows.turn(stop[top], -1, _MINIMUM_SIGMAS, _LEAST_RISE)
     if minimum is None:
-        return Shell(around_peak)
+        if (lowest := windows.clear_low(top)) is not None:
+            return Shell(around_peak, (r[stop[top]], r[stop[lowest]]), rises=False)
+        if stop[top] + _SHELL_REACH > stop[-1]:
+            return Shell(around_peak, note="no minimum before r_max; raise r_max")
+        return Shell(around_peak, note="g levels off behind its peak, with no clear minimum")
     a, b = start[minimum[1]], stop[minimum[1]]
     low, high = r[stop[top]], r[min(max((a + b) // 2, a + _WINDOWS[0]), b)]
     if not windows.found[minimum[0]]:  # a sharp second shell must not let the gap beyond it in

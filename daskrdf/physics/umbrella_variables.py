@@ -10,7 +10,7 @@ from ..estimators.histogram import bins_around
 from ..estimators.methods import to_text
 from ..estimators.windows import Joint, fit_windows
 from ..uncertainty.ensemble import Ensemble
-from ..uncertainty.windows import GROUPS, agreement, shifts, stiffness, weights
+from ..uncertainty.windows import GROUPS, agreement, relaxing, shifts, stiffness, weights
 from .curve_variables import announce
 from .free_energy import curve_errors, curves
 from .window_counts import Windows
@@ -48,6 +48,7 @@ def umbrella_values(found: Windows, joint: Joint, x: np.ndarray, kt: float) -> d
     at = coordinate.within(x, found.edges)
     means = _means(found, seen)
     warnings = _overlap_warnings(found, joint, means) + _window_warnings(found, joint, q)
+    warnings += _drift_warnings(found, means)
     return variables | {
         "histogram": variables["pdf"] * counted / np.where(expected > 0, expected, 1),
         "residual": np.nan_to_num(np.interp(at, found.edges, residual)),
@@ -158,6 +159,20 @@ def _window_warnings(found: Windows, joint: Joint, q: np.ndarray) -> list[str]:
             "too small; run longer"
         )
     return warnings
+
+
+def _drift_warnings(found: Windows, means: np.ndarray) -> list[str]:
+    """Warn if windows relax together, unless the start of one of them has been named already."""
+    order = np.argsort(means, kind="stable")
+    windows = [found.windows[k] for k in order]
+    if (drift := relaxing(windows)) is None or any(windows[k].unsettled for k in drift[0]):
+        return []
+    low, high = means[order[[drift[0][0], drift[0][-1]]]]
+    return [
+        f"the windows from {low:.4g} to {high:.4g} all drift the same way at their start, as after "
+        "a pull. That tilts the free energy by more than its errors show; leave out the first "
+        f"{drift[1]:.0%} or more of each (discard, --discard)"
+    ]
 
 
 def _tail_warnings(found: Windows, joint: Joint, curve: Any) -> list[str]:

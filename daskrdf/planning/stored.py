@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import dask
@@ -18,7 +19,14 @@ from ..pairs.lattice import Lattice
 from ..particles.labels import find_pairs, listing
 from ..physics.exposure import TOTALS
 from ..stores import checkpoint, count_format, sample_format
-from ..stores.count_reader import damaged, lattice_of, name_of, open_counts, tables_of
+from ..stores.count_reader import (
+    damaged,
+    lattice_of,
+    name_of,
+    open_counts,
+    tables_of,
+    with_followed,
+)
 from ..stores.sample_reader import open_samples
 from ..trajectories.trajectory import as_index, compact
 from .forces import stored_forces
@@ -71,6 +79,7 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
         raise DaskRDFError("the counts have lost their attributes; only select pairs and blocks")
     count_format.check_finished(counts.attrs, name)
     options.refuse_selection("were fixed by count")
+    counts = with_followed(counts)
     columns = count_format.LARGE | count_format.table_columns(counts.attrs)
     dims = {n: column.dims for n, column in columns.items()}
     dims |= dict.fromkeys(("pair", "species_a", "species_b"), ("pair",)) | {"block": ("block",)}
@@ -105,6 +114,7 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
         cuts, by_team = np.delete(cuts, -2), np.delete(by_team, -2, axis=1)
     has_teams = counts.attrs["exclude"] != "unknown"  # which it is for ready distances
     thinned = has_teams & (tables["team_share"] < 1)
+    unfollowed = tables["followed_frames"] < tables["team_frames"].max(axis=2)
     first = dict(zip(TOTALS, tables["first_totals"][:, 0].T, strict=False))
     sizes_of = {"n_a": first["n_a"], "n_b": first["n_b"], "volume": first["volume"][0]}
     say_what_is_stored(counts, sizes_of, frames.size)
@@ -120,6 +130,8 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
         reverse=reverse,
         weights=weights,
         stored=Stored(name, cuts, by_team[thinned], int(counts.attrs["origin"])),
+        can_follow=not unfollowed.any(),
+        unfollowed=frozenset(compress(pairs, thinned & unfollowed.any(axis=1))),
         **options.described(counts.attrs),
     )
 
@@ -135,7 +147,8 @@ def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
     columns = sample_format.COLUMNS | (sample_format.IDEAL if shaped else {})
     dims = {name: column.dims for name, column in columns.items()}
     dims |= dict.fromkeys(("pair", "species_a", "species_b"), ("pair",)) | {"frame": ("frame",)}
-    optional = {name: column.dims for name, column in sample_format.TEAM_COLUMNS.items()}
+    tagged = sample_format.TEAM_COLUMNS | sample_format.FOLLOWED_COLUMNS
+    optional = {name: column.dims for name, column in tagged.items()}
     optional |= {"store_pair": ("pair",), "store_frame": ("frame",)}
     samples = _with_dimensions(samples, "samples", "frame", dims, optional)
     r_max = _cut_off(samples, options, "samples", "extract")
@@ -163,6 +176,7 @@ def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
         reach=float(samples.attrs["r_max"]),
         reverse=reverse,
         weights=frame_weights(weights, frames, available),
+        can_follow=all(name in samples for name in tagged),
         **options.described(samples.attrs),
     )
 

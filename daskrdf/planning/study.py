@@ -152,7 +152,7 @@ def _windows(run: Run, k: int, n_groups: int | None, most_blocks: int) -> list[B
     n = len(run.frames)
     if k > n:
         raise DaskRDFError(f"{n} frames cannot fill {k} windows; ask for fewer")
-    distances = within(run.exposure, run.lattice.r_max, run.attrs["dimensions"])
+    distances = within(run.exposure, run.lattice.r_max, run.attrs["dimensions"]) * run.can_follow
     windows = []
     bounds = np.arange(k + 1) * n // k
     if run.stored is not None:

@@ -14,7 +14,7 @@ from numcodecs import blosc
 
 from ..trajectories.trajectory import not_visible
 from .count_block import StoredBlock
-from .count_format import LARGE, OPTIONAL, TABLES
+from .count_format import FOLLOWED, LARGE, OPTIONAL, TABLES, none_followed
 from .location import Location
 
 FOLDER = "pieces"
@@ -51,14 +51,15 @@ class Checkpoint:
         try:
             with np.load(BytesIO(content or b"")) as arrays:
                 names = (*LARGE, *TABLES, *OPTIONAL.keys() & arrays.keys())
-                block = {name: arrays[name] for name in names}
-                for name in LARGE:
+                older = () if "followed" in arrays else FOLLOWED
+                block = {name: arrays[name] for name in names if name not in older}
+                for name in LARGE.keys() & block.keys():
                     like = arrays[f"{name}_like"]
                     values = np.frombuffer(blosc.decompress(block[name]), like.dtype)
                     block[name] = values.reshape(-1, *like.shape[1:])
         except (zipfile.BadZipFile, EOFError, KeyError, ValueError, RuntimeError, OSError):
             return None
-        return block
+        return none_followed(pair=len(block["counts"])) | block
 
     def clear(self) -> None:
         self.location.remove(FOLDER)

@@ -10,9 +10,9 @@ from ..pairs.teams import N_TEAMS, TABLE_SIZE
 from ..physics.blocks import SHARES, Blocks
 from ..physics.counts import WEIGHTS, Counts, as_floats, exact, packed
 from ..physics.exposure import TOTALS, FrameSizes
-from ..physics.rebinning import rebin_cells, rebin_teams
+from ..physics.rebinning import rebin_cells, rebin_followed, rebin_teams
 from ..trajectories.trajectory import Frames
-from .count_format import CHECKS, FURTHER, OPTIONAL, PARTS
+from .count_format import CHECKS, FOLLOWED, FURTHER, OPTIONAL, PARTS, none_followed
 
 # The store's arrays at one block, by their names.
 StoredBlock = dict[str, np.ndarray]
@@ -41,6 +41,10 @@ def stored(counts: Counts, sizes: FrameSizes, frames: Frames, shares: np.ndarray
         "last_time": sizes.time[-1],
     }
     block = {name: np.asarray(values) for name, values in block.items()}
+    block |= none_followed(pair=shares.size)
+    if counts.followed:
+        followed = (counts.followed, counts.followed_frames, counts.followed_rosters)
+        block |= {name: own[0] for name, own in zip(FOLLOWED, followed, strict=False)}
     sums = (counts.tables, counts.team_frames, counts.rosters)
     for name, by_share in zip(_BY_SHARE, sums, strict=True):
         for least, values in by_share.items():
@@ -55,7 +59,7 @@ def join(blocks: Sequence[StoredBlock], shares: np.ndarray) -> StoredBlock:
     joined = {name: blocks[0][name] for name in _OF_THE_FIRST}
     joined |= {name: blocks[-1][name] for name in _OF_THE_LAST}
     joined |= {"width": np.min([block["width"] for block in blocks]), "team_share": shares}
-    for name in ("counts", "n_frames", *_BY_SHARE):
+    for name in ("counts", "n_frames", *_BY_SHARE, *FOLLOWED):
         joined[name] = np.zeros(
             blocks[0][name].shape,
             _holding(b[name] for b in blocks) if name == "teams" else np.int64,
@@ -92,11 +96,18 @@ def add_block(
 
     table, team_frames, roster = (block[name][own_share(block)] for name in _BY_SHARE)
     chosen = (start.turns() < frames.shares if alone else True) & (team_frames > 0)
-    weights = chosen * (1 if weight is None else weight)
-    if by_team := counts.by_team(slot // 2, weights, weights.size):
-        table = rebin_teams(table, block["counts"], old, new, int(block["checksum"]))
-        by_team.tables[:] += table * weights[:, None]
+    rebinning = (block["counts"], old, new, int(block["checksum"]))
+    if (weights := chosen * start.whole_weights()).any():
+        tables, _ = counts.by_team(slot // 2, weights, weights.size)
+        tables += rebin_teams(table, *rebinning) * weights[:, None]
         counts.add_teams(slot // 2, roster * weights[:, None, None], team_frames * weights)
+
+    table, followed_frames, roster = (block[name] for name in FOLLOWED[:3])
+    chosen = (frames.follows if alone else block["team_share"] < 1) & (followed_frames > 0)
+    if (weights := chosen * start.whole_weights()).any():
+        tables, _ = counts.following(slot // 2, weights, weights.size)
+        tables += rebin_followed(table, *rebinning) * weights[:, None]
+        counts.add_followed(slot // 2, roster * weights[:, None], followed_frames * weights)
 
 
 def own_share(block: StoredBlock) -> tuple[np.ndarray, np.ndarray]:

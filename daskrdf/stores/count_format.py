@@ -8,14 +8,14 @@ import numpy as np
 
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
-from ..pairs.teams import N_TEAMS, TABLE_SIZE
+from ..pairs.teams import FOLLOWED_SIZE, N_TEAMS, TABLE_SIZE
 from ..physics.blocks import SHARES
 from ..physics.exposure import FORCE_INTERVALS, INTERVALS, TOTALS
 from .chunks import Column
 from .location import Location
 
 FORMAT = "daskrdf-counts"
-VERSION = 2
+VERSION = 3
 MARKS = ("counts/zarr.json", "first_counts/zarr.json")  # tell a store whose metadata is lost
 ANEW = "count it again with overwrite (--overwrite)"
 MEND = "run the same count again, which counts only what is lost"
@@ -24,14 +24,16 @@ PARTS = 3  # floats that hold a total exactly: its value and two remainders
 
 _EACH, _SHARE = ("pair", "block"), ("pair", "block", "share")
 _UNITS = {"volume": "{volume}"} | {name: "1/{volume}" for name in TOTALS if "exposure" in name}
-# These have a chunk for each block. The last two take the smallest integers that hold them.
+# These have a chunk for each block. All but the first take the smallest integers that hold them.
 LARGE = {
     "counts": Column((*_EACH, "r"), "int64", 0, "distances in each cell of the lattice"),
     "first_counts": Column((*_EACH, "r"), "int64", 0, "those of the block's first frame"),
     "teams": Column((*_SHARE, "entry"), "int64", 0, "distances by teams, in a share of the frames"),
+    "followed": Column((*_EACH, "bin"), "int64", 0, "distances of followed molecules, by teams"),
 }
 # The sum of each along its last axis, which shows a lost chunk that plain xarray reads as zeros.
 CHECKS = {"counts": "n_distances", "first_counts": "first_distances", "teams": "team_sums"}
+CHECKS |= {"followed": "followed_sums"}
 TABLES = {
     **{
         name: Column(_EACH, "float64", np.nan, f"Σ over frames of {what}", _UNITS.get(name))
@@ -44,6 +46,9 @@ TABLES = {
     "team_sums": Column(_SHARE, "int64", -1, "Σ teams"),
     "team_frames": Column(_SHARE, "int64", -1, "frames counted by teams"),
     "team_molecules": Column((*_SHARE, "side", "team"), "int64", -1, "Σ over those of molecules"),
+    "followed_sums": Column(_EACH, "int64", -1, "Σ followed"),
+    "followed_frames": Column(_EACH, "int64", -1, "frames in which molecules were followed"),
+    "followed_molecules": Column((*_EACH, "team"), "int64", -1, "Σ over those of such molecules"),
     "team_share": Column(("pair",), "float64", np.nan, "the greatest share that was counted"),
     "width": Column(("block",), "float64", np.nan, "narrowest width of the box", "{length}"),
     "checksum": Column(("block",), "int64", -1, "CRC-32 of the last frame's positions and box"),
@@ -66,6 +71,8 @@ AXES = {
 }
 COORDINATES = ("n_frames", "first_frame", "last_frame", "first_time", "last_time", "team_share")
 COLUMNS = LARGE | TABLES | OPTIONAL
+# Stores before version 3 lack these, and are read as if they held zeros.
+FOLLOWED = ("followed", "followed_frames", "followed_molecules", "followed_sums")
 
 
 def locate(store: str | os.PathLike[str], storage_options: dict[str, Any] | None) -> Location:
@@ -78,11 +85,26 @@ def table_columns(attrs: Any) -> dict[str, Column]:
     return TABLES | ({} if name is None else {name: OPTIONAL[name]})
 
 
+def lacks(attrs: Any, name: str) -> bool:
+    """Whether a store with these attributes is too old to have an array."""
+    return name in FOLLOWED and attrs["format_version"] < 3
+
+
+def none_followed(**sizes: int) -> dict[str, np.ndarray]:
+    """Zeros for the `FOLLOWED` arrays, along ``pair`` and perhaps ``block``, as views."""
+    sizes |= {"bin": FOLLOWED_SIZE, "team": N_TEAMS}
+    return {
+        name: np.broadcast_to(np.int64(0), [sizes[d] for d in COLUMNS[name].dims if d in sizes])
+        for name in FOLLOWED
+    }
+
+
 def fixed_sizes(lattice: Lattice, attrs: Any) -> dict[str, int]:
     """Of the dimensions that cannot be selected from."""
     sizes = {"r": lattice.size, "share": SHARES.size, "entry": TABLE_SIZE, "side": 2}
     sizes |= {"interval": attrs["intervals"]} if attrs.get("intervals") else {}
     return sizes | {
+        "bin": FOLLOWED_SIZE,
         "team": N_TEAMS,
         "total": len(TOTALS) + sizes.get("interval", 0),
         "part": PARTS - 1,

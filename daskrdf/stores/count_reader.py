@@ -23,6 +23,8 @@ from .count_format import (
     LARGE,
     MEND,
     check_finished,
+    lacks,
+    none_followed,
     table_columns,
 )
 from .location import Location
@@ -41,6 +43,8 @@ def open_counts(location: Location, group: zarr.Group | None = None) -> xr.Datas
     location, token = replace(location, remedy=MEND), os.urandom(16).hex()
     variables: dict[str, Any] = {}
     for name, column in (LARGE | table_columns(attrs) | AXES).items():
+        if lacks(attrs, name):
+            continue
         array = array_in(location, group, name)
         values: Any = LazyArray(location, array)
         if name in LARGE:
@@ -77,6 +81,20 @@ class LazyArray:
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
         return read_chunks(self.location, self.array, index)
+
+
+def with_followed(counts: xr.Dataset) -> xr.Dataset:
+    """A store or a selection, with zeros for the arrays that its version lacks."""
+    if not lacks(counts.attrs, "followed"):
+        return counts
+    sizes = {dim: counts.sizes[dim] for dim in ("pair", "block") if dim in counts.dims}
+    added = {
+        name: ([dim for dim in COLUMNS[name].dims if dim in (*sizes, "bin", "team")], zeros)
+        for name, zeros in none_followed(**sizes).items()
+    }
+    dims, zeros = added["followed"]
+    added["followed"] = dims, da.zeros(zeros.shape, dtype=np.int16)
+    return counts.assign(added)
 
 
 def tables_of(counts: xr.Dataset) -> dict[str, np.ndarray]:

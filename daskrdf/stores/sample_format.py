@@ -11,7 +11,7 @@ from .chunks import Column
 from .location import Location
 
 FORMAT = "daskrdf-samples"
-VERSION = 3
+VERSION = 4
 MARKS = ("distance/zarr.json", "count/zarr.json", "eligible/zarr.json")  # tell one with no metadata
 ANEW = "extract it again with overwrite (--overwrite), or if it is at a URL delete it first"
 
@@ -35,6 +35,13 @@ TEAM_COLUMNS = {
     "molecules_a": Column(("pair", "frame"), "int64", -1, "molecules in the first species' teams"),
     "molecules_b": Column(("pair", "frame"), "int64", -1, "molecules in the second species' teams"),
 }
+# Stores before version 4 have neither of these.
+FOLLOWED_COLUMNS = {
+    "followed_teams": Column(
+        ("pair", "frame", "sample"), "uint8", 255, "as teams, with 0 for a particle not followed"
+    ),
+    "followed": Column(("pair", "frame"), "int64", -1, "molecules that are followed"),
+}
 # Only a store of a shape or a surface has this.
 IDEAL = {
     "ideal": Column(("pair", "interval", "frame"), "float32", np.nan, "distances if uncorrelated")
@@ -44,12 +51,13 @@ IDEAL = {
 def columns_of(attrs: Any) -> dict[str, Column]:
     """Of a store with these attributes."""
     teams = TEAM_COLUMNS if attrs["format_version"] > 1 else {}
-    return COLUMNS | teams | (IDEAL if attrs.get("intervals") else {})
+    followed = FOLLOWED_COLUMNS if attrs["format_version"] > 3 else {}
+    return COLUMNS | teams | followed | (IDEAL if attrs.get("intervals") else {})
 
 
 def has_samples(name: str) -> bool:
     """Whether an array has a value for each distance. The others are tables, with frame last."""
-    return name in ("distance", "teams")
+    return name in ("distance", "teams", "followed_teams")
 
 
 def locate(store: str | os.PathLike[str], storage_options: dict[str, Any] | None) -> Location:

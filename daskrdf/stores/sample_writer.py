@@ -16,12 +16,13 @@ import zarr
 from zarr.core.sync import sync
 from zarr.storage import StorePath
 
+from ..pairs.teams import BYTE
 from ..particles.scan import Searched
 from ..physics.exposure import INTERVALS, FrameSizes
 from ..trajectories.trajectory import Frames, not_visible
 from .chunks import array_in, chunk_key, codecs, write_labels
 from .location import Location
-from .sample_format import FORMAT, TEAM_COLUMNS, VERSION, columns_of
+from .sample_format import FORMAT, VERSION, columns_of
 
 # Bit-shuffled LZ4 saves a fifth on distances and nearly all on padding, and is faster than zstd.
 _CODECS = codecs("lz4")
@@ -29,6 +30,7 @@ COMPRESSED_BYTES_PER_SAMPLE = 3.9
 _CHUNK_OVERHEAD = 150_000  # the samples that could be read in the time that opening a chunk takes
 _UNBOUNDED = 2**50
 _STOP = "stop"
+_NO_TAG = 2**16 - 1  # each of its bytes is the fill value of its array
 
 
 def choose_chunks(expected: np.ndarray, n_atoms: int, n_frames: int) -> tuple[int, int]:
@@ -173,7 +175,7 @@ class _Row:
             distances[n : n + some], tags[n : n + some] = (left[:some] for left in self._left)
             self._left = self._left[0][some:], self._left[1][some:]
             n += some
-        distances[n:], tags[n:] = np.nan, TEAM_COLUMNS["teams"].fill
+        distances[n:], tags[n:] = np.nan, _NO_TAG
         self.taken += n
         return n
 
@@ -182,7 +184,7 @@ def _write_distances(views: dict[str, Any], pair: int, place: slice, rows: list[
     """Write chunks while there are distances, and blank those that an earlier attempt left."""
     array = views["distance"]
     shape = (1, len(rows), array.chunks[2])
-    distances, tags = np.empty(shape, np.float32), np.empty(shape, np.uint8)
+    distances, tags = np.empty(shape, np.float32), np.empty(shape, np.uint16)
     for start in range(0, _UNBOUNDED, shape[2]):
         filled = sum(map(_Row.fill, rows, distances[0], tags[0]))
         if not filled and not sync(
@@ -191,5 +193,6 @@ def _write_distances(views: dict[str, Any], pair: int, place: slice, rows: list[
             return
         index = np.s_[pair : pair + 1, place, start : start + shape[2]]
         array[index] = distances
-        if "teams" in views:
-            views["teams"][index] = tags
+        for name, shift in (("teams", 0), ("followed_teams", BYTE)):
+            if name in views:
+                views[name][index] = (tags >> shift).astype(np.uint8)

@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..estimators.arrays import median, running_sum
+from ..estimators.rounding import comb_roughness
 from ..estimators.sample import INDEPENDENT, Dispersion, Sample
 from .correlation import correlation
+from .groups import groups_of
 from .teams import Disagreement
 
 _LADDER = (768, 384, 192, 96, 48, 24, 12, 6)  # bins across the sampled range, each half the last
@@ -19,18 +21,21 @@ _PRIOR_WEIGHT = 10  # degrees of freedom given to the belief that points are ind
 _LEAST_RATIO = 0.2
 _GROUPS = 4  # of blocks, beyond which teams tell what lasts
 ROUGH = 1.6  # a total that is rougher than this times independent points holds repeated ones
+_COMB_MARGIN = 3  # times the roughness that is expected of rounding, which is known only roughly
 _ORDER = 7  # of the divided differences that take the signal out of a cumulative count
 
 
-def dispersion(sample: Sample, roughness: list[float], teams: Disagreement | None) -> Dispersion:
+def dispersion(
+    sample: Sample, roughness: list[float], teams: Disagreement | None, runs: np.ndarray
+) -> Dispersion:
     """``roughness`` is the sample's `fine_roughness`."""
     if not sample.filled.size:
         return INDEPENDENT
     start, stop = sample.occupied
-    cells, prior, n = (stop - start) / np.array(_LADDER), _repeats(roughness), len(sample.counts)
+    cells, prior = (stop - start) / np.array(_LADDER), _repeats(roughness)
     slow = witnessed = by_team = np.zeros(cells.size)
     if teams is not None:
-        excess = teams.excess(np.arange(n) * _GROUPS // n)
+        excess = teams.excess(groups_of(runs, _GROUPS))
         slow, witnessed = excess.dispersion(1.0, cells)
         by_team = excess.dispersion(0.0, cells)[0] * (1 - teams.trust(0))
     bins = BlockBins.of(sample, _LADDER[0])
@@ -60,6 +65,7 @@ class BlockBins:
     whole: np.ndarray  # the total and its variance for independent points, on (2, bin)
     share: np.ndarray  # of each block in the exposure
     spread: np.ndarray  # and in that variance
+    seen: np.ndarray  # whether each of the sample's blocks is among them
 
     @classmethod
     def of(cls, sample: Sample, n_bins: int) -> "BlockBins":
@@ -71,13 +77,12 @@ class BlockBins:
             own = blocks.squares.sum(axis=1) / sample.variance.sum()
             spread = (own * (1 - 2 * share) + share**2) / (1 - share)
         seen = spread > 0
-        return cls(
-            _evened(sample, sample, bounds)[seen], _whole(sample, bounds), share[seen], spread[seen]
-        )
+        counts, whole = _evened(sample, sample, bounds)[seen], _whole(sample, bounds)
+        return cls(counts, whole, share[seen], spread[seen], seen)
 
     def halved(self) -> "BlockBins":
         counts, whole = (values[:, ::2] + values[:, 1::2] for values in (self.counts, self.whole))
-        return BlockBins(counts, whole, self.share, self.spread)
+        return replace(self, counts=counts, whole=whole)
 
     def deviations(self) -> np.ndarray:
         """Each block's excess counts, scaled to a variance of 1 for independent points.
@@ -135,7 +140,13 @@ def _repeats(roughness: list[float]) -> float:
 
 
 def fine_roughness(sample: Sample) -> list[float]:
-    return [_roughness(sample, n_bins, 1.0, least=100) for n_bins in (400, 1600)]
+    """The roughness of the total on two fine scales, less any that rounding may have caused."""
+    found = []
+    for n_bins in (400, 1600):
+        rough = _roughness(sample, n_bins, 1.0, least=100)
+        comb = _COMB_MARGIN * comb_roughness(sample, n_bins, sample.rounding)
+        found.append(max(rough - comb, min(rough, 1)))
+    return found
 
 
 def _bounds(sample: Sample, n_bins: int) -> np.ndarray:

@@ -21,6 +21,7 @@ class Ensemble:
     """Squared error = Σ weight × (replicate − their mean)² + (curve − finer)².
 
     The sum runs over the replicates in time, and again over those of the teams, each of weight 1.
+    Where pooled runs scatter more than that, the deviations in time are raised to make it up.
     """
 
     curve: Curve
@@ -31,6 +32,10 @@ class Ensemble:
     unseen: Curve | None = None  # a further error of the curve itself, where points are few
     ideal: Curve | None = None  # the counts for each unit of x and of the curve, if no power of x
     offset: float = 0.0  # a further error of the curve, as a share of it
+    between: Sequence[Sequence[float]] = ()  # of pooled runs; see `between_runs`
+    densities: Sequence[
+        float
+    ] = ()  # each replicate's pair density over the whole's, if they differ
 
     @property
     def members(self) -> list[Curve]:
@@ -47,12 +52,22 @@ class Ensemble:
 
     def deviations(self, values: Any) -> tuple[np.ndarray, np.ndarray]:
         """Of a quantity's values in the `members`: in time and by team. Their squares add up."""
+        return self._deviations(values)[:2]
+
+    def _deviations(self, values: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+        """Also returns the factor by which the runs' scatter has raised those in time."""
         values, n = np.asarray(values, float), self.weights.size
         in_time, by_team = (
             own - own.sum(axis=0) / len(own) if len(own) else own
             for own in (values[:n], values[n:])
         )
-        return np.einsum("k,k...->k...", np.sqrt(self.weights), in_time), by_team
+        weighted = np.einsum("k,k...->k...", np.sqrt(self.weights), in_time)
+        if not (len(self.between) and n):
+            return weighted, by_team, 1.0
+        by_run = np.einsum("rk,k...->r...", self.between, in_time)
+        runs, time, team = ((own**2).sum(axis=0) for own in (by_run, weighted, by_team))
+        raised = np.sqrt(np.maximum(ratio(runs - team, time), 1))
+        return weighted * raised, by_team, raised
 
     def variance(self, values: Any, raised: Any = 1.0) -> np.ndarray:
         """The statistical variance of a quantity, from its value in each of the `members`.
@@ -70,8 +85,10 @@ class Ensemble:
         With fewer replicates in time than places, each fills several. Other spare places have no
         weight. The teams are moved to the same mean as the rest.
         """
-        in_time, by_team = values[: self.weights.size], self.deviations(values)[1]
+        in_time, (_, by_team, raised) = values[: self.weights.size], self._deviations(values)
         centre = in_time.mean(axis=0) if self.replicates else self.curve(x)
+        if len(self.between):
+            in_time = np.maximum(centre + (in_time - centre) * raised, 0)
         laid, weights = np.tile(centre, (n_time + n_teams, 1)), np.zeros(n_time + n_teams)
         if self.replicates:
             group = np.arange(n_time) * len(in_time) // n_time
@@ -93,13 +110,23 @@ class Ensemble:
         A count that is low by chance also scatters little. So where few pairs make the curve, the
         upper end is taken on the scale of √g, whose error does not depend on the count.
         """
-        curve, (time, team) = self.curve(x), ((d * d).sum(axis=0) for d in self.deviations(values))
-        error = np.sqrt(time + team + self._bias(x) + (self.offset * curve) ** 2)
+        curve = self.curve(x)
+        error = np.sqrt(self.variance(values) + self._bias(x) + (self.offset * curve) ** 2)
         if self.unseen is not None:
             error = np.hypot(error, self.unseen(x))
-        half = band_factor(ratio(time, time + team), self.weights.size, len(self.teams)) * error
+        half = student(self.inverse_freedom(values)) * error
         skew = 0 if self.unseen is None else half**2 / (4 * curve + 2 * half + 1e-300)
         return error, np.maximum(curve - half, 0), curve + half + skew
+
+    def inverse_freedom(self, values: Any) -> Any:
+        """1 / the degrees of freedom of a quantity's `variance`, by Satterthwaite's rule."""
+        in_time, by_team, raised = self._deviations(values)
+        time, team = (in_time**2).sum(axis=0), (by_team**2).sum(axis=0)
+        share = ratio(time, time + team) if len(by_team) else np.ones(time.shape)
+        within = share / raised**2
+        parts = [(within, len(in_time)), (1 - share, len(by_team))]
+        parts.append((share - within, len(self.between)))
+        return sum(own**2 / max(n - 1, 1) for own, n in parts)
 
     def error_at(self, x: np.ndarray, local: Local) -> np.ndarray:
         """The error of a local quantity."""
@@ -124,19 +151,9 @@ class Ensemble:
         return np.where((own[2] > 0) | (finer[2] > 0), bias, 0)
 
 
-def band_factor(share: Any, n_time: int, n_teams: int = 0) -> Any:
-    """Standard errors in half a 95 % band: Student's t, for Satterthwaite's freedom.
-
-    A ``share`` of the variance is from the replicates in time, and the rest from the teams'.
-    """
-    if not n_teams:
-        return stdtrit(n_time - 1.0, 0.975)
-    return _student(share**2 / max(n_time - 1, 1) + (1 - share) ** 2 / max(n_teams - 1, 1))
-
-
-def _student(inverse_freedom: np.ndarray) -> np.ndarray:
-    """The quantile at 97.5 % for a freedom of 1 or more: `stdtrit` to 10⁻¹⁰, far quicker."""
-    return np.exp(_log_student()(inverse_freedom))
+def student(inverse_freedom: Any) -> Any:
+    """The standard errors in half a 95 % band: `stdtrit` to 10⁻¹⁰, and far quicker."""
+    return np.exp(_log_student()(np.minimum(inverse_freedom, 1)))
 
 
 @cache

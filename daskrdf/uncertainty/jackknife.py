@@ -1,5 +1,6 @@
 """The jackknife: which blocks and teams to leave out, and with what weight."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -8,11 +9,11 @@ import numpy as np
 from ..estimators.rows import CountRows
 from ..estimators.sample import Sample
 from ..pairs.teams import BINS, bounds
+from .groups import LEAST_GROUPS, between_runs, groups_of, most_replicates
 from .memory import Memory
 from .tables import ratio
-from .teams import MOST_GROUPS, Disagreement
+from .teams import Disagreement
 
-_LEAST_GROUPS = 4
 _GROUP_LENGTH = 2.7  # in units of the statistical inefficiency
 MOST_RAISED = 30  # for the correlation that remains between groups
 _SHELLS = 12  # within the cut-off: the scale on which the worth of a frame is judged
@@ -28,6 +29,7 @@ class Jackknife:
     weights: np.ndarray  # variance = Σ weight × (replicate − mean of replicates)²
     memory: Memory
     factors: np.ndarray  # (team, bin): by which a team's replicate multiplies the counts
+    between: Sequence[Sequence[float]] = ()  # of pooled runs; see `between_runs`
     lasting: float = 0.0  # what one pair adds to the counts while it lasts, if teams tell
 
     @property
@@ -91,16 +93,10 @@ class Jackknife:
         return replace(rows, counts=rows.counts * factors, squares=squares)
 
 
-def most_replicates(n_blocks: int) -> int:
-    """A power of two, so that the groups of one pair are unions of those of another."""
-    return (
-        n_blocks if n_blocks < _LEAST_GROUPS else min(1 << n_blocks.bit_length() - 1, MOST_GROUPS)
-    )
-
-
 def plan_jackknife(
     sample: Sample,
     frames: np.ndarray,
+    runs: np.ndarray,
     memory: Memory,
     teams: Disagreement | None,
     n_groups: int | None,
@@ -113,13 +109,14 @@ def plan_jackknife(
     n, scale = frames.size, 1.0
     if n_groups is None:
         n_groups = most_replicates(n)
-        while n_groups > _LEAST_GROUPS and n / n_groups < _GROUP_LENGTH * memory.blocks:
+        while n_groups > LEAST_GROUPS and n / n_groups < _GROUP_LENGTH * memory.blocks:
             n_groups //= 2
         scale = float(np.clip(memory.missed_by(n_groups), 1, MOST_RAISED))
+        group = groups_of(runs, n_groups)
     else:
-        teams = None
-    group = np.arange(n) * n_groups // n
+        teams, group = None, np.arange(n) * n_groups // n
     share = np.bincount(group, frames) / frames.sum()
+    between = between_runs(runs, group, share).tolist()
     varies = memory.hidden < np.inf and _can_scatter(sample, group)
     weights = scale * (1 - share) ** 2 / share / max(n_groups - 1, 1)
 
@@ -131,9 +128,10 @@ def plan_jackknife(
             in_time = trust * weights if trust else np.empty(0)
             shell = np.array([sample.total.size / _SHELLS])
             memory = memory.with_lasting(excess.dispersion(1.0, shell)[0][0], frames.sum())
-            return Jackknife(group, in_time, memory, excess.factors(shifts), teams.lasting)
+            between = between if trust else []
+            return Jackknife(group, in_time, memory, excess.factors(shifts), between, teams.lasting)
     raised = weights * memory.hidden if varies else np.full(n_groups, np.nan)
-    return Jackknife(group, raised, memory, np.empty((0, BINS)))
+    return Jackknife(group, raised, memory, np.empty((0, BINS)), between)
 
 
 def _can_scatter(sample: Sample, group: np.ndarray) -> bool:

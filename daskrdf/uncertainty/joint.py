@@ -5,35 +5,47 @@ from typing import Any
 
 import numpy as np
 
-from .ensemble import Ensemble, band_factor
+from .ensemble import Ensemble, student
 from .tables import ratio
 
 
-def joint_shifts(ensembles: Sequence[Ensemble], values: Sequence[Any]) -> tuple[list[Any], int]:
-    """From each pair's ``values`` in its members, to deviations whose rows belong together.
-
-    The pairs come from the same frames, so their replicates are matched block by block, after
-    merging each pair's blocks into those of the pair that has fewest, and team by team. Also
-    returns how many of the rows are in time.
-    """
-    n = min((ensemble.weights.size for ensemble in ensembles if ensemble.replicates), default=0)
-    n_teams = max(len(ensemble.teams) for ensemble in ensembles)
-    shifts = []
-    for ensemble, own in zip(ensembles, values, strict=True):
-        in_time, by_team = ensemble.deviations(own)
-        shift = np.zeros((n + n_teams, *in_time.shape[1:]))
-        if len(in_time):
-            merged = in_time.reshape(n, -1, *in_time.shape[1:]).mean(axis=1)
-            shift[:n] = merged * np.sqrt((len(in_time) - 1) / (n - 1)) if n > 1 else merged
-        shift[n : n + len(by_team)] = by_team
-        shifts.append(shift)
-    return shifts, n
-
-
 def summed(ensembles: Sequence[Ensemble], values: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
-    """The variance of a sum over pairs, and the standard errors in half its 95 % band."""
-    shifts, n = joint_shifts(ensembles, values)
-    squares = np.square(sum(shifts))
-    time, variance = squares[:n].sum(axis=0), squares.sum(axis=0)
-    factor = band_factor(ratio(time, variance), n, len(squares) - n)
-    return variance, np.broadcast_to(factor, variance.shape)
+    """The variance of a sum over pairs, and the standard errors in half its 95 % band.
+
+    ``values`` are those of each pair's term in its members. The pairs come from the same frames, so
+    their replicates are matched group by group and team by team. Pairs with many groups are summed
+    first. Their groups are then merged into those of the slower pairs, keeping their variance.
+    """
+    deviations = [one.deviations(own) for one, own in zip(ensembles, values, strict=True)]
+    shape = deviations[0][0].shape[1:]
+    in_time, by_team = (
+        np.zeros((0, *shape)),
+        np.zeros((max(len(e.teams) for e in ensembles), *shape)),
+    )
+    for time, team in sorted(deviations, key=lambda both: -len(both[0])):
+        if len(time):
+            in_time = time + _merged(in_time, len(time))
+        by_team[: len(team)] += team
+    each = np.array([_squares(time) + _squares(team) for time, team in deviations])
+    inverses = [one.inverse_freedom(own) for one, own in zip(ensembles, values, strict=True)]
+    inverse = ratio(np.einsum("p...,p...->...", each, inverses), each.sum(axis=0))
+    return _squares(in_time) + _squares(by_team), student(inverse)
+
+
+def beyond_noise(shifts: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The mean square of some ``shifts`` along their first axis, less the ``variance`` of each.
+
+    A systematic error is measured as a shift of the result, which the run's noise also causes.
+    """
+    return np.maximum(np.mean(shifts**2 - np.nan_to_num(variance), axis=0), 0)
+
+
+def _merged(deviations: np.ndarray, n_groups: int) -> np.ndarray:
+    if len(deviations) <= n_groups:
+        return deviations if len(deviations) else np.zeros(())
+    merged = np.add.reduceat(deviations, -(-np.arange(n_groups) * len(deviations) // n_groups))
+    return merged * np.sqrt(ratio(_squares(deviations), _squares(merged)))
+
+
+def _squares(deviations: np.ndarray) -> np.ndarray:
+    return (deviations**2).sum(axis=0)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import fdtri
 
 from ..estimators.sample import Sample
 from .correlation import Correlation, correlation, evidence
@@ -13,6 +14,7 @@ _SHORT_RUN = 12  # independent stretches
 _EVIDENCE = 4  # standard errors, that neighbouring blocks are alike
 _ALIKE = 0.35  # frames that vary by less than this times independent points may be one frame
 _MOST_FROZEN = 9
+_BY_CHANCE = 0.02  # how often runs that are alike are said to differ
 _CLEARLY_LASTING = 0.3  # of the variance in time
 
 
@@ -25,12 +27,14 @@ class Memory:
     hidden: float = 1.0  # the variance of the total over what the blocks show of it
     short: bool = False
     drifts: bool = False
+    runs_differ: bool = False  # pooled runs, by clearly more than the scatter within them
 
     @classmethod
     def of(
         cls,
         sample: Sample,
         frames: np.ndarray,
+        runs: np.ndarray,
         single_frames: Sample | None,
         roughness: list[float],
         freedom: int,
@@ -44,9 +48,10 @@ class Memory:
         """
         n, n_frames = frames.size, frames.sum()
         n_bins = min(max(freedom, _LEAST_BINS), _MOST_BINS)
-        series = (
-            BlockBins.of(sample, n_bins).deviations() if sample.filled.size else np.empty((n, 0))
-        )
+        if not sample.filled.size:
+            return cls()
+        bins = BlockBins.of(sample, n_bins)
+        series, runs = bins.deviations(), runs[bins.seen]
         if len(series) < 2 or not series.size:
             return cls()
         found = correlation(series)
@@ -72,7 +77,8 @@ class Memory:
             hidden = float(np.clip(n_frames * (1 - shown) / found.long_run, 1, _MOST_FROZEN))
         inefficiency = n_frames if hidden == np.inf else inefficiency * hidden
         inefficiency = float(np.clip(inefficiency, 1, n_frames))
-        return cls(found, inefficiency, hidden, short, len(series) >= 8 and _drifts(series))
+        drifts = len(series) >= 8 and _drifts(series, runs)
+        return cls(found, inefficiency, hidden, short, drifts, _runs_differ(series, runs))
 
     @property
     def blocks(self) -> float:
@@ -107,10 +113,33 @@ def _roughness_over_scatter(sample: Sample, roughness: list[float]) -> float:
     return least / seen if freedom and max(2 * seen, ROUGH) < least and most < 2 * least else 1.0
 
 
-def _drifts(series: np.ndarray) -> bool:
-    """Whether a straight line in time explains far more than the scatter around it allows."""
-    time = np.linspace(-1, 1, len(series))
-    time /= np.sqrt((time**2).sum())
+def _within_runs(series: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """The rows of ``series``, less the mean of their run."""
+    _, starts, sizes = np.unique(runs, return_index=True, return_counts=True)
+    return series - np.repeat(np.add.reduceat(series, starts) / sizes[:, None], sizes, axis=0)
+
+
+def _runs_differ(series: np.ndarray, runs: np.ndarray) -> bool:
+    """Whether pooled runs differ in any bin by more than chance allows, by Fisher's F test."""
+    n, n_runs = len(series), np.unique(runs).size
+    if not 1 < n_runs <= n / 2:
+        return False
+    rest = _within_runs(series, runs)
+    slowness = correlation(rest).inefficiency
+    between = ((series - series.mean(axis=0) - rest) ** 2).sum(axis=0) / (n_runs - 1)
+    within = (rest**2).sum(axis=0) / (n - n_runs) * slowness
+    limit = fdtri(n_runs - 1, max((n - n_runs) / slowness, 1), 1 - _BY_CHANCE / series.shape[1])
+    return bool((between > limit * within + 1e-12).any())
+
+
+def _drifts(series: np.ndarray, runs: np.ndarray) -> bool:
+    """Whether a straight line in time explains far more than the scatter around it allows.
+
+    Pooled runs each have their own level, and share the slope.
+    """
+    time = _within_runs(np.linspace(-1, 1, len(series))[:, None], runs)[:, 0]
+    time /= np.sqrt((time**2).sum()) or 1
+    series = series if runs[0] == runs[-1] else _within_runs(series, runs)
     slopes = np.einsum("b,bi->i", time, series)
     rest = series - time[:, None] * slopes
     found = correlation(rest)

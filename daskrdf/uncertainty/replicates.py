@@ -1,9 +1,11 @@
 """A sample to its fit, and to the jackknife replicates that give the errors."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..estimators.fallback import checked_fit, checked_refit
 from ..estimators.methods import METHODS, nothing
 from ..estimators.resampling import resample
 from ..estimators.rows import CountRows
@@ -21,6 +23,7 @@ class BlockedSample(NamedTuple):
 
     sample: Sample
     frames: np.ndarray
+    runs: np.ndarray  # of each block, counted from 0, where runs are pooled
     single_frames: Sample | None
     teams: Disagreement | None
     roughness: list[float]  # on fine scales
@@ -33,11 +36,13 @@ class BlockedSample(NamedTuple):
         frames: np.ndarray,
         single_frames: Sample | None = None,
         teams: Disagreement | None = None,
+        runs: np.ndarray | None = None,
     ) -> "BlockedSample":
         """Measures the dispersion, for all that follows."""
         roughness = fine_roughness(sample)
-        sample = sample.with_noise(dispersion(sample, roughness, teams))
-        return cls(sample, frames, single_frames, teams, roughness)
+        runs = np.zeros(frames.size, int) if runs is None else runs
+        sample = sample.knowing(noise=dispersion(sample, roughness, teams, runs))
+        return cls(sample, frames, runs, single_frames, teams, roughness)
 
 
 class Replicates(NamedTuple):
@@ -49,15 +54,16 @@ class Replicates(NamedTuple):
 class FittedSample(NamedTuple):
     fit: Fit
     sample: Sample  # that was fitted: resampled, if the method does that
+    options: FitOptions
 
 
 def fit_sample(blocked: BlockedSample, options: FitOptions) -> FittedSample:
     sample, method = blocked.sample, METHODS[options.method]
     if not sample.filled.size:
-        return FittedSample(Fit(nothing(sample), np.nan, _no_curves), sample)
+        return FittedSample(Fit(nothing(sample), np.nan, _no_curves), sample, options)
     if method.resamples or options.resample:
         sample = resample(sample, options.seed)
-    return FittedSample(method.fit(sample, options), sample)
+    return FittedSample(checked_fit(sample, options), sample, options)
 
 
 def _choose_jackknife(
@@ -65,14 +71,14 @@ def _choose_jackknife(
 ) -> Jackknife:
     n_groups = n_groups and min(n_groups, blocked.frames.size)
     freedom = sum(1 + n_modes for _, _, n_modes in fitted.fit.curve.pieces())
-    sample, frames, single_frames, teams, roughness, _ = blocked
-    memory = Memory.of(sample, frames, single_frames, roughness, freedom, n_groups)
-    return plan_jackknife(sample, frames, memory, teams, n_groups)
+    sample, frames, runs, single_frames, teams, roughness, _ = blocked
+    memory = Memory.of(sample, frames, runs, single_frames, roughness, freedom, n_groups)
+    return plan_jackknife(sample, frames, runs, memory, teams, n_groups)
 
 
 def replicate(blocked: BlockedSample, fitted: FittedSample, n_groups: int | None) -> Replicates:
     """``n_groups`` asks for a plain jackknife."""
-    (fit, sample), jackknife = fitted, _choose_jackknife(blocked, fitted, n_groups)
+    (fit, sample, _), jackknife = fitted, _choose_jackknife(blocked, fitted, n_groups)
     counts, n = jackknife.replicates(blocked.sample), jackknife.n_groups
     rows = counts if sample.counts is blocked.sample.counts else jackknife.replicates(sample)
     rows = jackknife.evened(rows, sample)
@@ -84,13 +90,15 @@ def replicate(blocked: BlockedSample, fitted: FittedSample, n_groups: int | None
     # Methods with no finer fit leave out their bias, and this with it.
     missed = unseen(sample, jackknife.lasting) if jackknife.lasting and finer is not None else None
     ensemble = Ensemble(fit.curve, finer, curves[:n], jackknife.weights, curves[n:], missed)
+    ensemble = replace(ensemble, between=jackknife.between)
     return Replicates(jackknife, counts, ensemble)
 
 
 def _refit(fitted: FittedSample, rows: CountRows) -> list[Curve]:
     some = rows.counts.max(axis=1, initial=0) > 0
-    curves = iter(fitted.fit.refit(rows if some.all() else rows.take(some)) if some.any() else ())
-    empty = nothing(fitted.sample)
+    (fit, sample, options), filled = fitted, rows if some.all() else rows.take(some)
+    curves = iter(checked_refit(fit, sample, filled, options) if some.any() else ())
+    empty = nothing(sample)
     return [next(curves) if own else empty for own in some.tolist()]
 
 

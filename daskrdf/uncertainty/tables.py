@@ -24,6 +24,20 @@ class TeamCounts(NamedTuple):
     unit: float  # what a frame of mean weight counts as
 
 
+class FollowedCounts(NamedTuple):
+    """One block's distances of the followed molecules."""
+
+    table: np.ndarray  # (team, bin); team 0 is none
+    roster: np.ndarray  # (team from 1,): followed molecules, summed over the frames
+    unit: float  # what a frame of mean weight counts as
+    weight: float  # of the frames in which they were followed
+
+    def deviations(self) -> np.ndarray:
+        """On (team, bin): the counts beyond each team's share."""
+        counts = self.table[_DEALT] / self.unit
+        return counts - np.outer(self.roster / self.roster.sum(), counts.sum(axis=0))
+
+
 class Centred(NamedTuple):
     """Deviations. Summed over rows, their squares add up to ``norm`` × the total's variance."""
 

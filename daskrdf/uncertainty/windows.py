@@ -4,6 +4,7 @@ A replicate leaves out the same part of every window, so windows may exchange th
 """
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 from scipy.special import fdtrc
@@ -19,6 +20,10 @@ _ALIKE = 0.5  # about twice the noise in the logarithm of an inefficiency
 _QUICKER = 2  # the detail that a spline resolves forgets sooner than a window's mean does
 _SMOOTHED = 1 / 120  # a twentieth of the mean distance of one independent point
 _UNSETTLED = 5  # standard deviations of a group, by which the first may differ from the later half
+# Standard errors by which the start of several windows together may differ from their later half:
+# for all windows, and for any of the ranges of neighbours that are tried.
+_ALL_RELAX, _SOME_RELAX = 3.3, 4.0
+_RANGE_ENDS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,7 @@ class Window:
     inefficiency: float  # points per independent one
     raised: float  # the variance of its mean over what the groups show of it
     unsettled: bool  # its start is unlike the rest
+    course: np.ndarray  # the mean of each group, in its standard deviations once settled
     discount: float = 1.0  # the points that count as one in the fit
 
     @classmethod
@@ -46,7 +52,8 @@ class Window:
         later = max(correlation(series[series.size // 8 :, None]).long_run, 1)
         scatter = np.sqrt(max(means[2:].var(ddof=1), later * GROUPS / total.sum()))
         unsettled = abs(means[0] - means[GROUPS // 2 :].mean()) > _UNSETTLED * scatter
-        return cls(cells, groups, inefficiency, raised, bool(unsettled))
+        course = means / np.sqrt(later * GROUPS / total.sum())
+        return cls(cells, groups, inefficiency, raised, bool(unsettled), course)
 
     @property
     def total(self) -> np.ndarray:
@@ -76,6 +83,27 @@ def discounted(windows: list[Window]) -> list[Window]:
     logs -= (logs - np.median(logs)).clip(-_ALIKE, _ALIKE)
     discounts = np.maximum(np.exp(logs) / _QUICKER, 1).tolist()
     return [replace(window, discount=own) for window, own in zip(windows, discounts, strict=True)]
+
+
+def relaxing(windows: list[Window]) -> tuple[range, float] | None:
+    """Neighbouring windows that drift the same way, and the share of their points that it lasts.
+
+    The ``windows`` are in order along the coordinate. Each may hide such a drift in its own noise,
+    while the shifts add up in the free energy.
+    """
+    sums = np.cumsum([np.zeros(GROUPS), *(window.course for window in windows)], axis=0)
+    ends = np.unique(np.linspace(0, len(windows), _RANGE_ENDS).round().astype(int)).tolist()
+    found, most = None, 1.0
+    for start, stop in combinations(ends, 2):
+        course = (sums[stop] - sums[start]) / np.sqrt(stop - start)
+        course -= course[GROUPS // 2 :].mean()
+        scatter = max(course[GROUPS // 4 :].std(ddof=1), 1)  # windows may exchange their replicas
+        limit = scatter * (_ALL_RELAX if stop - start == len(windows) else _SOME_RELAX)
+        for n in (GROUPS // 8, GROUPS // 4) * (stop - start > 1):
+            if (size := abs(course[:n].mean()) / np.sqrt(1 / n + 2 / GROUPS) / limit) > most:
+                lasts = np.append(course[: GROUPS // 2] * np.sign(course[:n].mean()) > 0, False)
+                found, most = (range(start, stop), max(int(lasts.argmin()), n) / GROUPS), size
+    return found
 
 
 def shifts(joint: Joint, windows: list[Window]) -> np.ndarray:

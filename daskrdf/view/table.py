@@ -17,13 +17,16 @@ _MOST_SHARES = 6  # of numbers of neighbours, or of pairs
 def summary_rows(result: xr.Dataset) -> list[list[str]]:
     """The header and the rows, as text."""
     first, cells_of = _COLUMNS[kind_of(result).name]
-    rows = []
+    rows, notes = [], []
     for label, one in each_curve(upgraded(result)):
         rows.append(
             {first: " ".join(label.split())} | cells_of(one) | {"error": typical_error(one)}
         )
         if "error_kind" in one:
             rows[-1]["from"] = str(one["error_kind"].values[()]).replace(" and ", ", ")
+        notes.append(str(one["shell_note"].values[()]) if "shell_note" in one else "")
+    if any(notes):
+        rows = [row | {"why no minimum": note} for row, note in zip(rows, notes, strict=True)]
     header = [name.strip() for name in rows[0]] if rows else [first]
     return [header, *([*row.values()] for row in rows)]
 

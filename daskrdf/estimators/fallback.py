@@ -1,0 +1,73 @@
+"""The check of a fit against its counts, and the methods that stand in for one that fails."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .arrays import binned, distinct
+from .methods import METHODS
+from .rows import CountRows
+from .sample import Curve, Fit, FitOptions, Sample
+from .stacks import stacks
+
+_STAND_INS = ("spline", "histogram")  # in turn
+_BINS = 128
+# A bin contradicts a fit if it is off by this many standard errors, and by this share as well.
+_SIGMAS, _SHARE = 8, 0.3
+
+
+def checked_fit(sample: Sample, options: FitOptions) -> Fit:
+    """Fit by the chosen method or, if that fails, by the first stand-in that does not.
+
+    The fit's ``failure`` then says what went wrong.
+    """
+    failure = ""
+    for name in dict.fromkeys((options.method, *_STAND_INS)):
+        method = METHODS[name]
+        with np.errstate(all="ignore"):  # what overflows is found below
+            try:
+                fit = method.fit(sample, options)
+                fault = "" if name == "histogram" else _fault(fit.curve, sample, method.smooths)
+            except np.linalg.LinAlgError:
+                fault = "did not converge"
+        if not fault:
+            break
+        failure = failure or fault
+    return replace(fit, failure=f"{failure}, so method={name!r} was used") if failure else fit
+
+
+def checked_refit(fit: Fit, sample: Sample, rows: CountRows, options: FitOptions) -> list[Curve]:
+    """The replicates of a fit. One that does not converge from the fit is fitted from scratch."""
+    with np.errstate(all="ignore"):
+        curves, x = list(fit.refit(rows)), _middles(fit.curve.joints())
+        values = np.concatenate([stack.at(x[None]) for stack in stacks(curves)])
+    for k in np.flatnonzero(~np.isfinite(values).all(axis=1)):
+        (own,) = replace(sample, slopes=None).of_rows(rows.take(np.s_[k : k + 1]))
+        curves[k] = checked_fit(own, options).curve
+    return curves
+
+
+def _fault(curve: Curve, sample: Sample, smooths: bool) -> str:
+    """How a curve fails, or nothing. The published methods need only be finite."""
+    start, stop = sample.occupied
+    edges = sample.edges[start:]
+    fitted = curve(_middles(edges)) * sample.measure(edges) * sample.exposure.sum()
+    if not np.isfinite(fitted.sum()):
+        return "did not converge"
+    if not smooths:
+        return ""
+    least = int(sample.grain) + 1  # cells in a bin
+    bounds = distinct(np.append(np.arange(start, stop, max((stop - start) // _BINS, least)), stop))
+    found, variance = binned(sample.total, bounds), binned(sample.variance, bounds)
+    fitted = binned(fitted, bounds - start)
+    heaviest = (variance[found > 0] / found[found > 0]).max()
+    each = np.where(found > 0, variance / found, heaviest) * max(sample.noise.ratio.max(), 1)
+    most, miss = np.maximum(found, fitted), np.abs(found - fitted)
+    wrong = (miss > _SHARE * most) & (miss**2 > _SIGMAS**2 * each * most)
+    if not wrong.any():
+        return ""
+    return f"contradicted its counts near {sample.edges[bounds[(miss * wrong).argmax()]]:.3g}"
+
+
+def _middles(edges: np.ndarray) -> np.ndarray:
+    return (edges[1:] + edges[:-1]) / 2

@@ -1,0 +1,74 @@
+"""The rounding of a file's coordinates, as the counts of distances show it.
+
+Atoms on a grid of step δ have only distances δ√n for whole n, some far more often than others. That
+leaves a comb on the counts, which repeats in every frame and so looks like signal. All its
+wavelengths are δ or less. Rounding also blurs each distance with a variance of δ²/6.
+"""
+
+import numpy as np
+
+from .arrays import median
+from .sample import Sample
+
+# The comb's relative variance in bins of width w is about this × δ^(d+1) / (r^(d−1) w²) in d
+# dimensions, as the error term of the number of lattice points in a sphere implies.
+_COMB_VARIANCE = 0.5
+_LEAST_BINS = 100  # with points, to measure their roughness
+_LEAST_FILLED = 300  # cells; fewer may be the shells of a crystal
+_SIGMAS = 5  # by which a comb must make fine bins rougher than coarse ones
+_OUTLIER = 20  # times the median: the most that one bin, such as a bond's, adds to the roughness
+_ERROR = 2.5  # the relative error of the roughness of n bins, times √n
+_SHELL = 0.02  # of r: the narrowest bin in which the curvature of g is measured
+
+
+def rounding_step(sample: Sample) -> float:
+    """About the step of the coordinates that the distances came from, or 0 if no comb shows.
+
+    A comb makes narrow bins rougher than wide ones. Noise and repeated frames are as rough on
+    every fine scale, and the features of g are rougher on wider ones.
+    """
+    if sample.filled.size < _LEAST_FILLED:
+        return 0.0
+    cells, scales = slice(*sample.occupied), []
+    total, variance = sample.total[cells], sample.variance[cells]
+    while True:
+        inner = variance[:-2] + 4 * variance[1:-1] + variance[2:]
+        if (used := (inner > 0).nonzero()[0]).size < _LEAST_BINS:
+            break
+        squares = np.diff(total, 2)[used] ** 2 / inner[used]
+        rough = np.minimum(squares, _OUTLIER * median(squares)).mean()
+        scales.append((rough, _ERROR / np.sqrt(used.size), total.size))
+        total, variance = (own[1::2] + own[:-1:2] for own in (total, variance))
+    step = 0.0
+    for i, (rough, error, n_bins) in enumerate(scales):
+        for smooth, further, _ in scales[i + 2 :]:
+            smooth = max(smooth, 1)
+            if rough > smooth * np.exp(_SIGMAS * np.hypot(error, further)):
+                found = (rough - smooth) / comb_roughness(sample, n_bins, 1.0)
+                step = max(step, found ** (1 / (sample.power + 2)))
+                break
+    return step
+
+
+def comb_roughness(sample: Sample, n_bins: int, step: float) -> float:
+    """The variance that a comb adds in so many bins, over that of independent points."""
+    if not step:
+        return 0.0
+    first, last = sample.edges[list(sample.occupied)]
+    edges = np.linspace(first, last, n_bins + 1)
+    r, width, found = edges[1:], edges[1] - edges[0], sample.rebin(edges)[0]
+    points = found * (sample.points.sum() / sample.running[-1])
+    excess = points * _COMB_VARIANCE * (step / r) ** sample.power * (step / width) ** 2
+    return median(excess[found > 0])
+
+
+def rounding_bias(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """Distances, and by how much the blur of rounding has moved g at each: g″ δ² / 12."""
+    step, (first, last) = sample.rounding, sample.edges[list(sample.occupied)]
+    r = np.geomspace(max(first, 2 * step), max(last, 2 * step), 400)
+    width = np.maximum(_SHELL * r, step)
+    inside = r + 1.5 * width <= last
+    r, width = r[inside], width[inside]
+    found, ideal = sample.rebin(r + width * np.array([[-1.5], [-0.5], [0.5], [1.5]]))
+    below, here, above = found / np.where(ideal > 0, ideal, np.inf)
+    return r, (below - 2 * here + above) * (step / width) ** 2 / 12

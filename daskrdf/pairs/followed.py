@@ -1,0 +1,66 @@
+"""Counting the distances of the followed molecules, by their team, in the bins of the teams.
+
+A long run counts all teams in only a share of its frames, whose fast noise hides what changes
+slowly. So a few molecules of each team are *followed*: their distances are counted in every frame.
+"""
+
+import numpy as np
+
+from .jit import kernel
+from .tally import BATCH
+from .teams import BIN_SCALE, BINS, BITS, N_TEAMS, PLACES, bin_of
+from .vectors import FLOAT, Code, Row, Rows, Value, step
+
+
+@step
+def follow(
+    code: Code, found: Rows, stop: Value, rule: list[Value], table: Row, team: Value, weight: Value
+) -> None:
+    """Add one atom's squared distances to the row of its team.
+
+    ``rule`` is their unit, the lattice's cells per length and its number of cells.
+    """
+    quantum, cells_per_length, n_cells = rule
+    scale, row = code.integer(BIN_SCALE) // n_cells, table.after(team * BINS)
+    with code.loop(0, stop) as j:
+        distances = found[0][j].view(FLOAT).apply("sqrt") * quantum
+        for cells in code.whole_parts(distances, cells_per_length):
+            found[0][j] = bin_of(cells.at_most(n_cells - 1), scale)
+    with code.loop(0, stop, 1) as j:
+        row.add(found[0].item(j), weight)
+
+
+@kernel
+def follow_rows(
+    distances: np.ndarray,
+    tags: np.ndarray,
+    rows: np.ndarray,
+    sizes: np.ndarray,
+    rule: tuple[float, float, int],
+    table: np.ndarray,
+    weights: np.ndarray,
+) -> bool:
+    """Count listed distances as `follow` does, for each side whose team in ``tags`` is not 0.
+
+    ``rule`` is the cut-off, the lattice's cells per length and its number of cells. The distances
+    must be valid. Returns False if a tag is not that of two teams.
+    """
+    cut, cells_per_length, n_cells = np.float32(rule[0]), rule[1], rule[2]
+    places, scale = np.empty(BATCH + 1, np.uintp), BIN_SCALE // n_cells
+    for i in range(rows.size):
+        row_distances, row_tags = distances[rows[i]], tags[rows[i]]
+        for start in range(0, sizes[i] if weights[i] else 0, BATCH):
+            n = 0
+            for j in range(np.uintp(start), np.uintp(min(start + BATCH, sizes[i]))):
+                places[np.uintp(n)] = j
+                n += row_tags[j] != 0
+            for j in places[:n]:
+                first, second = row_tags[j] >> BITS, row_tags[j] & PLACES - 1
+                if first > N_TEAMS or second > N_TEAMS:
+                    return False
+                if row_distances[j] < cut:
+                    cell = min(int(np.float64(row_distances[j]) * cells_per_length), n_cells - 1)
+                    at = bin_of(cell, scale)
+                    table[np.uintp(first * BINS + at)] += weights[i] * (first > 0)
+                    table[np.uintp(second * BINS + at)] += weights[i] * (second > 0)
+    return True
