@@ -96,6 +96,20 @@ class Sample:
         """The counts below ``x``."""
         return np.interp(x, self.edges, self.running)
 
+    def heaviness(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """What a typical point counts in each range. An empty one takes its neighbours' value."""
+        if self.squares is None or not self.filled.size:
+            return np.ones(low.size)
+        starts, stops = (self.edges.searchsorted(x).clip(0, self.total.size) for x in (low, high))
+        bounds = np.stack([starts, stops], axis=1).ravel()
+        total, squares = (  # summed afresh, since one range may be 10²⁰ times lighter than the next
+            np.add.reduceat(np.append(own, 0), bounds)[::2] for own in (self.total, self.variance)
+        )
+        if not (some := (squares > 0) & (total > 0)).any():
+            return np.ones(low.size)
+        places = np.arange(low.size)
+        return np.exp(np.interp(places, places[some], np.log(squares[some] / total[some])))
+
     def rebin(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The counts between ``edges``, and the counts that a density of 1 would give."""
         within = self.within(edges)

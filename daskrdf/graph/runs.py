@@ -73,7 +73,7 @@ class Run:
                     self.scale,
                     self.has_teams,
                     self.reach,
-                    self.attrs["reference"] not in ("box", "bulk"),
+                    "" if self.attrs["reference"] in ("box", "bulk") else self.attrs["reference"],
                     not self._surfaces.isdisjoint(pair),
                     self._thermal,
                 )

@@ -16,6 +16,9 @@ _NAMES = (*_EXTREMES, "shell_coordination", "shell_coordination_reverse")
 # Two witnesses that stay close share their surroundings, so a count that sums over them can vary
 # up to twice as much as their disagreement shows. This is the middle of that range.
 _SHARED = 1.5
+_RADII = 64
+_RAISED, _CLEAR = 0.4, 2.5  # an excess is at least this share of the counts, and so many errors
+_FEW_VISITS = 25  # set by the column "rare visits" of benchmarks/calibration
 
 
 def shell_values(
@@ -65,6 +68,27 @@ def shell_errors(
         squares[-2:] += (per_count * missed[0]) ** 2
     errors = dict(zip(_NAMES, np.sqrt(squares), strict=True)) | {"coordination": np.sqrt(running)}
     return {f"{name}_err": error for name, error in errors.items()}
+
+
+def few_visits(sample: Sample, replicates: Replicates) -> tuple[float, float] | None:
+    """The radius within which g is most clearly raised, and the visits that raise it, if few.
+
+    A visit is a stay of one neighbour. The lengths of stays vary so widely that a few of them say
+    little of their mean, and less of its error.
+    """
+    r = np.linspace(0, sample.edges[-1], _RADII + 1)[1:]
+    found = sample.within(r)
+    excess = found - _ideal_within(sample, r)
+    clear = np.where(excess > _RAISED * found, excess / np.sqrt(found + 1), 0)
+    if clear[best := int(clear.argmax())] < _CLEAR:
+        return None
+    variance = replicates.ensemble.variance(replicates.counts.within(r[[best]]) * _per_exposure(sample, replicates))[0]
+    visits = 2 * excess[best] ** 2 / (variance or np.nan)  # 2 for exponential lengths
+    return (r[best], visits) if visits < _FEW_VISITS and variance > 2 * found[best] else None
+
+
+def _per_exposure(sample: Sample, replicates: Replicates) -> np.ndarray:
+    return sample.exposure.sum() / np.maximum(replicates.counts.exposure, 1e-300)[:, None]
 
 
 def shell_retained(

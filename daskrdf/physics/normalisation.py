@@ -36,7 +36,7 @@ class Normalisation:
     length: float  # the unit of the result, in that of the distances
     has_teams: bool
     reach: float  # the cut-off with which the frames were searched
-    shaped: bool  # its reference is that which each frame gave
+    shape: str  # the reference that each frame gave: a slab, a droplet, a window, or none
     surface: bool
     thermal: tuple[float, float] | None  # to use the forces: the temperature, and kT in their unit
 
@@ -162,9 +162,10 @@ def _rows(counts: Counts, place: int, how: Normalisation, rows: list[list[int]])
     if how.thermal is not None:
         (temperature, kt), width = how.thermal, force_interval(how.reach) / how.length
         return replace(pair, pulls=Pulls(further * (how.length / kt), width, temperature))
-    if not (how.shaped or how.surface):
+    if not (how.shape or how.surface):
         return pair
     reach = convert(how.reach, 1 / how.length)
     return replace(
-        pair, ideal=Ideal(further, reach, how.dimensions - 1, how.surface).up_to(edges[-1])
+        pair,
+        ideal=Ideal(further, reach, how.dimensions - 1, how.surface, how.shape).up_to(edges[-1]),
     )

@@ -93,6 +93,11 @@ class PairCounts:
         weight, square = self.totals["weight"], self.totals["squared_weight"]
         return 1.0 if np.array_equal(weight, square) else weight.sum() / square.sum()
 
+    @property
+    def worth(self) -> float:
+        """The number of frames of equal weight that the frames are worth, by Kish's rule."""
+        return float(self.totals["weight"].sum() * self.scale)
+
     def mean(self, name: str) -> float:
         return float(self.totals[name].sum() / self.totals["weight"].sum())
 

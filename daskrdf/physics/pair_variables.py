@@ -1,6 +1,7 @@
 """The counts of a species pair to the variables of its result."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from ..estimators.quadrature import cumulative
 from ..estimators.rounding import rounding_bias, rounding_step
 from ..estimators.sample import FitOptions, Sample
 from ..estimators.stacks import stacks
+from ..uncertainty.edges import Shape, density_variance
 from ..uncertainty.ensemble import Ensemble
 from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates, fit_sample
 from ..uncertainty.teams import Disagreement
-from .coordination import shell_errors, shell_retained, shell_values
+from .coordination import few_visits, shell_errors, shell_retained, shell_values
 from .curve_variables import (
     CurveOptions,
     announce,
@@ -33,6 +35,7 @@ _RETAINED = 0.8  # of a shell, from the start of the run to its end
 # N if they are independent, and by less in a liquid.
 _CENTRING = 1.5
 _TOLERATED = 0.7  # of the error: a greater bias leaves under 90 % within two errors
+_FEW_FRAMES = 10  # of equal weight, that weighted frames should be worth
 _RIGID = 1.05  # the longest of a rigid distance over the shortest, for a file's rounding
 _TAIL, _OFF_PLATEAU = 0.75, 0.05  # of the cut-off, from where g should be this close to 1
 
@@ -50,17 +53,32 @@ class Role(NamedTuple):
 
 def blocked_pair(pair: PairCounts) -> BlockedSample:
     single_frames = None if pair.single_frames is None else pair.single_frames.sample(to_fit=False)
-    sample, weights = pair.sample(), pair.totals["by_team"]
-    sample, teams = sample.knowing(rounding=rounding_step(sample)), None
-    if pair.teams:
-        whole, followed = pair.totals["weight"].sum(), (pair.followed, pair.scale)
-        teams = Disagreement.of(sample, pair.teams, weights, whole, pair.runs, *followed)
+    sample = pair.sample()
+    sample = sample.knowing(rounding=rounding_step(sample))
+    teams, count_teams = _teams(pair, sample) if pair.teams else (None, None)
     blocked = BlockedSample.of(sample, pair.frames, single_frames, teams, pair.runs)
+    blocked = blocked._replace(count_teams=count_teams)
     if pair.pulls is None:
         return blocked
     if isinstance(slopes := slopes_of(pair.pulls, blocked.sample), str):
         return blocked._replace(unused_forces=slopes)
     return blocked._replace(sample=replace(blocked.sample, slopes=slopes))
+
+
+def _teams(pair: PairCounts, sample: Sample) -> tuple[Disagreement | None, Disagreement | None]:
+    """The teams for g and, if they differ, those for the coordination."""
+    weights = pair.totals["by_team"], pair.totals["weight"].sum()
+    teams = partial(
+        Disagreement.of, sample, pair.teams, *weights, pair.runs, pair.followed, pair.scale
+    )
+    if pair.ideal is None or not pair.ideal.shape or not sample.filled.size:
+        return teams(), None
+    partners = max(pair.mean(name) for name in ("n_a", "n_b")) / (1 + pair.like)
+    softness = density_variance(sample, pair.ideal.pair_density(weights[1]) / partners)
+    plain = teams(Shape(softness, fixed=True))
+    if pair.ideal.shape == "window":
+        return plain, None
+    return teams(Shape(softness, fixed=False)), plain
 
 
 def pair_values(
@@ -153,6 +171,7 @@ def pair_errors(
     remedy = "leave out the equilibration with frames (--frames)"
     warnings = jackknife_warnings(label, jackknife, pair.frames.sum(), "frames", remedy)
     warnings *= not values["rigid"]  # whose length repeats, however long the run
+    warnings += weight_warnings(label, pair)
     teams = None if values["lasting"] else blocked.teams
     if jackknife.kind == "none" and sample.filled.size:
         warnings.append(no_errors(label, pair, curve_options))
@@ -162,6 +181,12 @@ def pair_errors(
             "pairs last through the run. In a liquid, run longer: no error can show a state that "
             "every particle is stuck in"
         )
+    elif teams and teams.totals is not None and (rare := few_visits(sample, replicates)):
+        warnings.append(
+            f"g of {label} within r = {rare[0]:.3g} rests on a few visits, {max(rare[1], 1):.0f} or "
+            "so. The true peak may be several times higher or lower, and outside the band; run "
+            "longer, or take sites that are alike as one species"
+        )
     ensemble = replace(replicates.ensemble, ideal=pair.ideal_curve(sample), offset=values["offset"])
     ensemble = replace(ensemble, densities=pair.densities(jackknife.left_out[: jackknife.n_groups]))
     if sample.rounding and values["spike"] is None and not values["rigid"]:
@@ -170,6 +195,7 @@ def pair_errors(
         error_variables(
             blocked, replicates._replace(ensemble=ensemble), curve_options, values["narrow"]
         )
+        | {"n_effective": pair.worth / jackknife.memory.inefficiency}
         | shell_errors(pair, sample, values, replicates, curve_options.x)
         | {"warnings": "\n".join(values["warnings"] + announce(warnings))}
     )
@@ -235,6 +261,16 @@ def _rounding_warnings(label: str, sample: Sample, ensemble: Ensemble) -> list[s
         f"the coordinates of {label} seem to be rounded to steps of about {sample.rounding:.1g}, "
         f"which blurs g by about {most:.2g} near r = {at[0]:.3g}. The errors leave that out, so "
         "sharp peaks are lower than they should be; write the trajectory with more digits"
+    ]
+
+
+def weight_warnings(label: str, pair: PairCounts) -> list[str]:
+    if pair.worth >= min(_FEW_FRAMES, pair.frames.sum() / 4):
+        return []
+    return [
+        f"the weights leave the {pair.frames.sum():.0f} frames of {label} worth about "
+        f"{pair.worth:.1f} equal ones. Such an average leans towards the run as it was sampled, "
+        "which its errors cannot show; run longer, or reweight less far"
     ]
 
 

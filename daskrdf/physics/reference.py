@@ -13,12 +13,13 @@ from ..estimators.histogram import Histogram
 from ..estimators.profile import Profile, Shares, measure
 from ..estimators.sample import Sample
 from ..estimators.spline import smooth
-from .exposure import INTERVALS, LEAST_PROBES
+from .exposure import INTERVALS, LEAST_PROBES, SURFACE
 
 _FINER = 32  # parts of an interval, in each of which the reference's density is constant
 _PLACES = 16  # at which blocks may differ in their exposure
 _STEADYING = 2.0  # distances that are added at each, in proportion to the blocks' whole exposures
 _SPILL = 1e-3  # of an interval's distances, for its neighbours: binning may have moved some
+_NEAR = 1 / 8  # of the cut-off: closer pairs hardly feel an edge
 _FLOOR = 1e-9  # of the mean, for the cells that no pair can reach
 
 
@@ -30,6 +31,7 @@ class Ideal:
     r_max: float
     power: int
     probed: bool  # they were counted on random points, and so have noise
+    shape: str = ""  # the reference, if it is a slab, a droplet or a window
 
     def up_to(self, r_max: float) -> "Ideal":
         """In the intervals of a shorter cut-off."""
@@ -42,6 +44,11 @@ class Ideal:
     @property
     def exposure(self) -> np.ndarray:
         return self.distances.sum(axis=1)
+
+    def pair_density(self, n_frames: float) -> float:
+        """The pairs of a frame for each unit of volume around a particle, at short distances."""
+        sphere = SURFACE[self.power + 1] * measure(np.array([0, self.r_max * _NEAR]), self.power)
+        return self.distances[:, : int(INTERVALS * _NEAR)].sum() / (n_frames * sphere[0])
 
     def shares(self) -> Shares:
         coarse = self.distances.reshape(-1, _PLACES, INTERVALS // _PLACES).sum(axis=2)

@@ -20,7 +20,7 @@ from .curve_variables import (
     jackknife_warnings,
 )
 from .pair_counts import PairCounts
-from .pair_variables import no_errors
+from .pair_variables import no_errors, weight_warnings
 
 _REMEDY = "leave out the equilibration with frames (--frames)"
 
@@ -90,6 +90,7 @@ def all_warnings(
 ) -> str:
     jackknife = replicates.jackknife
     warnings = jackknife_warnings(label, jackknife, counted.frames.sum(), "frames", _REMEDY)
+    warnings += weight_warnings(label, counted)
     if jackknife.kind == "none" and blocked.sample.filled.size:
         warnings.append(no_errors(label, counted, options))
     return "\n".join(values["warnings"] + announce(warnings))

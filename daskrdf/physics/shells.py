@@ -123,6 +123,7 @@ class _Windows(NamedTuple):
         noise = max(_LASTING * lasting, 1)
         if sample.noise.ratio.max() > noise:
             noise = np.maximum(sample.noise.at(_SPANS * sample.total.size), noise)
+        noise = noise * sample.heaviness(edges[_START], edges[_STOP])
         found, ideal = (sums.take(_STOP) - sums.take(_START) for sums in (found, ideal))
         return cls(np.maximum(found, 0) / noise, sample.exposure.sum() * ideal / noise)
 

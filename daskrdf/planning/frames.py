@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import DaskRDFError
+from ..errors import DaskRDFError, warn
+from ..physics.weights import LIGHTEST
 from ..trajectories.trajectory import Frames, compact
 
 _PROBES = 9
@@ -90,6 +91,11 @@ def frame_weights(weights: Any, chosen: Frames, available: Frames) -> np.ndarray
         raise DaskRDFError(
             "weights must be finite, not negative and not all 0; from a bias V, give "
             "exp((V − max V)/kT)"
+        )
+    if n_lost := np.count_nonzero((values > 0) & (values <= LIGHTEST * values.max())):
+        warn(
+            f"{n_lost} frames are left out, since they weigh under {LIGHTEST:.0e} of the heaviest. "
+            "That matters only where a PMF is more than about 45 kT above its lowest point"
         )
     return values
 

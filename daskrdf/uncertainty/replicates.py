@@ -28,6 +28,7 @@ class BlockedSample(NamedTuple):
     teams: Disagreement | None
     roughness: list[float]  # on fine scales
     unused_forces: str = ""  # why the sample has no slopes, if it was to have them
+    count_teams: Disagreement | None = None  # for plain counts, if they differ from ``teams``
 
     @classmethod
     def of(
@@ -66,22 +67,27 @@ def fit_sample(blocked: BlockedSample, options: FitOptions) -> FittedSample:
     return FittedSample(checked_fit(sample, options), sample, options)
 
 
-def _choose_jackknife(
+def _choose_jackknives(
     blocked: BlockedSample, fitted: FittedSample, n_groups: int | None
-) -> Jackknife:
+) -> tuple[Jackknife, Jackknife]:
+    """The jackknife of the curve, and that of the plain counts. Mostly they are one."""
     n_groups = n_groups and min(n_groups, blocked.frames.size)
     freedom = sum(1 + n_modes for _, _, n_modes in fitted.fit.curve.pieces())
-    sample, frames, runs, single_frames, teams, roughness, _ = blocked
+    sample, frames, runs, single_frames, teams, roughness, _, count_teams = blocked
     memory = Memory.of(sample, frames, runs, single_frames, roughness, freedom, n_groups)
-    return plan_jackknife(sample, frames, runs, memory, teams, n_groups)
+    jackknife = plan_jackknife(sample, frames, runs, memory, teams, n_groups)
+    if count_teams is None or not jackknife.factors.size:
+        return jackknife, jackknife
+    plain = plan_jackknife(sample, frames, runs, memory, count_teams, n_groups)
+    return jackknife, plain if plain.factors.size else jackknife
 
 
 def replicate(blocked: BlockedSample, fitted: FittedSample, n_groups: int | None) -> Replicates:
     """``n_groups`` asks for a plain jackknife."""
-    (fit, sample, _), jackknife = fitted, _choose_jackknife(blocked, fitted, n_groups)
-    counts, n = jackknife.replicates(blocked.sample), jackknife.n_groups
-    rows = counts if sample.counts is blocked.sample.counts else jackknife.replicates(sample)
-    rows = jackknife.evened(rows, sample)
+    (fit, sample, _), (jackknife, plain) = fitted, _choose_jackknives(blocked, fitted, n_groups)
+    counts, n = plain.replicates(blocked.sample), jackknife.n_groups
+    same = plain is jackknife and sample.counts is blocked.sample.counts
+    rows = jackknife.evened(counts if same else jackknife.replicates(sample), sample)
     if (jackknife.factors == 1).all():
         curves = _refit(fitted, rows.take(np.s_[:n])) + [fit.curve] * len(jackknife.factors)
     else:

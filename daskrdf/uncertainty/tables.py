@@ -143,6 +143,19 @@ def by_couple(both: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndar
     return found, ratio(expected, expected.sum(axis=1, keepdims=True))
 
 
+def without_teams(couples: np.ndarray) -> np.ndarray:
+    """Deviations on (two teams, bin), less the part that is a sum of one term for each team.
+
+    They are scaled so that the variance of independent pairs stays as it was.
+    """
+    first, second = _COUPLES
+    sums = np.zeros((N_TEAMS, couples.shape[1]))
+    np.add.at(sums, first, couples)
+    np.add.at(sums, second, couples)
+    rest = couples - (sums[first] + sums[second]) / (N_TEAMS - 2)
+    return rest * np.sqrt((first.size - 1) / (first.size - N_TEAMS))
+
+
 def ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """a / b, and 0 where b is not positive."""
     return np.divide(a, b, out=np.zeros(np.shape(a)), where=b > 0)

@@ -9,7 +9,7 @@ in all frames. The first sees a rare molecule that is far off, and the second se
 small beside the noise of single frames. At each place and scale, the larger excess is taken.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -17,6 +17,7 @@ import numpy as np
 
 from ..estimators.sample import Sample
 from ..pairs.teams import AS_MANY, BINS, COARSE_BINS, N_TEAMS, bounds
+from .edges import Edges, Shape
 from .groups import MOST_GROUPS, groups_of
 from .halving import Halving
 from .tables import FollowedCounts, Tables, TeamCounts, by_couple, ratio, shares_of
@@ -38,7 +39,11 @@ class TeamRows:
 
     @classmethod
     def of_followed(
-        cls, blocks: Sequence[FollowedCounts | None], group: np.ndarray, tree: Halving, whole: float
+        cls,
+        blocks: Sequence[FollowedCounts | None],
+        group: np.ndarray,
+        to_nodes: Callable[[np.ndarray], np.ndarray],
+        whole: float,
     ) -> "TeamRows | None":
         """Their nodes are still to be multiplied by the root of the run's counts."""
         there = {b: own for b, own in enumerate(blocks) if own is not None}
@@ -50,7 +55,7 @@ class TeamRows:
         starts = np.flatnonzero(np.diff(group[places], prepend=-1))
         rows = np.add.reduceat([own.deviations() for own in there.values()], starts)
         thinning, evenness = whole / weights.sum(), 1 - ((roster / roster.sum()) ** 2).sum()
-        nodes = tree.split(rows) * np.sqrt(thinning / (evenness * found))
+        nodes = to_nodes(rows) * np.sqrt(thinning / (evenness * found))
         return cls(places[starts], np.add.reduceat(weights, starts), nodes, thinning)
 
     def scatter(self, values: np.ndarray, group: np.ndarray) -> np.ndarray:
@@ -90,12 +95,13 @@ class Disagreement:
         runs: np.ndarray,
         followed: Sequence[FollowedCounts | None] = (),
         unit: float = 1.0,
+        shape: Shape | None = None,
     ) -> "Disagreement | None":
         """``weights`` are those of each block's frames counted by teams, ``whole`` that of all.
 
         ``runs`` has the run of each block, and ``unit`` is what a distance of mean weight counts
         in the sample. The rarer species is the witness. If that is a single molecule, its
-        neighbours are.
+        neighbours are. A ``shape`` gives the particles edges.
         """
         blocks = np.array([b for b, own in enumerate(teams) if own is not None], int)
         counted = [own for own in teams if own is not None]
@@ -118,17 +124,27 @@ class Disagreement:
         counts = np.diff(sample.running[edges])
         tree, thinning = Halving.of(counts), whole / weights.sum()
         scale = counts.sum() / tables.totals.sum()
-        gain, lasting = np.ones(BINS), 1.0
+        gain, lasting, to_nodes = np.ones(BINS), 1.0, tree.split
         if couples.norm >= _LEAST_NORM:
             within = np.cumsum(_coarse(tables.totals.sum(axis=0)))
             repeats = (np.cumsum(couples.whole, axis=1) ** 2).sum(axis=0) / np.maximum(within, 1)
             lasting = max(scale * (repeats.max() - 1) + scale / thinning, 1)
             others = rows if lone or commoner == rarer else tables.rows(commoner)
             if not lone and others.norm > 0:
-                gain = tree.spread(_gain(_coarse(others.whole), couples.whole, _coarse(counts)))
-        nodes = tree.split(rows.values) * (scale / np.sqrt(rows.norm))
+                shared = others.whole
+                if shape is not None:
+                    shared = Edges.of(shared, couples.whole, counts, shape.softness).scaled(
+                        shared, 0
+                    )
+                gain = tree.spread(_gain(_coarse(shared), couples.whole, _coarse(counts)))
+            if shape is not None and not lone:
+                own = Edges.of(rows.whole, couples.whole, counts, shape.softness)
+                # The witnesses show the edges of one species, or half of those of both.
+                factor = shape.softness * (1 + molecules.min() / molecules.max()) * shape.fixed
+                to_nodes = lambda values: tree.split(own.scaled(values, factor))  # noqa: E731
+        nodes = to_nodes(rows.values) * (scale / np.sqrt(rows.norm))
         row_weights = np.add.reduceat(weights[blocks], tables.starts)
-        if few := TeamRows.of_followed(followed, group, tree, whole):
+        if few := TeamRows.of_followed(followed, group, to_nodes, whole):
             few = replace(few, nodes=few.nodes * np.sqrt(counts.sum() * unit))
             nodes = np.pad(nodes, [(0, 0), (0, N_TEAMS - nodes.shape[1]), (0, 0)])
         return cls(

@@ -22,11 +22,12 @@ def unseen(sample: Sample, lasting: float) -> Curve:
     knots = np.geomspace(first * np.exp(-3 * _REACH), last, _KNOTS)
     r = centres(knots)
     windows = np.minimum(np.multiply.outer(np.exp([-_WINDOW, _WINDOW]), r), last)
-    found, ideal = (counts[0] / lasting for counts in sample.rebin(windows))
+    one = lasting * sample.heaviness(*windows)
+    found, ideal = (counts[0] / one for counts in sample.rebin(windows))
     log = -np.log(ideal + 1 / _MOST) - np.minimum(found, 30)
     beyond = np.diff(
         sample.within(np.multiply.outer(np.exp([0, _REACH]), np.maximum(r, first))), axis=0
     )
-    log -= np.log1p((beyond[0] / (_WALLED * lasting)) ** 2)
+    log -= np.log1p((beyond[0] / (_WALLED * one)) ** 2)
     log -= (np.minimum(np.log(r / first), 0) / _REACH) ** 2 / 2
     return Spline((knots,), (log.round(3),), knots[:1], np.zeros(1))
