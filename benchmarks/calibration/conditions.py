@@ -14,7 +14,7 @@ import daskrdf
 _SLOW = {"slow_share": 0.6, "slow_time": 300, "step": 0.03, "jitter": 0.3}
 ONE_FRAME = Molecules(1, n=400)
 SHORT = Molecules(32, slow_share=0.8, slow_time=2, step=1)
-LONG = Molecules(2000, n=160, slow_share=0.3, slow_time=10_000, step=0.005, jitter=1)
+LONG = Molecules(2000, n=160, slow_share=0.3, slow_time=10_000, step=0.2)
 SLOW = Molecules(100, **_SLOW)
 WEIGHTED = Molecules(300, bias=1.2)
 BREATHING = Molecules(100, breathing=0.03)

@@ -64,6 +64,7 @@ def _fault(curve: Curve, sample: Sample, smooths: bool) -> str:
     each = np.where(found > 0, variance / found, heaviest) * max(sample.noise.ratio.max(), 1)
     most, miss = np.maximum(found, fitted), np.abs(found - fitted)
     wrong = (miss > _SHARE * most) & (miss**2 > _SIGMAS**2 * each * most)
+    wrong &= binned(sample.points, bounds) + fitted / heaviest > _SIGMAS**2
     if not wrong.any():
         return ""
     return f"contradicted its counts near {sample.edges[bounds[(miss * wrong).argmax()]]:.3g}"

@@ -18,6 +18,9 @@ _LEAST_FILLED = 300  # cells; fewer may be the shells of a crystal
 _SIGMAS = 5  # by which a comb must make fine bins rougher than coarse ones
 _OUTLIER = 20  # times the median: the most that one bin, such as a bond's, adds to the roughness
 _ERROR = 2.5  # the relative error of the roughness of n bins, times √n
+_CLEAR = 4  # standard errors, for a curvature to be no noise
+_LEAST_GAPS, _EVEN = 20, 0.6  # between distinct r², and the share of them that must be δ²
+_LEAST_STEPS = 3  # in the shortest distance; a crystal's is one step
 _SHELL = 0.02  # of r: the narrowest bin in which the curvature of g is measured
 
 
@@ -28,7 +31,7 @@ def rounding_step(sample: Sample) -> float:
     every fine scale, and the features of g are rougher on wider ones.
     """
     if sample.filled.size < _LEAST_FILLED:
-        return 0.0
+        return _step_of_few(sample)
     cells, scales = slice(*sample.occupied), []
     total, variance = sample.total[cells], sample.variance[cells]
     while True:
@@ -50,6 +53,17 @@ def rounding_step(sample: Sample) -> float:
     return step
 
 
+def _step_of_few(sample: Sample) -> float:
+    """The step, if the squares of the few distances that occur are consecutive multiples of δ²."""
+    r = sample.edges[sample.filled] + sample.widths[sample.filled] / 2
+    if r.size <= _LEAST_GAPS:
+        return 0.0
+    gaps = np.diff(r**2)
+    square, blur = median(gaps), 2 * r[-1] * sample.widths.max()
+    even = square > 3 * blur and (np.abs(gaps - square) <= blur).mean() >= _EVEN
+    return np.sqrt(square) if even and r[0] ** 2 >= _LEAST_STEPS**2 * square else 0.0
+
+
 def comb_roughness(sample: Sample, n_bins: int, step: float) -> float:
     """The variance that a comb adds in so many bins, over that of independent points."""
     if not step:
@@ -63,12 +77,18 @@ def comb_roughness(sample: Sample, n_bins: int, step: float) -> float:
 
 
 def rounding_bias(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """Distances, and by how much the blur of rounding has moved g at each: g″ δ² / 12."""
+    """Distances, and by how much the blur of rounding has moved g at each: g″ δ² / 12.
+
+    The distances are those at which the counts clearly show a curvature.
+    """
     step, (first, last) = sample.rounding, sample.edges[list(sample.occupied)]
-    r = np.geomspace(max(first, 2 * step), max(last, 2 * step), 400)
+    r = np.geomspace(max(first, 4 * step), max(last, 4 * step), 400)
     width = np.maximum(_SHELL * r, step)
     inside = r + 1.5 * width <= last
     r, width = r[inside], width[inside]
     found, ideal = sample.rebin(r + width * np.array([[-1.5], [-0.5], [0.5], [1.5]]))
-    below, here, above = found / np.where(ideal > 0, ideal, np.inf)
-    return r, (below - 2 * here + above) * (step / width) ** 2 / 12
+    inverse = 1 / np.where(ideal > 0, ideal, np.inf)
+    each = sample.heaviness(r - width, r + width) * max(sample.noise.ratio.max(), 1)
+    curvature, variance = [1, -2, 1] @ (found * inverse), [1, 4, 1] @ (found * inverse**2) * each
+    clear = curvature**2 > _CLEAR**2 * variance
+    return r[clear], (curvature * (step / width) ** 2 / 12)[clear]

@@ -14,6 +14,7 @@ from .rows import CountRows
 from .slopes import Slopes
 
 _SPARSE = 0.1  # of the cells; with fewer filled, it is quicker to copy those than to pass over all
+_TYPICAL = 60  # cells with points, for a rare heavy one to be among them
 _ROUNDING_MARGIN = 1.3  # `rounding_step` can be this much too low
 
 
@@ -97,10 +98,13 @@ class Sample:
         return np.interp(x, self.edges, self.running)
 
     def heaviness(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """What a typical point counts in each range. An empty one takes its neighbours' value."""
+        """What a typical point counts in each range, or around it if it has few points."""
         if self.squares is None or not self.filled.size:
             return np.ones(low.size)
-        starts, stops = (self.edges.searchsorted(x).clip(0, self.total.size) for x in (low, high))
+        first, last = (self.filled.searchsorted(self.edges.searchsorted(x)) for x in (low, high))
+        more = np.maximum(_TYPICAL - (last - first), 0) // 2
+        starts = self.filled.take(first - more, mode="clip")
+        stops = self.filled.take(last + more - 1, mode="clip") + 1
         bounds = np.stack([starts, stops], axis=1).ravel()
         total, squares = (  # summed afresh, since one range may be 10²⁰ times lighter than the next
             np.add.reduceat(np.append(own, 0), bounds)[::2] for own in (self.total, self.variance)

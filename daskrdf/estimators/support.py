@@ -58,7 +58,7 @@ def smooth_stretches(sample: Sample) -> Iterator[tuple[int, int]]:
 
 def _is_crystal(sample: Sample) -> bool:
     """Whether the distances are few, and most are ties. Its shells may be too small for voids."""
-    if not sample.power or sample.filled.size >= _MOST_SHELLS:
+    if not sample.power or sample.rounding or sample.filled.size >= _MOST_SHELLS:
         return False
     total, points = sample.total[sample.filled], sample.points[sample.filled]
     tied = points >= _LEAST_TIE * max(float(sample.noise.ratio.max()), 1)
@@ -66,7 +66,10 @@ def _is_crystal(sample: Sample) -> bool:
 
 
 def _spike_ends(sample: Sample) -> np.ndarray:
-    """Around windows of up to 64 cells that hold many times what the next ones on both sides do."""
+    """Around windows of up to 64 cells that hold many times what the next ones on both sides do.
+
+    A tooth of rounding's comb does that too, but holds less than a whole step beside it.
+    """
     (first, last), margin = sample.occupied, np.zeros(4 * _VOID_CELLS)
     points = np.concatenate([margin, sample.points[first:last], margin])
     spike, before, most = np.zeros(points.size, bool), running_sum(points), points.max()
@@ -78,6 +81,13 @@ def _spike_ends(sample: Sample) -> np.ndarray:
         held = before[width:] - before[:-width]
         flanks = np.maximum(held[: -2 * width], held[2 * width :])
         starts = (held[width:-width] > times * flanks).nonzero()[0]
+        if (grain := int(sample.grain)) > width:
+            low, high = starts + width, starts + 2 * width
+            below, above = (
+                before[low] - before[np.maximum(low - grain, 0)],
+                before.take(high + grain, mode="clip") - before[high],
+            )
+            starts = starts[held[low] > np.maximum(below, above)]
         if not starts.size:
             continue
         flanks, starts = flanks[starts] / noise, starts + width

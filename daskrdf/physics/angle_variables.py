@@ -13,6 +13,7 @@ from ..estimators.quadrature import nodes_of
 from ..estimators.sample import Curve, Sample
 from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
 from ..uncertainty.tables import ratio
+from ..uncertainty.teams import SHARED
 from .curve_variables import (
     CurveOptions,
     announce,
@@ -94,7 +95,7 @@ def angle_errors(
         found
         | {f"pdf{end}": found[f"pdf{end}"] * random for end in (*ends, "_replicates")}
         | {f"pdf_over_sine{end}": found[f"pdf{end}"] * over_sine for end in ends}
-        | {"mean_angle_err": np.sqrt(replicates.ensemble.variance(means))}
+        | {"mean_angle_err": np.sqrt(replicates.ensemble.variance(means, SHARED))}
         | {"warnings": all_warnings(counted, blocked, values, replicates, label, options)}
     )
 

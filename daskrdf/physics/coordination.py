@@ -6,16 +6,15 @@ import numpy as np
 
 from ..estimators.sample import Curve, Sample
 from ..estimators.stacks import stacks
+from ..uncertainty.ensemble import SHARP
 from ..uncertainty.replicates import Replicates
-from ..uncertainty.teams import Disagreement
+from ..uncertainty.tables import ratio
+from ..uncertainty.teams import SHARED, Disagreement
 from .pair_counts import PairCounts
 from .shells import Shell
 
 _EXTREMES = ("peak_r", "peak_g", "minimum_r", "minimum_g")
 _NAMES = (*_EXTREMES, "shell_coordination", "shell_coordination_reverse")
-# Two witnesses that stay close share their surroundings, so a count that sums over them can vary
-# up to twice as much as their disagreement shows. This is the middle of that range.
-_SHARED = 1.5
 _RADII = 64
 _RAISED, _CLEAR = 0.4, 2.5  # an excess is at least this share of the counts, and so many errors
 _FEW_VISITS = 25  # set by the column "rare visits" of benchmarks/calibration
@@ -45,11 +44,12 @@ def shell_errors(
     each = pair.per_count(jackknife.left_out)
     located = np.concatenate([shell.locate(stack) for stack in ensemble.stacks])
     within = counts.within(np.append(located[:, 2], r))
-    shared = _SHARED if pair.frames.sum() > 1 else 1.0
+    shared = SHARED if pair.frames.sum() > 1 else 1.0
     measured = np.concatenate([located, each * within.diagonal()[:, None]], axis=1)
     squares = ensemble.variance(measured, np.array([1, 1, 1, 1, shared, shared]))
     if ensemble.finer is not None:
-        squares += (_measure(shell, ensemble.finer, sample, per_count) - found) ** 2
+        bias = _measure(shell, ensemble.finer, sample, per_count) - found
+        squares += np.array([SHARP, SHARP, 1, 1, 1, 1]) * bias**2
     if shell.minimum is not None and found[3] == 0:  # it may be anywhere in an empty gap
         gap = np.linspace(shell.minimum[0], shell.minimum[1], 1001)
         gap = gap[ensemble.curve(gap) == 0]
@@ -82,13 +82,11 @@ def few_visits(sample: Sample, replicates: Replicates) -> tuple[float, float] | 
     clear = np.where(excess > _RAISED * found, excess / np.sqrt(found + 1), 0)
     if clear[best := int(clear.argmax())] < _CLEAR:
         return None
-    variance = replicates.ensemble.variance(replicates.counts.within(r[[best]]) * _per_exposure(sample, replicates))[0]
+    counts = replicates.counts
+    each = ratio(counts.within(r[[best]])[:, 0] * sample.exposure.sum(), counts.exposure)
+    variance = replicates.ensemble.variance(each)
     visits = 2 * excess[best] ** 2 / (variance or np.nan)  # 2 for exponential lengths
     return (r[best], visits) if visits < _FEW_VISITS and variance > 2 * found[best] else None
-
-
-def _per_exposure(sample: Sample, replicates: Replicates) -> np.ndarray:
-    return sample.exposure.sum() / np.maximum(replicates.counts.exposure, 1e-300)[:, None]
 
 
 def shell_retained(

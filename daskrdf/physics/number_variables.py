@@ -8,6 +8,7 @@ import numpy as np
 from ..estimators.histogram import Histogram
 from ..pairs.teams import N_TEAMS
 from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
+from ..uncertainty.teams import SHARED
 from .curve_variables import (
     CurveOptions,
     announce,
@@ -75,8 +76,8 @@ def number_errors(
 
     # A bond between like centres is in two teams, which see only half of what it adds.
     means = means_of(replicates, sample.edges[:-1], values["coordination"])
-    spread = replicates.ensemble.variance(means, 1 + counted.like) if kind == jackknife.kind else 0
     known = kind == jackknife.kind
+    spread = replicates.ensemble.variance(means, 2 if counted.like else SHARED) if known else 0
     said = all_warnings(counted, blocked, values, replicates, label, options) if known else None
     return found | {
         "probability_upper": np.minimum(found["probability_upper"], 1),

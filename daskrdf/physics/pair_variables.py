@@ -183,8 +183,8 @@ def pair_errors(
         )
     elif teams and teams.totals is not None and (rare := few_visits(sample, replicates)):
         warnings.append(
-            f"g of {label} within r = {rare[0]:.3g} rests on a few visits, {max(rare[1], 1):.0f} or "
-            "so. The true peak may be several times higher or lower, and outside the band; run "
+            f"g of {label} within r = {rare[0]:.3g} rests on a few visits, {max(rare[1], 1):.0f} "
+            "or so. The true peak may be several times higher or lower, and outside the band; run "
             "longer, or take sites that are alike as one species"
         )
     ensemble = replace(replicates.ensemble, ideal=pair.ideal_curve(sample), offset=values["offset"])

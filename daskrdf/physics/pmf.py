@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..estimators.sample import Curve
-from ..uncertainty.ensemble import Ensemble
+from ..uncertainty.ensemble import SHARP, Ensemble
 
 # The names of a density and of its free energy.
 RDF_NAMES = ("g", "pmf")
@@ -36,7 +36,7 @@ def mean_force(ensemble: Ensemble, x: np.ndarray, kt: float) -> dict[str, Any]:
     def force(curve: Curve, at: np.ndarray) -> np.ndarray:
         return kt * curve.slope(at) / _sampled(curve(at))
 
-    return {"force": force(ensemble.curve, x), "force_err": ensemble.error_at(x, force)}
+    return {"force": force(ensemble.curve, x), "force_err": ensemble.error_at(x, force, SHARP)}
 
 
 def exposed(variables: dict[str, Any], ideal: Curve | None, x: np.ndarray) -> dict[str, Any]:

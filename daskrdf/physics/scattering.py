@@ -81,7 +81,8 @@ def totals(partials: Sequence[Partial | None], how: Instrument, where: str) -> d
         weights.append((2 - pair.like) * pair.n_a * pair.n_b / n_atoms**2 * both)
         shells, h = weighted_excess(one.ensemble, how.r_max, max(how.q.max(), how.nodes.max()))
         scale = 2 * pair.pair_density / n_atoms * both
-        parts.append(Transform.of(pair, shells, h, how.q, how.r_max, how.window).times(scale[:n_q]))
+        transformed = Transform.of(pair, one.ensemble, shells, h, how.q, how.r_max, how.window)
+        parts.append(transformed.times(scale[:n_q]))
         if how.weights is None:
             g = weights[-1][n_q] * (_on_grid(one, how) - 1)
         else:

@@ -29,7 +29,7 @@ _FIRST_POINTS, _FURTHER_POINTS = 201, 61  # that find an extreme to 6 × 10⁻�
 _LEAST_FALL = 0.1  # in g, after a peak
 _LEAST_RISE = 0.02  # in g, after a minimum
 _SHELL_REACH = 120  # bins: a first minimum lies within 1.8 times the distance of its peak
-_LOW_SIGMAS = 2.5  # by which a low must lie below 1, unless it is deep
+_LOW, _LOW_SIGMAS = 0.95, 2.5  # a low that is not deep lies below this g, by so many errors
 _DEEP = 0.25  # of a peak: a gap below this parts it from what follows
 
 
@@ -176,7 +176,9 @@ class _Windows(NamedTuple):
         """
         g, upper = self.found / self.ideal, self.bound(_LOW_SIGMAS)
         last = min(_STOP[top] + _SHELL_REACH, _STOP[-1] - _WINDOWS[0] // 2)
-        clear = (upper < 1) | ((upper < 2 * _DEEP * g[top]) & (g < min(_DEEP * g[top], 2 * _DEEP)))
+        clear = (upper < _LOW) | (
+            (upper < 2 * _DEEP * g[top]) & (g < min(_DEEP * g[top], 2 * _DEEP))
+        )
         clear &= (_STOP[top] <= _START) & (last >= _STOP)
         if last < _STOP[top] + _SHELL_REACH:
             clear &= g <= g[-len(_WINDOWS)]

@@ -23,37 +23,53 @@ class Transform(NamedTuple):
     cut: np.ndarray  # how that of the fit moves with each of the shorter cut-offs
     cut_rows: np.ndarray  # how the rows move with a typical one
     box_rows: np.ndarray  # what they owe to a closed box, in which g does not level off at 1
+    unseen: np.ndarray  # of the error of g where a single frame has few pairs or none
 
     @classmethod
     def of(
-        cls, pair: Pair, shells: Shells, h: np.ndarray, q: np.ndarray, r_max: float, window: bool
+        cls,
+        pair: Pair,
+        ensemble: Ensemble,
+        shells: Shells,
+        h: np.ndarray,
+        q: np.ndarray,
+        r_max: float,
+        window: bool,
     ) -> "Transform":
         """``h`` is g − 1 times the shells' volume, for each of the `curve_rows`."""
         x = shells.r / (r_max * np.append(_CUT_OFFS, 1))[:, None]
         windows = (x <= 1) * (np.sinc(x) if window else 1)
         changes, sphere = windows[:-1] - windows[-1], shells.volume * windows[-1]
         parts = [h * windows[-1], h[0] * changes, h * changes[_TYPICAL], sphere[None]]
+        unseen = None if ensemble.replicates else ensemble.unseen
+        parts.append(sphere[None] * (0 if unseen is None else unseen(shells.r)))
         found = transform(np.concatenate(parts), shells.r, q, pair.dimensions)
-        rows, cut, cut_rows, flat = np.split(found, np.cumsum([len(own) for own in parts[:-1]]))
-        return cls(rows, cut, cut_rows, _far_excess(pair, shells, h)[:, None] * flat)
+        ends = np.cumsum([len(own) for own in parts[:-1]])
+        rows, cut, cut_rows, flat, core = np.split(found, ends)
+        return cls(rows, cut, cut_rows, _far_excess(pair, shells, h)[:, None] * flat, core)
 
     def times(self, factor: np.ndarray | float) -> "Transform":
         return Transform(*(own * factor for own in self))
 
 
 def systematic_variance(ensembles: Sequence[Ensemble], parts: Sequence[Transform]) -> np.ndarray:
-    """The squared error that the cut-off and the box give a sum of transforms."""
+    """The squared error that the cut-off and the box give a sum of transforms.
+
+    The box's effect moves with the cut-off too, so the larger of the two is taken. Pairs that a
+    single frame may have missed in the core are added to it.
+    """
     cut, box = np.sum([one.cut for one in parts], 0), np.sum([one.box_rows[:1] for one in parts], 0)
     cut_noise = summed(ensembles, [one.cut_rows[2:] for one in parts])[0]
     box_noise = summed(ensembles, [one.box_rows[2:] for one in parts])[0]
-    return beyond_noise(cut, cut_noise) + beyond_noise(box, box_noise)
+    unseen = np.sum([one.unseen[0] ** 2 for one in parts], 0)
+    return np.maximum(beyond_noise(cut, cut_noise), beyond_noise(box, box_noise)) + unseen
 
 
 def structure_factor(
     pair: Pair, ensemble: Ensemble, q: np.ndarray, r_max: float, window: bool
 ) -> dict[str, np.ndarray]:
     shells, excess = weighted_excess(ensemble, r_max, np.abs(q).max(), pair.dimensions)
-    found = Transform.of(pair, shells, excess, q, r_max, window)
+    found = Transform.of(pair, ensemble, shells, excess, q, r_max, window)
     (h, finer), members = found.rows[:2], found.rows[2:]
     variance = ensemble.variance(members) + systematic_variance([ensemble], [found])
     error = np.sqrt(variance + (h - finer) ** 2)

@@ -14,6 +14,9 @@ from ..estimators.stacks import Stack, stacks
 from .tables import ratio
 
 Local = Callable[[Curve, np.ndarray], np.ndarray]  # a quantity of a curve, at points
+# Slopes and peaks magnify the finer fit's own noise. For them, only this share of the squared
+# difference between the fits is taken for bias.
+SHARP = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +36,7 @@ class Ensemble:
     ideal: Curve | None = None  # the counts for each unit of x and of the curve, if no power of x
     offset: float = 0.0  # a further error of the curve, as a share of it
     between: Sequence[Sequence[float]] = ()  # of pooled runs; see `between_runs`
-    densities: Sequence[
-        float
-    ] = ()  # each replicate's pair density over the whole's, if they differ
+    densities: Sequence[float] = ()  # the replicates' pair densities over the whole's, if unequal
 
     @property
     def members(self) -> list[Curve]:
@@ -128,10 +129,10 @@ class Ensemble:
         parts.append((share - within, len(self.between)))
         return sum(own**2 / max(n - 1, 1) for own, n in parts)
 
-    def error_at(self, x: np.ndarray, local: Local) -> np.ndarray:
-        """The error of a local quantity."""
+    def error_at(self, x: np.ndarray, local: Local, share: float = 1.0) -> np.ndarray:
+        """The error of a local quantity, with a ``share`` of its squared bias; see `SHARP`."""
         squares = self.variance([local(curve, x) for curve in self.members])
-        return np.sqrt(squares + self._bias(x, local))
+        return np.sqrt(squares + share * self._bias(x, local))
 
     def _bias(self, x: np.ndarray, local: Local | None = None) -> np.ndarray:
         """The squared difference from the finer fit, averaged nearby since the two cross often.

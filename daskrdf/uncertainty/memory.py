@@ -12,6 +12,7 @@ from .dispersion import ROUGH, BlockBins, variance_of_parts
 _LEAST_BINS, _MOST_BINS = 10, 40
 _SHORT_RUN = 12  # independent stretches
 _EVIDENCE = 4  # standard errors, that neighbouring blocks are alike
+_CLEARLY_SLOW = 4  # blocks for each independent one; chance hardly makes so many
 _ALIKE = 0.35  # frames that vary by less than this times independent points may be one frame
 _MOST_FROZEN = 9
 _BY_CHANCE = 0.02  # how often runs that are alike are said to differ
@@ -76,6 +77,10 @@ class Memory:
         if short and plain is None and hidden == 1 and shown < 1:
             hidden = float(np.clip(n_frames * (1 - shown) / found.long_run, 1, _MOST_FROZEN))
         inefficiency = n_frames if hidden == np.inf else inefficiency * hidden
+        if frames.max() > 1 and single_frames is None and not short:
+            slowest = correlation(_mean_ranks(bins))
+            if short := slowest.inefficiency > max(n / _SHORT_RUN, _CLEARLY_SLOW):
+                inefficiency = max(inefficiency, slowest.inefficiency * n_frames / n)
         inefficiency = float(np.clip(inefficiency, 1, n_frames))
         drifts = len(series) >= 8 and _drifts(series, runs)
         return cls(found, inefficiency, hidden, short, drifts, _runs_differ(series, runs))
@@ -101,6 +106,13 @@ class Memory:
             return 1.0
         whole, part = (self.found.variance_of_mean(self.found.n / k) for k in (1, n_groups))
         return whole * (n_groups - 1) / (part - whole) if part > whole > 0 else 1.0
+
+
+def _mean_ranks(bins: BlockBins) -> np.ndarray:
+    """On (block, 1). The points of one coordinate forget their rank later than their bin."""
+    total = bins.whole[0]
+    ranks = (total.cumsum() - total / 2) / total.sum() - 0.5
+    return (np.einsum("bi,i->b", bins.counts, ranks) / np.sqrt(bins.spread))[:, None]
 
 
 def _roughness_over_scatter(sample: Sample, roughness: list[float]) -> float:

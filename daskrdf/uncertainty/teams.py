@@ -22,6 +22,9 @@ from .groups import MOST_GROUPS, groups_of
 from .halving import Halving
 from .tables import FollowedCounts, Tables, TeamCounts, by_couple, ratio, shares_of
 
+# Two witnesses that stay close share their surroundings, so a count that sums over them can vary
+# up to twice as much as their disagreement shows. This is the middle of that range.
+SHARED = 1.5
 _LEAST_NORM = 0.15  # of the variance must be left in the teams' differences
 _MOST_GAIN = 4  # more than this comes from a species that mixes unlike atoms
 _ENOUGH = 8  # degrees of freedom, for the scatter in time to be taken at its word
@@ -124,7 +127,7 @@ class Disagreement:
         counts = np.diff(sample.running[edges])
         tree, thinning = Halving.of(counts), whole / weights.sum()
         scale = counts.sum() / tables.totals.sum()
-        gain, lasting, to_nodes = np.ones(BINS), 1.0, tree.split
+        gain, lasting, of_edges, factor = np.ones(BINS), 1.0, None, 0.0
         if couples.norm >= _LEAST_NORM:
             within = np.cumsum(_coarse(tables.totals.sum(axis=0)))
             repeats = (np.cumsum(couples.whole, axis=1) ** 2).sum(axis=0) / np.maximum(within, 1)
@@ -133,15 +136,17 @@ class Disagreement:
             if not lone and others.norm > 0:
                 shared = others.whole
                 if shape is not None:
-                    shared = Edges.of(shared, couples.whole, counts, shape.softness).scaled(
-                        shared, 0
-                    )
+                    theirs = Edges.of(shared, couples.whole, counts, shape.softness)
+                    shared = theirs.scaled(shared, 0)
                 gain = tree.spread(_gain(_coarse(shared), couples.whole, _coarse(counts)))
             if shape is not None and not lone:
-                own = Edges.of(rows.whole, couples.whole, counts, shape.softness)
+                of_edges = Edges.of(rows.whole, couples.whole, counts, shape.softness)
                 # The witnesses show the edges of one species, or half of those of both.
                 factor = shape.softness * (1 + molecules.min() / molecules.max()) * shape.fixed
-                to_nodes = lambda values: tree.split(own.scaled(values, factor))  # noqa: E731
+
+        def to_nodes(values: np.ndarray) -> np.ndarray:
+            return tree.split(values if of_edges is None else of_edges.scaled(values, factor))
+
         nodes = to_nodes(rows.values) * (scale / np.sqrt(rows.norm))
         row_weights = np.add.reduceat(weights[blocks], tables.starts)
         if few := TeamRows.of_followed(followed, group, to_nodes, whole):

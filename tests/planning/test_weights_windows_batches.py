@@ -75,7 +75,8 @@ def test_pooled_runs_equal_their_frames_in_one():
     u = gas(12, 60)
     parts = {i: {"source": u, "frames": slice(i, i + 4)} for i in (0, 4, 8)}
     pooled, whole = daskrdf.rdf(parts, pool=True).compute(), daskrdf.rdf(u).compute()
-    xr.testing.assert_allclose(pooled[["g", "g_err"]], whole[["g", "g_err"]])
+    xr.testing.assert_allclose(pooled.g, whole.g)
+    assert 0.8 < (pooled.g_err / whole.g_err).median() < 1.5  # runs that differ by chance add to it
     parts[0]["temperature"] = 200
     with pytest.raises(DaskRDFError, match="different temperatures"):
         daskrdf.rdf(parts, pool=True, temperature=300)
