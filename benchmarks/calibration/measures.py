@@ -71,7 +71,7 @@ def first_shell(result, g, coordination, reverse):
 
 def pair_rows(system, result):
     """All that follows from a result of `rdf` with every pair of the molecules."""
-    one = result.sel(pair="A-B")
+    one = _only(result, "A-B")
     yield from curves(one, system.g, system.coordination, (0.55, 2.5))
     yield from first_shell(one, system.g, system.coordination, 1 / ARMS)
 
@@ -82,13 +82,19 @@ def pair_rows(system, result):
 
     each = system.side**3 * np.exp(system.breathing**2 / 2) / system.n  # the mean volume
     yield from readings("kirkwood_buff", noting(daskrdf.kirkwood_buff, one), kirkwood_buff=each)
-    found = noting(daskrdf.kirkwood_buff, result.sel(pair=["B-B"]))
+    found = noting(daskrdf.kirkwood_buff, _only(result, ["B-B"]))
     yield from readings("kirkwood_buff", found, compressibility=each)
 
     q = np.linspace(0.3, 12, 40)
     found, h = noting(daskrdf.structure_factor, one, q), system.h(q)
     yield from readings("structure_factor", found, h=h, s=np.sqrt(ARMS) / each * h)
     yield from _scattering(system, result, (1 + ARMS) / each)
+
+
+def _only(result, pair):
+    """A warning about another pair excuses nothing."""
+    own = result.sel(pair=pair)
+    return own.assign_attrs(warned=int(any(np.ravel(own.warnings))))
 
 
 def potential(r):

@@ -66,7 +66,8 @@ def measure(condition, seed, n_runs, pool):
 
 def show(cells):
     def text(one):
-        figures = f"{one.coverage:.0f} · {one.ratio:.2f} · {one.bias:.1f}" if one.given else "NaN"
+        bias = f"{one.bias:.1f}" if one.bias < 99 else ">99"
+        figures = f"{one.coverage:.0f} · {one.ratio:.2f} · {bias}" if one.given else "NaN"
         mark = {"warns": " w", "too small": " **↓**", "too large": " ↑"}.get(one.verdict, "")
         return figures + mark
 

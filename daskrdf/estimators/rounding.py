@@ -20,6 +20,7 @@ _OUTLIER = 20  # times the median: the most that one bin, such as a bond's, adds
 _ERROR = 2.5  # the relative error of the roughness of n bins, times √n
 _CLEAR = 4  # standard errors, for a curvature to be no noise
 _LEAST_GAPS, _EVEN = 20, 0.6  # between distinct r², and the share of them that must be δ²
+_ON_GRID = 0.05  # of a step
 _LEAST_STEPS = 3  # in the shortest distance; a crystal's is one step
 _SHELL = 0.02  # of r: the narrowest bin in which the curvature of g is measured
 
@@ -62,6 +63,15 @@ def _step_of_few(sample: Sample) -> float:
     square, blur = median(gaps), 2 * r[-1] * sample.widths.max()
     even = square > 3 * blur and (np.abs(gaps - square) <= blur).mean() >= _EVEN
     return np.sqrt(square) if even and r[0] ** 2 >= _LEAST_STEPS**2 * square else 0.0
+
+
+def grid_step(coordinates: np.ndarray) -> float:
+    """The step of a grid that the ``coordinates`` lie on and mostly fill, or else 0."""
+    values = np.unique(coordinates[np.isfinite(coordinates)]).astype(float)
+    if values.size <= _LEAST_GAPS:
+        return 0.0
+    steps = (gaps := np.diff(values)) / (step := median(gaps))
+    return float(step) if np.abs(steps - np.rint(steps).clip(1)).max() < _ON_GRID else 0.0
 
 
 def comb_roughness(sample: Sample, n_bins: int, step: float) -> float:

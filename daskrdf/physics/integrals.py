@@ -18,6 +18,7 @@ Potential = Callable[[np.ndarray], np.ndarray]
 # The variables that make a `Pair`.
 MEANS = ("pair_density", "eligible", "volume", "harmonic_volume", "n_a", "n_b")
 RADII = np.linspace(0.7, 1, 13)  # of an integral's radius: they span about one oscillation of g
+_UNSHOWN = 2  # a truncation error that fades as 1 / radius² shows only part of its square in them
 
 
 @dataclass(frozen=True)
@@ -200,7 +201,7 @@ def truncated_error(
         return np.append(found[:-1] - found[-1], found[-1])
 
     found, variance = joint_error(ensembles, integrals, with_shifts)
-    return found[-1], np.sqrt(variance[-1] + beyond_noise(found[:-1], variance[:-1]))
+    return found[-1], np.sqrt(variance[-1] + _UNSHOWN * beyond_noise(found[:-1], variance[:-1]))
 
 
 def _energies(potential: Potential, r: np.ndarray) -> np.ndarray:

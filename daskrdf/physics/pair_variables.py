@@ -212,7 +212,8 @@ def first_minimum(pair: PairCounts, options: FitOptions) -> float:
 
 def _shell(blocked: BlockedSample) -> Shell:
     sample, teams = blocked.sample, blocked.teams
-    return first_shell(sample, teams.lasting if teams else sample.noise.ratio.max())
+    lasting = teams.lasting if teams else sample.noise.ratio.max()
+    return first_shell(sample, lasting, blocked.frames.sum())
 
 
 def _narrow(

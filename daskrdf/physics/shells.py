@@ -185,11 +185,12 @@ class _Windows(NamedTuple):
         return int(np.where(clear, upper, np.inf).argmin()) if clear.any() else None
 
 
-def first_shell(sample: Sample, lasting: float) -> Shell:
+def first_shell(sample: Sample, lasting: float, n_frames: float) -> Shell:
     """Walk outwards to the first fall, and then the first rise, that noise cannot explain.
 
-    With no such rise, a clear low behind the peak ends the shell. ``lasting`` is what one pair adds
-    to the counts: a bump that it can make by itself is noise.
+    With no such rise, a clear low behind the peak ends the shell. ``lasting`` is what one pair of
+    molecules adds to the counts: a bump that it can make by itself is noise. Behind a sure peak,
+    only a bump that one pair of atoms can make is.
     """
     r = _log_edges(sample)[1:]
     windows = _Windows.of(sample, r, lasting)
@@ -198,6 +199,8 @@ def first_shell(sample: Sample, lasting: float) -> Shell:
         return Shell(note="no peak stands out from the noise")
     first, top, fall = peak
     around_peak = r[max(start[top] - _WINDOWS[0], first)], r[(start[fall] + stop[fall]) // 2]
+    if lasting > n_frames:
+        windows = _Windows.of(sample, r, n_frames)
     minimum = windows.turn(stop[top], -1, _MINIMUM_SIGMAS, _LEAST_RISE)
     if minimum is None:
         if (lowest := windows.clear_low(top)) is not None:

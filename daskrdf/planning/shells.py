@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import LOG, DaskRDFError, silenced
+from ..errors import LOG, DaskRDFError, silenced, warn
 from ..estimators.histogram import bins_around
+from ..estimators.rounding import grid_step
 from ..estimators.sample import FitOptions
 from ..graph.builder import Failure
 from ..graph.from_frames import from_frames
@@ -37,6 +38,7 @@ from .study import Division, plan_study, study_of
 
 _SPACING = 0.25  # of the default grid, in degrees
 _PROBES = 5
+_COARSE, _CRYSTAL = 0.02, 0.2  # of a cut-off: coordinates on a grid between these were rounded
 _A_CENTRE = 250  # pairs that the search counts while the neighbours of one centre are found
 
 
@@ -149,6 +151,7 @@ def _open(source: Any, options: SearchOptions, weights: Any, _: Any) -> Run:
         LOG.warning(f"cut-offs {where}, from the first minima of g: {listing(each)}")
 
     native = {arm: convert(r, described["scale"]) for arm, r in cut_offs.items()}
+    _check_rounding(scan, min(native.values()))
     finder = ShellFinder(scan.finder, tuple(groups), native)
     centres = scan.finder.particles.search.sizes[0]
     work = _A_CENTRE * centres + scan.expected**2 / np.maximum(centres, 1)
@@ -168,6 +171,18 @@ def _open(source: Any, options: SearchOptions, weights: Any, _: Any) -> Run:
         most=_most(scan) if numbers and np.isfinite(list(native.values())).all() else 0,
         **described,
     )
+
+
+def _check_rounding(scan: Scan, cut_off: float) -> None:
+    """Numbers of neighbours cannot show the rounding themselves, as distances do."""
+    first = next(scan.trajectory.read(scan.frames[:1]))
+    step = grid_step(first.positions)
+    if _COARSE * cut_off < step < _CRYSTAL * cut_off:
+        warn(
+            f"the coordinates of {scan.trajectory.name} are rounded to steps of "
+            f"{step / cut_off:.0%} of the cut-off. That moves neighbours across it, which the "
+            "errors leave out; write the trajectory with more digits"
+        )
 
 
 def _most(scan: Scan) -> int:

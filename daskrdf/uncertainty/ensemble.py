@@ -17,6 +17,7 @@ Local = Callable[[Curve, np.ndarray], np.ndarray]  # a quantity of a curve, at p
 # Slopes and peaks magnify the finer fit's own noise. For them, only this share of the squared
 # difference between the fits is taken for bias.
 SHARP = 0.4
+_BEND = 0.02  # of x to each side: the range over which a curvature is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +134,12 @@ class Ensemble:
         """The error of a local quantity, with a ``share`` of its squared bias; see `SHARP`."""
         squares = self.variance([local(curve, x) for curve in self.members])
         return np.sqrt(squares + share * self._bias(x, local))
+
+    def bias_of_extreme(self, x: float) -> float:
+        """The squared bias in a smooth extreme's place: that of the slope over the curvature."""
+        below, above = self.curve.slope(x * np.array([1 - _BEND, 1 + _BEND]))
+        squares = self._bias(np.array([x]), lambda curve, at: curve.slope(at))[0]
+        return float(squares * (2 * _BEND * x / (above - below)) ** 2) if above != below else 0.0
 
     def _bias(self, x: np.ndarray, local: Local | None = None) -> np.ndarray:
         """The squared difference from the finer fit, averaged nearby since the two cross often.

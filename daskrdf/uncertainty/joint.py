@@ -8,6 +8,8 @@ import numpy as np
 from .ensemble import Ensemble, student
 from .tables import ratio
 
+_RAISED = 1.25  # the teams' part: the terms of a sum share surroundings, as in `teams.SHARED`
+
 
 def summed(ensembles: Sequence[Ensemble], values: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
     """The variance of a sum over pairs, and the standard errors in half its 95 % band.
@@ -29,7 +31,7 @@ def summed(ensembles: Sequence[Ensemble], values: Sequence[Any]) -> tuple[np.nda
     each = np.array([_squares(time) + _squares(team) for time, team in deviations])
     inverses = [one.inverse_freedom(own) for one, own in zip(ensembles, values, strict=True)]
     inverse = ratio(np.einsum("p...,p...->...", each, inverses), each.sum(axis=0))
-    return _squares(in_time) + _squares(by_team), student(inverse)
+    return _squares(in_time) + _RAISED * _squares(by_team), student(inverse)
 
 
 def beyond_noise(shifts: np.ndarray, variance: np.ndarray) -> np.ndarray:
