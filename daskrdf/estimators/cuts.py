@@ -69,7 +69,8 @@ def _distribution(sample: Sample, stretches: Sequence[Span], centre: Span | None
             for start, stop in stretches:
                 if stop - start > 2 * width:
                     own[start:stop] = running_mean(running_mean(own[start:stop], width), width)
-            np.maximum(own, 0, out=own)
+        dust = (data.mass <= 0) | (data.square <= 0)  # that running sums leave in empty cells
+        data.mass[dust] = data.square[dust] = 0
     if centre is not None:
         cells, edges = slice(*centre), sample.edges[centre[0] : centre[1] + 1]
         weight = np.diff(edges) / (sample.measure(edges).sum() * sample.exposure.sum())

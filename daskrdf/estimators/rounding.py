@@ -19,9 +19,10 @@ _SIGMAS = 5  # by which a comb must make fine bins rougher than coarse ones
 _OUTLIER = 20  # times the median: the most that one bin, such as a bond's, adds to the roughness
 _ERROR = 2.5  # the relative error of the roughness of n bins, times √n
 _CLEAR = 4  # standard errors, for a curvature to be no noise
-_LEAST_GAPS, _EVEN = 20, 0.6  # between distinct r², and the share of them that must be δ²
+_LEAST_GAPS, _ON_TEETH = 20, 0.9  # between distinct values, and the share of them that must fit
 _ON_GRID = 0.05  # of a step
-_LEAST_STEPS = 3  # in the shortest distance; a crystal's is one step
+# A perfect crystal has teeth too, but from its first step on, and over fewer steps.
+_FIRST_STEPS, _LAST_STEPS = 3, 24
 _SHELL = 0.02  # of r: the narrowest bin in which the curvature of g is measured
 
 
@@ -31,8 +32,8 @@ def rounding_step(sample: Sample) -> float:
     A comb makes narrow bins rougher than wide ones. Noise and repeated frames are as rough on
     every fine scale, and the features of g are rougher on wider ones.
     """
-    if sample.filled.size < _LEAST_FILLED:
-        return _step_of_few(sample)
+    if (step := _step_of_teeth(sample)) or sample.filled.size < _LEAST_FILLED:
+        return step
     cells, scales = slice(*sample.occupied), []
     total, variance = sample.total[cells], sample.variance[cells]
     while True:
@@ -43,7 +44,6 @@ def rounding_step(sample: Sample) -> float:
         rough = np.minimum(squares, _OUTLIER * median(squares)).mean()
         scales.append((rough, _ERROR / np.sqrt(used.size), total.size))
         total, variance = (own[1::2] + own[:-1:2] for own in (total, variance))
-    step = 0.0
     for i, (rough, error, n_bins) in enumerate(scales):
         for smooth, further, _ in scales[i + 2 :]:
             smooth = max(smooth, 1)
@@ -54,15 +54,22 @@ def rounding_step(sample: Sample) -> float:
     return step
 
 
-def _step_of_few(sample: Sample) -> float:
-    """The step, if the squares of the few distances that occur are consecutive multiples of δ²."""
-    r = sample.edges[sample.filled] + sample.widths[sample.filled] / 2
-    if r.size <= _LEAST_GAPS:
+def _step_of_teeth(sample: Sample) -> float:
+    """The step, if the lattice resolves the teeth: the gaps between r² are then multiples of δ²."""
+    cells = sample.filled[:_LEAST_FILLED]
+    if cells.size <= _LEAST_GAPS:
         return 0.0
-    gaps = np.diff(r**2)
-    square, blur = median(gaps), 2 * r[-1] * sample.widths.max()
-    even = square > 3 * blur and (np.abs(gaps - square) <= blur).mean() >= _EVEN
-    return np.sqrt(square) if even and r[0] ** 2 >= _LEAST_STEPS**2 * square else 0.0
+    r = sample.edges[cells] + sample.widths[cells] / 2
+    gaps, blur = np.diff(r**2), (2 * r * sample.widths[cells])[1:]
+    least = np.sort(gaps)[gaps.size // 4]
+    square = gaps[np.abs(gaps - least) <= least / 2].mean()
+    multiples = np.rint(gaps / square).clip(1)
+    sharp = (square > 4 * blur) & (multiples <= 4)
+    if sharp.sum() < _LEAST_GAPS:
+        return 0.0
+    step, last = np.sqrt(square), sample.edges[sample.occupied[1]]
+    on_grid = (np.abs(gaps - multiples * square) <= blur)[sharp].mean() >= _ON_TEETH
+    return step if on_grid and (r[0] >= _FIRST_STEPS * step or last >= _LAST_STEPS * step) else 0.0
 
 
 def grid_step(coordinates: np.ndarray) -> float:

@@ -30,6 +30,7 @@ _LEAST_FALL = 0.1  # in g, after a peak
 _LEAST_RISE = 0.02  # in g, after a minimum
 _SHELL_REACH = 120  # bins: a first minimum lies within 1.8 times the distance of its peak
 _LOW, _LOW_SIGMAS = 0.95, 2.5  # a low that is not deep lies below this g, by so many errors
+_COMB_REACH = 20  # steps of rounded coordinates, within which their comb has spikes of its own
 _DEEP = 0.25  # of a peak: a gap below this parts it from what follows
 
 
@@ -233,6 +234,7 @@ def find_spike(sample: Sample, per_particle: float) -> float | None:
     flanks = np.maximum(padded[:-12], padded[12:])
     flanks[0] = counts[r < 2 * r[1]][1:].sum()  # the bin from 0, against one as wide
     spikes = np.flatnonzero(window > 8 * (flanks + 3 * np.sqrt(flanks) + 2))
+    spikes = spikes[edges[spikes + 1] > _COMB_REACH * sample.rounding]
     if not spikes.size or counts[: spikes[0] + 8].sum() > 4.5 * per_particle * counts.sum():
         return None
     near = slice(max(spikes[0] - 1, 0), spikes[0] + 5)

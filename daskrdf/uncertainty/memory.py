@@ -83,7 +83,9 @@ class Memory:
                 inefficiency = max(inefficiency, slowest.inefficiency * n_frames / n)
         inefficiency = float(np.clip(inefficiency, 1, n_frames))
         drifts = len(series) >= 8 and _drifts(series, runs)
-        return cls(found, inefficiency, hidden, short, drifts, _runs_differ(series, runs))
+        if runs_differ := _runs_differ(series, runs):  # their scatter then shows the rest
+            found = correlation(_within_runs(series, runs))
+        return cls(found, inefficiency, hidden, short, drifts, runs_differ)
 
     @property
     def blocks(self) -> float:
