@@ -6,6 +6,7 @@ wavelengths are δ or less. Rounding also blurs each distance with a variance of
 """
 
 import numpy as np
+from scipy.fft import next_fast_len, rfft
 
 from .arrays import median
 from .sample import Sample
@@ -18,6 +19,10 @@ _LEAST_FILLED = 300  # cells; fewer may be the shells of a crystal
 _SIGMAS = 5  # by which a comb must make fine bins rougher than coarse ones
 _OUTLIER = 20  # times the median: the most that one bin, such as a bond's, adds to the roughness
 _ERROR = 2.5  # the relative error of the roughness of n bins, times √n
+_LEAST_WAVES = 100  # within the cut-off; longer waves may be those of g
+# Times the mean power beside it: for a wave to stand out, and to be surely the comb's longest.
+_LINE, _STRONG_LINE = 25, 100
+_OVERTONE = 2.5  # the step over the wavelength of the comb's strongest waves, at most
 _CLEAR = 4  # standard errors, for a curvature to be no noise
 _LEAST_GAPS, _ON_TEETH = 20, 0.9  # between distinct values, and the share of them that must fit
 _ON_GRID = 0.05  # of a step
@@ -27,14 +32,37 @@ _SHELL = 0.02  # of r: the narrowest bin in which the curvature of g is measured
 
 
 def rounding_step(sample: Sample) -> float:
-    """About the step of the coordinates that the distances came from, or 0 if no comb shows.
-
-    A comb makes narrow bins rougher than wide ones. Noise and repeated frames are as rough on
-    every fine scale, and the features of g are rougher on wider ones.
-    """
+    """About the step of the coordinates that the distances came from, or 0 if no comb shows."""
     if (step := _step_of_teeth(sample)) or sample.filled.size < _LEAST_FILLED:
         return step
-    cells, scales = slice(*sample.occupied), []
+    step, (wavelength, strength) = _step_of_roughness(sample), _longest_wave(sample)
+    # Bonds along the box's axes make a far stronger comb than those in random directions.
+    aligned = strength > _STRONG_LINE and step > _OVERTONE * wavelength
+    return wavelength if aligned or not step else step
+
+
+def _longest_wave(sample: Sample) -> tuple[float, float]:
+    """The length and the strength of the longest fine wave that stands out in the counts, or 0s."""
+    n, first = next_fast_len(sample.total.size, real=True), _LEAST_WAVES
+    power, noise = np.abs(rfft(sample.total, n)) ** 2, sample.variance.sum()
+    while (last := first * 3 // 2) < power.size:
+        k = first + int(power[first:last].argmax())
+        sides = power[k * 2 // 3 : k], power[k : k * 3 // 2]
+        if power[k] > _LINE * noise:
+            strength = power[k] / max(noise, *(median(side) / np.log(2) for side in sides))
+            if strength > _LINE:
+                return float(n * sample.widths[0] / k), strength
+        first = last
+    return 0.0, 0.0
+
+
+def _step_of_roughness(sample: Sample) -> float:
+    """The step that would make narrow bins as much rougher than wide ones as they are.
+
+    Noise and repeated frames are as rough on every fine scale, and the features of g are rougher
+    on wider ones.
+    """
+    step, cells, scales = 0.0, slice(*sample.occupied), []
     total, variance = sample.total[cells], sample.variance[cells]
     while True:
         inner = variance[:-2] + 4 * variance[1:-1] + variance[2:]

@@ -51,7 +51,7 @@ def shell_errors(
         bias = _measure(shell, ensemble.finer, sample, per_count) - found
         if shell.minimum is not None and shell.rises and found[3] > 0:  # the two often cross there
             nearby = min(ensemble.bias_of_extreme(found[2]), np.ptp(shell.minimum) ** 2 / 12)
-            bias[2] = np.sqrt(max(bias[2] ** 2, nearby))
+            bias[2] = np.sqrt(max(bias[2] ** 2, SHARP * nearby))
         squares += np.array([SHARP, SHARP, 1, 1, 1, 1]) * bias**2
     if shell.minimum is not None and found[3] == 0:  # it may be anywhere in an empty gap
         gap = np.linspace(shell.minimum[0], shell.minimum[1], 1001)

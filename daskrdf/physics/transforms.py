@@ -71,7 +71,7 @@ def structure_factor(
     shells, excess = weighted_excess(ensemble, r_max, np.abs(q).max(), pair.dimensions)
     found = Transform.of(pair, ensemble, shells, excess, q, r_max, window)
     (h, finer), members = found.rows[:2], found.rows[2:]
-    variance = ensemble.variance(members) + systematic_variance([ensemble], [found])
+    variance = summed([ensemble], [members])[0] + systematic_variance([ensemble], [found])
     error = np.sqrt(variance + (h - finer) ** 2)
     rho = np.sqrt(pair.n_a * pair.n_b) / pair.volume or np.nan
     return {"s": pair.like + rho * h, "s_err": rho * error, "h": h, "h_err": error}

@@ -15,8 +15,8 @@ from .tables import ratio
 
 Local = Callable[[Curve, np.ndarray], np.ndarray]  # a quantity of a curve, at points
 # Slopes and peaks magnify the finer fit's own noise. For them, only this share of the squared
-# difference between the fits is taken for bias.
-SHARP = 0.4
+# difference between the fits is taken for bias. It is set by benchmarks/calibration.
+SHARP = 0.5
 _BEND = 0.02  # of x to each side: the range over which a curvature is taken
 
 
@@ -125,7 +125,7 @@ class Ensemble:
         in_time, by_team, raised = self._deviations(values)
         time, team = (in_time**2).sum(axis=0), (by_team**2).sum(axis=0)
         share = ratio(time, time + team) if len(by_team) else np.ones(time.shape)
-        within = share / raised**2
+        within = share / raised**6  # runs that scatter more than expected soon decide it all
         parts = [(within, len(in_time)), (1 - share, len(by_team))]
         parts.append((share - within, len(self.between)))
         return sum(own**2 / max(n - 1, 1) for own, n in parts)

@@ -110,17 +110,21 @@ def test_mixtures_isotopes_and_a_mean_of_zero(whole):
     assert np.isfinite(null.f + null.total_t).all()
 
 
-def test_the_errors_know_that_pairs_go_together():
-    """Two species on the same sites, with opposite lengths but for a little, hardly scatter."""
+@pytest.mark.parametrize(("n_blocks", "least"), [(16, 0.6), (None, 0.4)])
+def test_the_errors_know_that_pairs_go_together(n_blocks, least):
+    """Two species on the same sites, with opposite lengths but for a little, hardly scatter.
+
+    The teams' part is scaled for each pair apart, so less of it cancels.
+    """
     rng, gaps = np.random.default_rng(0), []
     q = np.linspace(2, 6, 9)
     for _ in range(3):
         x = rng.uniform(0, 10, (32, 80, 1, 3)) + rng.normal(0, 0.05, (32, 80, 2, 3))
         u = universe(x.reshape(32, -1, 3), 10, "AB" * 80, np.arange(160) // 2)
         options = {"elements": {"A": 1, "B": -0.8}, "method": "histogram", "dr": 0.005}
-        found = daskrdf.scattering(u, q, **options).compute()
+        found = daskrdf.scattering(u, q, n_blocks=n_blocks, **options).compute()
         gaps.append((found.f + 0.008 * np.exp(-((0.05 * q) ** 2))) / found.f_err)
-    assert 0.6 < np.sqrt(np.mean(np.square(gaps))) < 1.4
+    assert least < np.sqrt(np.mean(np.square(gaps))) < 1.4
 
 
 def test_a_measured_curve(whole, tmp_path):

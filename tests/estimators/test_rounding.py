@@ -32,6 +32,17 @@ def test_the_step_is_found_from_the_distances(step):
     assert rounding_step(Sample(edges, counts[None], np.ones(1), 2)) == pytest.approx(step, rel=0.3)
 
 
+def test_a_crystal_along_the_axes_does_not_seem_coarser_than_it_is():
+    sites = np.indices((5, 5, 5)).reshape(3, -1).T * 2.0
+    x = sites + np.random.default_rng(0).normal(0, 0.05, (40, 125, 3))
+    with pytest.warns(DaskRDFWarning, match="hardly exchanged"):
+        exact, result = (
+            daskrdf.rdf(universe(rounded(x, step), 10), r_max=3.2).compute() for step in (0, 0.01)
+        )
+    assert "rounded" not in result.warnings.item()
+    np.testing.assert_allclose(result.g, exact.g, atol=0.02 * exact.peak_g.item())
+
+
 def test_the_step_is_found_from_the_coordinates():
     x = np.random.default_rng(0).uniform(0, 10, (200, 3))
     assert grid_step(rounded(x, 0.1).astype("f4")) == pytest.approx(0.1, rel=1e-3)

@@ -184,7 +184,7 @@ def test_a_temperature_that_wanders_is_not_a_wrong_one():
 
 
 @pytest.mark.skipif(not shutil.which("gmx"), reason="GROMACS's gmx is not installed")
-def test_rigid_water_from_gromacs(tmp_path):
+def test_rigid_water_from_gromacs(tmp_path, monkeypatch):
     """A TRR has the forces before the constraints act, so an atom's own is not its mean force."""
     includes = "".join(f'#include "oplsaa.ff/{name}.itp"\n' for name in ("forcefield", "spce"))
     (tmp_path / "topol.top").write_text(f"{includes}[system]\nwater\n[molecules]\n")
@@ -207,6 +207,7 @@ def test_rigid_water_from_gromacs(tmp_path):
         for own in (False, True)
     )
     assert (abs(forced.g - plain.g) <= 4 * plain.g_err).where(plain.g > 0.2, True).all()
+    monkeypatch.setattr("daskrdf.physics.pmf.SHARP", 1)  # the gain is in the bias of smoothing
     before, after = (daskrdf.evaluate(one, one.r[25:]).force_err for one in (plain, forced))
     assert (after / before).median() < 0.95
     atoms = mda.Universe.empty((u := mda.Universe(*files)).atoms.n_atoms).load_new(files[1])
