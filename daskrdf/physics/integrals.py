@@ -170,10 +170,12 @@ def joint_error(
     quantities: Sequence[Callable[[Curve], np.ndarray]],
     combine: Callable[[list[np.ndarray]], np.ndarray],
     powers: Any = 0,
+    broad: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A function of one quantity from each of several pairs, and its squared error.
 
     The quantities grow as these ``powers`` of the density, which varies if the volume does.
+    ``broad`` is as for `summed`.
     """
     pairs = list(zip(ensembles, quantities, strict=True))
     values, moved = [quantity(ensemble.curve) for ensemble, quantity in pairs], []
@@ -183,7 +185,7 @@ def joint_error(
         moved.append([combine([*values[:i], own, *values[i + 1 :]]) for own in each])
     value = combine(values)
     finer = combine([quantity(ensemble.finer or ensemble.curve) for ensemble, quantity in pairs])
-    return value, summed(ensembles, moved)[0] + (finer - value) ** 2
+    return value, summed(ensembles, moved, broad)[0] + (finer - value) ** 2
 
 
 def truncated_error(
@@ -200,7 +202,7 @@ def truncated_error(
         found = combine(values)
         return np.append(found[:-1] - found[-1], found[-1])
 
-    found, variance = joint_error(ensembles, integrals, with_shifts)
+    found, variance = joint_error(ensembles, integrals, with_shifts, broad=True)
     return found[-1], np.sqrt(variance[-1] + _UNSHOWN * beyond_noise(found[:-1], variance[:-1]))
 
 

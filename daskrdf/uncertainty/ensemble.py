@@ -38,6 +38,7 @@ class Ensemble:
     offset: float = 0.0  # a further error of the curve, as a share of it
     between: Sequence[Sequence[float]] = ()  # of pooled runs; see `between_runs`
     densities: Sequence[float] = ()  # the replicates' pair densities over the whole's, if unequal
+    broad_ratio: float = 0.0  # of the teams' variance to that in time, if known
 
     @property
     def members(self) -> list[Curve]:

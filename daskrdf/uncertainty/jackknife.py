@@ -31,6 +31,7 @@ class Jackknife:
     factors: np.ndarray  # (team, bin): by which a team's replicate multiplies the counts
     between: Sequence[Sequence[float]] = ()  # of pooled runs; see `between_runs`
     lasting: float = 0.0  # what one pair adds to the counts while it lasts, if teams tell
+    broad_ratio: float = 0.0  # see `Excess.broad_ratio`
 
     @property
     def n_groups(self) -> int:
@@ -129,7 +130,8 @@ def plan_jackknife(
             shell = np.array([sample.total.size / _SHELLS])
             memory = memory.with_lasting(excess.dispersion(1.0, shell)[0][0], frames.sum())
             between = between if trust else []
-            return Jackknife(group, in_time, memory, excess.factors(shifts), between, teams.lasting)
+            factors, broad = excess.factors(shifts), excess.broad_ratio(shifts, trust)
+            return Jackknife(group, in_time, memory, factors, between, teams.lasting, broad)
     raised = weights * memory.hidden if varies else np.full(n_groups, np.nan)
     return Jackknife(group, raised, memory, np.empty((0, BINS)), between)
 

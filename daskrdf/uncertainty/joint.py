@@ -9,16 +9,24 @@ from .ensemble import Ensemble, student
 from .tables import ratio
 
 _RAISED = 1.25  # the teams' part: the terms of a sum share surroundings, as in `teams.SHARED`
+_MARGIN = 2  # on that limit, since the scatter in time is itself uncertain
 
 
-def summed(ensembles: Sequence[Ensemble], values: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
+def summed(
+    ensembles: Sequence[Ensemble], values: Sequence[Any], broad: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """The variance of a sum over pairs, and the standard errors in half its 95 % band.
 
     ``values`` are those of each pair's term in its members. The pairs come from the same frames, so
     their replicates are matched group by group and team by team. Pairs with many groups are summed
     first. Their groups are then merged into those of the slower pairs, keeping their variance.
+
+    In a dense liquid, what one particle gains of a ``broad`` integral others lose. The scatter in
+    time has that cancellation and the teams lack it, so their part is limited by its `broad_ratio`.
     """
     deviations = [one.deviations(own) for one, own in zip(ensembles, values, strict=True)]
+    if broad:
+        deviations = [_limited(*both, one) for both, one in zip(deviations, ensembles, strict=True)]
     shape = deviations[0][0].shape[1:]
     in_time, by_team = (
         np.zeros((0, *shape)),
@@ -40,6 +48,13 @@ def beyond_noise(shifts: np.ndarray, variance: np.ndarray) -> np.ndarray:
     A systematic error is measured as a shift of the result, which the run's noise also causes.
     """
     return np.maximum(np.mean(shifts**2 - np.nan_to_num(variance), axis=0), 0)
+
+
+def _limited(time: np.ndarray, team: np.ndarray, of: Ensemble) -> tuple[np.ndarray, np.ndarray]:
+    if not of.broad_ratio:
+        return time, team
+    most = _MARGIN * of.broad_ratio * _squares(time)
+    return time, team * np.sqrt(np.minimum(ratio(most, _squares(team)), 1))
 
 
 def _merged(deviations: np.ndarray, n_groups: int) -> np.ndarray:

@@ -96,7 +96,7 @@ def replicate(blocked: BlockedSample, fitted: FittedSample, n_groups: int | None
     # Methods with no finer fit leave out their bias, and this with it.
     missed = unseen(sample, jackknife.lasting) if jackknife.lasting and finer is not None else None
     ensemble = Ensemble(fit.curve, finer, curves[:n], jackknife.weights, curves[n:], missed)
-    ensemble = replace(ensemble, between=jackknife.between)
+    ensemble = replace(ensemble, between=jackknife.between, broad_ratio=jackknife.broad_ratio)
     return Replicates(jackknife, counts, ensemble)
 
 

@@ -28,6 +28,8 @@ SHARED = 1.5
 _LEAST_NORM = 0.15  # of the variance must be left in the teams' differences
 _MOST_GAIN = 4  # more than this comes from a species that mixes unlike atoms
 _ENOUGH = 8  # degrees of freedom, for the scatter in time to be taken at its word
+_BROAD_LEVELS = 5  # of the tree: down to a sixteenth of the cut-off
+_LEAST_RATIO = 0.1
 _DISCOUNT = 0.5  # standard errors taken off a gain, since only gains above 1 are used
 
 
@@ -238,6 +240,18 @@ class Excess:
         largest = np.arange(len(team))[:, None] == lacking.argmax(axis=0)
         shares = np.maximum(ratio(lacking, team), 0) * largest
         return tree.join(np.einsum("tkn,tn->kn", self.whole, np.sqrt(shares * self.gain)))
+
+    def broad_ratio(self, shifts: np.ndarray, trust: float) -> float:
+        """The most that the variance of the ``shifts`` is of that in time, on any broad scale.
+
+        Both are as single particles show them. It is 0 if there is no variance in time.
+        """
+        tree = self.teams.tree
+        lasting = tree.by_level((tree.split(shifts) ** 2).sum(axis=0))
+        passing = tree.by_level(trust * self.gain * self.cell[0] / self.thinning[0])
+        if not (passing[:_BROAD_LEVELS] > 0).all():
+            return 0.0
+        return max(float((lasting[:_BROAD_LEVELS] / passing[:_BROAD_LEVELS]).max()), _LEAST_RATIO)
 
     def factors(self, shifts: np.ndarray) -> np.ndarray:
         """(team, bin): by which each team's replicate multiplies the counts."""
