@@ -89,7 +89,8 @@ def rdf(
     windows
         Analyse this many consecutive parts of the frames, along a ``window`` dimension.
     pool
-        Join the runs of a batch into one sample, in place of a ``run`` dimension.
+        Join the runs of a batch into one sample, in place of a ``run`` dimension. The errors
+        include the scatter between the runs.
     temperature
         In K, or kT/ε in reduced units. Without it, energies are in kT.
     length_unit

@@ -264,3 +264,11 @@ def test_engine_tables(tmp_path):
     assert (force[angstroms < 2.9] > 0).all()
     with pytest.raises(DaskRDFError, match="for a distance"):
         daskrdf.save(result.assign_attrs(period=360), tmp_path / "g.pot")
+
+
+def test_windows_that_relax_together_are_noticed():
+    """The start of each is off by about half its width."""
+    windows = draw(double_well, harmonic(), 6000, memory=0.95)
+    shift = 0.06 * np.exp(-np.arange(6000) / 1200)
+    with pytest.warns(DaskRDFWarning, match="all drift the same way at their start"):
+        umbrella([own + shift for own in windows], **HARMONIC).compute()

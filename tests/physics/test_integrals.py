@@ -4,7 +4,7 @@ import xarray as xr
 from oracles import LENNARD_JONES, cluster_process, gas, needs_lammps, run_lammps, universe
 
 import daskrdf
-from daskrdf import DaskRDFError, Source
+from daskrdf import DaskRDFError, DaskRDFWarning, Source
 
 
 def near(result, name, exact, sigmas=3.5):
@@ -122,3 +122,33 @@ def test_clusters_in_a_plane():
     np.testing.assert_allclose(
         daskrdf.structure_factor(result, q).s[0], 1 + 3 * np.exp(-((0.15 * q) ** 2)), atol=0.05
     )
+
+
+def test_an_ideal_gas_at_constant_pressure_has_no_excess():
+    rng = np.random.default_rng(0)
+    sides = np.cbrt(rng.gamma(61, 1000 / 61, 600))
+    source = Source(rng.random((600, 60, 3)) * sides[:, None, None], box=np.outer(sides, [1, 1, 1]))
+    result = daskrdf.rdf(source, r_max=4).compute()
+    assert near(daskrdf.kirkwood_buff(result), "kirkwood_buff", 0)
+    found = daskrdf.thermodynamics(result, np.zeros_like)
+    assert found.pressure == pytest.approx(60 * np.mean(sides**-3), rel=1e-5)
+
+
+def test_the_compressibility_of_water_holds_at_any_radius(water):
+    """That of SPC/E at 298 K, from the fluctuations of its volume, is 4.3 × 10⁻⁵/bar."""
+    result = daskrdf.rdf(water, species={"O": "name OW"}, temperature=298).compute()
+    for radius in (8, 9, 10, None):
+        assert near(daskrdf.kirkwood_buff(result, radius=radius), "compressibility", 4.3e-5, 2.5)
+
+
+def test_excluded_pairs_leave_no_compressibility(water_result):
+    with pytest.warns(DaskRDFWarning, match="compressibility is NaN, since some pairs"):
+        found = daskrdf.kirkwood_buff(water_result)
+    assert found.compressibility.isnull()
+    assert found.kirkwood_buff.notnull().all()
+
+
+def test_a_cut_off_within_the_correlations_is_in_the_error():
+    u, _ = cluster_process(100, 0, sigma=0.8)
+    q, result = np.array([0.2, 0.6, 1.0]), daskrdf.rdf(u, r_max=3).compute()
+    assert near(daskrdf.structure_factor(result, q), "s", 1 + 7 * np.exp(-((0.8 * q) ** 2)), 2)

@@ -5,6 +5,7 @@ import pytest
 from oracles import BRINE, moving_gas, universe
 
 import daskrdf
+from daskrdf.view.table import summary_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
 
@@ -64,3 +65,51 @@ def test_a_minimum_in_an_empty_gap_is_as_uncertain_as_the_gap_is_wide():
     assert float(one.minimum_r) == pytest.approx(1.21, abs=0.03)
     assert 0.05 < one.minimum_r_err < 0.12
     assert min(one.minimum_g_err, one.shell_coordination_err) > 0
+
+
+def of_curve(g, n_pairs=400_000):
+    """The result for distances that follow ``g``, which is at most 4."""
+    rng = np.random.default_rng(0)
+    d = np.cbrt(rng.random((16, n_pairs // 4))) * 6
+    lists = [own[4 * rng.random(own.size) < g(own)] for own in d]
+    volume = 4 / 3 * np.pi * 6**3 * 100 * 200 / (n_pairs / 16)
+    source = daskrdf.Distances({"A-B": lists}, volume=volume, particles={"A": 100, "B": 200})
+    return daskrdf.rdf(source, r_max=6).compute().isel(pair=0)
+
+
+def hill(r, at, width):
+    return np.exp(-(((r - at) / width) ** 2) / 2)
+
+
+def test_a_shoulder_below_one_is_not_the_first_shell():
+    def g(r):
+        return (
+            0.5 * hill(r, 1.9, 0.12) + 2.5 * hill(r, 2.7, 0.2) + 0.3 * (r > 1.9) + 0.7 * (r > 3.6)
+        )
+
+    result = of_curve(g)
+    assert result.peak_r == pytest.approx(2.7, abs=0.03)
+    assert 3.2 < result.minimum_r < 3.65
+    assert result.shell_note == ""
+
+
+def test_a_peak_that_falls_to_a_clear_low_has_a_shell():
+    """Nothing rises behind it."""
+    result = of_curve(lambda r: 3.5 * hill(r, 2.5, 0.2) + 0.2 * (r > 2.5))
+    assert 3 < result.minimum_r < 4.6
+    assert result.shell_coordination_err < 0.3 * result.shell_coordination
+
+
+@pytest.mark.parametrize(
+    ("g", "words"),
+    [
+        (np.ones_like, "no peak stands out"),
+        (lambda r: (r > 2) * (1 + 2 * hill(r, 2, 0.3)), "levels off behind its peak"),
+        (lambda r: 3 * hill(r, 5.2, 0.6), "raise r_max"),
+    ],
+)
+def test_the_table_says_why_there_is_no_minimum(g, words):
+    result = of_curve(g)
+    assert result.minimum_r.isnull()
+    header, row = summary_rows(result)
+    assert words in row[header.index("why no minimum")]
