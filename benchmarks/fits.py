@@ -119,7 +119,7 @@ def memory(files):
 
 
 def thinning(files):
-    """What the errors would lose if one of those 78 pairs were counted by teams in fewer frames.
+    """Whether the errors hold if one of those 78 pairs is counted by teams in fewer frames.
 
     In this gas, g is 1. But each atom spends a share of its time near a place of its own.
     """

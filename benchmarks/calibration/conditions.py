@@ -36,7 +36,7 @@ def molecule_rows(system, rng, n_runs=1):
 
 
 def counted_rows(system, rng):
-    """Half of the frames are appended later."""
+    """Count half of the frames into a store, append the rest, and analyse the store."""
     source, search = system.run(rng)[0], _search(system)
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder) / "counts.zarr"

@@ -141,7 +141,7 @@ class Molecules:
 
     @cached_property
     def _moments(self):
-        """On (d, l): the mean of P_l(cos θ) within `CUT_OFF`, for a B whose centre is at d."""
+        """Return d, and by (d, l) the mean of P_l(cos θ) within `CUT_OFF` for a centre at d."""
         d, r = np.arange(0.005, 3, 0.01), np.arange(0.005, CUT_OFF, 0.01)
         cosines, weights = np.polynomial.legendre.leggauss(200)
         a, b = d[:, None, None], r[:, None]

@@ -12,7 +12,7 @@ THICKNESS, RADIUS, BOND = 5.0, 5.0, 1.0
 
 
 def _uniform(rng, n_frames=FRAMES):
-    """Between 0 and 1. Particles rattle in place, and take ten runs to cross their space."""
+    """Draw coordinates from 0 to 1 that rattle in place, and take ten runs to cross the range."""
     shape = (n_frames, N, 3)
     return ndtr(
         0.98 * scores(rng, shape, 10 * n_frames) + np.sqrt(1 - 0.98**2) * scores(rng, shape, 0)

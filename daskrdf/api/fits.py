@@ -109,7 +109,7 @@ def checked(result: Any, *needed: str) -> xr.Dataset:
 
 
 def upgraded(result: xr.Dataset) -> xr.Dataset:
-    """With the variables that a result of an earlier format lacks. They follow from the others."""
+    """Add the variables that a result of an earlier format lacks. They follow from the others."""
     if "error_kind" not in result and "replicate_weight" in result:
         timed = result["replicate_weight"].notnull().any("replicate")
         result = result.assign(error_kind=xr.where(timed, "time", "none"))

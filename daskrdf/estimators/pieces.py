@@ -102,7 +102,7 @@ def lay_out(
 
 
 def narrowest_piece(sample: Sample) -> float:
-    """In lattice cells. A narrower piece would follow single cells, or the comb of rounding."""
+    """The least cells in a piece. A narrower one would follow single cells, or rounding's comb."""
     return max(LEAST_CELLS, _GRAINS * sample.grain)
 
 

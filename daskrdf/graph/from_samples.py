@@ -95,7 +95,7 @@ def _count_rows(
 
 
 def _tag_weights(blocks: Blocks, sizes: FrameSizes) -> np.ndarray:
-    """On (byte of the tags, frame): the weight with which one pair counts it, or 0."""
+    """The weight with which one pair counts each (byte of the tags, frame), or 0."""
     return np.concatenate([blocks.team_weights(sizes), blocks.followed_weights(sizes)])
 
 

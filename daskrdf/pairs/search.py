@@ -188,7 +188,7 @@ class Neighbours:
     def tally(
         self, lattice: Lattice, tallies: Tallies, by_teams: np.ndarray, *followed: np.ndarray
     ) -> None:
-        """As `count`, and quicker, for frames of equal weight. ``followed`` is as in `ByTeam`."""
+        """A quicker `count` for frames of equal weight. ``followed`` is as in `ByTeam`."""
         counts, by_team, rows = tallies.open(by_teams, self._has_images)
         self._count(lattice, counts, ByTeam(*by_team[:2], *followed), rows)
 

@@ -154,5 +154,5 @@ class Blocks:
         return (self.shares < 1) | self.to_store
 
     def followed_weights(self, sizes: FrameSizes) -> np.ndarray:
-        """By (pair, frame): the frame's weight if it has followed molecules, or 0."""
+        """The weight of each (pair, frame) that has followed molecules, and 0 for the others."""
         return (self.follows[:, None] & (sizes.followed > 0)) * self.whole_weights()

@@ -52,7 +52,7 @@ class Counts:
         return _opened(self.tables, slot, (n_pairs, TABLE_SIZE)), weights
 
     def following(self, block: int, weights: np.ndarray, n_pairs: int) -> tuple[np.ndarray, ...]:
-        """Its second half, for frames with these `Blocks.followed_weights`; empty if all are 0."""
+        """The followed half of a `ByTeam`, for these `Blocks.followed_weights`; empty if all 0."""
         if not np.count_nonzero(weights):
             return ()
         return _opened(self.followed, block, (n_pairs, FOLLOWED_SIZE)), weights

@@ -74,7 +74,7 @@ class PairCounts:
 
     @classmethod
     def pool(cls, runs: Sequence["PairCounts"]) -> "PairCounts":
-        """Independent runs as one sample."""
+        """Join independent runs into one sample that remembers where each ends."""
         return replace(cls.join(runs), run_blocks=[run.frames.size for run in runs])
 
     @property
@@ -108,7 +108,7 @@ class PairCounts:
         return self.mean("eligible") / density if density else self.mean("volume")
 
     def densities(self, left_out: np.ndarray) -> list[float]:
-        """For each row of blocks that are ``left_out``: the pair density over that of all blocks.
+        """The pair density without each row of ``left_out`` blocks, over that of all blocks.
 
         Empty if the density never changes.
         """

@@ -38,7 +38,7 @@ def rebin_teams(
 def rebin_followed(
     tables: np.ndarray, cells: np.ndarray, old: Lattice, new: Lattice, seed: int
 ) -> np.ndarray:
-    """As `rebin_teams`, for the tables of the followed molecules."""
+    """Move the tables of the followed molecules to a new lattice, as `rebin_teams` does."""
     if old == new:
         return tables
     edges, found = (bounds(old.size), bounds(new.size) * _step(old, new)), []

@@ -17,7 +17,7 @@ _LEAST_OUTSIDE = 0.1  # of the box, for the density beyond the cut-off to be kno
 
 
 class Transform(NamedTuple):
-    """Of one pair, with q as the last axis. All fields are linear in g − 1."""
+    """The transforms of one pair, with q as the last axis. All are linear in g − 1."""
 
     rows: np.ndarray  # of the `curve_rows`
     cut: np.ndarray  # how that of the fit moves with each of the shorter cut-offs

@@ -58,7 +58,7 @@ class Ensemble:
         return self._deviations(values)[:2]
 
     def _deviations(self, values: Any) -> tuple[np.ndarray, np.ndarray, Any]:
-        """Also returns the factor by which the runs' scatter has raised those in time."""
+        """The `deviations`, and the factor by which the runs' scatter has raised those in time."""
         values, n = np.asarray(values, float), self.weights.size
         in_time, by_team = (
             own - own.sum(axis=0) / len(own) if len(own) else own

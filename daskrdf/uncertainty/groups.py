@@ -31,7 +31,7 @@ def groups_of(runs: np.ndarray, n_groups: int) -> np.ndarray:
 
 
 def between_runs(runs: np.ndarray, group: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """On (run, group): turns the replicates' values into deviations of whole runs.
+    """A (run, group) matrix that turns the replicates' values into deviations of whole runs.
 
     The squares of those add up to the variance that the runs' scatter shows. ``shares`` are the
     groups' shares of the frames. Runs that share a group count as one. Empty if only one is left.

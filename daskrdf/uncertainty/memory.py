@@ -111,7 +111,7 @@ class Memory:
 
 
 def _mean_ranks(bins: BlockBins) -> np.ndarray:
-    """On (block, 1). The points of one coordinate forget their rank later than their bin."""
+    """The mean rank of each block's points, as a column. It is forgotten later than their bins."""
     total = bins.whole[0]
     ranks = (total.cumsum() - total / 2) / total.sum() - 0.5
     return (np.einsum("bi,i->b", bins.counts, ranks) / np.sqrt(bins.spread))[:, None]

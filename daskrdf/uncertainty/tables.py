@@ -33,7 +33,7 @@ class FollowedCounts(NamedTuple):
     weight: float  # of the frames in which they were followed
 
     def deviations(self) -> np.ndarray:
-        """On (team, bin): the counts beyond each team's share."""
+        """The counts beyond each team's share, on (team, bin)."""
         counts = self.table[_DEALT] / self.unit
         return counts - np.outer(self.roster / self.roster.sum(), counts.sum(axis=0))
 

@@ -135,7 +135,7 @@ def test_an_ideal_gas_at_constant_pressure_has_no_excess():
 
 
 def test_the_compressibility_of_water_holds_at_any_radius(water):
-    """That of SPC/E at 298 K, from the fluctuations of its volume, is 4.3 × 10⁻⁵/bar."""
+    """The compressibility of this SPC/E water is about 4.3 × 10⁻⁵/bar."""
     result = daskrdf.rdf(water, species={"O": "name OW"}, temperature=298).compute()
     for radius in (8, 9, 10, None):
         assert near(daskrdf.kirkwood_buff(result, radius=radius), "compressibility", 4.3e-5, 2.5)

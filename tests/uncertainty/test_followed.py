@@ -35,7 +35,7 @@ def partly_frozen(seed, n_frames, n=120, frozen=40):
 @settings(max_examples=20)
 @given(seed=st.integers(0, 2**32), n_a=st.integers(2, 60), like=st.booleans(), turn=st.booleans())
 def test_the_table_equals_brute_force(seed, n_a, like, turn):
-    """With and without the frame's ``turn`` to be counted by all teams."""
+    """Molecules are followed whether or not it is the frame's ``turn`` for all teams."""
     rng, lattice, n = np.random.default_rng(seed), Lattice.up_to(4.0), n_a + 100
     x, species = rng.uniform(0, 9, (n, 3)), {"A": np.arange(n_a), "B": np.arange(n_a, n)}
     teams = {name: Teams.dealt(atoms) for name, atoms in species.items()}
