@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..errors import DaskRDFError
+from ..errors import LOG, DaskRDFError, warn
 from ..estimators.arrays import running_sum
 from ..graph.umbrella import count_windows, sketch_windows
 from ..graph.values import as_rows
 from ..limits import VALUES, WINDOWS
 from ..physics.free_energy import JACOBIANS, Coordinate
-from ..physics.units import Energy
+from ..physics.units import KJ_PER_MOL, Energy
 from ..physics.value_counts import Sketch
 from ..physics.window_counts import Bias, Windows, connected, lattice
 from ..tables.restraints import Restraint
@@ -57,7 +57,10 @@ def plan_umbrella(source: Any, x: Any, options: Options) -> Plan:
     }
     source = list(source) if isinstance(source, Iterator) else source
     if are_files(source):
-        given = read_windows(source, options.column, options.spring_unit, **stated)
+        reduced = options.energy_unit == "reduced"
+        given = read_windows(
+            source, options.column, options.spring_unit, reduced, options.discard, **stated
+        )
     elif options.column is not None:
         raise DaskRDFError("column is for files; leave it out")
     else:
@@ -68,7 +71,13 @@ def plan_umbrella(source: Any, x: Any, options: Options) -> Plan:
     )
     if shape != "none" and given.period is not None:
         raise DaskRDFError("a periodic coordinate is no distance; leave out jacobian or period")
-    given, energy = _with_springs(given, options), Energy.of(given.temperature, options.energy_unit)
+    given, energy = _with_springs(given, options), _energy(given, options.energy_unit)
+    if given.jacobian and options.jacobian is None:
+        LOG.warning(
+            f"{given.label} is a distance, and its free energy keeps the volume of the shells, "
+            f"which rdf takes out. For a PMF like that of rdf give jacobian={given.jacobian!r} "
+            "(--jacobian); 'none' keeps it without this note"
+        )
     kt = energy.kt if given.spring_unit is None else _kt(given.temperature, given.spring_unit)
     biases = _biases(given, options.bias, kt)
 
@@ -80,6 +89,7 @@ def plan_umbrella(source: Any, x: Any, options: Options) -> Plan:
     for name, sketch in zip(given.names, sketches, strict=True):
         _check(name, sketch, shape)
     if given.period is None:
+        _check_seam(given.names, sketches)
         _check_strays(given.names, sketches)
     edges = lattice(sketches, given.period)
     counted = count_windows(rows, sketches, edges, given.period)
@@ -132,6 +142,17 @@ def _with_springs(given: Given, options: Options) -> Given:
         raise DaskRDFError(f"a spring is {springs.min():g}; give 0 or more")
     pairs = zip(centres.tolist(), np.broadcast_to(springs, n).tolist(), strict=True)
     return given._replace(restraints=[Restraint(*pair) for pair in pairs])
+
+
+def _energy(given: Given, unit: str | None) -> Energy:
+    """The result's unit. The temperature is in K or reduced, for it and for the springs alike."""
+    reduced = given.spring_unit == "reduced"
+    if unit == "reduced" and given.spring_unit in KJ_PER_MOL:
+        raise DaskRDFError(
+            f"the springs are in {given.spring_unit}, so the energies cannot be reduced; if the "
+            "run was in reduced units, give spring_unit='reduced' (--spring-unit)"
+        )
+    return Energy.of(given.temperature, unit, reduced)
 
 
 def _kt(temperature: float | None, unit: str) -> float:
@@ -197,6 +218,19 @@ def _check(name: str, sketch: Sketch, shape: str) -> None:
         raise DaskRDFError(f"{name} never moves from {sketch.least:g}; a constraint is no umbrella")
     if shape != "none" and sketch.least < 0:
         raise DaskRDFError(f"{name} reaches {sketch.least:g}, so it is no distance; drop jacobian")
+
+
+def _check_seam(names: list[str], sketches: list[Sketch]) -> None:
+    """Warn of a window that lies at both ends of an angle's range, and not between them."""
+    for name, own in zip(names, sketches, strict=True):
+        span, middle = own.greatest - own.least, (own.greatest + own.least) / 2
+        period = next((p for p in (360, 2 * np.pi) if 0.95 * p < span <= 1.001 * p), None)
+        if period and (np.abs(own.some - middle) > span / 8).all():
+            warn(
+                f"{name} jumps between {own.least:.4g} and {own.greatest:.4g}, as an angle does. "
+                f"If it is one, the result is wrong without period={period:.7g} (--period)"
+            )
+            return
 
 
 def _check_strays(names: list[str], sketches: list[Sketch]) -> None:

@@ -2,8 +2,10 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import islice
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +16,8 @@ from ..errors import LOG, DaskRDFError, warn
 from ..particles.labels import listing
 from ..stores.arrays import read_arrays
 from ..tables.colvars import is_colvars, read_colvars
-from ..tables.plumed import is_plumed, read_plumed
+from ..tables.plumed import read_plumed
+from ..tables.plumed_input import is_plumed
 from ..tables.pull import read_pull
 from ..tables.restraints import Restraint, Run, lines_of, series_of
 from ..tables.wham import read_metadata
@@ -34,6 +37,7 @@ class Given(NamedTuple):
     period: float | None = None
     temperature: float | None = None
     spring_unit: str | None = None  # None for the unit of the result
+    jacobian: str | None = None  # that the files say the coordinate has
 
 
 def are_files(source: Any) -> bool:
@@ -45,11 +49,14 @@ def read_windows(
     source: Any,
     column: str | None,
     spring_unit: str | None,
+    reduced: bool,
+    discard: Any,
     temperature: float | None = None,
     period: float | None = None,
 ) -> Given:
+    """``reduced`` says that the result is wanted in reduced units."""
     paths = [Path(name) for name in ([source] if isinstance(source, str | os.PathLike) else source)]
-    if twice := [path for path in paths if paths.count(path) > 1]:
+    if twice := [path for path, n in Counter(paths).items() if n > 1]:
         raise DaskRDFError(f"{twice[0]} is given twice; list each file once")
     column = None if column is None else str(column)
     readers = {path: reader for path in paths if (reader := _reader_of(path))}
@@ -72,7 +79,11 @@ def read_windows(
     if first.others:
         warn(f"the free energy includes what all windows have in common: {listing(first.others)}")
     temperature = _agreed("temperature", temperature, first.temperature, _SAME_TEMPERATURE)
-    spring_unit = spring_unit or first.energy_unit
+    _check_steady(runs, discard)
+    restraints = [run.restraint for run in runs.values()]
+    if spring_unit is None:
+        restraints = [run.restraint.times(run.energy_size) for run in runs.values()]
+    spring_unit = spring_unit or first.energy_unit or ("reduced" if reduced else None)
     if spring_unit is None and temperature is None:
         warn(
             "with no temperature, the springs are taken to be in kT; if they are not, give "
@@ -86,12 +97,13 @@ def read_windows(
     return Given(
         list(map(str, runs)),
         [_timed(path, run.time, run.values) for path, run in runs.items()],
-        [run.restraint for run in runs.values()],
+        restraints,
         first.label,
         first.unit,
         _agreed("period", period, first.period, 1e-4),
         temperature,
         spring_unit,
+        first.jacobian,
     )
 
 
@@ -167,7 +179,7 @@ def _timed(path: Path, time: np.ndarray, values: np.ndarray) -> xr.DataArray:
 def _check_same(runs: dict[Path, Run], field: str) -> None:
     (first, own), *rest = ((path, getattr(run, field)) for path, run in runs.items())
     for path, other in rest:
-        if other != own:
+        if sorted(other) != sorted(own) if field == "others" else other != own:
             if field == "others":
                 what = "further biases: " + listing(sorted(set(own) ^ set(other)))
             else:
@@ -176,6 +188,16 @@ def _check_same(runs: dict[Path, Run], field: str) -> None:
                 f"{first} and {path} differ in their {what}; windows may differ only in the bias "
                 "on one coordinate"
             )
+
+
+def _check_steady(runs: dict[Path, Run], discard: Any) -> None:
+    path, run = max(runs.items(), key=lambda item: item[1].steady_from - item[1].time[0])
+    needed = run.steady_from - run.time[0]
+    if isinstance(discard, Real) and needed > float(discard) * (1 + 1e-9) >= 0:
+        raise DaskRDFError(
+            f"the run of {path} is annealed until the time {run.steady_from:g}; leave that part "
+            f"out with discard={needed:g} (--discard) or more"
+        )
 
 
 def _agreed(name: str, given: float | None, read: float | None, within: float) -> float | None:

@@ -5,13 +5,20 @@ The bias is ½ k (x − init)² in kJ/mol. Angles are in degrees, but their k is
 
 import math
 import re
+from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import DaskRDFError
-from .restraints import Restraint, Run, chosen, header_of, lines_of, number_of, series_of
+from .restraints import Restraint, Run, by_value, chosen, header_of, lines_of, number_of, series_of
 
 _SIDES = {"umbrella": 0, "flatbottom": 1, "flatbottomhigh": -1, "constantforce": 0}
 _ANGLES = ("angle", "angleaxis", "dihedral")
+_UNKNOWN = ("rotation", "simulated-tempering", "colvars-active", "density-guided-simulation-active")
+# The options that define a further coordinate's bias, with their defaults.
+_DEFINING = {"type": "umbrella", "geometry": "distance", "groups": "", "dim": "y y y", "k": "0"}
+_DEFINING |= {"vec": "0 0 0", "origin": "0 0 0", "expression": ""}
 _YES = ("yes", "true")
 
 
@@ -19,7 +26,7 @@ class _Options:
     """GROMACS ignores case, dashes and underscores, and takes an empty value for none."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
         pairs = (line.partition("=") for _, line in lines_of(path, ";"))
         self._values = {_bare(key): value.strip() for key, _, value in pairs if value.strip()}
 
@@ -28,11 +35,19 @@ class _Options:
 
     def numbers(self, key: str, default: str = "0") -> list[float]:
         words = self._values.get(_bare(key), default).split()
-        return [number_of(word, f"{key} in {self._path}") for word in words]
+        return [number_of(word, f"{key} in {self.path}") for word in words]
 
-    def coordinate(self, n: str) -> str:
-        own = sorted(item for item in self._values.items() if re.match(rf"pullcoord{n}\D", item[0]))
-        return f"pull coordinate {n} ({', '.join(f'{k[9 + len(n) :]} {v}' for k, v in own)})"
+    def words(self, key: str, default: str = "") -> list[str]:
+        return self._values.get(_bare(key), default).lower().split()
+
+    def coordinate(self, n: str, centre: float) -> str:
+        """Describe a coordinate's bias by its values, leaving out the defaults."""
+        parts = [f"at {centre:.6g}"]
+        for key, default in _DEFINING.items():
+            value = " ".join(map(by_value, self.words(f"pull-coord{n}-{key}", default)))
+            if value != default:
+                parts.append(f"{key} {_bare(value) if key in ('type', 'geometry') else value}")
+        return f"pull coordinate {n} ({', '.join(parts)})"
 
 
 def read_pull(data: Path, path: Path, column: str | None) -> Run:
@@ -42,6 +57,8 @@ def read_pull(data: Path, path: Path, column: str | None) -> Run:
         raise DaskRDFError(f"{path} lacks pull = yes; give the .mdp of an umbrella run")
     if options.word("awh") in _YES:
         raise DaskRDFError(f"{path} uses AWH, whose bias changes with time; use gmx awh")
+    if unknown := [key for key in _UNKNOWN if options.word(key) in _YES]:
+        raise DaskRDFError(f"{path} has {unknown[0]} = yes, a bias that daskrdf cannot take out")
     numbers = [str(n + 1) for n in range(min(n_coordinates, 10_000))]
     biased = [n for n in numbers if options.numbers(f"pull-coord{n}-k")[0]]
     n = column if column in numbers else chosen(biased or numbers, column, path)
@@ -50,7 +67,9 @@ def read_pull(data: Path, path: Path, column: str | None) -> Run:
     geometry = options.word(f"{key}-geometry", "distance")
     if kind not in _SIDES:
         raise DaskRDFError(f"{key}-type in {path} is {kind}, which is no fixed bias; use umbrella")
-    if moving := [own for own in {n, *biased} if options.numbers(f"pull-coord{own}-rate")[0]]:
+    constrained = [own for own in numbers if options.word(f"pull-coord{own}-type") == "constraint"]
+    further = sorted({*biased, *constrained} - {n})
+    if moving := [own for own in (n, *further) if options.numbers(f"pull-coord{own}-rate")[0]]:
         raise DaskRDFError(
             f"pull-coord{moving[0]}-rate in {path} is not 0, so the reference moves; give the runs "
             "of the windows, not the one that pulled"
@@ -83,20 +102,26 @@ def read_pull(data: Path, path: Path, column: str | None) -> Run:
             )
         centre = float(reference[0][0])
     elif from_start:
-        if not math.isclose(time[0], options.numbers("tinit")[0], abs_tol=1e-4):
-            raise DaskRDFError(
-                f"{path} has {key}-start = yes, but {data} lacks the start of the run; give the "
-                "whole file, and leave out its start with discard (--discard)"
-            )
-        centre += float(values[0])
+        centre += _start(options, n, time, values, data)
+
+    def further_centre(own: str) -> float:
+        init = options.numbers(f"pull-coord{own}-init")[0]
+        if options.word(f"pull-coord{own}-start") not in _YES:
+            return init
+        if options.word(f"pull-coord{own}-type") == "constantforce":
+            return init
+        if is_force:
+            raise DaskRDFError(f"{data} lacks the start of coordinate {own}; give its pullx.xvg")
+        _, positions, *centres = series_of(data, *_places(header, own, n_coordinates, data))
+        return centres[0][0] if centres else init + _start(options, own, time, positions, data)
 
     restraint = (
         Restraint(centre, 0, k * radians)
         if kind == "constantforce"
         else Restraint(centre, k * radians**2, side=_SIDES[kind])
     )
-    thermal = options.word("tcoupl", "no") != "no" or options.word("integrator") in ("sd", "bd")
-    temperatures = set(options.numbers("ref-t", "")) if thermal else set()
+    temperature, steady_from = _temperature(options)
+    n_axes = options.words(f"{key}-dim", "y y y").count("y") if geometry == "distance" else 0
     return Run(
         time,
         values,
@@ -107,9 +132,48 @@ def read_pull(data: Path, path: Path, column: str | None) -> Run:
         "°" if geometry in _ANGLES else None if geometry == "transformation" else "nm",
         360.0 if geometry == "dihedral" else None,
         "kJ/mol",
-        temperatures.pop() if len(temperatures) == 1 else None,
-        tuple(options.coordinate(own) for own in biased if own != n),
+        temperature,
+        tuple(options.coordinate(own, further_centre(own)) for own in further),
+        jacobian={2: "planar", 3: "radial"}.get(n_axes),
+        steady_from=steady_from,
     )
+
+
+def _start(options: _Options, n: str, time: np.ndarray, values: np.ndarray, data: Path) -> float:
+    """The first value of a coordinate, which ``start = yes`` adds to its reference."""
+    if not math.isclose(time[0], options.numbers("tinit")[0], abs_tol=1e-4):
+        raise DaskRDFError(
+            f"{options.path} has pull-coord{n}-start = yes, but {data} lacks the start of the run; "
+            "give the whole file, and leave out its start with discard (--discard)"
+        )
+    return float(values[0])
+
+
+def _temperature(options: _Options) -> tuple[float | None, float]:
+    """The temperature that all groups end at, if there is one, and the time when they reach it.
+
+    An annealed group follows its own list of temperatures, whatever ref-t says.
+    """
+    if options.word("tcoupl", "no") == "no" and options.word("integrator") not in ("sd", "bd"):
+        return None, -math.inf
+    last, steady_from = dict(enumerate(options.numbers("ref-t", ""))), -math.inf
+    times, targets = (options.numbers(f"annealing-{key}", "") for key in ("time", "temp"))
+    points, sizes = (
+        list(zip(times, targets, strict=False)),
+        options.numbers("annealing-npoints", ""),
+    )
+    for group, (kind, size) in enumerate(zip(options.words("annealing"), sizes, strict=False)):
+        if kind == "no":
+            continue
+        own, points = points[: int(size)], points[int(size) :]
+        changes = [after[0] for before, after in pairwise(own) if before[1] != after[1]]
+        if not own or (changes and kind != "single"):
+            raise DaskRDFError(
+                f"{options.path} has annealing = {kind}, so its temperature never settles; give "
+                "runs at one temperature"
+            )
+        last[group], steady_from = own[-1][1], max([steady_from, *changes])
+    return last[0] if len(set(last.values())) == 1 and 0 in last else None, steady_from
 
 
 def _places(header: list[str], n: str, n_coordinates: int, data: Path) -> list[str]:

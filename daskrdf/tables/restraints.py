@@ -13,6 +13,7 @@ from ..particles.labels import listing
 from ..trajectories.decoding import text_lines
 from ..trajectories.opening import check_file
 from ..trajectories.trajectory import reading
+from .arithmetic import value_of
 from .columns import read_columns
 
 
@@ -23,6 +24,9 @@ class Restraint(NamedTuple):
     spring: float
     slope: float = 0.0
     side: int = 0  # 1 or −1 if it acts only above or only below the centre
+
+    def times(self, factor: float) -> "Restraint":
+        return self._replace(spring=self.spring * factor, slope=self.slope * factor)
 
     def energy(self, x: np.ndarray, period: float | None) -> np.ndarray:
         shift = x - self.centre
@@ -42,7 +46,10 @@ class Run(NamedTuple):
     period: float | None = None
     energy_unit: str | None = None
     temperature: float | None = None
-    others: tuple[str, ...] = ()  # the further biases, as text
+    others: tuple[str, ...] = ()  # the further biases, as text that is equal if their values are
+    energy_size: float = 1.0  # of the restraint's own unit, in the energy_unit
+    jacobian: str | None = None  # that the coordinate has, if it is a distance in 2 or 3 dimensions
+    steady_from: float = -math.inf  # the time at which a change of the temperature ends
 
 
 def lines_of(path: Path, comment: str) -> Iterator[tuple[int, str]]:
@@ -67,6 +74,22 @@ def series_of(path: Path, *columns: str) -> list[np.ndarray]:
     # GROMACS names its columns 1, 2, …; with a 0 in front, a number is no such name.
     wanted = ["0" * name.isdecimal() + name for name in ("1", *columns)]
     return [np.asarray(values) for _, values in read_columns(path, wanted)]
+
+
+def named_series(path: Path, name: str) -> list[np.ndarray]:
+    """The time and the column of a name, even if that name is a number."""
+    if name.isdecimal():
+        rows = (line.removeprefix("#! FIELDS").lstrip("#").split() for line in header_of(path))
+        if (names := next((row for row in rows if name in row[1:]), None)) is None:
+            raise DaskRDFError(f"the header of {path} lacks {name}; give what the run wrote")
+        name = str(names.index(name, 1) + 1)
+    return series_of(path, name)
+
+
+def by_value(word: str) -> str:
+    """One spelling for all that mean the same number. Other words stay as they are."""
+    value = value_of(word)
+    return word if value is None else f"{value + 0:.8g}"
 
 
 def number_of(text: str, what: str) -> float:
@@ -98,5 +121,10 @@ def chosen_term(
     restraint, *more = (term for own, term in terms if own == name)
     if more:
         raise DaskRDFError(f"{path} restrains {name} twice; join the two into one {keyword}")
-    others = [f"the {keyword} of {n} at {t.centre:g}, {t.spring:g}" for n, t in terms if n != name]
+    others = [
+        f"the {keyword} of {own} at {term.centre:.8g}, {term.spring:.8g}"
+        + (f" and the slope {term.slope:.8g}" if term.slope else "")
+        for own, term in terms
+        if own != name
+    ]
     return name, restraint, others

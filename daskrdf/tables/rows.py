@@ -12,6 +12,8 @@ from ..trajectories.lines import looks_cut
 
 _LEGEND = re.compile(r'@\s*s(\d{1,6})\s+legend\s+"(.*)"')
 _STUMP = re.compile(r"[-+]?[\d.,]*([eE][-+]?\d*)?")
+_VECTOR = re.compile(r"\( +[^\s(),]+(?: , +[^\s(),]+)+ \)")  # one column, as Colvars writes it
+_TYPE = re.compile(r"@\s*type\s+xy((?:d[xy]|z)*)\s*$", re.IGNORECASE)
 RECENT = 50  # rows by which a last line is judged
 _LEAST_ALIKE = 10  # rows that show how a whole number looks
 
@@ -40,6 +42,7 @@ class Rows:
         self._named: tuple[str, ...] | None = None
         self._comments: tuple[str, ...] = ()
         self._started = self._ended = False
+        self._set_width = 1  # columns for each legend of an .xvg
         self._recent: deque[str] = deque(maxlen=RECENT)
 
     def take(self, number: int, whole: str) -> Row | None:
@@ -47,6 +50,7 @@ class Rows:
         path, notes, started, recent = self._path, self.notes, self._started, self._recent
         if number == 1 and "\0" in whole:
             raise DaskRDFError(f"{path} is not text; give columns of numbers, .npy or Zarr")
+        whole = _VECTOR.sub("vector", whole) if " , " in whole else whole
         line = whole.rstrip("\n")
         bare = line.strip()
         if not bare.strip(',;|"\t ') and bare != '""':
@@ -77,8 +81,10 @@ class Rows:
 
     def _note_legend(self, number: int, line: str) -> None:
         legends = self.notes.legends = self.notes.legends or {}
+        if kind := _TYPE.match(line):  # such as xydy, in which each set has a column of errors too
+            self._set_width = 1 + len(re.findall("d[xy]|z", kind[1].lower()))
         if legend := _LEGEND.match(line):
-            place = int(legend[1]) + 1
+            place = int(legend[1]) * self._set_width + 1
             if self._started and legends.get(place, legend[2]) != legend[2]:
                 raise DaskRDFError(
                     f"line {number} of {self._path} renames a column; split the file there"
