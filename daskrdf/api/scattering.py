@@ -15,7 +15,7 @@ from ..errors import DaskRDFError
 from ..graph.builder import Graph, Immediate
 from ..graph.scattering import NEEDED, run_totals
 from ..physics.scattering import Instrument
-from ..planning.scattering import plan_instrument, plan_scatterers
+from ..planning.scattering import Natures, plan_instrument, plan_scatterers
 from ..planning.study import plan_study
 from ..tables.results import read_result
 from .additions import of_each_run, surfaces_of
@@ -72,10 +72,10 @@ def scattering(
         On q: ``s``, ``s_err``, ``f`` and each pair's ``s_share``. On r: ``total_g``, ``total_d``
         and ``total_t``. docs/scattering.md lists every variable.
     """
-    partials = _partials(result, rdf_options)
+    partials, nature = _partials(result, rdf_options)
     _check_whole(partials)
     runs = [json.loads(own) for own in of_each_run(partials, "species", "{}")]
-    scatterers = plan_scatterers(_pairs(partials), runs, elements)
+    scatterers = plan_scatterers(_pairs(partials), runs, elements, nature)
     how = plan_instrument(partials, scatterers, q, probe, window, q_range, q_window, measured)
     places: dict[frozenset[str], int] = {}  # of a pair that is there both ways round, one serves
     for i, pair in enumerate(_pairs(partials)):
@@ -91,12 +91,14 @@ def scattering(
     return totals
 
 
-def _partials(given: Any, options: dict[str, Any]) -> xr.Dataset:
+def _partials(given: Any, options: dict[str, Any]) -> tuple[xr.Dataset, Natures | None]:
+    """The result of `rdf` and, if it is made here, what its first run knows of the atoms."""
     if isinstance(given, str | os.PathLike):
         saved = read_result(Path(given))
         given = given if saved is None else saved
     if not isinstance(given, xr.Dataset) or not {"g", "pdf", "s", "probability"} & set(given):
-        return lazy_result(replace(plan_study(given, **options), keeps_bonds=True))
+        study = replace(plan_study(given, **options), keeps_bonds=True)
+        return lazy_result(study), next(iter(study.sound.values())).nature
     if options:
         raise DaskRDFError(f"{', '.join(options)} cannot change a result; give its source instead")
     if "g" not in given:
@@ -105,7 +107,7 @@ def _partials(given: Any, options: dict[str, Any]) -> xr.Dataset:
     if "pair" not in result.dims:
         species = {name: ("pair", [result[name].values[()]]) for name in ("species_a", "species_b")}
         result = result.expand_dims("pair").assign_coords(species)
-    return result if "r" in result.dims else result.assign(g=result["g"].expand_dims("r"))
+    return result if "r" in result.dims else result.assign(g=result["g"].expand_dims("r")), None
 
 
 def _check_whole(result: xr.Dataset) -> None:

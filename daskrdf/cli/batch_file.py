@@ -81,16 +81,26 @@ def _parse(table: dict[str, Any], path: Path, where: str, command: str) -> dict[
                 ]
         elif isinstance(value, list):
             words += [flag, *map(str, value)]
-        elif isinstance(value, bool):
-            words += [flag] if value else []
+        elif key == "patch" and isinstance(value, bool):
+            words += [] if value else ["--no-patch"]
+        elif value is False:
+            if flag[2:].replace("-", "_") not in _parsed("rdf", [], where) | _parsed(
+                command, [], where
+            ):
+                _parsed(command, [flag], where)  # which refuses an unknown one
+        elif value is True:
+            words.append(flag)
         else:
             words.append(f"{flag}={_beside(path, str(value)) if key in _PATHS else value}")
-    parser = build_parser()
+    parsed, plain = (_parsed(command, some, where) for some in (words, []))
+    return {name: value for name, value in parsed.items() if value != plain[name]}
+
+
+def _parsed(command: str, words: list[str], where: str) -> dict[str, Any]:
     try:
-        parsed, plain = (vars(parser.parse_args([command, "-", *some])) for some in (words, []))
+        return vars(build_parser().parse_args([command, "-", *words]))
     except UsageError as error:
         raise DaskRDFError(f"in {where}: {error}") from error
-    return {name: value for name, value in parsed.items() if value != plain[name]}
 
 
 def _beside(path: Path, name: str) -> str:

@@ -136,6 +136,7 @@ def _source_options(parser: argparse.ArgumentParser) -> None:
     add("--plane", metavar="AXES", help="xy, xz or yz: distances in that plane, in two dimensions")
     add("--index", metavar="FILE", help="a GROMACS index file, for selections 'group NAME'")
     add("--format", help="of the trajectories: an ending, or MDAnalysis's name for it")
+    add("--input-unit", metavar="UNIT", help="of lengths in a file that does not say, such as nm")
     add("--force-unit", metavar="UNIT", help="of the input's forces, such as kcal/mol/A or eV/A")
     add("--atom-style", metavar="STYLE", help="of a LAMMPS data file: its name, or 'id type x y z'")
     add(

@@ -7,13 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DaskRDFError
+from ..errors import LOG, DaskRDFError, silenced, warn
 from ..particles.distances import Distances
 from ..planning.runs import is_store
 from ..stores.arrays import check_weights, read_arrays
 from ..trajectories.source import Source
 
-DESCRIPTIONS = ("box", "origin", "periodic", "plane", "index", "format", "atom_style", "force_unit")
+DESCRIPTIONS: tuple[str, ...] = (
+    "box",
+    "origin",
+    "periodic",
+    "plane",
+    "index",
+    "format",
+    "atom_style",
+)
+DESCRIPTIONS += ("force_unit", "input_unit")
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -34,7 +43,8 @@ def source_of(arguments: Namespace) -> Any:
     columns = [word.partition("=") for word in arguments.columns or []]
     if arguments.particles is None and all(sign for _, sign, _ in columns):
         named = _unique("column", [(role, heading) for role, _, heading in columns])
-        return Source(*arguments.inputs, **described, columns=named)
+        unit = described.pop("input_unit", None)
+        return Source(*arguments.inputs, **described, columns=named, unit=unit)
     flat = described.pop("plane", None) == "xy"
     counts = _unique("type", arguments.particles or [])
     if rest or described or not counts or not all(map(str.isdecimal, counts.values())):
@@ -76,7 +86,24 @@ class _Weights:
     def _values(self) -> np.ndarray:
         (weights,) = read_arrays(self._name, [self._column], flag="--weights-column")
         check_weights(weights.name, self._name)
-        return weights.values
+        return self._by_frame(weights.values)
+
+    def _by_frame(self, weights: np.ndarray) -> np.ndarray:
+        """Put the rows in the order of the frames, if a column tells it and they are not."""
+        for heading in ("frame", "step", "time"):
+            try:
+                with silenced():
+                    (labels,) = read_arrays(self._name, [heading])
+            except DaskRDFError:
+                continue
+            if labels.shape != weights.shape or (np.diff(labels) >= 0).all():
+                break
+            if heading != "frame" or np.unique(labels).size < labels.size:
+                warn(f"the {heading} in {self._name} goes back; its rows are used in their order")
+                break
+            LOG.warning(f"the weights in {self._name} are put in the order of its column frame")
+            return weights[np.argsort(labels.values)]
+        return weights
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.array(self._values, dtype)

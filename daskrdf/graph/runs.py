@@ -28,6 +28,7 @@ class Stored(NamedTuple):
     cuts: np.ndarray  # the places of the frames at which blocks may start, and the end
     by_team: np.ndarray  # (pair that has teams, cut): the frames before it that were so counted
     origin: int  # tells its trajectory from another; −1 if unknown
+    checksums: frozenset[int] = frozenset()  # of the last frame of each block
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,7 @@ class Run:
     stored: Stored | None = None
     can_follow: bool = True  # else all its frames are counted by teams, where it has the choice
     unfollowed: frozenset[Pair] = frozenset()  # pairs that an older count store left no choice
+    nature: Callable[[str], Any] | None = None  # as the `Scan` has it; stores keep none
 
     @property
     def r_max(self) -> float:

@@ -22,6 +22,7 @@ _LONGEST_BOND = dict.fromkeys("HCNOFP", 1.57) | {"P": 1.7, "S": 1.87}
 _IONS = tables.atomelements | {"RUB": "RB", "BAR": "BA", "QC": "CS"}  # force fields' own names
 _MASSES = {symbol.upper(): mass for symbol, mass in tables.masses.items()} | {"D": 2.014}
 _SITE = re.compile(r"DUMMY|M[A-Z]*|EP[A-Z]*|LP[A-Z]*|D[A-Z]*|X[A-Z]*")  # virtual, with no mass
+_LONGEST_OF_ALL = 2.6  # Å: of common bonds. Martini's beads are 2.7 Å apart or more
 _SAMPLE = 9  # atoms of a kind whose neighbours are looked at
 
 
@@ -88,6 +89,15 @@ def _plain(name: str, letters: str, alone: bool, polymer: bool) -> str | None:
     ):
         return two
     return letters if alone else None
+
+
+def are_beads(universe: Universe, atoms: np.ndarray) -> bool:
+    """Whether some particles that share their residues with others have no neighbour in a bond."""
+    sizes = np.bincount(universe.atoms.resindices)[universe.atoms.resindices[atoms]]
+    shared = atoms[sizes > 1]
+    if not shared.size or not hasattr(universe, "trajectory"):
+        return False
+    return not _is_bonded(universe, shared[:: max(shared.size // _SAMPLE, 1)], _LONGEST_OF_ALL)
 
 
 def _is_bonded(universe: Universe, atoms: np.ndarray, longest: float) -> bool:

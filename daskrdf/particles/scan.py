@@ -68,6 +68,7 @@ class Scan:
     n_atoms: int
     warn_below_width: float = 0.0  # a box narrower than this has not been warned about yet
     may_be_empty: bool = False  # what is made of the counts then says that there are none
+    nature: Callable[[str], Any] | None = None  # gives the `Nature` of a species of atoms
 
     def part(self, span: range) -> tuple[Frames, Any]:
         """Some of the frames by their places, and what a task needs to read them."""

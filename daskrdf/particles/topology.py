@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, eye_array
 
-from ..errors import DaskRDFError, warn
+from ..errors import LOG, DaskRDFError, warn
 from ..trajectories.frame import Frame
 from .axes import Turned, place
 from .labelled import Labelled, System, numbered
@@ -41,9 +41,9 @@ class Topology:
             universe.load_new(np.zeros((1, len(universe.atoms), 3), np.float32))
         topology = cls(universe or Labelled(frame.labels, len(frame.positions)), checked)
         topology.place(frame, box)
-        if topology._guessed is not None:  # so that selections by type or mass agree with it
-            masses = topology._masses
-            topology.universe.add_TopologyAttr("types", topology._guessed)
+        if topology.guessed is not None:  # so that selections by type or mass agree with it
+            masses, _ = topology._masses, topology.has_read_masses  # before they seem to be read
+            topology.universe.add_TopologyAttr("types", topology.guessed)
             topology.universe.add_TopologyAttr("masses", np.nan_to_num(masses))
         return topology
 
@@ -78,7 +78,7 @@ class Topology:
         atoms, numbers, words = self.system.atoms, np.zeros(self.n_atoms, int), ["label all"]
         known = {
             "name": getattr(atoms, "names", None),
-            "type": getattr(atoms, "types", None) if self._guessed is None else self._guessed,
+            "type": getattr(atoms, "types", None) if self.guessed is None else self.guessed,
             "element": self._elements,
         }
         for keyword, values in known.items():
@@ -174,11 +174,32 @@ class Topology:
         elif self.checked and unknown.any():
             words = np.array(list(self.kinds[1]))[self.kinds[0][used[unknown]]]
             warn(f"the mass of {listing(words)} is not known, and counts as 0 in centres of mass")
+        elif self.checked and self.guessed is not None and not self.has_read_masses:
+            self._say_masses_are_guessed(used)
         return masses
+
+    def _say_masses_are_guessed(self, used: np.ndarray) -> None:
+        from .elements import are_beads
+
+        if np.unique(self._masses[used]).size < 2:
+            return
+        names = listing(sorted(set(self.universe.atoms.names[used])))
+        if are_beads(self.universe, used):
+            warn(
+                f"{names} lie further apart than bonded atoms do, so they seem to be coarse-"
+                "grained beads. Their masses were guessed from their names, as if they were "
+                "elements, which moves the centres of mass; give a topology that has masses"
+            )
+        else:
+            LOG.warning(f"the centres of mass use masses that were guessed from the names {names}")
 
     @cached_property
     def _unrecorded(self) -> np.ndarray:
         return unrecorded(self.system, self.bonds)
+
+    @cached_property
+    def has_read_masses(self) -> bool:
+        return self._is_read("masses")
 
     def _is_read(self, name: str) -> bool:
         """Whether the file or the user gave this attribute, and MDAnalysis did not guess it."""
@@ -194,7 +215,7 @@ class Topology:
         return guess_elements(self.universe)
 
     @cached_property
-    def _guessed(self) -> np.ndarray | None:
+    def guessed(self) -> np.ndarray | None:
         """The atoms' types, where they rest on their names alone."""
         atoms = self.system.atoms
         if not hasattr(atoms, "names") or self._is_read("types") or self._is_read("elements"):
@@ -208,8 +229,8 @@ class Topology:
         atoms = self.system.atoms
         if not hasattr(atoms, "elements"):
             return None
-        if self._guessed is not None:
-            return np.where(atoms.elements == self._by_names[1], self._guessed, atoms.elements)
+        if self.guessed is not None:
+            return np.where(atoms.elements == self._by_names[1], self.guessed, atoms.elements)
         if (
             not (atoms.elements == "C").all()
             or not hasattr(atoms, "types")
@@ -235,16 +256,17 @@ class Topology:
     def _masses(self) -> np.ndarray:
         """NaN where one is not known."""
         atoms = self.system.atoms
-        if hasattr(atoms, "masses") and (self._guessed is None or self._is_read("masses")):
+        if hasattr(atoms, "masses") and (self.guessed is None or self.has_read_masses):
             return atoms.masses
         from .elements import masses_of
 
-        if self._guessed is not None:
-            own, theirs = masses_of(self._guessed), self._by_names[1]
+        if self.guessed is not None:
+            own, theirs = masses_of(self.guessed), self._by_names[1]
             if not hasattr(atoms, "masses"):
                 return own
-            guessed = np.isclose(atoms.masses, np.nan_to_num(masses_of(theirs)), atol=0.01)
-            return np.where(guessed, own, atoms.masses)  # unless the user has changed them
+            untouched = np.isclose(atoms.masses, np.nan_to_num(masses_of(theirs)), atol=0.01)
+            untouched |= ~(atoms.masses > 0)  # MDAnalysis knows no mass for SI, AL or LI
+            return np.where(untouched, own, atoms.masses)  # unless the user has changed them
         return (
             np.full(self.n_atoms, np.nan) if self._elements is None else masses_of(self._elements)
         )

@@ -97,5 +97,13 @@ class Scatterer:
         return DaskRDFError(f"{cause}; give {self.species!r} {what}, in elements (--elements)")
 
 
+def mass_of(symbol: str) -> float | None:
+    """The atomic mass of an element, or None if the symbol names none."""
+    try:
+        return float(periodictable.elements.symbol(symbol).mass)
+    except ValueError:
+        return None
+
+
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -139,6 +139,11 @@ def _check_poolable(runs: Mapping[Any, Run]) -> None:
                 f"{both} both hold frames {twice[0]} to {twice[-1]} of one trajectory, which would "
                 "count twice; choose the frames of each, or leave out pool"
             )
+        if len(a.stored.checksums & b.stored.checksums) > 1:  # replicas may share their first frame
+            raise DaskRDFError(
+                f"{both} both hold some of the same frames, which would count twice; choose the "
+                "frames of each, or leave out pool"
+            )
         ours, theirs = (json.loads(run.attrs["species"]) for run in (a, b))
         if unlike := sorted(name for name in shared if ours.get(name) != theirs.get(name)):
             warn(

@@ -42,7 +42,7 @@ def say_what_was_read(
     cell += (
         ", not periodic" if attrs["periodic"] == "none" else f", periodic in {attrs['periodic']}"
     )
-    assumed = "" if trajectory.length_units else "; the file does not say (--length-unit)"
+    assumed = "" if trajectory.length_units else "; the file does not say (--input-unit)"
     counts = (f"{name} {atoms.size:,}" for name, atoms in particles.search.species.items())
     molecules, basis = topology.molecules
     sizes = Counter(np.bincount(molecules).tolist()).most_common()

@@ -22,6 +22,7 @@ PLAIN = {
     "breakdown": "{}",
     "forces": "none",
 }
+PRIVATE = ("default_r_max", "source_unit", "normalised")  # fields that are no keywords for users
 
 
 @dataclass(frozen=True)

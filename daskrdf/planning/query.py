@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import DaskRDFError
 from ..particles.finder import NeighbourFinder, same_atoms
+from ..particles.identity import check_shared_sites
 from ..particles.labels import choose_pairs
 from ..particles.selector import Particles, Query, Selector
 from ..particles.sites import broken_down, each_of
@@ -52,6 +53,7 @@ def plan_finder(
         topologies = [Topology.of_frame(start, box, True, trajectory.topology)]
     if options.species is None:
         species = default_species(topologies)
+        check_shared_sites(topologies[0])
     else:
         species = parse_species(options.species, topologies[0])
     index = {} if index_file is None else read_index(Path(index_file), len(first.positions))

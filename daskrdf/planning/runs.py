@@ -49,5 +49,6 @@ def open_run(source: Any, options: SearchOptions, weights: Any, temperature: Any
         reach=scan.finder.r_max,
         weights=frame_weights(weights, scan.frames, range(scan.trajectory.n_frames)),
         temperature=temperature,
+        nature=scan.nature,
         **options.described(scan.attrs),
     )

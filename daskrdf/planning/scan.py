@@ -3,6 +3,7 @@
 import json
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..errors import LOG, DaskRDFError, warn
 from ..pairs.cell import measure
 from ..particles.distances import Distances, ListFinder
 from ..particles.finder import NeighbourFinder, check_size
+from ..particles.identity import nature_of
 from ..particles.labels import find_pairs
 from ..particles.scan import Scan, spread, warn_beyond_half_box
 from ..particles.selector import Particles, Query
@@ -32,6 +34,7 @@ from .references import SHAPES, check_reference
 _LONGEST_DEFAULT = 15.0
 _ROUNDING = 1e-6  # of a box in float32
 _PROBES = 5
+_HUDDLED = 0.5  # Å: atoms that all lie this close are no positions
 
 
 def plan_scan(source: Any, options: SearchOptions) -> Scan:
@@ -41,6 +44,11 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
     source = source if isinstance(source, Source) else Source(source)
     trajectory, geometry = source._open(options.scale, options.forces)
     options = replace(options, source_unit=trajectory.length_units)
+    if trajectory.length_units is None and options.scale != 1:
+        warn(
+            f"the unit of {trajectory.name} is not stated, so it is taken for Å and converted to "
+            f"{options.length_unit}. To declare it, use Source(..., unit=...) (--input-unit)"
+        )
     frames = _choose_frames(trajectory, options)
     probes = _probes(trajectory, frames)
     if not any(len(frame.positions) for frame in probes):
@@ -48,6 +56,9 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
     geometry = geometry.of_frame(probes[0])
     spaces = [geometry.of_frame(frame).space(geometry.box_of(frame)) for frame in probes]
     volume, width = min(s.volume for s in spaces), min(s.width for s in spaces)
+
+    if not (trajectory.arrays or trajectory.tabular):
+        _check_are_positions(trajectory.name, probes[0], width)
 
     r_max = options.cut_off
     warn_below_width = 0.0 if r_max is None else 2 * r_max * (1 - _ROUNDING)
@@ -87,7 +98,19 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
         expected = expected if first.ideal is None else np.maximum(expected, first.ideal.sum(1))
     identity = _identity(finder, spaces[0].box, width, attrs)
     sizes = (expected, exposure, max(p.n_atoms for p in found))
-    return Scan(trajectory, frames, derived, attrs, identity, *sizes, warn_below_width)
+    scan = Scan(trajectory, frames, derived, attrs, identity, *sizes, warn_below_width)
+    nature = partial(nature_of, topology, finder.query.species, finder.query.index)
+    return replace(scan, nature=nature)
+
+
+def _check_are_positions(name: str, frame: Frame, width: float) -> None:
+    if len(frame.positions) < 10 or not np.isfinite(width):
+        return
+    if (extent := np.ptp(frame.positions, axis=0).max()) < min(_HUDDLED, width / 20):
+        warn(
+            f"all atoms of {name} lie within {extent:.2g} of one another. If the file holds "
+            "velocities or forces, such as CP2K's -vel- and -frc- files, give that of the positions"
+        )
 
 
 def _of_query(query: Query) -> dict[str, str]:

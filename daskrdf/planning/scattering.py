@@ -1,7 +1,7 @@
 """The options of `scattering` and the labels of a result of `rdf`, to a checked Instrument."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ import xarray as xr
 
 from ..errors import LOG, DaskRDFError, warn
 from ..limits import PHASE, WAVES
+from ..particles.identity import Nature
 from ..particles.labels import listing
-from ..physics.scatterers import LARGEST_XRAY_Q, PROBES, Scatterer
+from ..physics.scatterers import LARGEST_XRAY_Q, PROBES, Scatterer, mass_of
 from ..physics.scattering import Instrument, back_transform, missing_pairs
 from ..physics.units import ANGSTROMS
 from ..tables.measured import measured_curve
@@ -19,11 +20,16 @@ from .checks import one_of, points
 _STEP, _STEPS = 0.05, 500  # of the default grid, in 1/Å: a good diffractometer's range
 _FINER = 10  # in other units, its steps in a ripple from the cut-off
 _BARN = 100  # fm²
+Natures = Callable[[str], Nature]
+_DEUTERON = 2.014  # its atom's mass
 _TAIL = 0.25  # of a measured curve, over which S should have reached 1
 
 
 def plan_scatterers(
-    pairs: Sequence[tuple[str, str]], runs: Sequence[Mapping[str, str]], elements: Any
+    pairs: Sequence[tuple[str, str]],
+    runs: Sequence[Mapping[str, str]],
+    elements: Any,
+    natures: Natures | None = None,
 ) -> dict[str, Scatterer]:
     """For each species that is not left out. ``runs`` have the words that chose their species."""
     words = {name: "" for pair in pairs for name in pair} | {k: v[k] for v in runs for k in v}
@@ -33,7 +39,10 @@ def plan_scatterers(
             f"elements must map some of the species {listing(words)} to what they are, as in "
             "{'H': 'D'}"
         )
-    given = {n: elements[n] if n in elements else _symbol(n, own) for n, own in words.items()}
+    given = {name: _symbol(name, own) for name, own in words.items() if name not in elements}
+    for name in given.keys() & runs[0].keys() if natures else ():
+        given[name] = _by_nature(name, given[name], natures(name))  # type: ignore[misc]
+    given = {name: elements[name] if name in elements else given[name] for name in words}
     kept = {name: Scatterer.of(name, one) for name, one in given.items() if one is not None}
     if not kept:
         raise DaskRDFError("elements leaves out every species; keep one at least")
@@ -61,7 +70,7 @@ def plan_instrument(
     if measured is not None:
         if q is not None:
             raise DaskRDFError("a measured curve brings its own q; leave out q, or use q_range")
-        q, measured = _measured(measured, span, reliable)
+        q, measured = _measured(measured, span, reliable, angstroms)
     elif q is None:
         step = _STEP * angstroms if angstroms else reliable / _FINER
         low, high = span or (reliable, max(_STEPS * step, 4 * reliable))
@@ -98,6 +107,24 @@ def _symbol(name: str, words: str) -> str:
     return name.capitalize() if words == f"element {name}" else name
 
 
+def _by_nature(name: str, symbol: str, nature: Nature) -> str:
+    """Check the element that a species is taken for against the masses of its atoms."""
+    if nature.guessed:
+        symbol = symbol.capitalize()
+        LOG.warning(f"{name} scatters as {symbol}, an element that was guessed from atom names")
+    if symbol == "H" and nature.masses.size and np.allclose(nature.masses, _DEUTERON, atol=0.003):
+        LOG.warning(f"{name} has the mass of deuterium, and scatters as D")
+        return "D"
+    if (usual := mass_of(symbol)) and (odd := nature.masses[abs(nature.masses - usual) > 0.4]).size:
+        warn(
+            f"{name} scatters as {symbol}, whose mass is {usual:.4g}, but has atoms of mass "
+            f"{listing(f'{mass:g}' for mass in odd)}. If those are another element, an isotope or "
+            "united atoms with their hydrogens, the result is wrong; say what they are in elements "
+            "(--elements), which also ends this warning"
+        )
+    return symbol
+
+
 def _span(q_range: Any, r_max: float) -> tuple[float, float]:
     ends = points("q_range", q_range).tolist()
     if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
@@ -107,9 +134,9 @@ def _span(q_range: Any, r_max: float) -> tuple[float, float]:
 
 
 def _measured(
-    given: Any, span: tuple[float, float] | None, reliable: float
+    given: Any, span: tuple[float, float] | None, reliable: float, angstroms: float | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    table = measured_curve(given)
+    table = measured_curve(given, angstroms)
     level = float(np.median(table[1, -math.ceil(_TAIL * table.shape[1]) :]))
     if abs(level - 1) > 0.5:
         warn(

@@ -115,6 +115,7 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
     has_teams = counts.attrs["exclude"] != "unknown"  # which it is for ready distances
     thinned = has_teams & (tables["team_share"] < 1)
     unfollowed = tables["followed_frames"] < tables["team_frames"].max(axis=2)
+    checksums = frozenset(tables["checksum"].tolist()) - {-1, 0}
     first = dict(zip(TOTALS, tables["first_totals"][:, 0].T, strict=False))
     sizes_of = {"n_a": first["n_a"], "n_b": first["n_b"], "volume": first["volume"][0]}
     say_what_is_stored(counts, sizes_of, frames.size)
@@ -129,7 +130,7 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
         reach=float(counts.attrs["r_max"]),
         reverse=reverse,
         weights=weights,
-        stored=Stored(name, cuts, by_team[thinned], int(counts.attrs["origin"])),
+        stored=Stored(name, cuts, by_team[thinned], int(counts.attrs["origin"]), checksums),
         can_follow=not unfollowed.any(),
         unfollowed=frozenset(compress(pairs, thinned & unfollowed.any(axis=1))),
         **options.described(counts.attrs),

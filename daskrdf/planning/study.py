@@ -23,7 +23,7 @@ from .batch import as_batch, open_runs
 from .checks import fit_options, one_of, points, positive, whole
 from .forces import check_forces
 from .notices import say_if_long
-from .options import SearchOptions
+from .options import PRIVATE, SearchOptions
 from .snapping import cuts_within, snap_windows
 
 _BYTES_A_CELL = 16  # of a block: its count, and a copy or the table of its teams
@@ -65,7 +65,7 @@ def plan_study(
     **others: Any,
 ) -> Study:
     """``others`` are the `SearchOptions` and those of the method."""
-    names = [field.name for field in fields(SearchOptions) if field.name != "default_r_max"]
+    names = [field.name for field in fields(SearchOptions) if field.name not in PRIVATE]
     search = SearchOptions(**{name: others.pop(name) for name in names if name in others})
     options = fit_options(method, others)
     division = Division.of(source, windows, n_blocks, pool)

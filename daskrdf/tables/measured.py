@@ -9,19 +9,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DaskRDFError, warn
+from ..errors import LOG, DaskRDFError, warn
+from ..physics.units import ANGSTROMS
 from .columns import read_columns
 
 _HEADINGS = {0: re.compile(r"\s*[qk](?![a-z])", re.I), 2: re.compile(r"\s*(err|sig|unc)", re.I)}
+_Q_ERROR = re.compile(
+    r"\s*((d|Δ|delta_?|sig(ma)?_?|err(or)?_?)\(?[qx]\b|[qx]_?(err|sig|res))", re.I
+)
+_UNITS = {
+    "nm": re.compile(r"(?<![a-z])nm(?![a-z])", re.I),
+    "Å": re.compile(r"[ÅÅ]|(?i:angstr)|(?<![A-Za-z])A(?![A-Za-z])"),
+}
 
 
-def measured_curve(given: Any) -> np.ndarray:
-    """From a text file, a table or its columns, to rows of q, S and perhaps the error."""
+def measured_curve(given: Any, angstroms: float | None = None) -> np.ndarray:
+    """Read rows of q, S and perhaps its error from a text file, a table or its columns.
+
+    ``angstroms`` is the size of the result's unit of length, to which a heading's unit converts q.
+    """
     name = "the measured curve"
     if isinstance(given, str | os.PathLike):
-        name, given = os.fspath(given), _read(Path(given))
+        name = os.fspath(given)
+        given = _in_order(name, _read(Path(given)), angstroms)
     elif isinstance(given, Mapping | pd.DataFrame):
-        given = _in_order(name, list(given.items()))
+        given = _in_order(name, list(given.items()), angstroms)
     try:
         table = np.array(given, float)
     except (TypeError, ValueError):
@@ -49,21 +61,40 @@ def measured_curve(given: Any) -> np.ndarray:
     return table[:, np.argsort(table[0])]
 
 
-def _read(path: Path) -> tuple[np.ndarray, ...]:
+def _read(path: Path) -> Sequence[tuple[str, Any]]:
+    """The first two to four columns. A fourth counts only if the third is headed as q's error."""
     try:
         columns = read_columns(path, ["1", "2", "3"])
     except DaskRDFError as error:
         if "no single column '3'" not in str(error):
             raise
-        columns = read_columns(path, ["1", "2"])
-    return _in_order(str(path), columns)
+        return read_columns(path, ["1", "2"])
+    try:
+        fourth = read_columns(path, ["4"])
+    except DaskRDFError:
+        return columns
+    if _Q_ERROR.match(columns[2][0]):
+        return columns + fourth
+    if columns[2][0] == "column 3":
+        warn(
+            f"{path} has more than three columns and no headings, and its third is taken for the "
+            "error of S. If that is the error of q, head the columns Q S dQ dS"
+        )
+    return columns
 
 
-def _in_order(name: str, columns: Sequence[tuple[Any, Any]]) -> tuple[Any, ...]:
-    """The values, unless a heading says that they are not q, S and its error."""
+def _in_order(name: str, columns: Sequence[tuple[Any, Any]], angstroms: float | None) -> Any:
+    """The values of q, S and its error, as far as the headings allow."""
+    columns = [one for i, one in enumerate(columns) if i < 2 or not _Q_ERROR.match(str(one[0]))]
     for place, (heading, _) in enumerate(columns):
         if any(place != due and form.match(str(heading)) for due, form in _HEADINGS.items()):
             raise DaskRDFError(
                 f"column {place + 1} of {name} is {heading!r}; give q, S and error in that order"
             )
-    return tuple(np.asarray(values) for _, values in columns)
+    values = [np.asarray(own) for _, own in columns]
+    heading = str(columns[0][0]) if columns else ""
+    stated = next((unit for unit, form in _UNITS.items() if form.search(heading)), None)
+    if stated and angstroms and ANGSTROMS[stated] != angstroms and values[0].dtype.kind in "fiu":
+        LOG.warning(f"the q of {name} is converted from 1/{stated}, as its heading says")
+        values[0] = values[0] * (angstroms / ANGSTROMS[stated])
+    return tuple(values)

@@ -10,10 +10,13 @@ from .cp2k import with_cells
 from .following import Model, follow
 from .formats import FORMATS, format_named, format_of, is_mdanalysis
 from .lammps_data import unit_style
-from .opening import check_file
+from .opening import check_file, plain_name
+from .sequence import check_sequence
 from .trajectory import Hints, Trajectory, chain, reading
 
 _STRUCTURES = ("POSCAR", "CIF")  # several of these are frames, not a topology and its frames
+_TOPOLOGIES = ("tpr", "psf", "prmtop", "parm7")  # endings of files that are never frames
+_FRAMES = ("xtc", "trr", "dcd", "nc", "ncdf")  # and of those that never name their atoms
 
 
 def open_files(paths: Sequence[Path], forced: str | None, hints: Hints) -> Trajectory:
@@ -25,11 +28,40 @@ def open_files(paths: Sequence[Path], forced: str | None, hints: Hints) -> Traje
     files = [(path, kind) for path, kind in found if kind != "CELL"]
     if not files:
         raise DaskRDFError(f"{cells[0]} is read as CP2K's cells; give their trajectory with it")
+    files = _topology_first(files)
     if forced is not None:
         first = 0 if len(files) == 1 or _chains(files[0][1]) else 1
         files[first:] = [(path, format_named(forced)) for path, _ in files[first:]]
     trajectory = _open(files, replace(hints, boxed=hints.boxed or bool(cells)))
     return with_cells(trajectory, cells) if cells else trajectory
+
+
+def _topology_first(files: list[tuple[Path, str | None]]) -> list[tuple[Path, str | None]]:
+    """Move a topology to the front if it follows its trajectories, and refuse a second one."""
+    endings = [plain_name(path).suffix[1:].lower() for path, _ in files]
+    topologies = [i for i, end in enumerate(endings) if end in _TOPOLOGIES and not files[i][1]]
+    if len({files[i][0].resolve() for i in topologies}) > 1:
+        first, second = (files[i][0] for i in topologies[:2])
+        raise DaskRDFError(
+            f"{first} and {second} are both topologies, and a run has one. For several runs give "
+            "a mapping such as {'a': [topology, trajectory], 'b': […]}, or a TOML file of runs"
+        )
+    frames = [
+        _chains(kind) or end in _FRAMES for (_, kind), end in zip(files, endings, strict=True)
+    ]
+    if frames.count(False) != 1 or not frames[0]:
+        return files
+    at = frames.index(False)
+    nameless = endings[0] in _FRAMES and files[at][1] in ("GRO", "PDB")
+    if at in topologies or files[at][1] == "DATA" or nameless:
+        return [files[at], *files[:at], *files[at + 1 :]]
+    return files
+
+
+def _joined(parts: list[Trajectory]) -> Trajectory:
+    whole = chain(parts)
+    check_sequence(parts)
+    return whole
 
 
 def _chains(kind: str | None) -> bool:
@@ -40,7 +72,7 @@ def _open(files: list[tuple[Path, str | None]], hints: Hints) -> Trajectory:
     (path, kind), *rest = files
     kinds = {kind for _, kind in files}
     if all(map(_chains, kinds)) or kinds <= set(_STRUCTURES):
-        return chain([_read(*file, hints) for file in files])
+        return _joined([_read(*file, hints) for file in files])
     model, own = _topology(path, kind, replace(hints, boxed=hints.boxed or bool(rest)))
     if not rest:
         if own is None:
@@ -50,11 +82,11 @@ def _open(files: list[tuple[Path, str | None]], hints: Hints) -> Trajectory:
     if kinds == {kind} and own and own.n_frames > 1 and not any(map(path.samefile, others)):
         warn(f"{path} is the topology, so its frames are left out; to count them, name it twice")
     if kinds == {"GSD"}:  # each frame has its own topology
-        return chain([_read(*file, hints) for file in rest])
+        return _joined([_read(*file, hints) for file in rest])
     box = None if model.frame is None else model.frame.box
     units = unit_style(path) if kind == "DATA" else None
     hints = replace(hints, topology=path, n_atoms=model.n_atoms, box=box, units=units)
-    return chain([_after(model, *file, hints) for file in rest])
+    return _joined([_after(model, *file, hints) for file in rest])
 
 
 def _after(model: Model, path: Path, kind: str | None, hints: Hints) -> Trajectory:
@@ -88,7 +120,9 @@ def _topology(path: Path, kind: str | None, hints: Hints) -> tuple[Model, Trajec
         from MDAnalysis import Universe
 
         from .mending import mended
+        from .xtc import check_unbroken
 
+        check_unbroken(path)
         with reading(str(path)):
             universe = Universe(str(path), topology_format=kind, format=kind)
             if not hasattr(universe, "trajectory"):
@@ -103,7 +137,9 @@ def _read_after(model: Model, path: Path, kind: str | None, hints: Hints) -> Tra
     from MDAnalysis.coordinates.core import get_reader_for
 
     from .mending import mended
+    from .xtc import check_unbroken
 
+    check_unbroken(path)
     try:
         with get_reader_for(str(path), format=kind)(str(path), n_atoms=model.n_atoms) as reader:
             return mended(reader, hints)

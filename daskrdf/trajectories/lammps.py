@@ -15,7 +15,7 @@ _STYLES = {  # the unit of length, the file's lengths in it, and the unit of tim
     "nano": ("Å", 10.0, "ns"),
     "electron": ("Å", value("Bohr radius") / angstrom, "fs"),
 }
-FORCE_UNIT = {"real": "kcal/mol/Å", "metal": "eV/Å", "nano": "nN", "electron": "Ha/bohr"}
+FORCE_UNIT = {"real": "kcal/mol/Å", "metal": "eV/Å", "nano": "pN", "electron": "Ha/bohr"}
 
 
 def units_of(style: str | None, name: object) -> tuple[str | None, float, str]:

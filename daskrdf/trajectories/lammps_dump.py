@@ -144,12 +144,15 @@ def _box(rows: list[list[float]]) -> tuple[np.ndarray, np.ndarray]:
 @lru_cache(maxsize=16)
 def _columns(forces: bool, *columns: str) -> _Columns:
     found = [[a for a in names.split() if a in columns] for names in _COORDINATES]
+    for ends in (("", "u"), ("s", "su")):  # wrapped and unwrapped ones may be mixed
+        each = ([axis + end for end in ends if axis + end in columns] for axis in "xyz")
+        found.append([names[0] for names in each if names])
     # A dump of two dimensions may lack z.
     axes = max((a for a in found if [name[0] for name in a[:2]] == ["x", "y"]), key=len, default=[])
     if not axes:
         raise ValueError("it has no columns x y z, xu yu zu, xs ys zs or xsu ysu zsu")
     if len(axes) == 2 and any(name in columns for name in ("z", "zu", "zs", "zsu")):
-        raise ValueError("its z is of another kind than its x and y")
+        raise ValueError("only some of its x, y and z are scaled")
     wanted = _LABELS | {name: (name, float) for name in FORCES if forces}
     named = {columns.index(name): own for name, own in wanted.items() if name in columns}
     labels, kinds = [label for label, _ in named.values()], {i: own[1] for i, own in named.items()}

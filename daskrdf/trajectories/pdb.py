@@ -1,7 +1,8 @@
 """PDB files, whose frames end with ENDMDL or END. A CRYST1 holds until the next one."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -49,7 +50,39 @@ def read_pdb(path: Path, hints: Hints) -> Trajectory:
         )
     if len({text[16:17] for text in atoms} - {" "}) > 1:
         warn(f"{path} has alternate locations, and all count; select one, as with 'not altloc B'")
-    return replace(trajectory, topology=topology_from([*atoms, *dict.fromkeys(seen.bonds)], "PDB"))
+    bonds = _unambiguous(list(dict.fromkeys(seen.bonds)), atoms, path)
+    return replace(trajectory, topology=topology_from([*_renumbered(atoms), *bonds], "PDB"))
+
+
+def _renumbered(atoms: list[str]) -> Iterator[str]:
+    """Count on in decimal where residue numbers overflow into letters, such as A000, or stars.
+
+    MDAnalysis would make one residue of those, but follows numbers that start again from 0.
+    """
+    last, number, plain, names = "", 0, True, set[str]()
+    for text in atoms:
+        own = text[22:26]
+        if own != last or (own == "****" and text[12:17] in names):
+            plain = own.strip().lstrip("-").isdecimal()
+            last, number, names = own, int(own) if plain else (number + 1) % 10_000, set()
+        names.add(text[12:17])
+        yield text if plain or not own.strip() else f"{text[:22]}{number:4d}{text[26:]}"
+
+
+def _unambiguous(bonds: list[str], atoms: list[str], path: Path) -> list[str]:
+    """Leave out the CONECT records that name a serial number which several atoms have."""
+    serials = Counter(text[6:11].strip() for text in atoms if bonds)
+    kept = [
+        text
+        for text in bonds
+        if all(serials[text[at : at + 5].strip()] < 2 for at in range(6, len(text.rstrip()), 5))
+    ]
+    if len(kept) < len(bonds):
+        warn(
+            f"the serial numbers in {path} repeat, so {len(bonds) - len(kept)} CONECT records "
+            "could mean several atoms and are left out; molecules there go by residues"
+        )
+    return kept
 
 
 def _skip(cursor: Cursor, seen: _Seen) -> Lines | None:

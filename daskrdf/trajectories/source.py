@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import DaskRDFError
 from .arrays import boxes_for, from_arrays, with_forces
 from .ase import from_ase, is_ase
+from .declared import in_unit
 from .files import open_files
 from .geometry import Geometry
 from .headings import checked_columns
@@ -63,6 +64,9 @@ class Source:
     atom_style
         Of a LAMMPS data file that does not show it: a name such as ``"charge"``, or the columns,
         as in ``"id mol type x y z"``.
+    unit
+        The unit of length of an input that does not state one, such as arrays or XYZ: ``"Å"``,
+        ``"nm"``, ``"pm"``, ``"bohr"`` or ``"reduced"``. Default: Å.
     """
 
     def __init__(
@@ -79,11 +83,12 @@ class Source:
         index: str | os.PathLike[str] | None = None,
         format: str | None = None,
         atom_style: str | None = None,
+        unit: str | None = None,
     ) -> None:
         self._inputs = inputs
         self._box, self._periodic, self._plane = box, periodic, plane
         self._types, self._index, self._format = types, index, format
-        self._atom_style = atom_style
+        self._atom_style, self._unit = atom_style, unit
         self._origin, self._columns = origin, columns
         self._forces, self._force_unit = forces, force_unit
 
@@ -124,6 +129,8 @@ class Source:
                 f"cannot analyse a {type(first).__name__}; give a Universe, file names, positions, "
                 "a DataFrame or ASE Atoms, and choose atoms with species"
             )
+        if self._unit is not None:
+            trajectory = in_unit(trajectory, self._unit)
         if trajectory.tabular:
             to_native = 1
         elif columns or self._origin is not None:

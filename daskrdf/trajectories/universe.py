@@ -31,6 +31,7 @@ from .opening import Stamp
 from .trajectory import Frames, Trajectory, reading, warn_cut_short
 
 _FORCE_UNIT = "kJ/mol/Å"  # MDAnalysis's
+_NATIVE_FORCES = {"kcal/(mol*Angstrom)": "kcal/mol/Å", "kJ/(mol*Angstrom)": _FORCE_UNIT}
 _TRR_POSITIONS = 52  # the byte of a frame's header that starts the size of its positions
 
 
@@ -86,6 +87,16 @@ def with_held_forces(trajectory: Trajectory, reader: Any, wanted: bool) -> Traje
     return with_forces(trajectory, forces, _FORCE_UNIT, wanted)
 
 
+def _force_unit(reader: Any) -> str | None:
+    """MDAnalysis converts forces only if it knows their unit, and is not told to leave them."""
+    units = set()
+    for part in parts_of(reader):
+        native = _NATIVE_FORCES.get(part.units.get("force"))
+        converted = part.units.get("force") and getattr(part, "convert_units", True)
+        units.add(_FORCE_UNIT if converted else native)
+    return units.pop() if len(units) == 1 else None
+
+
 def _with_positions(reader: Any) -> np.ndarray:
     """A TRR file may have velocities or forces more often than positions."""
     if not isinstance(reader, TRRReader):
@@ -134,6 +145,7 @@ class PickledReader:
     state: bytes
     stamps: tuple[Stamp, ...]
     unit: str | None
+    force_unit: str | None
 
     @classmethod
     def of(cls, reader: Any, files: list[str], unit: str | None) -> "PickledReader":
@@ -150,7 +162,7 @@ class PickledReader:
         stamps = (
             Stamp.of(Path(name), isinstance(reader, XDRBaseReader | DCDReader)) for name in files
         )
-        return cls(buffer.getvalue(), tuple(stamps), unit)
+        return cls(buffer.getvalue(), tuple(stamps), unit, unit and _force_unit(reader))
 
     @property
     def name(self) -> str:
@@ -176,7 +188,7 @@ class PickledReader:
                     box = box_vectors(step.dimensions)
                     frame = Frame(number, step.positions, box, _time(step), unit=self.unit)
                     if step.has_forces:
-                        frame.with_forces(step.forces, self.unit and _FORCE_UNIT)
+                        frame.with_forces(step.forces, self.force_unit)
                 yield frame
 
 

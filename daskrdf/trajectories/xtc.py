@@ -1,13 +1,20 @@
-"""XTC files without working out the box's angles anew in every frame, as MDAnalysis does."""
+"""XTC files: a check that they are whole, and frames without working out each box's angles anew."""
 
+import os
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from MDAnalysis.coordinates.XTC import XTCReader
 from MDAnalysis.lib.mdamath import triclinic_box
 
+from ..errors import DaskRDFError
+
 _NM = np.float32(10)
+_HEADER, _MAGIC = 8, 1995  # bytes that start every frame: this number, and that of the atoms
+_LEAD, _FEW_ATOMS = 92, 9  # with more atoms, so many bytes lead up to the data and end in its size
+_LONGEST = 16  # bytes for an atom in a frame
 
 
 class _Lean(XTCReader):
@@ -15,6 +22,27 @@ class _Lean(XTCReader):
         ts.frame, ts.time, ts.data["step"] = self._frame, frame.time, frame.step
         ts.dimensions, ts.positions = _shape(frame.box.tobytes()), frame.x * _NM
         return ts
+
+
+def check_unbroken(path: Path) -> None:
+    """Refuse an XTC file in which more frames follow one that was cut short.
+
+    MDAnalysis's index goes astray from that frame on, which can crash the process.
+    """
+    with path.open("rb", buffering=0) as file:
+        header, length = file.read(_HEADER), path.stat().st_size
+        if int.from_bytes(header[:4]) != _MAGIC or int.from_bytes(header[4:]) <= _FEW_ATOMS:
+            return
+        start = last = n_frames = 0
+        while start < length and (lead := os.pread(file.fileno(), _LEAD, start)).startswith(header):
+            size = int.from_bytes(lead[-4:])
+            start, last, n_frames = start + _LEAD + size + -size % 4, start, n_frames + 1
+        reach = _LONGEST * int.from_bytes(header[4:]) + 2 * _LEAD
+        if start != length and header in os.pread(file.fileno(), reach, last + _HEADER):
+            raise DaskRDFError(
+                f"{path} breaks off within frame {n_frames - 1} or the next and then goes on, as "
+                "when cat joins a crashed run to its continuation; give the parts as separate files"
+            )
 
 
 def lean(reader: Any) -> Any:

@@ -19,7 +19,7 @@ from .trajectory import Hints, Trajectory
 
 # No alternative looks past the next "=" unless it then matches, so a long title takes linear time.
 _PAIR = re.compile(
-    r"""(?<!\w)(\w++)"?\s*+=\s*+("(?:[^"\\]|\\.)*+"|'[^']*+'|\[\[[^=]*?\]\]|\[[^\]=]*+\]|\{[^}=]*+\}|\S+)"""
+    r"""(?<![\w.:/-])([\w.:/-]++)"?\s*+=\s*+("(?:[^"\\]|\\.)*+"|'[^']*+'|\[\[[^=]*?\]\]|\[[^\]=]*+\]|\{[^}=]*+\}|\S+)"""
 )
 _OTHER_UNIT = re.compile(
     r"""(?<![/\w])bohrs?\b|\b(length_)?units?\s?[=:]\s?"?(nm|nanom|a\.?u\b)""", re.I

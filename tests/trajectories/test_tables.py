@@ -139,7 +139,8 @@ def test_files_are_numbered_on(tmp_path):
     for i in range(2):
         tracks(seed=i).to_csv(tmp_path / f"{i}.csv")
     source = Source(tmp_path / "0.csv", tmp_path / "1.csv", box=BOX)
-    result = daskrdf.rdf(source, r=R, method="histogram").compute()
+    with pytest.warns(daskrdf.DaskRDFWarning, match="goes back from 13 to 3"):
+        result = daskrdf.rdf(source, r=R, method="histogram").compute()
     np.testing.assert_allclose(counted(result), within(tracks()) + within(tracks(seed=1)))
 
 

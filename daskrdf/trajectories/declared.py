@@ -1,0 +1,44 @@
+"""Frames whose unit of length the user has declared, since their format does not state one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from scipy.constants import angstrom, value
+
+from ..errors import DaskRDFError
+from .frame import Frame
+from .trajectory import Frames, Reader, Trajectory
+
+_ANGSTROMS = {"Å": 1.0, "A": 1.0, "angstrom": 1.0, "nm": 10.0, "pm": 0.01}
+_ANGSTROMS["bohr"] = value("Bohr radius") / angstrom
+
+
+def in_unit(trajectory: Trajectory, unit: str) -> Trajectory:
+    """Convert a trajectory from a unit to Å, or mark it as reduced."""
+    if unit not in (*_ANGSTROMS, "reduced"):
+        raise DaskRDFError(f"unit cannot be {unit!r}; use Å (or A), nm, pm, bohr or reduced")
+    name, scale = ("σ", 1.0) if unit == "reduced" else ("Å", _ANGSTROMS[unit])
+    if trajectory.tabular:
+        raise DaskRDFError("a table keeps its numbers; name their unit with length_unit")
+    if trajectory.length_units is not None and (trajectory.length_units, scale) != (name, 1):
+        raise DaskRDFError(
+            f"{trajectory.name} states its own unit, and is read in {trajectory.length_units}; "
+            "leave out unit (--input-unit). For results in another unit, give length_unit"
+        )
+    if trajectory.borrowed and scale != 1:
+        raise DaskRDFError("a Universe selects its atoms in Å; give the files' names with unit")
+    return replace(trajectory, reader=_Scaled(trajectory.reader, scale, name), length_units=name)
+
+
+@dataclass(frozen=True, eq=False)
+class _Scaled:
+    reader: Reader
+    scale: float
+    unit: str
+
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
+        for frame in self.reader.read(frames, in_memory):
+            box = None if frame.box is None else frame.box * self.scale
+            positions, origin = frame.positions * self.scale, frame.origin * self.scale
+            yield replace(frame, positions=positions, box=box, origin=origin, unit=self.unit)

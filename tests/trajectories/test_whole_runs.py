@@ -1,0 +1,159 @@
+"""The files of one run are checked as a whole, and each is read for what it says."""
+
+from pathlib import Path
+
+import MDAnalysis as mda
+import numpy as np
+import pytest
+import xarray as xr
+from oracles import BRINE, WATER_FILES, brute_force, counts_of, dump_text, within, xyz_text
+
+import daskrdf
+from daskrdf import DaskRDFError, DaskRDFWarning
+
+X = np.random.default_rng(0).uniform(0, 10, (6, 40, 3))
+R = np.array([2.0, 3.0, 4.0])
+EXPECTED = within([brute_force(x, np.eye(3) * 10, range(40), range(40), 4) for x in X], R)
+NACL = [BRINE / "nacl.tpr", BRINE / "nacl.xtc"]
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def write(name, text):
+    Path(name).write_text(text)
+    return name
+
+
+def dump(name, steps, atoms=range(40), **options):
+    text = ""
+    for step in steps:
+        own = dump_text([[(i + 1, 1, *X[step][i]) for i in atoms]], **options)
+        text += own.replace("TIMESTEP\n0", f"TIMESTEP\n{step}")
+    return write(name, text)
+
+
+def test_parts_in_order_are_one_run():
+    np.testing.assert_array_equal(
+        counts_of([dump("a", range(3)), dump("b", range(3, 6))], R), EXPECTED
+    )
+
+
+@pytest.mark.parametrize(("start", "words"), [(3, "repeats 3"), (1, "goes back from 3 to 1")])
+def test_steps_that_repeat_or_go_back_name_the_files(start, words):
+    with pytest.warns(DaskRDFWarning, match=f"the step {words} where b follows a"):
+        daskrdf.rdf([dump("a", range(4)), dump("b", range(start, 6))])
+
+
+def test_the_dumps_of_separate_processors_are_refused():
+    with pytest.raises(DaskRDFError, match="separate processors"):
+        daskrdf.rdf([dump("a", range(6), range(20)), dump("b", range(6), range(20, 40))])
+
+
+def test_a_topology_may_come_last():
+    atoms = "".join(f"{i + 1} 1 {x} {y} {z}\n" for i, (x, y, z) in enumerate(X[0]))
+    bounds = "".join(f"0 10 {axis}lo {axis}hi\n" for axis in "xyz")
+    data = write(
+        "start.data", f"title\n\n40 atoms\n1 atom types\n{bounds}\nAtoms # atomic\n\n{atoms}"
+    )
+    np.testing.assert_array_equal(counts_of([dump("run", range(6)), data], R), EXPECTED)
+    first, last = (
+        counts_of(files, R, "Na-O", pairs=["Na-O"], n_blocks=2) for files in (NACL, NACL[::-1])
+    )
+    np.testing.assert_array_equal(first, last)
+
+
+def test_a_second_topology_is_refused():
+    with pytest.raises(DaskRDFError, match="both topologies.*several runs"):
+        daskrdf.rdf([*NACL, *WATER_FILES])
+
+
+def test_velocities_are_named():
+    with pytest.warns(DaskRDFWarning, match="holds velocities or forces"):
+        daskrdf.rdf(write("md-vel-1.xyz", xyz_text((X - 5) / 1000)))
+
+
+def test_pooled_stores_that_share_frames_are_refused():
+    daskrdf.count(dump("whole", range(6)), "both.zarr")
+    daskrdf.count(dump("part", range(2, 5)), "second.zarr")
+    with pytest.raises(DaskRDFError, match="some of the same frames"):
+        daskrdf.rdf(["both.zarr", "second.zarr"], pool=True)
+
+
+def test_wrapped_and_unwrapped_columns_may_be_mixed():
+    mixed = dump("a", range(6), columns="id type xu yu z")
+    np.testing.assert_array_equal(counts_of(mixed, R), EXPECTED)
+
+
+@pytest.mark.parametrize("key", ["primitive-lattice", "old.lattice", "unit/lattice"])
+def test_a_key_that_ends_in_lattice_is_another(key):
+    title = f'Lattice="10 0 0 0 10 0 0 0 10" {key}="3 0 0 0 3 0 0 0 3"'
+    np.testing.assert_array_equal(counts_of(write("a.xyz", xyz_text(X, title)), R), EXPECTED)
+
+
+def test_weights_follow_their_frame_numbers(command):
+    dump("run", range(6))
+    rows = [f"{k},{k + 1}\n" for k in range(6)]
+    for name, own in (("a", rows), ("b", rows[::-1])):
+        write(f"{name}.csv", "frame,w\n" + "".join(own))
+        options = "--weights", f"{name}.csv", "--weights-column", "w", "-o", f"{name}.xvg"
+        assert command("rdf", "run", "--method", "histogram", *options)[0] == 0
+    assert Path("a.xvg").read_text() == Path("b.xvg").read_text()
+
+
+@pytest.mark.parametrize(("convert", "unit"), [(True, "kJ/mol/Å"), (False, "kcal/mol/Å")])
+def test_a_universe_has_the_force_unit_that_its_reader_gives(convert, unit):
+    u = mda.Universe.empty(40, trajectory=True, forces=True)
+    u.dimensions = [10, 10, 10, 90, 90, 90]
+    with mda.Writer("run.ncdf", 40, forces=True) as file:
+        for x in X:
+            u.atoms.positions = u.atoms.forces = x
+            file.write(u.atoms)
+    u = mda.Universe(write("top.xyz", xyz_text(X[:1])), "run.ncdf", convert_units=convert)
+    assert daskrdf.rdf(u, forces=True, method="spline", temperature=300).attrs["forces"] == unit
+
+
+@pytest.mark.parametrize("cut", [4, 30, 95, 150, 201])
+def test_an_xtc_that_breaks_off_and_goes_on_is_refused(cut):
+    u = mda.Universe(write("top.xyz", xyz_text(X)))
+    with mda.Writer("whole.xtc", 40) as file:
+        for _ in u.trajectory:
+            u.dimensions = [10, 10, 10, 90, 90, 90]
+            file.write(u.atoms)
+    whole = Path("whole.xtc").read_bytes()
+    third = mda.Universe("top.xyz", "whole.xtc").trajectory._xdr.offsets[3]
+    Path("joined.xtc").write_bytes(whole[: third + cut] + whole)
+    with pytest.raises(DaskRDFError, match="joined.xtc"):
+        daskrdf.rdf(["top.xyz", "joined.xtc"])
+
+
+@pytest.mark.parametrize(("unit", "size"), [("nm", 10), ("bohr", 0.529177), ("A", 1)])
+def test_a_declared_unit_is_converted(unit, size, command):
+    arrays = daskrdf.Source(X / size, box=10 / size, unit=unit)
+    np.testing.assert_array_equal(counts_of(arrays, R), EXPECTED)
+    np.testing.assert_array_equal(counts_of(arrays, R / 10, length_unit="nm"), EXPECTED)
+    write("a.xyz", xyz_text(X / size, f'Lattice="{10 / size} {10 / size} {10 / size}"', "{:.8f}"))
+    assert command("count", "a.xyz", "--input-unit", unit, "--r-max", 4, "-o", "a.zarr")[0] == 0
+    np.testing.assert_array_equal(counts_of("a.zarr", R), EXPECTED)
+
+
+def test_a_unit_is_not_assumed_or_overruled_in_silence():
+    with pytest.warns(DaskRDFWarning, match="taken for Å and converted to nm"):
+        daskrdf.rdf(daskrdf.Source(X, box=10), length_unit="nm")
+    with pytest.raises(DaskRDFError, match="states its own unit"):
+        daskrdf.rdf(daskrdf.Source(*NACL, unit="nm"))
+
+
+def test_no_option_is_dropped_unread(command):
+    runs = f'[runs.a]\ninputs = "{dump("run", range(6))}"\n'
+    assert (
+        command("rdf", write("a.toml", "patch = false\npool = false\n" + runs), "-o", "a.nc")[0]
+        == 0
+    )
+    assert not xr.load_dataset("a.nc").attrs["patch"]
+    status, _, errors = command("rdf", write("b.toml", "nonsense = false\n" + runs))
+    assert status and "nonsense" in errors
+    with pytest.raises(TypeError, match="normalised"):
+        daskrdf.rdf("run", normalised=False)
