@@ -11,6 +11,8 @@ from ..particles.species import Selection
 from ..planning.options import SearchOptions
 from ..planning.targets import plan_count
 from ..stores.count_reader import open_counts
+from ..stores.location import Location
+from ..stores.lock import only_writer
 
 
 def count(
@@ -70,6 +72,7 @@ def count(
         breakdown,
         forces,
     )
-    target = plan_count(source, store, storage_options, options, overwrite, append)
-    write_counts(target)
+    with only_writer(Location.of(store)):
+        target = plan_count(source, store, storage_options, options, overwrite, append)
+        write_counts(target)
     return open_counts(target.location)

@@ -10,6 +10,8 @@ from ..graph.write_samples import write_samples
 from ..particles.species import Selection
 from ..planning.options import SearchOptions
 from ..planning.targets import plan_extract
+from ..stores.location import Location
+from ..stores.lock import only_writer
 from ..stores.sample_reader import open_samples
 
 
@@ -66,5 +68,6 @@ def extract(
         normal,
         breakdown,
     )
-    write_samples(plan_extract(source, store, storage_options, options, overwrite, append))
+    with only_writer(Location.of(store)):
+        write_samples(plan_extract(source, store, storage_options, options, overwrite, append))
     return open_samples(store, storage_options=storage_options)

@@ -22,6 +22,7 @@ from ..physics.exposure import within
 from ..physics.units import length_named, native_length
 from ..trajectories.frame import Frame
 from ..trajectories.geometry import Geometry
+from ..trajectories.rotation import check_rotation
 from ..trajectories.source import Source
 from ..trajectories.trajectory import Frames, Trajectory, compact
 from .finders import derive_finder
@@ -59,6 +60,13 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
 
     if not (trajectory.arrays or trajectory.tabular):
         _check_are_positions(trajectory.name, probes[0], width)
+    last = geometry.of_frame(probes[-1])
+    if (
+        trajectory.topology is not None
+        and last.dimensions == 3
+        and last.describe()["periodic"] == "xyz"
+    ):
+        check_rotation(trajectory.name, probes[-1].positions, spaces[-1].box)
 
     r_max = options.cut_off
     warn_below_width = 0.0 if r_max is None else 2 * r_max * (1 - _ROUNDING)

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..errors import DaskRDFError, one_line, warn
 from .cp2k import with_cells
 from .following import Model, follow
-from .formats import FORMATS, format_named, format_of, is_mdanalysis
+from .formats import FORMATS, format_named, format_of, is_mdanalysis, unread_format
 from .lammps_data import unit_style
 from .opening import check_file, plain_name
 from .sequence import check_sequence
@@ -77,6 +77,10 @@ def _open(files: list[tuple[Path, str | None]], hints: Hints) -> Trajectory:
     if not rest:
         if own is None:
             raise DaskRDFError("the topology has no coordinates; give a trajectory with it")
+        if kind is None and model.universe is not None:
+            from .mending import check_own_frame
+
+            check_own_frame(model.universe)
         return follow(model, own) if kind in ("GRO", "PDB") else own
     others = [other for other, _ in rest]
     if kinds == {kind} and own and own.n_frames > 1 and not any(map(path.samefile, others)):
@@ -111,10 +115,12 @@ def _topology(path: Path, kind: str | None, hints: Hints) -> tuple[Model, Trajec
     """A file's atoms, and its frames if it has any."""
     if kind in FORMATS:
         own = _read(path, kind, hints)
+    elif kind is None and (unread := unread_format(path)):
+        raise DaskRDFError(f"{path} is {unread}")
     elif kind is None and not is_mdanalysis(path):
         raise DaskRDFError(
             f"the name of {path} does not tell its format; rename it, or say it with "
-            "Source(..., format=...) (--format)"
+            "Source(..., format=...) (--format). If ASE reads it, convert it to extended XYZ"
         )
     else:
         from MDAnalysis import Universe
@@ -134,6 +140,8 @@ def _topology(path: Path, kind: str | None, hints: Hints) -> tuple[Model, Trajec
 def _read_after(model: Model, path: Path, kind: str | None, hints: Hints) -> Trajectory:
     if kind in FORMATS:
         return _read(path, kind, hints)
+    if unread := unread_format(path):
+        raise DaskRDFError(f"{path} is {unread}")
     from MDAnalysis.coordinates.core import get_reader_for
 
     from .mending import mended

@@ -33,12 +33,25 @@ FORMATS = {
     "HISTORY": Format(dlpoly.read_history, "history", "HISTORY"),
     "CONFIG": Format(dlpoly.read_config, "config", "CONFIG REVCON"),
     "MDCRD": Format(amber.read_mdcrd, "mdcrd trj crdbox"),
-    "INPCRD": Format(amber.read_restart, "inpcrd restrt rst7"),
+    "INPCRD": Format(amber.read_restart, "inpcrd restrt rst7 rst"),
     "GSD": Format(gsd.read_gsd, "gsd"),
     "H5MD": Format(h5md.read_h5md, "h5md"),
     "CSV": Format(table.read_table, "csv tsv", chains=True),
 }
 _BY_ENDING = {end.upper(): name for name, one in FORMATS.items() for end in one.endings.split()}
+_XYZ = re.compile(r"\s*\d+ *\r?\n.*\n *[A-Za-z]+( +\S+){3}")
+_BY_ASE = "which is not read; convert it to extended XYZ with ASE (ase convert FILE run.xyz)"
+# Formats that are not read: a pattern for the start of the file, and what to tell the user.
+_UNREAD = {
+    r"\ACDF\x05": "NetCDF of the kind CDF-5; convert it with nccopy -k 2, or give a text dump",
+    r"<modeling>": f"VASP's vasprun.xml, {_BY_ASE}, or give the XDATCAR",
+    r"\A\s*vasp\.\d": f"VASP's OUTCAR, {_BY_ASE}, or give the XDATCAR",
+    r"(?s)BEGIN header.*<-- [ERh]": f"output of CASTEP, {_BY_ASE}",
+    r"Program PWSCF": f"output of Quantum ESPRESSO, {_BY_ASE}",
+    r'(?m)^\s*(#include\s+"|\[\s*(defaults|moleculetype)\s*\])': (
+        "a GROMACS topology in text; give the TPR that grompp makes of it"
+    ),
+}
 
 
 def format_named(name: str) -> str:
@@ -53,6 +66,14 @@ def is_mdanalysis(path: Path) -> bool:
     return ending in _READERS or ending in _PARSERS
 
 
+def unread_format(path: Path) -> str | None:
+    """Name a known format that is not read, with a way out."""
+    if plain_name(path).suffix.lower() == ".itp":  # MDAnalysis reads those
+        return None
+    start = _start(path, 2**13)
+    return next((words for pattern, words in _UNREAD.items() if re.search(pattern, start)), None)
+
+
 def format_of(path: Path) -> str | None:
     """By the name, and by the start of the file where a name is shared or says nothing."""
     name, start = plain_name(path), _start(path, 2**13)
@@ -65,10 +86,12 @@ def format_of(path: Path) -> str | None:
         return "NCDF"
     if start.lstrip().startswith("ITEM:"):
         return "LAMMPSDUMP"
+    if re.search(r"(?m)^\s*\d+\s+atom types", start) and re.search(r"xlo\s+xhi|\savec\b", start):
+        return "DATA"
+    if ending == "MDCRD" and _XYZ.match(start):  # as xtb names its trajectories
+        return "XYZ"
     if ending in FORMATS or ending == "CELL":
         return ending
-    if re.search(r"\d\s+atom types", start) and re.search(r"xlo\s+xhi|\savec\b", start):
-        return "DATA"
     if is_mdanalysis(path):
         return None
     named = (k for k, f in FORMATS.items() for n in f.names.split() if n in name.name.upper())
@@ -78,5 +101,6 @@ def format_of(path: Path) -> str | None:
 def _start(path: Path, size: int) -> str:
     with reading(str(path)), suppress(EOFError), open_bytes(path) as file:
         content = file.read(size)
-        return decoded(content, encoding_of(content))
+        binary = content.startswith(b"CDF")  # NetCDF, whose zeros would pass for UTF-16
+        return content.decode("latin-1") if binary else decoded(content, encoding_of(content))
     return ""

@@ -14,6 +14,7 @@ from .trajectory import Hints, Trajectory
 _ANGSTROMS = {
     "Angstrom": 1.0,
     "angstrom": 1.0,
+    "Ang": 1.0,
     "A": 1.0,
     "Å": 1.0,
     "nm": 10.0,
@@ -51,11 +52,16 @@ def _sampled(element: Any, name: str, number: int) -> Any:
     return own[number] if own.ndim else own[()] * number + own.attrs.get("offset", 0)
 
 
-def _value(element: Any, number: int, step: int) -> tuple[np.ndarray, Any]:
-    """What does not change, or the sample at a step; and its unit."""
+def _value(element: Any, number: int, step: int, constant: bool = False) -> tuple[np.ndarray, Any]:
+    """What does not change, or the sample at a step; and its unit.
+
+    A lone sample of what is usually ``constant`` holds for every step.
+    """
     if not hasattr(element, "keys"):
         return element[()], element.attrs.get("unit")
     values = element["value"]
+    if constant and len(values) == 1:  # LAMMPS writes the species once
+        return values[0], values.attrs.get("unit")
     if number >= len(values) or _sampled(element, "step", number) != step:
         steps = [_sampled(element, "step", k) for k in range(len(values))]
         if step not in steps:
@@ -77,7 +83,10 @@ def _frame(number: int, file: Any, name: str) -> Frame:
     d = positions.shape[1]
     positions = np.pad(positions * _scale(unit), ((0, 0), (0, 3 - d)))
     labels: Labels = {
-        label: _value(group[name], number, step)[0].reshape(-1).astype(int).astype(kind)
+        label: _value(group[name], number, step, name == "species")[0]
+        .reshape(-1)
+        .astype(int)
+        .astype(kind)
         for name, (label, kind) in _LABELS.items()
         if name in group
     }

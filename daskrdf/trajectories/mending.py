@@ -52,6 +52,7 @@ def from_universe(universe: Universe) -> Trajectory:
     name = getattr(universe, "filename", None)
     topology = Path(name) if isinstance(name, str | Path) and Path(name).is_file() else None
     _check(universe, topology)
+    check_own_frame(universe)
     hints = Hints(topology=topology, n_atoms=len(universe.atoms))
     return replace(mended(universe.trajectory, hints), topology=universe, borrowed=True)
 
@@ -59,6 +60,8 @@ def from_universe(universe: Universe) -> Trajectory:
 def mended(reader: Any, hints: Hints) -> Trajectory:
     trajectory, parts = from_reader(reader), parts_of(reader)
     kinds = [_class_of(part).__name__ for part in parts]
+    for part in parts:
+        _check_order(part)
     seconds = [_second(part, kind, hints) for part, kind in zip(parts, kinds, strict=True)]
     if not any(seconds) or sum(map(len, parts)) != len(reader):
         return trajectory
@@ -76,6 +79,31 @@ def mended(reader: Any, hints: Hints) -> Trajectory:
     both = _Mended(trajectory.reader, starts, tuple(zip(seconds, kinds, strict=True)))
     text = isinstance(found[0].reader, TextReader)
     return replace(trajectory, reader=both, plane=found[0].plane, text=text)
+
+
+def check_own_frame(universe: Universe) -> None:
+    """Refuse a TPR's positions if they were read from the wrong bytes, which hold integers."""
+    if type(universe.trajectory).__name__ != "TPRReader":
+        return
+    sizes = np.abs(universe.atoms.positions)
+    if ((sizes > 0) & (sizes < 1e-30)).any():
+        raise DaskRDFError(
+            f"MDAnalysis misreads the positions in {universe.filename}, as it does for a topology "
+            "with intermolecular interactions; give a trajectory or a GRO file after it"
+        )
+
+
+def _check_order(reader: Any) -> None:
+    """Refuse a NetCDF file whose rows are not in the order of its ids, which MDAnalysis ignores."""
+    variables = getattr(getattr(reader, "trjfile", None), "variables", {})
+    for name in {"id", "identifier"} & set(variables):
+        ids = variables[name]
+        ends = np.array(ids[[0, -1]] if len(ids.shape) == 2 else ids[:])
+        if (np.diff(ends) < 0).any():
+            raise DaskRDFError(
+                f"the rows of {reader.filename} are not in the order of their atom ids, so they do "
+                "not match the topology; write it with dump_modify sort id, or as a text dump"
+            )
 
 
 def _class_of(reader: Any) -> type:

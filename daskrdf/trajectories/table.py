@@ -114,7 +114,20 @@ def _by_role(cells: Cells, view: View) -> tuple[pd.DataFrame, dict[str, int]]:
                 + ("drop one" if a == b else name_it(role))
             )
     rows = pd.DataFrame(columns)
-    return rows[rows[rows.columns.intersection([*"xyz", "frame"])].notna().any(axis=1)], places
+    rows = rows[rows[rows.columns.intersection([*"xyz", "frame"])].notna().any(axis=1)]
+    if _ends_in_summary(rows["x"]) and _ends_in_summary(rows["y"]):
+        warn(f"the last four rows of {cells.name} are a summary, as ImageJ adds, and are left out")
+        rows = rows.iloc[:-4]
+    return rows, places
+
+
+def _ends_in_summary(column: pd.Series) -> bool:
+    """Whether the last four values are the mean, deviation, least and greatest of the others."""
+    data, last = column.iloc[:-4], column.iloc[-4:]
+    if len(data) < 2 or not np.isfinite(last).all() or last.iloc[-1] != data.max():
+        return False
+    summary = [data.mean(), data.std(), data.min(), data.max()]
+    return bool(np.allclose(last, summary, rtol=0, atol=0.01 * data.std()))
 
 
 def _numbers(column: pd.Series, cells: Cells, place: int) -> pd.Series:

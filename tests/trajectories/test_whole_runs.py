@@ -157,3 +157,55 @@ def test_no_option_is_dropped_unread(command):
     assert status and "nonsense" in errors
     with pytest.raises(TypeError, match="normalised"):
         daskrdf.rdf("run", normalised=False)
+
+
+def test_frames_that_were_rotated_without_their_box_are_named(water):
+    from MDAnalysis.transformations import rotateby
+
+    turned = mda.Universe(*WATER_FILES)
+    turned.trajectory.add_transformations(rotateby(12, direction=[1, 1, 0], point=[12, 12, 12]))
+    with pytest.warns(DaskRDFWarning, match="rotated without their box"):
+        daskrdf.rdf(turned)
+    daskrdf.rdf(water)
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "words"),
+    [
+        ("vasprun.xml", '<?xml version="1.0"?>\n<modeling>\n', "VASP's vasprun.xml.*ase convert"),
+        ("OUTCAR", " vasp.6.3.0 20Jan22\n", "VASP's OUTCAR"),
+        ("topol.top", '#include "oplsaa.ff/forcefield.itp"\n', "GROMACS topology.*TPR"),
+        ("run.nc", "CDF\x05\0\0\0\0\0\0\0\4", "CDF-5.*nccopy"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(name, start, words):
+    with pytest.raises(DaskRDFError, match=words):
+        daskrdf.rdf(write(name, start))
+
+
+def test_a_trj_file_may_hold_xyz():
+    np.testing.assert_array_equal(counts_of(write("xtb.trj", xyz_text(X)), R), EXPECTED)
+
+
+def test_the_summary_rows_of_imagej_are_no_particles():
+    rows = [f",{x},{y},{k + 1}\n" for k, frame in enumerate(X) for x, y, _ in frame]
+    for word, of in {"Mean": np.mean, "SD": np.std, "Min": np.min, "Max": np.max}.items():
+        rows.append(f"{word},{of(X[..., 0])},{of(X[..., 1])},{of(range(1, 7))}\n")
+    source = daskrdf.Source(write("Results.csv", "Label,X,Y,Slice\n" + "".join(rows)), box=10)
+    with pytest.warns(DaskRDFWarning, match="a summary, as ImageJ adds"):
+        assert daskrdf.rdf(source, reference="window").n_frames == 6
+
+
+@pytest.mark.parametrize("store", [daskrdf.count, daskrdf.extract])
+def test_a_second_job_on_one_store_is_refused(store):
+    from daskrdf.stores.location import Location
+    from daskrdf.stores.lock import only_writer
+
+    source = daskrdf.Source(X, box=10)
+    with only_writer(Location.of("a.zarr")):
+        (lock,) = Path().iterdir()
+        with pytest.raises(DaskRDFError, match="another job is writing"):
+            store(source, "a.zarr")
+    lock.touch()  # as a job that was killed leaves it
+    store(source, "a.zarr")
+    assert [path.name for path in Path().iterdir()] == ["a.zarr"]
