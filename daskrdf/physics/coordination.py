@@ -46,7 +46,7 @@ def shell_errors(
     within = counts.within(np.append(located[:, 2], r))
     shared = SHARED if pair.frames.sum() > 1 else 1.0
     measured = np.concatenate([located, each * within.diagonal()[:, None]], axis=1)
-    squares = ensemble.variance(measured, np.array([1, 1, 1, 1, shared, shared]))
+    squares = ensemble.variance(measured, np.where(np.array(_NAMES) == "minimum_r", 1, shared))
     if ensemble.finer is not None:
         bias = _measure(shell, ensemble.finer, sample, per_count) - found
         if shell.minimum is not None and shell.rises and found[3] > 0:  # the two often cross there

@@ -8,7 +8,6 @@ import numpy as np
 from ..estimators.histogram import Histogram
 from ..pairs.teams import N_TEAMS
 from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
-from ..uncertainty.teams import SHARED
 from .curve_variables import (
     CurveOptions,
     announce,
@@ -74,10 +73,10 @@ def number_errors(
     ensemble = replace(ensemble, unseen=Histogram(sample.edges, one_more))
     found = error_variables(blocked, replicates._replace(ensemble=ensemble), options)
 
-    # A bond between like centres is in two teams, which see only half of what it adds.
+    # Centres that are bonded, or share neighbours, vary together; the teams see only half of it.
     means = means_of(replicates, sample.edges[:-1], values["coordination"])
     known = kind == jackknife.kind
-    spread = replicates.ensemble.variance(means, 2 if counted.like else SHARED) if known else 0
+    spread = replicates.ensemble.variance(means, 2) if known else 0
     said = all_warnings(counted, blocked, values, replicates, label, options) if known else None
     return found | {
         "probability_upper": np.minimum(found["probability_upper"], 1),

@@ -11,6 +11,7 @@ from .dispersion import ROUGH, BlockBins, variance_of_parts
 
 _LEAST_BINS, _MOST_BINS = 10, 40
 _SHORT_RUN = 12  # independent stretches
+_SHORT_SERIES = 20  # the same, for the slowest feature of one coordinate
 _EVIDENCE = 4  # standard errors, that neighbouring blocks are alike
 _CLEARLY_SLOW = 4  # blocks for each independent one; chance hardly makes so many
 _ALIKE = 0.35  # frames that vary by less than this times independent points may be one frame
@@ -79,7 +80,7 @@ class Memory:
         inefficiency = n_frames if hidden == np.inf else inefficiency * hidden
         if frames.max() > 1 and single_frames is None and not short:
             slowest = correlation(_mean_ranks(bins))
-            if short := slowest.inefficiency > max(n / _SHORT_RUN, _CLEARLY_SLOW):
+            if short := slowest.inefficiency > max(n / _SHORT_SERIES, _CLEARLY_SLOW):
                 inefficiency = max(inefficiency, slowest.inefficiency * n_frames / n)
         inefficiency = float(np.clip(inefficiency, 1, n_frames))
         drifts = len(series) >= 8 and _drifts(series, runs)
