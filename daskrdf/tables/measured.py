@@ -15,8 +15,9 @@ from .columns import read_columns
 
 _HEADINGS = {0: re.compile(r"\s*[qk](?![a-z])", re.I), 2: re.compile(r"\s*(err|sig|unc)", re.I)}
 _Q_ERROR = re.compile(
-    r"\s*((d|Δ|delta_?|sig(ma)?_?|err(or)?_?)\(?[qx]\b|[qx]_?(err|sig|res))", re.I
+    r"\s*((d|Δ|delta|sig(ma)?|err(or)?)[_ (]?[qx]\b|[qx][_ ]?(err|sig|res))", re.I
 )
+_S_ERROR = re.compile(r"\s*(err|sig|unc|(d|Δ|delta)[_ (]?[siy]|[siy].*(err|sig))", re.I)
 _UNITS = {
     "nm": re.compile(r"(?<![a-z])nm(?![a-z])", re.I),
     "Å": re.compile(r"[ÅÅ]|(?i:angstr)|(?<![A-Za-z])A(?![A-Za-z])"),
@@ -75,10 +76,10 @@ def _read(path: Path) -> Sequence[tuple[str, Any]]:
         return columns
     if _Q_ERROR.match(columns[2][0]):
         return columns + fourth
-    if columns[2][0] == "column 3":
+    if not _S_ERROR.match(columns[2][0]):
         warn(
-            f"{path} has more than three columns and no headings, and its third is taken for the "
-            "error of S. If that is the error of q, head the columns Q S dQ dS"
+            f"{path} has more than three columns, and its third is taken for the error of S. If "
+            "that is the error of q, head the columns Q S dQ dS"
         )
     return columns
 

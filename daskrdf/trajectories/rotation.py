@@ -9,7 +9,7 @@ from ..errors import warn
 _LEAST_ATOMS, _MOST_ATOMS = 50, 300_000
 _SAME_SITE = 0.5  # Å; closer pairs are virtual sites or shells
 _OVERLAP = 0.8  # of the shortest distance that crosses no boundary
-_LEAST_OVERLAPS = 5
+_LEAST_OVERLAPS, _LEAST_CONTACTS = 5, 30
 
 
 def check_rotation(name: str, positions: np.ndarray, box: np.ndarray) -> None:
@@ -19,7 +19,10 @@ def check_rotation(name: str, positions: np.ndarray, box: np.ndarray) -> None:
     from scipy.spatial import KDTree
 
     direct = KDTree(positions, balanced_tree=False).query(positions, [2, 3])[0]
-    limit = _OVERLAP * direct[direct > _SAME_SITE].min(initial=np.inf)
+    direct = direct[direct > _SAME_SITE]
+    limit = _OVERLAP * direct.min(initial=np.inf)
+    if np.count_nonzero(direct * _OVERLAP**2 < limit) < _LEAST_CONTACTS:
+        return  # a gas, or unwrapped atoms that have parted, do not show how close atoms may come
     inverse = np.linalg.inv(box)
     reach = limit * np.linalg.norm(inverse, axis=0)
     if not (limit > _SAME_SITE and (reach < 0.25).all()):

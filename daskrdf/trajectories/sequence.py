@@ -30,7 +30,7 @@ def check_sequence(parts: Sequence[Trajectory]) -> None:
     for (before, start, end), (after, first, _) in pairwise(ends):
         if start is None or end is None or first is None or first.word != end.word:
             continue
-        if first.value == start.value and _share_out(start.ids, first.ids):
+        if (first.word, first.value) == ("step", start.value) and _share_out(start.ids, first.ids):
             raise DaskRDFError(
                 f"{before} and {after} hold different atoms at the same step, as the dumps of "
                 "separate processors do; write one dump, with no % in its name"

@@ -1,6 +1,5 @@
 """XTC files: a check that they are whole, and frames without working out each box's angles anew."""
 
-import os
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -30,15 +29,20 @@ def check_unbroken(path: Path) -> None:
     MDAnalysis's index goes astray from that frame on, which can crash the process.
     """
     with path.open("rb", buffering=0) as file:
-        header, length = file.read(_HEADER), path.stat().st_size
+
+        def read(size: int, offset: int) -> bytes:
+            file.seek(offset)
+            return file.read(size)
+
+        header, length = read(_HEADER, 0), path.stat().st_size
         if int.from_bytes(header[:4]) != _MAGIC or int.from_bytes(header[4:]) <= _FEW_ATOMS:
             return
         start = last = n_frames = 0
-        while start < length and (lead := os.pread(file.fileno(), _LEAD, start)).startswith(header):
+        while start < length and (lead := read(_LEAD, start)).startswith(header):
             size = int.from_bytes(lead[-4:])
             start, last, n_frames = start + _LEAD + size + -size % 4, start, n_frames + 1
         reach = _LONGEST * int.from_bytes(header[4:]) + 2 * _LEAD
-        if start != length and header in os.pread(file.fileno(), reach, last + _HEADER):
+        if start != length and header in read(reach, last + _HEADER):
             raise DaskRDFError(
                 f"{path} breaks off within frame {n_frames - 1} or the next and then goes on, as "
                 "when cat joins a crashed run to its continuation; give the parts as separate files"

@@ -6,7 +6,16 @@ import MDAnalysis as mda
 import numpy as np
 import pytest
 import xarray as xr
-from oracles import BRINE, WATER_FILES, brute_force, counts_of, dump_text, within, xyz_text
+from oracles import (
+    BRINE,
+    WATER_FILES,
+    brute_force,
+    counts_of,
+    dump_text,
+    universe,
+    within,
+    xyz_text,
+)
 
 import daskrdf
 from daskrdf import DaskRDFError, DaskRDFWarning
@@ -167,6 +176,10 @@ def test_frames_that_were_rotated_without_their_box_are_named(water):
     with pytest.warns(DaskRDFWarning, match="rotated without their box"):
         daskrdf.rdf(turned)
     daskrdf.rdf(water)
+    oxygens = water.select_atoms("name OW").positions[None]
+    for reach in (1, 3, 30):  # unwrapped atoms that have gone so many boxes far
+        images = np.random.default_rng(reach).integers(-reach, reach + 1, oxygens.shape)
+        daskrdf.rdf(universe(oxygens + images * water.dimensions[0], water.dimensions))
 
 
 @pytest.mark.parametrize(
