@@ -59,7 +59,7 @@ def _open_centre(sample: Sample, span: Span, noise: Dispersion) -> Span | None:
 
 
 def _distribution(sample: Sample, stretches: Sequence[Span], centre: Span | None) -> Distribution:
-    """With the counts of the centre spread over it as a constant g would spread them.
+    """The distribution, with the centre's counts spread over it as a constant g would be.
 
     The comb of any rounding is smoothed away, so that it draws no cut.
     """
