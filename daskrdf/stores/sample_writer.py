@@ -26,7 +26,7 @@ from .sample_format import FORMAT, VERSION, columns_of
 
 # Bit-shuffled LZ4 saves a fifth on distances and nearly all on padding, and is faster than zstd.
 _CODECS = codecs("lz4")
-COMPRESSED_BYTES_PER_SAMPLE = 3.9
+COMPRESSED_BYTES_PER_SAMPLE = 4.1
 _CHUNK_OVERHEAD = 150_000  # the samples that could be read in the time that opening a chunk takes
 _UNBOUNDED = 2**50
 _STOP = "stop"
