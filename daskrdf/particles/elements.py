@@ -69,6 +69,11 @@ def masses_of(symbols: np.ndarray) -> np.ndarray:
     ]
 
 
+def lack_masses(symbols: np.ndarray) -> np.ndarray:
+    """Whether MDAnalysis knows no mass for each of its own guesses, such as SI, AL and LI."""
+    return ~pd.Index(symbols).isin(list(tables.masses))
+
+
 def _mass(symbol: str) -> float:
     if symbol in _SYMBOLS or symbol == "D":
         return _MASSES.get(symbol, np.nan)

@@ -258,14 +258,14 @@ class Topology:
         atoms = self.system.atoms
         if hasattr(atoms, "masses") and (self.guessed is None or self.has_read_masses):
             return atoms.masses
-        from .elements import masses_of
+        from .elements import lack_masses, masses_of
 
         if self.guessed is not None:
             own, theirs = masses_of(self.guessed), self._by_names[1]
             if not hasattr(atoms, "masses"):
                 return own
             untouched = np.isclose(atoms.masses, np.nan_to_num(masses_of(theirs)), atol=0.01)
-            untouched |= ~(atoms.masses > 0)  # MDAnalysis knows no mass for SI, AL or LI
+            untouched |= ~(atoms.masses > 0) & lack_masses(theirs)
             return np.where(untouched, own, atoms.masses)  # unless the user has changed them
         return (
             np.full(self.n_atoms, np.nan) if self._elements is None else masses_of(self._elements)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import MDAnalysis as mda
 import numpy as np
 import pandas as pd
 import periodictable
@@ -43,6 +44,14 @@ def test_every_guessed_element_has_its_mass(symbol, caplog):
     found = counts_of(gro([symbol.upper(), "O"], [0, 2]), [centre - 0.02, centre + 0.02], **options)
     assert found.tolist() == [0, 27]
     assert "masses that were guessed from the names" in caplog.text
+
+
+@FEW
+def test_a_mass_that_the_user_sets_to_zero_stays_so():
+    u = mda.Universe(gro(["C", "O"], [0, 1.2]))
+    u.select_atoms("name C").masses = 0
+    options = {"species": {"M": "res_com of all", "X": "name C"}, "pairs": ["M-X"]}
+    assert counts_of(u, [1.18, 1.22], **options).tolist() == [0, 27]
 
 
 def test_beads_that_are_weighed_as_elements_are_named():
