@@ -72,6 +72,8 @@ def _parse(table: dict[str, Any], path: Path, where: str, command: str) -> dict[
     command = "rdf" if command == "count" else command
     table = {k: v for k, v in table.items() if command == "rdf" or k != "temperature"}
     words: list[str] = []
+    plain = _parsed(command, [], where)
+    known = plain.keys() | _parsed("rdf", [], where).keys()
     for key, value in table.items():
         flag = "--" + key.replace("_", "-")
         if isinstance(value, dict):
@@ -84,15 +86,13 @@ def _parse(table: dict[str, Any], path: Path, where: str, command: str) -> dict[
         elif key == "patch" and isinstance(value, bool):
             words += [] if value else ["--no-patch"]
         elif value is False:
-            if flag[2:].replace("-", "_") not in _parsed("rdf", [], where) | _parsed(
-                command, [], where
-            ):
-                _parsed(command, [flag], where)  # which refuses an unknown one
+            if key.replace("-", "_") not in known:
+                _parsed(command, [flag], where)  # which refuses it
         elif value is True:
             words.append(flag)
         else:
             words.append(f"{flag}={_beside(path, str(value)) if key in _PATHS else value}")
-    parsed, plain = (_parsed(command, some, where) for some in (words, []))
+    parsed = _parsed(command, words, where)
     return {name: value for name, value in parsed.items() if value != plain[name]}
 
 

@@ -13,7 +13,7 @@ from ..planning.runs import is_store
 from ..stores.arrays import check_weights, read_arrays
 from ..trajectories.source import Source
 
-DESCRIPTIONS: tuple[str, ...] = (
+DESCRIPTIONS = (
     "box",
     "origin",
     "periodic",
@@ -21,8 +21,9 @@ DESCRIPTIONS: tuple[str, ...] = (
     "index",
     "format",
     "atom_style",
+    "force_unit",
+    "input_unit",
 )
-DESCRIPTIONS += ("force_unit", "input_unit")
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:

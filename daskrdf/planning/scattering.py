@@ -39,10 +39,10 @@ def plan_scatterers(
             f"elements must map some of the species {listing(words)} to what they are, as in "
             "{'H': 'D'}"
         )
-    given = {name: _symbol(name, own) for name, own in words.items() if name not in elements}
-    for name in given.keys() & runs[0].keys() if natures else ():
-        given[name] = _by_nature(name, given[name], natures(name))  # type: ignore[misc]
-    given = {name: elements[name] if name in elements else given[name] for name in words}
+    given = {n: elements[n] if n in elements else _symbol(n, own) for n, own in words.items()}
+    if natures is not None:
+        for name in (name for name in runs[0] if name not in elements):
+            given[name] = _by_nature(name, given[name], natures(name))
     kept = {name: Scatterer.of(name, one) for name, one in given.items() if one is not None}
     if not kept:
         raise DaskRDFError("elements leaves out every species; keep one at least")
