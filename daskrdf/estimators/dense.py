@@ -9,20 +9,34 @@ _RIDGES = 10.0 ** np.arange(-14, 1, 2)  # of the diagonal, until rounding leaves
 
 
 class Factored:
+    """Cholesky's factor of a matrix. Only the band that holds its nonzero entries is worked on."""
+
     def __init__(self, matrix: np.ndarray) -> None:
         n = len(matrix)
-        row, offset = np.ogrid[:n, :n]
+        self._order, width = _narrowest(matrix)
+        row, offset = np.ogrid[:n, :width]
         for ridge in _RIDGES:
-            self._band = matrix[row, np.minimum(row + offset, n - 1)]
+            self._band = matrix[self._order[row], self._order[np.minimum(row + offset, n - 1)]]
             self._band[:, 0] += ridge * (self._band[:, 0] + 1)
             if _factor(self._band):
                 break
 
     def solve(self, values: np.ndarray) -> np.ndarray:
         """For one right-hand side, or for each row of them."""
-        rows = np.array(values, float, order="C", ndmin=2)
+        rows = np.array(values, float, ndmin=2).take(self._order, axis=1)
         _solve(self._band, rows)
-        return rows.reshape(values.shape)
+        return rows.take(self._order.argsort(), axis=1).reshape(values.shape)
+
+
+def _narrowest(matrix: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return an order of the unknowns, and the width of the matrix's band in that order.
+
+    Unknowns that lie on a circle have a narrow band when they are taken from both ends in turn.
+    """
+    plain, (rows, columns) = np.arange(len(matrix)), (matrix != 0).nonzero()
+    folded = np.minimum(2 * plain, 2 * plain[::-1] + 1)
+    widths = [np.abs(place[rows] - place[columns]).max(initial=0) for place in (plain, folded)]
+    return (folded.argsort() if widths[1] < widths[0] else plain), int(min(widths)) + 1
 
 
 @kernel

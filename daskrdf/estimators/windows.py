@@ -1,7 +1,8 @@
 """One penalised spline η = ln f for samples that were each drawn under a bias of their own.
 
 Window k has the density exposure_k × exp η / Z_k, so the likelihood is Σ η(points) − Σ N_k ln Z_k.
-The offsets ln Z_k follow η, and couple all its coefficients. The penalty is that of `pspline`.
+The offsets ln Z_k follow η, and couple the coefficients that a window reaches. The penalty is that
+of `pspline`.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from .bsplines import DEGREE, SPAN, basis_at, centres, spline_at, windows
 from .dense import Factored
 from .pspline import SLACKEST, STIFFEST, WANDER, roughness_of
 from .spline import CROWDED, MOST_INTERVALS, RELAX, Spline, with_neighbours
+from .window_shares import WindowShares, all_shares
 
 _LEAST_INTERVALS, _INTERVALS_A_WINDOW = 32, 2
 _LEAST_CELLS = 4  # in an interval
@@ -36,14 +38,37 @@ class Biased:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
 
+class Curvature:
+    """Minus the Hessian of the penalised likelihood, ready to give Newton steps.
+
+    Nothing decides the level of η, so a term holds its mean over the ``expected`` points of the
+    B-splines. That term would fill the band of the matrix. So the factor holds one coefficient
+    instead, and Woodbury's identity exchanges the two terms.
+    """
+
+    def __init__(self, matrix: np.ndarray, expected: np.ndarray) -> None:
+        held, total = expected.argmax(), expected.sum()
+        matrix[held, held] += total
+        self._factored = Factored(matrix)
+        self._terms = np.array([expected / total, np.arange(expected.size) == held])
+        responses = self._factored.solve(self._terms) * [[total], [-total]]
+        (a, b), (c, d) = np.eye(2) + np.einsum("ia,ja->ij", self._terms, responses)
+        self._responses = np.einsum("ia,ij->ja", responses, [[d, -b], [-c, a]]) / (a * d - b * c)
+
+    def solve(self, slopes: np.ndarray) -> np.ndarray:
+        """Return the step for a gradient, or for each row of them."""
+        steps = self._factored.solve(slopes)
+        along = np.einsum("...a,ia->...i", steps, self._terms)
+        return steps - np.einsum("...i,ia->...a", along, self._responses)
+
+
 class State(NamedTuple):
     """The likelihood around some coefficients."""
 
     beta: np.ndarray
-    shares: np.ndarray  # (window, cell): where each window's points are expected
     log_z: np.ndarray
     means: np.ndarray  # (window, coefficient): of each B-spline
-    curvature: Factored  # of the penalised likelihood
+    curvature: Curvature
 
 
 class Likelihood:
@@ -59,6 +84,7 @@ class Likelihood:
         self.bends = _rows(roughness_of(self.knots, False), windows(n), n) @ self._unfold
         self.size = (self.bends**2).sum(axis=1)
         self._observed = sample.counts @ self.basis
+        self._shares = WindowShares(sample.log_exposure)
 
     def coefficients(self, beta: np.ndarray) -> np.ndarray:
         """Those of the clamped spline."""
@@ -70,13 +96,11 @@ class Likelihood:
         stiffness = (self.bends.T @ (self.bends * penalty[:, None])).toarray()
         value, shares, log_z = self._value(beta, penalty)
         for _ in range(200):
-            means, expected = shares @ self.basis, np.einsum("k,kc->c", sizes, shares)
+            means, expected = shares @ self.basis, sizes @ shares
             matrix = (self.basis.T @ (self.basis * expected[:, None])).toarray()
-            # Nothing decides the level of η. The last term holds it, and changes no other step.
-            held = matrix.sum(axis=0)
-            matrix += np.outer(held, held / held.sum()) + stiffness
-            curvature = Factored(matrix - np.einsum("ka,kb->ab", means * sizes[:, None], means))
-            slope = self._observed - expected @ self.basis
+            matrix += stiffness - (means.T @ (means * sizes[:, None])).toarray()
+            curvature = Curvature(matrix, expected := expected @ self.basis)
+            slope = self._observed - expected
             slope -= (penalty * (self.bends @ beta)) @ self.bends
             step = curvature.solve(slope)
             gain = (step * slope).sum()
@@ -86,7 +110,7 @@ class Likelihood:
                 beta, (value, shares, log_z) = beta + step, after
             if not gain > tolerance:
                 break
-        return State(beta, shares, log_z, shares @ self.basis, curvature)
+        return State(beta, log_z, (shares @ self.basis).toarray(), curvature)
 
     def adapt(self, beta: np.ndarray, penalty: np.ndarray) -> tuple[State, np.ndarray, np.ndarray]:
         """As `Design.adapt`. Returns the state, the penalty and the degrees of freedom."""
@@ -105,15 +129,12 @@ class Likelihood:
                 break
         return self.maximise(beta, penalty), penalty, freedom
 
-    def _value(self, beta: np.ndarray, penalty: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        shares = self.sample.log_exposure + self.basis @ beta
-        top = shares.max(axis=1)
-        shares -= top[:, None]
-        np.exp(shares.clip(-300, out=shares), out=shares)
-        z = shares.sum(axis=1)
-        log_z = top + np.log(z)
+    def _value(
+        self, beta: np.ndarray, penalty: np.ndarray
+    ) -> tuple[float, sparse.csr_array, np.ndarray]:
+        shares, log_z = self._shares.at(self.basis @ beta)
         value = (self._observed * beta).sum() - (self.sample.sizes * log_z).sum()
-        return value - (penalty * (self.bends @ beta) ** 2).sum() / 2, shares / z[:, None], log_z
+        return value - (penalty * (self.bends @ beta) ** 2).sum() / 2, shares, log_z
 
 
 class Joint(NamedTuple):
@@ -121,6 +142,7 @@ class Joint(NamedTuple):
     state: State
     penalty: np.ndarray
     freedom: float
+    shares: np.ndarray  # (window, cell): where each window's points are expected
 
     def finer(self) -> np.ndarray:
         """The coefficients of a fit that smooths less."""
@@ -148,7 +170,8 @@ def fit_windows(sample: Biased) -> Joint:
         crowded &= with_neighbours(np.add.reduceat(sample.counts, bounds[:-1])) > 24
         if not crowded.any() or bounds.size + crowded.sum() > MOST_INTERVALS:
             unpenalised = 1 if sample.closed else DEGREE
-            return Joint(likelihood, state, penalty, float(freedom.sum()) + unpenalised)
+            shares = all_shares(sample.log_exposure, likelihood.basis @ state.beta, state.log_z)
+            return Joint(likelihood, state, penalty, float(freedom.sum()) + unpenalised, shares)
         knots, before = likelihood.knots, likelihood.coefficients(state.beta)
         bounds = distinct(bounds, (bounds[1:] + bounds[:-1])[crowded] // 2)
         likelihood, penalty = Likelihood(sample, bounds), penalty.repeat(1 + crowded)
@@ -159,9 +182,11 @@ def fit_windows(sample: Biased) -> Joint:
 def _walk(penalty: np.ndarray, freedom: np.ndarray, used: np.ndarray, closed: bool) -> np.ndarray:
     """The step of ln λ, which is a random walk along the degrees of freedom."""
     n, weight = penalty.size, np.maximum((freedom + used) / 2, 1e-6)
-    links = (np.eye(n) - np.roll(np.eye(n), 1, axis=1))[: n if closed else n - 1]
-    stiffness = 2 / (WANDER * ((freedom + np.roll(freedom, -1)) / 2 + 3 / n))[: len(links), None]
-    matrix = np.diag(weight) + sparse.csr_array(links.T) @ (stiffness * links)
+    stiffness = 2 / (WANDER * ((freedom + np.roll(freedom, -1)) / 2 + 3 / n))  # towards the next
+    if not closed:
+        stiffness[-1] = 0
+    matrix, own = np.diag(weight + stiffness + np.roll(stiffness, 1)), np.arange(n)
+    matrix[own, (own + 1) % n] = matrix[(own + 1) % n, own] = -stiffness
     target = Factored(matrix).solve(weight * np.log(penalty) + freedom - used)
     return (target - np.log(penalty)).clip(-2, 2)
 

@@ -8,6 +8,7 @@ from ..errors import DaskRDFError
 from ..estimators.arrays import running_sum
 from ..estimators.histogram import bins_around
 from ..estimators.methods import to_text
+from ..estimators.window_shares import overlaps
 from ..estimators.windows import Joint, fit_windows
 from ..uncertainty.ensemble import Ensemble
 from ..uncertainty.windows import GROUPS, agreement, relaxing, shifts, stiffness, weights
@@ -34,15 +35,15 @@ def umbrella_values(found: Windows, joint: Joint, x: np.ndarray, kt: float) -> d
     variables = curves(curve, coordinate, x, kt)
 
     points = np.array([window.counts.sum() for window in found.windows])
-    seen = np.zeros(state.shares.shape)
+    seen = np.zeros(joint.shares.shape)
     for row, window in zip(seen, found.windows, strict=True):
         row[window.cells] = window.total / window.total.sum()
-    excess = (seen - state.shares).cumsum(axis=1)
+    excess = (seen - joint.shares).cumsum(axis=1)
     # On a circle, the distance is Kuiper's, halved: that does not depend on the seam.
     distance = np.ptp(excess, axis=1) / 2 if found.closed else np.abs(excess).max(axis=1)
     q = agreement(joint, found.windows)
 
-    histograms, fitted = (_on_grid(found, own, x) for own in (seen, state.shares))
+    histograms, fitted = (_on_grid(found, own, x) for own in (seen, joint.shares))
     counted, expected = (np.einsum("k,kx->x", sample.sizes, own) for own in (histograms, fitted))
     residual = np.append(0, np.einsum("k,kc->c", points / points.sum(), excess))
     at = coordinate.within(x, found.edges)
@@ -65,7 +66,7 @@ def umbrella_values(found: Windows, joint: Joint, x: np.ndarray, kt: float) -> d
         "window_q": q,
         "window_histogram": histograms,
         "window_pdf": fitted,
-        "overlap": np.array([np.minimum(own, state.shares).sum(axis=1) for own in state.shares]),
+        "overlap": overlaps(joint.shares),
         "warnings": announce(warnings + _tail_warnings(found, joint, curve)),
     }
 
@@ -112,7 +113,7 @@ def _overlap_warnings(found: Windows, joint: Joint, means: np.ndarray) -> list[s
     """A few stray points, as before a window has settled, can bridge what is still a gap."""
     order = np.argsort(means, kind="stable")
     sizes = np.array([window.n_effective for window in found.windows])
-    expected = (sizes[:, None] * joint.state.shares)[order]
+    expected = (sizes[:, None] * joint.shares)[order]
     total, warnings = expected.sum(axis=0), []
     for i, below in enumerate(expected.cumsum(axis=0)[:-1]):
         common = (below * (total - below) / total).sum()

@@ -112,8 +112,10 @@ def shifts(joint: Joint, windows: list[Window]) -> np.ndarray:
     The curvature is that of the joint likelihood, so every offset moves with the spline.
     """
     basis = joint.likelihood.basis
-    scores = sum(window.excess() @ basis[window.cells] for window in windows)
-    return -joint.state.curvature.solve(np.asarray(scores)) * GROUPS / (GROUPS - 1)
+    excess = np.zeros((GROUPS, basis.shape[0]))
+    for window in windows:
+        excess[:, window.cells] += window.excess()
+    return -joint.state.curvature.solve(excess @ basis) * GROUPS / (GROUPS - 1)
 
 
 def weights() -> np.ndarray:
@@ -127,12 +129,13 @@ def agreement(joint: Joint, windows: list[Window]) -> np.ndarray:
     The distance is Cramér and von Mises's. The replicates tell how large it should be, given the
     window's correlation and that the fit follows it in part.
     """
-    moves, found = (joint.likelihood.basis @ shifts(joint, windows).T).T, []
-    for window, shares in zip(windows, joint.state.shares, strict=True):
+    steps, found = shifts(joint, windows), []
+    moves = (joint.likelihood.basis @ steps.T).T
+    for window, shares, means in zip(windows, joint.shares, joint.state.means, strict=True):
         start, n = window.cells[0], shares.size
         places = (window.cells - start) % n
         arc = (start + np.arange(places[-1] + 1)) % n
-        followed = (moves[:, arc] - np.einsum("gc,c->g", moves, shares)[:, None]) * shares[arc]
+        followed = (moves[:, arc] - np.einsum("ga,a->g", steps, means)[:, None]) * shares[arc]
         seen = window.total / window.total.sum()
         gap = (seen.cumsum() - shares[arc].cumsum()[places]) * np.sqrt(seen)
         noise = window.excess().cumsum(axis=1) / window.size * GROUPS / (GROUPS - 1)
@@ -152,10 +155,10 @@ def stiffness(joint: Joint, windows: list[Window], bias: np.ndarray) -> tuple[fl
     """
     state, basis, sizes = joint.state, joint.likelihood.basis, joint.likelihood.sample.sizes
     bias = np.where(np.isfinite(bias), bias, 0)
-    centred = bias - np.einsum("kc,kc->k", state.shares, bias)[:, None]
-    coupling = np.einsum("k,kc,kc->c", sizes, state.shares, centred) @ basis
+    centred = bias - np.einsum("kc,kc->k", joint.shares, bias)[:, None]
+    coupling = np.einsum("k,kc,kc->c", sizes, joint.shares, centred) @ basis
     absorbed = state.curvature.solve(coupling)
-    whole = np.einsum("k,kc,kc,kc->", sizes, state.shares, centred, centred)
+    whole = np.einsum("k,kc,kc,kc->", sizes, joint.shares, centred, centred)
     left = whole - (coupling * absorbed).sum()
     if not left > 1e-6 * whole:  # the spline can stand in for the biases, as for a lone window
         return 1.0, np.inf
