@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import DaskRDFError, warn
 from ..limits import WAVES
+from ..particles.labels import spelled
 from ..physics import integrals, transforms
 from ..physics.integrals import MEANS, RADII, Pair, Potential, Shells, truncated_error
 from ..physics.units import pressure_unit
@@ -63,9 +64,9 @@ def thermodynamics(
     def of_run(members: list[_Member], kt: float) -> dict[str, Any]:
         quantities = []
         for member in members:
-            radius = _radius(result, "r_cut", _for_pair("r_cut", r_cut, member))
+            radius = _radius(result, "r_cut", _for_pair("r_cut", r_cut, member, members))
             shells = Shells.up_to(radius, member.ensemble.curve, d)
-            own = _for_pair("potential", potential, member)
+            own = _for_pair("potential", potential, member, members)
             quantities.append(integrals.energy_and_virial(member.pair, shells, own))
         n, ensembles = sum(_particles(members).values()), [member.ensemble for member in members]
         return integrals.energy_and_pressure(ensembles, quantities, members[0].pair, n, kt, factor)
@@ -199,9 +200,11 @@ def _radius(result: xr.Dataset, name: str, value: float | None) -> float:
     return r_max if value is None else min(value, r_max)
 
 
-def _for_pair(name: str, value: Any, member: _Member) -> Any:
+def _for_pair(name: str, value: Any, member: _Member, members: list[_Member]) -> Any:
     if not isinstance(value, Mapping):
         return value
+    known = {"-".join(one.species[::way]) for one in members for way in (1, -1)}
+    value = {spelled(str(label), known): own for label, own in value.items()} | dict(value)
     for label in (member.label, "-".join(member.species[::-1])):
         if label in value:
             return value[label]

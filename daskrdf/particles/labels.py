@@ -33,7 +33,7 @@ def choose_pairs(
     PAIRS.check(len(labels), "these are")
     pairs: list[tuple[str, str]] = []
     for label in map(str, labels):
-        matches = [(a, b) for a, b in _splits(label) if a in known and b in known]
+        matches = _readings(_splits(label), known)
         if not matches:
             raise DaskRDFError(
                 f"there is no pair {label!r}; join two of the species "
@@ -65,8 +65,8 @@ def choose_triples(
         return [(a, b, c) for b in names for a, c in combinations_with_replacement(names, 2)]
     triples: list[tuple[str, ...]] = []
     for label in map(str, labels):
-        splits = ((a, *others) for a, rest in _splits(label) for others in _splits(rest))
-        if len(matches := [own for own in splits if known.keys() >= set(own)]) != 1:
+        splits = [(a, *others) for a, rest in _splits(label) for others in _splits(rest)]
+        if len(matches := _readings(splits, known)) != 1:
             raise DaskRDFError(
                 f"the triple {label!r} can be read in two ways; rename a species"
                 if matches
@@ -79,6 +79,30 @@ def choose_triples(
     if not triples:
         raise DaskRDFError("the list of triples is empty; name one, or leave it out for all")
     return list(dict.fromkeys(triples))
+
+
+def spelled(name: str, names: Collection[str]) -> str:
+    """Return the one of ``names`` that differs from ``name`` at most in case, or else ``name``.
+
+    An exact match comes first, so Ca and CA can both be named.
+    """
+    if name in names:
+        return name
+    alike = {own for own in names if own.casefold() == name.casefold()}
+    if len(alike) > 1:
+        raise DaskRDFError(
+            f"{name!r} could mean {' or '.join(sorted(alike))}; write it in the same case as one"
+        )
+    return alike.pop() if alike else name
+
+
+def _readings(splits: Sequence[tuple[str, ...]], names: Collection[str]) -> list[tuple[str, ...]]:
+    """Return the splits of a label whose parts are all ``names``: exactly, or else in any case."""
+    if exact := [parts for parts in splits if all(part in names for part in parts)]:
+        return exact
+    folded = {name.casefold() for name in names}
+    alike = (parts for parts in splits if all(part.casefold() in folded for part in parts))
+    return [tuple(spelled(part, names) for part in parts) for parts in alike]
 
 
 def _meanings(names: Sequence[str], families: Collection[str]) -> dict[str, list[str]]:
@@ -109,10 +133,12 @@ def find_pairs(known: Sequence[tuple[str, str]], labels: Iterable[str] | None) -
 
 
 def _members(found: Mapping[str, _Known], label: str) -> list[_Known]:
-    """The pairs of the families that a label names, each once."""
+    """The pairs of the families that a label names, or that it names in another case."""
+    species = {name for _, pair in found.values() for name in pair}
+    families = {name[:i] for name in species for i, mark in enumerate(name) if mark == ":"}
     places = {
         place: (place, pair)
-        for a, b in _splits(label)
+        for a, b in _readings(_splits(label), species | families)
         for place, pair in found.values()
         if (pair[0] == a or _is_of(a, pair[0])) and (pair[1] == b or _is_of(b, pair[1]))
     }

@@ -10,7 +10,7 @@ import xarray as xr
 from ..errors import LOG, DaskRDFError, warn
 from ..limits import PHASE, WAVES
 from ..particles.identity import Nature
-from ..particles.labels import listing
+from ..particles.labels import listing, spelled
 from ..physics.scatterers import LARGEST_XRAY_Q, PROBES, Scatterer, mass_of
 from ..physics.scattering import Instrument, back_transform, missing_pairs
 from ..physics.units import ANGSTROMS
@@ -34,6 +34,11 @@ def plan_scatterers(
     """For each species that is not left out. ``runs`` have the words that chose their species."""
     words = {name: "" for pair in pairs for name in pair} | {k: v[k] for v in runs for k in v}
     elements = {} if elements is None else elements
+    if isinstance(elements, Mapping):
+        named = {spelled(str(name), words): what for name, what in elements.items()}
+        if len(named) < len(elements):
+            raise DaskRDFError(f"elements names a species twice in {listing(elements)}; give one")
+        elements = named
     if not isinstance(elements, Mapping) or not set(elements) <= set(words):
         raise DaskRDFError(
             f"elements must map some of the species {listing(words)} to what they are, as in "
