@@ -65,7 +65,8 @@ def rdf(
     pairs
         Labels such as ``"O-H"``, whose coordination counts H around O. Default: all.
     r_max
-        The cut-off. Default: half the narrowest box width, and 15 Å at most but for a table.
+        The cut-off. Default: half the narrowest box width, and 15 Å at most but for a table. For
+        a unit cell that is too small for that to hold a shell, 2.7 mean spacings of its atoms.
     exclude
         Leave out pairs within a ``"molecule"``, a ``"residue"``, or this number of bonds.
     within

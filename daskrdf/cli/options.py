@@ -86,7 +86,8 @@ def _search_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
         "--r-max",
         type=float,
         metavar="R",
-        help="the cut-off (default: half the narrowest box width, 15 Å at most)",
+        help="the cut-off (default: half the narrowest box width, 15 Å at most; more for "
+        "a small unit cell)",
     )
     add("--within", metavar="WHAT", help="only the pairs that --exclude WHAT would leave out")
     add(

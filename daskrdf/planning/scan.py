@@ -31,6 +31,7 @@ from .notices import say_what_was_read
 from .options import PLAIN, SearchOptions
 from .query import plan_finder
 from .references import SHAPES, check_reference
+from .unit_cells import unit_cell_cut_off
 
 _LONGEST_DEFAULT = 15.0
 _ROUNDING = 1e-6  # of a box in float32
@@ -75,6 +76,12 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
         r_max = options.default_r_max or (
             half if trajectory.tabular else min(half, _LONGEST_DEFAULT)
         )
+        if _may_be_crystal(trajectory, geometry, options):
+            atoms = [frame.positions * (np.arange(3) != geometry.normal) for frame in probes]
+            reach = unit_cell_cut_off(atoms, spaces[0].box, volume, half, geometry.dimensions)
+            if reach is not None:
+                r_max = options.default_r_max or max(r_max, min(reach, _LONGEST_DEFAULT))
+                warn_below_width = 2 * r_max * (1 - _ROUNDING)
     d = geometry.dimensions
     for frame, space in zip(probes, spaces, strict=True):
         _, vectors = geometry.of_frame(frame).for_search(np.zeros((1, 3)), space, r_max)
@@ -221,6 +228,13 @@ def _widest_default(geometry: Geometry, box: np.ndarray, width: float) -> float:
     if np.isfinite(width):
         return float(width)
     return float(measure(box * np.where(np.arange(3) == geometry.normal, 1e9, 1)[:, None])[1])
+
+
+def _may_be_crystal(trajectory: Trajectory, geometry: Geometry, options: SearchOptions) -> bool:
+    """Whether the source is periodic all round, and its options allow images beyond half a box."""
+    periodic = np.count_nonzero(geometry.wraps) >= geometry.dimensions
+    plain = options.reference in (None, "box") and not options.forces and options.within is None
+    return bool(periodic) and plain and not trajectory.tabular
 
 
 def _flat(frame: Frame) -> bool:
