@@ -20,7 +20,7 @@ Labelled = list[tuple[str, xr.Dataset]]  # each curve's label, and the result se
 def write_xvg(curves: Labelled, path: Path) -> None:
     """g, a column for each pair, against r in nm; or the main curve of another result."""
     first = curves[0][1]
-    if "g" in first:
+    if "g" in first.data_vars:
         x, unit = _nanometres(first)
         title, axes, name = "Radial distribution", (f"r ({unit})", "g(r)"), "g"
     else:
@@ -107,7 +107,7 @@ def write_lammps(tables: list[tuple[str, xr.Dataset, np.ndarray, np.ndarray]], p
 
 def energy_factor(one: xr.Dataset, wanted: str) -> tuple[float, str]:
     """To the wanted unit, or none for reduced energies."""
-    unit = one["pmf" if "pmf" in one else "free_energy"].attrs["units"]
+    unit = one["pmf" if "pmf" in one.data_vars else "free_energy"].attrs["units"]
     if unit == REDUCED_ENERGY:
         return 1.0, unit
     if unit not in KJ_PER_MOL:

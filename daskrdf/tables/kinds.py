@@ -61,5 +61,6 @@ _MARKED = {kind.name: kind for kind in (ANGLES, NEIGHBOURS, SCATTERING, UMBRELLA
 
 
 def kind_of(result: xr.Dataset) -> Kind:
-    """Results of `rdf` and `density` have no attribute ``kind``."""
-    return _MARKED.get(result.attrs.get("kind", "")) or (RDF if "r" in result.coords else DENSITY)
+    """Results of `rdf` and `density` have no attribute ``kind``. A density may have a label r."""
+    of_pairs = "r" in result.coords and not {"pdf", "free_energy"} & set(result.data_vars)
+    return _MARKED.get(result.attrs.get("kind", "")) or (RDF if of_pairs else DENSITY)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..api.fits import thermal_energy
-from ..tables.kinds import kind_of
+from ..tables.kinds import SCATTERING, kind_of
 
 ENERGIES = ("pmf", "free_energy")
 _TITLES = {
@@ -32,16 +32,19 @@ _TITLES = {
 
 def axis_of(result: xr.Dataset, name: str | None = None) -> str:
     """Of the main curve, or of a named one: totals have some on q and some on r."""
-    return "r" if name is not None and "r" in result[name].dims else kind_of(result).axis
+    kind = kind_of(result)
+    on_r = kind is SCATTERING and name is not None and "r" in result[name].dims
+    return "r" if on_r else kind.axis
 
 
 def names_of(result: xr.Dataset, more: bool = False) -> list[str]:
     """The curves of a figure, the main one first; and perhaps those that a report adds."""
     kind = kind_of(result)
     names = [*kind.curves, *kind.more * more]
-    if "measured" in result:
+    if "measured" in result.data_vars:
         names.insert(1, "residual")
-    if "f" in result and result["s"].isnull().all():  # as for a mean scattering length of 0
+    # S(q) is undefined for a mean scattering length of 0.
+    if "f" in result.data_vars and result["s"].isnull().all():
         names = ["f", *(name for name in names if name not in ("s", "residual"))]
     return [name for name in dict.fromkeys(names) if name in result or name == kind.curves[0]]
 
@@ -71,7 +74,7 @@ def split_label(label: str, one: xr.Dataset) -> tuple[str, str]:
 def warnings_of(result: xr.Dataset) -> list[str]:
     """Each once, with the reasons why runs are left out."""
     texts = [result.attrs.get("warnings", ""), *result["warnings"].values.ravel()]
-    if "error" in result:
+    if "error" in result.data_vars:
         broken = zip(result["run"].values.ravel(), result["error"].values.ravel(), strict=True)
         texts += [f"run {str(run)!r} is left out: {error}" for run, error in broken if error]
     return list(dict.fromkeys(line for text in texts for line in str(text).splitlines()))
@@ -81,7 +84,7 @@ def title_of(result: xr.Dataset, name: str) -> str:
     """The name of a variable or of the axis, with its unit."""
     attrs = result[name].attrs
     words = _TITLES.get(name, attrs.get("long_name", name))
-    words = "measured − S(q)" if name == "residual" and "measured" in result else words
+    words = "measured − S(q)" if name == "residual" and "measured" in result.data_vars else words
     words = attrs["long_name"] if name == "free_energy" and "jacobian" in result.attrs else words
     return words if attrs.get("units", "1") == "1" else f"{words} ({attrs['units']})"
 

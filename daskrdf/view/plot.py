@@ -130,7 +130,7 @@ def _plot(
     if ax is not None and grid:
         raise DaskRDFError("a grid makes its own axes; leave out ax or grid")
     curves, names = each_curve(result.compute()), [what] if what else names_of(result)
-    names += ["window_pdf"] * (what is None and "window_pdf" in result)
+    names += ["window_pdf"] * (what is None and "window_pdf" in result.data_vars)
     if not curves:
         raise DaskRDFError("the result holds no curve; see its variable 'error'")
     if ax is not None:
@@ -248,8 +248,8 @@ def _diffraction(axes: Axes, one: xr.Dataset, name: str) -> None:
     q = one["q"].values
     if q.min() < one.attrs["q_reliable"]:
         axes.axvspan(q.min(), min(one.attrs["q_reliable"], q.max()), color="0.9", zorder=0)
-    if name == "s" and "measured" in one:
+    if name == "s" and "measured" in one.data_vars:
         axes.plot(q, one["measured"], ".", color="0.3", markersize=2.5, label="measured", zorder=1)
-        if "measured_err" in one:
+        if "measured_err" in one.data_vars:
             low, high = (one["measured"] + sign * one["measured_err"] for sign in (-1, 1))
             axes.vlines(q, low, high, color="0.6", linewidth=0.5, zorder=0)

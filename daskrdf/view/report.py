@@ -71,13 +71,13 @@ def write_report(result: xr.Dataset, path: Path) -> None:
         parts += [panels.legend] * (not i) + [
             row(*own, sizing_mode="stretch_width") for own in pairs
         ]
-    if "window_pdf" in result:
+    if "window_pdf" in result.data_vars:
         parts.append(windows_plot(result, height=270))
     script, plots = components(column(*parts, sizing_mode="stretch_width"))
 
     title, dots = (
         kind.title,
-        _FITTED * ("fit" in result) + "Dots are measured." * ("measured" in result),
+        _FITTED * ("fit" in result) + "Dots are measured." * ("measured" in result.data_vars),
     )
     header, *lines = summary_rows(result)
     page = f"""<!DOCTYPE html>

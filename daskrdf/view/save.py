@@ -102,7 +102,7 @@ def check_suitable(result: xr.Dataset, paths: list[Path]) -> None:
     for ending in {path.suffix.lower() for path in paths} & {".dist", ".pot", ".table"}:
         if result.attrs.get("kind") == "umbrella":
             check_distance(result, ending)
-        elif "g" not in result:
+        elif "g" not in result.data_vars:
             raise DaskRDFError(f"{ending} files are for g(r); write this result as .csv or .xvg")
         if ending != ".dist":
             engines.energy_factor(result, "kJ/mol")
@@ -110,7 +110,7 @@ def check_suitable(result: xr.Dataset, paths: list[Path]) -> None:
 
 def _jobs(result: xr.Dataset, path: Path) -> Iterator[tuple[Path, Callable[[Path], None]]]:
     ending = path.suffix.lower()
-    if ending == ".csv" and "total_g" in result:
+    if ending == ".csv" and "total_g" in result.data_vars:
         yield path.with_stem(f"{path.stem}-r"), partial(results.write_csv, result, axis="r")
     if result.attrs.get("kind") == "umbrella" and ending in (".dist", ".pot", ".table"):
         yield path, partial(write_potential, result, ending)

@@ -24,7 +24,7 @@ def summary_rows(result: xr.Dataset) -> list[list[str]]:
         )
         if "error_kind" in one:
             rows[-1]["from"] = str(one["error_kind"].values[()]).replace(" and ", ", ")
-        notes.append(str(one["shell_note"].values[()]) if "shell_note" in one else "")
+        notes.append(str(one["shell_note"].values[()]) if "shell_note" in one.data_vars else "")
     if any(notes):
         rows = [row | {"why no minimum": note} for row, note in zip(rows, notes, strict=True)]
     header = [name.strip() for name in rows[0]] if rows else [first]
@@ -81,10 +81,10 @@ def _totals(one: xr.Dataset) -> dict[str, str]:
             "cut-off's effect": f"{float(known['s_truncation'].max()):.2g}",
             "weights at the first q": ", ".join(f"{pairs[i]} {weights[i]:.3f}" for i in heaviest),
         }
-    if "r_chi" in one:
+    if "r_chi" in one.data_vars:
         cells["R_χ"] = f"{100 * float(one['r_chi']):.3g} %"
     return cells | (
-        {"χ² a point": f"{float(one['chi_squared']):.3g}"} if "chi_squared" in one else {}
+        {"χ² a point": f"{float(one['chi_squared']):.3g}"} if "chi_squared" in one.data_vars else {}
     )
 
 

@@ -14,7 +14,7 @@ _POINTS = 300  # of a window's histogram; more would drown the fit in noise
 
 def umbrella_tables(result: xr.Dataset) -> dict[str, list[list[str]]]:
     """By their headings: the header and the rows, as text. Other results have none."""
-    if "window_q" not in result:
+    if "window_q" not in result.data_vars:
         return {}
     tables = {"Windows": _windows(result), "Barriers": _barriers(result)}
     return {heading: rows for heading, rows in tables.items() if rows[1:]}

@@ -136,3 +136,12 @@ def test_plots(water_result):
     assert (
         daskrdf.plot(sample).axes[0].get_ylabel() == daskrdf.plot_fit(sample).axes[0].get_ylabel()
     )
+
+
+@pytest.mark.parametrize("label", ["r", "g", "f", "error"])
+def test_a_label_of_a_density_may_be_named_as_a_variable_of_another_result(tmp_path, label):
+    points = np.random.default_rng(0).normal(size=(2, 300))
+    result = daskrdf.density(xr.DataArray(points, {label: [1.5, 2.5]}, (label, "t"))).compute()
+    daskrdf.save(result, *(tmp_path / f"p.{end}" for end in ("nc", "csv", "svg", "xvg", "html")))
+    assert (tmp_path / "p.csv").read_text().startswith(f"{label},x,pdf,")
+    assert "pdf" in daskrdf.evaluate(result, [0.0])
