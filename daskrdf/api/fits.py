@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import DaskRDFError
 from ..estimators.methods import from_text
 from ..estimators.quadrature import cumulative
+from ..graph.watch import watched
 from ..physics import free_energy, pmf
 from ..physics.curve_variables import read_ensemble
 from ..physics.normalisation import NORMALISATIONS
@@ -88,12 +89,15 @@ def pieces(result: xr.Dataset) -> pd.DataFrame:
 
 
 def is_rdf(result: xr.Dataset) -> bool:
-    return "g" in result
+    return "g" in result.data_vars
 
 
 def loaded(result: Any, *needed: str) -> xr.Dataset:
     """The result in memory, computed in one pass if it is lazy."""
-    return checked(result, *needed).compute()
+    if all(one.chunks is None for one in checked(result, *needed).variables.values()):
+        return result.compute()
+    with watched():
+        return result.compute()
 
 
 def checked(result: Any, *needed: str) -> xr.Dataset:

@@ -58,6 +58,11 @@ def _commands(own_process: bool) -> ModuleType:
     return commands
 
 
+def _clear_bar() -> str:
+    """Return what erases the progress bar's line on a terminal."""
+    return "\r\033[K" if sys.stderr.isatty() else ""
+
+
 def _fail(message: str, status: int) -> int:
     print(f"daskrdf: error: {message}", file=sys.stderr)
     return status
@@ -67,7 +72,7 @@ def _fail(message: str, status: int) -> int:
 def _notices(quiet: bool) -> Iterator[None]:
     """Print each once: a run of a batch may be opened twice."""
     handler, level, said = logging.StreamHandler(sys.stderr), LOG.level, set()
-    handler.setFormatter(logging.Formatter("daskrdf: %(message)s"))
+    handler.setFormatter(logging.Formatter(f"{_clear_bar()}daskrdf: %(message)s"))
 
     def is_new(record: logging.LogRecord) -> bool:
         new = record.msg not in said
@@ -98,8 +103,7 @@ def _own_warnings(arguments: Namespace) -> Iterator[None]:
                 usual(message, category, *where, **more)
         elif (text := one_line(message)) not in arguments.warnings:
             arguments.warnings.append(text)
-            clear = "\r\033[K" if sys.stderr.isatty() else ""  # the progress bar's line
-            print(f"{clear}daskrdf: warning: {text}", file=sys.stderr)
+            print(f"{_clear_bar()}daskrdf: warning: {text}", file=sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", DaskRDFWarning)

@@ -1,5 +1,6 @@
 """Where a command's tasks run, and their progress bar."""
 
+import logging
 import os
 import sys
 from argparse import Namespace
@@ -13,7 +14,8 @@ import dask
 import dask.threaded
 from dask.diagnostics.progress import ProgressBar
 
-from ..errors import DaskRDFError, one_line, warn
+from ..errors import DaskRDFError, one_line
+from ..graph.watch import watched
 from ..planning.checks import whole
 
 
@@ -23,6 +25,8 @@ def running(arguments: Namespace) -> Iterator[None]:
     dashboard = getattr(arguments, "dashboard", False)
     with ExitStack() as stack:
         client = None
+        if not arguments.debug and (arguments.scheduler or arguments.slurm is not None):
+            stack.enter_context(_without_logs())
         if arguments.scheduler is not None:
             client = stack.enter_context(_join(arguments.scheduler))
         elif arguments.slurm is not None:
@@ -44,11 +48,12 @@ def running(arguments: Namespace) -> Iterator[None]:
         if "distributed" not in sys.modules and not dask.config.get("scheduler", None):
             # Unless it is given a function, Dask imports distributed to look for a client.
             stack.enter_context(dask.config.set(scheduler=dask.threaded.get))
-        if sys.stderr.isatty() and not dashboard:
-            if client is None:
-                stack.enter_context(ProgressBar(minimum=0.05, out=sys.stderr))
-            else:
-                stack.enter_context(dask.config.set(scheduler=partial(_with_bar, client)))
+        if client is not None:
+            stack.enter_context(watched(client))
+            if not dashboard:  # else Dask would go on with threads once the client has closed
+                stack.enter_context(dask.config.set(scheduler=partial(_on_cluster, client)))
+        elif sys.stderr.isatty():
+            stack.enter_context(ProgressBar(minimum=0.05, out=sys.stderr))
         yield
 
 
@@ -59,14 +64,30 @@ def _join(scheduler: str) -> Any:
     if not is_file and ":" not in scheduler:
         raise DaskRDFError(f"{scheduler} is neither a scheduler file nor HOST:PORT; check it")
     try:
-        client = Client(**{"scheduler_file" if is_file else "address": scheduler}, timeout=10)
+        return Client(**{"scheduler_file" if is_file else "address": scheduler}, timeout=10)
     except (OSError, ValueError, KeyError) as error:
         raise DaskRDFError(
             f"cannot reach the scheduler {scheduler} ({one_line(error)}); check that it is running"
         ) from error
-    if not client.nthreads():
-        warn("the cluster has no workers yet; waiting for the first")
-    return client
+
+
+@contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask logs a traceback for each broken connection, where one line of ours says it all."""
+    import distributed  # which sets the levels of its loggers
+
+    names = [distributed.__name__, "distributed.client", "tornado.application"]
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, names):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
+
+
+def _on_cluster(client: Any, graph: Any, keys: Any, **options: Any) -> Any:
+    get = partial(_with_bar, client) if sys.stderr.isatty() else client.get
+    with watched(client):
+        return get(graph, keys, **options)
 
 
 def _with_bar(client: Any, graph: Any, keys: Any, **options: Any) -> Any:

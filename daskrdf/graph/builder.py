@@ -17,6 +17,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from ..errors import DaskRDFError, warn
+from .watch import watched
 
 _FAN_IN = 8
 _TURNS = {kind: threading.Lock() for kind in ("fits", "frames")}
@@ -106,7 +107,8 @@ class Graph:
 
     def compute(self, tasks: Sequence[TaskRef]) -> list[Any]:
         """Run now, on the active client or else on threads."""
-        return dask.compute(self.delayed(self.add("gather", list, list(tasks))))[0]
+        with watched():
+            return dask.compute(self.delayed(self.add("gather", list, list(tasks))))[0]
 
     def _whole(self, value: Any) -> Any:
         if isinstance(value, da.Array):

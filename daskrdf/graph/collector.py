@@ -10,6 +10,7 @@ from distributed import Client, Future
 from ..physics.pair_counts import PairCounts
 from .builder import Failure, Graph
 from .study import Study, count_tasks
+from .watch import watched
 
 
 class Collector:
@@ -31,7 +32,7 @@ class Collector:
             tasks = [graph.add("finish-block", _whole, list(own.values())) for own in counted]
             for k, task in enumerate(tasks):
                 self._futures[name, k] = client.compute(graph.delayed(task), priority=-k)
-        self._enough, self._stopping = enough, threading.Event()
+        self._client, self._enough, self._stopping = client, enough, threading.Event()
         self._thread = threading.Thread(target=self._collect, daemon=True)
 
     def start(self) -> None:
@@ -42,17 +43,19 @@ class Collector:
 
     def _collect(self) -> None:
         try:
-            while self._futures and not self._stopping.wait(0.05):
-                for key in [key for key, future in self._futures.items() if future.done()]:
-                    self.finished[key] = self._futures.pop(key).result()
-                if self._futures and self._enough():
-                    break
+            with watched(self._client):
+                while self._futures and not self._stopping.wait(0.05):
+                    for key in [key for key, future in self._futures.items() if future.done()]:
+                        self.finished[key] = self._futures.pop(key).result()
+                    if self._futures and self._enough():
+                        break
         except BaseException as error:
             self.failure = error
         finally:
             try:
                 for future in self._futures.values():
-                    future.cancel()
+                    if not future.done():  # all are, once the scheduler is lost
+                        future.cancel()
             finally:
                 self.ended.set()
 

@@ -31,6 +31,7 @@ from ..trajectories.trajectory import Frames
 from .builder import Graph
 from .from_frames import count_frames, divide, paced
 from .targets import Target, other_inputs
+from .watch import ClusterError
 
 Load = Callable[[], StoredBlock | None]  # None if it is damaged
 
@@ -115,6 +116,8 @@ class _Writing:
         ]
         try:
             return graph.compute(tasks + copies)[: len(tasks)]
+        except ClusterError:
+            raise
         except DaskRDFError:
             if not self.stays:  # bad input may be left out by choosing fewer frames
                 mark_unfinished(self.location, self.attrs | {"planned_frames": 0})

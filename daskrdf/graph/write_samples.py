@@ -26,6 +26,7 @@ from ..stores.sample_writer import StoreWriter
 from ..trajectories.trajectory import Frames
 from .builder import Graph
 from .targets import Target, other_inputs
+from .watch import ClusterError
 
 _QUIET = threading.Condition()
 _WRITING: Counter[str] = Counter()  # the tasks of this process that write to each store
@@ -76,8 +77,8 @@ def _fill(
         most_samples = max(row.most_samples for row in rows)
         if not most_samples:
             raise no_pairs(finder.r_max)
-    except DaskRDFError:
-        if existing is None:
+    except DaskRDFError as error:
+        if existing is None and not isinstance(error, ClusterError):
             location.remove()
         raise
     writer.finish(scan.frames, most_samples)
