@@ -4,7 +4,7 @@ import re
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
@@ -16,24 +16,43 @@ from ..api.rdf import rdf as fit_rdf
 from ..api.shells import angles as fit_angles
 from ..api.shells import neighbours as count_neighbours
 from ..api.umbrella import umbrella as fit_umbrella
-from ..errors import DaskRDFError
+from ..errors import DaskRDFError, warn
 from ..graph.builder import report_broken
+from ..graph.watch import ClusterError
 from ..limits import GRID
 from ..particles.scan import no_pairs
 from ..planning.checks import MethodOptions
 from ..stores.arrays import check_weights, read_arrays
 from ..tables.results import read_result
-from ..view.labels import each_curve
+from ..view.labels import each_curve, warnings_of
 from ..view.save import check_suitable, check_targets, save
 from ..view.table import aligned, summary_rows
 from ..view.windows import umbrella_tables
 from .batch_file import is_batch_file, read_batch
 from .mappings import cut_offs_of, elements_of
 from .running import running
+from .saved import saved_result
 from .sources import DESCRIPTIONS, check_not_inputs, given, run_options, source_of
 
+Command = Callable[[Namespace], int]
 _FIT = ("method", "n_blocks", "energy_unit", *MethodOptions.__annotations__)
 _SHARED = ("r_max", "length_unit", "windows", "pool", "dr", "normalisation", "forces", *_FIT)
+
+
+def _or_convert(analyse: Command) -> Command:
+    """Let a command also take a result that it has saved, and write that in other formats."""
+
+    @wraps(analyse)
+    def command(arguments: Namespace) -> int:
+        if (result := saved_result(arguments)) is None:
+            return analyse(arguments)
+        outputs = _outputs(arguments)
+        for line in warnings_of(result):
+            warn(line)
+        _write(result, outputs, arguments)
+        return 0
+
+    return command
 
 
 def count(arguments: Namespace) -> int:
@@ -51,6 +70,8 @@ def count(arguments: Namespace) -> int:
         for name, own in runs.items():
             try:
                 _count(own, f"{arguments.output.rstrip('/')}/{name}.zarr")
+            except ClusterError:
+                raise
             except DaskRDFError as error:
                 failures.append(report_broken(name, error))
     if len(failures) == len(runs):
@@ -90,6 +111,7 @@ def _say_stored(totals: xr.DataArray, n_frames: int, stored: xr.Dataset, name: s
     print(f"{n_frames} frames to r = {stored.r_max:g} {stored.length_units} are in {name}")
 
 
+@_or_convert
 def rdf(arguments: Namespace) -> int:
     outputs = _outputs(arguments)
     source, options = _study(arguments, outputs)
@@ -106,6 +128,7 @@ def rdf(arguments: Namespace) -> int:
     return _finish_rdf(result, outputs, arguments)
 
 
+@_or_convert
 def scattering(arguments: Namespace) -> int:
     from ..api.scattering import scattering as totals  # which reads the tables of the elements
 
@@ -113,8 +136,6 @@ def scattering(arguments: Namespace) -> int:
     saved = read_result(Path(arguments.inputs[0]))
     if saved is None:
         source, options = _study(arguments, outputs)
-    elif arguments.inputs[1:]:
-        raise DaskRDFError(f"{arguments.inputs[0]} is a result; give it alone")
     else:
         source, options = saved, run_options(arguments) | given(arguments, *_SHARED, *DESCRIPTIONS)
     options |= given(arguments, "probe", "window", "q_range", "q_window", "measured")
@@ -126,10 +147,12 @@ def scattering(arguments: Namespace) -> int:
     )
 
 
+@_or_convert
 def angles(arguments: Namespace) -> int:
     return _in_shell(fit_angles, arguments)
 
 
+@_or_convert
 def neighbours(arguments: Namespace) -> int:
     return _in_shell(count_neighbours, arguments)
 
@@ -179,6 +202,7 @@ def _grid(flag: str, start: float, stop: float, n: float) -> np.ndarray:
     return np.linspace(start, stop, int(n))
 
 
+@_or_convert
 def density(arguments: Namespace) -> int:
     outputs = _outputs(arguments)
     wanted = [arguments.column, *given(arguments, "weights_column").values()]
@@ -200,6 +224,7 @@ def density(arguments: Namespace) -> int:
     return 0
 
 
+@_or_convert
 def umbrella(arguments: Namespace) -> int:
     outputs = _outputs(arguments)
     options = given(arguments, "column", "centres", "springs", "spring_unit", "period", "discard")
@@ -241,7 +266,11 @@ def _outputs(arguments: Namespace) -> list[Path]:
 
 
 def _broken(result: xr.Dataset) -> list[str]:
-    return [text for text in result["error"].values.ravel() if text] if "error" in result else []
+    return (
+        [text for text in result["error"].values.ravel() if text]
+        if "error" in result.data_vars
+        else []
+    )
 
 
 def _finish_rdf(result: xr.Dataset, outputs: list[Path], arguments: Namespace) -> int:
@@ -257,8 +286,12 @@ def _finish_rdf(result: xr.Dataset, outputs: list[Path], arguments: Namespace) -
 
 
 def _finish(result: xr.Dataset, outputs: list[Path], arguments: Namespace) -> None:
-    """The table is printed even if the files then cannot be written."""
     result.attrs |= {"command": arguments.typed, "warnings": "\n".join(arguments.warnings)}
+    _write(result, outputs, arguments)
+
+
+def _write(result: xr.Dataset, outputs: list[Path], arguments: Namespace) -> None:
+    """The table is printed even if the files then cannot be written."""
     try:
         written = save(result, *outputs, overwrite=arguments.overwrite)
     finally:

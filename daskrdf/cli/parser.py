@@ -57,7 +57,7 @@ def _rdf(commands: Any) -> argparse.ArgumentParser:
         "  daskrdf rdf water.zarr --temperature 298 -o result.csv -o report.html\n"
         "  daskrdf rdf runs.toml --workers 8 -o runs.nc",
     )
-    what = f"{TRAJECTORY}; stores made by count or extract; or a TOML file of runs"
+    what = f"{TRAJECTORY}; stores made by count or extract; a TOML file of runs; or a saved result"
     parser.add_argument("inputs", nargs="+", metavar="INPUT", help=what)
     rdf_options(parser, energies=True)
     output_options(parser, ", .dist and .pot (VOTCA), or .table (LAMMPS)")

@@ -8,10 +8,12 @@ from typing import Any
 
 import xarray as xr
 
+from ..errors import DaskRDFError
 from ..graph.from_frames import from_frames
 from ..graph.runs import Run
 from ..pairs.lattice import Lattice
 from ..particles.distances import Distances
+from ..tables.results import is_result
 from .checks import positive
 from .frames import frame_weights
 from .notices import seconds_to_count
@@ -33,6 +35,11 @@ def is_stored(source: Any) -> bool:
 
 def open_run(source: Any, options: SearchOptions, weights: Any, temperature: Any) -> Run:
     temperature = None if temperature is None else positive("temperature", temperature)
+    if isinstance(source, str | os.PathLike) and is_result(Path(source)):
+        raise DaskRDFError(
+            f"{source} is a saved result, which cannot be fitted again; open it with "
+            "xarray.open_dataset to plot or save it, or give the input that it was made from"
+        )
     if is_stored(source):
         from .stored import open_stored  # which imports Zarr
 

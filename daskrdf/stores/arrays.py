@@ -1,5 +1,6 @@
 """One-dimensional samples from files: `.npy`, Zarr or text."""
 
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +13,7 @@ from ..errors import DaskRDFError
 from ..particles.labels import listing
 from ..tables.columns import ROWS_PER_TASK, read_columns
 from ..trajectories.opening import check_file
-from ..trajectories.trajectory import reading
+from ..trajectories.trajectory import not_visible, reading
 from .atomic import check_name
 
 # As PLUMED, Colvars and the like name them.
@@ -66,6 +67,8 @@ def _from_npy(path: Path) -> da.Array:
 
 
 def _npy_rows(path: Path, block_id: tuple[int, ...] = ()) -> np.ndarray:
+    if not os.path.isfile(path):  # noqa: PTH113, since Path.is_file raises in a barred folder
+        raise not_visible(str(path))
     start = block_id[0] * ROWS_PER_TASK
     return np.array(np.load(path, mmap_mode="r")[start : start + ROWS_PER_TASK])
 
@@ -73,12 +76,15 @@ def _npy_rows(path: Path, block_id: tuple[int, ...] = ()) -> np.ndarray:
 def _from_zarr(name: str, wanted: Sequence[str | None]) -> list[xr.DataArray]:
     import zarr
 
-    node = zarr.open(name, mode="r")
+    from .location import Location
+
+    store = Location.of(name).store(read_only=True)
+    node = zarr.open(store, mode="r")
     if isinstance(node, zarr.Array):
         return _columns(da.from_zarr(node), name, wanted)
     members = dict(node.arrays())
     try:
-        arrays = dict(xr.open_zarr(name).data_vars)
+        arrays = dict(xr.open_zarr(store).data_vars)
     except (KeyError, ValueError):  # no dimension names
         arrays = {
             key: xr.DataArray(da.from_zarr(value), name=key) for key, value in members.items()

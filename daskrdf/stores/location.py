@@ -18,6 +18,9 @@ from zarr.storage import FsspecStore, LocalStore
 from ..errors import DaskRDFError, one_line
 from .atomic import check_name
 
+# Zarr cannot open these file systems, nor would a file that is written there appear whole.
+_OVER_SSH = re.compile(r"(^|::)(sftp|ssh|scp)://", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Location:
@@ -41,6 +44,11 @@ class Location:
         if "://" not in name:
             name = str(Path(name).expanduser().resolve())
             check_name(Path(name))
+        elif _OVER_SSH.search(name):
+            raise DaskRDFError(
+                f"{name} is reached over SSH, which stores do not support; use a local folder and "
+                "copy it, mount the remote one with sshfs, or run daskrdf on that machine"
+            )
         return cls(name, storage_options, remedy)
 
     @property
@@ -53,7 +61,7 @@ class Location:
         options = {"use_listings_cache": False} | (self.storage_options or {})  # workers write too
         try:
             return FsspecStore.from_url(self.address, options, read_only=read_only)
-        except (ImportError, ValueError) as error:
+        except (ImportError, OSError, TypeError, ValueError) as error:
             raise DaskRDFError(f"cannot reach {self.address}: {one_line(error)}") from error
 
     def occupied(self) -> bool:

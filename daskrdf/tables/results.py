@@ -1,10 +1,12 @@
 """Results to Zarr, NetCDF and CSV."""
 
+import os
 import re
 import warnings
 from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import dask
 import xarray as xr
@@ -13,33 +15,49 @@ from ..errors import DaskRDFError, one_line
 from .kinds import FORMAT, kind_of
 
 
+def is_result(path: Path) -> bool:
+    """Tell whether `save` has written it, since trajectories and stores have the same endings."""
+    if os.path.isdir(path):  # noqa: PTH112, since Path.is_dir raises for a name that is too long
+        return any((path / name).is_dir() for name in ("fit", "warnings"))
+    return path.suffix.lower() == ".nc" and _is_marked(path)
+
+
 def read_result(path: Path) -> xr.Dataset | None:
     """A saved result, in memory. None if the path is something else, as a trajectory in NetCDF."""
-    if (path / "fit").is_dir() or (path / "warnings").is_dir():
-        engine = "zarr"
-    elif path.suffix.lower() == ".nc" and path.is_file() and _is_marked(path):
-        engine = "h5netcdf"
-    else:
+    if not is_result(path):
         return None
+    source, engine = (_folder(path), "zarr") if path.is_dir() else (path.absolute(), "h5netcdf")
     try:
-        with xr.open_dataset(path, engine=engine) as result:
-            return result.load()
+        with xr.open_dataset(source, engine=engine) as result:
+            return result.load().drop_encoding()
     except Exception as error:
         raise DaskRDFError(f"cannot read {path} ({one_line(error)}); compute it again") from error
 
 
 def _is_marked(path: Path) -> bool:
-    import h5py
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                if file.read(4) != b"\x89HDF":  # as Amber's NetCDF, which need not wait for h5py
+                    return False
+            import h5py
 
-    with suppress(OSError), h5py.File(path) as file:
-        return FORMAT in str(file.attrs.get("format"))
+            with h5py.File(path) as file:
+                return FORMAT in str(file.attrs.get("format"))
     return False
+
+
+def _folder(path: Path) -> Any:
+    """Return the Zarr store of a folder. Zarr would take a name with :: for a chain of URLs."""
+    from zarr.storage import LocalStore
+
+    return LocalStore(path)
 
 
 def write_zarr(result: xr.Dataset, path: Path) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        result.to_zarr(path, mode="w-", zarr_format=3)
+        result.to_zarr(_folder(path), mode="w-", zarr_format=3)
 
 
 def netcdf_bytes(result: xr.Dataset) -> bytes:
