@@ -4,6 +4,7 @@ A writer takes a system and a folder, and returns the files. The species are Na 
 and 2.
 """
 
+import json
 import shutil
 import sqlite3
 import struct
@@ -19,11 +20,13 @@ import gsd.hoomd
 import h5py
 import MDAnalysis as mda
 import numpy as np
+import xarray as xr
 from ase import Atoms
 from ase.cell import Cell
 from MDAnalysis.lib.formats.libdcd import DCDFile
 from MDAnalysis.lib.formats.libmdaxdr import TRRFile, XTCFile
 from oracles import run_lammps
+from scipy.io import netcdf_file
 from scipy.linalg import sqrtm
 from scipy.spatial.transform import Rotation
 
@@ -195,6 +198,105 @@ def aims(system, folder):
     lines = [f"lattice_vector {row(vector)}" for vector in system.cells[0]]
     atoms = [f"atom {row(x)} {name}" for name, x in zip(SYMBOLS, system.positions[0], strict=True)]
     return [text(folder / "geometry.in", lines + atoms)]
+
+
+@writer("any other of ASE", "rotated")
+def xsf(system, folder):
+    return by_ase(system, folder / "run.xsf")
+
+
+@writer("any other of ASE", "rotated -shifted", keeps_axes=False)
+def atomeye_files(system, folder):
+    paths = [folder / f"run.{step}" for step in range(3)]
+    for atoms, path in zip(images(system), paths, strict=True):
+        ase.io.write(path, atoms, format="cfg")
+    return paths
+
+
+@writer("any other of ASE", "rotated", one_frame=True)
+def castep_cell(system, folder):
+    return by_ase(system, folder / "salt.cell")
+
+
+@writer("any other of ASE", "rotated", one_frame=True)
+def espresso_input(system, folder):
+    potentials = {"Na": "Na.upf", "Cl": "Cl.upf"}
+    return by_ase(system, folder / "md.in", format="espresso-in", pseudopotentials=potentials)
+
+
+# Ab initio programs, in the layouts of their real output
+
+
+@writer("vasprun.xml", "rotated", keeps_axes=False)
+def vasprun_with_learned_steps(system, folder):
+    def varray(name, rows):
+        return [f'<varray name="{name}" >', *(f"<v> {row(v)} </v>" for v in rows), "</varray>"]
+
+    def structure(step, name=""):
+        crystal = ["<crystal>", *varray("basis", system.cells[step]), "</crystal>"]
+        positions = varray("positions", system.fractions[step])
+        return [f"<structure{name}>", *crystal, *positions, "</structure>"]
+
+    atoms = [f"<rc><c>{name}</c><c>{t}</c></rc>" for name, t in zip(SYMBOLS, TYPES, strict=True)]
+    lines = ['<?xml version="1.0" encoding="ISO-8859-1"?>', "<modeling>", "<atominfo>"]
+    lines += ['<array name="atoms" >', "<set>", *atoms, "</set>", "</array>", "</atominfo>"]
+    lines += structure(0, ' name="initialpos" ')
+    for step, x, _ in system:
+        own = [*structure(step), *varray("forces", -x)]
+        lines += own if step else ["<calculation>", *own, "</calculation>"]
+    lines += [*structure(-1, ' name="finalpos" '), "</modeling>"]
+    return [text(folder / "md.xml", lines)]
+
+
+@writer("OUTCAR", "rotated")
+def outcar(system, folder):
+    lines = [" vasp.6.3.0 20Jan22 (build Feb 04 2022 10:00:00) complex"]
+    lines += [f" POTCAR:    PAW_PBE {name} 08Apr2002" for name in ("Na", "Cl") * 2]
+    lines += ["   ions per type =               6   8"]
+    for step, x, cell in system:
+        lines += [f"{'-' * 39} Iteration {step + 1:6}(   1)  {'-' * 39}"]
+        lines += ["      direct lattice vectors                 reciprocal lattice vectors"]
+        lines += map(row, np.column_stack([cell, np.linalg.inv(cell).T]))
+        lines += [f" POSITION{' ' * 39}TOTAL-FORCE (eV/Angst)", " " + "-" * 83]
+        lines += [*map(row, np.column_stack([x, -x])), " " + "-" * 83]
+        lines += ["  FREE ENERGIE OF THE ION-ELECTRON SYSTEM (eV)", "  " + "-" * 51]
+        lines += ["  free  energy   TOTEN  =       -40.0 eV", ""]
+        lines += ["  energy  without entropy=      -40.0  energy(sigma->0) =      -40.0"]
+    return [text(folder / "run.out", lines)]
+
+
+@writer("CASTEP", "rotated")
+def castep_dynamics(system, folder):
+    lines = [" BEGIN header", "", " END header", ""]
+    for step, x, cell in system:
+        lines += [f"{step * 41.3:.6E}", "-1.0 -1.0 0.1 <-- E", "0.001 <-- T"]
+        lines += [f"{row(vector / BOHR)} <-- h" for vector in cell]
+        for mark in "RVF":
+            lines += [
+                f"{name} {i + 1} {row(x[i] / BOHR)} <-- {mark}" for i, name in enumerate(SYMBOLS)
+            ]
+        lines.append("")
+    return [text(folder / "salt.md", lines)]
+
+
+@writer("Quantum ESPRESSO", "rotated")
+def pw_output(system, folder):
+    energy, start = (
+        "!    total energy              =    -100.0 Ry",
+        system.positions[0] / (10 * BOHR),
+    )
+    lines = ["     Program PWSCF v.7.2 starts on  1Jan2024 at 12: 0: 0"]
+    lines += [f"     number of atoms/cell      = {N}", "     number of atomic types    = 2"]
+    lines += ["     celldm(1)=  10.000000  celldm(2)=   0.000000  celldm(3)=   0.000000"]
+    lines += ["     crystal axes: (cart. coord. in units of alat)"]
+    lines += [f"  a({k}) = ( {row(v / (10 * BOHR))} )" for k, v in enumerate(system.cells[0], 1)]
+    lines += ["     site n.     atom                  positions (alat units)"]
+    lines += [f"  {i} {SYMBOLS[i - 1]}  tau( {i}) = ( {row(x)} )" for i, x in enumerate(start, 1)]
+    for _, x, cell in list(system)[1:]:
+        lines += [energy, "CELL_PARAMETERS (angstrom)", *map(row, cell), ""]
+        lines += ["ATOMIC_POSITIONS (angstrom)"]
+        lines += [f"{name} {row(own)}" for name, own in zip(SYMBOLS, x, strict=True)]
+    return [text(folder / "md.out", [*lines, energy])]
 
 
 # HOOMD-blue
@@ -449,6 +551,86 @@ def h5md_with_ids_and_species(system, folder):
             "periodic" if flag else "none" for flag in system.periodic[:d]
         ]
     return [folder / "run.h5md"]
+
+
+def netcdf(path, program, variables, version=2):
+    """``variables`` has the dimensions, the values and the attributes of each."""
+    with netcdf_file(path, "w", version=version) as file:
+        file.Conventions, file.ConventionVersion, file.program = "AMBER", "1.0", program
+        for name, size in {"frame": None, "atom": N, "spatial": 3}.items():
+            file.createDimension(name, size)
+        for name, (dimensions, values, attributes) in variables.items():
+            variable = file.createVariable(name, values.dtype, dimensions.split())
+            variable[:] = values
+            for key, value in attributes.items():
+                setattr(variable, key, value)
+    return path
+
+
+def netcdf_cell(system, unit, size=1):
+    shapes = np.array(system.shapes)
+    return {
+        "cell_lengths": ("frame spatial", shapes[:, :3] / size, {"units": unit}),
+        "cell_angles": ("frame spatial", shapes[:, 3:], {"units": "degree"}),
+    }
+
+
+@writer("NetCDF")
+def netcdf_of_ase(system, folder):
+    variables = netcdf_cell(system, "Angstrom") | {
+        "atom_types": ("atom", np.array([11] * 6 + [17] * 8, "i4"), {}),
+        "coordinates": ("frame atom spatial", system.positions, {"scale_factor": 1.0}),
+    }
+    return [netcdf(folder / "run.traj", "ASE", variables, version=1)]
+
+
+@writer("NetCDF")
+def netcdf_with_ids_after_its_data_file(system, folder):
+    variables = netcdf_cell(system, "nanometers", 10) | {
+        "id": ("frame atom", np.array([SHUFFLED] * 3, "i4") + 1, {}),
+        "coordinates": ("frame atom spatial", system.positions[:, SHUFFLED] / 10, {}),
+    }
+    return [*general_triclinic_data(system, folder), netcdf(folder / "run.nc", "LAMMPS", variables)]
+
+
+@writer("NetCDF", one_frame=True)
+def netcdf_restart(system, folder):
+    cell = netcdf_cell(system, "angstrom")
+    variables = {name: ("spatial", values[0], unit) for name, (_, values, unit) in cell.items()}
+    variables["coordinates"] = ("atom spatial", system.positions[0], {"units": "angstrom"})
+    return [topology(folder), netcdf(folder / "md.rst7", "pmemd", variables)]
+
+
+@writer("NetCDF")
+def netcdf_4_with_a_scale_factor(system, folder):
+    cell = netcdf_cell(system, "angstrom")
+    variables = {name: (axes.split(), *rest) for name, (axes, *rest) in cell.items()}
+    scaled = {"units": "angstrom", "scale_factor": 0.25}
+    variables["coordinates"] = (("frame", "atom", "spatial"), system.positions * 4, scaled)
+    xr.Dataset(variables).to_netcdf(folder / "run.nc", engine="h5netcdf")
+    return [topology(folder), folder / "run.nc"]
+
+
+@writer("MDTraj HDF5")
+def mdtraj_hdf5(system, folder):
+    atoms = [{"index": i, "name": name.upper(), "element": name} for i, name in enumerate(SYMBOLS)]
+    residues = [{"name": atom["name"], "resSeq": 0, "atoms": [atom]} for atom in atoms]
+    shapes = np.array(system.shapes, "f4")
+    with h5py.File(folder / "run.h5", "w") as file:
+        described = json.dumps({"chains": [{"residues": residues}], "bonds": []})
+        file["topology"] = np.array([described.encode()])
+        file["coordinates"] = (system.positions / 10).astype("f4")
+        file["cell_lengths"], file["cell_angles"] = shapes[:, :3] / 10, shapes[:, 3:]
+        file["coordinates"].attrs["units"] = file["cell_lengths"].attrs["units"] = "nanometers"
+    return [folder / "run.h5"]
+
+
+@writer("XDATCAR", "-changing -shifted", keeps_axes=False)
+def xdatcar_with_blank_lines(system, folder):
+    lines = ["salt", "1", *map(row, system.cells[0]), "Na Cl", "6 8"]
+    for fractions in system.fractions:
+        lines += ["", *map(row, fractions)]
+    return [text(folder / "XDATCAR", lines)]
 
 
 @writer("DL_POLY", "rotated open", as_universe={})

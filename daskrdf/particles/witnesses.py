@@ -62,7 +62,8 @@ def _molecules(system: System, bonds: csr_array) -> np.ndarray:
     unit = atoms.resindices.astype(np.int64)
     chain = np.zeros(n, bool)
     if hasattr(atoms, "resnames"):
-        chain[atoms.select_atoms("protein or nucleic").ix] = True
+        universe = system.as_universe() if isinstance(system, Labelled) else system
+        chain[universe.select_atoms("protein or nucleic").ix] = True
     if hasattr(atoms, "molnums"):
         unit = np.unique(atoms.molnums, return_inverse=True)[1]
     elif bonds.nnz and len(system.residues) == 1:

@@ -1,20 +1,38 @@
-"""ASE's `Atoms`, its `.traj` files, and CIF files through it."""
+"""ASE's `Atoms`, its `.traj` files, and the formats that are read through it."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import DaskRDFError, one_line, warn
+from .converted import converted
 from .frame import Frame, axes_of, box_vectors, element_labels
 from .opening import LibraryReader, open_bytes
 from .trajectory import Frames, Hints, Trajectory, needs, warn_cut_short
 
 _FULL = 0.999  # occupancy
+# Lines of pw.x at which ASE would start to parse the bands, which is slow and can fail.
+_BANDS = re.compile(rb"End of (self-consistent|band structure) calculation|number of k points")
+_SIGNS = {  # of formats that ASE knows only by the file's name, or not at all
+    "espresso-in": rb"(?im)^\s*&system\b",
+    "castep-cell": rb"(?im)^\s*%block\s+lattice_",
+    "dmol-arc": rb"(?s)\A!BIOSYM archive.*!DATE.*!DATE",
+    "dmol-car": rb"\A!BIOSYM archive",
+    "runnerdata": rb"(?m)^begin\s+((comment|lattice) .*\s+)+atom ",
+    "cfg": rb"\ANumber of particles *=",
+    "aims-output": rb"Invoking FHI-aims|Basic array size parameters:",
+    "aims": rb"(?m)^\s*lattice_vector\s",
+    "qbox": rb"<fpmd:simulation",
+}
 
 
 def is_ase(value: Any) -> bool:
@@ -55,6 +73,39 @@ def read_cif(path: Path, hints: Hints) -> Trajectory:
                     "supercell in which each site has one atom or none"
                 )
     return Trajectory.of(str(path), [_frame(i, atoms) for i, atoms in enumerate(images)])
+
+
+def ase_format(path: Path) -> str | None:
+    """Return ASE's name for a file's format, if ASE is installed and reads it."""
+    with suppress(Exception):  # it is not installed, or knows no such format
+        formats = import_module("ase.io.formats")
+        with open_bytes(path) as file:
+            start = file.read(formats.PEEK_BYTES)
+        name = next((name for name, sign in _SIGNS.items() if re.search(sign, start)), None)
+        name = name or formats.filetype(str(path.absolute()))
+        is_guess = name == "espresso-out"  # as any file is that ends in .out
+        return name if formats.ioformats[name].can_read and not is_guess else None
+    return None
+
+
+def read_by_ase(name: str | None, path: Path, hints: Hints) -> Trajectory:
+    """Read the format that ASE calls ``name``, or else the one that it recognises."""
+    _ase_io(path)
+    if (name := name or ase_format(path)) is None:
+        raise DaskRDFError(f"ASE does not recognise {path}; convert it with ase convert -i FORMAT")
+    return converted(path, partial(_parsed, name))
+
+
+def _parsed(name: str, path: Path) -> Iterator[Frame]:
+    options: dict[str, Any] = {"format": name, "parallel": False, "do_not_split_by_at_sign": True}
+    source: str | StringIO = str(path.absolute())
+    if name == "aims-output":
+        options["non_convergence_ok"] = True  # or a run that is not over would be refused
+    if name == "espresso-out":
+        with open_bytes(path) as file:
+            lines = (line.decode("latin-1") for line in file if not _BANDS.search(line))
+            source = StringIO("".join(lines))
+    return (_frame(0, atoms) for atoms in _ase_io(path).iread(source, ":", **options))
 
 
 def _ase_io(path: Path) -> Any:

@@ -1,17 +1,15 @@
-"""Frames whose unit of length the user has declared, since their format does not state one."""
+"""Frames with what their format does not state: a unit of length, or the periodic directions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from scipy.constants import angstrom, value
-
 from ..errors import DaskRDFError
 from .frame import Frame
+from .stated_units import BOHR
 from .trajectory import Frames, Reader, Trajectory
 
-_ANGSTROMS = {"Å": 1.0, "A": 1.0, "angstrom": 1.0, "nm": 10.0, "pm": 0.01}
-_ANGSTROMS["bohr"] = value("Bohr radius") / angstrom
+_ANGSTROMS = {"Å": 1.0, "A": 1.0, "angstrom": 1.0, "nm": 10.0, "pm": 0.01, "bohr": BOHR}
 
 
 def in_unit(trajectory: Trajectory, unit: str) -> Trajectory:
@@ -29,6 +27,22 @@ def in_unit(trajectory: Trajectory, unit: str) -> Trajectory:
     if trajectory.borrowed and scale != 1:
         raise DaskRDFError("a Universe selects its atoms in Å; give the files' names with unit")
     return replace(trajectory, reader=_Scaled(trajectory.reader, scale, name), length_units=name)
+
+
+def periodic_in(axes: str | None, trajectory: Trajectory) -> Trajectory:
+    """Give frames the periodic directions that their topology records."""
+    if axes == "xyz":
+        return trajectory
+    return replace(trajectory, reader=_Periodic(trajectory.reader, axes))
+
+
+@dataclass(frozen=True, eq=False)
+class _Periodic:
+    reader: Reader
+    axes: str | None
+
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
+        return (replace(one, periodic=self.axes) for one in self.reader.read(frames, in_memory))
 
 
 @dataclass(frozen=True, eq=False)

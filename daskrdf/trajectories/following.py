@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DaskRDFError, warn
+from .declared import periodic_in
 from .frame import Frame, Labels, nearest, same
 from .trajectory import Frames, Reader, Trajectory
 
@@ -26,6 +27,7 @@ class Model:
     name: str
     universe: "Universe | None"
     frame: Frame | None  # if it has coordinates
+    periodic: str | None = "xyz"  # the directions of its run, which a TPR records
 
     @property
     def n_atoms(self) -> int:
@@ -56,8 +58,9 @@ class Model:
         return np.column_stack([first, first + 1])
 
 
-def follow(model: Model, trajectory: Trajectory, is_dump: bool = False) -> Trajectory:
+def follow(model: Model, trajectory: Trajectory) -> Trajectory:
     """A dump's types may change, and without ids its rows are in any order."""
+    trajectory, is_dump = periodic_in(model.periodic, trajectory), trajectory.from_lammps
     reader = _Following(trajectory.reader, trajectory.name, model.name, model.n_atoms)
     if model.universe is None:
         reader = replace(

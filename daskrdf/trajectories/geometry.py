@@ -51,8 +51,9 @@ class Geometry:
             return self
         if frame.periodic is None:
             raise DaskRDFError(
-                f"frame {frame.number} has words for its periodicity that are not known, such as "
-                "a pbc other than T or F; say it with Source(..., periodic=...) (--periodic)"
+                f"frame {frame.number} has a periodicity that is not known, such as "
+                "a screw axis, or a pbc other than T or F; say it with Source(..., periodic=...) "
+                "(--periodic)"
             )
         return replace(self, periodic=_flags(frame.periodic))
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.constants import angstrom, value
 
 from ..errors import DaskRDFError
+from .stated_units import BOHR
 
 _STYLES = {  # the unit of length, the file's lengths in it, and the unit of time
     None: (None, 1.0, "LAMMPS time units"),
@@ -13,7 +13,7 @@ _STYLES = {  # the unit of length, the file's lengths in it, and the unit of tim
     "real": ("Å", 1.0, "fs"),
     "metal": ("Å", 1.0, "ps"),
     "nano": ("Å", 10.0, "ns"),
-    "electron": ("Å", value("Bohr radius") / angstrom, "fs"),
+    "electron": ("Å", BOHR, "fs"),
 }
 FORCE_UNIT = {"real": "kcal/mol/Å", "metal": "eV/Å", "nano": "pN", "electron": "Ha/bohr"}
 

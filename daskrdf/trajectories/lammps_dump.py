@@ -98,7 +98,7 @@ def read_dump(path: Path, hints: Hints) -> Trajectory:
             f"{path} is a dump local, with distances and no atoms; read it with daskrdf.Distances "
             "(on the command line, add --particles)"
         )
-    return trajectory
+    return replace(trajectory, from_lammps=True)
 
 
 def _skip(cursor: Cursor, styles: list[str]) -> str | None:

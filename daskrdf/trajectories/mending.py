@@ -18,9 +18,12 @@ from MDAnalysis.coordinates.memory import MemoryReader
 
 from ..errors import DaskRDFError, silenced, warn
 from . import cells
-from .formats import FORMATS, format_of
+from .declared import periodic_in
+from .formats import FORMATS
 from .frame import Frame, is_standard
+from .recognition import format_of
 from .text import TextReader
+from .tpr import read_tpr, warn_of_no_frame
 from .trajectory import Frames, Hints, Reader, Trajectory, by_part, reading
 from .universe import from_reader, parts_of
 
@@ -51,10 +54,30 @@ def from_universe(universe: Universe) -> Trajectory:
         raise DaskRDFError("the topology has no coordinates; give a trajectory with it")
     name = getattr(universe, "filename", None)
     topology = Path(name) if isinstance(name, str | Path) and Path(name).is_file() else None
-    _check(universe, topology)
-    check_own_frame(universe)
+    kind = None if topology is None else format_of(topology)
+    _check(universe, topology if kind == "DATA" else None)
+    _check_own_frame(universe)
     hints = Hints(topology=topology, n_atoms=len(universe.atoms))
-    return replace(mended(universe.trajectory, hints), topology=universe, borrowed=True)
+    trajectory = _unchanged_xdr(universe.trajectory, hints) or mended(universe.trajectory, hints)
+    if topology is not None and kind == "TPR":
+        if (own := read_tpr(topology)[1]) is None:
+            warn_of_no_frame(topology)
+        trajectory = periodic_in("xyz" if own is None else own.periodic, trajectory)
+    return replace(trajectory, topology=universe, borrowed=True)
+
+
+def _unchanged_xdr(reader: Any, hints: Hints) -> Trajectory | None:
+    """Read an XTC or TRR file here, if the Universe gives its frames as the file has them."""
+    if type(reader).__name__ not in ("XTCReader", "TRRReader") or reader.transformations:
+        return None
+    changed = (
+        reader._sub is not None or reader._kwargs.get("dt") or reader.ts.data.get("time_offset")
+    )
+    if changed or not reader.convert_units:
+        return None
+    with reading(reader.filename):
+        own = FORMATS[reader.format].read(Path(reader.filename), hints)
+    return own if own.n_frames <= len(reader) else None  # else the file has grown since
 
 
 def mended(reader: Any, hints: Hints) -> Trajectory:
@@ -81,7 +104,7 @@ def mended(reader: Any, hints: Hints) -> Trajectory:
     return replace(trajectory, reader=both, plane=found[0].plane, text=text)
 
 
-def check_own_frame(universe: Universe) -> None:
+def _check_own_frame(universe: Universe) -> None:
     """Refuse a TPR's positions if they were read from the wrong bytes, which hold integers."""
     if type(universe.trajectory).__name__ != "TPRReader":
         return
@@ -89,7 +112,7 @@ def check_own_frame(universe: Universe) -> None:
     if ((sizes > 0) & (sizes < 1e-30)).any():
         raise DaskRDFError(
             f"MDAnalysis misreads the positions in {universe.filename}, as it does for a topology "
-            "with intermolecular interactions; give a trajectory or a GRO file after it"
+            "with intermolecular interactions; give a trajectory after it, or the file's name"
         )
 
 
@@ -102,7 +125,7 @@ def _check_order(reader: Any) -> None:
         if (np.diff(ends) < 0).any():
             raise DaskRDFError(
                 f"the rows of {reader.filename} are not in the order of their atom ids, so they do "
-                "not match the topology; write it with dump_modify sort id, or as a text dump"
+                "not match the Universe; give the files' names"
             )
 
 
@@ -114,7 +137,7 @@ def _class_of(reader: Any) -> type:
     return type(reader)
 
 
-def _check(universe: Universe, topology: Path | None) -> None:
+def _check(universe: Universe, data_file: Path | None) -> None:
     for part in parts_of(universe.trajectory):
         unit = _class_of(part).units.get("length")  # type: ignore[attr-defined]
         unit = unit if isinstance(part, MemoryReader) else part.units.get("length")
@@ -126,11 +149,11 @@ def _check(universe: Universe, topology: Path | None) -> None:
                 f"the Universe was made with convert_units=False, so its lengths are in {unit}; "
                 "make it without, and ask for that unit with length_unit"
             )
-    if topology is not None and format_of(topology) == "DATA":
+    if data_file is not None:
         for name in set(getattr(universe.atoms, "types", ())):
             if re.fullmatch(r"[-+]?\d*\.\d*(e[-+]?\d+)?", str(name)):
                 raise DaskRDFError(
-                    f"MDAnalysis has read {name} as an atom type of {topology}; give it the "
+                    f"MDAnalysis has read {name} as an atom type of {data_file}; give it the "
                     "atom_style, or give daskrdf the file's name"
                 )
 

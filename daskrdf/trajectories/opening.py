@@ -14,13 +14,29 @@ from ..errors import DaskRDFError
 from .frame import Frame
 from .trajectory import Frames, not_visible, reading
 
-COMPRESSED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7z": lzma.open}
+_ENDINGS = (".gz", ".bz2", ".xz")
 _TAIL = 4096
 BLOCK = 2**18  # bytes that are read at a time: they stay in the cache until they are looked at
 
 
 def open_bytes(path: Path) -> IO[bytes]:
-    return COMPRESSED.get(path.suffix.lower(), open)(path, "rb")
+    return COMPRESSED.get(_magic_number(path), open)(path, "rb")
+
+
+def open_hdf5(path: Path) -> Any:
+    import h5py
+
+    return h5py.File(path, "r")
+
+
+def is_compressed(path: Path) -> bool:
+    return _magic_number(path) in COMPRESSED
+
+
+def _magic_number(path: Path) -> bytes:
+    with path.open("rb", buffering=0) as file:
+        return file.read(3)
 
 
 def unpacked(path: Path) -> Iterator[bytes]:
@@ -31,7 +47,7 @@ def unpacked(path: Path) -> Iterator[bytes]:
 
 def plain_name(path: Path) -> Path:
     """The name without the ending of its compression."""
-    return path.with_suffix("") if path.suffix.lower() in COMPRESSED else path
+    return path.with_suffix("") if path.suffix.lower() in _ENDINGS else path
 
 
 def check_file(path: Path) -> None:

@@ -18,6 +18,7 @@ from .trajectory import Hints, Trajectory
 
 _ATOM = ("ATOM", "HETATM")
 _CELL = ("CRYST1", "SCALE1", "SCALE2", "SCALE3")
+_MISFIT = 1.5  # times as many cells as the atoms would otherwise span
 _STEP = re.compile(r"\bStep:?\s+(\d{1,18})")  # CP2K and i-PI
 
 
@@ -70,8 +71,9 @@ def _renumbered(atoms: list[str]) -> Iterator[str]:
 
 
 def _unambiguous(bonds: list[str], atoms: list[str], path: Path) -> list[str]:
-    """Leave out the CONECT records that name a serial number which several atoms have."""
+    """Leave out the CONECT records that name a serial number which is repeated, or overflows."""
     serials = Counter(text[6:11].strip() for text in atoms if bonds)
+    serials.update([serial for serial in serials if not serial.isdecimal()])
     kept = [
         text
         for text in bonds
@@ -79,8 +81,8 @@ def _unambiguous(bonds: list[str], atoms: list[str], path: Path) -> list[str]:
     ]
     if len(kept) < len(bonds):
         warn(
-            f"the serial numbers in {path} repeat, so {len(bonds) - len(kept)} CONECT records "
-            "could mean several atoms and are left out; molecules there go by residues"
+            f"the serial numbers in {path} repeat or overflow, so {len(bonds) - len(kept)} CONECT "
+            "records could mean several atoms and are left out; molecules there go by residues"
         )
     return kept
 
@@ -122,7 +124,7 @@ def _parse(number: int, lines: Lines, inherited: Lines | None) -> Frame:
     rows = lines.take([i for i, text in enumerate(lines.texts) if text.startswith(_ATOM)])
     others = lines.take([i for i, text in enumerate(lines.texts) if not text.startswith(_ATOM)])
     positions = rows.fixed(30, 8).astype(np.float32)
-    box = _cell(inherited or others)
+    box = _cell(inherited or others, positions)
     frame = Frame(number, positions, box, np.nan, {"names": rows.column(12, 16)}, unit="Å")
     for row, text in enumerate(others.texts):
         if text.startswith(("TITLE", "REMARK")):
@@ -134,7 +136,7 @@ def _parse(number: int, lines: Lines, inherited: Lines | None) -> Frame:
     return frame
 
 
-def _cell(lines: Lines) -> np.ndarray | None:
+def _cell(lines: Lines, positions: np.ndarray) -> np.ndarray | None:
     """SCALE records say how the cell lies, if it is not with a along x and b in the xy plane."""
     at = {text[:6]: row for row, text in enumerate(lines.texts) if text.startswith(_CELL)}
     if "CRYST1" not in at:
@@ -153,5 +155,17 @@ def _cell(lines: Lines) -> np.ndarray | None:
             turn, np.eye(3), atol=0.01
         ):
             left, _, right = np.linalg.svd(turn)
-            return box @ left @ right
+            return _holding(positions, box @ left @ right, box)
     return box
+
+
+def _holding(positions: np.ndarray, turned: np.ndarray, plain: np.ndarray) -> np.ndarray:
+    """Return the turned cell, unless the atoms clearly lie in the plain one.
+
+    CrystalMaker writes the direction of view into SCALE, and leaves the atoms as they are.
+    """
+    spans = [np.ptp(positions @ np.linalg.inv(box), axis=0).max() for box in (turned, plain)]
+    if not spans[0] > _MISFIT * max(spans[1], 1):
+        return turned
+    warn("the SCALE records turn the cell away from the atoms, so CRYST1 alone gives the cell")
+    return plain

@@ -17,7 +17,7 @@ from .decoding import encoding_of
 from .encoded import Encoded
 from .fields import PADDING
 from .lines import Lines, is_number, looks_cut
-from .opening import BLOCK, Stamp, open_bytes, plain_name, unpacked
+from .opening import BLOCK, Stamp, is_compressed, open_bytes, unpacked
 from .trajectory import Frames, Trajectory, reading, warn_cut_short
 
 _SLOW_TO_INDEX = 2 * 10**10  # bytes: tens of seconds from a disk
@@ -33,7 +33,7 @@ class TextFile:
 
     @classmethod
     def of(cls, path: Path) -> "TextFile":
-        stamp, packed = Stamp.of(path), plain_name(path) != path
+        stamp, packed = Stamp.of(path), is_compressed(path)
         if stamp.size > (_SLOW_TO_UNPACK if packed else _SLOW_TO_INDEX):
             size = f"{stamp.size / 1e9:.0f} GB"
             LOG.warning(f"finding the frames in {size} of {path} will take a while")

@@ -2,6 +2,7 @@
 
 import socket
 import sys
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -66,6 +67,7 @@ class Trajectory:
     borrowed: bool = False  # the topology is the user's own, and must stay as it is
     text: bool = False  # that Python reads line by line, and so slowly
     tabular: bool = False  # a table of particles, whose lengths have a scale of their own
+    from_lammps: bool = False  # its ids, types and units are those of a LAMMPS run
     telling: tuple[int, ...] = ()  # frames that between them show every type, if those are known
 
     @classmethod
@@ -159,10 +161,30 @@ def reading(what: str) -> Iterator[None]:
     except (DaskRDFError, DaskRDFWarning):  # a warning that the user has made an error
         raise
     except Exception as error:
-        raise DaskRDFError(
-            f"cannot read {what} ({one_line(error)}); check that the file is whole and of the "
-            "format that its name says"
-        ) from error
+        raise unreadable(what, error) from error
+
+
+def unreadable(
+    what: str,
+    error: BaseException,
+    remedy: str = "check that the file is whole, or convert it to another format",
+) -> DaskRDFError:
+    """Say why a file could not be read, in a parser's own words if it wrote them for users.
+
+    An error that merely happened in a parser, such as an index out of range, tells users nothing.
+    """
+    while " with parser <class" in str(error) and error.__context__ is not None:
+        error = error.__context__  # MDAnalysis wraps its parsers' errors
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    is_meant = last.filename.endswith(".py") and (last.line or "").startswith("raise")
+    cause = "it is damaged, or a variant of its format that is not read"
+    if isinstance(error, ImportError):
+        cause, remedy = one_line(error), "install that package with pip"
+    elif isinstance(error, OSError) and error.strerror:
+        cause = ": ".join(map(str, filter(None, (error.strerror, error.filename))))
+    elif is_meant and not isinstance(error, AttributeError | LookupError | TypeError | EOFError):
+        cause = one_line(error)
+    return DaskRDFError(f"cannot read {what} ({cause}); {remedy}")
 
 
 def is_of_mdanalysis(value: object, kind: str) -> bool:

@@ -24,7 +24,6 @@ from MDAnalysis.lib.util import NamedStream
 from MDAnalysis.topology.core import get_parser_for
 
 from ..errors import DaskRDFError, one_line
-from . import xtc
 from .arrays import ArrayReader, with_forces
 from .frame import Frame, box_vectors
 from .opening import Stamp
@@ -173,7 +172,7 @@ class PickledReader:
         for stamp in self.stamps:
             stamp.check()
         with reading(self.name):
-            reader = xtc.lean(_PathUnpickler(io.BytesIO(self.state)).load())
+            reader = _PathUnpickler(io.BytesIO(self.state)).load()
         try:
             yield reader
         finally:

@@ -1,6 +1,7 @@
 """VASP's POSCAR, CONTCAR and XDATCAR. A header holds for the frames up to the next one."""
 
 import re
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -9,10 +10,12 @@ import numpy as np
 from .cursor import Cursor
 from .frame import Frame, Labels, box_vectors, element_labels, from_fractions
 from .lines import Lines, atom_count, is_number, remembered
+from .opening import open_bytes
 from .text import Layout, read_text
 from .trajectory import Hints, Trajectory
 
 _MARK = re.compile(r"(?i)\s*[dck]\w+\s+configuration\s*=")
+_UNMARKED = re.compile(rb"(.*\n){6}[ \t\d]+\r?\n[ \t]*\r?\n\s*[-+\d.]")
 _LONGEST_HEADER = 7
 _ORIGIN = np.zeros(3)
 
@@ -26,13 +29,33 @@ def read_poscar(path: Path, hints: Hints) -> Trajectory:
     if not lines.words(at)[0][0].isalpha():
         raise lines.error(at, "is neither Direct nor Cartesian")
     lines.words(at + n_atoms)
-    return Trajectory.of(str(path), [_frame(0, header, lines[at : at + 1 + n_atoms])])
+    rows = lines[at + 1 : at + 1 + n_atoms]
+    return Trajectory.of(str(path), [_frame(0, header, rows, lines.words(at)[0])])
 
 
 def read_xdatcar(path: Path, hints: Hints) -> Trajectory:
     headers: list[Lines] = []
     layout = Layout(lambda cursor: _skip(cursor, headers), _parse, _MARK.pattern)
+    with suppress(EOFError), open_bytes(path) as file:
+        if _UNMARKED.match(file.read(2**12)):
+            layout = Layout(lambda cursor: _skip_unmarked(cursor, headers), _parse_unmarked)
     return read_text(path, layout, length_units="Å")
+
+
+def _skip_unmarked(cursor: Cursor, headers: list[Lines]) -> Lines:
+    """Early versions of VASP 5 write one header, and a blank line before each frame."""
+    if not headers:
+        texts = [cursor.line() for _ in range(_LONGEST_HEADER)]
+        headers.append(_header(Lines(texts, range(1, len(texts) + 1)), cursor.place))
+    if cursor.line():
+        raise cursor.error("a blank line")
+    cursor.filled()
+    cursor.skip(sum(_counts(headers[0][-1:])) - 1)
+    return headers[0]
+
+
+def _parse_unmarked(number: int, lines: Lines, header: Lines) -> Frame:
+    return _frame(number, header, lines[-sum(_counts(header[-1:])) :], "Direct")
 
 
 def _skip(cursor: Cursor, headers: list[Lines]) -> Lines | None:
@@ -40,7 +63,7 @@ def _skip(cursor: Cursor, headers: list[Lines]) -> Lines | None:
     while not _MARK.match(cursor.filled()) or cursor.place == 1:
         texts.append(cursor.last)
         places.append(cursor.place)
-        if len(texts) > _LONGEST_HEADER:
+        if len(texts) > _LONGEST_HEADER * (1 if headers else 2):  # VASP may repeat the first
             raise cursor.error("'Direct configuration='")
     if texts or not headers:
         headers[:] = [_header(Lines(texts, places), cursor.place)]
@@ -65,14 +88,15 @@ def _counts(line: Lines) -> tuple[int, ...]:
 
 def _parse(number: int, lines: Lines, header: Lines | None) -> Frame:
     at = next(i for i, text in enumerate(lines.texts) if _MARK.match(text) and lines.places[i] > 1)
-    return _frame(number, header or _header(lines[:at].filled(), lines.places[at]), lines[at:])
+    header = header or _header(lines[:at].filled(), lines.places[at])
+    return _frame(number, header, lines[at + 1 :], lines.words(at)[0])
 
 
-def _frame(number: int, header: Lines, body: Lines) -> Frame:
-    """``body`` is the line that says Direct or Cartesian, and the atoms."""
+def _frame(number: int, header: Lines, rows: Lines, mode: str) -> Frame:
+    """``mode`` is the word that says Direct or Cartesian."""
     vectors, scale, box, labels = _described(header)
-    positions = body[1:].vectors()
-    if body.words(0)[0][0] not in "CcKk":
+    positions = rows.vectors()
+    if mode[0] not in "CcKk":
         from_fractions(positions, vectors, _ORIGIN)
     if scale is not None:
         positions *= scale

@@ -16,6 +16,7 @@ from oracles import (
     within,
     xyz_text,
 )
+from writers import SYSTEMS, WRITERS
 
 import daskrdf
 from daskrdf import DaskRDFError, DaskRDFWarning
@@ -185,10 +186,12 @@ def test_frames_that_were_rotated_without_their_box_are_named(water):
 @pytest.mark.parametrize(
     ("name", "start", "words"),
     [
-        ("vasprun.xml", '<?xml version="1.0"?>\n<modeling>\n', "VASP's vasprun.xml.*ase convert"),
-        ("OUTCAR", " vasp.6.3.0 20Jan22\n", "VASP's OUTCAR"),
+        ("run.yaml", "---\ncreator: LAMMPS\n", "YAML.*dump custom"),
+        ("cp.pos", "     20  0.00241888\n -0.5E-03 -0.1E-01 -0.1E-01\n", "cp.x.*cppp.x"),
+        ("run.bin", "12345678DUMPCUSTOM", "binary2txt"),
+        ("conf.g96", "TITLE\nwater\nEND\nPOSITION\n", "G96.*trjconv"),
         ("topol.top", '#include "oplsaa.ff/forcefield.itp"\n', "GROMACS topology.*TPR"),
-        ("run.nc", "CDF\x05\0\0\0\0\0\0\0\4", "CDF-5.*nccopy"),
+        ("notes.rtf", "{nothing of atoms}", "tells a format.*extended XYZ"),
     ],
 )
 def test_a_format_that_is_not_read_is_named(name, start, words):
@@ -222,3 +225,30 @@ def test_a_second_job_on_one_store_is_refused(store):
     lock.touch()  # as a job that was killed leaves it
     store(source, "a.zarr")
     assert [path.name for path in Path().iterdir()] == ["a.zarr"]
+
+
+def test_an_xdatcar_may_start_with_its_header_twice():
+    header = "title\n1\n{0} 0 0\n0 {0} 0\n0 0 {0}\nAr\n40\n".format
+    rows = ["".join(f"{a} {b} {c}\n" for a, b, c in x / 10) for x in X]
+    frames = [f"{header(10)}Direct configuration= 1\n{own}" for own in rows]
+    path = write("XDATCAR", header(9) + "".join(frames))
+    np.testing.assert_array_equal(counts_of(path, R), EXPECTED)
+
+
+def test_scale_records_that_do_not_fit_the_atoms_are_not_followed():
+    x, box = X[0] * [4, 1, 1], np.diag([40.0, 10, 10])
+    lines = ["CRYST1   40.000   10.000   10.000  90.00  90.00  90.00 P 1"]
+    for k, (a, b, c) in enumerate(np.linalg.inv(box[:, [1, 2, 0]]).T, 1):
+        lines.append(f"SCALE{k}    {a:10.6f}{b:10.6f}{c:10.6f}")
+    lines += [f"ATOM      1 Ar   ION     1    {a:8.3f}{b:8.3f}{c:8.3f}" for a, b, c in x]
+    with pytest.warns(DaskRDFWarning, match="SCALE records"):
+        counts = counts_of(write("view.pdb", "\n".join([*lines, ""])), R)
+    np.testing.assert_array_equal(counts, within([brute_force(x, box, range(40), range(40), 4)], R))
+
+
+def test_a_step_that_vasp_reports_twice_counts_once(tmp_path):
+    (path,) = WRITERS["outcar"].write(SYSTEMS["changing"], tmp_path)
+    head, *steps = path.read_text().split(" Iteration ")
+    learned = steps[1].replace("(eV/Angst)", "(eV/Angst) (ML)")
+    path.write_text(" Iteration ".join([head, steps[0], learned, steps[1], steps[2]]))
+    assert daskrdf.Source(path)._open(1)[0].n_frames == 3
