@@ -62,5 +62,5 @@ _MARKED = {kind.name: kind for kind in (ANGLES, NEIGHBOURS, SCATTERING, UMBRELLA
 
 def kind_of(result: xr.Dataset) -> Kind:
     """Results of `rdf` and `density` have no attribute ``kind``. A density may have a label r."""
-    of_pairs = "r" in result.coords and not {"pdf", "free_energy"} & set(result.data_vars)
+    of_pairs = "r" in result.coords and "x" not in result.coords
     return _MARKED.get(result.attrs.get("kind", "")) or (RDF if of_pairs else DENSITY)

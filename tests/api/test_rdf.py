@@ -8,6 +8,7 @@ from oracles import WATER, brute_force, counted, gas, universe, within
 
 import daskrdf
 from daskrdf import DaskRDFError, DaskRDFWarning
+from daskrdf.trajectories import xtc
 
 R = np.arange(1, 5.0)
 
@@ -103,13 +104,10 @@ def test_nothing_is_computed_until_asked(water, water_store, monkeypatch):
 
 
 def test_all_pairs_come_from_one_pass(water, monkeypatch):
+    read, original = [], xtc._frame
+    monkeypatch.setattr(xtc, "_frame", lambda i, content: read.append(i) or original(i, content))
     result = daskrdf.rdf(water, exclude="molecule", frames=slice(20), r_max=4)
-    read, original = [], mda.coordinates.XTC.XTCReader._read_frame
-    monkeypatch.setattr(
-        mda.coordinates.XTC.XTCReader,
-        "_read_frame",
-        lambda self, i: read.append(i) or original(self, i),
-    )
+    read.clear()
     result.compute()
     assert sorted(read) == list(range(20))
 

@@ -145,3 +145,9 @@ def test_a_label_of_a_density_may_be_named_as_a_variable_of_another_result(tmp_p
     daskrdf.save(result, *(tmp_path / f"p.{end}" for end in ("nc", "csv", "svg", "xvg", "html")))
     assert (tmp_path / "p.csv").read_text().startswith(f"{label},x,pdf,")
     assert "pdf" in daskrdf.evaluate(result, [0.0])
+
+
+def test_pairs_within_molecules_are_saved_along_r(water, tmp_path):
+    result = daskrdf.rdf(water, within="molecule", pairs=["O-H"], frames=slice(8), r_max=3)
+    daskrdf.save(result, tmp_path / "bonds.csv")
+    assert (tmp_path / "bonds.csv").read_text().startswith("pair,r,g,")
