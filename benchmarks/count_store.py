@@ -17,7 +17,7 @@ import daskrdf
 
 OPTIONS = {"exclude": "molecule", "r_max": 12}
 # Dask imports distributed to look for a client.
-IMPORTS = "import daskrdf.api.rdf, daskrdf.api.count, daskrdf.planning.stored, distributed"
+IMPORTS = "from daskrdf import count, rdf; import daskrdf.planning.stored, distributed"
 
 
 def size(topology, trajectory, folder):

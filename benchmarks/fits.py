@@ -19,10 +19,10 @@ from MDAnalysis.lib.distances import distance_array
 from timing import best_time, in_new_process
 
 import daskrdf
-from daskrdf.api.labels import labelled
 from daskrdf.estimators.methods import METHODS
-from daskrdf.graph.builder import Graph, Immediate
-from daskrdf.graph.study import count_tasks
+from daskrdf.pipeline.dask.builder import Graph, Immediate
+from daskrdf.pipeline.frame_analysis import labelled
+from daskrdf.pipeline.study import count_tasks
 from daskrdf.planning.study import plan_study, with_fit
 
 WATER = {"exclude": "molecule", "r_max": 12}

@@ -15,7 +15,7 @@ from rivals import Case
 from timing import best_time, in_new_process, show
 
 import daskrdf
-from daskrdf.graph.cluster import local_client
+from daskrdf.pipeline.dask.cluster import local_client
 from daskrdf.stores.location import Location
 from daskrdf.stores.sample_writer import StoreWriter
 

@@ -17,7 +17,7 @@ from rivals import Case, freud, gmx_rdf
 from timing import best_time, show
 
 import daskrdf
-from daskrdf.graph.cluster import local_client
+from daskrdf.pipeline.dask.cluster import local_client
 
 
 def process(*words):

@@ -10,21 +10,21 @@ from ._version import __version__
 from .errors import DaskRDFError, DaskRDFWarning
 
 if TYPE_CHECKING:
-    from .api.count import count
-    from .api.density import density
-    from .api.extract import extract
-    from .api.fits import evaluate, pieces
-    from .api.integrals import kirkwood_buff, structure_factor, thermodynamics
-    from .api.rdf import rdf
-    from .api.scattering import scattering
-    from .api.shells import angles, neighbours
-    from .api.umbrella import barriers, umbrella
-    from .particles.distances import Distances
+    from .analyses.density.api import density
+    from .analyses.integrals.api import kirkwood_buff, structure_factor, thermodynamics
+    from .analyses.local_order.api import angles, neighbours
+    from .analyses.rdf.api import rdf
+    from .analyses.rdf.count import count
+    from .analyses.rdf.extract import extract
+    from .analyses.scattering.api import scattering
+    from .analyses.umbrella.api import barriers, umbrella
+    from .particles.finders.distances import Distances
+    from .pipeline.results.fits import evaluate, pieces
     from .stores.sample_reader import open_samples
     from .trajectories.source import Source
-    from .view.live import live
+    from .view.files.save import save
+    from .view.live.server import live
     from .view.plot import plot, plot_fit
-    from .view.save import save
 
 __all__ = [
     "DaskRDFError",
@@ -55,27 +55,27 @@ __all__ = [
 
 # Imported on first use, so that `daskrdf --help` does not wait for the scientific stack.
 _HOMES = {
-    "Distances": ".particles.distances",
+    "Distances": ".particles.finders.distances",
     "Source": ".trajectories.source",
-    "angles": ".api.shells",
-    "barriers": ".api.umbrella",
-    "count": ".api.count",
-    "density": ".api.density",
-    "evaluate": ".api.fits",
-    "extract": ".api.extract",
-    "kirkwood_buff": ".api.integrals",
-    "live": ".view.live",
-    "neighbours": ".api.shells",
+    "angles": ".analyses.local_order.api",
+    "barriers": ".analyses.umbrella.api",
+    "count": ".analyses.rdf.count",
+    "density": ".analyses.density.api",
+    "evaluate": ".pipeline.results.fits",
+    "extract": ".analyses.rdf.extract",
+    "kirkwood_buff": ".analyses.integrals.api",
+    "live": ".view.live.server",
+    "neighbours": ".analyses.local_order.api",
     "open_samples": ".stores.sample_reader",
-    "pieces": ".api.fits",
+    "pieces": ".pipeline.results.fits",
     "plot": ".view.plot",
     "plot_fit": ".view.plot",
-    "rdf": ".api.rdf",
-    "save": ".view.save",
-    "scattering": ".api.scattering",
-    "structure_factor": ".api.integrals",
-    "thermodynamics": ".api.integrals",
-    "umbrella": ".api.umbrella",
+    "rdf": ".analyses.rdf.api",
+    "save": ".view.files.save",
+    "scattering": ".analyses.scattering.api",
+    "structure_factor": ".analyses.integrals.api",
+    "thermodynamics": ".analyses.integrals.api",
+    "umbrella": ".analyses.umbrella.api",
 }
 
 

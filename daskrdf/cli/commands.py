@@ -11,28 +11,28 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..api.density import density as fit_density
-from ..api.rdf import rdf as fit_rdf
-from ..api.shells import angles as fit_angles
-from ..api.shells import neighbours as count_neighbours
-from ..api.umbrella import umbrella as fit_umbrella
+from ..analyses.density.api import density as fit_density
+from ..analyses.local_order.api import angles as fit_angles
+from ..analyses.local_order.api import neighbours as count_neighbours
+from ..analyses.rdf.api import rdf as fit_rdf
+from ..analyses.umbrella.api import umbrella as fit_umbrella
+from ..arguments.batch_file import is_batch_file, read_batch
+from ..arguments.sources import DESCRIPTIONS, check_not_inputs, given, run_options, source_of
 from ..errors import DaskRDFError, warn
-from ..graph.builder import report_broken
-from ..graph.watch import ClusterError
 from ..limits import GRID
-from ..particles.scan import no_pairs
+from ..particles.finders.scan import no_pairs
+from ..pipeline.dask.builder import report_broken
+from ..pipeline.dask.watch import ClusterError
 from ..planning.checks import MethodOptions
 from ..stores.arrays import check_weights, read_arrays
-from ..tables.results import read_result
+from ..view.files.datasets import read_result
+from ..view.files.save import check_suitable, check_targets, save
 from ..view.labels import each_curve, warnings_of
-from ..view.save import check_suitable, check_targets, save
 from ..view.table import aligned, summary_rows
-from ..view.windows import umbrella_tables
-from .batch_file import is_batch_file, read_batch
+from ..view.umbrella import umbrella_tables
 from .mappings import cut_offs_of, elements_of
 from .running import running
 from .saved import saved_result
-from .sources import DESCRIPTIONS, check_not_inputs, given, run_options, source_of
 
 Command = Callable[[Namespace], int]
 _FIT = ("method", "n_blocks", "energy_unit", *MethodOptions.__annotations__)
@@ -80,7 +80,7 @@ def count(arguments: Namespace) -> int:
 
 
 def extract(arguments: Namespace) -> int:
-    from ..api.extract import extract as extract_samples  # which imports Zarr
+    from ..analyses.rdf.extract import extract as extract_samples  # which imports Zarr
 
     with running(arguments):
         samples = extract_samples(source_of(arguments), arguments.output, **_to_store(arguments))
@@ -89,7 +89,7 @@ def extract(arguments: Namespace) -> int:
 
 
 def _count(arguments: Namespace, store: str) -> None:
-    from ..api.count import count as count_pairs  # which imports Zarr
+    from ..analyses.rdf.count import count as count_pairs  # which imports Zarr
 
     counts = count_pairs(source_of(arguments), store, **_to_store(arguments))
     _say_stored(counts["n_distances"].sum("block"), int(counts["n_frames"].sum()), counts, store)
@@ -130,7 +130,9 @@ def rdf(arguments: Namespace) -> int:
 
 @_or_convert
 def scattering(arguments: Namespace) -> int:
-    from ..api.scattering import scattering as totals  # which reads the tables of the elements
+    from ..analyses.scattering.api import (
+        scattering as totals,  # which reads the tables of the elements
+    )
 
     outputs = _outputs(arguments)
     saved = read_result(Path(arguments.inputs[0]))
@@ -243,7 +245,7 @@ def umbrella(arguments: Namespace) -> int:
 
 def _watch(source: Any, options: dict[str, Any], outputs: list[Path], arguments: Namespace) -> int:
     """Ctrl-C first stops the run and keeps its result, and then closes the page."""
-    from ..view.live import live
+    from ..view.live.server import live
 
     with live(source, **options) as view:
         check_suitable(view._progress.outline, outputs)

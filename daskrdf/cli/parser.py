@@ -4,7 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from .._version import __version__
-from .options import (
+from ..arguments.groups import (
     N_BLOCKS,
     TRAJECTORY,
     energy_options,

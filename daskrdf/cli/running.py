@@ -15,7 +15,7 @@ import dask.threaded
 from dask.diagnostics.progress import ProgressBar
 
 from ..errors import DaskRDFError, one_line
-from ..graph.watch import watched
+from ..pipeline.dask.watch import watched
 from ..planning.checks import whole
 
 
@@ -30,12 +30,12 @@ def running(arguments: Namespace) -> Iterator[None]:
         if arguments.scheduler is not None:
             client = stack.enter_context(_join(arguments.scheduler))
         elif arguments.slurm is not None:
-            from ..graph.slurm import slurm_client
-            from ..planning.slurm import plan_slurm
+            from ..pipeline.dask.slurm import slurm_client
+            from ..pipeline.dask.slurm_options import plan_slurm
 
             client = stack.enter_context(slurm_client(plan_slurm(arguments.slurm, threads)))
         elif arguments.workers is not None or dashboard:
-            from ..graph.cluster import local_client
+            from ..pipeline.dask.cluster import local_client
 
             n = None if arguments.workers is None else whole("--workers", arguments.workers, 1)
             # Workers pass our warnings on to this process, which prints them.

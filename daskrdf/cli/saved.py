@@ -5,11 +5,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from ..api import variables
-from ..api.fits import checked
+from ..analyses.registry import kind_of
 from ..errors import DaskRDFError
-from ..tables.kinds import kind_of
-from ..tables.results import is_result, read_result
+from ..pipeline.results import variables
+from ..pipeline.results.fits import checked
+from ..view.files.datasets import is_result, read_result
 
 # All other arguments would change the numbers.
 _NEUTRAL = {"command", "inputs", "output", "overwrite", "quiet", "debug", "typed", "warnings"}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import DaskRDFError
-from ..pairs.jit import brief, kernel
+from ..jit.compile import brief, kernel
 
 
 def damaged_fit() -> DaskRDFError:

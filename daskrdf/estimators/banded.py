@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..pairs.jit import helper
+from ..jit.compile import helper
 
 
 @helper

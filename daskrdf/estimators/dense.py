@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..pairs.jit import kernel
+from ..jit.compile import kernel
 from .banded import factor, solve
 
 _RIDGES = 10.0 ** np.arange(-14, 1, 2)  # of the diagonal, until rounding leaves it positive

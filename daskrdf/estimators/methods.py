@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import berg_harris, histogram, piecewise, spline, van_zon_schofield
-from .joined import Joined
+from . import histogram
+from .piecewise import fit as piecewise
+from .piecewise.joined import Joined
+from .published import berg_harris, van_zon_schofield
+from .published.series import Series
 from .sample import Curve, Fit, FitOptions, Sample
-from .series import Series
+from .spline import fit as spline
 
 
 class Method(NamedTuple):

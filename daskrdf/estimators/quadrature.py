@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..pairs.jit import kernel
+from ..jit.compile import kernel
 from .arrays import distinct, running_sum
 from .rows import CountRows
 from .sample import Curve, Sample

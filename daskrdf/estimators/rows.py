@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..pairs.jit import kernel
+from ..jit.compile import kernel
 from .arrays import distinct
 from .profile import Profile, measure
 

@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import running_sum
 from .profile import Profile, Shares, measure
 from .rows import CountRows
-from .slopes import Slopes
+from .spline.slopes import Slopes
 
 _SPARSE = 0.1  # of the cells; with fewer filled, it is quicker to copy those than to pass over all
 _TYPICAL = 60  # cells with points, for a rare heavy one to be among them

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import brief, lean
+from ..jit.compile import brief, lean
 
 # Coordinates are whole multiples of a quantum, 2⁻²⁸ of the cell's size or less. That is finer
 # than the float32 they come from and leaves room for their differences in an int32. Differences

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..jit.compile import helper, lean
+from ..jit.vectors import LANES
 from .cell import Cell
-from .jit import helper, lean
 from .simd import gather
-from .vectors import LANES
 
 _THIN = 2  # slices of a cell along its row, where a finer cut costs little
 _FILLED = 1.3  # the least mean number of particles in a cell, so that a row fills vectors

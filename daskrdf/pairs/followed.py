@@ -6,10 +6,10 @@ slowly. So a few molecules of each team are *followed*: their distances are coun
 
 import numpy as np
 
-from .jit import kernel
+from ..jit.compile import kernel
+from ..jit.vectors import FLOAT, Code, Row, Rows, Value, step
 from .tally import BATCH
 from .teams import BIN_SCALE, BINS, BITS, N_TEAMS, PLACES, bin_of
-from .vectors import FLOAT, Code, Row, Rows, Value, step
 
 
 @step

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..jit.compile import brief, lean
+from ..jit.vectors import DOUBLE, FLOAT, INT, LANES, Code, Row, Rows, Value, step
 from .cell import Cell
-from .jit import brief, lean
-from .vectors import DOUBLE, FLOAT, INT, LANES, Code, Row, Rows, Value, step
 
 CLUSTER_SIZE = 24
 LARGEST = 1e9  # of a coordinate or a box; float32 has no digit left for a position inside it

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..jit.compile import kernel, lean
 from .cell import Cell
-from .jit import kernel, lean
 
 PROBES = 8  # in a leaf
 PLACE = 2**32 - 1  # the part of a point's key that is its place; the rest is its leaf

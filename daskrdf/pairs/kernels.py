@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..jit.compile import brief, kernel, lean
+from ..jit.vectors import LANES, aligned, settled
 from .cell import Cell
 from .followed import follow
 from .grid import Grid, cluster_end, sort_atoms
-from .jit import brief, kernel, lean
 from .pulls import ALONG, Pull, Pulling, pull_of, tally_pulling
 from .simd import UNTAGGED, fill, gather, meet
 from .tally import BATCH, EXTRA_TALLIES, Target, fetch
 from .teams import BYTE, MARK_BITS, PLACES, TABLE_SIZE
-from .vectors import LANES, aligned, settled
 
 TILE = 1024
 _SEEN = 7  # a tile's last row, after those that `gather` fills

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..jit.vectors import LANES
 from .cell import Cell
 from .grid import WILD, pick
 from .sieve import Crowd, sift
 from .teams import BITS, PLACES, Witness
-from .vectors import LANES
 
 
 class WildAtomError(ValueError):

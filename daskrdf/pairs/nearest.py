@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..jit.compile import helper, kernel, lean
+from ..jit.packing import End
+from ..jit.vectors import FLOAT, INT, LANES, Code, Row, Rows, Value, step
 from .halves import PLACE, PROBES, Halves, along, first_of, probe, wrap
-from .jit import helper, kernel, lean
-from .packing import End
 from .simd import square
-from .vectors import FLOAT, INT, LANES, Code, Row, Rows, Value, step
 
 _SLACK = 1e-5  # of the squared distances in a half, for their rounding
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..jit.compile import kernel, lean
+from ..jit.vectors import FLOAT, INT, Code, Row, Rows, Value, step
 from .cell import Cell
 from .grid import Grid, sort_atoms
-from .jit import kernel, lean
 from .tally import BUFFER_ROWS, Target, tally
-from .vectors import FLOAT, INT, Code, Row, Rows, Value, step
 
 ALONG = BUFFER_ROWS  # the row for those products, after the rows that are counted
 LARGEST_FORCE = 1e25  # times a distance in quanta, this still fits a float32

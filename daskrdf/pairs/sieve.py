@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..jit.compile import kernel, lean
+from ..jit.packing import End
+from ..jit.vectors import INT, LANES, Code, Row, Rows, Value, step
 from .cell import Cell
 from .grid import if_tame
-from .jit import kernel, lean
-from .packing import End
-from .vectors import INT, LANES, Code, Row, Rows, Value, step
 
 _LEAST_ATOMS = 2000  # fewer are sorted in the time that a call takes
 _LEAST_RATIO = 32  # of the many to the few; marking for one atom costs as much as sorting these

@@ -6,10 +6,10 @@ in rows x, y, z and mark. With a `Pull`, a tile has their forces in three more.
 
 from typing import Any
 
-from .packing import End
+from ..jit.packing import End
+from ..jit.vectors import FLOAT, INT, Code, Row, Rows, Value, step
 from .pulls import ALONG
 from .teams import BITS, BYTE, MARK_BITS, PLACES
-from .vectors import FLOAT, INT, Code, Row, Rows, Value, step
 
 UNTAGGED = -1
 _FORCES = 4  # the first of those rows

@@ -8,9 +8,9 @@ one sweep before any could overflow.
 
 import numpy as np
 
-from .jit import kernel, lean
+from ..jit.compile import kernel, lean
+from ..jit.vectors import FLOAT, LANES, Code, Row, Rows, Value, step
 from .teams import BIN_SCALE, BITS, N_TEAMS, PLACES, TABLE_SIZE, ByTeam, table_places
-from .vectors import FLOAT, LANES, Code, Row, Rows, Value, step
 
 BUFFER_ROWS = 5
 BATCH = 2048  # distances that are counted together; fewer in all are not worth a sweep

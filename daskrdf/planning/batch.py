@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from ..errors import DaskRDFError, warn
-from ..graph.builder import Failure, report_broken
-from ..graph.runs import Run
 from ..pairs.lattice import Lattice
-from ..particles.labels import listing
-from ..physics.units import convert
+from ..particles.selection.labels import listing
+from ..pipeline.dask.builder import Failure, report_broken
+from ..pipeline.runs import Run
+from ..units import convert
 from .options import SearchOptions
 from .runs import is_store, open_run
 

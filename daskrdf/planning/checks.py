@@ -9,9 +9,9 @@ from typing import Any, TypedDict
 import numpy as np
 
 from ..errors import DaskRDFError
-from ..estimators.bases import BASES
-from ..estimators.goodness import TESTS
 from ..estimators.methods import METHODS
+from ..estimators.published.bases import BASES
+from ..estimators.published.goodness import TESTS
 from ..estimators.sample import FitOptions
 from ..limits import GRID
 

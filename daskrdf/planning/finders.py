@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..counts.exposure import INTERVALS
 from ..errors import DaskRDFError, silenced, warn
-from ..particles.finder import NeighbourFinder, Placed
-from ..particles.inside import InsideFinder
-from ..particles.shapes import ShapeFinder
-from ..particles.surfaces import SurfaceFinder
-from ..particles.topology import Topology
-from ..physics.exposure import INTERVALS
+from ..particles.finders.finder import NeighbourFinder, Placed
+from ..particles.finders.inside import InsideFinder
+from ..particles.finders.shapes import ShapeFinder
+from ..particles.finders.surfaces import SurfaceFinder
+from ..particles.topology.connectivity import Topology
 from ..trajectories.frame import Frame
 from .forces import force_finder, say_forces_are_unused
 from .options import SearchOptions

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..counts.exposure import FORCE_INTERVALS
 from ..errors import LOG, DaskRDFError
-from ..graph.runs import Run
-from ..particles.finder import NeighbourFinder
-from ..particles.forces import Carriers, ForceFinder
-from ..particles.topology import Topology
-from ..physics.exposure import FORCE_INTERVALS
-from ..physics.units import FORCE_UNITS, REDUCED_ENERGY, REDUCED_LENGTH
+from ..particles.finders.finder import NeighbourFinder
+from ..particles.finders.forces import Carriers, ForceFinder
+from ..particles.topology.connectivity import Topology
+from ..pipeline.runs import Run
 from ..trajectories.frame import Frame
+from ..units import FORCE_UNITS, REDUCED_ENERGY, REDUCED_LENGTH
 
 _REDUCED = f"{REDUCED_ENERGY}/{REDUCED_LENGTH}"
 _OPTION = "method='spline' and forces=True (--method spline --forces)"

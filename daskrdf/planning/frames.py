@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..counts.weights import LIGHTEST
 from ..errors import DaskRDFError, warn
-from ..physics.weights import LIGHTEST
 from ..trajectories.trajectory import Frames, compact
 
 _PROBES = 9

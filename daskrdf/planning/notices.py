@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from ..errors import LOG
-from ..particles.labels import listing
-from ..particles.scan import Scan
-from ..particles.selector import Particles
-from ..particles.topology import Topology
+from ..particles.finders.scan import Scan
+from ..particles.selection.labels import listing
+from ..particles.selection.selector import Particles
+from ..particles.topology.connectivity import Topology
 from ..trajectories.frame import lengths_and_angles
 from ..trajectories.trajectory import Frames, Trajectory
 

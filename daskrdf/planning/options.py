@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import DaskRDFError
-from ..particles.species import (
-    Selection,
-)
-from ..physics.units import convert, length_named, length_scale, native_length
+from ..particles.selection.species import Selection
+from ..units import convert, length_named, length_scale, native_length
 from .checks import positive
 
 _PROVENANCE = ("trajectory", "species", "exclude", "dimensions", "periodic", "plane")

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import DaskRDFError, warn
-from ..particles import shapes
-from ..particles.evenness import LEAST_PARTICLES, layering, waves
-from ..particles.finder import Placed
-from ..particles.shapes import Droplet, members
+from ..particles.finders import shapes
+from ..particles.finders.evenness import LEAST_PARTICLES, layering, waves
+from ..particles.finders.finder import Placed
+from ..particles.finders.shapes import Droplet, members
 from ..trajectories.frame import axes_of
 from .checks import one_of
 

@@ -9,11 +9,11 @@ from typing import Any
 import xarray as xr
 
 from ..errors import DaskRDFError
-from ..graph.from_frames import from_frames
-from ..graph.runs import Run
 from ..pairs.lattice import Lattice
-from ..particles.distances import Distances
-from ..tables.results import is_result
+from ..particles.finders.distances import Distances
+from ..pipeline.from_frames import from_frames
+from ..pipeline.runs import Run
+from ..view.files.datasets import is_result
 from .checks import positive
 from .frames import frame_weights
 from .notices import seconds_to_count

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
+from ..counts.exposure import within
 from ..errors import LOG, DaskRDFError, warn
 from ..pairs.cell import measure
-from ..particles.distances import Distances, ListFinder
-from ..particles.finder import NeighbourFinder, check_size
-from ..particles.identity import nature_of
-from ..particles.labels import find_pairs
-from ..particles.scan import Scan, spread, warn_beyond_half_box
-from ..particles.selector import Particles, Query
-from ..physics.exposure import within
-from ..physics.units import length_named, native_length
+from ..particles.finders.distances import Distances, ListFinder
+from ..particles.finders.finder import NeighbourFinder, check_size
+from ..particles.finders.scan import Scan, spread, warn_beyond_half_box
+from ..particles.selection.labels import find_pairs
+from ..particles.selection.selector import Particles, Query
+from ..particles.topology.identity import nature_of
 from ..trajectories.frame import Frame
 from ..trajectories.geometry import Geometry
 from ..trajectories.rotation import check_rotation
 from ..trajectories.source import Source
 from ..trajectories.trajectory import Frames, Trajectory, compact
+from ..units import length_named, native_length
 from .finders import derive_finder
 from .frames import by_number, by_time
 from .notices import say_what_was_read

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..errors import DaskRDFError, warn
-from ..graph.runs import Stored
 from ..pairs.lattice import Lattice
 from ..pairs.teams import BINS
-from ..particles.labels import listing
-from ..physics.units import convert
+from ..particles.selection.labels import listing
+from ..pipeline.runs import Stored
 from ..trajectories.trajectory import Frames
+from ..units import convert
 from .frames import by_number, by_time
 from .options import SearchOptions
 

@@ -11,13 +11,13 @@ import dask
 import numpy as np
 import xarray as xr
 
+from ..counts.exposure import TOTALS
 from ..errors import DaskRDFError, warn
-from ..graph.from_counts import from_counts
-from ..graph.from_samples import from_samples
-from ..graph.runs import Pair, Run, Stored
 from ..pairs.lattice import Lattice
-from ..particles.labels import find_pairs, listing
-from ..physics.exposure import TOTALS
+from ..particles.selection.labels import find_pairs, listing
+from ..pipeline.from_counts import from_counts
+from ..pipeline.from_samples import from_samples
+from ..pipeline.runs import Pair, Run, Stored
 from ..stores import checkpoint, count_format, sample_format
 from ..stores.count_reader import (
     damaged,

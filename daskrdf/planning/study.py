@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..counts.blocks import MOST_BLOCKS, Blocks, blocks_for, cuts_of, team_shares
+from ..counts.exposure import within
+from ..counts.normalisation import NORMALISATIONS
 from ..errors import DaskRDFError
 from ..estimators.histogram import bins_around
 from ..estimators.sample import FitOptions
-from ..graph.builder import Failure
-from ..graph.runs import Run
-from ..graph.study import Study
 from ..limits import CURVES, GRID, VALUES
-from ..physics.blocks import MOST_BLOCKS, Blocks, blocks_for, cuts_of, team_shares
-from ..physics.exposure import within
-from ..physics.normalisation import NORMALISATIONS
-from ..physics.units import REDUCED_LENGTH, Energy
+from ..pipeline.dask.builder import Failure
+from ..pipeline.runs import Run
+from ..pipeline.study import Study
+from ..units import REDUCED_LENGTH, Energy
 from .batch import as_batch, open_runs
 from .checks import fit_options, one_of, points, positive, whole
 from .forces import check_forces

@@ -12,8 +12,8 @@ import numpy as np
 import zarr
 
 from ..errors import DaskRDFError
-from ..graph.targets import Target, other_inputs
-from ..particles.scan import Scan
+from ..particles.finders.scan import Scan
+from ..pipeline.target_store import Target, other_inputs
 from ..stores import checkpoint, count_format, sample_format
 from ..stores.contents import check_replaceable
 from ..stores.location import Location

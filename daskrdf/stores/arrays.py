@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from ..errors import DaskRDFError
-from ..particles.labels import listing
-from ..tables.columns import ROWS_PER_TASK, read_columns
-from ..trajectories.opening import check_file
+from ..particles.selection.labels import listing
+from ..text.columns.columns import ROWS_PER_TASK, read_columns
+from ..text.opening import check_file
 from ..trajectories.trajectory import not_visible, reading
 from .atomic import check_name
 

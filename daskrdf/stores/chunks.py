@@ -12,7 +12,7 @@ from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec
 from zarr.core.sync import sync
 
 from ..errors import DaskRDFError, one_line
-from ..particles.labels import pair_label
+from ..particles.selection.labels import pair_label
 from ..trajectories.trajectory import not_visible
 from .location import Location
 

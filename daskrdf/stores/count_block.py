@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from ..counts.blocks import SHARES, Blocks
+from ..counts.counts import WEIGHTS, Counts, as_floats, exact, packed
+from ..counts.exposure import TOTALS, FrameSizes
+from ..counts.rebinning import rebin_cells, rebin_followed, rebin_teams
 from ..pairs.lattice import Lattice
 from ..pairs.teams import N_TEAMS, TABLE_SIZE
-from ..physics.blocks import SHARES, Blocks
-from ..physics.counts import WEIGHTS, Counts, as_floats, exact, packed
-from ..physics.exposure import TOTALS, FrameSizes
-from ..physics.rebinning import rebin_cells, rebin_followed, rebin_teams
 from ..trajectories.trajectory import Frames
 from .count_format import CHECKS, FOLLOWED, FURTHER, OPTIONAL, PARTS, none_followed
 

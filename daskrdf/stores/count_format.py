@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..counts.blocks import SHARES
+from ..counts.exposure import FORCE_INTERVALS, INTERVALS, TOTALS
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
 from ..pairs.teams import FOLLOWED_SIZE, N_TEAMS, TABLE_SIZE
-from ..physics.blocks import SHARES
-from ..physics.exposure import FORCE_INTERVALS, INTERVALS, TOTALS
 from .chunks import Column
 from .location import Location
 

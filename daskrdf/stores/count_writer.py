@@ -13,8 +13,8 @@ import numpy as np
 import zarr
 from zarr.storage import MemoryStore
 
+from ..counts.blocks import SHARES
 from ..pairs.lattice import Lattice
-from ..physics.blocks import SHARES
 from .chunks import Column, chunk_key, codecs, encode, write_labels
 from .count_block import StoredBlock
 from .count_format import (

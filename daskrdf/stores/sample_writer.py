@@ -16,9 +16,9 @@ import zarr
 from zarr.core.sync import sync
 from zarr.storage import StorePath
 
+from ..counts.exposure import INTERVALS, FrameSizes
 from ..pairs.teams import BYTE
-from ..particles.scan import Searched
-from ..physics.exposure import INTERVALS, FrameSizes
+from ..particles.finders.scan import Searched
 from ..trajectories.trajectory import Frames, not_visible
 from .chunks import array_in, chunk_key, codecs, write_labels
 from .location import Location

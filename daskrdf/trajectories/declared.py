@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import DaskRDFError
+from .formats.stated_units import BOHR
 from .frame import Frame
-from .stated_units import BOHR
 from .trajectory import Frames, Reader, Trajectory
 
 _ANGSTROMS = {"Å": 1.0, "A": 1.0, "angstrom": 1.0, "nm": 10.0, "pm": 0.01, "bohr": BOHR}

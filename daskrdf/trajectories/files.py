@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import DaskRDFError, warn
-from .cp2k import with_cells
+from ..text.opening import check_file, plain_name
 from .following import Model, follow
-from .formats import FORMATS, format_named
-from .lammps_data import unit_style
-from .opening import check_file, plain_name
-from .recognition import check_readable, format_of
+from .formats.cp2k import with_cells
+from .formats.lammps.data import unit_style
+from .formats.recognition import check_readable, format_of
+from .formats.registry import FORMATS, format_named
 from .sequence import check_sequence
 from .trajectory import Hints, Trajectory, chain, reading
 
@@ -113,7 +113,7 @@ def _topology(path: Path, kind: str | None, hints: Hints) -> tuple[Model, Trajec
         return Model(str(path), own.topology, deepcopy(own.first)), own
     if kind is None:
         check_readable(path)
-    from .opened_by_mdanalysis import open_topology
+    from .mdanalysis.handover import open_topology
 
     return open_topology(path, kind, hints)
 
@@ -123,6 +123,6 @@ def _read_after(model: Model, path: Path, kind: str | None, hints: Hints) -> Tra
         return _read(path, kind, hints)
     if kind is None:
         check_readable(path)
-    from .opened_by_mdanalysis import open_frames
+    from .mdanalysis.handover import open_frames
 
     return open_frames(model, path, kind, hints)

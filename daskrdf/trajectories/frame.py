@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..jit.compile import brief
+from ..jit.gil import let_go, take_back
 from ..pairs.grid import LARGEST as LARGEST
-from ..pairs.jit import brief
-from .gil import let_go, take_back
 from .ordering import order_of, taken
 
 Labels = dict[str, np.ndarray]

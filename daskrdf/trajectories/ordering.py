@@ -5,8 +5,8 @@ These are kernels because each NumPy call would hand the GIL to another thread, 
 
 import numpy as np
 
-from ..pairs.jit import brief
-from .gil import let_go, take_back
+from ..jit.compile import brief
+from ..jit.gil import let_go, take_back
 
 _SPARSEST = 4  # ids for each row, up to which a table of them is quicker than sorting
 _SORTED, _FOUND, _UNKNOWN = range(3)

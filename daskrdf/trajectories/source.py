@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..errors import DaskRDFError
 from .arrays import boxes_for, from_arrays, with_forces
-from .ase import from_ase, is_ase
 from .declared import in_unit
 from .files import open_files
+from .formats.ase import from_ase, is_ase
 from .geometry import Geometry
-from .headings import checked_columns
-from .table import from_dataframe
+from .tracking.headings import checked_columns
+from .tracking.table import from_dataframe
 from .trajectory import Hints, Trajectory, View, is_of_mdanalysis
 
 
@@ -116,8 +116,8 @@ class Source:
             hints = Hints(self._atom_style, boxed=box is not None, view=view, forces=forces)
             trajectory = open_files([Path(item) for item in inputs], self._format, hints)
         elif len(inputs) == 1 and is_of_mdanalysis(first, "Universe"):
-            from .mending import from_universe
-            from .universe import with_held_forces
+            from .mdanalysis.corrections import from_universe
+            from .mdanalysis.universe import with_held_forces
 
             trajectory = with_held_forces(from_universe(first), first.trajectory, forces)
         elif inputs and all(map(is_ase, inputs)):

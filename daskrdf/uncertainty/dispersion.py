@@ -14,7 +14,7 @@ from ..estimators.rounding import comb_roughness
 from ..estimators.sample import INDEPENDENT, Dispersion, Sample
 from .correlation import correlation
 from .groups import groups_of
-from .teams import Disagreement
+from .team_variance import Disagreement
 
 _LADDER = (768, 384, 192, 96, 48, 24, 12, 6)  # bins across the sampled range, each half the last
 _PRIOR_WEIGHT = 10  # degrees of freedom given to the belief that points are independent

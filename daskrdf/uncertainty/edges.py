@@ -12,7 +12,7 @@ import numpy as np
 
 from ..estimators.sample import Sample
 from ..pairs.teams import COARSE_BINS
-from .tables import ratio, without_teams
+from .team_tables import ratio, without_teams
 
 _EDGE_MODES, _MODES = 5, 12  # polynomials in r; the further ones show the noise without an edge
 _NEIGHBOURS = 6  # within the blurred sphere whose number of particles is judged

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from ..estimators.sample import Curve
 from ..estimators.stacks import Stack, stacks
-from .tables import ratio
+from .team_tables import ratio
 
 Local = Callable[[Curve, np.ndarray], np.ndarray]  # a quantity of a curve, at points
 # Slopes and peaks magnify the finer fit's own noise. For them, only this share of the squared

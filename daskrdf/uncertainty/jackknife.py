@@ -10,9 +10,9 @@ from ..estimators.rows import CountRows
 from ..estimators.sample import Sample
 from ..pairs.teams import BINS, bounds
 from .groups import LEAST_GROUPS, between_runs, groups_of, most_replicates
-from .memory import Memory
-from .tables import ratio
-from .teams import Disagreement
+from .team_tables import ratio
+from .team_variance import Disagreement
+from .time_correlation import Memory
 
 _GROUP_LENGTH = 2.7  # in units of the statistical inefficiency
 MOST_RAISED = 30  # for the correlation that remains between groups

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .ensemble import Ensemble, student
-from .tables import ratio
+from .team_tables import ratio
 
 _RAISED = 1.25  # the teams' part: the terms of a sum share surroundings, as in `teams.SHARED`
 _MARGIN = 2  # on that limit, since the scatter in time is itself uncertain

@@ -7,14 +7,14 @@ import numpy as np
 
 from ..estimators.fallback import checked_fit, checked_refit
 from ..estimators.methods import METHODS, nothing
-from ..estimators.resampling import resample
+from ..estimators.published.resampling import resample
 from ..estimators.rows import CountRows
 from ..estimators.sample import Curve, Fit, FitOptions, Sample
 from .dispersion import dispersion, fine_roughness
 from .ensemble import Ensemble
 from .jackknife import Jackknife, plan_jackknife
-from .memory import Memory
-from .teams import Disagreement
+from .team_variance import Disagreement
+from .time_correlation import Memory
 from .unseen import unseen
 
 

@@ -5,9 +5,9 @@ Every replicate is 0 where there is no pair. Yet one more pair might have stayed
 
 import numpy as np
 
-from ..estimators.bsplines import centres
 from ..estimators.sample import Curve, Sample
-from ..estimators.spline import Spline
+from ..estimators.spline.bsplines import centres
+from ..estimators.spline.fit import Spline
 
 _WINDOW = 0.05  # in ln r, to each side: about a shell
 _REACH = 0.15  # in ln r: the width of the Gaussian with which the error fades into the core

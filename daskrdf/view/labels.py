@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..api.fits import thermal_energy
-from ..tables.kinds import SCATTERING, kind_of
+from ..analyses.registry import SCATTERING, kind_of
+from ..pipeline.results.fits import thermal_energy
 
 ENERGIES = ("pmf", "free_energy")
 _TITLES = {

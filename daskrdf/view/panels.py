@@ -21,9 +21,9 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
-from ..api.fits import pieces
+from ..pipeline.results.fits import pieces
 from .labels import ENERGIES, axis_of, band_of, energy_limits, names_of, title_of
-from .windows import window_curves
+from .umbrella import window_curves
 
 _GREY = "#8a8f98"
 _COLOURS = ("#1f62a8", "#d9651f", "#2c8c4a", "#b0307a", "#7a5cc0", "#8c6a3c", "#1c9aa8", "#444a54")

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from ..api.fits import loaded, pieces
+from ..analyses.registry import kind_of
 from ..errors import DaskRDFError
-from ..particles.labels import listing
-from ..tables.kinds import kind_of
+from ..particles.selection.labels import listing
+from ..pipeline.results.fits import loaded, pieces
 from .labels import (
     ENERGIES,
     axis_of,
@@ -25,7 +25,7 @@ from .labels import (
     split_label,
     title_of,
 )
-from .windows import draw_windows
+from .umbrella import draw_windows
 
 _MOST_OVERLAID = 10  # the colours that matplotlib has
 _MOST_PAIRS = 4  # that one scale suits

@@ -7,8 +7,8 @@ from html import escape
 import numpy as np
 import xarray as xr
 
-from ..api.fits import upgraded
-from ..tables.kinds import kind_of
+from ..analyses.registry import kind_of
+from ..pipeline.results.fits import upgraded
 from .labels import each_curve, names_of
 
 _MOST_SHARES = 6  # of numbers of neighbours, or of pairs

@@ -53,7 +53,7 @@ def test_a_long_job_says_so_before_it_starts(tmp_path, caplog):
 
 
 def test_so_does_a_long_read(command, inputs, monkeypatch):
-    monkeypatch.setattr("daskrdf.tables.columns._SLOW_TO_READ", 100)
+    monkeypatch.setattr("daskrdf.text.columns.columns._SLOW_TO_READ", 100)
     assert "d.dat will take minutes" in command("density", "d.dat", "--independent")[2]
 
 

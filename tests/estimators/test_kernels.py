@@ -9,15 +9,15 @@ from scipy.interpolate import BSpline
 from scipy.linalg import block_diag, null_space
 
 from daskrdf import DaskRDFError
-from daskrdf.estimators.bsplines import DEGREE, basis_at, clamped, spline_at, windows
-from daskrdf.estimators.cosines import terms_at
-from daskrdf.estimators.joined import Joined
 from daskrdf.estimators.methods import METHODS, from_text, to_text
-from daskrdf.estimators.pspline import Design, roughness_of
+from daskrdf.estimators.piecewise.cosines import terms_at
+from daskrdf.estimators.piecewise.joined import Joined
+from daskrdf.estimators.piecewise.regression import Regression
+from daskrdf.estimators.published.splitting import Distribution
 from daskrdf.estimators.quadrature import nodes_of
-from daskrdf.estimators.regression import Regression
 from daskrdf.estimators.sample import FitOptions, Sample
-from daskrdf.estimators.splitting import Distribution
+from daskrdf.estimators.spline.bsplines import DEGREE, basis_at, clamped, spline_at, windows
+from daskrdf.estimators.spline.pspline import Design, roughness_of
 from daskrdf.estimators.stacks import stacks
 
 EDGES = np.linspace(0, 5, 2001)

@@ -10,11 +10,11 @@ from scipy import stats
 
 import daskrdf
 from daskrdf import DaskRDFWarning
-from daskrdf.estimators.bases import BASES
-from daskrdf.estimators.goodness import kolmogorov_smirnov, kuiper
 from daskrdf.estimators.methods import METHODS
+from daskrdf.estimators.published.bases import BASES
+from daskrdf.estimators.published.goodness import kolmogorov_smirnov, kuiper
+from daskrdf.estimators.published.splitting import Distribution, build, split
 from daskrdf.estimators.sample import FitOptions, Sample
-from daskrdf.estimators.splitting import Distribution, build, split
 from daskrdf.pairs.lattice import Lattice
 
 R = np.linspace(2.5, 11.9, 400)

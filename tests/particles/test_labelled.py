@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
 
-from daskrdf.particles.labelled import Labelled
-from daskrdf.particles.species import Species
-from daskrdf.particles.topology import Topology
+from daskrdf.particles.selection.species import Species
+from daskrdf.particles.topology.connectivity import Topology
+from daskrdf.particles.topology.labelled import Labelled
 from daskrdf.trajectories.frame import box_vectors, lengths_and_angles
 
 NAMES = np.array(["1", "12", "O", "Os", "o", "c3", "OW_1", "H*", "1", "O"])

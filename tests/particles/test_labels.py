@@ -5,7 +5,7 @@ import pytest
 
 import daskrdf
 from daskrdf import DaskRDFError
-from daskrdf.particles.labels import choose_pairs, choose_triples, find_pairs
+from daskrdf.particles.selection.labels import choose_pairs, choose_triples, find_pairs
 
 POSITIONS = np.random.default_rng(0).uniform(0, 12, (4, 80, 3))
 SALT = daskrdf.Source(POSITIONS, box=12, types=["NA", "CL"] * 40)

@@ -12,7 +12,7 @@ from oracles import DATA, WATER_FILES, brute_force, counted, gas, universe
 
 import daskrdf
 from daskrdf import DaskRDFError, DaskRDFWarning
-from daskrdf.physics import blocks
+from daskrdf.counts import blocks
 
 QUICK = {"method": "histogram", "dr": 0.25}
 

@@ -11,9 +11,9 @@ from writers import SYSTEMS, WRITERS, N, is_available
 
 import daskrdf
 from daskrdf import Source
-from daskrdf.trajectories.formats import FORMATS
+from daskrdf.trajectories.formats.recognition import format_of
+from daskrdf.trajectories.formats.registry import FORMATS
 from daskrdf.trajectories.frame import axes_of
-from daskrdf.trajectories.recognition import format_of
 
 R_MAX = 3.5
 CASES = [(w, s) for w, one in WRITERS.items() for s in SYSTEMS if s in one.holds]

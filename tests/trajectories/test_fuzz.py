@@ -13,7 +13,7 @@ from daskrdf import DaskRDFError, Distances, Source
 from daskrdf.pairs.lattice import Lattice
 from daskrdf.planning.options import SearchOptions
 from daskrdf.planning.scan import plan_scan
-from daskrdf.tables.columns import read_columns
+from daskrdf.text.columns.columns import read_columns
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "60"))
 WORDS = [

@@ -11,10 +11,10 @@ from oracles import DATA, brute_force, counted, within
 
 import daskrdf
 from daskrdf import DaskRDFWarning, Source
+from daskrdf.counts import blocks
 from daskrdf.pairs.lattice import Lattice
 from daskrdf.pairs.search import Neighbours, PairSearch
 from daskrdf.pairs.teams import BINS, FOLLOWED_SIZE, PLACES, TABLE_SIZE, ByTeam, Teams, bounds
-from daskrdf.physics import blocks
 
 quiet = pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
 COARSE = {"method": "histogram", "dr": 0.25}

@@ -11,8 +11,8 @@ from daskrdf.pairs.teams import BINS, N_TEAMS, TABLE_SIZE, bounds, unpack
 from daskrdf.uncertainty.correlation import correlation
 from daskrdf.uncertainty.ensemble import Ensemble
 from daskrdf.uncertainty.jackknife import Jackknife
-from daskrdf.uncertainty.memory import Memory
-from daskrdf.uncertainty.tables import Tables, TeamCounts, shares_of
+from daskrdf.uncertainty.team_tables import Tables, TeamCounts, shares_of
+from daskrdf.uncertainty.time_correlation import Memory
 
 
 @pytest.mark.parametrize("n", [2, 3, 5, 20, 64])

@@ -15,7 +15,7 @@ from daskrdf import DaskRDFWarning
 from daskrdf.pairs.lattice import Lattice
 from daskrdf.pairs.search import Neighbours, PairSearch
 from daskrdf.pairs.teams import N_TEAMS, TABLE_SIZE, ByTeam, Teams, bounds, deal, sizes, unpack
-from daskrdf.uncertainty.halving import Halving
+from daskrdf.uncertainty.haar_tree import Halving
 
 quiet = pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
 IONS = {"types": ["A"] * 10 + ["B"] * 140}

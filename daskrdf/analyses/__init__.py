@@ -1,0 +1,1 @@
+"""One folder for each analysis, and the registry that names them."""

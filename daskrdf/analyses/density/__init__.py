@@ -1,0 +1,1 @@
+"""The probability density and free energy of a one-dimensional sample."""

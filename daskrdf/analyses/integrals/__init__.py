@@ -1,0 +1,1 @@
+"""Integrals over g(r): structure factors, Kirkwood–Buff integrals and thermodynamics."""

@@ -1,0 +1,267 @@
+"""Thermodynamics and structure factors from a result, with jackknife errors."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import combinations_with_replacement
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ...errors import DaskRDFError, warn
+from ...limits import WAVES
+from ...particles.selection.labels import spelled
+from ...pipeline.results.fits import (
+    checked,
+    ensemble_of,
+    loaded,
+    over_fits,
+    thermal_energy,
+    upgraded,
+)
+from ...planning.checks import points, positive
+from ...uncertainty.ensemble import Ensemble
+from ...units import pressure_unit
+from ..rdf.breakdown import of_each_run, surfaces_of, wholes_of
+from . import integrals, transforms
+from .integrals import MEANS, RADII, Pair, Potential, Shells, truncated_error
+
+
+class _Member(NamedTuple):
+    """One pair of a run."""
+
+    label: str
+    species: tuple[str, str]
+    pair: Pair
+    ensemble: Ensemble
+
+
+def thermodynamics(
+    result: xr.Dataset,
+    potential: Potential | Mapping[str, Potential],
+    *,
+    r_cut: float | Mapping[str, float] | None = None,
+) -> xr.Dataset:
+    """The energy and the virial pressure that a pair potential has on the fitted g(r).
+
+    Only the pairs of ``result`` count, and its species must not overlap. There is no tail
+    correction and, as in molecular dynamics, no impulse from a step at the cut-off.
+
+    Parameters
+    ----------
+    potential
+        A function from an array of distances to energies, in the result's units; or one for each
+        pair label.
+    r_cut
+        Where the potential ends, for all pairs or by label. Default: ``r_max``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``energy`` per particle; ``pressure``, and its part ``excess_pressure`` from the virial; and
+        the ``_err`` of each. Pressures are in bar where the units allow it.
+    """
+    result = _prepared(result)
+    d = int(result.attrs["dimensions"])
+    length, energy = result["r"].attrs["units"], result["pmf"].attrs["units"]
+    unit, factor = pressure_unit(length, energy, d)
+
+    def of_run(members: list[_Member], kt: float) -> dict[str, Any]:
+        quantities = []
+        for member in members:
+            radius = _radius(result, "r_cut", _for_pair("r_cut", r_cut, member, members))
+            shells = Shells.up_to(radius, member.ensemble.curve, d)
+            own = _for_pair("potential", potential, member, members)
+            quantities.append(integrals.energy_and_virial(member.pair, shells, own))
+        n, ensembles = sum(_particles(members).values()), [member.ensemble for member in members]
+        return integrals.energy_and_pressure(ensembles, quantities, members[0].pair, n, kt, factor)
+
+    return _over_runs(result, of_run, {"energy": energy, "pressure": unit, "excess_pressure": unit})
+
+
+def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Dataset:
+    """Kirkwood–Buff integrals corrected for the finite box, and the isothermal compressibility.
+
+    Parameters
+    ----------
+    radius
+        How far to integrate. Default: ``r_max``. It should exceed the range of the correlations
+        several times and stay within half the box. The errors include how far the values
+        move between 0.7 times this radius and itself.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``kirkwood_buff`` for each pair, and ``compressibility``, with the ``_err`` of each. The
+        compressibility needs every pair of species that each stand for one kind of molecule, and is
+        NaN if a pair is missing or pairs were excluded. Around a surface, the integral is the
+        excess of particles within ``radius`` over their density beyond it; it is NaN for the parts
+        of a breakdown.
+    """
+    result = _prepared(result, surfaces=True)
+    reach, d = _radius(result, "radius", radius), int(result.attrs["dimensions"])
+    length = result["r"].attrs["units"]
+    unit, factor = pressure_unit(length, result["pmf"].attrs["units"], d)
+
+    parts, surfaces = wholes_of(result), surfaces_of(result)
+    in_bulk = of_each_run(result, "reference", "box") == ["bulk"] and reach == result.attrs["r_max"]
+
+    def integral(pair: Pair, ensemble: Ensemble) -> Callable[[Any], np.ndarray]:
+        if ensemble.ideal is not None and surfaces and pair.eligible:
+            return integrals.excess_volume(pair, ensemble, reach, in_bulk)
+        shells = Shells.up_to(reach, ensemble.curve, d)
+        if shells.volume.sum() > 0.9 * pair.volume:
+            raise DaskRDFError(f"a radius of {reach:g} takes in the whole box; lower radius")
+        return (
+            integrals.kirkwood_buff(pair, shells, reach)
+            if pair.eligible
+            else lambda _: RADII * np.nan
+        )
+
+    def of_pair(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:
+        if not parts.keys().isdisjoint(_species(one)):
+            return dict.fromkeys(("kirkwood_buff", "kirkwood_buff_err"), np.nan)
+        value, error = truncated_error([ensemble], [integral(_pair(one), ensemble)], itemgetter(0))
+        return {"kirkwood_buff": value, "kirkwood_buff_err": error}
+
+    def of_run(members: list[_Member], kt: float) -> dict[str, Any]:
+        particles = _particles(members)
+        names, rho = list(particles), np.array(list(particles.values())) / members[0].pair.volume
+        wanted = set(map(frozenset, combinations_with_replacement(names, 2)))
+        if (
+            {frozenset(member.species) for member in members} != wanted
+            or not rho.all()
+            or surfaces & set(names)
+        ):
+            return {"compressibility": (np.nan, np.nan)}
+        if short := integrals.lacks_pairs([m.species for m in members], [m.pair for m in members]):
+            warn(
+                f"the compressibility is NaN, since some pairs of {short[0]} and {short[1]} were "
+                "excluded or the two share atoms. The integrals hold. For the compressibility, "
+                "give one species for each kind of molecule: one of its atoms, or its centre"
+            )
+            return {"compressibility": (np.nan, np.nan)}
+
+        places = [tuple(map(names.index, member.species)) for member in members]
+        compressibility = partial(integrals.compressibility, rho, places, kt * factor)
+        quantities = [integral(member.pair, member.ensemble) for member in members]
+        value, error = truncated_error([m.ensemble for m in members], quantities, compressibility)
+        if value < 0:
+            warn(
+                f"the compressibility comes out negative, {value:.2g} ± {error:.2g}, so it cannot "
+                f"be used: the integrals have not settled by a radius of {reach:g}, or the run is "
+                "too short. Raise the radius, in a larger box if need be"
+            )
+        return {"compressibility": (value, error)}
+
+    found = over_fits(result, of_pair, ["kirkwood_buff", "kirkwood_buff_err"])
+    for variable in found.values():
+        variable.attrs["units"] = f"{length}^{d}"
+    inverse = f"1/({unit})" if "/" in unit else f"1/{unit}"
+    found = found.assign(_over_runs(result, of_run, {"compressibility": inverse}).data_vars)
+    return found.assign_attrs(radius=reach)
+
+
+def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) -> xr.Dataset:
+    """Partial structure factors at the wave numbers ``q``, in the inverse of the length unit.
+
+    With h the Fourier transform of g − 1 up to ``r_max``, ``s`` is δ_AB + √(ρ_A ρ_B) h (Ashcroft
+    and Langreth), and ``h`` is given too for other conventions. Below q = 2π/r_max the cut-off
+    dominates; the errors include its effect and that of the finite box. ``window`` applies Lorch's,
+    which damps its ripples and broadens peaks.
+    """
+    result = _prepared(result)
+    wave = points("q", q)
+    WAVES.check(wave.size, "q has")
+    r_max, d = float(result.attrs["r_max"]), int(result.attrs["dimensions"])
+
+    def of_pair(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:
+        return transforms.structure_factor(_pair(one), ensemble, wave, r_max, window)
+
+    found = over_fits(result, of_pair, ["s", "s_err", "h", "h_err"], "q", wave.size)
+    length = result["r"].attrs["units"]
+    for name, variable in found.items():
+        variable.attrs["units"] = "1" if str(name)[0] == "s" else f"{length}^{d}"
+    return found.assign_coords(q=("q", wave, {"long_name": "wave number", "units": f"1/{length}"}))
+
+
+def _prepared(result: xr.Dataset, surfaces: bool = False) -> xr.Dataset:
+    """Integrals take g to be that of a uniform liquid with the density of its box."""
+    result = loaded(upgraded(checked(result)), "g", "pmf", "fit", "fit_replicates", *MEANS)
+    names = {*np.ravel(result["species_a"].values), *np.ravel(result["species_b"].values)}
+    if shapes := {"slab", "droplet"} & set(of_each_run(result, "reference", "box")):
+        raise DaskRDFError(f"a {min(shapes)} has no one density to integrate g with; use the bulk")
+    if of_each_run(result, "within", "none") != ["none"]:
+        raise DaskRDFError("these are the pairs within molecules alone; compute g without within")
+    if not surfaces and (found := names & surfaces_of(result)):
+        raise DaskRDFError(f"{min(found)} is a surface, and no particle; select the other pairs")
+    return result
+
+
+def _radius(result: xr.Dataset, name: str, value: float | None) -> float:
+    r_max = float(result.attrs["r_max"])
+    if value is not None and positive(name, value) > r_max * (1 + 1e-9):
+        raise DaskRDFError(f"{name} = {value:g} is beyond r_max = {r_max:g}; compute g further out")
+    return r_max if value is None else min(value, r_max)
+
+
+def _for_pair(name: str, value: Any, member: _Member, members: list[_Member]) -> Any:
+    if not isinstance(value, Mapping):
+        return value
+    known = {"-".join(one.species[::way]) for one in members for way in (1, -1)}
+    value = {spelled(str(label), known): own for label, own in value.items()} | dict(value)
+    for label in (member.label, "-".join(member.species[::-1])):
+        if label in value:
+            return value[label]
+    raise DaskRDFError(
+        f"{name} has no entry for {member.label}; add one, or select the pairs first"
+    )
+
+
+def _species(one: xr.Dataset) -> tuple[str, str]:
+    return str(one["species_a"].values[()]), str(one["species_b"].values[()])
+
+
+def _pair(one: xr.Dataset) -> Pair:
+    a, b = _species(one)
+    means = {name: float(one[name]) for name in MEANS}
+    return Pair(like=a == b, dimensions=int(one.attrs["dimensions"]), **means)
+
+
+def _particles(members: list[_Member]) -> dict[str, float]:
+    return {
+        name: n
+        for m in members
+        for name, n in zip(m.species, (m.pair.n_a, m.pair.n_b), strict=True)
+    }
+
+
+def _over_runs(
+    result: xr.Dataset,
+    function: Callable[[list[_Member], float], dict[str, tuple[Any, Any]]],
+    units: dict[str, str],
+) -> xr.Dataset:
+    """Collect the values and errors that ``function`` gives for each run and window."""
+    paired = "pair" in result.dims
+    labels = result["fit"].isel(pair=0, drop=True) if paired else result["fit"]
+    values = {name: np.full((2, *labels.shape), np.nan) for name in units}
+    for index in np.ndindex(labels.shape):
+        run = result.isel(dict(zip(labels.dims, index, strict=True)))
+        ones = [run.isel(pair=i) for i in range(run.sizes["pair"])] if paired else [run]
+        members = [
+            _Member(str(one["pair"].values[()]), _species(one), _pair(one), ensemble)
+            for one in ones
+            if (ensemble := ensemble_of(one)) is not None
+        ]
+        if len({frozenset(member.species) for member in members}) < len(members):
+            raise DaskRDFError("the result has a pair both ways round; select one of the two")
+        for name, both in (function(members, thermal_energy(run)) if members else {}).items():
+            values[name][(slice(None), *index)] = both
+    variables = {
+        name + end: (labels.dims, values[name][i], {"units": unit})
+        for name, unit in units.items()
+        for i, end in enumerate(("", "_err"))
+    }
+    return xr.Dataset(variables, {k: c for k, c in labels.coords.items() if k != "r"})

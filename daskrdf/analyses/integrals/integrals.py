@@ -1,0 +1,215 @@
+"""Integrals over g(r), from its analytic form."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+
+from ...counts.exposure import SURFACE
+from ...errors import DaskRDFError
+from ...estimators.quadrature import nodes_of
+from ...estimators.sample import Curve
+from ...uncertainty.ensemble import Ensemble
+from ...uncertainty.joint import beyond_noise, summed
+
+Potential = Callable[[np.ndarray], np.ndarray]
+# The variables that make a `Pair`.
+MEANS = ("pair_density", "eligible", "volume", "harmonic_volume", "n_a", "n_b")
+RADII = np.linspace(0.7, 1, 13)  # of an integral's radius: they span about one oscillation of g
+_UNSHOWN = 2  # a truncation error that fades as 1 / radius² shows only part of its square in them
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The means over frames that turn an integral of g into a physical quantity."""
+
+    pair_density: float
+    eligible: float
+    volume: float
+    harmonic_volume: float  # 1 / the mean of 1 / volume; less than the mean at constant pressure
+    n_a: float
+    n_b: float
+    like: bool
+    dimensions: int
+
+
+def lacks_pairs(
+    species: Sequence[tuple[str, str]], pairs: Sequence[Pair]
+) -> tuple[str, str] | None:
+    """The first of all pairs of some species that is not N_A N_B pairs of particles, if any.
+
+    Numbers that change from frame to frame may explain a shortfall up to their covariance.
+    """
+    spread = {
+        a: max(2 * pair.eligible + pair.n_a - pair.n_a**2, 0) ** 0.5
+        for (a, _), pair in zip(species, pairs, strict=True)
+        if pair.like
+    }
+    for (a, b), pair in zip(species, pairs, strict=True):
+        every = pair.n_a * (pair.n_b - pair.like) / (1 + pair.like)
+        if every - pair.eligible > spread[a] * spread[b] + 1e-13 * every + 1e-6:
+            return a, b
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Shells:
+    """Quadrature nodes from 0 to a radius, with the volume that each stands for."""
+
+    r: np.ndarray
+    volume: np.ndarray
+
+    @classmethod
+    def up_to(cls, radius: float, curve: Curve, dimensions: int, least: int = 1000) -> "Shells":
+        joints = np.union1d(np.linspace(0, radius, least + 1), np.clip(curve.joints(), 0, radius))
+        r, weights = (values.ravel() for values in nodes_of(joints))
+        return cls(r, SURFACE[dimensions] * r ** (dimensions - 1) * weights)
+
+
+def energy_and_virial(
+    pair: Pair, shells: Shells, potential: Potential
+) -> Callable[[Curve], np.ndarray]:
+    """A function of g that gives Σ u and −Σ r u′ over the pairs of a frame, and 1 for a density."""
+    r, step = shells.r, 1e-6
+    with np.errstate(all="ignore"):
+        u, outer, inner = (_energies(potential, r * f) for f in (1, 1 + step, 1 - step))
+        terms = np.array([u, (inner - outer) / (2 * step)]) * shells.volume * pair.pair_density
+
+    def integrate(g: Curve) -> np.ndarray:
+        values = g(r)
+        return np.append((terms[:, values > 0] * values[values > 0]).sum(axis=1), 1)
+
+    return integrate
+
+
+def energy_and_pressure(
+    ensembles: Sequence[Ensemble],
+    quantities: Sequence[Callable[[Curve], np.ndarray]],
+    box: Pair,
+    n: float,
+    kt: float,
+    factor: float,
+) -> dict[str, tuple[float, float]]:
+    """Values and errors for n particles, from each pair's `energy_and_virial`.
+
+    ``factor`` converts an energy per volume to the unit of pressure.
+    """
+    kinetic = factor * (n or np.nan) * kt / box.harmonic_volume
+
+    def combine(parts: list[np.ndarray]) -> np.ndarray:
+        energy, virial, _ = np.sum(parts, axis=0)
+        excess = virial * factor / (box.dimensions * box.volume)
+        return np.array([energy / (n or np.nan), excess + kinetic * parts[0][2], excess])
+
+    value, variance = joint_error(ensembles, quantities, combine, np.array([1, 2, 1]))
+    names = ("energy", "pressure", "excess_pressure")
+    return dict(zip(names, zip(value, np.sqrt(variance), strict=True), strict=True))
+
+
+def kirkwood_buff(pair: Pair, shells: Shells, radius: float) -> Callable[[Curve], np.ndarray]:
+    """A function of g that gives the integral for an open, infinite system, at each of the `RADII`.
+
+    In a closed box, the excess of B near an A is missing further out. g is divided by that depleted
+    density (Ganguly and van der Vegt, 2013). The cut-off is softened by the weight u₂ of Krüger and
+    Vlugt (2018) or, in a plane, by the polynomial that likewise starts as 1 − O(x²).
+    """
+    x = np.minimum(shells.r / (radius * RADII[:, None]), 1)
+    weight = (1 - x) ** 2 * (1 + 2 * x)
+    if pair.dimensions == 3:
+        weight = 1 - 23 / 8 * x**3 + 3 / 4 * x**4 + 9 / 8 * x**5
+    outside = pair.harmonic_volume - np.cumsum(shells.volume) + shells.volume / 2
+
+    def integrate(g: Curve) -> np.ndarray:
+        found = pair.pair_density * g(shells.r) * shells.volume
+        far = (pair.eligible - np.cumsum(found) + found / 2) / outside
+        return ((found / far - shells.volume) * weight).sum(axis=1)
+
+    return integrate
+
+
+def excess_volume(
+    pair: Pair, ensemble: Ensemble, radius: float, in_bulk: bool
+) -> Callable[[Curve], np.ndarray]:
+    """The Kirkwood–Buff integral around a surface: the excess of particles over their density.
+
+    Unless g is ``in_bulk`` units already, it is divided by the density beyond the ``radius``. It is
+    given at each of the `RADII`.
+    """
+    assert ensemble.ideal is not None
+    joints = np.union1d(ensemble.curve.joints(), ensemble.ideal.joints())
+    joints = np.union1d(np.clip(joints, 0, radius), radius * RADII)
+    r, weights = (values.ravel() for values in nodes_of(joints))
+    ideal = ensemble.ideal(r) * weights * pair.n_a * (r < radius * RADII[:, None])
+    volume = ideal.sum(axis=1) / pair.pair_density
+    if volume[-1] > 0.98 * pair.volume:
+        raise DaskRDFError(f"a radius of {radius:g} takes in the whole box; lower radius")
+
+    def integrate(g: Curve) -> np.ndarray:
+        found = (g(r) * ideal).sum(axis=1)
+        far = (pair.eligible - found) / (pair.harmonic_volume - volume)
+        return found / (pair.pair_density if in_bulk else far) - volume
+
+    return integrate
+
+
+def compressibility(
+    rho: np.ndarray, places: Sequence[tuple[int, ...]], kt: float, integrals: list[np.ndarray]
+) -> np.ndarray:
+    """From the Kirkwood–Buff integrals of the pairs of species at these ``places`` in ``rho``."""
+    fluctuations = np.zeros((RADII.size, rho.size, rho.size))
+    for (i, j), value in zip(places, integrals, strict=True):
+        own = rho[i] * (i == j) + rho[i] * rho[j] * value
+        fluctuations[:, i, j] = fluctuations[:, j, i] = own
+    return 1 / (np.linalg.solve(fluctuations, rho[None, :, None])[..., 0] @ rho * kt)
+
+
+def joint_error(
+    ensembles: Sequence[Ensemble],
+    quantities: Sequence[Callable[[Curve], np.ndarray]],
+    combine: Callable[[list[np.ndarray]], np.ndarray],
+    powers: Any = 0,
+    broad: bool = False,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A function of one quantity from each of several pairs, and its squared error.
+
+    The quantities grow as these ``powers`` of the density, which varies if the volume does.
+    ``broad`` is as for `summed`.
+    """
+    pairs = list(zip(ensembles, quantities, strict=True))
+    values, moved = [quantity(ensemble.curve) for ensemble, quantity in pairs], []
+    for i, (ensemble, quantity) in enumerate(pairs):
+        members = zip(ensemble.members, chain(ensemble.densities, repeat(1.0)), strict=False)
+        each = (quantity(curve) * density**powers for curve, density in members)
+        moved.append([combine([*values[:i], own, *values[i + 1 :]]) for own in each])
+    value = combine(values)
+    finer = combine([quantity(ensemble.finer or ensemble.curve) for ensemble, quantity in pairs])
+    return value, summed(ensembles, moved, broad)[0] + (finer - value) ** 2
+
+
+def truncated_error(
+    ensembles: Sequence[Ensemble],
+    integrals: Sequence[Callable[[Curve], np.ndarray]],
+    combine: Callable[[list[np.ndarray]], np.ndarray],
+) -> tuple[float, float]:
+    """A function of integrals that are each given at the `RADII`, and its error.
+
+    The error includes how far the value moves with the radius, since it should not move at all.
+    """
+
+    def with_shifts(values: list[np.ndarray]) -> np.ndarray:
+        found = combine(values)
+        return np.append(found[:-1] - found[-1], found[-1])
+
+    found, variance = joint_error(ensembles, integrals, with_shifts, broad=True)
+    return found[-1], np.sqrt(variance[-1] + _UNSHOWN * beyond_noise(found[:-1], variance[:-1]))
+
+
+def _energies(potential: Potential, r: np.ndarray) -> np.ndarray:
+    try:
+        return np.broadcast_to(np.asarray(potential(r), float), r.shape)
+    except (TypeError, ValueError) as error:
+        raise DaskRDFError(
+            f"the potential failed ({error}); give a function of an array of distances"
+        ) from error

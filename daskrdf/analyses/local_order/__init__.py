@@ -1,0 +1,1 @@
+"""Angles and numbers of neighbours within the first shell."""

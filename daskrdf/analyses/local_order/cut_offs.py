@@ -1,0 +1,76 @@
+"""The pairs or triples that are wanted, and their cut-offs, before the species are known."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...errors import DaskRDFError
+from ...particles.selection.labels import choose_pairs, choose_triples, listing, pair_label
+from ...planning.checks import positive
+from .finder import Group, arms_of
+
+Arm = tuple[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Wanted:
+    """Lengths are in the user's unit."""
+
+    key: str  # "pairs" or "triples"
+    labels: list[str] | None
+    given: float | Mapping[str, float]  # one cut-off for all, or some by their labels
+    minima: Mapping[Any, float] = field(default_factory=dict)  # of g, by arm; NaN for none
+    reach: float | None = None  # of that g, once it has been computed
+
+    @classmethod
+    def of(cls, key: str, labels: Any, r_max: Any) -> "Wanted":
+        labels = labels if labels is None else [labels] if isinstance(labels, str) else list(labels)
+        if r_max is not None and not isinstance(r_max, Mapping):
+            return cls(key, labels, positive("r_max", r_max))
+        by_pair = {str(k): positive(f"r_max of {k}", r) for k, r in (r_max or {}).items()}
+        return cls(key, labels, by_pair)
+
+    @property
+    def longest(self) -> float | None:
+        if not isinstance(self.given, Mapping):
+            return self.given
+        return max(
+            (r for r in (*self.given.values(), *self.minima.values()) if r > 0), default=None
+        )
+
+    def groups(self, names: Sequence[str], families: Collection[str]) -> list[Group]:
+        choose = choose_triples if self.key == "triples" else choose_pairs
+        return list(choose(names, self.labels, families))
+
+    def arms(
+        self, names: Sequence[str], families: Collection[str], surfaces: Collection[str] = ()
+    ) -> list[Arm]:
+        arms = (arm for group in self.groups(names, families) for arm in arms_of(group))
+        found = list(dict.fromkeys(arms))
+        if bodies := [name for arm in found for name in arm if name in surfaces]:
+            raise DaskRDFError(f"{bodies[0]} is a surface, which has no shell; select its atoms")
+        return found
+
+    def cut_offs(
+        self, names: Sequence[str], families: Collection[str]
+    ) -> tuple[dict[Arm, float], dict[str, float]]:
+        """For each arm; and by label, those that are not given: NaN until g has been computed."""
+        arms = self.arms(names, families)
+        if not isinstance(self.given, Mapping):
+            return dict.fromkeys(arms, self.given), {}
+        given: dict[frozenset[str], float] = {}
+        for label, r in self.given.items():
+            for pair in choose_pairs(names, label, families):
+                if given.setdefault(frozenset(pair), r) != r:
+                    raise DaskRDFError(f"r_max has two values for {pair_label(*pair)}; give one")
+        found = {}
+        for arm in arms:
+            if frozenset(arm) not in given:
+                given[frozenset(arm)] = found[pair_label(*arm)] = self.minima.get(arm, math.nan)
+        if self.reach is not None and (lacking := [k for k, r in found.items() if math.isnan(r)]):
+            raise DaskRDFError(
+                f"g of {listing(lacking)} has no clear first minimum below {self.reach:.4g} to end "
+                f"its shell; give r_max (--r-max), or choose other {self.key}"
+            )
+        return {arm: given[frozenset(arm)] for arm in arms}, found

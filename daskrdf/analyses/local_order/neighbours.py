@@ -1,0 +1,82 @@
+"""Counts of numbers of neighbours to the variables of their result."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...counts.pair_counts import PairCounts
+from ...estimators.histogram import Histogram
+from ...pairs.teams import N_TEAMS
+from ...pipeline.curve_variables import CurveOptions, announce, error_variables
+from ...pipeline.distributions import all_warnings, blocked_shells, means_of, middles_of, sizes_of
+from ...uncertainty.replicates import BlockedSample, FittedSample, Replicates
+
+_FADING = 4  # independent centres with one n: from so many on, their scatter shows its error
+
+
+def blocked_numbers(counted: PairCounts) -> BlockedSample:
+    return blocked_shells(counted, None)
+
+
+def number_values(
+    counted: PairCounts,
+    blocked: BlockedSample,
+    fitted: FittedSample,
+    label: str,
+    options: CurveOptions,
+) -> dict[str, Any]:
+    sample, n_max, warnings = blocked.sample, options.x.size - 1, []
+    probability = sample.total / (sample.running[-1] or np.nan)
+    if not sample.filled.size:
+        warnings.append(f"{label} has no centre in any frame, so it is NaN")
+    elif (most := int(sample.filled[-1])) > n_max:
+        warnings.append(
+            f"a share of {probability[n_max + 1 :].sum():.2g} of the centres of {label} has more "
+            f"than {n_max} neighbours, and is in the mean alone; give n_max={most} (--n-max)"
+        )
+    return {
+        "probability": probability[: n_max + 1],
+        "coordination": (probability * sample.edges[:-1]).sum(),
+        "warnings": announce(warnings),
+        **sizes_of(counted),
+    }
+
+
+def number_errors(
+    counted: PairCounts,
+    blocked: BlockedSample,
+    values: dict[str, Any],
+    replicates: Replicates,
+    label: str,
+    options: CurveOptions,
+) -> dict[str, Any]:
+    """From the replicates, and from one more independent centre, which may have had any n."""
+    sample, (jackknife, _, ensemble) = blocked.sample, replicates
+    kind = jackknife.kind
+    if kind == "none" and blocked.teams is not None and options.n_groups is None:
+        # The centres all agree, which is evidence too.
+        kind, ensemble = "particles", replace(ensemble, teams=[ensemble.curve] * N_TEAMS)
+        ensemble = replace(ensemble, replicates=[], weights=np.empty(0))
+    middles, total = middles_of(sample), sample.running[-1] or np.nan
+    p, variance = sample.total / total, ensemble.variance(ensemble.at(middles))
+    # Frames add to the centres' worth only as often as a centre changes its n.
+    changing = (p * (1 - p)).sum()
+    worth = np.clip(
+        values["n_centres"] + changing**2 / (variance.sum() or np.inf), 1, max(total, 1)
+    )
+    one_more = np.exp(-np.minimum(p, 1 - p) * worth / _FADING) / worth
+    ensemble = replace(ensemble, unseen=Histogram(sample.edges, one_more))
+    found = error_variables(blocked, replicates._replace(ensemble=ensemble), options)
+
+    # Centres that are bonded, or share neighbours, vary together; the teams see only half of it.
+    means = means_of(replicates, sample.edges[:-1], values["coordination"])
+    known = kind == jackknife.kind
+    spread = replicates.ensemble.variance(means, 2) if known else 0
+    said = all_warnings(counted, blocked, values, replicates, label, options) if known else None
+    return found | {
+        "probability_upper": np.minimum(found["probability_upper"], 1),
+        "coordination_err": np.sqrt(spread + one_more[p.argmax()] ** 2),
+        "error_kind": kind,
+        "warnings": "\n".join(values["warnings"]) if said is None else said,
+    }

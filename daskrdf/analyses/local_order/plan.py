@@ -1,0 +1,210 @@
+"""The options of `angles` and `neighbours`, to a checked Study."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...errors import LOG, DaskRDFError, silenced, warn
+from ...estimators.histogram import bins_around
+from ...estimators.rounding import grid_step
+from ...estimators.sample import FitOptions
+from ...limits import GRID
+from ...particles.finders.distances import Distances
+from ...particles.finders.finder import NeighbourFinder
+from ...particles.finders.scan import Scan, spread
+from ...particles.selection.labels import listing
+from ...pipeline.dask.builder import Failure
+from ...pipeline.from_frames import from_frames
+from ...pipeline.results.pmf import DENSITY_NAMES
+from ...pipeline.runs import Run
+from ...pipeline.study import Study
+from ...planning.batch import as_batch, is_described, open_runs
+from ...planning.checks import fit_options, points, positive, whole
+from ...planning.frames import frame_weights
+from ...planning.notices import seconds_to_count
+from ...planning.options import SearchOptions
+from ...planning.runs import is_stored
+from ...planning.scan import plan_scan
+from ...planning.study import Division, plan_study, study_of
+from ...units import convert
+from .around import MOST_NEIGHBOURS
+from .cut_offs import Wanted
+from .finder import ANGLES, NUMBERS, Group, ShellFinder, arms_of
+from .tasks import ANGLE_TASKS, NUMBER_TASKS, first_minima
+
+_SPACING = 0.25  # of the default grid, in degrees
+_PROBES = 5
+_COARSE, _CRYSTAL = 0.02, 0.2  # of a cut-off: coordinates on a grid between these were rounded
+_A_CENTRE = 250  # pairs that the search counts while the neighbours of one centre are found
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ShellRun(Run):
+    cut_offs: Mapping[Group, list[float]]  # of the arms of each, in the user's unit; NaN if unknown
+    most: int  # neighbours of one centre in a few frames, if those are what is counted
+
+
+def plan_angles(
+    source: Any,
+    triples: Any,
+    angle: Any,
+    spacing: float | None,
+    method: str,
+    method_options: Mapping[str, Any],
+    **others: Any,
+) -> Study:
+    options, x = fit_options(method, method_options), _angle_grid(angle, spacing)
+    options, step = (
+        replace(options, bins=bins_around(x, 0, 180)),
+        np.inf if angle is None else _SPACING,
+    )
+    study = study_of(*_runs(source, "triples", triples, **others), options, x, step)
+    return replace(study, names=DENSITY_NAMES, tasks=ANGLE_TASKS)
+
+
+def plan_neighbours(source: Any, pairs: Any, n_max: int | None, **others: Any) -> Study:
+    n_max = None if n_max is None else whole("n_max", n_max, 0)
+    every, division = _runs(source, "pairs", pairs, **others)
+    if n_max is None:  # several standard deviations of an ideal gas beyond what was seen
+        most = max(run.most for run in every.values() if isinstance(run, ShellRun))
+        n_max = most + 3 + 2 * math.ceil(math.sqrt(most))
+    x = np.arange(min(n_max, MOST_NEIGHBOURS) + 1) + 0.5
+    study = study_of(every, division, FitOptions("histogram", bins=NUMBERS.edges), x)
+    return replace(study, names=("probability", "free_energy"), tasks=NUMBER_TASKS)
+
+
+def _runs(
+    source: Any,
+    key: str,
+    labels: Any,
+    *,
+    r_max: Any,
+    weights: Any,
+    windows: int | None,
+    pool: bool,
+    n_blocks: int | None,
+    **search: Any,
+) -> tuple[dict[Any, Run | Failure], Division]:
+    """``key`` is the keyword of the ``labels``, which a run of a batch may have for itself."""
+    division, batch = Division.of(source, windows, n_blocks, pool), as_batch(source)
+    runs = {
+        name: dict(own) if batch is not None and is_described(own) else {"source": own}
+        for name, own in ({None: source} if batch is None else batch).items()
+    }
+    for own in runs.values():
+        _check_positions(own.get("source"))
+        own["pairs"] = Wanted.of(key, own.pop(key, own.pop("pairs", labels)), r_max)
+        own.pop("temperature", None)
+
+    def as_source(change: Any) -> tuple[Any, dict[str, Any]]:
+        changed = {name: own | {"pairs": change(name, own["pairs"])} for name, own in runs.items()}
+        if batch is None:
+            return source, search | {"pairs": changed[None]["pairs"]}
+        return changed, search
+
+    def opened(change: Any) -> dict[Any, Run | Failure]:
+        given, options = as_source(change)
+        return open_runs(given, SearchOptions(**options), weights, None, pool, _open)
+
+    every = {} if r_max is None else opened(lambda _, wanted: wanted)
+    if not every or any(map(_lacks_cut_offs, every.values())):
+        given, options = as_source(lambda _, wanted: wanted.arms)
+        with silenced():
+            of_g = plan_study(given, weights=weights, pool=pool, **options)
+        minima, reach = first_minima(of_g), next(iter(of_g.sound.values())).r_max
+        every = opened(
+            lambda name, wanted: replace(wanted, minima=minima.get(name, {}), reach=reach)
+        )
+    return every, division
+
+
+def _check_positions(source: Any) -> None:
+    if isinstance(source, Distances) or is_stored(source):
+        raise DaskRDFError(
+            "stores and ready distances do not say which neighbours share a centre; give the "
+            "trajectory itself"
+        )
+
+
+def _lacks_cut_offs(run: Run | Failure) -> bool:
+    return isinstance(run, ShellRun) and bool(np.isnan(list(run.cut_offs.values())).any())
+
+
+def _open(source: Any, options: SearchOptions, weights: Any, _: Any) -> Run:
+    wanted = options.pairs
+    assert isinstance(wanted, Wanted)
+    if options.within or options.reference or options.normal or options.breakdown:
+        raise DaskRDFError("within, reference, normal and breakdown belong to g(r); leave them out")
+    options = replace(options, pairs=wanted.arms, r_max=wanted.longest, normalised=False)
+    scan = plan_scan(source, options)
+    assert isinstance(scan.finder, NeighbourFinder)
+    names, described = list(scan.finder.query.species), options.described(scan.attrs)
+    families = [name for name in options.species or () if name not in names]
+    groups, (cut_offs, found) = wanted.groups(names, families), wanted.cut_offs(names, families)
+    if found and wanted.minima:
+        each = (f"{label} {r:.4g}" for label, r in found.items())
+        where = f"in {described['length_units']} for {scan.trajectory.name}"
+        LOG.warning(f"cut-offs {where}, from the first minima of g: {listing(each)}")
+
+    native = {arm: convert(r, described["scale"]) for arm, r in cut_offs.items()}
+    _check_rounding(scan, min(native.values()))
+    finder = ShellFinder(scan.finder, tuple(groups), native)
+    centres = scan.finder.particles.search.sizes[0]
+    work = _A_CENTRE * centres + scan.expected**2 / np.maximum(centres, 1)
+    scan = replace(scan, finder=finder, expected=work, may_be_empty=True)
+    numbers, described["scale"] = wanted.key == "pairs", 1.0  # the values are no lengths
+    return ShellRun(
+        pairs=groups,
+        frames=scan.frames,
+        route=partial(from_frames, scan),
+        lattice=NUMBERS if numbers else ANGLES,
+        exposure=np.zeros(len(groups)),  # teams cost little here, so every frame has them
+        has_teams=True,
+        seconds=seconds_to_count(scan),
+        reach=finder.r_max,
+        weights=frame_weights(weights, scan.frames, range(scan.trajectory.n_frames)),
+        cut_offs={group: [cut_offs[arm] for arm in arms_of(group)] for group in groups},
+        most=_most(scan) if numbers and np.isfinite(list(native.values())).all() else 0,
+        **described,
+    )
+
+
+def _check_rounding(scan: Scan, cut_off: float) -> None:
+    """Numbers of neighbours cannot show the rounding themselves, as distances do."""
+    first = next(scan.trajectory.read(scan.frames[:1]))
+    step = grid_step(first.positions)
+    if _COARSE * cut_off < step < _CRYSTAL * cut_off:
+        warn(
+            f"the coordinates of {scan.trajectory.name} are rounded to steps of "
+            f"{step / cut_off:.0%} of the cut-off. That moves neighbours across it, which the "
+            "errors leave out; write the trajectory with more digits"
+        )
+
+
+def _most(scan: Scan) -> int:
+    frames, counts = (
+        spread(scan.frames, _PROBES),
+        np.zeros((len(scan.finder.pairs), NUMBERS.size), np.int64),
+    )
+    for searched, _ in scan.finder.frames(frames, scan.trajectory.in_memory(frames)):
+        searched.count(NUMBERS, counts)
+    return int(counts.nonzero()[1].max(initial=0))
+
+
+def _angle_grid(angle: Any, spacing: float | None) -> np.ndarray:
+    if angle is None:
+        n = 180 / (_SPACING if spacing is None else positive("spacing", spacing))
+        GRID.check(n + 1, "that spacing makes")
+        if n < 1:
+            raise DaskRDFError(f"spacing is {spacing:g}; give it in degrees, up to 180")
+        return np.minimum(np.arange(int(n * (1 + 1e-9)) + 1) * 180 / n, 180)
+    if spacing is not None:
+        raise DaskRDFError("angle and spacing exclude each other; give one")
+    x = points("angle", angle)
+    if x.min() < 0 or x.max() > 180:
+        raise DaskRDFError(f"angle runs from {x.min():g} to {x.max():g}; give degrees, 0 to 180")
+    return x

@@ -1,0 +1,1 @@
+"""Radial distribution functions, potentials of mean force and first shells."""

@@ -1,0 +1,78 @@
+"""What some results of `rdf` add to their fits: a distribution, or parts that sum to a whole."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...counts.exposure import SURFACE
+from ...particles.selection.labels import pair_label
+
+_BAND = ("", "_err", "_lower", "_upper")
+
+
+def of_each_run(result: xr.Dataset, name: str, default: str) -> list[Any]:
+    """The values of an attribute, which is a JSON list where the runs of a batch differ."""
+    text = result.attrs.get(name, default)
+    mixed = text.startswith('["[' if default == "[]" else '["')
+    return json.loads(text) if mixed else [text]
+
+
+def surfaces_of(result: xr.Dataset) -> set[str]:
+    return {name for own in of_each_run(result, "surfaces", "[]") for name in json.loads(own)}
+
+
+def wholes_of(result: xr.Dataset) -> dict[str, str]:
+    """The surface that each part of a breakdown belongs to."""
+    each = map(json.loads, of_each_run(result, "breakdown", "{}"))
+    return {part: whole for own in each for part, whole in own.items()}
+
+
+def with_distribution(result: xr.Dataset) -> xr.Dataset:
+    """For pairs within molecules: g, as the probability density of their distance."""
+    if of_each_run(result, "within", "none") == ["none"]:
+        return result
+    d, eligible = int(result.attrs["dimensions"]), result["eligible"]
+    scale = (
+        result["pair_density"] / eligible.where(eligible > 0) * SURFACE[d] * result["r"] ** (d - 1)
+    )
+    for end in _BAND:
+        words = result[f"g{end}"].attrs["long_name"].replace("of g", "of pdf")
+        attrs = {
+            "long_name": words if end else "probability density of the distance",
+            "units": f"1/{result['r'].attrs['units']}",
+        }
+        result[f"pdf{end}"] = (result[f"g{end}"] * scale).assign_attrs(attrs)
+    return result
+
+
+def with_summing_parts(curves: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """The ``curves`` of a ``result``, with the parts of a breakdown scaled to sum to their whole.
+
+    Each part is smoothed by itself, so their sum would miss it by a fraction of its error.
+    """
+    wholes = wholes_of(result)
+    if not wholes or "pair" not in result.dims:
+        return curves
+    species = zip(result["species_a"].values, result["species_b"].values, strict=True)
+    places = {label: i for i, label in enumerate(result["pair"].values)}
+    owner = np.array(
+        [
+            places.get(pair_label(wholes.get(a, a), wholes.get(b, b)), i)
+            for i, (a, b) in enumerate(species)
+        ]
+    )
+    is_part, factors = owner != np.arange(owner.size), xr.ones_like(curves["g"].variable)
+    for whole in np.unique(owner[is_part]):
+        parts = np.flatnonzero(is_part & (owner == whole))
+        (g, total), (n, held) = (
+            (own.isel(pair=whole), own.isel(pair=parts).sum("pair"))
+            for own in (curves["g"].variable, result["n_samples"].variable)
+        )
+        factor = (g / total.where(total > 0)).where((held == n) & (g > 0) & (total > 0), 1)
+        factors = factors.where(xr.Variable("pair", ~np.isin(np.arange(owner.size), parts)), factor)
+    kt = result["kT"].variable if "kT" in result.coords else result.attrs["kT"]
+    scaled = {f"g{end}": curves[f"g{end}"].variable * factors for end in _BAND}
+    scaled["pmf"] = curves["pmf"].variable - np.log(factors) * kt
+    return curves.assign({name: curves[name].copy(data=own.data) for name, own in scaled.items()})

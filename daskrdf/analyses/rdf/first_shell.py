@@ -1,0 +1,246 @@
+"""The first coordination shell, and spikes from rigid bonds.
+
+Whether a peak is real is decided on the counts, so that every method finds the same shell. Its
+position and height are then read from the fitted curve.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimators.arrays import distinct, running_sum
+from ...estimators.sample import Sample
+from ...estimators.stacks import Stack
+from ...jit.compile import brief
+
+_STEP = 0.005  # of the bins in ln r
+_EDGES = np.exp(np.arange(-1060, 1) * _STEP)  # over the cut-off
+_WINDOWS = (12, 24, 48, 96)  # bins over which g is averaged
+_STOP = np.arange(1, _EDGES.size).repeat(len(_WINDOWS))  # the windows, in the order of their ends
+_START = np.maximum(_STOP - np.tile(_WINDOWS, _EDGES.size - 1), 0)
+_N_BEFORE = _STOP.searchsorted(_START, "right")  # the windows that end before each starts
+_SPANS = _EDGES[_STOP] - _EDGES[_START]
+# Standard errors on each side. They allow for the hundred or so windows that are tried.
+_PEAK_SIGMAS = 3.5
+_MINIMUM_SIGMAS = 3.1
+_LASTING = 0.7  # the share of its counts that a pair which stays may put into one window
+_FIRST_POINTS, _FURTHER_POINTS = 201, 61  # that find an extreme to 6 × 10⁻⁶ of its range
+_LEAST_FALL = 0.1  # in g, after a peak
+_LEAST_RISE = 0.02  # in g, after a minimum
+_SHELL_REACH = 120  # bins: a first minimum lies within 1.8 times the distance of its peak
+_LOW, _LOW_SIGMAS = 0.95, 2.5  # a low that is not deep lies below this g, by so many errors
+_COMB_REACH = 20  # steps of rounded coordinates, within which their comb has spikes of its own
+_DEEP = 0.25  # of a peak: a gap below this parts it from what follows
+
+
+@dataclass(frozen=True)
+class Shell:
+    """The ranges of r that hold the first peak and the first minimum, where there are any."""
+
+    peak: tuple[float, float] | None = None
+    minimum: tuple[float, float] | None = None
+    rises: bool = True  # g clearly rises again behind the minimum
+    note: str = ""  # why there is no minimum
+
+    def locate(self, stack: Stack) -> np.ndarray:
+        """For each curve: r and g at the peak, and r and g at the minimum."""
+        found = np.full((len(stack.curves), 4), np.nan)
+        if self.peak is not None:
+            found[:, 0], found[:, 1] = _extreme(stack, self.peak, 1)
+        if self.minimum is not None:
+            found[:, 2], found[:, 3] = _extreme(stack, self.minimum, -1)
+        return found
+
+
+def _extreme(
+    stack: Stack, bracket: tuple[float, float], sign: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best of even points, and twice more of finer ones between its neighbours."""
+    joints, n, (low, high) = stack.curves[0].joints(), len(stack.curves), bracket
+    middles = (joints[1:] + joints[:-1]) / 2  # a spike can hide between even points
+    middles = middles[(middles > low) & (middles < high)]
+    even = np.arange(_FIRST_POINTS - 1) * ((high - low) / (_FIRST_POINTS - 1)) + low
+    r = distinct(even, np.array([high]), middles)[None]
+    sizes, best = np.full(n, r.size), np.empty((2, n))
+    for _ in range(3):
+        finer = np.empty((n, _FURTHER_POINTS + 1))
+        _zoom(r, np.multiply(sign, stack.at(r), order="C"), sizes, middles, best, finer)
+        r = finer
+    return best[0], sign * best[1]
+
+
+@brief
+def _zoom(
+    r: np.ndarray,
+    values: np.ndarray,
+    sizes: np.ndarray,
+    middles: np.ndarray,
+    best: np.ndarray,
+    finer: np.ndarray,
+) -> None:
+    """Find each row's ``best`` r and value among its first ``sizes``, and lay ``finer`` points.
+
+    These are even between its neighbours, with the best r among them if that is one of the middles.
+    """
+    for row in range(len(values)):
+        points, top, n_best, at = r[row if len(r) > 1 else 0], -np.inf, 0, 0
+        for i in range(sizes[row]):
+            if values[row, i] > top:
+                top, n_best, at = values[row, i], 0, i
+            n_best += values[row, i] == top
+        for _ in range(n_best // 2):  # on to the middle of an empty gap
+            at += 1
+            while values[row, at] != top:
+                at += 1
+        best[0, row], best[1, row] = points[at], top
+        low, high = points[at - (at > 0)], points[at + (at + 1 < sizes[row])]
+        waiting, n = False, 0
+        for middle in middles:
+            waiting |= middle == points[at]
+        for i in range(_FURTHER_POINTS):
+            even = (
+                i * ((high - low) / (_FURTHER_POINTS - 1)) + low
+                if i + 1 < _FURTHER_POINTS
+                else high
+            )
+            if waiting and even >= points[at]:
+                finer[row, n], waiting = points[at], False
+                n += even > points[at]
+            finer[row, n] = even
+            n += 1
+        finer[row, -1], sizes[row] = high, n
+
+
+class _Windows(NamedTuple):
+    """The independent counts in the ranges of bins from `_START` to `_STOP`."""
+
+    found: np.ndarray
+    ideal: np.ndarray
+
+    @classmethod
+    def of(cls, sample: Sample, edges: np.ndarray, lasting: float) -> "_Windows":
+        found, ideal = sample.within(edges), running_sum(sample.measure(edges))
+        noise = max(_LASTING * lasting, 1)
+        if sample.noise.ratio.max() > noise:
+            noise = np.maximum(sample.noise.at(_SPANS * sample.total.size), noise)
+        noise = noise * sample.heaviness(edges[_START], edges[_STOP])
+        found, ideal = (sums.take(_STOP) - sums.take(_START) for sums in (found, ideal))
+        return cls(np.maximum(found, 0) / noise, sample.exposure.sum() * ideal / noise)
+
+    def bound(self, sigmas: float) -> np.ndarray:
+        """On the mean of g: Wilson and Hilferty's form of Poisson's limits."""
+        n = np.maximum(self.found + (sigmas > 0), 1e-9)
+        inverse = 1 / 3 / np.sqrt(n)
+        root = np.maximum(1 + inverse * (sigmas - inverse), 0)
+        return n * root * root * root / self.ideal
+
+    def turn(self, first: int, sign: int, sigmas: float, least: float) -> tuple[int, int] | None:
+        """The most extreme window from bin ``first`` on, and the first after it to clearly differ.
+
+        ``sign`` is 1 for a peak and −1 for a minimum.
+        """
+        surely = np.where(first <= _START, sign * self.bound(-sign * sigmas), -np.inf)
+        record = np.append(-np.inf, np.maximum.accumulate(surely)).take(_N_BEFORE)
+        turned = (record > sign * self.bound(sign * sigmas)).nonzero()[0]
+        g = self.found / self.ideal
+        for after in turned.tolist():
+            best = int(surely[: _N_BEFORE[after]].argmax())
+            if sign * (g[best] - g[after]) > least:
+                return best, after
+        return None
+
+    def first_peak(self) -> tuple[int, int, int] | None:
+        """The bin from which it is sought, its window, and the first window that is clearly lower.
+
+        A bump below g = 1 is a shoulder of the first peak above 1, unless a deep gap parts the two
+        and they are about as high.
+        """
+        g, first = self.found / self.ideal, 0
+        if (bump := self.turn(0, 1, _PEAK_SIGMAS, _LEAST_FALL)) is None:
+            return None
+        peak: tuple[int, int] | None = bump
+        gap = np.inf
+        while peak is not None and g[peak[0]] < 1:
+            if (dip := self.turn(_STOP[peak[0]], -1, _MINIMUM_SIGMAS, _LEAST_RISE)) is None:
+                return 0, *bump
+            first, gap = int(_START[dip[0]]), min(gap, g[dip[0]])
+            peak = self.turn(first, 1, _PEAK_SIGMAS, _LEAST_FALL)
+        if peak is None or (gap < _DEEP * g[bump[0]] and g[peak[0]] < 2 * g[bump[0]]):
+            return 0, *bump
+        return first, *peak
+
+    def clear_low(self, top: int) -> int | None:
+        """The lowest window near the peak ``top``, if it is surely below 1, or deep and below it.
+
+        It must end before the cut-off, with no lower g there.
+        """
+        g, upper = self.found / self.ideal, self.bound(_LOW_SIGMAS)
+        last = min(_STOP[top] + _SHELL_REACH, _STOP[-1] - _WINDOWS[0] // 2)
+        clear = (upper < _LOW) | (
+            (upper < 2 * _DEEP * g[top]) & (g < min(_DEEP * g[top], 2 * _DEEP))
+        )
+        clear &= (_STOP[top] <= _START) & (last >= _STOP)
+        if last < _STOP[top] + _SHELL_REACH:
+            clear &= g <= g[-len(_WINDOWS)]
+        return int(np.where(clear, upper, np.inf).argmin()) if clear.any() else None
+
+
+def first_shell(sample: Sample, lasting: float, n_frames: float) -> Shell:
+    """Walk outwards to the first fall, and then the first rise, that noise cannot explain.
+
+    With no such rise, a clear low behind the peak ends the shell. ``lasting`` is what one pair of
+    molecules adds to the counts: a bump that it can make by itself is noise. Behind a sure peak,
+    only a bump that one pair of atoms can make is.
+    """
+    r = _log_edges(sample)[1:]
+    windows = _Windows.of(sample, r, lasting)
+    start, stop = _START, _STOP
+    if (peak := windows.first_peak()) is None:
+        return Shell(note="no peak stands out from the noise")
+    first, top, fall = peak
+    around_peak = r[max(start[top] - _WINDOWS[0], first)], r[(start[fall] + stop[fall]) // 2]
+    if lasting > n_frames:
+        windows = _Windows.of(sample, r, n_frames)
+    minimum = windows.turn(stop[top], -1, _MINIMUM_SIGMAS, _LEAST_RISE)
+    if minimum is None:
+        if (lowest := windows.clear_low(top)) is not None:
+            return Shell(around_peak, (r[stop[top]], r[stop[lowest]]), rises=False)
+        if stop[top] + _SHELL_REACH > stop[-1]:
+            return Shell(around_peak, note="no minimum before r_max; raise r_max")
+        return Shell(around_peak, note="g levels off behind its peak, with no clear minimum")
+    a, b = start[minimum[1]], stop[minimum[1]]
+    low, high = r[stop[top]], r[min(max((a + b) // 2, a + _WINDOWS[0]), b)]
+    if not windows.found[minimum[0]]:  # a sharp second shell must not let the gap beyond it in
+        counts = sample.running
+        middle = sample.within(np.array([r[stop[minimum[0]]], high])).mean()
+        high = min(
+            high, sample.edges[min(np.searchsorted(counts, middle, "right"), counts.size - 1)]
+        )
+    return Shell(around_peak, (low, high))
+
+
+def find_spike(sample: Sample, per_particle: float) -> float | None:
+    """The first distance with far more pairs within ±0.75 % than on either side.
+
+    ``per_particle`` is the share of the sample that makes one neighbour. The sharp shells of a
+    crystal have more neighbours than an atom has bonds.
+    """
+    edges = _log_edges(sample)
+    r = np.sqrt(edges[1:] * edges[:-1])
+    counts = sample.rebin(edges)[0] / max(float(sample.noise.at(sample.total.size / 100)), 1)
+    window = np.append(counts[0], np.convolve(counts[1:], np.ones(3), "same"))
+    padded = np.concatenate([np.full(7, window[2]), window[1:], np.full(6, window[-2])])
+    flanks = np.maximum(padded[:-12], padded[12:])
+    flanks[0] = counts[r < 2 * r[1]][1:].sum()  # the bin from 0, against one as wide
+    spikes = np.flatnonzero(window > 8 * (flanks + 3 * np.sqrt(flanks) + 2))
+    spikes = spikes[edges[spikes + 1] > _COMB_REACH * sample.rounding]
+    if not spikes.size or counts[: spikes[0] + 8].sum() > 4.5 * per_particle * counts.sum():
+        return None
+    near = slice(max(spikes[0] - 1, 0), spikes[0] + 5)
+    return float(np.average(r[near], weights=counts[near]))
+
+
+def _log_edges(sample: Sample) -> np.ndarray:
+    """Of bins of equal ratio, after one from 0."""
+    return np.append(0, sample.edges[-1] * _EDGES)

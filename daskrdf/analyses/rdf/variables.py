@@ -1,0 +1,286 @@
+"""The counts of a species pair to the variables of its result."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...counts.forces import slopes_of
+from ...counts.pair_counts import PairCounts
+from ...estimators.arrays import running_sum
+from ...estimators.narrow import is_grid, narrow_bins
+from ...estimators.quadrature import cumulative
+from ...estimators.rounding import rounding_bias, rounding_step
+from ...estimators.sample import FitOptions, Sample
+from ...estimators.stacks import stacks
+from ...pipeline.curve_variables import (
+    CurveOptions,
+    announce,
+    error_variables,
+    fit_variables,
+    fit_warnings,
+    jackknife_warnings,
+)
+from ...uncertainty.edges import Shape, density_variance
+from ...uncertainty.ensemble import Ensemble
+from ...uncertainty.replicates import BlockedSample, FittedSample, Replicates, fit_sample
+from ...uncertainty.team_variance import Disagreement
+from .coordination import few_visits, shell_errors, shell_retained, shell_values
+from .first_shell import Shell, find_spike, first_shell
+
+_FEW_CELLS = 0.03  # of the lattice
+_RETAINED = 0.8  # of a shell, from the start of the run to its end
+# A droplet is centred on its own N particles, which draws them together. That lowers g by this over
+# N if they are independent, and by less in a liquid.
+_CENTRING = 1.5
+_TOLERATED = 0.7  # of the error: a greater bias leaves under 90 % within two errors
+_FEW_FRAMES = 10  # of equal weight, that weighted frames should be worth
+_RIGID = 1.05  # the longest of a rigid distance over the shortest, for a file's rounding
+_TAIL, _OFF_PLATEAU = 0.75, 0.05  # of the cut-off, from where g should be this close to 1
+
+
+class Role(NamedTuple):
+    """What a pair is, beyond its counts."""
+
+    excluded: bool  # pairs within molecules are left out
+    within: bool  # or are the only ones
+    bulk: bool  # is its reference
+    part: bool  # of the breakdown of another pair
+    droplet_size: int  # the particles whose centre was taken for a droplet's, if any
+    unfollowed: bool  # it comes from an older count store, which followed no molecules
+
+
+def blocked_pair(pair: PairCounts) -> BlockedSample:
+    single_frames = None if pair.single_frames is None else pair.single_frames.sample(to_fit=False)
+    sample = pair.sample()
+    sample = sample.knowing(rounding=rounding_step(sample))
+    teams, count_teams = _teams(pair, sample) if pair.teams else (None, None)
+    blocked = BlockedSample.of(sample, pair.frames, single_frames, teams, pair.runs)
+    blocked = blocked._replace(count_teams=count_teams)
+    if pair.pulls is None:
+        return blocked
+    if isinstance(slopes := slopes_of(pair.pulls, blocked.sample), str):
+        return blocked._replace(unused_forces=slopes)
+    return blocked._replace(sample=replace(blocked.sample, slopes=slopes))
+
+
+def _teams(pair: PairCounts, sample: Sample) -> tuple[Disagreement | None, Disagreement | None]:
+    """The teams for g and, if they differ, those for the coordination."""
+    weights = pair.totals["by_team"], pair.totals["weight"].sum()
+    teams = partial(
+        Disagreement.of, sample, pair.teams, *weights, pair.runs, pair.followed, pair.scale
+    )
+    if pair.ideal is None or not pair.ideal.shape or not sample.filled.size:
+        return teams(), None
+    partners = max(pair.mean(name) for name in ("n_a", "n_b")) / (1 + pair.like)
+    softness = density_variance(sample, pair.ideal.pair_density(weights[1]) / partners)
+    plain = teams(Shape(softness, fixed=True))
+    if pair.ideal.shape == "window":
+        return plain, None
+    return teams(Shape(softness, fixed=False)), plain
+
+
+def pair_values(
+    pair: PairCounts,
+    blocked: BlockedSample,
+    fitted: FittedSample,
+    label: str,
+    curve_options: CurveOptions,
+    role: Role,
+) -> dict[str, Any]:
+    sample, curve = blocked.sample, fitted.fit.curve
+    warnings = fit_warnings(label, fitted.fit, curve_options.fit_options)
+    if blocked.unused_forces:
+        warnings.append(f"{label} is fitted without its forces: {blocked.unused_forces}")
+    if role.unfollowed and curve_options.n_groups is None:
+        warnings.append(
+            f"the errors of {label} can be too small if some particles rarely change their "
+            "neighbours: an earlier release counted frames of this store, and told particles apart "
+            "in only a few of them. g itself is right; for full errors, count again with overwrite "
+            "(--overwrite)"
+        )
+    shell, spike, residual = (
+        Shell(note="no pair is within r_max"),
+        None,
+        np.zeros(curve_options.x.size),
+    )
+    narrow, rigid = None, False
+    if not sample.filled.size:
+        empty = f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN"
+        warnings += [empty] * (not role.part)
+    else:
+        shell = _shell(blocked)
+        first, last = sample.edges[list(sample.occupied)]
+        rigid = role.within and last < _RIGID * first
+        if (
+            role.within
+            and shell.peak
+            and not (shell.minimum and shell.rises)
+            and last < _TAIL * sample.edges[-1]
+        ):
+            shell = Shell(shell.peak, (_RIGID * last, sample.edges[-1]))  # nothing follows it
+        narrow = _narrow(pair, blocked, fitted, curve_options)
+        observed = running_sum(sample.total * sample.weight)
+        residual = np.interp(curve_options.x, sample.edges, observed) - cumulative(
+            curve, curve_options.x
+        )
+        residual /= observed[-1]
+        particles = max(pair.totals[n].sum() for n in ("n_a", "n_b")) / (1 + pair.like)
+        per_particle = particles * pair.scale / sample.running[-1]
+        if role.bulk and not role.part:
+            warnings += _no_plateau(label, sample)
+        if (
+            not (role.excluded or role.within)
+            and (spike := find_spike(sample, per_particle)) is not None
+        ):
+            warnings.append(
+                f"{label} has a spike at r = {spike:.3g}, as from a rigid bond; to leave out pairs "
+                "within a molecule use exclude='molecule' (--exclude molecule)"
+            )
+    return (
+        fit_variables(blocked, fitted, curve_options, narrow, pair.ideal_curve(sample))
+        | shell_values(pair, sample, shell, curve, curve_options.x)
+        | {name: pair.mean(name) for name in ("n_a", "n_b", "eligible", "volume")}
+        | {
+            "harmonic_volume": pair.harmonic_volume,
+            "pair_density": pair.mean("exposure"),
+            "residual": residual,
+            "n_samples": pair.totals["samples"].sum(),
+            "n_frames": pair.frames.sum(),
+            "shell": shell,
+            "narrow": narrow,
+            "rigid": rigid,
+            "spike": spike,
+            "offset": _CENTRING / (role.droplet_size or np.inf),
+            "lasting": spike is not None or role.within or role.part,  # so no shell need exchange
+            "warnings": announce(warnings),
+        }
+    )
+
+
+def pair_errors(
+    pair: PairCounts,
+    blocked: BlockedSample,
+    values: dict[str, Any],
+    replicates: Replicates,
+    label: str,
+    curve_options: CurveOptions,
+) -> dict[str, Any]:
+    jackknife, sample, minimum_r = replicates.jackknife, blocked.sample, values["minimum_r"]
+    remedy = "leave out the equilibration with frames (--frames)"
+    warnings = jackknife_warnings(label, jackknife, pair.frames.sum(), "frames", remedy)
+    warnings *= not values["rigid"]  # whose length repeats, however long the run
+    warnings += weight_warnings(label, pair)
+    teams = None if values["lasting"] else blocked.teams
+    if jackknife.kind == "none" and sample.filled.size:
+        warnings.append(no_errors(label, pair, curve_options))
+    elif teams and (retained := shell_retained(pair, sample, teams, minimum_r)) > _RETAINED:
+        warnings.append(
+            f"the first shell of {label} has hardly exchanged: about {min(retained, 1):.0%} of its "
+            "pairs last through the run. In a liquid, run longer: no error can show a state that "
+            "every particle is stuck in"
+        )
+    elif teams and teams.totals is not None and (rare := few_visits(sample, replicates)):
+        warnings.append(
+            f"g of {label} within r = {rare[0]:.3g} rests on a few visits, {max(rare[1], 1):.0f} "
+            "or so. The true peak may be several times higher or lower, and outside the band; run "
+            "longer, or take sites that are alike as one species"
+        )
+    ensemble = replace(replicates.ensemble, ideal=pair.ideal_curve(sample), offset=values["offset"])
+    ensemble = replace(ensemble, densities=pair.densities(jackknife.left_out[: jackknife.n_groups]))
+    if sample.rounding and values["spike"] is None and not values["rigid"]:
+        warnings += _rounding_warnings(label, sample, ensemble)
+    return (
+        error_variables(
+            blocked, replicates._replace(ensemble=ensemble), curve_options, values["narrow"]
+        )
+        | {"n_effective": pair.worth / jackknife.memory.inefficiency}
+        | shell_errors(pair, sample, values, replicates, curve_options.x)
+        | {"warnings": "\n".join(values["warnings"] + announce(warnings))}
+    )
+
+
+def first_minimum(pair: PairCounts, options: FitOptions) -> float:
+    """The `minimum_r` alone."""
+    blocked = blocked_pair(pair)
+    if not blocked.sample.filled.size:
+        return np.nan
+    curve = fit_sample(blocked, options).fit.curve
+    return float(_shell(blocked).locate(*stacks([curve]))[0, 2])
+
+
+def _shell(blocked: BlockedSample) -> Shell:
+    sample, teams = blocked.sample, blocked.teams
+    lasting = teams.lasting if teams else sample.noise.ratio.max()
+    return first_shell(sample, lasting, blocked.frames.sum())
+
+
+def _narrow(
+    pair: PairCounts, blocked: BlockedSample, fitted: FittedSample, curve_options: CurveOptions
+) -> np.ndarray | None:
+    """The bins in which g is the mean of the counts.
+
+    In a cell shorter than the cut-off, every distance is a shell unless the atoms move.
+    """
+    if curve_options.fit_options.bins is None or not is_grid(curve_options.x):
+        return None
+    small = pair.edges[-1] ** pair.dimensions > pair.mean("volume")
+    sample = blocked.sample
+    still = pair.frames.sum() == 1 or sample.filled.size < _FEW_CELLS * sample.total.size
+    if not pair.mean("eligible") or (small and still):
+        return np.ones(curve_options.x.size, bool)
+    return narrow_bins(
+        fitted.fit.curve,
+        blocked.sample,
+        curve_options.x,
+        curve_options.fit_options.bins,
+        curve_options.step,
+    )
+
+
+def _no_plateau(label: str, sample: Sample) -> list[str]:
+    """The bulk's density is right only if the correlations end within the cut-off."""
+    (found,), (ideal,) = sample.rebin(sample.edges[-1] * np.array([_TAIL, 1]))
+    noise = np.sqrt(max(sample.noise.ratio.max(), 1) * ideal)
+    if abs(found - ideal) <= max(_OFF_PLATEAU * ideal, 4 * noise):
+        return []
+    return [
+        f"g of {label} is {found / ideal:.2f} near r_max, so what lies beyond is not all bulk; "
+        "raise r_max, or for a large solute take the distance to its surface ('surface of')"
+    ]
+
+
+def _rounding_warnings(label: str, sample: Sample, ensemble: Ensemble) -> list[str]:
+    r, bias = rounding_bias(sample)
+    if not r.size:
+        return []
+    at, most = r[[np.abs(bias).argmax()]], np.abs(bias).max()
+    if not most > _TOLERATED * np.sqrt(ensemble.variance(ensemble.at(at)))[0]:
+        return []
+    return [
+        f"the coordinates of {label} seem to be rounded to steps of about {sample.rounding:.1g}, "
+        f"which blurs g by about {most:.2g} near r = {at[0]:.3g}. The errors leave that out, so "
+        "sharp peaks are lower than they should be; write the trajectory with more digits"
+    ]
+
+
+def weight_warnings(label: str, pair: PairCounts) -> list[str]:
+    if pair.worth >= min(_FEW_FRAMES, pair.frames.sum() / 4):
+        return []
+    return [
+        f"the weights leave the {pair.frames.sum():.0f} frames of {label} worth about "
+        f"{pair.worth:.1f} equal ones. Such an average leans towards the run as it was sampled, "
+        "which its errors cannot show; run longer, or reweight less far"
+    ]
+
+
+def no_errors(label: str, pair: PairCounts, curve_options: CurveOptions) -> str:
+    in_time = "there is one frame" if pair.frames.sum() == 1 else "its frames hardly differ"
+    if curve_options.n_groups is not None:
+        by_particle = "n_blocks asks for errors from time alone"
+    elif not pair.teams:
+        by_particle = "the source does not say which particles a distance joins"
+    else:
+        by_particle = "it has too few particles, or none that differ"
+    return f"nothing shows the errors of {label}, so they are NaN: {in_time}, and {by_particle}"

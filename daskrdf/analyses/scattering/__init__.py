@@ -1,0 +1,1 @@
+"""Total neutron and X-ray scattering functions."""

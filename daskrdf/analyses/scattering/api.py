@@ -1,0 +1,180 @@
+"""`scattering`: what a diffractometer would measure."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ...errors import DaskRDFError
+from ...pipeline.dask.builder import Graph, Immediate
+from ...pipeline.frame_analysis import lazy_result
+from ...pipeline.results.fits import checked, upgraded
+from ...pipeline.results.variables import (
+    MEASURED,
+    MEASURED_ERR,
+    SCATTERING,
+    lazy_variables,
+    provenance,
+)
+from ...planning.study import plan_study
+from ...view.files.datasets import read_result
+from ..rdf.breakdown import of_each_run, surfaces_of
+from .plan import Natures, plan_instrument, plan_scatterers
+from .tasks import NEEDED, run_totals
+from .totals import Instrument
+
+
+def scattering(
+    result: Any,
+    q: ArrayLike | None = None,
+    *,
+    probe: str = "neutron",
+    elements: Mapping[str, Any] | None = None,
+    window: bool = False,
+    q_range: tuple[float, float] | None = None,
+    q_window: bool = False,
+    measured: Any = None,
+    **rdf_options: Any,
+) -> xr.Dataset:
+    """The total structure factor S(q) and the total G(r), D(r) and T(r), with their errors.
+
+    The definitions are those of Keen, J. Appl. Cryst. 34, 172 (2001). The Dataset is lazy unless
+    ``result`` has been computed.
+
+    Parameters
+    ----------
+    result
+        From `rdf`, with every pair and nothing excluded; the path of a saved one; or any source.
+    q
+        Wave numbers, in the inverse of the length unit. Default: ``q_range``, or else from
+        2π/r_max, below which the cut-off makes S(q) unreliable, to 25/Å, or in
+        reduced units to 50 times its start.
+    probe
+        ``"neutron"`` or ``"xray"``.
+    elements
+        For each species whose name is not its symbol: an element, isotope or ion such as ``"D"``,
+        ``"7Li"`` or ``"O2-"``; a mixture such as ``{"H": 0.64, "D": 0.36}``; a number, in fm or
+        electrons; or None, which leaves out a virtual site.
+    window
+        Taper g − 1 by Lorch's window, which damps the ripples in S(q) and broadens its peaks.
+    q_range, q_window
+        The least and the largest q of an experiment. G(r) is then transformed back from that range,
+        with Lorch's window if ``q_window``, and so is as broad and rippled as a measured one.
+    measured
+        A text file or a table with the columns q, S and perhaps its error. It takes the place of
+        ``q``, and adds ``measured``, ``residual``, ``r_chi`` and, with errors, ``chi_squared``.
+    **rdf_options
+        For a source, those of `rdf`.
+
+    Returns
+    -------
+    xarray.Dataset
+        On q: ``s``, ``s_err``, ``f`` and each pair's ``s_share``. On r: ``total_g``, ``total_d``
+        and ``total_t``. docs/scattering.md lists every variable.
+    """
+    partials, nature = _partials(result, rdf_options)
+    _check_whole(partials)
+    runs = [json.loads(own) for own in of_each_run(partials, "species", "{}")]
+    scatterers = plan_scatterers(_pairs(partials), runs, elements, nature)
+    how = plan_instrument(partials, scatterers, q, probe, window, q_range, q_window, measured)
+    places: dict[frozenset[str], int] = {}  # of a pair that is there both ways round, one serves
+    for i, pair in enumerate(_pairs(partials)):
+        if scatterers.keys() >= set(pair):
+            places.setdefault(frozenset(pair), i)
+    totals = _labelled(partials.isel(pair=list(places.values())), how)
+    words = {name: one.words for name, one in scatterers.items()}
+    totals.attrs |= {"probe": probe, "elements": json.dumps(words, ensure_ascii=False)}
+    totals.attrs |= {"window": "Lorch" if window else "none", "q_reliable": how.q_reliable}
+    if q_range is not None:
+        totals.attrs["q_range"] = json.dumps([float(end) for end in q_range])
+        totals.attrs["q_window"] = "Lorch" if q_window else "none"
+    return totals
+
+
+def _partials(given: Any, options: dict[str, Any]) -> tuple[xr.Dataset, Natures | None]:
+    """The result of `rdf` and, if it is made here, what its first run knows of the atoms."""
+    if isinstance(given, str | os.PathLike):
+        saved = read_result(Path(given))
+        given = given if saved is None else saved
+    if not isinstance(given, xr.Dataset) or not {"g", "pdf", "s", "probability"} & set(given):
+        study = replace(plan_study(given, **options), keeps_bonds=True)
+        return lazy_result(study), next(iter(study.sound.values())).nature
+    if options:
+        raise DaskRDFError(f"{', '.join(options)} cannot change a result; give its source instead")
+    if "g" not in given:
+        raise DaskRDFError("scattering needs g(r); give a result of rdf, or a source")
+    result = checked(upgraded(checked(given)), *NEEDED)
+    if "pair" not in result.dims:
+        species = {name: ("pair", [result[name].values[()]]) for name in ("species_a", "species_b")}
+        result = result.expand_dims("pair").assign_coords(species)
+    return result if "r" in result.dims else result.assign(g=result["g"].expand_dims("r")), None
+
+
+def _check_whole(result: xr.Dataset) -> None:
+    """A diffractometer sees every pair of a uniform sample."""
+
+    def others(name: str, *fine: str) -> set[str]:
+        return set(of_each_run(result, name, fine[0])) - set(fine)
+
+    if result.attrs["dimensions"] != 3:
+        raise DaskRDFError("the totals are defined in three dimensions; use structure_factor")
+    if shapes := others("reference", "box", "bulk", "window"):
+        raise DaskRDFError(
+            f"a {min(shapes)} has no one density, and its shape scatters too; use bulk matter"
+        )
+    if others("within", "none"):
+        raise DaskRDFError("a total needs the pairs between molecules too; leave out within")
+    if surfaces_of(result):
+        raise DaskRDFError("a total needs distances between atoms, not to a surface; use the atoms")
+    if others("exclude", "none", "unknown"):
+        raise DaskRDFError(
+            "the pairs within molecules scatter too, and they are excluded; compute g without "
+            "exclude (--exclude)"
+        )
+    if others("periodic", "xyz", "unknown") and "window" not in others("reference", "box"):
+        raise DaskRDFError(
+            "g sags in a box with open sides, which would spoil S(q); use reference='window' "
+            "(--reference window)"
+        )
+
+
+def _pairs(result: xr.Dataset) -> list[tuple[str, str]]:
+    return list(zip(*(map(str, result[f"species_{end}"].values) for end in "ab"), strict=True))
+
+
+def _labelled(result: xr.Dataset, how: Instrument) -> xr.Dataset:
+    graph = Graph() if result["fit"].chunks else Immediate()
+    needed = result[list(NEEDED)].transpose(..., "pair", "r")
+    needed = needed if result["fit"].chunks else needed.compute()
+    labels, pairs = tuple(map(str, needed["fit"].dims[:-1])), tuple(_pairs(result))
+    tasks, shared = np.empty(needed["fit"].shape[:-1], object), graph.constant("instrument", how)
+    for index in np.ndindex(tasks.shape):
+        one = needed.isel(dict(zip(labels, index, strict=True)))
+        where = "".join(f" of {dim} {one[dim].values[()]}" for dim in labels)
+        graph.run = str(one["run"].values[()]) if "run" in labels else None
+        task = graph.add("totals", run_totals, [one[n].data for n in NEEDED], pairs, shared, where)
+        tasks[index] = {"fit": task, "errors": task}
+    graph.run = None
+
+    n_columns = 0 if how.measured is None else len(how.measured)
+    table = SCATTERING | (MEASURED if n_columns else {}) | (MEASURED_ERR if n_columns > 1 else {})
+    length = result["r"].attrs["units"]
+    units = {"length": length, "area": "1" if how.sharpened else "barn"}
+    sizes = {"q": how.q.size, "r": how.r.size, "pair": len(pairs)}
+    variables = lazy_variables(graph, table, tasks, labels, sizes, "q", units)
+    if "error" in result:
+        variables["error"] = result["error"].variable
+    coords = {k: c for k, c in result.coords.items() if k not in ("kT", "replicate")}
+    coords["r"] = ("r", how.r, result["r"].attrs)
+    coords["q"] = ("q", how.q, {"long_name": "wave number", "units": f"1/{length}"})
+    dropped = ("kT", "pmf_convention", "command", "warnings")
+    attrs = {k: v for k, v in result.attrs.items() if k not in dropped}
+    return xr.Dataset(
+        variables, coords, attrs | provenance() | {"kind": "scattering"}
+    ).drop_encoding()

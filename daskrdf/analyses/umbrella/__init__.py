@@ -1,0 +1,1 @@
+"""One free energy from the biased windows of umbrella sampling."""

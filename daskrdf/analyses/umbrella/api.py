@@ -1,0 +1,122 @@
+"""`umbrella`: one free energy from biased windows; and `barriers`, which reads it."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ...errors import DaskRDFError
+from ...pipeline.dask.builder import Graph
+from ...pipeline.results.fits import checked, coordinate_of, ensemble_of, loaded, thermal_energy
+from ...pipeline.results.variables import UMBRELLA, lazy_variables, provenance
+from . import barriers as found
+from .errors import GROUPS
+from .plan import Options, plan_umbrella
+from .tasks import umbrella_tasks
+
+
+def umbrella(
+    windows: Sequence[ArrayLike] | Sequence[str | os.PathLike[str]] | str | os.PathLike[str],
+    *,
+    centres: ArrayLike | None = None,
+    springs: ArrayLike | None = None,
+    bias: Sequence[Callable[[np.ndarray], ArrayLike] | None] | None = None,
+    temperature: float | None = None,
+    energy_unit: str | None = None,
+    spring_unit: str | None = None,
+    x: ArrayLike | None = None,
+    period: float | None = None,
+    jacobian: str | None = None,
+    zero: float | tuple[float, float] | None = None,
+    discard: float = 0,
+    column: str | None = None,
+) -> xr.Dataset:
+    """The free energy along a coordinate, from umbrella windows, as a lazy Dataset.
+
+    The call counts the windows and checks that they connect. Computing the result fits them.
+
+    Parameters
+    ----------
+    windows
+        A NumPy, Dask or xarray array for each window, in the order of time. Or files: Grossfield's
+        metadata; the output of GROMACS, PLUMED or Colvars together with each run's input; or plain
+        columns. docs/umbrella.md describes them.
+    centres, springs
+        Of the biases ½ spring × (x − centre)², where no file gives them. One spring may serve all.
+    bias
+        For each window, a function from an array of x to its bias, or None. It adds to any spring.
+    temperature, energy_unit
+        As for `rdf`. With no temperature, here or in the files, all energies are in kT.
+    spring_unit
+        The energy in springs and biases. Default: that of the files' program, else ``energy_unit``.
+    x
+        Where to evaluate. Default: 1001 even points over what is sampled.
+    period
+        Of a periodic coordinate, such as 360.
+    jacobian
+        ``"radial"`` takes the 4πx² of a distance out of the free energy, which is then the PMF of
+        `rdf` but for a constant; ``"planar"`` takes out 2πx.
+    zero
+        A point, or a range, where the free energy is 0. Its errors are then those of differences
+        from there. By default it is −kT ln of a density that integrates to 1.
+    discard
+        The time to leave out at the start of each window: in the unit of a file's first column or
+        of an xarray's coordinate, and else a number of points.
+    column
+        The coordinate, where files have several: its name, or its number in GROMACS's pull code.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `density`, the mean ``force``, and on ``window`` the overlap and each
+        window's agreement with the whole.
+    """
+    plan = plan_umbrella(
+        windows,
+        x,
+        Options(
+            *(centres, springs, bias, temperature, energy_unit, spring_unit),
+            *(period, jacobian, zero, discard, column),
+        ),
+    )
+    given, energy, coordinate = plan.given, plan.energy, plan.windows.coordinate
+    tasks = umbrella_tasks(graph := Graph(), plan.windows, plan.x, energy.kt)
+    n = len(given.names)
+    sizes = {"x": plan.x.size, "replicate": GROUPS, "window": n, "other_window": n}
+    units = {"length": given.unit, "energy": energy.unit}
+    variables = lazy_variables(graph, UMBRELLA, np.array(tasks), (), sizes, "x", units)
+
+    unit = {"units": given.unit} if given.unit else {}
+    coords: dict[str, Any] = {
+        "x": ("x", plan.x, {"long_name": given.label} | unit),
+        "window": np.arange(n),
+        "other_window": np.arange(n),
+        "window_name": ("window", np.array(given.names, object)),
+    }
+    if given.restraints is not None:
+        coords["centre"] = ("window", [own.centre for own in given.restraints], unit)
+    attrs = {"kind": "umbrella", "method": "spline", "kT": energy.kt, "jacobian": coordinate.shape}
+    stated = {"temperature": given.temperature, "period": given.period, "discard": discard}
+    stated["zero"] = coordinate.zero and list(coordinate.zero)  # type: ignore[assignment]
+    return xr.Dataset(
+        variables, coords, provenance() | attrs | {k: v for k, v in stated.items() if v}
+    )
+
+
+def barriers(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each barrier of a result of `umbrella` that stands three errors above its wells.
+
+    The columns are the places ``left``, ``top`` and ``right``; the heights ``forward``, from the
+    left well, and ``backward``; and the ``difference``, right minus left. Each has its ``_err``.
+    """
+    if checked(result).attrs.get("kind") != "umbrella":
+        raise DaskRDFError("barriers is for a result of umbrella")
+    result = loaded(result, "fit", "fit_replicates")
+    ensemble = ensemble_of(result)
+    assert ensemble is not None
+    rows = found.barriers(ensemble, coordinate_of(result), thermal_energy(result))
+    return pd.DataFrame(rows, columns=found.COLUMNS, dtype=float)

@@ -1,0 +1,214 @@
+"""The files of umbrella windows: which are inputs of the runs, and which output goes with each."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import islice
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ....errors import LOG, DaskRDFError, warn
+from ....particles.selection.labels import listing
+from ....stores.arrays import read_arrays
+from .colvars import is_colvars, read_colvars
+from .gromacs import read_pull
+from .plumed import read_plumed
+from .plumed_input import is_plumed
+from .restraints import Restraint, Run, lines_of, series_of
+from .wham import read_metadata
+
+Reader = Callable[[Path, Path, str | None], Run]
+_LOOKED_AT = 2000  # lines, to tell an input
+_USUAL_UNIT = "kcal/mol"  # of Grossfield's WHAM, and of Colvars in NAMD and in LAMMPS's real units
+_SAME_TEMPERATURE = 0.02  # such as 298 and 300 K
+
+
+class Given(NamedTuple):
+    names: list[str]
+    values: list[xr.DataArray]  # with their times, if they have any
+    restraints: list[Restraint] | None
+    label: str
+    unit: str | None
+    period: float | None = None
+    temperature: float | None = None
+    spring_unit: str | None = None  # None for the unit of the result
+    jacobian: str | None = None  # that the files say the coordinate has
+
+
+def are_files(source: Any) -> bool:
+    paths = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
+    return bool(paths) and all(isinstance(path, str | os.PathLike) for path in paths)
+
+
+def read_windows(
+    source: Any,
+    column: str | None,
+    spring_unit: str | None,
+    reduced: bool,
+    discard: Any,
+    temperature: float | None = None,
+    period: float | None = None,
+) -> Given:
+    """``reduced`` says that the result is wanted in reduced units."""
+    paths = [Path(name) for name in ([source] if isinstance(source, str | os.PathLike) else source)]
+    if twice := [path for path, n in Counter(paths).items() if n > 1]:
+        raise DaskRDFError(f"{twice[0]} is given twice; list each file once")
+    column = None if column is None else str(column)
+    readers = {path: reader for path in paths if (reader := _reader_of(path))}
+    outputs = [path for path in paths if path not in readers]
+    if readers:
+        pairs = _paired(outputs, list(readers))
+        runs = {data: readers[path](data, path, column) for data, path in pairs}
+    elif len(paths) == 1 and _is_metadata(paths[0]):
+        runs = read_metadata(paths[0], column)
+    else:
+        values = [_plain(path, column) for path in paths]
+        label = str(values[0].name) if not str(values[0].name).startswith("column ") else "x"
+        return Given(
+            list(map(str, paths)), values, None, label, None, period, temperature, spring_unit
+        )
+
+    first = next(iter(runs.values()))
+    for field in ("unit", "period", "energy_unit", "temperature", "others"):
+        _check_same(runs, field)
+    if first.others:
+        warn(f"the free energy includes what all windows have in common: {listing(first.others)}")
+    temperature = _agreed("temperature", temperature, first.temperature, _SAME_TEMPERATURE)
+    _check_steady(runs, discard)
+    restraints = [run.restraint for run in runs.values()]
+    if spring_unit is None:
+        restraints = [run.restraint.times(run.energy_size) for run in runs.values()]
+    spring_unit = spring_unit or first.energy_unit or ("reduced" if reduced else None)
+    if spring_unit is None and temperature is None:
+        warn(
+            "with no temperature, the springs are taken to be in kT; if they are not, give "
+            "temperature (--temperature)"
+        )
+    spring_unit = spring_unit or ("kT" if temperature is None else _USUAL_UNIT)
+    LOG.info(
+        f"{len(runs)} windows of {first.label}, with springs in {spring_unit}"
+        + (f", at a temperature of {temperature:g}" if temperature else "")
+    )
+    return Given(
+        list(map(str, runs)),
+        [_timed(path, run.time, run.values) for path, run in runs.items()],
+        restraints,
+        first.label,
+        first.unit,
+        _agreed("period", period, first.period, 1e-4),
+        temperature,
+        spring_unit,
+        first.jacobian,
+    )
+
+
+def _is_text(path: Path) -> bool:
+    return not path.is_dir() and path.suffix.lower() != ".npy"
+
+
+def _reader_of(path: Path) -> Reader | None:
+    if path.suffix.lower() == ".tpr":
+        raise DaskRDFError(f"{path} is not read; give the .mdp of its run, or grompp's mdout.mdp")
+    if path.suffix.lower() == ".mdp":
+        return read_pull
+    if not _is_text(path):
+        return None
+    text = "\n".join(line for _, line in islice(lines_of(path, "#"), _LOOKED_AT))
+    return read_colvars if is_colvars(text) else read_plumed if is_plumed(text) else None
+
+
+def _is_metadata(path: Path) -> bool:
+    """Its last line starts with a name, where that of a window has a time."""
+    lines = [line for _, line in islice(lines_of(path, "#"), _LOOKED_AT)] if _is_text(path) else []
+    return bool(lines) and not re.match(r"[-+]?[\d.]+([eE][-+]?\d+)?([\s,;]|$)", lines[-1])
+
+
+def _paired(outputs: list[Path], inputs: list[Path]) -> list[tuple[Path, Path]]:
+    """By the folder, or by the numbers in the names, since a shell may sort the two kinds apart."""
+    if not outputs or len(inputs) not in (1, len(outputs)):
+        raise DaskRDFError(
+            f"there are {len(inputs)} input files of runs and {len(outputs)} of their output; give "
+            "one output, such as pullx.xvg or COLVAR, with each input"
+        )
+    if len(inputs) == 1:
+        return [(data, inputs[0]) for data in outputs]
+    keys: list[Callable[[Path], Any]] = [
+        lambda path: path.absolute().parent,
+        lambda path: _numbers(path.name),
+        lambda path: (path.absolute().parent, _numbers(path.name)),
+    ]
+    for key in keys:
+        by_key = {key(path): path for path in inputs}
+        if len(by_key) == len(inputs) and set(by_key) == set(map(key, outputs)):
+            return [(data, by_key[key(data)]) for data in outputs]
+    warn(f"names do not match, so files are paired in order: {outputs[0]} with {inputs[0]}, …")
+    return list(zip(outputs, inputs, strict=True))
+
+
+def _numbers(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"-?\d+(?:\.\d+)?", re.sub(r"(?<=[a-zA-Z])-|\.bz2$", "_", name)))
+
+
+def _plain(path: Path, column: str | None) -> xr.DataArray:
+    """The first column of text is the time, unless it is the coordinate itself."""
+    (values,) = read_arrays(str(path), [column])
+    if not _is_text(path):
+        if values.ndim != 1:
+            raise DaskRDFError(f"{path} has the shape {values.shape}; give one window in each file")
+        return values
+    (time,) = series_of(path)
+    if np.array_equal(time, values, equal_nan=True):
+        return values
+    return _timed(path, time, values.values).rename(values.name)
+
+
+def _timed(path: Path, time: np.ndarray, values: np.ndarray) -> xr.DataArray:
+    if (back := np.diff(time) < 0).any():
+        warn(
+            f"the time in {path} goes back after {time[back.argmax()]:g}, as at a restart; all "
+            "rows are used, and discard counts from the first"
+        )
+    return xr.DataArray(values, {"time": time}, "time")
+
+
+def _check_same(runs: dict[Path, Run], field: str) -> None:
+    (first, own), *rest = ((path, getattr(run, field)) for path, run in runs.items())
+    for path, other in rest:
+        if sorted(other) != sorted(own) if field == "others" else other != own:
+            if field == "others":
+                what = "further biases: " + listing(sorted(set(own) ^ set(other)))
+            else:
+                what = f"{field.replace('_', ' ')}: {own} and {other}"
+            raise DaskRDFError(
+                f"{first} and {path} differ in their {what}; windows may differ only in the bias "
+                "on one coordinate"
+            )
+
+
+def _check_steady(runs: dict[Path, Run], discard: Any) -> None:
+    path, run = max(runs.items(), key=lambda item: item[1].steady_from - item[1].time[0])
+    needed = run.steady_from - run.time[0]
+    if isinstance(discard, Real) and needed > float(discard) * (1 + 1e-9) >= 0:
+        raise DaskRDFError(
+            f"the run of {path} is annealed until the time {run.steady_from:g}; leave that part "
+            f"out with discard={needed:g} (--discard) or more"
+        )
+
+
+def _agreed(name: str, given: float | None, read: float | None, within: float) -> float | None:
+    if read is not None and not read > 0:
+        raise DaskRDFError(f"the files give the {name} {read:g}; mend them")
+    if given is None or read is None or given == read:
+        return given or read
+    if abs(given / read - 1) > within:
+        raise DaskRDFError(
+            f"{name} is {given:g}, but the files say {read:g}; leave it out, or mend them"
+        )
+    if name == "temperature":
+        warn(f"the files give the temperature {read:g}, but {given:g} is used")
+    return given

@@ -1,0 +1,262 @@
+"""The windows and options of `umbrella`, to checked counts. This passes over the values twice."""
+
+from collections.abc import Callable, Iterator, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ...counts.value_counts import Sketch
+from ...errors import LOG, DaskRDFError, warn
+from ...estimators.arrays import running_sum
+from ...limits import VALUES, WINDOWS
+from ...pipeline.values import as_rows
+from ...planning.checks import one_of, points, positive
+from ...units import KJ_PER_MOL, Energy
+from ..density.plan import GRID_POINTS, as_labelled
+from .counts import Bias, Windows, connected, lattice
+from .errors import GROUPS
+from .free_energy import JACOBIANS, Coordinate
+from .inputs.match import Given, are_files, read_windows
+from .inputs.restraints import Restraint
+from .tasks import count_windows, sketch_windows
+
+_ENDS = 3  # counts of the fit at each end of the range, that the default grid leaves out
+_STRAY = 10  # times the span of 98 % of a window, beyond which a point is none of its own
+
+
+class Options(NamedTuple):
+    centres: Any
+    springs: Any
+    bias: Any
+    temperature: float | None
+    energy_unit: str | None
+    spring_unit: str | None
+    period: float | None
+    jacobian: str | None
+    zero: Any
+    discard: float
+    column: str | None
+
+
+class Plan(NamedTuple):
+    windows: Windows
+    given: Given
+    energy: Energy
+    x: np.ndarray
+
+
+def plan_umbrella(source: Any, x: Any, options: Options) -> Plan:
+    shape = "none" if options.jacobian is None else one_of("jacobian", options.jacobian, JACOBIANS)
+    grid, zero = None if x is None else points("x", x), _zero(options.zero)
+    stated = {
+        name: positive(name, value)
+        for name in ("temperature", "period")
+        if (value := getattr(options, name)) is not None
+    }
+    source = list(source) if isinstance(source, Iterator) else source
+    if are_files(source):
+        reduced = options.energy_unit == "reduced"
+        given = read_windows(
+            source, options.column, options.spring_unit, reduced, options.discard, **stated
+        )
+    elif options.column is not None:
+        raise DaskRDFError("column is for files; leave it out")
+    else:
+        given = _arrays(source)._replace(spring_unit=options.spring_unit, **stated)  # type: ignore[arg-type]
+    WINDOWS.check(len(given.names), "there are")
+    VALUES.check(
+        (GRID_POINTS if grid is None else grid.size) * len(given.names), "the result would have"
+    )
+    if shape != "none" and given.period is not None:
+        raise DaskRDFError("a periodic coordinate is no distance; leave out jacobian or period")
+    given, energy = _with_springs(given, options), _energy(given, options.energy_unit)
+    if given.jacobian and options.jacobian is None:
+        LOG.warning(
+            f"{given.label} is a distance, and its free energy keeps the volume of the shells, "
+            f"which rdf takes out. For a PMF like that of rdf give jacobian={given.jacobian!r} "
+            "(--jacobian); 'none' keeps it without this note"
+        )
+    kt = energy.kt if given.spring_unit is None else _kt(given.temperature, given.spring_unit)
+    biases = _biases(given, options.bias, kt)
+
+    rows = [
+        as_rows(_kept(name, values, options.discard).data, None)
+        for name, values in zip(given.names, given.values, strict=True)
+    ]
+    sketches = sketch_windows(rows)
+    for name, sketch in zip(given.names, sketches, strict=True):
+        _check(name, sketch, shape)
+    if given.period is None:
+        _check_seam(given.names, sketches)
+        _check_strays(given.names, sketches)
+    edges = lattice(sketches, given.period)
+    counted = count_windows(rows, sketches, edges, given.period)
+    coordinate = Coordinate(given.period, shape, zero)
+    windows = connected(given.names, counted, edges, biases, coordinate)
+    sampled = f"{windows.edges[0]:.4g} to {windows.edges[-1]:.4g}"
+    if zero and np.isnan(coordinate.within(coordinate.zero_points(), windows.edges)).any():
+        raise DaskRDFError(f"zero is outside what the windows sample; choose it from {sampled}")
+    grid = _default_grid(windows) if grid is None else grid
+    if np.isnan(coordinate.within(grid, windows.edges)).all():
+        raise DaskRDFError(f"x is outside what the windows sample, {sampled}; check its unit")
+    return Plan(windows, given, energy, grid)
+
+
+def _arrays(source: Any) -> Given:
+    try:
+        values = [as_labelled("each window", window) for window in source]
+    except TypeError:
+        values = []
+    if not values or any(window.ndim != 1 for window in values):
+        raise DaskRDFError(
+            "give the windows as a list with an array of points for each, or as files"
+        )
+    first = values[0]
+    label = str(first.attrs.get("long_name", first.name or "x"))
+    names = [f"window {k}" for k in range(len(values))]
+    return Given(names, values, None, label, first.attrs.get("units"))
+
+
+def _with_springs(given: Given, options: Options) -> Given:
+    centres, springs, n = options.centres, options.springs, len(given.names)
+    if centres is None and springs is None:
+        if given.restraints is None and options.bias is None:
+            raise DaskRDFError(
+                "the windows' biases are not known; give centres and springs (--centres, "
+                "--springs), or the input file of each run"
+            )
+        return given
+    if given.restraints is not None:
+        raise DaskRDFError("the files give the centres and springs; leave those options out")
+    if centres is None or springs is None:
+        raise DaskRDFError("give both centres and springs (--centres, --springs)")
+    centres, springs = points("centres", centres), points("springs", springs)
+    if centres.size != n or springs.size not in (1, n):
+        raise DaskRDFError(
+            f"there are {n} windows, {centres.size} centres and {springs.size} springs; give a "
+            "centre for each, and a spring for each or one for all"
+        )
+    if springs.min() < 0:
+        raise DaskRDFError(f"a spring is {springs.min():g}; give 0 or more")
+    pairs = zip(centres.tolist(), np.broadcast_to(springs, n).tolist(), strict=True)
+    return given._replace(restraints=[Restraint(*pair) for pair in pairs])
+
+
+def _energy(given: Given, unit: str | None) -> Energy:
+    """The result's unit. The temperature is in K or reduced, for it and for the springs alike."""
+    reduced = given.spring_unit == "reduced"
+    if unit == "reduced" and given.spring_unit in KJ_PER_MOL:
+        raise DaskRDFError(
+            f"the springs are in {given.spring_unit}, so the energies cannot be reduced; if the "
+            "run was in reduced units, give spring_unit='reduced' (--spring-unit)"
+        )
+    return Energy.of(given.temperature, unit, reduced)
+
+
+def _kt(temperature: float | None, unit: str) -> float:
+    try:
+        return Energy.of(temperature, unit).kt
+    except DaskRDFError as error:
+        message = str(error).replace("energy_unit", "spring_unit").replace("energies", "springs")
+        raise DaskRDFError(
+            message.replace("or use kT", "as temperature or --temperature")
+        ) from None
+
+
+def _biases(given: Given, functions: Any, kt: float) -> list[Bias]:
+    n = len(given.names)
+    functions = [None] * n if functions is None else functions
+    if (
+        not isinstance(functions, Sequence)
+        or len(functions) != n
+        or not all(own is None or callable(own) for own in functions)
+    ):
+        raise DaskRDFError(f"bias must be a list of {n} functions of x, with None for no bias")
+
+    def bias_of(name: str, restraint: Restraint, function: Callable[..., Any] | None) -> Bias:
+        def bias(x: np.ndarray) -> np.ndarray:
+            total = restraint.energy(x, given.period) + (function(x.copy()) if function else 0)
+            if total.shape != x.shape or not (total > -np.inf).all():
+                raise DaskRDFError(
+                    f"the bias of {name} must give a number, or +inf, for each of an array of x "
+                    f"from {x.min():.4g} to {x.max():.4g}"
+                )
+            return total / kt
+
+        return bias
+
+    restraints = given.restraints or [Restraint(0, 0)] * n
+    return [bias_of(*own) for own in zip(given.names, restraints, functions, strict=True)]
+
+
+def _kept(name: str, values: xr.DataArray, discard: Any) -> xr.DataArray:
+    """Time is the array's coordinate, or else the number of the point."""
+    if not isinstance(discard, Real) or not 0 <= float(discard) < np.inf:
+        raise DaskRDFError(f"discard is {discard!r}; give a time of 0 or more")
+    dim, first = values.dims[0], int(np.ceil(float(discard)))
+    if discard and dim in values.coords and values.size:
+        time = values[dim].values
+        late = time - time[0] >= float(discard) * (1 - 1e-9)
+        first = int(late.argmax()) if late.any() else values.size
+    elif 0 < float(discard) < 1:
+        raise DaskRDFError(
+            f"{name} has no times, so discard is a number of points; give a whole one"
+        )
+    if values.size - first < GROUPS:
+        left = f"{max(values.size - first, 0)} points" + " after those discarded" * bool(discard)
+        raise DaskRDFError(f"{name} has {left}; a window needs {GROUPS} or more")
+    return values[first:]
+
+
+def _check(name: str, sketch: Sketch, shape: str) -> None:
+    if sketch.problem or sketch.n_missing:
+        problem = sketch.problem or f"point {sketch.first_missing} is missing or NaN"
+        raise DaskRDFError(f"in {name}, {problem}; give finite values")
+    if sketch.least == sketch.greatest:
+        raise DaskRDFError(f"{name} never moves from {sketch.least:g}; a constraint is no umbrella")
+    if shape != "none" and sketch.least < 0:
+        raise DaskRDFError(f"{name} reaches {sketch.least:g}, so it is no distance; drop jacobian")
+
+
+def _check_seam(names: list[str], sketches: list[Sketch]) -> None:
+    """Warn of a window that lies at both ends of an angle's range, and not between them."""
+    for name, own in zip(names, sketches, strict=True):
+        span, middle = own.greatest - own.least, (own.greatest + own.least) / 2
+        period = next((p for p in (360, 2 * np.pi) if 0.95 * p < span <= 1.001 * p), None)
+        if period and (np.abs(own.some - middle) > span / 8).all():
+            warn(
+                f"{name} jumps between {own.least:.4g} and {own.greatest:.4g}, as an angle does. "
+                f"If it is one, the result is wrong without period={period:.7g} (--period)"
+            )
+            return
+
+
+def _check_strays(names: list[str], sketches: list[Sketch]) -> None:
+    """Far beyond all windows, one point would stand for nearly all the probability."""
+    low, high = np.array([np.quantile(own.some, [0.01, 0.99]) for own in sketches]).T
+    least, greatest = (low - _STRAY * (high - low)).min(), (high + _STRAY * (high - low)).max()
+    for name, own in zip(names, sketches, strict=True):
+        if own.least < least or own.greatest > greatest:
+            raise DaskRDFError(
+                f"{name} has a point at {own.least if own.least < least else own.greatest:g}, far "
+                "from all windows; remove it or, if it is at the start, use discard (--discard)"
+            )
+
+
+def _zero(zero: Any) -> tuple[float, float] | None:
+    if zero is None:
+        return None
+    ends = points("zero", zero)
+    if ends.size > 2 or ends[0] > ends[-1]:
+        raise DaskRDFError(f"zero is {zero!r}; give a point, or a lower and an upper end")
+    return float(ends[0]), float(ends[-1])
+
+
+def _default_grid(windows: Windows) -> np.ndarray:
+    below = running_sum(windows.sample().counts)
+    margin = min(_ENDS, below[-1] / 100)
+    ends = np.interp([margin, below[-1] - margin], below, windows.edges)
+    low, high = windows.edges[[0, -1]] if windows.closed else ends
+    return np.linspace(low, high, GRID_POINTS)

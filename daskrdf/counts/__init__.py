@@ -1,0 +1,1 @@
+"""Exact integer counts by block of frames, and their normalisation."""

@@ -1,0 +1,1 @@
+"""The default estimator: ln g as a short series on each of several pieces."""

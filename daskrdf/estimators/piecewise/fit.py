@@ -1,0 +1,118 @@
+"""The default method: the paper's pieces and cosines, fitted together as ln f.
+
+A spline is the pilot. It tells how large each mode is likely to be, which decides how many a piece
+gets and how far each is damped.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..published.splitting import Span, textbook_quality
+from ..rows import CountRows
+from ..sample import Fit, FitOptions, Sample
+from ..spline.fit import smooth
+from ..support import smooth_stretches
+from .cosines import POLYNOMIAL, terms_at
+from .cuts import find_cuts
+from .joined import Joined
+from .jumps import parted_at_jumps
+from .pieces import Pieces, lay_out
+from .regression import Regression
+
+# Squared sizes, in units of the noise variance.
+_LEAST_MODE = 0.15  # a smaller mode would be damped to almost nothing
+_LEAST_SERIES = 3.0  # of all modes together, for a piece to get any
+_CLEAR = 9.0  # of a term that the pilot lacks, for the counts to overrule it
+_LOOSER = 5  # the prior variance in the replicates over that in the fit
+
+
+def fit(sample: Sample, options: FitOptions) -> Fit:
+    stretches = list(smooth_stretches(sample))
+    stretches, cuts = parted_at_jumps(sample, stretches, find_cuts(sample, stretches, options))
+    pilot = smooth(sample, stretches)
+    pieces = lay_out(sample, pilot, stretches, cuts, options)
+    model = _Model.of(sample, pieces, stretches, options.patch)
+    (curve,) = model.curves(sample.whole, model.found)
+    return Fit(curve, textbook_quality(sample, curve), model.refit, pilot.finer)
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    """All that a replicate shares with the fit."""
+
+    pieces: Pieces
+    stretch: np.ndarray  # of each piece
+    n_modes: np.ndarray
+    regression: Regression
+    beta: np.ndarray
+    first: float
+    found: np.ndarray  # the sample's counts on the nodes
+    exposure: np.ndarray
+
+    @classmethod
+    def of(cls, sample: Sample, pieces: Pieces, stretches: Sequence[Span], tied: bool) -> "_Model":
+        stretch = np.searchsorted([stop for _, stop in stretches], pieces.spans[:, 1])
+        found, exposure = pieces.counts(sample.whole), sample.whole.exposure
+        squares, term = _sizes(pieces, found[0], exposure[0]), np.arange(pieces.pilot.shape[1])
+        large = (squares > _LEAST_MODE) & (term < np.diff(pieces.spans))
+        large &= (term - POLYNOMIAL + 1) * sample.grain < np.diff(pieces.spans)
+        large &= squares[:, POLYNOMIAL:].sum(axis=1, keepdims=True) > _LEAST_SERIES
+        n_modes = np.maximum((large * (term + 1)).max(axis=1) - POLYNOMIAL, 0)
+        kept = term < POLYNOMIAL + n_modes[:, None]
+        level = (n_modes == 0) & (squares[:, 1:POLYNOMIAL].sum(axis=1) < 2 * _LEAST_SERIES)
+        kept[level & (np.bincount(stretch)[stretch] == 1), 1:] = False
+        precision = np.where(kept, (term > 0) / np.maximum(squares, _LEAST_MODE), 1)
+
+        joined = tied & (stretch[1:] == stretch[:-1])
+        ties = _ties(pieces.to_terms, np.diff(sample.edges[pieces.spans]), joined)
+        measure = pieces.measure / pieces.noise
+        regression = Regression(pieces.basis, measure, kept.sum(axis=1), precision, ties)
+        beta = regression.maximise(pieces.pilot * kept, found, exposure)[0][0]
+        first = float(sample.edges[stretches[0][0]])
+        return cls(pieces, stretch, n_modes, regression, beta, first, found, exposure)
+
+    def refit(self, rows: CountRows) -> list[Joined]:
+        """With a looser prior: other data would move the pilot too, and with it the damping."""
+        regression = replace(self.regression, precision=self.regression.precision / _LOOSER)
+        beta = regression.maximise(self.beta, self.found, self.exposure)[0][0]
+        loosened = replace(self, regression=regression, beta=beta)
+        return loosened.curves(rows, self.pieces.counts(rows))
+
+    def curves(self, rows: CountRows, found: np.ndarray) -> list[Joined]:
+        """Each stretch is scaled to hold its counts, which uneven noise would not quite do."""
+        pieces = self.pieces
+        beta, expected = self.regression.maximise(self.beta, found, rows.exposure)
+        held, fitted = rows.binned(pieces.spans.ravel())[:, ::2], (expected * pieces.noise).sum(2)
+        firsts = self.stretch.searchsorted(np.arange(self.stretch[-1] + 1))
+        held, fitted = (np.maximum(np.add.reduceat(n, firsts, 1), 1e-300) for n in (held, fitted))
+        terms = np.einsum("pab,rpb->rpa", pieces.to_terms, beta)
+        terms[..., 0] += (np.log(held) - np.log(fitted))[:, self.stretch]
+        own = [terms[:, p, : POLYNOMIAL + n] for p, n in enumerate(self.n_modes.tolist())]
+        starts, stops = rows.edges[pieces.spans.T]
+        return [Joined(starts, stops, row, self.first) for row in zip(*own, strict=True)]
+
+
+def _sizes(pieces: Pieces, found: np.ndarray, exposure: float) -> np.ndarray:
+    """The square of each term: the pilot's, or that of the counts where it smoothed one away."""
+    log = np.einsum("pna,pa->pn", pieces.basis, pieces.pilot)
+    expected = exposure * pieces.measure / pieces.noise * np.exp(np.minimum(log, 300))
+    left = np.einsum("pna,pn->pa", pieces.basis, found - expected)
+    noise = np.maximum(np.einsum("pna,pn->pa", pieces.basis**2, found), 1)
+    clear = (left**2 > _CLEAR * noise) & ~pieces.flat[:, None]
+    return np.maximum(pieces.pilot**2, clear * (pieces.pilot + left) ** 2)
+
+
+def _ties(to_terms: np.ndarray, width: np.ndarray, joined: np.ndarray) -> np.ndarray:
+    """For a `Regression`: the value and the slope of each term at the cuts that are ``joined``."""
+    ties = np.zeros((len(width), 4, to_terms.shape[1]))
+    if joined.any():
+        at = [terms_at(np.array([0.0, 1]), to_terms.shape[1], slope) for slope in (False, True)]
+        start, end = np.einsum("iea,pab->epib", at, to_terms)
+        ties[:-1, 2:] = end[:-1] * joined[:, None, None]
+        ties[1:, :2] = -start[1:] * joined[:, None, None]
+        unit = np.minimum(width[1:], width[:-1])  # so that slopes are of the size of values
+        ties[:-1, 3] *= unit / width[:-1]
+        ties[1:, 1] *= unit / width[1:]
+    return ties

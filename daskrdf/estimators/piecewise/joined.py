@@ -1,0 +1,59 @@
+"""The form of the default fit: ln f as a parabola and a cosine series on each piece."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..arrays import distinct
+from .cosines import POLYNOMIAL, Cosines, terms_at
+
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """On piece k, ln f = coefficients[k] · (1, u, u², cos πu, …), u from 0 to 1; else f = 0."""
+
+    starts: np.ndarray
+    stops: np.ndarray
+    coefficients: tuple[np.ndarray, ...]
+    first: float  # where the points begin; the first piece may reach into the empty core
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self._values(self._logs, x.reshape(1, -1)).reshape(x.shape)
+
+    @property
+    def layout(self) -> object:
+        return self.starts
+
+    def together(self, curves: Sequence["Joined"]) -> Callable[[np.ndarray], np.ndarray]:
+        rows = [curve.coefficients for curve in curves]
+        return partial(self._values, Cosines.of(self.starts, self.stops, rows))
+
+    def slope(self, x: np.ndarray) -> np.ndarray:
+        f = self(x)
+        inside = f > 0
+        piece = np.searchsorted(self.starts, x[inside], side="right") - 1
+        width, own = (self.stops - self.starts)[piece], self._logs.table[0, piece]
+        u = (x[inside] - self.starts[piece]) / width
+        f[inside] *= np.einsum("ia,ia->i", terms_at(u, own.shape[1], True), own) / width
+        return f
+
+    def pieces(self) -> list[tuple[float, float, int]]:
+        parts = zip(np.maximum(self.starts, self.first), self.stops, self.coefficients, strict=True)
+        return [(start, stop, own.size - POLYNOMIAL) for start, stop, own in parts]
+
+    def joints(self) -> np.ndarray:
+        return self._joints
+
+    @cached_property
+    def _joints(self) -> np.ndarray:
+        waves = [np.arange(2 * m + 6) * ((b - a) / (2 * m + 6)) + a for a, b, m in self.pieces()]
+        return distinct(*waves, self.stops)
+
+    @cached_property
+    def _logs(self) -> Cosines:
+        return Cosines.of(self.starts, self.stops, [self.coefficients])
+
+    def _values(self, logs: Cosines, x: np.ndarray) -> np.ndarray:
+        return np.exp(logs.at(x, self.first, 700))

@@ -1,0 +1,125 @@
+"""The pieces of the default fit: their nodes, and how much of a pilot spline each term holds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import running_sum
+from ..published.splitting import Span
+from ..quadrature import measure_on_nodes, nodes_of, onto_nodes
+from ..rows import CountRows
+from ..sample import FitOptions, Sample
+from ..spline.fit import Smoothed
+from ..support import LEAST_CELLS
+from .cosines import POLYNOMIAL, terms_at
+from .cuts import LEAST_POINTS
+
+_MOST_MISSED = 2.0  # χ² of the pilot, before a piece is halved; at the default q_cut
+_MOST_GRADED = 16  # the widest cell of a piece over its narrowest, in a tail
+_GRAINS = 3  # steps of the coordinates' rounding, in the narrowest piece
+_MOST_MODES = 32  # whatever m_max allows, since larger matrices would go to threaded routines
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    spans: np.ndarray  # (piece, 2) lattice edges
+    bounds: np.ndarray  # (piece, interval + 1) lattice edges; some repeat in a narrow piece
+    measure: np.ndarray  # (piece, node): what a density of 1 gives for each unit of exposure
+    noise: np.ndarray  # (piece, node)
+    basis: np.ndarray  # (piece, node, term), orthonormal in the pilot's counts
+    to_terms: np.ndarray  # (piece, term, term): from that basis to 1, u, u², cos πu, …
+    pilot: np.ndarray  # (piece, term): its coefficients in that basis, in standard errors
+    missed: np.ndarray  # the χ² of what all terms leave of the pilot
+
+    @classmethod
+    def of(cls, sample: Sample, pilot: Smoothed, spans: np.ndarray, n_terms: int) -> "Pieces":
+        ends, exposure = sample.edges[spans], sample.exposure.sum()
+        width, n_intervals = ends[:, 1:] - ends[:, :1], max(2 * n_terms // 3, 6)
+        even = np.arange(n_intervals + 1) * (width / n_intervals) + ends[:, :1]
+        bounds = np.minimum(sample.edges.searchsorted(even), spans[:, 1:])
+        bounds[:, -1] = spans[:, 1]
+        nodes, weights = nodes_of(sample.edges[bounds])
+        noise = np.repeat(pilot.noise_at((bounds[:, 1:] + bounds[:, :-1]) / 2), nodes.shape[2], 1)
+        nodes, weights = (values.reshape(len(spans), -1) for values in (nodes, weights))
+        measure = measure_on_nodes(sample, bounds).reshape(nodes.shape)
+        f = np.maximum(pilot.into_core(nodes), 1e-30 / (exposure * _sums(measure)))
+        counts = exposure * measure * f / noise
+
+        # With no say at all where the pilot is tiny, a term could grow there without bound.
+        say = counts + 1e-4 * weights / _sums(weights) * np.minimum(_sums(counts), 1)
+        terms = terms_at((nodes - ends[:, :1]) / width, n_terms)
+        ridge = 1e-9 * np.sqrt(_sums(say))[..., None] * np.eye(n_terms)
+        scaled = np.concatenate([terms * np.sqrt(say)[..., None], ridge], axis=1)
+        to_terms = np.linalg.inv(np.linalg.qr(scaled, mode="r"))
+        basis = terms @ to_terms
+        share = np.einsum("pna,pn->pa", basis, say * np.log(f))
+        left = np.log(f) - np.einsum("pna,pa->pn", basis, share)
+        return cls(spans, bounds, measure, noise, basis, to_terms, share, (counts * left**2).sum(1))
+
+    @property
+    def flat(self) -> np.ndarray:
+        """Where the pilot is a constant, for want of points."""
+        return (self.pilot[:, 1:] ** 2).sum(axis=1) < 1e-6
+
+    def counts(self, rows: CountRows) -> np.ndarray:
+        """(row, piece, node): the counts, as those of independent points.
+
+        A trace of a point keeps the fit finite in a piece that a replicate leaves empty.
+        """
+        moved = onto_nodes(rows, np.append(self.bounds, self.bounds[-1, -1]))
+        # One interval after each piece leads to the next.
+        found = moved.reshape(len(rows), len(self.spans), -1)[..., : self.noise.shape[1]]
+        found = found / self.noise
+        return found + 1e-3 * self.measure / _sums(self.measure) / (1 + _sums(found))
+
+
+def lay_out(
+    sample: Sample,
+    pilot: Smoothed,
+    stretches: Sequence[Span],
+    cuts: np.ndarray,
+    options: FitOptions,
+) -> Pieces:
+    """Cut, then halve the pieces that cannot follow the pilot. A lower ``q_cut`` lets more pass."""
+    spans = np.array([span for ends in stretches for span in _spans(sample, pilot, ends, cuts)])
+    spans[0, 0] = pilot.smoothings[0].bounds[0]  # an empty core says how steep the wall is
+    allowed = max(_MOST_MISSED * (np.log(options.q_cut) / np.log(FitOptions.q_cut)) ** 2, 1)
+    for _ in range(20):
+        pieces = Pieces.of(sample, pilot, spans, POLYNOMIAL + min(options.m_max, _MOST_MODES))
+        sampled, halved = np.maximum(spans, stretches[0][0]), pieces.missed > allowed
+        if sample.grading > _MOST_GRADED:
+            widths = np.append(sample.widths, 0)
+            most, least = (f.reduceat(widths, spans.ravel())[::2] for f in (np.maximum, np.minimum))
+            falls = np.ptp(np.einsum("pna,pa->pn", pieces.basis, pieces.pilot), axis=1) > 1
+            halved |= (most > _MOST_GRADED * least) & falls
+        halved &= sampled[:, 1] - sampled[:, 0] >= 2 * narrowest_piece(sample)
+        if not halved.any():
+            break
+        middles = sampled[halved].sum(axis=1) // 2
+        spans = np.sort(np.concatenate([spans, np.c_[middles, middles]]), axis=0)
+    return pieces
+
+
+def narrowest_piece(sample: Sample) -> float:
+    """The least cells in a piece. A narrower one would follow single cells, or rounding's comb."""
+    return max(LEAST_CELLS, _GRAINS * sample.grain)
+
+
+def _spans(sample: Sample, pilot: Smoothed, stretch: Span, cuts: np.ndarray) -> Iterator[Span]:
+    """The pieces of a stretch."""
+    start, stop = stretch
+    last, inner = start, cuts[(cuts > start) & (cuts < stop)]
+    if inner.size:
+        cells = sample.filled[slice(*sample.filled.searchsorted(stretch))]
+        points, taken = running_sum(sample.total[cells] / pilot.noise_at(cells)), 0.0
+        for cut, before in zip(inner.tolist(), points[cells.searchsorted(inner)], strict=True):
+            wide = min(cut - last, stop - cut) >= narrowest_piece(sample)
+            if wide and min(before - taken, points[-1] - before) >= LEAST_POINTS:
+                yield last, cut
+                last, taken = cut, before
+    yield last, stop
+
+
+def _sums(values: np.ndarray) -> np.ndarray:
+    return values.sum(axis=-1, keepdims=True)

@@ -1,0 +1,1 @@
+"""The estimators of van Zon and Schofield, and of Berg and Harris."""

@@ -1,0 +1,164 @@
+"""The steps of van Zon and Schofield, J. Chem. Phys. 132, 154110 (2010), on a lattice."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from ..arrays import running_sum
+from ..sample import Curve, FitOptions, Sample
+from .bases import BASES
+from .goodness import chance_of_largest, kolmogorov_smirnov
+from .series import Series
+from .sine_kernel import Waves
+
+Span = tuple[int, int]  # lattice edges
+Layout = Sequence[tuple[int, int, int]]  # each piece's first edge, last edge and number of modes
+# A piece's Q after 0, 1, … modes, from its largest deviations and its `Distribution.size`.
+Quality = Callable[[np.ndarray, Span, float], np.ndarray]
+
+_FIRST_MODES = 16  # that are tried on a piece, before all that m_max allows
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """The weighted empirical distribution, not normalised."""
+
+    edges: np.ndarray
+    mass: np.ndarray  # Σ of weights in each cell
+    square: np.ndarray  # Σ of their squares
+    basis: str
+
+    @classmethod
+    def of(cls, sample: Sample, basis: str) -> "Distribution":
+        weight = sample.weight
+        return cls(sample.edges, sample.total * weight, sample.variance * weight**2, basis)
+
+    @cached_property
+    def waves(self) -> Waves:
+        return Waves(self.edges, self.mass)
+
+    def total(self, span: Span) -> float:
+        return float(np.add.reduce(self.mass[span[0] : span[1]]))
+
+    def size(self, span: Span, total: float | None = None) -> float:
+        """The number of equal points that the weighted ones are worth. ``total`` may be known."""
+        squares = float(np.add.reduce(self.square[span[0] : span[1]]))
+        return (total or self.total(span)) ** 2 / squares
+
+    def expand(self, span: Span) -> Iterator[tuple[float, np.ndarray]]:
+        """Yield the coefficient of mode 0, 1, 2, … and the residual that is left after it."""
+        if not self.total(span):
+            yield 1.0, np.zeros(span[1] - span[0] + 1)
+            return
+        x, cdf = self.edges[span[0] : span[1] + 1], running_sum(self.mass[span[0] : span[1]])
+        u, cdf = (x - x[0]) / (x[-1] - x[0]), cdf / cdf[-1]
+        residual = cdf - u
+        yield 1.0, residual
+        for coefficient, mode in islice(BASES[self.basis].terms(u, cdf), u.size - 2):
+            residual = residual - coefficient * mode
+            yield coefficient, residual
+
+    def expansion(self, span: Span, n_modes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The modes, the largest deviation after 0, 1, … of them, and the last residual."""
+        (start, stop), n_modes = span, min(n_modes, span[1] - span[0] - 1)
+        if self.basis == "fourier":
+            found = self.waves.coefficients(np.array([span]), n_modes, stop - start)[0]
+            if found[0]:
+                return found[1:], *self.waves.residuals(start, stop, found)
+        modes, largest = [], []
+        for coefficient, residual in islice(self.expand(span), n_modes + 1):
+            modes.append(coefficient)
+            largest.append(np.abs(residual).max())
+        return np.array(modes[1:]), np.array(largest), residual
+
+    @staticmethod
+    def textbook_quality(largest: np.ndarray, span: Span, size: float) -> np.ndarray:
+        return chance_of_largest(largest, size)
+
+
+def textbook_quality(sample: Sample, curve: Curve) -> float:
+    """The paper's Q, for a curve that is not a `Series`."""
+    data, whole = Distribution.of(sample, "fourier"), (sample.occupied[0], sample.total.size)
+    edges, widths, mass = (own[whole[0] :] for own in (sample.edges, sample.widths, data.mass))
+    residual = running_sum(mass - curve((edges[1:] + edges[:-1]) / 2) * widths)
+    return kolmogorov_smirnov(residual / data.total(whole), data.size(whole))
+
+
+def most_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int:
+    """The inner edge of a piece where its residual is largest."""
+    return span[0] + 1 + int(np.abs(residual[1:-1]).argmax())
+
+
+def split(
+    data: Distribution,
+    span: Span,
+    options: FitOptions,
+    quality: Quality,
+    locate: Callable[[Distribution, Span, np.ndarray], int] = most_deviant,
+) -> Layout:
+    """Add modes until Q passes; failing that, split at the most deviant point and repeat.
+
+    This ends for any data, since a single cell fits exactly.
+    """
+    layout, pending, whole = [], [span], float(data.mass.sum())
+    tries = sorted({min(options.m_max, _FIRST_MODES), options.m_max})
+    while pending:
+        span = start, stop = pending.pop()
+        if not (total := data.total(span)) or stop - start == 1:
+            layout.append((start, stop, 0))
+            continue
+        size, least = data.size(span, total), options.q_cut * (total / whole)
+        for n_modes in tries:
+            _, largest, residual = data.expansion(span, n_modes)
+            passes = quality(largest, span, size) > least
+            if passes[m := int(passes.argmax())]:
+                layout.append((start, stop, m))
+                break
+        else:
+            at = locate(data, span, residual)
+            pending += [(at, stop), (start, at)]
+    return layout
+
+
+def assemble(data: Distribution, layout: Layout) -> tuple[Series, np.ndarray]:
+    """The unpatched series, and what it leaves of the cumulative mass at each of its edges."""
+    masses, modes, residuals = [], [], [np.zeros(1)]
+    for start, stop, n_modes in layout:
+        coefficients, _, residual = data.expansion((start, stop), n_modes)
+        masses.append(data.total((start, stop)))
+        modes.append(coefficients)
+        residuals.append(masses[-1] * residual[1:])
+    breaks = data.edges[[layout[0][0], *(stop for _, stop, _ in layout)]]
+    series = Series(breaks, np.array(masses), tuple(modes), basis=data.basis)
+    return series, np.concatenate(residuals)
+
+
+def build(data: Distribution, layout: Layout, patch: bool) -> tuple[Series, float]:
+    """The series with its patches, and the textbook Q of the whole."""
+    series, residual = assemble(data, layout)
+    span = layout[0][0], layout[-1][1]
+    if patch:
+        edges = data.edges[span[0] : span[1] + 1]
+        series = replace(series, patches=tuple(_patches(series, edges, residual)))
+    return series, kolmogorov_smirnov(residual / data.total(span), data.size(span))
+
+
+def _patches(series: Series, edges: np.ndarray, residual: np.ndarray) -> Iterator[np.ndarray]:
+    """The widest quadratic patches that do not lower Q. Updates ``residual``."""
+    allowed = np.abs(residual).max()
+    for k, jump in enumerate(series.jumps(), start=1):
+        if not series.masses[k - 1] or not series.masses[k]:
+            continue
+        before, at, after = series.breaks[k - 1 : k + 2]
+        width = min(at - before, after - at) / 2
+        for _ in range(60):
+            near = slice(*edges.searchsorted([at - width, at + width]))
+            patched = residual[near] - jump / (4 * width) * (width - np.abs(edges[near] - at)) ** 2
+            if np.abs(patched).max(initial=0) <= allowed:
+                residual[near] = patched
+                yield np.array([at, width, jump])
+                break
+            width /= 2

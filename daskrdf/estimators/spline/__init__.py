@@ -1,0 +1,1 @@
+"""The estimator that fits ln g with a penalised spline."""

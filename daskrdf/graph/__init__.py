@@ -1,1 +1,0 @@
-"""Dask graphs: frames to block summaries, summaries to fits and replicates."""

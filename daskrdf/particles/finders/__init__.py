@@ -1,0 +1,1 @@
+"""Finders, which read frames and give the values that are counted."""

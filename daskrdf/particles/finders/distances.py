@@ -1,0 +1,216 @@
+"""`Distances`: pair distances that were found elsewhere."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations_with_replacement
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...counts.exposure import FrameSizes
+from ...errors import DaskRDFError
+from ...text.lines import Lines
+from ...text.opening import check_file
+from ...trajectories.formats.lammps.conventions import units_of
+from ...trajectories.formats.lammps.dump import Snapshot, open_snapshots
+from ...trajectories.frame import crc
+from ...trajectories.trajectory import Frames, Reader, Trajectory
+from ..selection.labels import choose_pairs, listing, pair_label
+from .scan import Found
+
+Pair = tuple[str, str]
+
+
+class Distances:
+    """Pair distances that were found elsewhere, as a source for `rdf` and `extract`.
+
+    Those then need ``r_max``: a distance up to which the lists are complete. A species with itself
+    has each pair listed once.
+
+    Parameters
+    ----------
+    data
+        A mapping from pair labels, such as ``"A-B"``, to one array of distances per frame; such a
+        sequence alone, for one species; or the name of a LAMMPS ``dump local`` file.
+    particles
+        The number of particles of each species, once or for each frame. It gives the coordination
+        numbers, and the eligible pairs if none are excluded.
+    eligible
+        The pairs per frame at any distance, once or for each frame; or a mapping of those by label.
+    volume
+        The volume, once or for each frame. A dump has its own.
+    columns
+        For a dump: the name of the column of distances, after those of the two atom types if there
+        are several species.
+    dimensions
+        2 for distances in a plane; ``volume`` is then an area.
+    """
+
+    def __init__(
+        self,
+        data: Mapping[str, Sequence[ArrayLike]] | Sequence[ArrayLike] | str | os.PathLike[str],
+        *,
+        particles: Mapping[str, ArrayLike] | None = None,
+        eligible: Mapping[str, ArrayLike] | ArrayLike | None = None,
+        volume: ArrayLike | None = None,
+        columns: Sequence[str] | None = None,
+        dimensions: int = 3,
+    ) -> None:
+        self._data, self._particles, self._eligible = data, particles, eligible
+        self._volume, self._columns, self._dimensions = volume, columns, dimensions
+
+    def _open(self) -> tuple[Trajectory, list[Pair], np.ndarray]:
+        """The frames, the pairs, and their eligible pairs, n_a and n_b as (3, pair, frame)."""
+        if self._dimensions not in (2, 3):
+            raise DaskRDFError(f"dimensions is {self._dimensions!r}; give 2 or 3")
+        names = [str(name) for name in self._particles or ()]
+        if isinstance(self._data, str | os.PathLike):
+            pairs = list(combinations_with_replacement(names or ["all"], 2))
+            trajectory = _read_dump(Path(self._data), pairs, self._columns, self._dimensions)
+        else:
+            data = self._data
+            if not isinstance(data, Mapping):
+                data = {pair_label((names or ["all"])[0], (names or ["all"])[-1]): data}
+            names = names or [name for label in data for name in str(label).split("-", 1)]
+            pairs = choose_pairs(list(dict.fromkeys(names)), data)
+            trajectory = _hold(list(data.values()), self._volume)
+        return trajectory, pairs, self._tables(pairs, trajectory.n_frames)
+
+    def _tables(self, pairs: list[Pair], n_frames: int) -> np.ndarray:
+        particles = {str(name): n for name, n in (self._particles or {}).items()}
+        tables = []
+        for a, b in pairs:
+            n_a, n_b = (
+                _per_frame("particles", particles.get(name, 0), n_frames) for name in (a, b)
+            )
+            given = self._eligible
+            if isinstance(given, Mapping):
+                given = given.get(pair_label(a, b))
+            if given is None and not particles:
+                raise DaskRDFError("g(r) needs the number of pairs; give particles or eligible")
+            derived = n_a * (n_a - 1) / 2 if a == b else n_a * n_b
+            eligible = derived if given is None else _per_frame("eligible", given, n_frames)
+            tables.append([eligible, n_a, n_b])
+        return np.array(tables).astype(np.int64).transpose(1, 0, 2)
+
+
+@dataclass
+class Listed:
+    """One frame's distances, by pair."""
+
+    number: int
+    lists: list[np.ndarray]
+    volume: float
+    time: float
+
+    @property
+    def checksum(self) -> int:
+        return crc(*self.lists, np.array(self.volume))
+
+
+@dataclass(frozen=True, eq=False)
+class ListFinder:
+    """What `NeighbourFinder` is for positions."""
+
+    reader: Reader
+    pairs: tuple[Pair, ...]
+    r_max: float
+    chosen: tuple[int, ...]  # the list that holds each pair
+    tables: np.ndarray
+
+    def frames(
+        self, frames: Frames, in_memory: Any, checksums: bool = False
+    ) -> Iterator[tuple[Found, FrameSizes]]:
+        for frame in self.reader.read(frames, in_memory):
+            checksum = frame.checksum if checksums else 0
+            lists = [np.asarray(frame.lists[i], np.float32).ravel() for i in self.chosen]
+            if not all((values >= 0).all() for values in lists):
+                raise DaskRDFError(
+                    f"frame {frame.number} has NaN or negative distances; remove them"
+                )
+            near = [values[values < np.float32(self.r_max)] for values in lists]
+            eligible, n_a, n_b = self.tables[:, :, frame.number]
+            none = np.zeros_like(n_a)
+            record = FrameSizes(
+                eligible, n_a, n_b, frame.volume, np.inf, none, none, frame.time, checksum, none
+            )
+            yield Found(partial(_untagged, near)), record
+
+
+def _untagged(
+    lists: list[np.ndarray], pair: int, batch: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    yield lists[pair], np.zeros(lists[pair].size, np.int32)
+
+
+class _ListReader:
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Listed]:
+        for number, lists, volume in zip(frames, *in_memory, strict=True):
+            yield Listed(number, list(lists), volume, np.nan)
+
+
+def _hold(by_pair: list[Any], volume: ArrayLike | None) -> Trajectory:
+    n_frames = len(by_pair[0])
+    if not n_frames or any(len(frames) != n_frames or not np.ndim(frames[0]) for frames in by_pair):
+        raise DaskRDFError("give every pair one array of distances for each of the same frames")
+    if volume is None or not (volumes := _per_frame("volume", volume, n_frames)).all():
+        raise DaskRDFError("g(r) needs the volume of the box; give volume, above 0")
+    lists = np.empty((n_frames, len(by_pair)), object)
+    for frame, pair in np.ndindex(lists.shape):
+        lists[frame, pair] = np.asarray(by_pair[pair][frame], np.float32).ravel()
+    return Trajectory("distances", n_frames, _ListReader(), arrays=(lists, volumes))
+
+
+def _per_frame(name: str, values: Any, n_frames: int) -> np.ndarray:
+    values = np.asarray(values, float)
+    if values.shape not in ((), (n_frames,)) or not (np.isfinite(values) & (values >= 0)).all():
+        raise DaskRDFError(f"give {name} as one number, or one for each of the {n_frames} frames")
+    return np.broadcast_to(values, n_frames)
+
+
+def _read_dump(
+    path: Path, pairs: list[Pair], columns: Sequence[str] | None, dimensions: int
+) -> Trajectory:
+    check_file(path)
+    trajectory, first = open_snapshots(path, lambda *_: None)  # its columns are not known yet
+    columns = [columns] if isinstance(columns, str) else columns
+    columns = columns or [name for name in first.columns if name != "index"]
+    wanted = (1, 3) if len(pairs) == 1 else (3,)
+    if (
+        first.kind == "ATOMS"
+        or len(columns) not in wanted
+        or not set(columns) <= set(first.columns)
+    ):
+        raise DaskRDFError(
+            f"{path} has the columns {listing(first.columns)}; give a dump local, and name its two "
+            "columns of types and its column of distances with columns (--columns)"
+        )
+    parse = partial(_parse, pairs=pairs, columns=list(columns), dimensions=dimensions)
+    return replace(trajectory, reader=replace(trajectory.reader, parse=parse))  # type: ignore[type-var]
+
+
+def _parse(
+    number: int,
+    lines: Lines,
+    style: str | None,
+    pairs: list[Pair],
+    columns: list[str],
+    dimensions: int,
+) -> Listed:
+    snapshot, scale = Snapshot.of(lines), units_of(style, "it")[1]
+    table = snapshot.table(dict.fromkeys(columns[:-1], str) | {columns[-1]: float})
+    lists = [values := table[columns[-1]] * scale]
+    if len(columns) == 3:
+        i, j = (table[name] for name in columns[:2])
+        lists = [values[(i == a) & (j == b) | (i == b) & (j == a)] for a, b in pairs]
+        if values.size and not any(map(len, lists)):
+            raise DaskRDFError(f"the dump has the types {listing(i)}; name those in particles")
+    volume = abs(np.linalg.det(scale * snapshot.box[:dimensions, :dimensions]))
+    if not 0 < volume < np.inf:
+        raise ValueError("its box has no volume")
+    time = snapshot.step if snapshot.time is None else snapshot.time
+    return Listed(number, lists, float(volume), time)

@@ -1,0 +1,95 @@
+"""A source together with what to search it for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...counts.exposure import FrameSizes
+from ...errors import DaskRDFError, warn
+from ...pairs.lattice import Lattice
+from ...pairs.teams import ByTeam
+from ...trajectories.trajectory import Frames, Reader, Trajectory
+
+Pair = tuple[str, str]
+
+
+class Searched(Protocol):
+    """One frame, ready to give its pairs."""
+
+    def count(
+        self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam | None = None
+    ) -> None: ...
+
+    def distances(self, pair: int, batch: int) -> Iterator[tuple[np.ndarray, np.ndarray]]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A frame whose pairs are listed, and not counted in a kernel."""
+
+    distances: Callable[[int, int], Iterator[tuple[np.ndarray, np.ndarray]]]
+
+    def count(self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam | None = None) -> None:
+        for pair, cells in enumerate(counts):
+            for found, tags in self.distances(pair, 2**17):
+                lattice.count_list(found, tags, cells, by_team, pair)
+
+
+class Finder(Protocol):
+    """All that a task needs, besides its frame numbers, to search frames."""
+
+    @property
+    def reader(self) -> Reader: ...
+
+    @property
+    def pairs(self) -> tuple[tuple[str, str], ...]: ...
+
+    @property
+    def r_max(self) -> float: ...
+
+    def frames(
+        self, frames: Frames, in_memory: Any, checksums: bool = False
+    ) -> Iterator[tuple[Searched, FrameSizes]]: ...
+
+
+@dataclass(frozen=True)
+class Scan:
+    """A checked request: the frames, the finder, and the attributes that describe them."""
+
+    trajectory: Trajectory
+    frames: Frames
+    finder: Finder
+    attrs: dict[str, Any]
+    identity: bytes  # changes with anything that changes the pairs, other than the frames
+    expected: np.ndarray  # about how many distances each pair has in a frame
+    exposure: np.ndarray  # of each pair in the first frame
+    n_atoms: int
+    warn_below_width: float = 0.0  # a box narrower than this has not been warned about yet
+    may_be_empty: bool = False  # what is made of the counts then says that there are none
+    nature: Callable[[str], Any] | None = None  # gives the `Nature` of a species of atoms
+
+    def part(self, span: range) -> tuple[Frames, Any]:
+        """Some of the frames by their places, and what a task needs to read them."""
+        frames = self.frames[span.start : span.stop]
+        return frames, self.trajectory.in_memory(frames)
+
+
+def spread(frames: Frames, n: int) -> np.ndarray:
+    """Up to n of the frames, evenly from the first to the last."""
+    return np.array([frames[i] for i in np.unique(np.linspace(0, len(frames) - 1, n).astype(int))])
+
+
+def no_pairs(r_max: float) -> DaskRDFError:
+    return DaskRDFError(
+        f"no pair of atoms is within the cut-off of {r_max:g}; raise r_max (mind its unit), "
+        "or check the species and the exclusions"
+    )
+
+
+def warn_beyond_half_box(r_max: float, width: float) -> None:
+    warn(
+        f"r_max is {2 * r_max / width:.3g} times half the narrowest box width; all periodic images "
+        "are counted, an atom's own too, so g(r) beyond half the box shows its periodicity"
+    )

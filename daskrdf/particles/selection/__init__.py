@@ -1,0 +1,1 @@
+"""Which particles make up each species in a frame."""

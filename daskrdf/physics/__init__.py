@@ -1,1 +1,0 @@
-"""Normalisation, potentials of mean force and shells. NumPy and SciPy only."""

@@ -1,0 +1,1 @@
+"""The way from a run's frames to a labelled result, which the analyses share."""

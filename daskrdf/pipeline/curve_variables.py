@@ -1,0 +1,148 @@
+"""The variables and the warnings that every result has, of distances or of plain values."""
+
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..errors import warn
+from ..estimators.histogram import count, heights
+from ..estimators.methods import from_text, to_text
+from ..estimators.narrow import Overlaid
+from ..estimators.sample import Curve, Fit, FitOptions
+from ..uncertainty.ensemble import Ensemble, student
+from ..uncertainty.jackknife import Jackknife
+from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
+from .results.pmf import curve_errors, curves, exposed
+
+_FEW_RUNS = 8  # with fewer, two standard errors hold the truth in under 91 % of the cases
+
+
+@dataclass(frozen=True, eq=False)
+class CurveOptions:
+    """What is wanted of every sample."""
+
+    fit_options: FitOptions
+    x: np.ndarray
+    kt: float
+    names: tuple[str, str]  # of the density and of its free energy
+    n_groups: int | None  # of the jackknife, if the user chose
+    n_replicates: int  # in time
+    n_teams: int = 0  # the further replicates
+    step: float = np.inf  # a peak is too narrow for the grid only if it is narrower than this
+
+
+def fit_variables(
+    blocked: BlockedSample,
+    fitted: FittedSample,
+    curve_options: CurveOptions,
+    narrow: np.ndarray | None = None,
+    ideal: Curve | None = None,
+) -> dict[str, Any]:
+    """The variables that every result has and that need no replicate.
+
+    In the bins that are ``narrow``, curves give way to the counts.
+    """
+    curve, sample = fitted.fit.curve, blocked.sample
+    assert curve_options.fit_options.bins is not None
+    pieces = curve.pieces()
+    shown = (
+        curve
+        if narrow is None
+        else Overlaid.of(curve, sample, curve_options.fit_options.bins, narrow)
+    )
+    found = curves(shown, curve_options.x, curve_options.kt, curve_options.names)
+    found["histogram"] = count(sample, curve_options.fit_options.bins)(curve_options.x)
+    return exposed(found, ideal, curve_options.x) | {
+        "q": fitted.fit.q,
+        "n_pieces": len(pieces),
+        "n_modes": sum(n_modes for _, _, n_modes in pieces),
+        "fit": to_text(curve),
+    }
+
+
+def error_variables(
+    blocked: BlockedSample,
+    replicates: Replicates,
+    curve_options: CurveOptions,
+    narrow: np.ndarray | None = None,
+) -> dict[str, Any]:
+    """The variables that every result has from its replicates."""
+    (jackknife, counts, ensemble), x, names = replicates, curve_options.x, curve_options.names
+    rest = {field.name: getattr(ensemble, field.name) for field in fields(ensemble)[1:]}
+    rest = {"rival": rest.pop("finer")} | rest  # its name in saved results
+    values = ensemble.at(x)
+    if narrow is not None:  # then x is a grid, with a bin around each point
+        bins = curve_options.fit_options.bins
+        assert bins is not None
+        overlay = partial(Overlaid.of, sample=blocked.sample, edges=bins, bins=narrow)
+        finer = ensemble.finer and overlay(ensemble.finer)
+        ensemble = replace(ensemble, curve=overlay(ensemble.curve), finer=finer)
+        values = np.where(narrow, heights(counts, bins), values)
+    laid, weights = ensemble.laid_out(x, values, curve_options.n_replicates, curve_options.n_teams)
+    errors = curve_errors(ensemble, x, values, curve_options.kt, names)
+    return exposed(errors, ensemble.ideal, x) | {
+        f"{names[0]}_replicates": laid,
+        "replicate_weight": weights,
+        "error_kind": jackknife.kind,
+        "n_blocks": jackknife.group[-1] + 1,
+        "inefficiency": jackknife.memory.inefficiency,
+        "n_effective": blocked.frames.sum() / jackknife.memory.inefficiency,
+        "fit_replicates": to_text(rest),
+    }
+
+
+def read_ensemble(fit: str, replicates: str) -> Ensemble | None:
+    """From the variables ``fit`` and ``fit_replicates``. None where they are empty."""
+    if not fit:
+        return None
+    rest = from_text(replicates)
+    rest |= {"finer": rest["rival"], "weights": np.array(rest["weights"])}
+    del rest["rival"]
+    return Ensemble(from_text(fit), **rest)
+
+
+def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:
+    if fit.failure:
+        return [
+            f"the {options.method} fit of {label} {fit.failure} in its place. The result can be "
+            "used; compare it with its histogram"
+        ]
+    if options.method == "berg-harris" and fit.q <= options.q_cut:
+        return [
+            f"the single series for {label} did not reach Q = {options.q_cut:g} with as many modes "
+            "as can be resolved; narrow the range, or use method='piecewise'"
+        ]
+    return []
+
+
+def jackknife_warnings(
+    label: str, jackknife: Jackknife, n: float, unit: str, remedy: str
+) -> list[str]:
+    found = []
+    if jackknife.memory.drifts:
+        found.append(f"{label} drifts along the run, so its errors mean little; {remedy}")
+    if jackknife.memory.runs_differ and 1 < (n_runs := len(jackknife.between)) < _FEW_RUNS:
+        found.append(
+            f"the pooled runs of {label} differ by more than their own errors. The errors include "
+            f"that, but rest on only {n_runs} runs: a 95 % interval reaches "
+            f"{student(1 / (n_runs - 1)):.1f} errors to each side, as the band does. Pool more runs"
+        )
+    elif jackknife.memory.short:
+        independent = n / jackknife.memory.inefficiency
+        worth = f"its {n:.0f} {unit} are worth about {independent:.1f} independent ones"
+        found.append(
+            f"the run is too short to show the errors of {label} by itself: {worth}, so they rest "
+            "on the differences between particles"
+            if jackknife.factors.size
+            else f"the run is too short for the errors of {label} to be reliable: {worth}, and "
+            f"{jackknife.n_groups} blocks were used"
+        )
+    return found
+
+
+def announce(messages: list[str]) -> list[str]:
+    for message in messages:
+        warn(message)
+    return messages

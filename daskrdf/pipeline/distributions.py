@@ -1,0 +1,92 @@
+"""What angles and numbers of neighbours share.
+
+Both are distributions over what was found, so a block's exposure is the sum of its counts.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..analyses.rdf.variables import no_errors, weight_warnings
+from ..counts.pair_counts import PairCounts
+from ..estimators.profile import Profile
+from ..estimators.sample import Sample
+from ..pairs.teams import COARSE_BINS, N_TEAMS, PLACES
+from ..uncertainty.replicates import BlockedSample, Replicates
+from ..uncertainty.team_tables import TeamCounts, ratio
+from ..uncertainty.team_variance import Disagreement
+from .curve_variables import CurveOptions, announce, jackknife_warnings
+
+_REMEDY = "leave out the equilibration with frames (--frames)"
+
+
+def blocked_shells(counted: PairCounts, profile: Profile | None) -> BlockedSample:
+    def sample_of(own: PairCounts) -> Sample:
+        """Angles have a power, as the ties of a crystal are looked for only then."""
+        plain = own.sample()
+        exposure = plain.counts.sum(axis=1, dtype=float)
+        return replace(plain, exposure=exposure, power=int(profile is not None), profile=profile)
+
+    sample, totals, teams = sample_of(counted), counted.totals, None
+    if sample.filled.size and counted.teams:
+        tables = _of_centres(counted)
+        weights = totals["by_team"], totals["weight"].sum()
+        teams = Disagreement.of(sample, tables, *weights, counted.runs)
+    single_frames = None if counted.single_frames is None else sample_of(counted.single_frames)
+    return BlockedSample.of(sample, counted.frames, single_frames, teams, counted.runs)
+
+
+def _of_centres(counted: PairCounts) -> list[TeamCounts | None]:
+    """As if each value were a pair of its centre with itself.
+
+    That a team has more values than its share changes no distribution, so those are taken off.
+    """
+    there = [own for own in counted.teams if own is not None]
+    shape = sum((own.sides[0].sum(axis=0) / own.unit for own in there), np.zeros(1))
+    shape, dealt, every = shape / (shape.sum() or 1), np.s_[1 : N_TEAMS + 1], np.arange(PLACES)
+
+    def evened(own: TeamCounts) -> TeamCounts:
+        side = own.sides[0].astype(float)
+        found = side[dealt].sum(axis=1)
+        side[dealt] -= np.outer(found - found.sum() * own.roster[0] / own.roster[0].sum(), shape)
+        both = np.zeros(own.both.shape, np.float32)
+        both[every, every] = side.reshape(PLACES, COARSE_BINS, -1).sum(axis=2)
+        return own._replace(sides=np.broadcast_to(side, own.sides.shape), both=both)
+
+    return [None if own is None else evened(own) for own in counted.teams]
+
+
+def middles_of(sample: Sample) -> np.ndarray:
+    return (sample.edges[1:] + sample.edges[:-1]) / 2
+
+
+def means_of(replicates: Replicates, values: np.ndarray, mean: float) -> np.ndarray:
+    """Of the cells' ``values``, in each replicate."""
+    rows = replicates.counts
+    gaps = np.einsum("kc,c->k", rows.counts, values[rows.cells] - mean)
+    return mean + ratio(gaps, rows.counts.sum(axis=1))
+
+
+def sizes_of(counted: PairCounts) -> dict[str, Any]:
+    return {
+        "n_centres": counted.mean("n_a"),
+        "n_samples": counted.totals["samples"].sum(),
+        "n_frames": counted.frames.sum(),
+    }
+
+
+def all_warnings(
+    counted: PairCounts,
+    blocked: BlockedSample,
+    values: dict[str, Any],
+    replicates: Replicates,
+    label: str,
+    options: CurveOptions,
+) -> str:
+    jackknife = replicates.jackknife
+    warnings = jackknife_warnings(label, jackknife, counted.frames.sum(), "frames", _REMEDY)
+    warnings += weight_warnings(label, counted)
+    if jackknife.kind == "none" and blocked.sample.filled.size:
+        warnings.append(no_errors(label, counted, options))
+    return "\n".join(values["warnings"] + announce(warnings))

@@ -1,0 +1,50 @@
+"""What follows from a density at each point: its band, −kT ln of it, and the mean force."""
+
+from typing import Any
+
+import numpy as np
+
+from ...estimators.sample import Curve
+from ...uncertainty.ensemble import SHARP, Ensemble
+
+# The names of a density and of its free energy.
+RDF_NAMES = ("g", "pmf")
+DENSITY_NAMES = ("pdf", "free_energy")
+
+
+def curves(curve: Curve, x: np.ndarray, kt: float, names: tuple[str, str]) -> dict[str, Any]:
+    density = curve(x)
+    return {names[0]: density, names[1]: -kt * np.log(_sampled(density))}
+
+
+def curve_errors(
+    ensemble: Ensemble, x: np.ndarray, values: np.ndarray, kt: float, names: tuple[str, str]
+) -> dict[str, Any]:
+    """``values`` are those of the ensemble's members at ``x``."""
+    density, (error, lower, upper) = ensemble.curve(x), ensemble.band(x, values)
+    return {
+        f"{names[0]}_err": error,
+        f"{names[0]}_lower": lower,
+        f"{names[0]}_upper": upper,
+        f"{names[1]}_err": kt * error / _sampled(density),
+    }
+
+
+def mean_force(ensemble: Ensemble, x: np.ndarray, kt: float) -> dict[str, Any]:
+    """Minus the slope of the free energy; positive pushes towards larger x."""
+
+    def force(curve: Curve, at: np.ndarray) -> np.ndarray:
+        return kt * curve.slope(at) / _sampled(curve(at))
+
+    return {"force": force(ensemble.curve, x), "force_err": ensemble.error_at(x, force, SHARP)}
+
+
+def exposed(variables: dict[str, Any], ideal: Curve | None, x: np.ndarray) -> dict[str, Any]:
+    """Curves at ``x``, with NaN where not even uncorrelated particles have a pair."""
+    if ideal is None:
+        return variables
+    return {name: np.where(ideal(x) > 0, values, np.nan) for name, values in variables.items()}
+
+
+def _sampled(density: np.ndarray) -> np.ndarray:
+    return np.where(density > 0, density, np.nan)

@@ -1,0 +1,1 @@
+"""Bytes, encodings, lines and numerals of text files."""

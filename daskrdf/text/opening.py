@@ -1,0 +1,113 @@
+"""Opening a file, and knowing it again in a later task."""
+
+import bz2
+import gzip
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from ..errors import DaskRDFError
+from ..trajectories.frame import Frame
+from ..trajectories.trajectory import Frames, not_visible, reading
+
+COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7z": lzma.open}
+_ENDINGS = (".gz", ".bz2", ".xz")
+_TAIL = 4096
+BLOCK = 2**18  # bytes that are read at a time: they stay in the cache until they are looked at
+
+
+def open_bytes(path: Path) -> IO[bytes]:
+    return COMPRESSED.get(_magic_number(path), open)(path, "rb")
+
+
+def open_hdf5(path: Path) -> Any:
+    import h5py
+
+    return h5py.File(path, "r")
+
+
+def is_compressed(path: Path) -> bool:
+    return _magic_number(path) in COMPRESSED
+
+
+def _magic_number(path: Path) -> bytes:
+    with path.open("rb", buffering=0) as file:
+        return file.read(3)
+
+
+def unpacked(path: Path) -> Iterator[bytes]:
+    """The bytes of a compressed file, as far as they go if it was cut short."""
+    with suppress(EOFError), open_bytes(path) as file:
+        yield from iter(lambda: file.read1(BLOCK), b"")  # type: ignore[attr-defined]
+
+
+def plain_name(path: Path) -> Path:
+    """The name without the ending of its compression."""
+    return path.with_suffix("") if path.suffix.lower() in _ENDINGS else path
+
+
+def check_file(path: Path) -> None:
+    try:
+        found = path.is_file()
+    except OSError as error:
+        raise DaskRDFError(f"cannot open {path} ({error.strerror}); check the name") from error
+    if not found:
+        raise DaskRDFError(f"there is no file {path}; check the name")
+    if not path.stat().st_size:
+        raise DaskRDFError(f"{path} is empty; check the name")
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """A file as it was when its frames were indexed. It may grow, but not be replaced."""
+
+    path: Path
+    size: int
+    tail: int | None  # the CRC of its last bytes, unless growing rewrites them
+
+    @classmethod
+    def of(cls, path: Path, appended: bool = True) -> "Stamp":
+        size = path.stat().st_size
+        return cls(path.absolute(), size, _tail(path, size) if appended else None)
+
+    def check(self) -> None:
+        if not self.path.exists():
+            raise not_visible(str(self.path))
+        shrunk = self.path.stat().st_size < self.size
+        if shrunk or (self.tail is not None and self.tail != _tail(self.path, self.size)):
+            raise DaskRDFError(f"{self.path} has changed since it was opened; open it again")
+
+
+@dataclass(frozen=True)
+class LibraryReader:
+    """Frames of a file that its own library opens. Such files rewrite an index as they grow."""
+
+    stamp: Stamp
+    open: Callable[[Path], Any]  # gives a context manager
+    frame: Callable[[int, Any], Frame]  # from a number and the open file
+
+    @classmethod
+    def of(
+        cls, path: Path, open: Callable[[Path], Any], frame: Callable[[int, Any], Frame]
+    ) -> "LibraryReader":
+        return cls(Stamp.of(path, appended=False), open, frame)
+
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
+        self.stamp.check()
+        with reading(str(self.stamp.path)):
+            file = self.open(self.stamp.path)
+        with file:
+            for number in map(int, frames):
+                with reading(f"frame {number} of {self.stamp.path}"):
+                    frame = self.frame(number, file)
+                yield frame
+
+
+def _tail(path: Path, size: int) -> int:
+    with path.open("rb") as file:
+        file.seek(max(size - _TAIL, 0))
+        return zlib.crc32(file.read(min(size, _TAIL)))

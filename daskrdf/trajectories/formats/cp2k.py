@@ -1,0 +1,75 @@
+"""CP2K's `.cell` files, which hold the cells of a trajectory in another file."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import DaskRDFError
+from ...text.lines import Lines
+from ..frame import Frame, box_vectors
+from ..trajectory import Frames, Reader, Trajectory, reading
+
+
+def with_cells(trajectory: Trajectory, paths: Sequence[Path]) -> Trajectory:
+    tables = []
+    for path in paths:
+        with reading(str(path)):
+            tables.append(_table(Lines.of(path).filled()))
+    table, name = np.concatenate(tables), ", ".join(map(str, paths))
+    cells = table[:, 2:11].reshape(-1, 3, 3)
+    reader = _Celled(trajectory.reader, trajectory.n_frames, name, table[:, 0], cells)
+    return replace(trajectory, name=f"{trajectory.name}, {name}", reader=reader, length_units="Å")
+
+
+def _table(lines: Lines) -> np.ndarray:
+    """Rows of step, time, three vectors and volume."""
+    remarks = [text.lstrip().startswith("#") for text in lines.texts]
+    for row in np.flatnonzero(remarks).tolist():
+        if "Ax [" in lines.texts[row] and "ax [angstrom]" not in lines.texts[row].lower():
+            raise lines.error(row, "names another unit than Angstrom")
+    rows = lines.take([i for i, remark in enumerate(remarks) if not remark])
+    if len(rows) > 1 and len(rows.words(len(rows) - 1)) < 12:
+        rows = rows[:-1]  # the run is still writing it
+    rows.words(0)
+    table = np.column_stack(rows.table(dict.fromkeys(range(12), float), 12))
+    volumes = np.abs(np.linalg.det(table[:, 2:11].reshape(-1, 3, 3)))
+    if (wrong := ~np.isclose(volumes, table[:, 11], rtol=0.01)[: -1 if len(rows) > 1 else 1]).any():
+        raise rows.error(int(wrong.argmax()), "has a volume that is not that of its vectors")
+    return table
+
+
+@dataclass(frozen=True, eq=False)
+class _Celled:
+    reader: Reader
+    n_frames: int
+    name: str
+    steps: np.ndarray
+    cells: np.ndarray
+
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
+        for frame in self.reader.read(frames, in_memory):
+            yield replace(frame, box=box_vectors(self.cells[self._row(frame)]), unit="Å")
+
+    def _row(self, frame: Frame) -> int:
+        """By the step, since the two files may be written at different intervals."""
+        in_order = self.n_frames == self.steps.size
+        if in_order and frame.step in (None, self.steps[frame.number]):
+            return frame.number
+        rows = np.flatnonzero(self.steps == frame.step)
+        if rows.size and (self.cells[rows] == self.cells[rows[0]]).all():
+            return int(rows[0])
+        if (self.cells == self.cells[0]).all() and self.steps.size > 1:
+            return 0
+        if frame.step is None:
+            raise DaskRDFError(
+                f"{self.name} has {self.steps.size} cells for {self.n_frames} frames that name no "
+                "step; give one for each frame"
+            )
+        raise DaskRDFError(
+            f"{self.name} has {'several cells' if rows.size else 'no cell'} for step {frame.step}, "
+            f"which is frame {frame.number}; mend it, or leave that frame out with frames "
+            "(--frames)"
+        )

@@ -1,0 +1,88 @@
+"""What XTC and TRR files share: frames that state their own size, in nm and ps.
+
+The xdrfile library, which MDAnalysis uses, trusts those sizes, so a damaged file can crash it.
+"""
+
+import mmap
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....errors import DaskRDFError
+from ....text.opening import Stamp
+from ...frame import Frame, box_vectors, is_standard
+from ...trajectory import Frames, reading, warn_cut_short
+
+NM = np.float32(10)  # in Å
+PADDING = 128  # bytes after a frame, which a decoder may read before it notices the end
+_LONGEST_HEADER = 96
+
+
+def frame_bounds(path: Path, n_same: int, size_of: Callable[[bytes], int]) -> np.ndarray:
+    """Return the byte at which each whole frame starts, and the end of the last.
+
+    Every frame starts with the same ``n_same`` bytes. ``size_of`` gives a frame's size from its
+    header, or 0 if the header makes no sense.
+    """
+    bounds, length = [0], path.stat().st_size
+    with path.open("rb", buffering=0) as file:
+        mark = file.read(n_same)
+        while (start := bounds[-1]) < length:
+            file.seek(start)
+            header = file.read(_LONGEST_HEADER).ljust(_LONGEST_HEADER, b"\0")
+            size = size_of(header) if header.startswith(mark) else 0
+            if not 0 < size <= length - start:
+                break
+            bounds.append(start + size)
+        if bounds[-1] < length:
+            with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+                later = content.find(mark, bounds[-2:][0] + 1)
+                later = content.find(mark, later + 1) if later == bounds[-1] else later
+            if later >= 0 and len(bounds) > 1:
+                raise DaskRDFError(
+                    f"{path} breaks off within frame {len(bounds) - 2} or the next and "
+                    "then goes on. It is damaged, or cat has joined a crashed run to its "
+                    "continuation; give the parts as separate files"
+                )
+            if later >= 0:
+                raise ValueError("its first frame is damaged, or it has another format")
+            warn_cut_short(str(path), len(bounds) - 1)
+    return np.array(bounds)
+
+
+@dataclass(frozen=True, eq=False)
+class XdrReader:
+    stamp: Stamp
+    bounds: np.ndarray
+    parse: Callable[[int, bytearray], Frame]  # from a frame's number and its padded bytes
+
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
+        self.stamp.check()
+        name = str(self.stamp.path)
+        with self.stamp.path.open("rb") as file:
+            for number in map(int, frames):
+                start, stop = self.bounds[number : number + 2].tolist()
+                content = bytearray(stop - start + PADDING)
+                with reading(f"frame {number} of {name}"):
+                    file.seek(start)
+                    if file.readinto(memoryview(content)[:-PADDING]) < stop - start:
+                        raise ValueError("it has become shorter")
+                    frame = self.parse(number, content)
+                yield frame
+
+
+@lru_cache(maxsize=16)  # most runs have one box
+def box_in_angstroms(vectors: bytes) -> np.ndarray | None:
+    """Convert nine float32 in nm, rounding as MDAnalysis does so that checksums agree with it."""
+    from MDAnalysis.lib.mdamath import triclinic_box
+
+    box = np.frombuffer(vectors, ">f4").astype(np.float32).reshape(3, 3)
+    if not is_standard(box):
+        return box_vectors(NM * box)
+    shape = triclinic_box(*box)
+    shape[:3] *= NM
+    return box_vectors(shape)

@@ -1,0 +1,190 @@
+"""Text trajectories: indexed once by the byte at which each frame starts, then read anywhere."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ...errors import LOG, DaskRDFError, warn
+from ...text.copies import Copy, NoRoom
+from ...text.cursor import Cursor
+from ...text.decoding import encoding_of
+from ...text.encoded import Encoded
+from ...text.fields import PADDING
+from ...text.lines import Lines, is_number, looks_cut
+from ...text.opening import BLOCK, Stamp, is_compressed, open_bytes, unpacked
+from ..trajectory import Frames, Trajectory, reading, warn_cut_short
+
+_SLOW_TO_INDEX = 2 * 10**10  # bytes: tens of seconds from a disk
+_SLOW_TO_UNPACK = 10**9
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file's bytes. Those of a compressed one come from a copy, in which a task can seek."""
+
+    stamp: Stamp
+    copy: Copy | None
+
+    @classmethod
+    def of(cls, path: Path) -> "TextFile":
+        stamp, packed = Stamp.of(path), is_compressed(path)
+        if stamp.size > (_SLOW_TO_UNPACK if packed else _SLOW_TO_INDEX):
+            size = f"{stamp.size / 1e9:.0f} GB"
+            LOG.warning(f"finding the frames in {size} of {path} will take a while")
+        try:
+            return cls(stamp, Copy.of(stamp, unpacked, unpacked(path)) if packed else None)
+        except NoRoom as error:
+            _warn_of_no_copy(error)
+            return cls(stamp, None)
+
+    def open(self) -> IO[bytes]:
+        self.stamp.check()
+        try:
+            with reading(str(self.stamp.path)):
+                return open_bytes(self.stamp.path) if self.copy is None else self.copy.open()
+        except NoRoom as error:
+            _warn_of_no_copy(error)
+            return open_bytes(self.stamp.path)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a format is laid out."""
+
+    # Passes over one frame. What it returns is what the frame inherits from earlier ones.
+    skip: Callable[[Cursor], Any]
+    # From the frame's number, its lines and what it inherits. It is sent to tasks.
+    parse: Callable[[int, Lines, Any], Any]
+    start: str | None = None  # a pattern for a line that only the header of a frame has
+    is_cut: Callable[[Sequence[str]], bool] = looks_cut  # for a last frame with no line end
+
+
+@dataclass(frozen=True, eq=False)
+class TextReader:
+    file: TextFile
+    bounds: np.ndarray  # the first byte and the first line of each frame, and of the end
+    parse: Callable[[int, Lines, Any], Any]
+    inherited: tuple[list[int], list[Any]]  # the frames at which that changes, and to what
+
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[Any]:
+        parse = np.errstate(all="ignore")(self.parse)
+        for number, lines in self.lines(frames):
+            inherited = self.inherited[1][bisect_right(self.inherited[0], number) - 1]
+            try:
+                frame = parse(number, lines, inherited)
+            except Exception:
+                with reading(f"frame {number} of {self.file.stamp.path}"):  # too slow for each
+                    raise
+            yield frame
+
+    def lines(self, frames: Frames) -> Iterator[tuple[int, Lines]]:
+        """Each is valid until the next. Short frames in a row are read together."""
+        numbers, content, held = np.asarray(frames).tolist(), bytearray(), range(0)
+        with self.file.open() as file:
+            for i, number in enumerate(numbers):
+                (start, first), (stop, end) = self.bounds[number : number + 2].tolist()
+                if start < held.start or stop > held.stop:
+                    ahead = start + BLOCK * (numbers[i + 1 : i + 2] == [number + 1])
+                    held = range(start, max(stop, min(ahead, int(self.bounds[-1, 0]))))
+                    if len(content) < len(held) + len(PADDING):
+                        content = bytearray(len(held) * 9 // 8 + len(PADDING))  # frames vary
+                    with reading(f"frame {number} of {self.file.stamp.path}"):
+                        _read_into(content, file, held)
+                texts = Encoded(content, start - held.start, stop - held.start, end - first)
+                yield number, Lines(texts, range(first, end))
+
+
+def _read_into(content: bytearray, file: IO[bytes], span: range) -> None:
+    file.seek(span.start)
+    if file.readinto(memoryview(content)[: len(span)]) < len(span):  # type: ignore[attr-defined]
+        raise ValueError("it has become shorter")
+    content[len(span) : len(span) + len(PADDING)] = PADDING
+
+
+def _warn_of_no_copy(error: NoRoom) -> None:
+    warn(f"{error}, or else each task decompresses the file up to its own frames")
+
+
+def read_text(path: Path, layout: Layout, slow: bool = False, **described: Any) -> Trajectory:
+    """Index a file. ``described`` are further fields of the trajectory."""
+    with reading(str(path)):
+        _check_encoding(path)
+        text, bounds = TextFile.of(path), [(0, 1)]
+    inherited: tuple[list[int], list[Any]] = ([], [])
+
+    def reader() -> TextReader:
+        return TextReader(text, np.array(bounds), layout.parse, inherited)
+
+    with reading(str(path)), text.open() as file:
+        cursor, cut = Cursor(file, path), False
+        while True:
+            n_filled, number = cursor.n_filled, len(bounds) - 1
+            try:
+                own = layout.skip(cursor)
+            except EOFError:
+                if cut := cursor.n_filled > n_filled:
+                    _check_last(file, path, bounds[-1], layout, number)
+                break
+            except ValueError as error:
+                if isinstance(error, DaskRDFError):
+                    raise
+                if cut := number > 0 and _is_remnant(cursor):
+                    break
+                list(reader().read(range(number)[-1:], ()))  # the cause may lie in the frame before
+                raise DaskRDFError(
+                    f"frame {number} of {path} has a header that cannot be read ({error}); check "
+                    "the file's format, and the number of atoms in the frame before it"
+                ) from error
+            if not inherited[1] or own != inherited[1][-1]:
+                inherited[0].append(number)
+                inherited[1].append(own)
+            bounds.append((cursor.offset, cursor.place + 1))
+        if not cut and number and cursor.unended and bounds[-1][0] == cursor.offset:
+            ((_, last),) = reader().lines(range(number)[-1:])
+            if cut := layout.is_cut(last.texts):
+                bounds.pop()
+    if cut:
+        warn_cut_short(str(path), len(bounds) - 1)
+    elif len(bounds) == 1:
+        raise DaskRDFError(f"{path} holds no frame; check the name")
+    return Trajectory(str(path), len(bounds) - 1, reader(), text=slow, **described)
+
+
+def _check_encoding(path: Path) -> None:
+    """Frames are found by their bytes and line feeds, as simulation programs write them."""
+    with suppress(EOFError), open_bytes(path) as file:
+        start = file.read(4096)
+        wide = encoding_of(start) != "utf-8"
+        if wide or (b"\r" in start and b"\n" not in start[:-1]):
+            cause = (
+                "is in UTF-16 or UTF-32, or is not text" if wide else "ends its lines with CR alone"
+            )
+            raise DaskRDFError(f"{path} {cause}; save it as plain UTF-8 text, with LF or CRLF")
+
+
+def _is_remnant(cursor: Cursor) -> bool:
+    """Whether the line that is no header ends the file, and is no further atom either."""
+    return cursor.peek() is None and sum(map(is_number, cursor.last.split())) < 3
+
+
+def _check_last(
+    file: IO[bytes], path: Path, start: tuple[int, int], layout: Layout, number: int
+) -> None:
+    """A frame that the file's end interrupts may just count too many atoms."""
+    if layout.start is None:
+        return
+    with suppress(EOFError):
+        file.seek(start[0])
+        cursor, seen = Cursor(file, path), 0
+        while seen < 2:
+            seen += bool(re.match(layout.start, cursor.line())) and cursor.peek() is not None
+        raise DaskRDFError(
+            f"frame {number} of {path} counts more atoms than it has: another frame starts near "
+            f"line {start[1] + cursor.place - 1}; mend its count, or remove that frame"
+        )

@@ -1,0 +1,1 @@
+"""The dumps and data files of LAMMPS."""

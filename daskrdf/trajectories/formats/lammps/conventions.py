@@ -1,0 +1,32 @@
+"""What LAMMPS's dumps and data files share."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ....errors import DaskRDFError
+from ..stated_units import BOHR
+
+_STYLES = {  # the unit of length, the file's lengths in it, and the unit of time
+    None: (None, 1.0, "LAMMPS time units"),
+    "lj": ("σ", 1.0, "τ"),
+    "real": ("Å", 1.0, "fs"),
+    "metal": ("Å", 1.0, "ps"),
+    "nano": ("Å", 10.0, "ns"),
+    "electron": ("Å", BOHR, "fs"),
+}
+FORCE_UNIT = {"real": "kcal/mol/Å", "metal": "eV/Å", "nano": "pN", "electron": "Ha/bohr"}
+
+
+def units_of(style: str | None, name: object) -> tuple[str | None, float, str]:
+    if style not in _STYLES:
+        raise DaskRDFError(
+            f"{name} is in LAMMPS's {style} units, and only {', '.join(filter(None, _STYLES))} are "
+            "read; remove that mark and analyse it with length_unit='reduced' (--length-unit)"
+        )
+    return _STYLES[style]
+
+
+def tilted(lengths: Iterable[float], tilts: Iterable[float]) -> np.ndarray:
+    (x, y, z), (xy, xz, yz) = lengths, tilts
+    return np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]])

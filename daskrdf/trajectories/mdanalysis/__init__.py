@@ -1,0 +1,1 @@
+"""Frames and topologies that MDAnalysis reads."""

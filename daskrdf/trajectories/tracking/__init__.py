@@ -1,0 +1,1 @@
+"""Tables of particles, as microscopy and particle tracking give them."""

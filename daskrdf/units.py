@@ -1,0 +1,105 @@
+"""Units of length and energy."""
+
+from dataclasses import dataclass
+
+from scipy import constants
+
+from .errors import DaskRDFError
+
+REDUCED_LENGTH, REDUCED_ENERGY = "σ", "ε"
+OWN_LENGTH = "units"  # of a table of particles, until somebody names them
+ANGSTROMS = {"Å": 1.0, "nm": 10.0}
+KJ_PER_MOL = {
+    "kJ/mol": 1.0,
+    "kcal/mol": constants.calorie,
+    "eV": constants.eV * constants.Avogadro / 1000,
+}
+_BOHR = constants.value("Bohr radius") / constants.angstrom
+FORCE_UNITS = {  # in kJ/mol/Å
+    **{f"{energy}/Å": size for energy, size in KJ_PER_MOL.items()},
+    "kJ/mol/nm": 0.1,
+    "Ha/bohr": constants.value("Hartree energy in eV") * KJ_PER_MOL["eV"] / _BOHR,
+    "Ry/bohr": constants.value("Hartree energy in eV") * KJ_PER_MOL["eV"] / _BOHR / 2,
+    "nN": constants.nano * constants.angstrom * constants.Avogadro / 1000,
+    "pN": constants.pico * constants.angstrom * constants.Avogadro / 1000,
+}
+_LENGTHS = {"Å": "Å", "A": "Å", "angstrom": "Å", "nm": "nm", "reduced": "σ", "σ": "σ"}
+_SPELLINGS = {
+    "pixel": "px",
+    "nanometer": "nm",
+    **dict.fromkeys(("um", "μm", "micron", "micrometer", "micrometre"), "µm"),
+}
+
+
+def length_named(name: str | None) -> str | None:
+    """Any text names a unit. Whether it suits a source is for `native_length` to say."""
+    if name is not None and not (isinstance(name, str) and name.strip() and name.isprintable()):
+        raise DaskRDFError(f"length_unit cannot be {name!r}; name a unit, such as nm")
+    return name and _LENGTHS.get(name, name)
+
+
+def length_meant(name: str) -> str:
+    """One spelling for a unit that has several."""
+    return _LENGTHS.get(name) or _SPELLINGS.get(name.lower().removesuffix("s"), name)
+
+
+def native_length(declared: str | None, wanted: str | None) -> str:
+    """The unit of a source's own numbers. One that declares none is in Å, or else reduced.
+
+    Only Å is ever converted. A table keeps its numbers, and ``wanted`` names their unit.
+    """
+    if declared is None:
+        if wanted not in (None, *_LENGTHS.values()):
+            raise DaskRDFError(
+                f"length_unit cannot be {wanted!r} but for a table of particles; use Å (or A), nm "
+                "or reduced"
+            )
+        return REDUCED_LENGTH if wanted == REDUCED_LENGTH else "Å"
+    if wanted is None or (declared == "Å" and wanted in ANGSTROMS):
+        return declared
+    if declared != OWN_LENGTH and length_meant(declared) != length_meant(wanted):
+        raise DaskRDFError(
+            f"the source's lengths are in {declared}, which cannot be converted to {wanted}; "
+            "leave out length_unit, or for a store give it to extract"
+        )
+    return wanted
+
+
+def length_scale(declared: str | None, wanted: str | None) -> float:
+    """The wanted unit, in that of a source's own numbers."""
+    return ANGSTROMS.get(wanted or "", 1.0) if declared in (None, "Å") else 1.0
+
+
+def convert(length: float, factor: float) -> float:
+    """Multiply without turning a round number into its neighbour."""
+    return length if factor == 1 else float(f"{length * factor:.14g}")
+
+
+@dataclass(frozen=True)
+class Energy:
+    unit: str
+    kt: float  # in that unit
+
+    @classmethod
+    def of(cls, temperature: float | None, unit: str | None, reduced: bool = False) -> "Energy":
+        """In reduced units the temperature is kT/ε; otherwise it is in K."""
+        if unit is None:
+            unit = "kT" if temperature is None else "reduced" if reduced else "kJ/mol"
+        if unit == "kT":
+            return cls(unit, 1.0)
+        if unit not in (*KJ_PER_MOL, "reduced") or (reduced and unit != "reduced"):
+            choices = "" if reduced else f"{', '.join(KJ_PER_MOL)}, "
+            raise DaskRDFError(f"energy_unit cannot be {unit!r} here; use {choices}reduced or kT")
+        if temperature is None:
+            raise DaskRDFError(f"energies in {unit} need a temperature; give one, or use kT")
+        if unit == "reduced":
+            return cls(REDUCED_ENERGY, temperature)
+        return cls(unit, constants.gas_constant / 1000 * temperature / KJ_PER_MOL[unit])
+
+
+def pressure_unit(length: str, energy: str, dimensions: int) -> tuple[str, float]:
+    """The unit of a pressure, and the factor to it from energy / length^dimensions."""
+    if dimensions == 3 and length in ANGSTROMS and energy in KJ_PER_MOL:
+        joules = KJ_PER_MOL[energy] * 1000 / constants.Avogadro
+        return "bar", joules / (ANGSTROMS[length] * constants.angstrom) ** 3 / constants.bar
+    return f"{energy}/{length}^{dimensions}", 1.0

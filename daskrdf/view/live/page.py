@@ -1,0 +1,166 @@
+"""The page of the live view. Each browser tab has its own, with its own curves and fit."""
+
+import threading
+from html import escape
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from bokeh.document import Document
+from bokeh.layouts import column, row
+from bokeh.models import Button, Div, NumericInput, RangeSlider, Select, Slider
+
+from ...errors import DaskRDFError, one_line
+from ...estimators.methods import METHODS
+from ...particles.selection.labels import listing, pair_label
+from ...pipeline.dask.builder import Failure
+from ..labels import each_curve, warnings_of
+from ..panels import PAGE_STYLE, Panels, check_boxes, view_of
+from ..table import html_row, summary_rows
+from .downloads import Downloads
+from .progress import Progress
+
+_NAMES = ("g", "pmf")
+_TEMPLATE = (
+    "{% block postamble %}<style>"
+    + PAGE_STYLE
+    + "html, body { height: auto; margin: 1em auto; }</style>{% endblock %}"
+)
+_TABLE_STYLE = "th, td { text-align: left; padding-right: 1.5em; white-space: nowrap; }"
+
+
+class LivePage:
+    def __init__(
+        self,
+        progress: Progress,
+        dask_link: str,
+        dismissed: threading.Event,
+        downloads: Downloads,
+        document: Document,
+    ) -> None:
+        self._progress, self._dismissed, self._shown = progress, dismissed, downloads.shown
+        self._drawn: Any = None
+        self._tab, self._links = downloads.new_tab()
+        study = progress.study
+        labels, ends = (
+            [pair_label(*p) for p in study.pairs],
+            np.vstack([*progress.block_frames.values()]),
+        )
+        first, last = int(ends.min()), max(int(ends.max()), int(ends.min()) + 1)
+
+        pairs: Any = [(str(i), label) for i, label in enumerate(labels)]
+        self._pair = Select(title="Pair", value="0", options=pairs, name="pair")
+        self._method = Select(
+            title="Method", value=study.options.method, options=list(METHODS), name="method"
+        )
+        self._q_cut = Slider(
+            title="Q_cut",
+            start=0.01,
+            end=0.99,
+            step=0.01,
+            value=study.options.q_cut,
+            width=170,
+            name="q_cut",
+        )
+        self._frames = RangeSlider(
+            title="Frames",
+            start=first,
+            end=last,
+            step=1,
+            value=(first, last),
+            width=260,
+            name="frames",
+        )
+        self._target = NumericInput(
+            title="Stop at g error",
+            mode="float",
+            low=0,
+            value=progress.target_error,
+            width=110,
+            name="target",
+        )
+        self._button = Button(align="end", name="stop")
+        self._others, other_pairs = check_boxes("Overlay pairs", labels, False, "others")
+        self._runs, runs = check_boxes("Runs", [*map(str, study.sound)], True, "runs")
+        self._status, self._download, self._shell = (
+            Div(name=name, disable_math=True, stylesheets=[_TABLE_STYLE])
+            for name in ("status", "download", "shell")
+        )
+        self._panels = Panels(progress.outline, _NAMES, height=400)
+
+        self._target.on_change("value", self._set_target)
+        self._button.on_click(self._press)
+        controls = (self._pair, self._method, self._q_cut, self._frames, self._target, self._button)
+        title = listing((run.attrs["trajectory"] for run in study.sound.values()), 3)
+        link = f'<a href="{escape(dask_link)}" target="_blank">Dask dashboard</a>'
+        parts = [
+            Div(text=f"<h2 style='margin:0'>{escape(title)}</h2>{link}", disable_math=True),
+            self._status,
+            row(*controls, spacing=12),
+            other_pairs,
+            runs,
+            self._panels.legend,
+            row(*self._panels.plots, sizing_mode="stretch_width"),
+            self._download,
+            self._shell,
+        ]
+        document.add_root(column(*parts, sizing_mode="stretch_width"))
+        document.title, document.template = "daskrdf", _TEMPLATE
+        document.add_periodic_callback(lambda: self._refresh(), 100)
+        document.on_session_destroyed(lambda _: self._shown.pop(self._tab, None))
+        self._refresh()
+
+    def _set_target(self, attr: str, old: Any, new: float | None) -> None:
+        self._progress.target_error = new or None
+
+    def _press(self) -> None:
+        if self._progress.collector.ended.is_set():
+            self._dismissed.set()
+        self._progress.collector.stop()
+
+    def _refresh(self) -> None:
+        progress, collector = self._progress, self._progress.collector
+        ended = collector.ended.is_set()
+        done, total = progress.frames_finished, progress.n_frames
+        state = "running" if not ended else "finished" if done == total else "stopped"
+        if collector.failure is not None:
+            state = f"failed: {escape(one_line(collector.failure))}"
+        bar = f'<progress value="{done}" max="{total}" style="width:20em"></progress>'
+        self._status.text = f"{bar} {done} of {total} frames, {state}"
+        self._button.label = "Close" if ended else "Stop and keep"
+        self._target.disabled = ended
+
+        changes: dict[str, Any] = {"method": self._method.value}
+        self._q_cut.disabled = "q_cut" not in METHODS[self._method.value].options
+        if not self._q_cut.disabled:
+            changes["q_cut"] = self._q_cut.value
+        study = progress.study
+        places = dict.fromkeys([int(self._pair.value), *sorted(self._others.active)])
+        runs = [name for i, name in enumerate(study.sound) if i in self._runs.active]
+        wanted = ([study.pairs[i] for i in places], runs, tuple(self._frames.value), changes)
+        if (done, wanted) != self._drawn and done:
+            self._drawn = done, wanted
+            try:
+                if not runs:
+                    raise DaskRDFError("no run is chosen; tick one")
+                self._draw(progress.snapshot(*wanted))
+            except DaskRDFError as error:
+                self._shell.text, self._download.text = escape(str(error)), ""
+                self._shown.pop(self._tab, None)
+                self._panels.show([])
+
+    def _draw(self, result: xr.Dataset) -> None:
+        curves = each_curve(result)
+        self._panels.show([view_of(label, one, _NAMES) for label, one in curves])
+        self._shown[self._tab], self._download.text = result, self._links
+        header, *lines = summary_rows(result)
+        rows = [html_row("th", [*header, "frames fitted"])]
+        for line, (_, one) in zip(lines, curves, strict=True):
+            rows.append(html_row("td", [*line, str(int(one["n_frames"]))]))
+        broken = [
+            f"run {str(name)!r} is left out: {run.message}"
+            for name, run in self._progress.study.runs.items()
+            if isinstance(run, Failure)
+        ]
+        notes = "".join(f"<p>⚠ {escape(line)}</p>" for line in broken + warnings_of(result))
+        self._shell.text = f"<table>{''.join(rows)}</table>{notes}"
