@@ -3,7 +3,7 @@
 import logging
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -54,3 +54,9 @@ def silenced() -> Iterator[None]:
 def one_line(problem: object) -> str:
     """Another library's error or warning, fit to quote inside a one-line message."""
     return " ".join(str(problem).split()) or type(problem).__name__
+
+
+def listing(values: Iterable[object], most: int = 20) -> str:
+    distinct = list(dict.fromkeys(str(value) for value in values))
+    more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..cli.parser import UsageError, build_parser
-from ..errors import DaskRDFError
-from ..particles.selection.labels import listing
+from ..errors import DaskRDFError, listing
 from ..planning.batch import OWN
 from ..text.decoding import text_lines
 from ..text.opening import check_file

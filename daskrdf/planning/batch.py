@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import DaskRDFError, warn
+from ..errors import DaskRDFError, listing, warn
 from ..pairs.lattice import Lattice
-from ..particles.selection.labels import listing
 from ..pipeline.dask.builder import Failure, report_broken
 from ..pipeline.runs import Run
 from ..units import convert

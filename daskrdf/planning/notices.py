@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import LOG
+from ..errors import LOG, listing
 from ..particles.finders.scan import Scan
-from ..particles.selection.labels import listing
 from ..particles.selection.selector import Particles
 from ..particles.topology.connectivity import Topology
 from ..trajectories.frame import lengths_and_angles

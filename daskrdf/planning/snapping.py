@@ -4,10 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..errors import DaskRDFError, warn
+from ..errors import DaskRDFError, listing, warn
 from ..pairs.lattice import Lattice
 from ..pairs.teams import BINS
-from ..particles.selection.labels import listing
 from ..pipeline.runs import Stored
 from ..trajectories.trajectory import Frames
 from ..units import convert

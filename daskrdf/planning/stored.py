@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 
 from ..counts.exposure import TOTALS
-from ..errors import DaskRDFError, warn
+from ..errors import DaskRDFError, listing, warn
 from ..pairs.lattice import Lattice
-from ..particles.selection.labels import find_pairs, listing
+from ..particles.selection.labels import find_pairs
 from ..pipeline.from_counts import from_counts
 from ..pipeline.from_samples import from_samples
 from ..pipeline.runs import Pair, Run, Stored

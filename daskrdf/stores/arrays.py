@@ -9,11 +9,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from ..errors import DaskRDFError
-from ..particles.selection.labels import listing
+from ..errors import DaskRDFError, listing
 from ..text.columns.columns import ROWS_PER_TASK, read_columns
+from ..text.failures import not_visible, reading
 from ..text.opening import check_file
-from ..trajectories.trajectory import not_visible, reading
 from .atomic import check_name
 
 # As PLUMED, Colvars and the like name them.

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numcodecs import blosc
 
-from ..trajectories.trajectory import not_visible
+from ..text.failures import not_visible
 from .count_block import StoredBlock
 from .count_format import FOLLOWED, LARGE, OPTIONAL, TABLES, none_followed
 from .location import Location

@@ -13,7 +13,7 @@ from zarr.core.sync import sync
 
 from ..errors import DaskRDFError, one_line
 from ..particles.selection.labels import pair_label
-from ..trajectories.trajectory import not_visible
+from ..text.failures import not_visible
 from .location import Location
 
 _LEVELS = {"lz4": 5, "zstd": 1}

@@ -12,7 +12,7 @@ import zarr
 
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
-from ..trajectories.trajectory import not_visible
+from ..text.failures import not_visible
 from .chunks import array_in, read_chunks, read_labels
 from .count_block import StoredBlock, own_share
 from .count_format import (

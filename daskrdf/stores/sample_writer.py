@@ -19,7 +19,8 @@ from zarr.storage import StorePath
 from ..counts.exposure import INTERVALS, FrameSizes
 from ..pairs.teams import BYTE
 from ..particles.finders.scan import Searched
-from ..trajectories.trajectory import Frames, not_visible
+from ..text.failures import not_visible
+from ..trajectories.trajectory import Frames
 from .chunks import array_in, chunk_key, codecs, write_labels
 from .location import Location
 from .sample_format import FORMAT, VERSION, columns_of

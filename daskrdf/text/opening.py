@@ -4,15 +4,14 @@ import bz2
 import gzip
 import lzma
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 from ..errors import DaskRDFError
-from ..trajectories.frame import Frame
-from ..trajectories.trajectory import Frames, not_visible, reading
+from .failures import not_visible
 
 COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7z": lzma.open}
 _ENDINGS = (".gz", ".bz2", ".xz")
@@ -22,12 +21,6 @@ BLOCK = 2**18  # bytes that are read at a time: they stay in the cache until the
 
 def open_bytes(path: Path) -> IO[bytes]:
     return COMPRESSED.get(_magic_number(path), open)(path, "rb")
-
-
-def open_hdf5(path: Path) -> Any:
-    import h5py
-
-    return h5py.File(path, "r")
 
 
 def is_compressed(path: Path) -> bool:
@@ -80,31 +73,6 @@ class Stamp:
         shrunk = self.path.stat().st_size < self.size
         if shrunk or (self.tail is not None and self.tail != _tail(self.path, self.size)):
             raise DaskRDFError(f"{self.path} has changed since it was opened; open it again")
-
-
-@dataclass(frozen=True)
-class LibraryReader:
-    """Frames of a file that its own library opens. Such files rewrite an index as they grow."""
-
-    stamp: Stamp
-    open: Callable[[Path], Any]  # gives a context manager
-    frame: Callable[[int, Any], Frame]  # from a number and the open file
-
-    @classmethod
-    def of(
-        cls, path: Path, open: Callable[[Path], Any], frame: Callable[[int, Any], Frame]
-    ) -> "LibraryReader":
-        return cls(Stamp.of(path, appended=False), open, frame)
-
-    def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
-        self.stamp.check()
-        with reading(str(self.stamp.path)):
-            file = self.open(self.stamp.path)
-        with file:
-            for number in map(int, frames):
-                with reading(f"frame {number} of {self.stamp.path}"):
-                    frame = self.frame(number, file)
-                yield frame
 
 
 def _tail(path: Path, size: int) -> int:

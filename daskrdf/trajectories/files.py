@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import DaskRDFError, warn
+from ..text.failures import reading
 from ..text.opening import check_file, plain_name
 from .following import Model, follow
 from .formats.cp2k import with_cells
@@ -13,7 +14,7 @@ from .formats.lammps.data import unit_style
 from .formats.recognition import check_readable, format_of
 from .formats.registry import FORMATS, format_named
 from .sequence import check_sequence
-from .trajectory import Hints, Trajectory, chain, reading
+from .trajectory import Hints, Trajectory, chain
 
 _STRUCTURES = ("POSCAR", "CIF")  # several of these are frames, not a topology and its frames
 _TOPOLOGIES = ("TPR", "PSF", "PRMTOP", "PARM7")  # formats that are never a run's frames

@@ -1,10 +1,7 @@
 """What the rest of the package needs from a trajectory, whatever its format."""
 
-import socket
 import sys
-import traceback
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
@@ -12,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from ..errors import DaskRDFError, DaskRDFWarning, one_line, warn
+from ..errors import DaskRDFError, warn
 from .frame import Frame
 
 if TYPE_CHECKING:
@@ -152,41 +149,6 @@ def by_part(frames: Frames, starts: np.ndarray) -> Iterator[tuple[int, np.ndarra
         yield part, np.array(list(some)) - starts[part]
 
 
-@contextmanager
-def reading(what: str) -> Iterator[None]:
-    """Turn the many ways in which a reader fails into one message."""
-    try:
-        with np.errstate(all="ignore"):  # numbers that are not finite are refused later
-            yield
-    except (DaskRDFError, DaskRDFWarning):  # a warning that the user has made an error
-        raise
-    except Exception as error:
-        raise unreadable(what, error) from error
-
-
-def unreadable(
-    what: str,
-    error: BaseException,
-    remedy: str = "check that the file is whole, or convert it to another format",
-) -> DaskRDFError:
-    """Say why a file could not be read, in a parser's own words if it wrote them for users.
-
-    An error that merely happened in a parser, such as an index out of range, tells users nothing.
-    """
-    while " with parser <class" in str(error) and error.__context__ is not None:
-        error = error.__context__  # MDAnalysis wraps its parsers' errors
-    last = traceback.extract_tb(error.__traceback__)[-1]
-    is_meant = last.filename.endswith(".py") and (last.line or "").startswith("raise")
-    cause = "it is damaged, or a variant of its format that is not read"
-    if isinstance(error, ImportError):
-        cause, remedy = one_line(error), "install that package with pip"
-    elif isinstance(error, OSError) and error.strerror:
-        cause = ": ".join(map(str, filter(None, (error.strerror, error.filename))))
-    elif is_meant and not isinstance(error, AttributeError | LookupError | TypeError | EOFError):
-        cause = one_line(error)
-    return DaskRDFError(f"cannot read {what} ({cause}); {remedy}")
-
-
 def is_of_mdanalysis(value: object, kind: str) -> bool:
     """Whoever has one of its objects has imported it."""
     return isinstance(value, getattr(sys.modules.get("MDAnalysis"), kind, ()))
@@ -194,13 +156,6 @@ def is_of_mdanalysis(value: object, kind: str) -> bool:
 
 def needs(package: str, path: Path) -> DaskRDFError:
     return DaskRDFError(f"reading {path} needs the package {package}; pip install {package}")
-
-
-def not_visible(what: str) -> DaskRDFError:
-    return DaskRDFError(
-        f"the worker on {socket.gethostname()} cannot see {what}; put it where every worker "
-        "finds it under the same path"
-    )
 
 
 def warn_cut_short(name: str, n_whole: int) -> None:

@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from ..analyses.registry import kind_of
-from ..errors import DaskRDFError
-from ..particles.selection.labels import listing
+from ..errors import DaskRDFError, listing
 from ..pipeline.results.fits import loaded, pieces
 from .labels import (
     ENERGIES,

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...errors import DaskRDFError
-from ...particles.selection.labels import choose_pairs, choose_triples, listing, pair_label
+from ...errors import DaskRDFError, listing
+from ...particles.selection.labels import choose_pairs, choose_triples, pair_label
 from ...planning.checks import positive
 from .finder import Group, arms_of
 

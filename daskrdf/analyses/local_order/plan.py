@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import LOG, DaskRDFError, silenced, warn
+from ...errors import LOG, DaskRDFError, listing, silenced, warn
 from ...estimators.histogram import bins_around
 from ...estimators.rounding import grid_step
 from ...estimators.sample import FitOptions
@@ -16,7 +16,6 @@ from ...limits import GRID
 from ...particles.finders.distances import Distances
 from ...particles.finders.finder import NeighbourFinder
 from ...particles.finders.scan import Scan, spread
-from ...particles.selection.labels import listing
 from ...pipeline.dask.builder import Failure
 from ...pipeline.from_frames import from_frames
 from ...pipeline.results.pmf import DENSITY_NAMES

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...errors import LOG, DaskRDFError, warn
+from ...errors import LOG, DaskRDFError, listing, warn
 from ...limits import PHASE, WAVES
-from ...particles.selection.labels import listing, spelled
+from ...particles.selection.labels import spelled
 from ...particles.topology.identity import Nature
 from ...planning.checks import one_of, points
 from ...units import ANGSTROMS

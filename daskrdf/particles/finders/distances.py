@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...counts.exposure import FrameSizes
-from ...errors import DaskRDFError
+from ...errors import DaskRDFError, listing
 from ...text.lines import Lines
 from ...text.opening import check_file
 from ...trajectories.formats.lammps.conventions import units_of
 from ...trajectories.formats.lammps.dump import Snapshot, open_snapshots
 from ...trajectories.frame import crc
 from ...trajectories.trajectory import Frames, Reader, Trajectory
-from ..selection.labels import choose_pairs, listing, pair_label
+from ..selection.labels import choose_pairs, pair_label
 from .scan import Found
 
 Pair = tuple[str, str]

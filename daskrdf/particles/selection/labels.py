@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import combinations, combinations_with_replacement, product
 
-from ...errors import DaskRDFError
+from ...errors import DaskRDFError, listing
 from ...limits import PAIRS
 
 _Known = tuple[int, tuple[str, str]]  # a pair, and its place in a list
@@ -151,9 +151,3 @@ def _splits(label: str) -> list[tuple[str, str]]:
 
 def _is_of(family: str, name: str) -> bool:
     return name.startswith(member_name(family, ""))
-
-
-def listing(values: Iterable[object], most: int = 20) -> str:
-    distinct = list(dict.fromkeys(str(value) for value in values))
-    more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
-    return ", ".join(distinct[:most]) + more

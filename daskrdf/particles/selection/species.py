@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...errors import DaskRDFError, one_line, warn
+from ...errors import DaskRDFError, listing, one_line, warn
 from ...text.decoding import text_lines
 from ...text.opening import check_file
 from ...trajectories.trajectory import is_of_mdanalysis
 from ..topology.connectivity import Topology
 from ..topology.labelled import Labelled, numbered
-from .labels import listing
 
 if TYPE_CHECKING:
     from MDAnalysis import AtomGroup

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, eye_array
 
-from ...errors import LOG, DaskRDFError, warn
+from ...errors import LOG, DaskRDFError, listing, warn
 from ...trajectories.frame import Frame
 from ..selection.axes import Turned, place
-from ..selection.labels import listing
 from .labelled import Labelled, System, numbered
 from .molecules import components, hosts, unrecorded
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import warn
-from ..selection.labels import listing
+from ...errors import listing, warn
 from ..selection.species import Species
 from .connectivity import Topology
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import psutil
 
-from ...errors import DaskRDFError
-from ...particles.selection.labels import listing
+from ...errors import DaskRDFError, listing
 from .slurm import SlurmOptions
 
 _NUMBER, _NAME = r"[1-9][0-9]{0,5}", r"\w[\w.,+-]*"

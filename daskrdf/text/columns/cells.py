@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...particles.selection.labels import listing
+from ...errors import listing
 from ..decoding import line_of
 from ..fields import Fields
 from .blocks import Block

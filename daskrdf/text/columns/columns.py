@@ -18,9 +18,9 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from ...errors import LOG
-from ...trajectories.trajectory import reading
 from ..copies import Copy
 from ..decoding import text_lines
+from ..failures import reading
 from ..opening import Stamp, check_file
 from .blocks import Block, blocks_of
 from .cells import Cells, Draft

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import DaskRDFError, warn
-from ...particles.selection.labels import listing
+from ...errors import DaskRDFError, listing, warn
 from ..numerals import Numerals, is_missing, is_numeral
 from .rows import Notes, Row, split
 

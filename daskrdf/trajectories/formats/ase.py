@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import DaskRDFError, one_line, warn
-from ...text.opening import LibraryReader, open_bytes
+from ...text.opening import open_bytes
 from ..frame import Frame, axes_of, box_vectors, element_labels
 from ..trajectory import Frames, Hints, Trajectory, needs, warn_cut_short
 from .converted import converted
+from .library import LibraryReader
 
 _FULL = 0.999  # occupancy
 # Lines of pw.x at which ASE would start to parse the bands, which is slow and can fail.

@@ -11,9 +11,10 @@ import numpy as np
 
 from ...errors import DaskRDFError, warn
 from ...text.copies import Copy
+from ...text.failures import reading
 from ...text.opening import Stamp
 from ..frame import Frame
-from ..trajectory import Frames, Trajectory, reading
+from ..trajectory import Frames, Trajectory
 
 Parse = Callable[[Path], Iterable[Frame]]
 _FIELDS = ("positions", "box", "origin", "time", "periodic", "unit", "forces", "force_unit")

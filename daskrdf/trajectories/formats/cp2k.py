@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...errors import DaskRDFError
+from ...text.failures import reading
 from ...text.lines import Lines
 from ..frame import Frame, box_vectors
-from ..trajectory import Frames, Reader, Trajectory, reading
+from ..trajectory import Frames, Reader, Trajectory
 
 
 def with_cells(trajectory: Trajectory, paths: Sequence[Path]) -> Trajectory:

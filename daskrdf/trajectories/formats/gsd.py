@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...text.opening import LibraryReader
 from ..frame import Frame, box_vectors
 from ..trajectory import Hints, Trajectory, needs, warn_cut_short
+from .library import LibraryReader
 
 
 def read_gsd(path: Path, hints: Hints) -> Trajectory:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import warn
-from ...text.opening import LibraryReader, open_hdf5
 from ..frame import Frame, Labels, axes_of, box_vectors, by_id
 from ..trajectory import Hints, Trajectory
+from .library import LibraryReader, open_hdf5
 from .stated_units import in_angstroms, in_picoseconds, text_of
 
 _LABELS = {"id": ("ids", int), "species": ("types", str)}

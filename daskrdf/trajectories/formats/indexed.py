@@ -15,10 +15,11 @@ from ...text.copies import Copy, NoRoom
 from ...text.cursor import Cursor
 from ...text.decoding import encoding_of
 from ...text.encoded import Encoded
+from ...text.failures import reading
 from ...text.fields import PADDING
 from ...text.lines import Lines, is_number, looks_cut
 from ...text.opening import BLOCK, Stamp, is_compressed, open_bytes, unpacked
-from ..trajectory import Frames, Trajectory, reading, warn_cut_short
+from ..trajectory import Frames, Trajectory, warn_cut_short
 
 _SLOW_TO_INDEX = 2 * 10**10  # bytes: tens of seconds from a disk
 _SLOW_TO_UNPACK = 10**9

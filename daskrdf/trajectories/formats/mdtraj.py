@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...text.opening import LibraryReader, open_hdf5
 from ..frame import Frame, Labels, box_vectors
 from ..trajectory import Hints, Trajectory, warn_cut_short
+from .library import LibraryReader, open_hdf5
 from .stated_units import in_angstroms, in_picoseconds, text_of
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...errors import DaskRDFError
-from ...text.opening import LibraryReader, open_hdf5
 from ..frame import Frame, Labels, axes_of, box_vectors, by_id, element_labels
 from ..trajectory import Hints, Trajectory, warn_cut_short
 from .cdf import Classic
+from .library import LibraryReader, open_hdf5
 from .stated_units import in_angstroms, in_picoseconds, text_of
 
 _POSITIONS = ("coordinates", "unwrapped_coordinates", "scaled_coordinates")

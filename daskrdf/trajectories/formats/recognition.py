@@ -6,11 +6,12 @@ from pathlib import Path
 
 from ...errors import DaskRDFError
 from ...text.decoding import decoded, encoding_of
-from ...text.opening import is_compressed, open_bytes, open_hdf5, plain_name
+from ...text.failures import reading
+from ...text.opening import is_compressed, open_bytes, plain_name
 from ..tracking.delimited import is_table
-from ..trajectory import reading
 from . import xyz
 from .ase import ase_format
+from .library import open_hdf5
 from .registry import FORMATS, format_named
 
 _START = 2**13  # bytes that are looked at

@@ -14,9 +14,10 @@ import numpy as np
 from MDAnalysis.lib.formats.libdcd import DCDFile
 from MDAnalysis.lib.formats.libmdaxdr import TRRFile, XTCFile
 
+from ...text.failures import reading
 from ...text.lines import Lines
 from ..frame import Frame, box_vectors, is_standard
-from ..trajectory import Frames, Hints, Trajectory, reading
+from ..trajectory import Frames, Hints, Trajectory
 
 _NO_ATOMS = np.empty((0, 3))
 _LAST_WITH_ANGLES = 25  # of CHARMM's versions; other programs write 24

@@ -17,13 +17,14 @@ from MDAnalysis.coordinates.core import get_reader_for
 from MDAnalysis.coordinates.memory import MemoryReader
 
 from ...errors import DaskRDFError, silenced, warn
+from ...text.failures import reading
 from ..declared import periodic_in
 from ..formats.gromacs.tpr import read_tpr, warn_of_no_frame
 from ..formats.indexed import TextReader
 from ..formats.recognition import format_of
 from ..formats.registry import FORMATS
 from ..frame import Frame, is_standard
-from ..trajectory import Frames, Hints, Reader, Trajectory, by_part, reading
+from ..trajectory import Frames, Hints, Reader, Trajectory, by_part
 from . import cell_vectors as cells
 from .universe import from_reader, parts_of
 

@@ -11,10 +11,11 @@ from MDAnalysis.lib.util import NamedStream
 from MDAnalysis.topology.TPRParser import TPRParser
 
 from ...errors import DaskRDFError, warn
+from ...text.failures import reading, unreadable
 from ..following import Model
 from ..formats.gromacs.tpr import read_tpr, warn_of_no_frame
 from ..frame import lengths_and_angles
-from ..trajectory import Hints, Trajectory, reading, unreadable
+from ..trajectory import Hints, Trajectory
 from .corrections import mended
 
 

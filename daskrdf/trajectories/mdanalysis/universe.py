@@ -24,10 +24,11 @@ from MDAnalysis.lib.util import NamedStream
 from MDAnalysis.topology.core import get_parser_for
 
 from ...errors import DaskRDFError, one_line
+from ...text.failures import reading
 from ...text.opening import Stamp
 from ..arrays import ArrayReader, with_forces
 from ..frame import Frame, box_vectors
-from ..trajectory import Frames, Trajectory, reading, warn_cut_short
+from ..trajectory import Frames, Trajectory, warn_cut_short
 
 _FORCE_UNIT = "kJ/mol/Å"  # MDAnalysis's
 _NATIVE_FORCES = {"kcal/(mol*Angstrom)": "kcal/mol/Å", "kJ/(mol*Angstrom)": _FORCE_UNIT}

@@ -10,9 +10,9 @@ from bokeh.document import Document
 from bokeh.layouts import column, row
 from bokeh.models import Button, Div, NumericInput, RangeSlider, Select, Slider
 
-from ...errors import DaskRDFError, one_line
+from ...errors import DaskRDFError, listing, one_line
 from ...estimators.methods import METHODS
-from ...particles.selection.labels import listing, pair_label
+from ...particles.selection.labels import pair_label
 from ...pipeline.dask.builder import Failure
 from ..labels import each_curve, warnings_of
 from ..panels import PAGE_STYLE, Panels, check_boxes, view_of

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ....errors import LOG, DaskRDFError, warn
-from ....particles.selection.labels import listing
+from ....errors import LOG, DaskRDFError, listing, warn
 from ....stores.arrays import read_arrays
 from .colvars import is_colvars, read_colvars
 from .gromacs import read_pull

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....errors import DaskRDFError
-from ....particles.selection.labels import listing
+from ....errors import DaskRDFError, listing
 from ....text.columns.columns import read_columns
 from ....text.decoding import text_lines
+from ....text.failures import reading
 from ....text.opening import check_file
-from ....trajectories.trajectory import reading
 from .arithmetic import value_of
 
 

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from ....errors import DaskRDFError
+from ....text.failures import reading
 from ....text.opening import Stamp
 from ...frame import Frame, box_vectors, is_standard
-from ...trajectory import Frames, reading, warn_cut_short
+from ...trajectory import Frames, warn_cut_short
 
 NM = np.float32(10)  # in Å
 PADDING = 128  # bytes after a frame, which a decoder may read before it notices the end

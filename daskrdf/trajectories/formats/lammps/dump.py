@@ -12,9 +12,10 @@ import numpy as np
 
 from ....errors import DaskRDFError
 from ....text.cursor import Cursor
+from ....text.failures import reading
 from ....text.lines import Lines, remembered
 from ...frame import FORCES, Frame, axes_of, box_vectors, by_id, forces_in, from_fractions
-from ...trajectory import Hints, Trajectory, reading
+from ...trajectory import Hints, Trajectory
 from ..indexed import Layout, TextReader, read_text
 from .conventions import FORCE_UNIT, tilted, units_of
 
