@@ -87,8 +87,8 @@ def error_variables(
         "replicate_weight": weights,
         "error_kind": jackknife.kind,
         "n_blocks": jackknife.group[-1] + 1,
-        "inefficiency": jackknife.memory.inefficiency,
-        "n_effective": blocked.frames.sum() / jackknife.memory.inefficiency,
+        "inefficiency": jackknife.correlation.inefficiency,
+        "n_effective": blocked.frames.sum() / jackknife.correlation.inefficiency,
         "fit_replicates": to_text(rest),
     }
 
@@ -121,16 +121,16 @@ def jackknife_warnings(
     label: str, jackknife: Jackknife, n: float, unit: str, remedy: str
 ) -> list[str]:
     found = []
-    if jackknife.memory.drifts:
+    if jackknife.correlation.drifts:
         found.append(f"{label} drifts along the run, so its errors mean little; {remedy}")
-    if jackknife.memory.runs_differ and 1 < (n_runs := len(jackknife.between)) < _FEW_RUNS:
+    if jackknife.correlation.runs_differ and 1 < (n_runs := len(jackknife.between)) < _FEW_RUNS:
         found.append(
             f"the pooled runs of {label} differ by more than their own errors. The errors include "
             f"that, but rest on only {n_runs} runs: a 95 % interval reaches "
             f"{student(1 / (n_runs - 1)):.1f} errors to each side, as the band does. Pool more runs"
         )
-    elif jackknife.memory.short:
-        independent = n / jackknife.memory.inefficiency
+    elif jackknife.correlation.short:
+        independent = n / jackknife.correlation.inefficiency
         worth = f"its {n:.0f} {unit} are worth about {independent:.1f} independent ones"
         found.append(
             f"the run is too short to show the errors of {label} by itself: {worth}, so they rest "

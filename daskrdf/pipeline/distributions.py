@@ -15,7 +15,7 @@ from ..estimators.sample import Sample
 from ..pairs.teams import COARSE_BINS, N_TEAMS, PLACES
 from ..uncertainty.replicates import BlockedSample, Replicates
 from ..uncertainty.team_tables import TeamCounts, ratio
-from ..uncertainty.team_variance import Disagreement
+from ..uncertainty.team_variance import TeamVariance
 from .curve_variables import CurveOptions, announce, jackknife_warnings
 
 _REMEDY = "leave out the equilibration with frames (--frames)"
@@ -32,7 +32,7 @@ def blocked_shells(counted: PairCounts, profile: Profile | None) -> BlockedSampl
     if sample.filled.size and counted.teams:
         tables = _of_centres(counted)
         weights = totals["by_team"], totals["weight"].sum()
-        teams = Disagreement.of(sample, tables, *weights, counted.runs)
+        teams = TeamVariance.of(sample, tables, *weights, counted.runs)
     single_frames = None if counted.single_frames is None else sample_of(counted.single_frames)
     return BlockedSample.of(sample, counted.frames, single_frames, teams, counted.runs)
 

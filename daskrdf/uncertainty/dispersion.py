@@ -14,7 +14,7 @@ from ..estimators.rounding import comb_roughness
 from ..estimators.sample import INDEPENDENT, Dispersion, Sample
 from .correlation import correlation
 from .groups import groups_of
-from .team_variance import Disagreement
+from .team_variance import TeamVariance
 
 _LADDER = (768, 384, 192, 96, 48, 24, 12, 6)  # bins across the sampled range, each half the last
 _PRIOR_WEIGHT = 10  # degrees of freedom given to the belief that points are independent
@@ -26,7 +26,7 @@ _ORDER = 7  # of the divided differences that take the signal out of a cumulativ
 
 
 def dispersion(
-    sample: Sample, roughness: list[float], teams: Disagreement | None, runs: np.ndarray
+    sample: Sample, roughness: list[float], teams: TeamVariance | None, runs: np.ndarray
 ) -> Dispersion:
     """``roughness`` is the sample's `fine_roughness`."""
     if not sample.filled.size:

@@ -11,8 +11,8 @@ from ..estimators.sample import Sample
 from ..pairs.teams import BINS, bounds
 from .groups import LEAST_GROUPS, between_runs, groups_of, most_replicates
 from .team_tables import ratio
-from .team_variance import Disagreement
-from .time_correlation import Memory
+from .team_variance import TeamVariance
+from .time_correlation import TimeCorrelation
 
 _GROUP_LENGTH = 2.7  # in units of the statistical inefficiency
 MOST_RAISED = 30  # for the correlation that remains between groups
@@ -27,7 +27,7 @@ class Jackknife:
 
     group: np.ndarray  # of each block
     weights: np.ndarray  # variance = Σ weight × (replicate − mean of replicates)²
-    memory: Memory
+    correlation: TimeCorrelation
     factors: np.ndarray  # (team, bin): by which a team's replicate multiplies the counts
     between: Sequence[Sequence[float]] = ()  # of pooled runs; see `between_runs`
     lasting: float = 0.0  # what one pair adds to the counts while it lasts, if teams tell
@@ -98,27 +98,27 @@ def plan_jackknife(
     sample: Sample,
     frames: np.ndarray,
     runs: np.ndarray,
-    memory: Memory,
-    teams: Disagreement | None,
+    correlation: TimeCorrelation,
+    teams: TeamVariance | None,
     n_groups: int | None,
 ) -> Jackknife:
     """Choose groups from the time correlation, unless ``n_groups`` asks for a plain jackknife.
 
     The scatter of the groups misses the variance that outlasts them. Teams show that part. Without
-    teams, the weights are raised by what `Memory` infers of it.
+    teams, the weights are raised by what `TimeCorrelation` infers of it.
     """
     n, scale = frames.size, 1.0
     if n_groups is None:
         n_groups = most_replicates(n)
-        while n_groups > LEAST_GROUPS and n / n_groups < _GROUP_LENGTH * memory.blocks:
+        while n_groups > LEAST_GROUPS and n / n_groups < _GROUP_LENGTH * correlation.blocks:
             n_groups //= 2
-        scale = float(np.clip(memory.missed_by(n_groups), 1, MOST_RAISED))
+        scale = float(np.clip(correlation.missed_by(n_groups), 1, MOST_RAISED))
         group = groups_of(runs, n_groups)
     else:
         teams, group = None, np.arange(n) * n_groups // n
     share = np.bincount(group, frames) / frames.sum()
     between = between_runs(runs, group, share).tolist()
-    varies = memory.hidden < np.inf and _can_scatter(sample, group)
+    varies = correlation.hidden < np.inf and _can_scatter(sample, group)
     weights = scale * (1 - share) ** 2 / share / max(n_groups - 1, 1)
 
     if teams is not None and (varies or teams.totals is None):
@@ -128,12 +128,14 @@ def plan_jackknife(
         if trust or np.abs(shifts).max() > _ROUNDING:
             in_time = trust * weights if trust else np.empty(0)
             shell = np.array([sample.total.size / _SHELLS])
-            memory = memory.with_lasting(excess.dispersion(1.0, shell)[0][0], frames.sum())
+            correlation = correlation.with_lasting(
+                excess.dispersion(1.0, shell)[0][0], frames.sum()
+            )
             between = between if trust else []
             factors, broad = excess.factors(shifts), excess.broad_ratio(shifts, trust)
-            return Jackknife(group, in_time, memory, factors, between, teams.lasting, broad)
-    raised = weights * memory.hidden if varies else np.full(n_groups, np.nan)
-    return Jackknife(group, raised, memory, np.empty((0, BINS)), between)
+            return Jackknife(group, in_time, correlation, factors, between, teams.lasting, broad)
+    raised = weights * correlation.hidden if varies else np.full(n_groups, np.nan)
+    return Jackknife(group, raised, correlation, np.empty((0, BINS)), between)
 
 
 def _can_scatter(sample: Sample, group: np.ndarray) -> bool:

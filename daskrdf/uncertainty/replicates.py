@@ -13,8 +13,8 @@ from ..estimators.sample import Curve, Fit, FitOptions, Sample
 from .dispersion import dispersion, fine_roughness
 from .ensemble import Ensemble
 from .jackknife import Jackknife, plan_jackknife
-from .team_variance import Disagreement
-from .time_correlation import Memory
+from .team_variance import TeamVariance
+from .time_correlation import TimeCorrelation
 from .unseen import unseen
 
 
@@ -25,10 +25,10 @@ class BlockedSample(NamedTuple):
     frames: np.ndarray
     runs: np.ndarray  # of each block, counted from 0, where runs are pooled
     single_frames: Sample | None
-    teams: Disagreement | None
+    teams: TeamVariance | None
     roughness: list[float]  # on fine scales
     unused_forces: str = ""  # why the sample has no slopes, if it was to have them
-    count_teams: Disagreement | None = None  # for plain counts, if they differ from ``teams``
+    count_teams: TeamVariance | None = None  # for plain counts, if they differ from ``teams``
 
     @classmethod
     def of(
@@ -36,7 +36,7 @@ class BlockedSample(NamedTuple):
         sample: Sample,
         frames: np.ndarray,
         single_frames: Sample | None = None,
-        teams: Disagreement | None = None,
+        teams: TeamVariance | None = None,
         runs: np.ndarray | None = None,
     ) -> "BlockedSample":
         """Measures the dispersion, for all that follows."""
@@ -74,11 +74,13 @@ def _choose_jackknives(
     n_groups = n_groups and min(n_groups, blocked.frames.size)
     freedom = sum(1 + n_modes for _, _, n_modes in fitted.fit.curve.pieces())
     sample, frames, runs, single_frames, teams, roughness, _, count_teams = blocked
-    memory = Memory.of(sample, frames, runs, single_frames, roughness, freedom, n_groups)
-    jackknife = plan_jackknife(sample, frames, runs, memory, teams, n_groups)
+    correlation = TimeCorrelation.of(
+        sample, frames, runs, single_frames, roughness, freedom, n_groups
+    )
+    jackknife = plan_jackknife(sample, frames, runs, correlation, teams, n_groups)
     if count_teams is None or not jackknife.factors.size:
         return jackknife, jackknife
-    plain = plan_jackknife(sample, frames, runs, memory, count_teams, n_groups)
+    plain = plan_jackknife(sample, frames, runs, correlation, count_teams, n_groups)
     return jackknife, plain if plain.factors.size else jackknife
 
 

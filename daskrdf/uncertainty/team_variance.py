@@ -77,7 +77,7 @@ class TeamRows:
 
 
 @dataclass(frozen=True, eq=False)
-class Disagreement:
+class TeamVariance:
     """Between the teams of one pair. Counts are in the units of its `Sample`."""
 
     bounds: np.ndarray  # the lattice edges between bins
@@ -101,7 +101,7 @@ class Disagreement:
         followed: Sequence[FollowedCounts | None] = (),
         unit: float = 1.0,
         shape: Shape | None = None,
-    ) -> "Disagreement | None":
+    ) -> "TeamVariance | None":
         """``weights`` are those of each block's frames counted by teams, ``whole`` that of all.
 
         ``runs`` has the run of each block, and ``unit`` is what a distance of mean weight counts
@@ -221,7 +221,7 @@ class Disagreement:
 class Excess:
     """The variance that a jackknife over time lacks, of which a share ``trust`` is taken."""
 
-    teams: Disagreement
+    teams: TeamVariance
     whole: np.ndarray  # (table, team, node), for one or two tables of teams
     team: np.ndarray  # V_team, on (table, node)
     cell: np.ndarray  # V_cell

@@ -21,7 +21,7 @@ _CLEARLY_LASTING = 0.3  # of the variance in time
 
 
 @dataclass(frozen=True, eq=False)
-class Memory:
+class TimeCorrelation:
     """Of the blocks of one sample."""
 
     found: Correlation | None = None
@@ -41,7 +41,7 @@ class Memory:
         roughness: list[float],
         freedom: int,
         plain: int | None,
-    ) -> "Memory":
+    ) -> "TimeCorrelation":
         """``frames`` is the length of each block, and ``plain`` the groups of a plain jackknife.
 
         The scatter of ``single_frames`` tells what one frame is worth when blocks hold several. The
@@ -93,7 +93,7 @@ class Memory:
         """How many blocks are worth one independent block."""
         return 1.0 if self.found is None else self.found.inefficiency
 
-    def with_lasting(self, variance: float, n_frames: float) -> "Memory":
+    def with_lasting(self, variance: float, n_frames: float) -> "TimeCorrelation":
         """With frames worth less for a variance that outlasts the run, if it is more than noise.
 
         It is given over that of independent points.

@@ -12,7 +12,7 @@ from daskrdf.uncertainty.correlation import correlation
 from daskrdf.uncertainty.ensemble import Ensemble
 from daskrdf.uncertainty.jackknife import Jackknife
 from daskrdf.uncertainty.team_tables import Tables, TeamCounts, shares_of
-from daskrdf.uncertainty.time_correlation import Memory
+from daskrdf.uncertainty.time_correlation import TimeCorrelation
 
 
 @pytest.mark.parametrize("n", [2, 3, 5, 20, 64])
@@ -38,7 +38,9 @@ def test_replicates_leave_out_their_groups_however_heavy(mean):
     counts = rng.poisson(mean, (10, 2000)) * weights[:, None]
     sample = Sample(np.arange(2001.0), counts, weights, 0, counts * weights[:, None])
     factors = rng.uniform(0, 2, (N_TEAMS, BINS))
-    found = sample.of_rows(Jackknife(group, np.ones(4), Memory(), factors).replicates(sample))
+    found = sample.of_rows(
+        Jackknife(group, np.ones(4), TimeCorrelation(), factors).replicates(sample)
+    )
     expected = [(group != k, 1) for k in range(4)]
     expected += [(group >= 0, own.repeat(np.diff(bounds(2000)))) for own in factors]
     for one, (kept, factor) in zip(found, expected, strict=True):

@@ -43,6 +43,6 @@ def density_errors(
     variables = error_variables(blocked, replicates, curve_options)
     if (squares := blocked.sample.squares) is not None:
         variables["n_effective"] = (
-            blocked.sample.total.sum() ** 2 / squares.sum() / jackknife.memory.inefficiency
+            blocked.sample.total.sum() ** 2 / squares.sum() / jackknife.correlation.inefficiency
         )
     return variables | {"warnings": "\n".join(values["warnings"] + announce(warnings))}

@@ -10,7 +10,7 @@ from ...estimators.stacks import stacks
 from ...uncertainty.ensemble import SHARP
 from ...uncertainty.replicates import Replicates
 from ...uncertainty.team_tables import ratio
-from ...uncertainty.team_variance import SHARED, Disagreement
+from ...uncertainty.team_variance import SHARED, TeamVariance
 from .first_shell import Shell
 
 _EXTREMES = ("peak_r", "peak_g", "minimum_r", "minimum_g")
@@ -93,7 +93,7 @@ def few_visits(sample: Sample, replicates: Replicates) -> tuple[float, float] | 
 
 
 def shell_retained(
-    pair: PairCounts, sample: Sample, teams: Disagreement, minimum_r: float
+    pair: PairCounts, sample: Sample, teams: TeamVariance, minimum_r: float
 ) -> float:
     """The share of the first shell's pairs that last through the run.
 

@@ -25,7 +25,7 @@ from ...pipeline.curve_variables import (
 from ...uncertainty.edges import Shape, density_variance
 from ...uncertainty.ensemble import Ensemble
 from ...uncertainty.replicates import BlockedSample, FittedSample, Replicates, fit_sample
-from ...uncertainty.team_variance import Disagreement
+from ...uncertainty.team_variance import TeamVariance
 from .coordination import few_visits, shell_errors, shell_retained, shell_values
 from .first_shell import Shell, find_spike, first_shell
 
@@ -65,11 +65,11 @@ def blocked_pair(pair: PairCounts) -> BlockedSample:
     return blocked._replace(sample=replace(blocked.sample, slopes=slopes))
 
 
-def _teams(pair: PairCounts, sample: Sample) -> tuple[Disagreement | None, Disagreement | None]:
+def _teams(pair: PairCounts, sample: Sample) -> tuple[TeamVariance | None, TeamVariance | None]:
     """The teams for g and, if they differ, those for the coordination."""
     weights = pair.totals["by_team"], pair.totals["weight"].sum()
     teams = partial(
-        Disagreement.of, sample, pair.teams, *weights, pair.runs, pair.followed, pair.scale
+        TeamVariance.of, sample, pair.teams, *weights, pair.runs, pair.followed, pair.scale
     )
     if pair.ideal is None or not pair.ideal.shape or not sample.filled.size:
         return teams(), None
@@ -195,7 +195,7 @@ def pair_errors(
         error_variables(
             blocked, replicates._replace(ensemble=ensemble), curve_options, values["narrow"]
         )
-        | {"n_effective": pair.worth / jackknife.memory.inefficiency}
+        | {"n_effective": pair.worth / jackknife.correlation.inefficiency}
         | shell_errors(pair, sample, values, replicates, curve_options.x)
         | {"warnings": "\n".join(values["warnings"] + announce(warnings))}
     )

@@ -11,7 +11,7 @@ from scipy.special import fdtrc
 
 from ...uncertainty.correlation import correlation
 from ...uncertainty.jackknife import MOST_RAISED
-from ...uncertainty.time_correlation import Memory
+from ...uncertainty.time_correlation import TimeCorrelation
 from .joint_spline import Joint
 
 GROUPS = 16
@@ -44,7 +44,7 @@ class Window:
         rank /= np.sqrt((total * rank**2).sum() / total.sum()) or 1
         series = np.einsum("bc,c->b", blocks, rank) / np.sqrt(sizes)
         found = correlation(series[:, None])
-        raised = float(np.clip(Memory(found).missed_by(GROUPS), 1, MOST_RAISED))
+        raised = float(np.clip(TimeCorrelation(found).missed_by(GROUPS), 1, MOST_RAISED))
         inefficiency = float(np.clip(found.long_run, 1, total.sum()))
 
         groups = blocks.reshape(GROUPS, -1, cells.size).sum(axis=1)
