@@ -11,15 +11,17 @@ from .errors import DaskRDFError, DaskRDFWarning
 
 if TYPE_CHECKING:
     from .analyses.density.api import density
+    from .analyses.evaluate import evaluate
     from .analyses.integrals.api import kirkwood_buff, structure_factor, thermodynamics
     from .analyses.local_order.api import angles, neighbours
     from .analyses.rdf.api import rdf
     from .analyses.rdf.count import count
     from .analyses.rdf.extract import extract
     from .analyses.scattering.api import scattering
-    from .analyses.umbrella.api import barriers, umbrella
+    from .analyses.umbrella.api import umbrella
+    from .analyses.umbrella.reading import barriers
     from .particles.finders.distances import Distances
-    from .pipeline.results.fits import evaluate, pieces
+    from .pipeline.results.fits import pieces
     from .stores.sample_reader import open_samples
     from .trajectories.source import Source
     from .view.files.save import save
@@ -58,10 +60,10 @@ _HOMES = {
     "Distances": ".particles.finders.distances",
     "Source": ".trajectories.source",
     "angles": ".analyses.local_order.api",
-    "barriers": ".analyses.umbrella.api",
+    "barriers": ".analyses.umbrella.reading",
     "count": ".analyses.rdf.count",
     "density": ".analyses.density.api",
-    "evaluate": ".pipeline.results.fits",
+    "evaluate": ".analyses.evaluate",
     "extract": ".analyses.rdf.extract",
     "kirkwood_buff": ".analyses.integrals.api",
     "live": ".view.live.server",

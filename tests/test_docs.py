@@ -14,8 +14,8 @@ from matplotlib import pyplot
 from oracles import needs_lammps
 
 import daskrdf
+from daskrdf.analyses.rdf.kind import RDF
 from daskrdf.pipeline.results import variables
-from daskrdf.pipeline.results.variables import RDF
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

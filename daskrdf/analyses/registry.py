@@ -1,66 +1,41 @@
-"""The kinds of result, as tables, figures and reports need to know them."""
+"""The one place where the analyses are named.
 
-from typing import NamedTuple
+A folder's `kind` module lists its `KINDS`, and its `command` module its `COMMANDS`. They are
+imported when they are needed, so a command does not wait for the other analyses' libraries.
+"""
 
-import xarray as xr
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-FORMAT = "daskrdf-result"
+from ..errors import DaskRDFError
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-class Kind(NamedTuple):
-    name: str  # of the function that makes it
-    title: str
-    label: str | None  # the dimension of its pairs or triples, if each has a curve
-    axis: str
-    curves: tuple[str, ...]  # of a figure, the main one first
-    more: tuple[str, ...]  # that a report adds
-    summary: str  # the heading of its table
+    from ..pipeline.results.kind import Kind
 
-
-RDF = Kind(
-    "rdf",
-    "Radial distribution functions",
-    "pair",
-    "r",
-    ("g", "pmf"),
-    ("coordination", "residual"),
-    "First coordination shells",
-)
-DENSITY = Kind(
-    "density",
-    "Probability density",
-    "pair",
-    "x",
-    ("pdf", "free_energy"),
-    ("cdf", "residual"),
-    "Fit",
-)
-ANGLES = Kind(
-    "angles", "Angles", "triple", "angle", ("pdf", "pdf_over_sine"), ("cdf", "residual"), "Means"
-)
-NEIGHBOURS = Kind("neighbours", "Neighbours", "pair", "n", ("probability",), (), "Shares")
-SCATTERING = Kind(
-    "scattering",
-    "Total scattering",
-    None,
-    "q",
-    ("s", "total_d"),
-    ("residual", "f", "total_g", "total_t"),
-    "Summary",
-)
-UMBRELLA = Kind(
-    "umbrella",
-    "Free energy from umbrella windows",
-    "pair",
-    "x",
-    ("free_energy", "force"),
-    ("pdf", "residual"),
-    "Fit",
-)
-_MARKED = {kind.name: kind for kind in (ANGLES, NEIGHBOURS, SCATTERING, UMBRELLA)}
+# The package of each kind of result, in the order in which the help lists their commands.
+PACKAGES = {
+    "rdf": ".rdf",
+    "density": ".density",
+    "scattering": ".scattering",
+    "angles": ".local_order",
+    "neighbours": ".local_order",
+    "umbrella": ".umbrella",
+    "structure_factor": ".integrals",
+    "kirkwood_buff": ".integrals",
+    "thermodynamics": ".integrals",
+}
 
 
-def kind_of(result: xr.Dataset) -> Kind:
-    """Results of `rdf` and `density` have no attribute ``kind``. A density may have a label r."""
-    of_pairs = "r" in result.coords and "x" not in result.coords
-    return _MARKED.get(result.attrs.get("kind", "")) or (RDF if of_pairs else DENSITY)
+def kind_named(name: str) -> "Kind":
+    if name not in PACKAGES:
+        raise DaskRDFError(f"this release knows no result of the kind {name!r}; upgrade daskrdf")
+    kinds = import_module(f"{PACKAGES[name]}.kind", __package__).KINDS
+    return next(kind for kind in kinds if kind.name == name)
+
+
+def kind_of(result: "xr.Dataset") -> "Kind":
+    """Return a result's kind. Results of `rdf` and `density` state none, and differ by axis."""
+    along_r = "r" in result.coords and "x" not in result.coords
+    return kind_named(result.attrs.get("kind") or ("rdf" if along_r else "density"))

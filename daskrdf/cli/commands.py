@@ -23,13 +23,13 @@ from ..limits import GRID
 from ..particles.finders.scan import no_pairs
 from ..pipeline.dask.builder import report_broken
 from ..pipeline.dask.watch import ClusterError
+from ..pipeline.results.cells import aligned
+from ..pipeline.results.saved import read_result
 from ..planning.checks import MethodOptions
 from ..stores.arrays import check_weights, read_arrays
-from ..view.files.datasets import read_result
 from ..view.files.save import check_suitable, check_targets, save
 from ..view.labels import each_curve, warnings_of
-from ..view.table import aligned, summary_rows
-from ..view.umbrella import umbrella_tables
+from ..view.table import further_tables, summary_rows
 from .mappings import cut_offs_of, elements_of
 from .running import running
 from .saved import saved_result
@@ -297,7 +297,7 @@ def _write(result: xr.Dataset, outputs: list[Path], arguments: Namespace) -> Non
     try:
         written = save(result, *outputs, overwrite=arguments.overwrite)
     finally:
-        tables = summary_rows(result), *umbrella_tables(result).values()
+        tables = summary_rows(result), *further_tables(result).values()
         print("\n\n".join(map(aligned, tables)))
     if written:
         print("wrote", ", ".join(map(str, written)))

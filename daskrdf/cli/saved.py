@@ -7,21 +7,12 @@ import xarray as xr
 
 from ..analyses.registry import kind_of
 from ..errors import DaskRDFError
-from ..pipeline.results import variables
 from ..pipeline.results.fits import checked
-from ..view.files.datasets import is_result, read_result
+from ..pipeline.results.saved import is_result, read_result
 
 # All other arguments would change the numbers.
 _NEUTRAL = {"command", "inputs", "output", "overwrite", "quiet", "debug", "typed", "warnings"}
 _NEUTRAL |= {"threads", "workers", "scheduler", "slurm"}
-_VARIABLES = {
-    "rdf": variables.RDF,
-    "density": variables.DENSITY,
-    "umbrella": variables.UMBRELLA,
-    "angles": variables.ANGLES | variables.OVER_SINE,
-    "neighbours": variables.NEIGHBOURS,
-    "scattering": variables.SCATTERING | variables.MEASURED | variables.MEASURED_ERR,
-}
 
 
 def saved_result(arguments: Namespace) -> xr.Dataset | None:
@@ -50,7 +41,7 @@ def saved_result(arguments: Namespace) -> xr.Dataset | None:
             f"out {', '.join(options)}, or give the input that it was made from"
         )
     # Zarr sorts the variables by name, which would reorder the columns of a table.
-    names = dict.fromkeys([*_VARIABLES[kind], *map(str, result.data_vars)])
+    names = dict.fromkeys([*kind_of(result).variables, *map(str, result.data_vars)])
     ordered = {name: result[name].variable for name in names if name in result.data_vars}
     return xr.Dataset(ordered, result.coords, result.attrs)
 

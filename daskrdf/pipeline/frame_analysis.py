@@ -8,12 +8,15 @@ import numpy as np
 import xarray as xr
 
 from ..analyses.rdf.breakdown import with_distribution, with_summing_parts
+from ..analyses.rdf.kind import RDF
 from ..counts.normalisation import described
 from ..particles.selection.labels import pair_label
 from ..planning.checks import method_attrs
 from ..units import REDUCED_LENGTH
 from .dask.builder import Graph
-from .results.variables import RDF, Variable, lazy_variables, provenance
+from .results.assembly import lazy_variables
+from .results.saved import provenance
+from .results.variables import Variable
 from .runs import Run
 from .study import Counted, Study, count_tasks, curve_tasks, error_tasks
 
@@ -98,7 +101,7 @@ def _of_rdf(study: Study) -> Layout:
     common = _common([run.attrs for run in study.sound.values()])
     attrs |= {"r_max": first.r_max, "normalisation": described(study.normalisation, common)}
     attrs["pmf_convention"] = "−kT ln g, with no 2kT ln r term"
-    return Layout(RDF, "pair", "r", coords, attrs)
+    return Layout(RDF.variables, "pair", "r", coords, attrs)
 
 
 def _ends(study: Study) -> np.ndarray:

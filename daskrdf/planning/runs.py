@@ -12,8 +12,8 @@ from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
 from ..particles.finders.distances import Distances
 from ..pipeline.from_frames import from_frames
+from ..pipeline.results.saved import is_result
 from ..pipeline.runs import Run
-from ..view.files.datasets import is_result
 from .checks import positive
 from .frames import frame_weights
 from .notices import seconds_to_count

@@ -5,75 +5,78 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analyses.registry import SCATTERING, kind_of
+from ..analyses.registry import kind_of
 from ..pipeline.results.fits import thermal_energy
+from ..pipeline.results.kind import Scale
 
-ENERGIES = ("pmf", "free_energy")
-_TITLES = {
-    "g": "g(r)",
-    "pmf": "PMF, −kT ln g",
-    "coordination": "coordination number",
-    "pdf": "probability density",
-    "free_energy": "free energy, −kT ln p",
-    "force": "mean force",
-    "cdf": "cumulative probability",
-    "residual": "data − fit (cumulative)",
-    "r": "r",
-    "q": "q",
-    "pdf_over_sine": "probability density / sin θ",
-    "probability": "probability",
-    "s": "S(q)",
-    "f": "F(q)",
-    "total_g": "G(r)",
-    "total_d": "D(r)",
-    "total_t": "T(r)",
-}
+Curves = list[tuple[str, xr.Dataset]]  # each curve's label, and the result selected for it
 
 
 def axis_of(result: xr.Dataset, name: str | None = None) -> str:
-    """Of the main curve, or of a named one: totals have some on q and some on r."""
-    kind = kind_of(result)
-    on_r = kind is SCATTERING and name is not None and "r" in result[name].dims
-    return "r" if on_r else kind.axis
+    """Return the axis of the main curve, or of a named one."""
+    main, *others = kind_of(result).axes
+    return next((axis for axis in others if name is not None and axis in result[name].dims), main)
 
 
-def names_of(result: xr.Dataset, more: bool = False) -> list[str]:
-    """The curves of a figure, the main one first; and perhaps those that a report adds."""
+def drawable(result: xr.Dataset, axis: str | None) -> list[str]:
+    """Return the variables that run along an axis, or with None all of them, but no replicates."""
+    return [
+        str(name)
+        for name, variable in result.data_vars.items()
+        if (axis is None or axis in variable.dims) and "replicate" not in variable.dims
+    ]
+
+
+def names_of(result: xr.Dataset, in_report: bool = False) -> list[str]:
+    """Return the curves that a figure or a report shows, the main one first."""
     kind = kind_of(result)
-    names = [*kind.curves, *kind.more * more]
-    if "measured" in result.data_vars:
-        names.insert(1, "residual")
-    # S(q) is undefined for a mean scattering length of 0.
-    if "f" in result.data_vars and result["s"].isnull().all():
-        names = ["f", *(name for name in names if name not in ("s", "residual"))]
+    names = [*kind.curves, *(kind.in_report if in_report else ())]
+    if kind.arrange is not None:
+        names = kind.arrange(result, names)
     return [name for name in dict.fromkeys(names) if name in result or name == kind.curves[0]]
 
 
-def each_curve(result: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
-    """A label and a selection for each curve. Those of broken runs are left out."""
-    main, axis = result[names_of(result)[0]], axis_of(result)
-    dims, own = [dim for dim in main.dims if dim != axis], kind_of(result).label
-    unnamed = str(result.attrs.get("probe", result[axis].attrs.get("long_name", "")))
+def families_of(result: xr.Dataset) -> list[str]:
+    """Return the first variable that is drawn as a `Family`, if there is one."""
+    panels = kind_of(result).panels
+    return [name for name in panels if panels[name].family and name in result.data_vars][:1]
+
+
+def each_curve(result: xr.Dataset, name: str | None = None) -> Curves:
+    """Select each label of the main curve, or of a named one. Broken runs are left out."""
+    kind = kind_of(result)
+    dims = [dim for dim in result[name or names_of(result)[0]].dims if dim not in kind.axes]
     curves = []
     for index in np.ndindex(*(result.sizes[dim] for dim in dims)):
-        one = result.isel(dict(zip(dims, index, strict=True)))
-        named = dims or [own] * (own in one.coords)
-        label = ", ".join(_label(str(dim), one[dim].values[()]) for dim in named)
-        if one[names_of(one)[0]].notnull().any():
-            curves.append((label or unnamed, one))
+        curve = result.isel(dict(zip(dims, index, strict=True)))
+        named = dims or [
+            dim for dim in (kind.label,) if dim in curve.coords and dim not in curve.dims
+        ]
+        label = ", ".join(_label(str(dim), curve[dim].values[()]) for dim in named)
+        if curve[name or names_of(curve)[0]].notnull().any():
+            curves.append((label or _unlabelled(result), curve))
     return curves
 
 
-def split_label(label: str, one: xr.Dataset) -> tuple[str, str]:
-    """A curve's pair, or else its whole label; and the rest, which names its run and window."""
-    dim = kind_of(one).label
-    own = str(one[dim].values[()]) if dim in one.coords else label if dim else one.attrs["probe"]
-    return own, label.removesuffix(own).rstrip(", ")
+def split_label(label: str, curve: xr.Dataset) -> tuple[str, str]:
+    """Split a label into the curve's pair, or else all of it, and its run and window."""
+    dim = kind_of(curve).label
+    subject = (
+        str(curve[dim].values[()]) if dim in curve.coords else label if dim else _unlabelled(curve)
+    )
+    return subject, label.removesuffix(subject).rstrip(", ")
+
+
+def _unlabelled(result: xr.Dataset) -> str:
+    kind = kind_of(result)
+    if kind.unlabelled is not None:
+        return kind.unlabelled(result)
+    return str(result[kind.axis].attrs.get("long_name", ""))
 
 
 def warnings_of(result: xr.Dataset) -> list[str]:
-    """Each once, with the reasons why runs are left out."""
-    texts = [result.attrs.get("warnings", ""), *result["warnings"].values.ravel()]
+    """Return each warning once, and the reasons why runs are left out."""
+    texts = [result.attrs.get("warnings", ""), *np.ravel(result.get("warnings", []))]
     if "error" in result.data_vars:
         broken = zip(result["run"].values.ravel(), result["error"].values.ravel(), strict=True)
         texts += [f"run {str(run)!r} is left out: {error}" for run, error in broken if error]
@@ -81,51 +84,56 @@ def warnings_of(result: xr.Dataset) -> list[str]:
 
 
 def title_of(result: xr.Dataset, name: str) -> str:
-    """The name of a variable or of the axis, with its unit."""
-    attrs = result[name].attrs
-    words = _TITLES.get(name, attrs.get("long_name", name))
-    words = "measured − S(q)" if name == "residual" and "measured" in result.data_vars else words
-    words = attrs["long_name"] if name == "free_energy" and "jacobian" in result.attrs else words
+    """Return the title of a variable or of an axis, with its unit."""
+    kind, attrs = kind_of(result), result[name].attrs
+    words = kind.axes.get(name) or kind.panel(name).title or attrs.get("long_name", name)
     return words if attrs.get("units", "1") == "1" else f"{words} ({attrs['units']})"
 
 
-def band_of(one: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray] | None:
-    """The lower and upper ends of the 95 % band. Where g may be 0, its PMF has no upper end."""
-    density = kind_of(one).curves[0]
-    if f"{name}_lower" in one:
-        return one[f"{name}_lower"].values, one[f"{name}_upper"].values
-    if name in ENERGIES and f"{density}_lower" in one:
-        kt = thermal_energy(one)
+def band_of(curve: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the ends of the 95 % band. Where g may be 0, its PMF has no upper end."""
+    kind = kind_of(curve)
+    main = kind.curves[0]
+    if f"{name}_lower" in curve:
+        return curve[f"{name}_lower"].values, curve[f"{name}_upper"].values
+    if kind.panel(name).scale.is_energy and f"{main}_lower" in curve:
+        kt = thermal_energy(curve)
         low, high = (
-            np.maximum(one[f"{density}_{end}"].values, 1e-300) for end in ("upper", "lower")
+            np.maximum(curve[f"{main}_{end}"].values, 1e-300) for end in ("upper", "lower")
         )
-        unsampled = np.where(one[name].isnull(), np.nan, 0)
+        unsampled = np.where(curve[name].isnull(), np.nan, 0)
         return unsampled - kt * np.log(low), unsampled - kt * np.log(high)
-    if f"{name}_err" in one and f"{density}_upper" in one:
-        # Student's t is that of the density's band, which knows of the teams too.
-        factor = ((one[f"{density}_upper"] - one[density]) / one[f"{density}_err"]).median()
-        half = float(factor.fillna(2)) * one[f"{name}_err"].values
-        return one[name].values - half, one[name].values + half
-    return None
+    if f"{name}_err" not in curve:
+        return None
+    factor = 2.0
+    if f"{main}_upper" in curve:  # take Student's t from that band, which knows of the teams too
+        ratios = (curve[f"{main}_upper"] - curve[main]) / curve[f"{main}_err"]
+        factor = float(ratios.median().fillna(factor))
+    half = factor * curve[f"{name}_err"].values
+    return curve[name].values - half, curve[name].values + half
 
 
 def energy_limits(curves: list[xr.Dataset], name: str) -> tuple[float, float] | None:
-    """From the deepest well to a few kT above the bulk, since the wall goes up without end.
-
-    Umbrella windows were put where the free energy is wanted, however high it is.
-    """
+    """Return the range in which a free energy is shown; None for any other variable."""
+    scale = kind_of(curves[0]).panel(name).scale
     tops, bottoms = [], []
-    for one in curves:
-        values = one[name].values[np.isfinite(one[name].values)]
+    for curve in curves if scale.is_energy else ():
+        values = curve[name].values[np.isfinite(curve[name].values)]
         if values.size:
-            kt = thermal_energy(one)
+            kt = thermal_energy(curve)
             top = np.quantile(values, 0.75) + 3 * kt
-            if one.attrs.get("kind") == "umbrella":
-                half = 2.5 * float(one[f"{name}_err"].quantile(0.9))
+            if scale is Scale.LANDSCAPE:
+                half = 2.5 * float(curve[f"{name}_err"].quantile(0.9))
                 values, top = np.append(values - half, values + half), np.inf
             tops.append(min(values.max(), top) + 0.2 * kt)
             bottoms.append(values.min() - 0.3 * kt)
     return (min(bottoms), max(tops)) if tops else None
+
+
+def dotted_curve(result: xr.Dataset) -> str:
+    """Return the curve behind which the raw values are shown."""
+    dots = kind_of(result).dots
+    return dots.curve if dots and dots.curve else names_of(result)[0]
 
 
 def _label(dim: str, value: Any) -> str:

@@ -21,13 +21,12 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
+from ..analyses.registry import kind_of
 from ..pipeline.results.fits import pieces
-from .labels import ENERGIES, axis_of, band_of, energy_limits, names_of, title_of
-from .umbrella import window_curves
+from .labels import axis_of, band_of, dotted_curve, energy_limits, title_of
 
 _GREY = "#8a8f98"
 _COLOURS = ("#1f62a8", "#d9651f", "#2c8c4a", "#b0307a", "#7a5cc0", "#8c6a3c", "#1c9aa8", "#444a54")
-_DOTS = ("histogram", "measured", "probability")
 # `Panels.show`, for a page with no server. It is given the list ``shown``.
 _SHOW = """
 const [first, ...rest] = shown;
@@ -63,14 +62,16 @@ h1 { font-size: 1.5em; margin: 0 0 .2em; } h2 { font-size: 1.15em; margin: 1.4em
 def view_of(label: str, one: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
     """What the plots show for one curve: its columns, splits, limits and key in the legend."""
     x, limits = one[axis_of(one, names[0])], {}
-    dots = next((one[n] for n in _DOTS if n in one and one[n].dims == x.dims), x * np.nan)
-    columns = {"x": x.values, "histogram": dots.values}
+    dots = kind_of(one).dots
+    has_dots = dots and dots.variable in one and one[dots.variable].dims == x.dims
+    raw = one[dots.variable] if dots and has_dots else x * np.nan
+    columns = {"x": x.values, "histogram": raw.values}
     for name in names:
         values = one[name].values
         low, high = band_of(one, name) or (values, values)
         finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
         margin = 0.12 * float(np.ptp(finite) or 1)
-        ends = energy_limits([one], name) if name in ENERGIES else None
+        ends = energy_limits([one], name)
         bottom, top = ends or (finite.min() - margin * (finite.min() < 0), finite.max() + margin)
         # An area with a NaN corner is not drawn at all, so an unknown band has no width.
         middle = np.nan_to_num(values, nan=2 * top - bottom)
@@ -102,13 +103,15 @@ def check_boxes(title: str, labels: list[str], ticked: bool, name: str) -> tuple
     return boxes, row(heading, boxes, sizing_mode="stretch_width", visible=len(labels) > 1)
 
 
-def windows_plot(result: xr.Dataset, height: int) -> Any:
-    """Each umbrella window as it was counted, under the line that the fit expects."""
-    x, counted, fitted = window_curves(result)
+def family_plot(result: xr.Dataset, name: str, height: int) -> Any:
+    """Draw each member of a `Family` as it was counted, under the line that the fit expects."""
+    panel = kind_of(result).panel(name)
+    assert panel.family is not None
+    x, counted, fitted = panel.family(result)
     plot: Any = figure(height=height, sizing_mode="stretch_width", tools="pan,box_zoom,reset,save")
     plot.min_border_left, plot.toolbar.logo, plot.toolbar.autohide = 75, None, True
-    plot.xaxis.axis_label = PlainText(title_of(result, "x"))
-    plot.yaxis.axis_label = PlainText("windows: counted, and fitted (lines)")
+    plot.xaxis.axis_label = PlainText(title_of(result, axis_of(result)))
+    plot.yaxis.axis_label = PlainText(panel.title)
     plot.axis.axis_label_text_font_style, plot.grid.grid_line_alpha = "normal", 0.4
     colours = [_COLOURS[k % len(_COLOURS)] for k in range(len(counted))]
     outlines = [np.pad(np.nan_to_num(own), 1).astype(np.float32) for own in counted]
@@ -121,7 +124,7 @@ def windows_plot(result: xr.Dataset, height: int) -> Any:
 class Panels:
     def __init__(self, one: xr.Dataset, names: Sequence[str], height: int) -> None:
         """``one`` gives the axes; the plots are empty until `show`."""
-        axis, density = axis_of(one, names[0]), "pdf" if "pdf" in one else names_of(one)[0]
+        axis, dotted, kind = axis_of(one, names[0]), dotted_curve(one), kind_of(one)
         x = one[axis].values
         empty = ["x", "histogram", *(name + end for name in names for end in ("", "_low", "_high"))]
         self.curves = ColumnDataSource({name: [] for name in empty}, name="curves")
@@ -146,16 +149,16 @@ class Panels:
                 tools="pan,box_zoom,wheel_zoom,reset,save",
             )
             plot.min_border_left = 75
-            if name == "residual":
+            if kind.panel(name).is_residual:
                 plot.yaxis.formatter = PrintfTickFormatter(format="%.2g")
             plot.toolbar.logo, plot.toolbar.autohide = None, True
             # As plain text, a label cannot be taken for mathematics.
             plot.xaxis.axis_label = PlainText(title_of(one, axis))
             plot.yaxis.axis_label = PlainText(title_of(one, name))
             plot.axis.axis_label_text_font_style, plot.grid.grid_line_alpha = "normal", 0.4
-            if name in (density, "residual"):
+            if name == dotted or kind.panel(name).is_residual:
                 plot.vspan(x="x", source=self.splits, line_color=_GREY, line_dash="dotted")
-            if name == density:
+            if name == dotted:
                 plot.scatter("x", "histogram", source=self.curves, size=2.5, color=_GREY, alpha=0.6)
             plot.varea(
                 "x",

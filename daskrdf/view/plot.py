@@ -14,25 +14,24 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 from ..analyses.registry import kind_of
 from ..errors import DaskRDFError, listing
 from ..pipeline.results.fits import loaded, pieces
+from ..pipeline.results.kind import Family, Scale
 from .labels import (
-    ENERGIES,
+    Curves,
     axis_of,
     band_of,
+    dotted_curve,
+    drawable,
     each_curve,
     energy_limits,
+    families_of,
     names_of,
     split_label,
     title_of,
 )
-from .umbrella import draw_windows
 
 _MOST_OVERLAID = 10  # the colours that matplotlib has
 _MOST_PAIRS = 4  # that one scale suits
-_DENSITIES = ("g", "pdf", "pdf_over_sine")
-_LEVELS = {"g": 1, "pmf": 0, "s": 1, "f": 0, "total_g": 0, "total_d": 0, "residual": 0, "force": 0}
 _TEXT: dict[str, Any] = {"parse_math": False}  # a $ in a label is a $
-
-Curves = list[tuple[str, xr.Dataset]]
 
 
 def plot(
@@ -70,7 +69,7 @@ def plot_fit(result: xr.Dataset, pair: str | None = None) -> Figure:
     label, one = curves[0]
     figure = _shown_figure(figsize=(8, 5.5), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
-    x, name = one[axis_of(one)], "pdf" if "pdf" in one else names_of(one)[0]
+    x, name = one[axis_of(one)], dotted_curve(one)
     top.plot(x, one["histogram"], ".", color="0.6", markersize=2.5)
     _draw(top, curves, name)
     _draw(bottom, curves, "residual")
@@ -94,7 +93,7 @@ def plot_fit(result: xr.Dataset, pair: str | None = None) -> Figure:
 def write_figure(result: xr.Dataset, path: Path) -> None:
     """Both curves for every label, with no window and no state left in pyplot."""
     curves = each_curve(result)
-    if not _crowded(curves):
+    if kind_of(result).axis is None or not _crowded(curves):
         figure = _plot(result, None, None, False, Figure)
     else:
         names, panels = names_of(result), _panels(curves)
@@ -116,32 +115,34 @@ def _plot(
     result: xr.Dataset, what: str | None, ax: Axes | None, grid: bool, new: Callable[..., Figure]
 ) -> Figure:
     if not isinstance(result, xr.Dataset) or names_of(result)[0] not in result:
-        raise DaskRDFError(
-            "give a result of rdf, density, evaluate, angles, neighbours, scattering or umbrella"
-        )
-    drawable = [
-        n
-        for n, v in result.items()
-        if axis_of(result, str(n)) in v.dims and "replicate" not in v.dims
-    ]
-    if what is not None and what not in drawable:
-        raise DaskRDFError(f"cannot plot {what!r}; choose from {listing(drawable)}")
+        raise DaskRDFError("give a result of rdf or of another analysis, with its main curve")
+    kind = kind_of(result)
+    choices = [name for axis in (kind.axis, *kind.axes) for name in drawable(result, axis)]
+    if what is not None and what not in choices:
+        raise DaskRDFError(f"cannot plot {what!r}; choose from {listing(choices)}")
     if ax is not None and grid:
         raise DaskRDFError("a grid makes its own axes; leave out ax or grid")
-    curves, names = each_curve(result.compute()), [what] if what else names_of(result)
-    names += ["window_pdf"] * (what is None and "window_pdf" in result.data_vars)
+    result = result.compute()
+    curves, names = each_curve(result), [what] if what else names_of(result) + families_of(result)
     if not curves:
         raise DaskRDFError("the result holds no curve; see its variable 'error'")
+
+    def draw(axes: Axes, name: str, legend: bool) -> None:
+        if kind.axis is None:
+            _numbers(axes, result, name)
+        else:
+            _draw(axes, curves, name, legend)
+
     if ax is not None:
-        _draw(ax, curves, names[0], legend=True)
+        draw(ax, names[0], True)
         return ax.get_figure(root=True)  # type: ignore[return-value]
-    if grid or _crowded(curves):
+    if kind.axis is not None and (grid or _crowded(curves)):
         figure = new(figsize=_grid_shape(_panels(curves))[2], layout="constrained")
         _grid(figure, _panels(curves), names[0])
         return figure
     figure = new(figsize=(5.5 * len(names), 3.9), layout="constrained")
     for i, name in enumerate(names):
-        _draw(figure.add_subplot(1, len(names), i + 1), curves, name, legend=i == 0)
+        draw(figure.add_subplot(1, len(names), i + 1), name, i == 0)
     return figure
 
 
@@ -180,27 +181,29 @@ def _grid(figure: Any, panels: dict[str, Curves], name: str) -> None:
 
 def _draw(axes: Axes, curves: Curves, name: str, legend: bool = False) -> None:
     first = curves[0][1]
-    if name.startswith("window_"):
-        draw_windows(axes, first)
+    kind, axis = kind_of(first), axis_of(first, name)
+    panel = kind.panel(name)
+    if panel.family is not None:
+        _family(axes, panel.family(first))
+        axes.set_xlabel(title_of(first, axis), **_TEXT)
+        axes.set_ylabel(str(panel.title))
         return
-    if first[name].ndim > 1:  # the shares of a total
+    for dim in (dim for dim in first[name].dims if dim != axis):  # such as the pairs in a total
         curves = [
-            (f"{label}, " * (len(curves) > 1) + str(pair), one.isel(pair=i))
+            (f"{label}, {part}" if len(curves) > 1 else str(part), one.isel({dim: i}))
             for label, one in curves
-            for i, pair in enumerate(one["pair"].values)
+            for i, part in enumerate(one[dim].values)
         ]
-    lines = (_bars if name == "probability" else _lines)(axes, curves, name)
-    if name in ENERGIES and (limits := energy_limits([one for _, one in curves], name)):
+    lines = (_bars if panel.bars else _lines)(axes, curves, name)
+    if limits := energy_limits([one for _, one in curves], name):
         axes.set_ylim(limits)
-    elif name in _DENSITIES:  # a band that is wide at one point must not flatten the rest
+    elif panel.scale is Scale.DENSITY:
         highest = max(np.nanmax(np.asarray(line.get_ydata(), float)) for line in axes.lines)
         axes.set_ylim(0, np.clip(axes.get_ylim()[1], 1.05 * highest, 1.4 * highest) or 1)
-    if name in _LEVELS:
-        axes.axhline(_LEVELS[name], color="0.75", linewidth=0.6, zorder=0)
-    if (axis := axis_of(first, name)) == "q":
-        _diffraction(axes, first, name)
-    elif axis == "angle":
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 2, 3, 6, 10]))
+    if panel.level is not None:
+        axes.axhline(panel.level, color="0.75", linewidth=0.6, zorder=0)
+    if kind.decorate is not None:
+        kind.decorate(axes, first, name)
     axes.margins(x=0)
     axes.set_xlabel(title_of(first, axis), **_TEXT)
     axes.set_ylabel(title_of(first, name), **_TEXT)
@@ -226,7 +229,7 @@ def _lines(axes: Axes, curves: Curves, name: str) -> list[Any]:
 
 def _bars(axes: Axes, curves: Curves, name: str) -> list[Any]:
     """Side by side at each n that occurs, with their bands as whiskers."""
-    n, width, bars = curves[0][1]["n"].values, 0.8 / len(curves), []
+    n, width, bars = curves[0][1][axis_of(curves[0][1])].values, 0.8 / len(curves), []
     seen = n[np.any([one[name].values > 0 for _, one in curves], axis=0)]
     for i, (label, one) in enumerate(curves):
         x = n + (i + 0.5) * width - 0.4
@@ -242,13 +245,26 @@ def _bars(axes: Axes, curves: Curves, name: str) -> list[Any]:
     return bars
 
 
-def _diffraction(axes: Axes, one: xr.Dataset, name: str) -> None:
-    """Shade where the cut-off rules, and lay the measured points under S."""
-    q = one["q"].values
-    if q.min() < one.attrs["q_reliable"]:
-        axes.axvspan(q.min(), min(one.attrs["q_reliable"], q.max()), color="0.9", zorder=0)
-    if name == "s" and "measured" in one.data_vars:
-        axes.plot(q, one["measured"], ".", color="0.3", markersize=2.5, label="measured", zorder=1)
-        if "measured_err" in one.data_vars:
-            low, high = (one["measured"] + sign * one["measured_err"] for sign in (-1, 1))
-            axes.vlines(q, low, high, color="0.6", linewidth=0.5, zorder=0)
+def _family(axes: Axes, family: Family) -> None:
+    for counted, fitted in zip(family.counted, family.fitted, strict=True):
+        (line,) = axes.plot(family.x, fitted, linewidth=1)
+        shading: dict[str, Any] = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
+        axes.fill_between(family.x, counted, step="mid", **shading)
+    axes.margins(x=0)
+    axes.set_ylim(0)
+
+
+def _numbers(axes: Axes, result: xr.Dataset, name: str) -> None:
+    """Draw a variable that has no axis as a point for each label, with its band as whiskers."""
+    numbers = each_curve(result, name)
+    for i, (_, one) in enumerate(numbers):
+        axes.plot(i, one[name].values, "o", color="C0")
+        if (band := band_of(one, name)) is not None:
+            axes.vlines(i, *band, color="C0")
+    if not numbers:
+        axes.text(0.5, 0.5, "not defined", ha="center", transform=axes.transAxes)
+    rotation = 90 if len(numbers) > _MOST_PAIRS else 0
+    labels = [label for label, _ in numbers]
+    axes.set_xticks(range(len(numbers)), labels, rotation=rotation, **_TEXT)
+    axes.set_xlim(-0.5, max(len(numbers), 1) - 0.5)
+    axes.set_ylabel(title_of(result, name), **_TEXT)

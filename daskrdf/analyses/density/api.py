@@ -10,11 +10,13 @@ from ...counts.blocks import blocks_for, replicates_for
 from ...estimators.histogram import bins_around
 from ...pipeline.curve_variables import CurveOptions
 from ...pipeline.dask.builder import Graph
+from ...pipeline.results.assembly import lazy_variables
 from ...pipeline.results.pmf import DENSITY_NAMES
-from ...pipeline.results.variables import DENSITY, lazy_variables, provenance
+from ...pipeline.results.saved import provenance
 from ...pipeline.values import value_tasks
 from ...planning.checks import MethodOptions, fit_options, method_attrs, positive, whole
 from ...units import Energy
+from .kind import DENSITY
 from .plan import grid_for, plan_values
 
 
@@ -68,7 +70,7 @@ def density(
     temperature = None if temperature is None else positive("temperature", temperature)
     energy = Energy.of(temperature, energy_unit)
     labelled, rows = plan_values(
-        values, weights, dim, bounds, skipna, independent, ("x", "replicate", *DENSITY)
+        values, weights, dim, bounds, skipna, independent, ("x", "replicate", *DENSITY.variables)
     )
     labels = labelled.isel({labelled.dims[-1]: 0}, drop=True)
     grid = grid_for(rows, x)
@@ -81,7 +83,7 @@ def density(
     unit = labelled.attrs.get("units")
     variables = lazy_variables(
         graph,
-        DENSITY,
+        DENSITY.variables,
         tasks.reshape(labels.shape),
         tuple(map(str, labels.dims)),
         {"x": grid.size, "replicate": n_replicates},

@@ -13,20 +13,17 @@ from numpy.typing import ArrayLike
 from ...errors import DaskRDFError, warn
 from ...limits import WAVES
 from ...particles.selection.labels import spelled
-from ...pipeline.results.fits import (
-    checked,
-    ensemble_of,
-    loaded,
-    over_fits,
-    thermal_energy,
-    upgraded,
-)
+from ...pipeline.results.fits import checked, ensemble_of, loaded, over_fits, thermal_energy
+from ...pipeline.results.kind import Kind
+from ...pipeline.results.saved import provenance
 from ...planning.checks import points, positive
 from ...uncertainty.ensemble import Ensemble
 from ...units import pressure_unit
 from ..rdf.breakdown import of_each_run, surfaces_of, wholes_of
+from ..rdf.kind import upgraded
 from . import integrals, transforms
 from .integrals import MEANS, RADII, Pair, Potential, Shells, truncated_error
+from .kind import KIRKWOOD_BUFF, STRUCTURE_FACTOR, THERMODYNAMICS
 
 
 class _Member(NamedTuple):
@@ -78,7 +75,8 @@ def thermodynamics(
         n, ensembles = sum(_particles(members).values()), [member.ensemble for member in members]
         return integrals.energy_and_pressure(ensembles, quantities, members[0].pair, n, kt, factor)
 
-    return _over_runs(result, of_run, {"energy": energy, "pressure": unit, "excess_pressure": unit})
+    numbers = _over_runs(result, of_run, ["energy", "pressure", "excess_pressure"])
+    return _described(numbers, THERMODYNAMICS, result, energy=energy, pressure=unit)
 
 
 def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Dataset:
@@ -157,10 +155,9 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
         return {"compressibility": (value, error)}
 
     found = over_fits(result, of_pair, ["kirkwood_buff", "kirkwood_buff_err"])
-    for variable in found.values():
-        variable.attrs["units"] = f"{length}^{d}"
     inverse = f"1/({unit})" if "/" in unit else f"1/{unit}"
-    found = found.assign(_over_runs(result, of_run, {"compressibility": inverse}).data_vars)
+    found = found.assign(_over_runs(result, of_run, ["compressibility"]).data_vars)
+    found = _described(found, KIRKWOOD_BUFF, result, volume=f"{length}^{d}", per_pressure=inverse)
     return found.assign_attrs(radius=reach)
 
 
@@ -182,9 +179,19 @@ def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) 
 
     found = over_fits(result, of_pair, ["s", "s_err", "h", "h_err"], "q", wave.size)
     length = result["r"].attrs["units"]
-    for name, variable in found.items():
-        variable.attrs["units"] = "1" if str(name)[0] == "s" else f"{length}^{d}"
+    found = _described(found, STRUCTURE_FACTOR, result, volume=f"{length}^{d}")
     return found.assign_coords(q=("q", wave, {"long_name": "wave number", "units": f"1/{length}"}))
+
+
+def _described(values: xr.Dataset, kind: Kind, source: xr.Dataset, **units: str) -> xr.Dataset:
+    """Make a result of ``values``, with the attributes and the warnings of the g(r) behind them."""
+    for name, variable in kind.variables.items():
+        values[name].attrs = variable.attrs(units)
+    said = [source.attrs.get("warnings", ""), *np.ravel(source.get("warnings", []))]
+    lines = dict.fromkeys(line for text in said for line in str(text).splitlines())
+    attrs = {name: value for name, value in source.attrs.items() if name != "command"}
+    attrs |= provenance() | {"kind": kind.name, "warnings": "\n".join(lines)}
+    return values.assign_attrs(attrs).drop_encoding()
 
 
 def _prepared(result: xr.Dataset, surfaces: bool = False) -> xr.Dataset:
@@ -241,12 +248,12 @@ def _particles(members: list[_Member]) -> dict[str, float]:
 def _over_runs(
     result: xr.Dataset,
     function: Callable[[list[_Member], float], dict[str, tuple[Any, Any]]],
-    units: dict[str, str],
+    names: list[str],
 ) -> xr.Dataset:
     """Collect the values and errors that ``function`` gives for each run and window."""
     paired = "pair" in result.dims
     labels = result["fit"].isel(pair=0, drop=True) if paired else result["fit"]
-    values = {name: np.full((2, *labels.shape), np.nan) for name in units}
+    values = {name: np.full((2, *labels.shape), np.nan) for name in names}
     for index in np.ndindex(labels.shape):
         run = result.isel(dict(zip(labels.dims, index, strict=True)))
         ones = [run.isel(pair=i) for i in range(run.sizes["pair"])] if paired else [run]
@@ -260,8 +267,8 @@ def _over_runs(
         for name, both in (function(members, thermal_energy(run)) if members else {}).items():
             values[name][(slice(None), *index)] = both
     variables = {
-        name + end: (labels.dims, values[name][i], {"units": unit})
-        for name, unit in units.items()
+        name + end: (labels.dims, values[name][i])
+        for name in names
         for i, end in enumerate(("", "_err"))
     }
     return xr.Dataset(variables, {k: c for k, c in labels.coords.items() if k != "r"})

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from ...particles.selection.species import Selection
 from ...pipeline.frame_analysis import Layout, lazy_result
-from ...pipeline.results.variables import ANGLES, NEIGHBOURS, OVER_SINE
 from ...pipeline.study import Study
 from ...planning.checks import MethodOptions, method_attrs
 from ...planning.options import PLAIN
+from .kind import ANGLES, NEIGHBOURS, OVER_SINE
 from .plan import ShellRun, plan_angles, plan_neighbours
 
 
@@ -76,7 +76,7 @@ def angles(
     coords = {"angle": ("angle", study.x, {"long_name": "angle", "units": "°"})}
     coords |= _cut_offs(study, "triple", {"cut_off_a": "A from B", "cut_off_c": "C from B"})
     attrs = {"kind": "angles"} | method_attrs(study.options)
-    table = ANGLES if flat else ANGLES | OVER_SINE
+    table = {k: v for k, v in ANGLES.variables.items() if not (flat and k in OVER_SINE)}
     return _result(study, Layout(table, "triple", "angle", coords, attrs))
 
 
@@ -126,7 +126,7 @@ def neighbours(
     study = plan_neighbours(source, pairs, n_max, r_max=r_max, length_unit=length_unit, **search)
     coords = {"n": ("n", np.arange(study.x.size), {"long_name": "neighbours"})}
     coords |= _cut_offs(study, "pair", {"cut_off": "B from A"})
-    return _result(study, Layout(NEIGHBOURS, "pair", "n", coords, {"kind": "neighbours"}))
+    return _result(study, Layout(NEIGHBOURS.variables, "pair", "n", coords, {"kind": "neighbours"}))
 
 
 def _result(study: Study, layout: Layout) -> xr.Dataset:

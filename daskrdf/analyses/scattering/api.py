@@ -14,17 +14,13 @@ from numpy.typing import ArrayLike
 from ...errors import DaskRDFError
 from ...pipeline.dask.builder import Graph, Immediate
 from ...pipeline.frame_analysis import lazy_result
-from ...pipeline.results.fits import checked, upgraded
-from ...pipeline.results.variables import (
-    MEASURED,
-    MEASURED_ERR,
-    SCATTERING,
-    lazy_variables,
-    provenance,
-)
+from ...pipeline.results.assembly import lazy_variables
+from ...pipeline.results.fits import checked
+from ...pipeline.results.saved import FORMAT, provenance, read_result
 from ...planning.study import plan_study
-from ...view.files.datasets import read_result
 from ..rdf.breakdown import of_each_run, surfaces_of
+from ..rdf.kind import upgraded
+from .kind import MEASURED, MEASURED_ERR, SCATTERING, TOTALS
 from .plan import Natures, plan_instrument, plan_scatterers
 from .tasks import NEEDED, run_totals
 from .totals import Instrument
@@ -102,7 +98,10 @@ def _partials(given: Any, options: dict[str, Any]) -> tuple[xr.Dataset, Natures 
     if isinstance(given, str | os.PathLike):
         saved = read_result(Path(given))
         given = given if saved is None else saved
-    if not isinstance(given, xr.Dataset) or not {"g", "pdf", "s", "probability"} & set(given):
+    is_result = isinstance(given, xr.Dataset) and (
+        "g" in given or given.attrs.get("format") == FORMAT
+    )
+    if not is_result:
         study = replace(plan_study(given, **options), keeps_bonds=True)
         return lazy_result(study), next(iter(study.sound.values())).nature
     if options:
@@ -163,7 +162,7 @@ def _labelled(result: xr.Dataset, how: Instrument) -> xr.Dataset:
     graph.run = None
 
     n_columns = 0 if how.measured is None else len(how.measured)
-    table = SCATTERING | (MEASURED if n_columns else {}) | (MEASURED_ERR if n_columns > 1 else {})
+    table = TOTALS | (MEASURED if n_columns else {}) | (MEASURED_ERR if n_columns > 1 else {})
     length = result["r"].attrs["units"]
     units = {"length": length, "area": "1" if how.sharpened else "barn"}
     sizes = {"q": how.q.size, "r": how.r.size, "pair": len(pairs)}
@@ -176,5 +175,5 @@ def _labelled(result: xr.Dataset, how: Instrument) -> xr.Dataset:
     dropped = ("kT", "pmf_convention", "command", "warnings")
     attrs = {k: v for k, v in result.attrs.items() if k not in dropped}
     return xr.Dataset(
-        variables, coords, attrs | provenance() | {"kind": "scattering"}
+        variables, coords, attrs | provenance() | {"kind": SCATTERING.name}
     ).drop_encoding()

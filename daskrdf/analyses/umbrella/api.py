@@ -1,20 +1,18 @@
-"""`umbrella`: one free energy from biased windows; and `barriers`, which reads it."""
+"""`umbrella`: one free energy from biased windows."""
 
 import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...errors import DaskRDFError
 from ...pipeline.dask.builder import Graph
-from ...pipeline.results.fits import checked, coordinate_of, ensemble_of, loaded, thermal_energy
-from ...pipeline.results.variables import UMBRELLA, lazy_variables, provenance
-from . import barriers as found
+from ...pipeline.results.assembly import lazy_variables
+from ...pipeline.results.saved import provenance
 from .errors import GROUPS
+from .kind import UMBRELLA
 from .plan import Options, plan_umbrella
 from .tasks import umbrella_tasks
 
@@ -88,7 +86,7 @@ def umbrella(
     n = len(given.names)
     sizes = {"x": plan.x.size, "replicate": GROUPS, "window": n, "other_window": n}
     units = {"length": given.unit, "energy": energy.unit}
-    variables = lazy_variables(graph, UMBRELLA, np.array(tasks), (), sizes, "x", units)
+    variables = lazy_variables(graph, UMBRELLA.variables, np.array(tasks), (), sizes, "x", units)
 
     unit = {"units": given.unit} if given.unit else {}
     coords: dict[str, Any] = {
@@ -99,24 +97,14 @@ def umbrella(
     }
     if given.restraints is not None:
         coords["centre"] = ("window", [own.centre for own in given.restraints], unit)
-    attrs = {"kind": "umbrella", "method": "spline", "kT": energy.kt, "jacobian": coordinate.shape}
+    attrs = {
+        "kind": UMBRELLA.name,
+        "method": "spline",
+        "kT": energy.kt,
+        "jacobian": coordinate.shape,
+    }
     stated = {"temperature": given.temperature, "period": given.period, "discard": discard}
     stated["zero"] = coordinate.zero and list(coordinate.zero)  # type: ignore[assignment]
     return xr.Dataset(
         variables, coords, provenance() | attrs | {k: v for k, v in stated.items() if v}
     )
-
-
-def barriers(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each barrier of a result of `umbrella` that stands three errors above its wells.
-
-    The columns are the places ``left``, ``top`` and ``right``; the heights ``forward``, from the
-    left well, and ``backward``; and the ``difference``, right minus left. Each has its ``_err``.
-    """
-    if checked(result).attrs.get("kind") != "umbrella":
-        raise DaskRDFError("barriers is for a result of umbrella")
-    result = loaded(result, "fit", "fit_replicates")
-    ensemble = ensemble_of(result)
-    assert ensemble is not None
-    rows = found.barriers(ensemble, coordinate_of(result), thermal_energy(result))
-    return pd.DataFrame(rows, columns=found.COLUMNS, dtype=float)

@@ -12,10 +12,9 @@ from bokeh.models import Select
 from bokeh.resources import Resources
 
 from ...analyses.registry import kind_of
-from ..labels import axis_of, each_curve, names_of, split_label, warnings_of
-from ..panels import PAGE_STYLE, Panels, check_boxes, view_of, windows_plot
-from ..table import html_row, summary_rows
-from ..umbrella import umbrella_tables
+from ..labels import Curves, axis_of, each_curve, families_of, names_of, split_label, warnings_of
+from ..panels import PAGE_STYLE, Panels, check_boxes, family_plot, view_of
+from ..table import further_tables, html_row, summary_rows
 
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask", "zarr", "MDAnalysis")
 _STYLE = """
@@ -45,11 +44,10 @@ document.querySelectorAll("#shells tbody tr").forEach((line, i) => {
     };
 });
 """
-_FITTED = """Dots are the histogram behind the first fit, and dotted lines the starts of a lone
-fit's pieces."""
 
 
-def write_report(result: xr.Dataset, path: Path) -> None:
+def _plots(result: xr.Dataset) -> tuple[str, str, str]:
+    """Return the HTML that loads Bokeh, that holds the plots, and that runs them."""
     curves, kind = each_curve(result), kind_of(result)
     choices, runs, places = _choices(curves)
     options = [(str(i), label) for i, label in enumerate(choices)]
@@ -57,7 +55,7 @@ def write_report(result: xr.Dataset, path: Path) -> None:
     choice = Select(title=chosen, value="0", options=options, name="choice")
     boxes, run_row = check_boxes("Runs" if "run" in result.dims else "Windows", runs, True, "runs")
     by_axis: dict[str, list[str]] = {}
-    for name in names_of(result, more=True):
+    for name in names_of(result, in_report=True):
         by_axis.setdefault(axis_of(result, name), []).append(name)
     parts = [choice, run_row]
     for i, names in enumerate(by_axis.values()):
@@ -68,37 +66,49 @@ def write_report(result: xr.Dataset, path: Path) -> None:
         choice.js_on_change("value", show)
         boxes.js_on_change("active", show)
         pairs = (panels.plots[k : k + 2] for k in range(0, len(names), 2))
-        parts += [panels.legend] * (not i) + [
-            row(*own, sizing_mode="stretch_width") for own in pairs
-        ]
-    if "window_pdf" in result.data_vars:
-        parts.append(windows_plot(result, height=270))
+        if i == 0:
+            parts.append(panels.legend)
+        parts += [row(*two, sizing_mode="stretch_width") for two in pairs]
+    parts += [family_plot(result, name, height=270) for name in families_of(result)]
     script, plots = components(column(*parts, sizing_mode="stretch_width"))
+    bokeh = Resources(mode="inline", components=["bokeh", "bokeh-widgets"], log_level="warn")
+    return bokeh.render_js(), plots, f"{script}<script>const places = {places};{_CLICK}</script>"
 
-    title, dots = (
-        kind.title,
-        _FITTED * ("fit" in result) + "Dots are measured." * ("measured" in result.data_vars),
-    )
+
+def write_report(result: xr.Dataset, path: Path) -> None:
+    kind = kind_of(result)
+    title = kind.title
+    bokeh, plots, script = ("", "", "") if kind.axis is None else _plots(result)
     header, *lines = summary_rows(result)
     page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title><link rel="icon" href="data:,">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <style>{PAGE_STYLE}{_STYLE}</style>
-{Resources(mode="inline", components=["bokeh", "bokeh-widgets"], log_level="warn").render_js()}
+{bokeh}
 </head><body><h1>{title}</h1>
-<p class="note">The shading is the 95 % band. {dots} Errors in the table are one standard error. Its
-column "error" is that of the whole curve, as a share of it.</p>
+<p class="note">{_caption(result)}</p>
 {_warnings(result)}{plots}
-<h2>{kind.summary}</h2>
+<h2>{kind.summary.heading}</h2>
 <div id="shells"><table><thead>{html_row("th", header)}</thead>
 <tbody>{"".join(html_row("td", line) for line in lines)}</tbody></table></div>{_more_tables(result)}
 <h2>How this was made</h2><table id="made">{_provenance(result)}</table>
-{script}<script>const places = {places};{_CLICK}</script></body></html>
+{script}</body></html>
 """
     path.write_text(page, encoding="utf-8")
 
 
-def _choices(curves: list[tuple[str, xr.Dataset]]) -> tuple[list[str], list[str], list[list[int]]]:
+def _caption(result: xr.Dataset) -> str:
+    kind, errors = kind_of(result), "Errors in the table are one standard error."
+    if kind.axis is None:
+        return errors
+    dots = kind.dots.caption if kind.dots and kind.dots.variable in result.data_vars else ""
+    return (
+        f"The shading is the 95 % band. {dots} {errors} Its\n"
+        'column "error" is that of the whole curve, as a share of it.'
+    )
+
+
+def _choices(curves: Curves) -> tuple[list[str], list[str], list[list[int]]]:
     """The pairs or samples, the runs and windows that are overlaid, and each curve's two places."""
     choices: dict[str, int] = {}
     runs: dict[str, int] = {}
@@ -114,7 +124,7 @@ def _more_tables(result: xr.Dataset) -> str:
         f"<h2>{heading}</h2><table>{html_row('th', header)}"
         + "".join(html_row("td", line) for line in lines)
         + "</table>"
-        for heading, (header, *lines) in umbrella_tables(result).items()
+        for heading, (header, *lines) in further_tables(result).items()
     )
 
 

@@ -8,22 +8,20 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
+from ...analyses.registry import kind_of
 from ...errors import DaskRDFError, one_line
-from ...estimators.methods import from_text
-from ...pipeline.results.fits import loaded, thermal_energy
-from ...pipeline.results.pmf_core import continued_pmf
-from ...pipeline.results.variables import FORMAT
+from ...pipeline.results.fits import checked, loaded
+from ...pipeline.results.saved import FORMAT
 from ...stores.atomic import check_name, staged
 from ...stores.contents import check_replaceable
-from ..labels import each_curve
-from . import datasets as results
-from . import engines
-from .potentials import check_distance, write_potential
+from ..labels import drawable, each_curve
+from . import datasets, engines
 
 Writer = Callable[[xr.Dataset, Path], None]
+_POTENTIALS = (".dist", ".pot", ".table")
+_MAY_BE_EMPTY = {".zarr", ".nc", ".csv"}
 
 
 def save(result: xr.Dataset, *paths: str | os.PathLike[str], overwrite: bool = False) -> list[Path]:
@@ -32,9 +30,9 @@ def save(result: xr.Dataset, *paths: str | os.PathLike[str], overwrite: bool = F
     ===================== ==========================================================================
     ``.zarr``, ``.nc``    everything; xarray opens it again
     ``.csv``              the curves, a row for each label and point
-    ``.png .svg .pdf``    g and the PMF with their bands
+    ``.png .svg .pdf``    the main curves, such as g and the PMF, with their bands
     ``.html``             a report that works offline
-    ``.xvg``              g for GROMACS and Grace, in nm
+    ``.xvg``              the main curve for Grace; g is in nm, as in GROMACS
     ``.dist``, ``.pot``   g and the PMF for VOTCA; with several pairs, a file ``NAME-PAIR`` for each
     ``.table``            the PMF for LAMMPS's ``pair_style table``, continued into the core
     ===================== ==========================================================================
@@ -47,11 +45,7 @@ def save(result: xr.Dataset, *paths: str | os.PathLike[str], overwrite: bool = F
     targets = check_targets(paths, overwrite)
     check_suitable(result, targets)
     result = loaded(result)
-    if not each_curve(result) and {path.suffix.lower() for path in targets} - {
-        ".zarr",
-        ".nc",
-        ".csv",
-    }:
+    if not each_curve(result) and {path.suffix.lower() for path in targets} - _MAY_BE_EMPTY:
         raise DaskRDFError("the result holds no curve to draw or export; see its warnings")
     jobs = [job for path in targets for job in _jobs(result, path)]
     check_targets([path for path, _ in jobs], overwrite)
@@ -100,22 +94,24 @@ def _is_result(folder: Path) -> bool:
 
 def check_suitable(result: xr.Dataset, paths: list[Path]) -> None:
     """Refuse, before any computing, a format that the result cannot fill."""
-    for ending in {path.suffix.lower() for path in paths} & {".dist", ".pot", ".table"}:
-        if result.attrs.get("kind") == "umbrella":
-            check_distance(result, ending)
-        elif "g" not in result.data_vars:
-            raise DaskRDFError(f"{ending} files are for g(r); write this result as .csv or .xvg")
-        if ending != ".dist":
-            engines.energy_factor(result, "kJ/mol")
+    kind = kind_of(checked(result))
+    others = ".csv" if kind.xvg is None else ".csv or .xvg"
+    for ending in {path.suffix.lower() for path in paths}:
+        if ending == ".xvg" and kind.xvg is None:
+            raise DaskRDFError(f".xvg files are for curves; write this result as {others}")
+        if ending in _POTENTIALS:
+            if kind.potentials is None:
+                raise DaskRDFError(f"{ending} files are for g(r); write this result as {others}")
+            kind.potentials.check(result, ending)
 
 
 def _jobs(result: xr.Dataset, path: Path) -> Iterator[tuple[Path, Callable[[Path], None]]]:
+    """Yield each file that a path stands for, and the function that writes it."""
     ending = path.suffix.lower()
-    if ending == ".csv" and "total_g" in result.data_vars:
-        yield path.with_stem(f"{path.stem}-r"), partial(results.write_csv, result, axis="r")
-    if result.attrs.get("kind") == "umbrella" and ending in (".dist", ".pot", ".table"):
-        yield path, partial(write_potential, result, ending)
-        return
+    for axis in list(kind_of(result).axes)[1:] if ending == ".csv" else ():
+        if drawable(result, axis):
+            table = path.with_stem(f"{path.stem}-{axis}")
+            yield table, partial(datasets.write_csv, result, axis=axis)
     curves = each_curve(result) if ending in (".dist", ".pot") else []
     if len(curves) < 2:
         yield path, partial(_WRITERS[ending], result)
@@ -123,48 +119,37 @@ def _jobs(result: xr.Dataset, path: Path) -> Iterator[tuple[Path, Callable[[Path
     names = [re.sub(r"[^\w+.-]+", "_", label) for label, _ in curves]
     if len({name.casefold() for name in names}) < len(names):
         raise DaskRDFError(f"two pairs would share one {ending} file; rename their species")
-    for name, (_, one) in zip(names, curves, strict=True):
-        yield path.with_stem(f"{path.stem}-{name}"), partial(_WRITERS[ending], one)
-
-
-def _potential(one: xr.Dataset, r: np.ndarray) -> np.ndarray:
-    curve = from_text(str(one["fit"].values[()]))
-    return continued_pmf(curve, r, float(one.attrs["r_max"]), thermal_energy(one))
+    for name, (_, curve) in zip(names, curves, strict=True):
+        yield path.with_stem(f"{path.stem}-{name}"), partial(_WRITERS[ending], curve)
 
 
 def _write_netcdf(result: xr.Dataset, path: Path) -> None:
-    path.write_bytes(results.netcdf_bytes(result))
+    path.write_bytes(datasets.netcdf_bytes(result))
 
 
-def _write_dist(result: xr.Dataset, path: Path) -> None:
-    engines.write_votca(each_curve(result)[0][1], path)
-
-
-def _write_pot(result: xr.Dataset, path: Path) -> None:
-    one = each_curve(result)[0][1]
-    engines.write_votca(one, path, _potential(one, one["r"].values))
-
-
-def _write_table(result: xr.Dataset, path: Path) -> None:
-    r = engines.lammps_grid(float(result.attrs["r_max"]))
-    engines.write_lammps(
-        [(name, one, r, _potential(one, r)) for name, one in each_curve(result)], path
-    )
+def _write_potential(ending: str, result: xr.Dataset, path: Path) -> None:
+    potentials = kind_of(result).potentials
+    assert potentials is not None
+    grid = engines.lammps_grid if ending == ".table" else None
+    tables = [(label, potentials.table(curve, ending, grid)) for label, curve in each_curve(result)]
+    if ending == ".table":
+        engines.write_lammps([(label, t.curves, t.r, t.energies()) for label, t in tables], path)
+    else:
+        ((_, table),) = tables
+        engines.write_votca(table.curves, path, table.energies() if ending == ".pot" else None)
 
 
 def _late(module: str, function: str) -> Writer:
-    """Matplotlib and Bokeh are imported only for the files that need them."""
+    """Import a writer when it is called, so that other files need no Matplotlib or Bokeh."""
     return lambda result, path: getattr(import_module(module, __package__), function)(result, path)
 
 
 _WRITERS: dict[str, Writer] = {
-    ".zarr": results.write_zarr,
+    ".zarr": datasets.write_zarr,
     ".nc": _write_netcdf,
-    ".csv": results.write_csv,
+    ".csv": datasets.write_csv,
     **dict.fromkeys((".png", ".svg", ".pdf"), _late("..plot", "write_figure")),
     ".html": _late(".report", "write_report"),
     ".xvg": lambda result, path: engines.write_xvg(each_curve(result), path),
-    ".dist": _write_dist,
-    ".pot": _write_pot,
-    ".table": _write_table,
+    **{ending: partial(_write_potential, ending) for ending in _POTENTIALS},
 }

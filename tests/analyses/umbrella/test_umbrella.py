@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 import daskrdf
 from daskrdf import DaskRDFError, DaskRDFWarning, barriers, evaluate, umbrella
-from daskrdf.pipeline.results.variables import DENSITY
+from daskrdf.analyses.density.kind import DENSITY
 
 X = np.linspace(-1.3, 1.3, 53)
 HARMONIC = {"centres": CENTRES, "springs": SPRING}

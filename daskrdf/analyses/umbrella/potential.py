@@ -1,15 +1,15 @@
 """The free energy of umbrella windows on a distance, as a pair potential for VOTCA and LAMMPS."""
 
-from pathlib import Path
-
 import numpy as np
 import xarray as xr
 
 from ...errors import DaskRDFError, warn
-from ...pipeline.results.fits import evaluate, thermal_energy
+from ...pipeline.results.conversions import energy_factor
+from ...pipeline.results.fits import thermal_energy
+from ...pipeline.results.kind import Grid, PairPotential
 from ...pipeline.results.pmf_core import wall
 from ...units import ANGSTROMS, REDUCED_ENERGY, REDUCED_LENGTH
-from . import engines
+from .reading import evaluate_windows
 
 
 def check_distance(result: xr.Dataset, ending: str) -> None:
@@ -18,10 +18,12 @@ def check_distance(result: xr.Dataset, ending: str) -> None:
             f"{ending} files are for a distance in Å, nm or reduced units; write this result as "
             ".csv or .xvg"
         )
+    if ending != ".dist":
+        energy_factor(result["free_energy"], "kJ/mol")
 
 
-def write_potential(result: xr.Dataset, ending: str, path: Path) -> None:
-    """Up to the last point of x that was sampled. Unless a zero was chosen, it is 0 there."""
+def pair_potential(result: xr.Dataset, ending: str, grid: Grid | None) -> PairPotential:
+    """Tabulate up to the last sampled distance, where it is 0 unless a zero was chosen."""
     x, kt = result["x"].values, thermal_energy(result)
     x = np.unique(x[result["free_energy"].notnull().values & (x > 0)])
     if x.size < 2:
@@ -30,23 +32,20 @@ def write_potential(result: xr.Dataset, ending: str, path: Path) -> None:
         warn("this potential includes the entropy of the distance; jacobian='radial' takes it out")
     if "units" not in result["x"].attrs and _unit(result) != REDUCED_LENGTH:
         warn(f"x has no unit, and is taken to be in Å for the {ending} file")
-    r = engines.lammps_grid(x[-1]) if ending == ".table" else x
+    r = x if grid is None else grid(x[-1])
     if "zero" not in result.attrs:
         result = result.assign_attrs(zero=[x[-1], x[-1]])
-    found = evaluate(result, np.maximum(r, x[0]))
+    found = evaluate_windows(result, np.maximum(r, x[0]))
     pmf, error = found["free_energy"], found["free_energy_err"]
     g = np.exp(-pmf / kt)
     one = xr.Dataset({"pmf": pmf, "pmf_err": error, "g": g, "g_err": g * error / kt})
     one = one.rename(x="r").assign_coords(r=("r", r, {"units": _unit(result)}))
     potential = pmf.values + wall(r, x[0], x[-1], float(found["force"][0]), kt)
-    if ending == ".table":
-        engines.write_lammps([(str(result["x"].attrs["long_name"]), one, r, potential)], path)
-    else:
-        engines.write_votca(one, path, potential if ending == ".pot" else None)
+    return PairPotential(one, r, lambda: potential)
 
 
 def _unit(result: xr.Dataset) -> str | None:
-    """As for any source, a length that declares no unit is in Å, or else reduced."""
+    """Return the unit of x, if it is a length. One that declares none is in Å, or reduced."""
     reduced = result["free_energy"].attrs["units"] == REDUCED_ENERGY
     unit = result["x"].attrs.get("units", REDUCED_LENGTH if reduced else "Å")
     return unit if unit in (*ANGSTROMS, REDUCED_LENGTH) else None

@@ -1,0 +1,99 @@
+"""What results of `angles` and `neighbours` hold, and how they are shown."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...pipeline.results.cells import count_cells, plus_minus, relative_error, value_cell
+from ...pipeline.results.kind import (
+    FIT_PANELS,
+    HISTOGRAM,
+    Dots,
+    Kind,
+    Panel,
+    Scale,
+    Summary,
+    xvg_along,
+)
+from ...pipeline.results.variables import CENTRES, Variable, fit_diagnostics, with_band, with_error
+
+_MOST_SHARES = 6  # of numbers of neighbours, in a row of the summary
+_ANGLES = {
+    **with_band("pdf", "1/°", "probability density"),
+    "cdf": Variable(("x",), "fit", "1", "share of the angles below, from the counts"),
+    **with_error("mean_angle", (), "°", "mean angle"),
+    "per_centre": Variable((), "fit", "1", "mean number of angles at a centre"),
+    **CENTRES,
+    **fit_diagnostics("pdf", "1/°", "frames"),
+}
+OVER_SINE = with_band("pdf_over_sine", "1/°", "probability density over sin θ")
+_OF_A_FIT = ("histogram", "residual", "q", "n_pieces", "n_modes", "fit", "fit_replicates")
+_NEIGHBOURS = {
+    **with_band("probability", "1", "probability of n neighbours"),
+    **with_error("coordination", (), "1", "mean number of neighbours"),
+    **CENTRES,
+    **{
+        k: v for k, v in fit_diagnostics("probability", "1", "frames").items() if k not in _OF_A_FIT
+    },
+}
+
+
+def _angle_cells(curve: xr.Dataset) -> dict[str, str]:
+    cut_offs = dict.fromkeys(f"{float(curve[f'cut_off_{end}']):.4g}" for end in "ac")
+    return {
+        f"cut-offs ({curve['cut_off_a'].attrs['units']})": ", ".join(cut_offs),
+        "angles at a B": f"{float(curve['per_centre']):.4g}",
+        "mean (°)": value_cell(curve, "mean_angle"),
+        "commonest (°)": f"{float(curve['pdf'].idxmax()):.4g}",
+    } | count_cells(curve, {"eff. frames": "n_effective"})
+
+
+def _tick_in_degrees(axes: Any, curve: xr.Dataset, name: str) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 2, 3, 6, 10]))
+
+
+def _neighbour_cells(curve: xr.Dataset) -> dict[str, str]:
+    p, error = (100 * curve[name].values for name in ("probability", "probability_err"))
+    shown = np.sort(np.argsort(-p)[: min(np.count_nonzero(p), _MOST_SHARES)])
+    shares = (f"{curve['n'].values[i]}: {plus_minus(p[i], error[i])}" for i in shown)
+    return {
+        f"cut-off ({curve['cut_off'].attrs['units']})": f"{float(curve['cut_off']):.4g}",
+        "B around A": value_cell(curve, "coordination"),
+        "commonest n: share (%)": ", ".join(shares),
+    }
+
+
+def _error_where_seen(curve: xr.Dataset, name: str) -> str:
+    return relative_error(curve.isel(n=curve[name].values > 0), name)
+
+
+ANGLES = Kind(
+    name="angles",
+    title="Angles",
+    variables=_ANGLES | OVER_SINE,
+    axes={"angle": None},
+    label="triple",
+    curves=("pdf", "pdf_over_sine"),
+    in_report=("cdf", "residual"),
+    panels=FIT_PANELS | {"pdf_over_sine": Panel("probability density / sin θ", Scale.DENSITY)},
+    dots=HISTOGRAM,
+    decorate=_tick_in_degrees,
+    summary=Summary("Means", "triple A-B-C", _angle_cells),
+    xvg=lambda curve: xvg_along(curve["angle"], "Angles", "p"),
+)
+NEIGHBOURS = Kind(
+    name="neighbours",
+    title="Neighbours",
+    variables=_NEIGHBOURS,
+    axes={"n": None},
+    label="pair",
+    curves=("probability",),
+    panels={"probability": Panel("probability", bars=True)},
+    dots=Dots("probability", ""),
+    summary=Summary("Shares", "pair A-B", _neighbour_cells, _error_where_seen),
+    xvg=lambda curve: xvg_along(curve["n"], "Neighbours", "p"),
+)
+KINDS = (ANGLES, NEIGHBOURS)

@@ -1,0 +1,145 @@
+"""What a result of `rdf` holds, and how it is shown, evaluated and exported."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ...counts.normalisation import NORMALISATIONS
+from ...estimators.methods import from_text
+from ...pipeline.results.cells import count_cells, value_cell
+from ...pipeline.results.conversions import energy_factor, nanometres
+from ...pipeline.results.fits import evaluated, plain_curves, thermal_energy, with_error_kind
+from ...pipeline.results.kind import (
+    FIT_PANELS,
+    HISTOGRAM,
+    Grid,
+    Kind,
+    PairPotential,
+    Panel,
+    Potentials,
+    Scale,
+    Summary,
+    Xvg,
+)
+from ...pipeline.results.pmf_core import continued_pmf
+from ...pipeline.results.variables import (
+    N_FRAMES,
+    TEXT,
+    Variable,
+    fit_diagnostics,
+    with_error,
+    with_free_energy,
+)
+from ...planning.checks import points
+from .breakdown import with_summing_parts
+
+NAMES = ("g", "pmf")  # of the density and of its free energy
+_VARIABLES = {
+    **with_free_energy(
+        "g", "1", "radial distribution function", "pmf", "potential of mean force, −kT ln g"
+    ),
+    **with_error("coordination", ("x",), "1", "particles of B within r of a particle of A"),
+    "coordination_ideal": Variable(("x",), "fit", "1", "the coordination that g = 1 would give"),
+    **with_error("peak_r", (), "{length}", "position of the first peak"),
+    **with_error("peak_g", (), "1", "height of the first peak"),
+    **with_error("minimum_r", (), "{length}", "position of the first minimum"),
+    **with_error("minimum_g", (), "1", "height of the first minimum"),
+    **with_error("shell_coordination", (), "1", "coordination number at the first minimum"),
+    **with_error("shell_coordination_reverse", (), "1", "the same for A around a particle of B"),
+    "shell_note": Variable((), "fit", None, "why there is no first minimum, if so", TEXT),
+    "n_frames": N_FRAMES,
+    "n_a": Variable((), "fit", "1", "mean number of particles of A"),
+    "n_b": Variable((), "fit", "1", "mean number of particles of B"),
+    "eligible": Variable((), "fit", "1", "mean number of pairs at any distance"),
+    "volume": Variable((), "fit", "{volume}", "mean volume"),
+    "harmonic_volume": Variable((), "fit", "{volume}", "1 / the mean of 1 / volume"),
+    "pair_density": Variable((), "fit", "1/{volume}", "mean pairs per volume where g is 1"),
+    **fit_diagnostics("g", "1", "frames"),
+}
+
+
+def upgraded(result: xr.Dataset) -> xr.Dataset:
+    """Add the variables that a result of an earlier format lacks. They follow from the others."""
+    result = with_error_kind(result)
+    if "harmonic_volume" not in result and {"volume", "eligible", "pair_density"} <= set(result):
+        volume = result["volume"]
+        if result.attrs.get("normalisation") == NORMALISATIONS["eligible"]:
+            density = result["pair_density"].where(result["eligible"] > 0)
+            volume = (result["eligible"] / density).fillna(volume)
+        result = result.assign(harmonic_volume=volume)
+    shell = {"shell_coordination", "shell_coordination_err", "n_a", "n_b"}
+    if shell <= set(result) and "shell_coordination_reverse" not in result:
+        for end in ("", "_err"):
+            reverse = result[f"shell_coordination{end}"] * result["n_a"] / result["n_b"]
+            result = result.assign({f"shell_coordination_reverse{end}": reverse})
+    return result
+
+
+def _evaluate(result: xr.Dataset, at: ArrayLike) -> xr.Dataset:
+    r = points("r", at, 0, result.attrs["r_max"])
+    curves = evaluated(result, partial(plain_curves, NAMES, r), _VARIABLES, NAMES, "r", r)
+    return with_summing_parts(curves, result) if "n_samples" in result else curves
+
+
+def _first_shell(curve: xr.Dataset) -> dict[str, str]:
+    length = curve["r"].attrs["units"]
+    names = {
+        f"peak r ({length})": "peak_r",
+        "g": "peak_g",
+        f"minimum r ({length})": "minimum_r",
+        "g ": "minimum_g",
+        "B around A": "shell_coordination",
+        "A around B": "shell_coordination_reverse",
+    }
+    cells = {heading: value_cell(curve, name) for heading, name in names.items()}
+    return cells | count_cells(curve, {"eff. frames": "n_effective"})
+
+
+def _xvg(curve: xr.Dataset) -> Xvg:
+    r, unit = nanometres(curve["r"])
+    return Xvg("Radial distribution", r, f"r ({unit})", "g(r)")
+
+
+def _check_potential(result: xr.Dataset, ending: str) -> None:
+    if ending != ".dist":
+        energy_factor(result["pmf"], "kJ/mol")
+
+
+def _potential(curve: xr.Dataset, ending: str, grid: Grid | None) -> PairPotential:
+    r_max = float(curve.attrs["r_max"])
+    r = curve["r"].values if grid is None else grid(r_max)
+
+    def energies() -> np.ndarray:
+        fit = from_text(str(curve["fit"].values[()]))
+        return continued_pmf(fit, r, r_max, thermal_energy(curve))
+
+    return PairPotential(curve, r, energies)
+
+
+RDF = Kind(
+    name="rdf",
+    title="Radial distribution functions",
+    variables=_VARIABLES,
+    axes={"r": "r"},
+    label="pair",
+    curves=NAMES,
+    in_report=("coordination", "residual"),
+    panels=FIT_PANELS
+    | {
+        "g": Panel("g(r)", Scale.DENSITY, level=1),
+        "pmf": Panel("PMF, −kT ln g", Scale.WELL, level=0),
+        "coordination": Panel("coordination number"),
+    },
+    dots=HISTOGRAM,
+    summary=Summary(
+        "First coordination shells", "pair A-B", _first_shell, note=("why no minimum", "shell_note")
+    ),
+    units_in_csv=("pmf",),
+    xvg=_xvg,
+    potentials=Potentials(_check_potential, _potential),
+    evaluate=_evaluate,
+    upgrade=upgraded,
+)
+KINDS = (RDF,)

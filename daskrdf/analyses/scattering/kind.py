@@ -1,0 +1,105 @@
+"""What a result of `scattering` holds, and how it is shown."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...pipeline.results.cells import value_cell
+from ...pipeline.results.kind import Dots, Kind, Panel, Summary, xvg_along
+from ...pipeline.results.variables import WARNINGS, Variable, with_band, with_error
+
+_MOST_WEIGHTS = 6  # of pairs, in a row of the summary
+TOTALS = {
+    **with_band("s", "1", "total structure factor"),
+    "s_truncation": Variable(("x",), "fit", "1", "how far s moves with the cut-off"),
+    "s_share": Variable(("pair", "x"), "fit", "1", "each pair's part of s − 1"),
+    "weight": Variable(("pair", "x"), "fit", "1", "each pair's weight in s"),
+    **with_error("f", ("x",), "{area}", "total interference function F(q)"),
+    **with_error("total_g", ("r",), "{area}", "total radial distribution function G(r)"),
+    **with_error("total_d", ("r",), "{area}/{length}^2", "differential correlation function D(r)"),
+    **with_error("total_t", ("r",), "{area}/{length}^2", "total correlation function T(r)"),
+    "number_density": Variable((), "fit", "1/{length}^3", "atoms per volume"),
+    "warnings": WARNINGS,
+}
+MEASURED = {
+    "measured": Variable(("x",), "fit", "1", "measured structure factor"),
+    "residual": Variable(("x",), "fit", "1", "measured minus computed structure factor"),
+    "r_chi": Variable((), "fit", "1", "root of Σ residual² / Σ measured²"),
+}
+MEASURED_ERR = {
+    "measured_err": Variable(("x",), "fit", "1", "standard error of measured"),
+    "chi_squared": Variable((), "errors", "1", "mean of residual² over both variances"),
+}
+
+
+def _arrange(result: xr.Dataset, names: list[str]) -> list[str]:
+    """Show a measurement's residual second, and F(q) first where S(q) is not defined."""
+    if "measured" in result.data_vars:
+        names = [names[0], "residual", *names[1:]]
+    if "f" in result.data_vars and result["s"].isnull().all():  # a mean scattering length of 0
+        return ["f", *(name for name in names if name not in ("s", "residual"))]
+    return names
+
+
+def _decorate(axes: Any, curve: xr.Dataset, name: str) -> None:
+    """Shade the q at which the cut-off dominates, and lay the measured points under S."""
+    if "q" not in curve[name].dims:
+        return
+    q, reliable = curve["q"].values, curve.attrs["q_reliable"]
+    if q.min() < reliable:
+        axes.axvspan(q.min(), min(reliable, q.max()), color="0.9", zorder=0)
+    if name == "s" and "measured" in curve.data_vars:
+        measured = curve["measured"]
+        axes.plot(q, measured, ".", color="0.3", markersize=2.5, label="measured", zorder=1)
+        if "measured_err" in curve.data_vars:
+            low, high = (measured + sign * curve["measured_err"] for sign in (-1, 1))
+            axes.vlines(q, low, high, color="0.6", linewidth=0.5, zorder=0)
+
+
+def _cells(curve: xr.Dataset) -> dict[str, str]:
+    reliable, unit = curve.attrs["q_reliable"], curve["q"].attrs["units"]
+    known = curve.isel(q=(curve["q"] >= reliable).values & curve["s"].notnull().values)
+    cells = {f"reliable from q ({unit})": f"{reliable:.3g}"}
+    cells |= dict.fromkeys(("highest S", "at q", "cut-off's effect", "weights at the first q"), "-")
+    if known.sizes["q"]:
+        top = known.isel(q=int(known["s"].values.argmax()))
+        pairs, weights = np.ravel(curve["pair"]), np.ravel(known["weight"].isel(q=0))
+        heaviest = np.sort(np.argsort(-np.abs(weights))[:_MOST_WEIGHTS])
+        cells |= {
+            "highest S": value_cell(top, "s"),
+            "at q": f"{float(top['q']):.4g}",
+            "cut-off's effect": f"{float(known['s_truncation'].max()):.2g}",
+            "weights at the first q": ", ".join(f"{pairs[i]} {weights[i]:.3f}" for i in heaviest),
+        }
+    if "r_chi" in curve.data_vars:
+        cells["R_χ"] = f"{100 * float(curve['r_chi']):.3g} %"
+    if "chi_squared" in curve.data_vars:
+        cells["χ² a point"] = f"{float(curve['chi_squared']):.3g}"
+    return cells
+
+
+SCATTERING = Kind(
+    name="scattering",
+    title="Total scattering",
+    variables=TOTALS | MEASURED | MEASURED_ERR,
+    axes={"q": "q", "r": "r"},
+    unlabelled=lambda result: str(result.attrs["probe"]),
+    curves=("s", "total_d"),
+    in_report=("residual", "f", "total_g", "total_t"),
+    panels={
+        "s": Panel("S(q)", level=1),
+        "f": Panel("F(q)", level=0),
+        "total_g": Panel("G(r)", level=0),
+        "total_d": Panel("D(r)", level=0),
+        "total_t": Panel("T(r)"),
+        "residual": Panel("measured − S(q)", level=0, is_residual=True),
+    },
+    arrange=_arrange,
+    dots=Dots("measured", "Dots are measured."),
+    decorate=_decorate,
+    summary=Summary("Summary", "total", _cells),
+    units_in_csv=("f", "total_g", "total_d", "total_t"),
+    xvg=lambda curve: xvg_along(curve["q"], "Total scattering", "S(q)"),
+)
+KINDS = (SCATTERING,)

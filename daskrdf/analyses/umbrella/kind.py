@@ -1,0 +1,56 @@
+"""How a result of `umbrella` is shown, evaluated and exported."""
+
+import xarray as xr
+
+from ...pipeline.results.cells import fit_cells
+from ...pipeline.results.kind import (
+    FIT_PANELS,
+    HISTOGRAM,
+    Kind,
+    Panel,
+    Potentials,
+    Scale,
+    Summary,
+    Xvg,
+    xvg_along,
+)
+from ...units import REDUCED_ENERGY
+from .potential import check_distance, pair_potential
+from .reading import VARIABLES, evaluate_windows
+from .summary import window_curves, window_tables
+
+_WINDOWS = Panel("windows: counted, and fitted (lines)", family=window_curves)
+
+
+def _absolute_error(curve: xr.Dataset, name: str) -> str:
+    """Write the median error in the unit of energy, since a free energy's level means nothing."""
+    return f"{float(curve[f'{name}_err'].median()):.2g} {curve[name].attrs['units']}"
+
+
+def _xvg(curve: xr.Dataset) -> Xvg:
+    unit = curve["free_energy"].attrs["units"].replace(REDUCED_ENERGY, "reduced")
+    axes = xvg_along(curve["x"], UMBRELLA.title, f"free energy ({unit})")
+    return axes._replace(skips_missing=True)
+
+
+UMBRELLA = Kind(
+    name="umbrella",
+    title="Free energy from umbrella windows",
+    variables=VARIABLES,
+    axes={"x": None},
+    curves=("free_energy", "force"),
+    in_report=("pdf", "residual"),
+    panels=FIT_PANELS
+    | {
+        "free_energy": Panel(scale=Scale.LANDSCAPE),
+        "window_pdf": _WINDOWS,
+        "window_histogram": _WINDOWS,
+    },
+    dots=HISTOGRAM._replace(curve="pdf"),
+    summary=Summary("Fit", "coordinate", fit_cells, _absolute_error, further=window_tables),
+    units_in_csv=("free_energy",),
+    xvg=_xvg,
+    potentials=Potentials(check_distance, pair_potential),
+    evaluate=evaluate_windows,
+)
+KINDS = (UMBRELLA,)

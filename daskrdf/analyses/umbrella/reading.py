@@ -1,0 +1,66 @@
+"""What can be read off a finished result of `umbrella`: its curves at new points, and barriers."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ...errors import DaskRDFError
+from ...pipeline.results.fits import checked, ensemble_of, evaluated, loaded, thermal_energy
+from ...pipeline.results.pmf import DENSITY_NAMES
+from ...pipeline.results.variables import FITTED_DENSITY, FORCE, Variable, with_band
+from ...planning.checks import points
+from ...uncertainty.ensemble import Ensemble
+from . import barriers as search
+from . import free_energy
+
+_BY_WINDOW = ("window",)
+VARIABLES = {
+    **FITTED_DENSITY,
+    **with_band("free_energy", "{energy}", "free energy"),
+    **FORCE,
+    "q": Variable((), "fit", "1", "probability that any window fits as badly as the worst"),
+    "window_samples": Variable(_BY_WINDOW, "fit", "1", "points of the window", "int64"),
+    "window_inefficiency": Variable(_BY_WINDOW, "fit", "1", "its points per independent one"),
+    "window_mean": Variable(_BY_WINDOW, "fit", "{length}", "its mean"),
+    "window_offset": Variable(_BY_WINDOW, "fit", "{energy}", "free energy of adding its bias"),
+    "window_distance": Variable(_BY_WINDOW, "fit", "1", "its Kolmogorov distance from the fit"),
+    "window_q": Variable(_BY_WINDOW, "fit", "1", "probability of so bad a fit by chance"),
+    "window_histogram": Variable(("window", "x"), "fit", "1/{length}", "its density, as counted"),
+    "window_pdf": Variable(("window", "x"), "fit", "1/{length}", "its density, as fitted"),
+    "overlap": Variable(("window", "other_window"), "fit", "1", "area under both fitted densities"),
+}
+
+
+def evaluate_windows(result: xr.Dataset, at: ArrayLike) -> xr.Dataset:
+    x = points("x", at)
+
+    def curves(ensemble: Ensemble, curve: xr.Dataset) -> dict[str, Any]:
+        where = _coordinate_of(curve), x, thermal_energy(curve)
+        errors = free_energy.curve_errors(ensemble, *where)
+        return free_energy.curves(ensemble.curve, *where) | errors
+
+    further = ("cdf", "free_energy_lower", "free_energy_upper")
+    return evaluated(result, curves, VARIABLES, DENSITY_NAMES, "x", x, further)
+
+
+def barriers(result: xr.Dataset) -> pd.DataFrame:
+    """List the barriers in a result of `umbrella` that stand three errors above their wells.
+
+    The columns are the places ``left``, ``top`` and ``right``; the heights ``forward``, from the
+    left well, and ``backward``; and the ``difference``, right minus left. Each has its ``_err``.
+    """
+    if checked(result).attrs.get("kind") != "umbrella":
+        raise DaskRDFError("barriers is for a result of umbrella")
+    result = loaded(result, "fit", "fit_replicates")
+    ensemble = ensemble_of(result)
+    assert ensemble is not None
+    rows = search.barriers(ensemble, _coordinate_of(result), thermal_energy(result))
+    return pd.DataFrame(rows, columns=search.COLUMNS, dtype=float)
+
+
+def _coordinate_of(result: xr.Dataset) -> free_energy.Coordinate:
+    attrs = result.attrs
+    zero = (attrs["zero"][0], attrs["zero"][1]) if "zero" in attrs else None
+    return free_energy.Coordinate(attrs.get("period"), attrs["jacobian"], zero)

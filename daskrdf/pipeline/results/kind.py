@@ -1,0 +1,147 @@
+"""`Kind`: all that figures, tables, reports and files need to know about one kind of result."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .cells import Table, relative_error
+from .variables import Variable
+
+Grid = Callable[[float], np.ndarray]  # gives the distances that a format wants, up to a cut-off
+
+
+class Scale(Enum):
+    """How the vertical range of a panel is chosen."""
+
+    PLAIN = auto()  # all the values
+    DENSITY = auto()  # from 0, and not flattened by a band that is wide at one point
+    WELL = auto()  # a free energy, cut off a few kT above its plateau
+    LANDSCAPE = auto()  # a free energy with its whole band, however high it goes
+
+    @property
+    def is_energy(self) -> bool:
+        return self in (Scale.WELL, Scale.LANDSCAPE)
+
+
+class Family(NamedTuple):
+    """Many densities that share one panel, each as it was counted and as it was fitted."""
+
+    x: np.ndarray
+    counted: np.ndarray  # (member, x), and NaN where nothing is drawn
+    fitted: np.ndarray
+
+
+class Panel(NamedTuple):
+    """How one variable is drawn."""
+
+    title: str | None = None  # of the vertical axis; None takes the variable's long_name
+    scale: Scale = Scale.PLAIN
+    level: float | None = None  # where a thin horizontal line is drawn
+    bars: bool = False  # the axis holds whole numbers, so bars take the place of a line
+    is_residual: bool = False
+    family: Callable[[xr.Dataset], Family] | None = None  # is drawn in place of the variable
+
+
+class Dots(NamedTuple):
+    """The raw values that are shown behind a curve."""
+
+    variable: str
+    caption: str  # that the report adds
+    curve: str | None = None  # default: the main one
+
+
+class Summary(NamedTuple):
+    """The table that a command prints and a report shows, with a row for each curve."""
+
+    heading: str
+    first_column: str  # the heading over the curves' labels
+    cells: Callable[[xr.Dataset], dict[str, str]]  # one curve's cells, by their headings
+    error: Callable[[xr.Dataset, str], str] | None = relative_error  # of a whole named curve
+    note: tuple[str, str] | None = None  # a last column's heading and variable, shown if not empty
+    further: Callable[[xr.Dataset], dict[str, Table]] | None = None  # more tables, by heading
+
+
+class Xvg(NamedTuple):
+    """The axes with which the main curve is written for Grace."""
+
+    title: str
+    x: np.ndarray
+    x_label: str
+    y_label: str
+    skips_missing: bool = False  # rows in which every curve is NaN are left out
+
+
+class PairPotential(NamedTuple):
+    """One curve, in the terms of the tables of VOTCA and LAMMPS."""
+
+    curves: xr.Dataset  # g, pmf and their errors, along r
+    r: np.ndarray
+    energies: Callable[[], np.ndarray]  # the PMF at r, continued into the core
+
+
+class Potentials(NamedTuple):
+    """How a kind fills the formats of pair potentials. Both functions get the file's ending."""
+
+    check: Callable[[xr.Dataset, str], object]  # refuses a result before it is computed
+    table: Callable[[xr.Dataset, str, Grid | None], PairPotential]  # of one curve
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Kind:
+    """A kind of result, as data. Views ask it what to show, and never test its name."""
+
+    name: str  # of the public function that makes it, and the result's attribute ``kind``
+    title: str
+    variables: Mapping[str, Variable]  # all that a result may hold, in their order
+    summary: Summary
+    curves: tuple[str, ...]  # that a figure shows, the main one first
+    # The dimensions along which curves run, the main one first, each with its title or None for
+    # its long_name. A kind with no axis holds plain numbers.
+    axes: Mapping[str, str | None] = field(default_factory=dict)
+    label: str | None = None  # the dimension of its pairs or triples, if each has its own curve
+    unlabelled: Callable[[xr.Dataset], str] | None = None  # names a curve that has no label
+    in_report: tuple[str, ...] = ()  # further curves, which only the report shows
+    panels: Mapping[str, Panel] = field(default_factory=dict)
+    arrange: Callable[[xr.Dataset, list[str]], list[str]] | None = None  # adapts those lists
+    dots: Dots | None = None
+    decorate: Callable[[Any, xr.Dataset, str], None] | None = None  # adds to matplotlib's axes
+    units_in_csv: tuple[str, ...] = ()  # variables whose unit gets a column, as the axis's does
+    xvg: Callable[[xr.Dataset], Xvg] | None = None
+    potentials: Potentials | None = None
+    evaluate: Callable[[xr.Dataset, ArrayLike], xr.Dataset] | None = None  # at new points
+    upgrade: Callable[[xr.Dataset], xr.Dataset] | None = None  # adds what an older format lacks
+
+    @property
+    def axis(self) -> str | None:
+        return next(iter(self.axes), None)
+
+    def panel(self, name: str) -> Panel:
+        return self.panels.get(name, Panel())
+
+
+# The panels and the dots of the variables that every fit has.
+FIT_PANELS = {
+    "pdf": Panel("probability density", Scale.DENSITY),
+    "free_energy": Panel("free energy, −kT ln p", Scale.WELL),
+    "force": Panel("mean force", level=0),
+    "cdf": Panel("cumulative probability"),
+    "residual": Panel("data − fit (cumulative)", level=0, is_residual=True),
+}
+HISTOGRAM = Dots(
+    "histogram",
+    "Dots are the histogram behind the first fit, and dotted lines the starts of a lone\n"
+    "fit's pieces.",
+)
+_IN_ASCII = {"°": "degrees", "Å": "Angstrom", "1/Å": "1/Angstrom", "1/σ": "reduced"}
+
+
+def xvg_along(axis: xr.DataArray, title: str, y_label: str) -> Xvg:
+    """Describe a curve along an axis as the result has it. Grace knows no UTF-8."""
+    unit = str(axis.attrs.get("units", ""))
+    suffix = f" ({_IN_ASCII.get(unit, unit)})" if unit else ""
+    return Xvg(title, axis.values, axis.attrs["long_name"] + suffix, y_label)
