@@ -19,11 +19,12 @@ from MDAnalysis.lib.distances import distance_array
 from timing import best_time, in_new_process
 
 import daskrdf
+from daskrdf.analyses.rdf.analysis import Rdf, plan_rdf
 from daskrdf.estimators.methods import METHODS
+from daskrdf.pipeline.analysis import run
 from daskrdf.pipeline.dask.builder import Graph, Immediate
-from daskrdf.pipeline.frame_analysis import labelled
 from daskrdf.pipeline.study import count_tasks
-from daskrdf.planning.study import plan_study, with_fit
+from daskrdf.planning.study import with_fit
 
 WATER = {"exclude": "molecule", "r_max": 12}
 SITES = 200
@@ -79,15 +80,16 @@ def pairs(files):
     def fit(study, counts):
         graph = Immediate()
         own = {pair: graph.constant("counts", one) for pair, one in counts.items()}
-        labelled(graph, study, {None: [own]}, 16)
+        analysis = Rdf(study)
+        run(analysis, graph, analysis.from_tasks(graph, {None: [own]}, {None: [16]}))
 
     rows = []
     for frames in (slice(32), slice(256), slice(None)):
-        study, graph = plan_study(files, frames=frames, **WATER), Graph()
-        (tasks,) = count_tasks(graph, study, study.windows)[None]
+        study, graph = plan_rdf(files, frames=frames, **WATER).study, Graph()
+        (tasks,) = count_tasks(graph, study, study.blocks)[None]
         counts = dict(zip(tasks, graph.compute(list(tasks.values())), strict=True))
         fits = (partial(fit, with_fit(study, {"method": method}), counts) for method in METHODS)
-        times = [1e3 * best_time(run, 15, 1.5)[0] / len(counts) for run in fits]
+        times = [1e3 * best_time(one, 15, 1.5)[0] / len(counts) for one in fits]
         rows.append([f"{len(study.sound[None].frames)} frames of water", *times])
     table(["ms a pair", *METHODS], *rows)
 
@@ -153,7 +155,9 @@ def live(files):
         progress, times = view._progress, []
         for method in METHODS:
             refit = partial(progress.snapshot, changes={"method": method})
-            each = [best_time(partial(refit, [pair]), 9, 0.5)[0] for pair in progress.study.pairs]
+            each = [
+                best_time(partial(refit, [pair]), 9, 0.5)[0] for pair in progress.study.subjects
+            ]
             times.append(1e3 * max(each))
     table(["ms a refit", *METHODS], ["the slowest pair", *times])
 

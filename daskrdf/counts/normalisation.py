@@ -1,6 +1,5 @@
 """One pair of the `Counts`, in the user's units and with the exposure that was asked for."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -39,13 +38,6 @@ class Normalisation:
     shape: str  # the reference that each frame gave: a slab, a droplet, a window, or none
     surface: bool
     thermal: tuple[float, float] | None  # to use the forces: the temperature, and kT in their unit
-
-
-def described(normalisation: str, attrs: Mapping[str, Any]) -> str:
-    """In words, for a result with these attributes."""
-    if attrs["reference"] != "box" or attrs["surfaces"] != "[]":
-        return "g = counts / those of uncorrelated particles, which coordination_ideal gives"
-    return NORMALISATIONS[normalisation if attrs["within"] == "none" else "n2"]
 
 
 def normalise(counts: Counts, place: int, how: Normalisation) -> PairCounts:

@@ -1,63 +1,114 @@
-"""The tasks from counts to the variables of a result.
+"""`Analysis` and `run`: count, sample, fit, jackknife and label, written once for all analyses."""
 
-Those of the ``fit`` come apart from the ``errors``, since only these need the replicates.
-"""
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+import xarray as xr
 from dask.task_spec import TaskRef
 
-from ..analyses.density.variables import density_errors, density_values
-from ..analyses.rdf.variables import Role, blocked_pair, pair_errors, pair_values
-from ..counts.normalisation import no_bulk
-from ..counts.pair_counts import PairCounts
-from ..particles.finders.scan import no_pairs
-from ..uncertainty.replicates import BlockedSample, fit_sample, replicate
-from .curve_variables import CurveOptions
-from .dask.builder import Graph, one_at_a_time
+from ..uncertainty.replicates import BlockedSample, Replicates, fit_sample, replicate
+from .curve_variables import FittedCurve, Request, Values
+from .dask.builder import Failure, Graph, one_at_a_time
+from .results.assembly import lazy_variables
+from .results.kind import Kind
+from .results.variables import Variable
 
 
-def pair_tasks(
-    graph: Graph,
-    pair: TaskRef,
-    label: str,
-    curve_options: CurveOptions,
-    alone: bool,
-    role: Role,
-) -> dict[str, TaskRef]:
-    """A pair with no distances is an error if it is ``alone`` in the result, else a warning."""
-    blocked = graph.add("normalise", one_at_a_time(_blocked), pair, alone, role)
-    fitted, *replicates = fit_tasks(graph, blocked, curve_options)
-    common = label, curve_options
-    values = graph.add("evaluate", one_at_a_time(pair_values), pair, blocked, fitted, *common, role)
-    errors = graph.add(
-        "errors", one_at_a_time(pair_errors), pair, blocked, values, *replicates, *common
+class CountedCurve(NamedTuple):
+    """The task that gives one curve's counts, and what is wanted of them."""
+
+    counts: TaskRef
+    request: Request
+    run: str | None = None  # of a batch, in which a curve with bad input is NaN and no error
+
+
+class Counted(NamedTuple):
+    """The curves of a result once their counting is planned, and the labels that they will get."""
+
+    curves: Mapping[tuple[int, ...], CountedCurve]  # by their places along the dims; others are NaN
+    dims: Mapping[str, int]  # the dimensions of the labels, and their sizes
+    variables: Mapping[str, Variable]  # those of the kind that this result holds
+    n_replicates: int
+    units: Mapping[str, str | None]  # for the variables' units to name, such as "length"
+    labels: xr.Dataset  # the result's coordinates and attributes
+    further: Mapping[str, Any] = {}  # variables that belong to no one curve
+
+
+class Analysis(Protocol):
+    """An analysis with its checked options. It is frozen.
+
+    `count` and `finish` run on the client. The other three run in tasks, once for each curve, and
+    must be static methods, so that the analysis itself is never sent to a worker.
+    """
+
+    @property
+    def kind(self) -> Kind: ...
+
+    def count(self, graph: Graph) -> Counted:
+        """Add the tasks that reduce the input to each curve's counts, by block."""
+
+    def sample(self, counts: Any, request: Request, /) -> BlockedSample:
+        """Turn one curve's counts into the sample that an estimator fits."""
+
+    def values(self, curve: FittedCurve, /) -> Values:
+        """Return the variables of the stage "fit". Any further entries are kept for `errors`."""
+
+    def errors(self, curve: FittedCurve, values: Values, replicates: Replicates, /) -> Values:
+        """Return the variables of the stage "errors", from the jackknife's replicates."""
+
+    def finish(self, result: xr.Dataset) -> xr.Dataset:
+        """Add what follows lazily from several curves or variables."""
+
+
+def run(
+    analysis: Analysis, graph: Graph | None = None, counted: Counted | None = None
+) -> xr.Dataset:
+    """Return an analysis's lazy result. ``counted`` stands in for its `count` on that ``graph``."""
+    graph = Graph() if graph is None else graph
+    counted = analysis.count(graph) if counted is None else counted
+    absent = graph.constant("absent", Failure(""))
+    tasks = np.full(tuple(counted.dims.values()), {"fit": absent, "errors": absent})
+    for place, curve in counted.curves.items():
+        graph.run = curve.run
+        tasks[place] = _curve_tasks(graph, analysis, curve.counts, curve.request)
+    graph.run = None
+    axis, labels = analysis.kind.axis, counted.labels
+    assert axis is not None
+    sizes = {axis: labels.sizes[axis], "replicate": counted.n_replicates}
+    variables = lazy_variables(
+        graph, counted.variables, tasks, tuple(counted.dims), sizes, axis, counted.units
     )
+    result = xr.Dataset(variables, labels.coords, labels.attrs)
+    return analysis.finish(result.assign(counted.further) if counted.further else result)
+
+
+def _curve_tasks(
+    graph: Graph, analysis: Analysis, counts: TaskRef, request: Request
+) -> dict[str, TaskRef]:
+    """Add the tasks of one curve. Its values come apart from its errors, which cost far more."""
+
+    def add(name: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        return graph.add(name, one_at_a_time(function), *arguments)
+
+    options = request.options
+    blocked = add("normalise", analysis.sample, counts, request)
+    fitted = add("fit", fit_sample, blocked, options.fit_options)
+    replicates = add("jackknife", replicate, blocked, fitted, options.n_groups)
+    curve = counts, blocked, fitted, request
+    values = add("evaluate", partial(_on_curve, analysis.values), *curve)
+    errors = add("errors", partial(_on_curve, analysis.errors), *curve, values, replicates)
     return {"fit": values, "errors": errors}
 
 
-def sample_tasks(
-    graph: Graph, blocked: TaskRef, label: str, curve_options: CurveOptions
-) -> dict[str, TaskRef]:
-    fitted, *replicates = fit_tasks(graph, blocked, curve_options)
-    common = label, curve_options
-    values = graph.add("evaluate", one_at_a_time(density_values), blocked, fitted, *common)
-    errors = graph.add(
-        "errors", one_at_a_time(density_errors), blocked, values, *replicates, *common
-    )
-    return {"fit": values, "errors": errors}
-
-
-def fit_tasks(graph: Graph, blocked: TaskRef, curve_options: CurveOptions) -> list[TaskRef]:
-    """For the `FittedSample` and its `Replicates`."""
-    fitted = graph.add("fit", one_at_a_time(fit_sample), blocked, curve_options.fit_options)
-    return [
-        fitted,
-        graph.add("jackknife", one_at_a_time(replicate), blocked, fitted, curve_options.n_groups),
-    ]
-
-
-def _blocked(pair: PairCounts, alone: bool, role: Role) -> BlockedSample:
-    if alone and not pair.counts.any():
-        raise no_pairs(pair.edges[-1])
-    if role.bulk and pair.counts.any() and not pair.totals["exposure"].any():
-        raise no_bulk()
-    return blocked_pair(pair)
+def _on_curve(
+    stage: Callable[..., Values],
+    counts: Any,
+    blocked: Any,
+    fitted: Any,
+    request: Request,
+    *more: Any,
+) -> Values:
+    curve = FittedCurve(counts, blocked, fitted, request.label, request.options, request.details)
+    return stage(curve, *more)

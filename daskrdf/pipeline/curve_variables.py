@@ -1,14 +1,14 @@
 """The variables and the warnings that every result has, of distances or of plain values."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import warn
 from ..estimators.histogram import count, heights
-from ..estimators.methods import from_text, to_text
+from ..estimators.methods import METHODS, from_text, to_text
 from ..estimators.narrow import Overlaid
 from ..estimators.sample import Curve, Fit, FitOptions
 from ..uncertainty.ensemble import Ensemble, student
@@ -16,6 +16,7 @@ from ..uncertainty.jackknife import Jackknife
 from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
 from .results.pmf import curve_errors, curves, exposed
 
+Values = dict[str, Any]  # one curve's variables, by name
 _FEW_RUNS = 8  # with fewer, two standard errors hold the truth in under 91 % of the cases
 
 
@@ -31,6 +32,26 @@ class CurveOptions:
     n_replicates: int  # in time
     n_teams: int = 0  # the further replicates
     step: float = np.inf  # a peak is too narrow for the grid only if it is narrower than this
+
+
+class Request(NamedTuple):
+    """What is wanted of one curve."""
+
+    label: str  # that messages call it, such as "O-H of run 'cold'"
+    options: CurveOptions
+    alone: bool = False  # the result has no other curve, so an empty one is an error
+    details: Any = None  # whatever else the analysis needs to know of it
+
+
+class FittedCurve(NamedTuple):
+    """One curve with its counts, its sample and its fit, and the fields of its `Request`."""
+
+    counts: Any
+    blocked: BlockedSample
+    fitted: FittedSample
+    label: str
+    options: CurveOptions
+    details: Any
 
 
 def fit_variables(
@@ -146,3 +167,10 @@ def announce(messages: list[str]) -> list[str]:
     for message in messages:
         warn(message)
     return messages
+
+
+def method_attrs(options: FitOptions) -> dict[str, Any]:
+    """Record the method and the options that it heeds. NetCDF has no booleans."""
+    values = asdict(options)
+    heeded = {name: values[name] for name in ("method", *METHODS[options.method].options)}
+    return {name: int(v) if isinstance(v, bool) else v for name, v in heeded.items()}

@@ -1,6 +1,6 @@
-"""What angles and numbers of neighbours share.
+"""Distributions of values that belong to centres, such as the angles at each atom of a species.
 
-Both are distributions over what was found, so a block's exposure is the sum of its counts.
+They are normalised by what was found, so a block's exposure is the sum of its counts.
 """
 
 from dataclasses import replace
@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..analyses.rdf.variables import no_errors, weight_warnings
 from ..counts.pair_counts import PairCounts
 from ..estimators.profile import Profile
 from ..estimators.sample import Sample
@@ -16,12 +15,11 @@ from ..pairs.teams import COARSE_BINS, N_TEAMS, PLACES
 from ..uncertainty.replicates import BlockedSample, Replicates
 from ..uncertainty.team_tables import TeamCounts, ratio
 from ..uncertainty.team_variance import TeamVariance
-from .curve_variables import CurveOptions, announce, jackknife_warnings
+from .curve_variables import FittedCurve, Values, announce
+from .frame_warnings import no_errors, time_warnings, weight_warnings
 
-_REMEDY = "leave out the equilibration with frames (--frames)"
 
-
-def blocked_shells(counted: PairCounts, profile: Profile | None) -> BlockedSample:
+def blocked_centres(counted: PairCounts, profile: Profile | None) -> BlockedSample:
     def sample_of(own: PairCounts) -> Sample:
         """Angles have a power, as the ties of a crystal are looked for only then."""
         plain = own.sample()
@@ -76,16 +74,11 @@ def sizes_of(counted: PairCounts) -> dict[str, Any]:
     }
 
 
-def all_warnings(
-    counted: PairCounts,
-    blocked: BlockedSample,
-    values: dict[str, Any],
-    replicates: Replicates,
-    label: str,
-    options: CurveOptions,
-) -> str:
+def all_warnings(curve: FittedCurve, values: Values, replicates: Replicates) -> str:
+    """Give the warnings about a curve's errors, and return them after those about its values."""
+    counted, blocked, _, label, options, _ = curve
     jackknife = replicates.jackknife
-    warnings = jackknife_warnings(label, jackknife, counted.frames.sum(), "frames", _REMEDY)
+    warnings = time_warnings(label, counted, jackknife)
     warnings += weight_warnings(label, counted)
     if jackknife.kind == "none" and blocked.sample.filled.size:
         warnings.append(no_errors(label, counted, options))

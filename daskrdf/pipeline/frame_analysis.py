@@ -1,129 +1,153 @@
-"""The labels of a result that comes from a study."""
+"""`FrameAnalysis`: what all analyses of a trajectory share, namely its runs, parts and species."""
 
-import json
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
-from ..analyses.rdf.breakdown import with_distribution, with_summing_parts
-from ..analyses.rdf.kind import RDF
-from ..counts.normalisation import described
 from ..particles.selection.labels import pair_label
-from ..planning.checks import method_attrs
-from ..units import REDUCED_LENGTH
+from .analysis import Counted, CountedCurve
+from .curve_variables import CurveOptions, Request, method_attrs
 from .dask.builder import Graph
-from .results.assembly import lazy_variables
+from .reference import merged_attrs
+from .results.kind import Kind
+from .results.pmf import DENSITY_NAMES
 from .results.saved import provenance
-from .results.variables import Variable
-from .runs import Run
-from .study import Counted, Study, count_tasks, curve_tasks, error_tasks
+from .results.variables import TEXT, Variable
+from .runs import Run, Subject
+from .study import CountTasks, Study, count_tasks, error_tasks, pooled
 
 
-class Layout(NamedTuple):
-    """What one kind of result has of its own."""
+@dataclass(frozen=True, eq=False)
+class FrameAnalysis:
+    """The base of an `Analysis` whose curves are labelled by (run, window, subject).
 
-    table: Mapping[str, Variable]
-    label: str  # the dimension of its pairs or triples
-    axis: str
-    coords: dict[str, Any]  # on run too, if they differ between runs
-    attrs: dict[str, Any]
+    A subclass gives its `kind` and `coords`, and the static methods `sample`, `values` and
+    `errors`. The counts that those get are `PairCounts`.
+    """
+
+    study: Study
+    kind: ClassVar[Kind]
+    names: ClassVar[tuple[str, str]] = DENSITY_NAMES  # of the density and of its free energy
+
+    def coords(self) -> dict[str, Any]:
+        """Return the axis and any further coordinates. Those that differ by run are on "run"."""
+        raise NotImplementedError
+
+    def attrs(self) -> dict[str, Any]:
+        """Return the attributes that the result has beyond those of its runs."""
+        return {"kind": self.kind.name} | method_attrs(self.study.options)
+
+    def variables(self) -> Mapping[str, Variable]:
+        return self.kind.variables
+
+    def details(self, run: Run, subject: Subject) -> Any:
+        """Return the `Request.details` of a curve."""
+        return None
+
+    def finish(self, result: xr.Dataset) -> xr.Dataset:
+        return result
+
+    def count(self, graph: Graph) -> Counted:
+        study = self.study
+        n_blocks = {name: [part.n_blocks for part in parts] for name, parts in study.blocks.items()}
+        return self.from_tasks(graph, count_tasks(graph, study, study.blocks), n_blocks)
+
+    def from_tasks(
+        self, graph: Graph, tasks: CountTasks, n_blocks: Mapping[Any, list[int]]
+    ) -> Counted:
+        """Do the rest of `count`, given the tasks of the counts and the blocks of each part."""
+        study, n_in_time = self.study, self.study.n_replicates(n_blocks)
+        sizes = {
+            "run": len(study.runs) if study.batch and not study.pool else None,
+            "window": study.n_parts,
+            str(self.kind.label): len(study.subjects),
+        }
+        kept = [size is not None for size in sizes.values()]
+        curves = {
+            tuple(compress(place, kept)): curve
+            for place, curve in self._curves(graph, tasks, n_in_time).items()
+        }
+        length, energy = study.first.length_units, next(iter(study.energies.values())).unit
+        volume = f"{length}^{study.first.attrs['dimensions']}"
+        return Counted(
+            curves,
+            {dim: size for dim, size in sizes.items() if size is not None},
+            self.variables(),
+            n_in_time + study.n_teams,
+            {"length": length, "volume": volume, "energy": energy},
+            self._labels(),
+            {"error": _why_left_out(graph, study, tasks)} if study.batch else {},
+        )
+
+    def _curves(
+        self, graph: Graph, tasks: CountTasks, n_in_time: int
+    ) -> dict[tuple[int, int, int], CountedCurve]:
+        """Return each curve by its (run, part, subject). Pooled runs are one."""
+        study, curves = self.study, {}
+        rows = pooled(graph, tasks) if study.pool else {n: tasks.get(n, ()) for n in study.runs}
+        alone = len(study.subjects) == 1 and study.n_parts is None
+        places = {subject: i for i, subject in enumerate(study.subjects)}
+        replicates = study.n_groups, n_in_time, study.n_teams
+        for row, (name, parts) in enumerate(rows.items()):
+            kt = (study.energies.get(name) or next(iter(study.energies.values()))).kt
+            options = CurveOptions(study.options, study.x, kt, self.names, *replicates, study.step)
+            run, in_batch = study.sound.get(name) or study.first, str(name) if study.batch else None
+            for part, counts in enumerate(parts):
+                where = "" if study.n_parts is None else f" in window {part}"
+                if study.batch and len(rows) > 1:
+                    where += f" of run {name!r}"
+                for subject, task in counts.items():
+                    label = pair_label(*subject) + where
+                    request = Request(label, options, alone, self.details(run, subject))
+                    curves[row, part, places[subject]] = CountedCurve(task, request, in_batch)
+        return curves
+
+    def _labels(self) -> xr.Dataset:
+        """Build the labels by themselves, since selecting from lazy variables would be slow."""
+        study, dim = self.study, str(self.kind.label)
+        coords: dict[str, Any] = {
+            "window": np.arange(study.n_parts or 1),
+            dim: np.array([pair_label(*subject) for subject in study.subjects], object),
+        }
+        for letter, names in zip("abc", zip(*study.subjects, strict=True), strict=False):
+            coords[f"species_{letter}"] = (dim, np.array(names, object))
+        coords |= self.coords()
+        if study.n_parts is not None and not study.pool:
+            ends = _frame_ranges(study)
+            coords["first_frame"] = (("run", "window"), ends[..., 0])
+            coords["last_frame"] = (("run", "window"), ends[..., 1])
+        attrs = provenance() | merged_attrs([run.attrs for run in study.sound.values()])
+        labels = xr.Dataset(coords=coords, attrs=attrs | self.attrs())
+        if study.pool or not study.batch:
+            labels = _without_runs(labels)
+        if study.n_parts is None:
+            labels = labels.squeeze("window", drop=True)
+        return labels
 
 
-def lazy_result(study: Study, layout: Layout | None = None) -> xr.Dataset:
-    graph = Graph()
-    counted = count_tasks(graph, study, study.windows)
-    n_blocks_of = {name: [w.n_blocks for w in own] for name, own in study.windows.items()}
-    return labelled(graph, study, counted, study.n_replicates(n_blocks_of), layout)
+def _why_left_out(graph: Graph, study: Study, tasks: CountTasks) -> xr.DataArray:
+    text = graph.arrays(error_tasks(graph, study, tasks), {"error": ((), TEXT)}, [1])["error"]
+    names = list(study.runs)
+    runs = np.array(names, object if isinstance(names[0], str) else None)
+    attrs = {"long_name": "why a run is left out; empty if it is not"}
+    return xr.DataArray(text, {"run": runs}, "run", attrs=attrs)
 
 
-def labelled(
-    graph: Graph, study: Study, counted: Counted, n_replicates: int, layout: Layout | None = None
-) -> xr.Dataset:
-    """The lazy result, by default of `rdf`. A curve that was not counted is NaN."""
-    table, dim, axis, own_coords, own_attrs = layout or _of_rdf(study)
-    runs = list(study.sound.values())
-    length, energy = runs[0].length_units, next(iter(study.energies.values()))
-    volume = f"{length}^{runs[0].attrs['dimensions']}"
-    units = {"length": length, "volume": volume, "energy": energy.unit}
-    sizes = {axis: study.x.size, "replicate": n_replicates + study.n_teams}
-    tasks = curve_tasks(graph, study, counted, n_replicates)
-    kept = {
-        "run": study.batch and not study.pool,
-        "window": study.n_windows is not None,
-        dim: True,
-    }
-    labels = tuple(label for label in kept if kept[label])
-    own = tasks[tuple(slice(None) if one else 0 for one in kept.values())]
-    variables = lazy_variables(graph, table, own, labels, sizes, axis, units)
-
-    coords = {
-        "window": np.arange(tasks.shape[1]),
-        dim: np.array([pair_label(*pair) for pair in study.pairs], object),
-        **{
-            f"species_{letter}": (dim, np.array(names, object))
-            for letter, names in zip("abc", zip(*study.pairs, strict=True), strict=False)
-        },
-        **own_coords,
-    }
-    if study.n_windows is not None and not study.pool:
-        for i, name in enumerate(("first_frame", "last_frame")):
-            coords[name] = (("run", "window"), _ends(study)[..., i])
-    attrs = provenance() | _common([run.attrs for run in runs]) | own_attrs
-    frame = xr.Dataset(coords=coords, attrs=attrs)  # selecting from lazy variables would be slow
-    frame = frame if kept["run"] else _single_run(frame)
-    frame = frame if kept["window"] else frame.squeeze("window", drop=True)
-    result = xr.Dataset(variables, frame.coords, frame.attrs)
-    if study.batch:
-        errors, names = error_tasks(graph, study, counted), list(study.runs)
-        text = graph.arrays(errors, {"error": ((), np.dtypes.StringDType())}, [1])["error"]
-        result["error"] = ("run", text, {"long_name": "why a run is left out; empty if it is not"})
-        result.coords["run"] = np.array(names, object if isinstance(names[0], str) else None)
-    return with_distribution(with_summing_parts(result, result))
-
-
-def _of_rdf(study: Study) -> Layout:
-    first, energy = next(iter(study.sound.values())), next(iter(study.energies.values()))
-    rows, length = (
-        dict(list(study.sound.items())[:1]) if study.pool else study.runs,
-        first.length_units,
-    )
-    coords: dict[str, Any] = {
-        "r": ("r", study.x, {"long_name": "distance", "units": length}),
-        "kT": ("run", [study.energies.get(n, energy).kt for n in rows], {"units": energy.unit}),
-    }
-    if first.temperature is not None:
-        stated = [run.temperature if isinstance(run, Run) else np.nan for run in rows.values()]
-        unit = "ε/k" if length == REDUCED_LENGTH else "K"
-        coords["temperature"] = ("run", stated, {"units": unit})
-    attrs = method_attrs(study.options)
-    common = _common([run.attrs for run in study.sound.values()])
-    attrs |= {"r_max": first.r_max, "normalisation": described(study.normalisation, common)}
-    attrs["pmf_convention"] = "−kT ln g, with no 2kT ln r term"
-    return Layout(RDF.variables, "pair", "r", coords, attrs)
-
-
-def _ends(study: Study) -> np.ndarray:
-    """The first and the last frame of each (run, window); −1 for a broken run."""
-    ends = np.full((len(study.runs), study.n_windows or 1, 2), -1)
+def _frame_ranges(study: Study) -> np.ndarray:
+    """Return the first and the last frame of each (run, part); −1 for a broken run."""
+    ends = np.full((len(study.runs), study.n_parts or 1, 2), -1)
     for row, (name, run) in zip(ends, study.runs.items(), strict=True):
         if isinstance(run, Run):
-            row[:] = [[run.frames[b.part[i]] for i in (0, -1)] for b in study.windows[name]]
+            row[:] = [[run.frames[b.part[i]] for i in (0, -1)] for b in study.blocks[name]]
     return ends
 
 
-def _single_run(result: xr.Dataset) -> xr.Dataset:
-    """Without the ``run`` dimension; the temperature becomes an attribute."""
-    result = result.isel(run=0)
-    thermal = {name: float(result[name]) for name in ("kT", "temperature") if name in result.coords}
-    return result.drop_vars(list(thermal)).assign_attrs(thermal)
-
-
-def _common(attrs: list[dict[str, Any]]) -> dict[str, Any]:
-    """Each attribute, or a JSON list of them where the runs differ."""
-    values = {name: [own[name] for own in attrs] for name in attrs[0]}
-    return {
-        k: v[0] if len(set(v)) == 1 else json.dumps(v, ensure_ascii=False)
-        for k, v in values.items()
-    }
+def _without_runs(labels: xr.Dataset) -> xr.Dataset:
+    """Drop the dimension ``run``, of length 1. The temperature becomes an attribute."""
+    labels = labels.isel(run=0, missing_dims="ignore")
+    thermal = {name: float(labels[name]) for name in ("kT", "temperature") if name in labels.coords}
+    return labels.drop_vars(list(thermal)).assign_attrs(thermal)

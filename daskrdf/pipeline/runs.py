@@ -1,6 +1,5 @@
 """A run: one source, opened and checked, and the tasks that count its pairs."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,8 +14,9 @@ from ..pairs.lattice import Lattice
 from ..trajectories.trajectory import Frames
 from ..units import REDUCED_LENGTH, Energy, convert
 from .dask.builder import Graph, one_at_a_time
+from .reference import Reference, Region
 
-Pair = tuple[str, ...]  # of species; for angles there are three
+Subject = tuple[str, ...]  # the species that one curve is about: a pair, a triple or just one
 # Given blocks, a task for each pair that has its `Counts`, and the pair's place in those.
 Counter = Callable[[Blocks], list[tuple[TaskRef, int]]]
 
@@ -33,75 +33,73 @@ class Stored(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    pairs: list[Pair]
+    subjects: list[Subject]
     frames: Frames
     route: Callable[[Graph, Lattice], Counter]
     lattice: Lattice
-    exposure: np.ndarray  # of each pair in the first frame
+    # Of each subject in the first frame. It sets the share of the frames that is counted by teams;
+    # with None, all are.
+    exposure: np.ndarray | None
     scale: float  # the user's unit of length, in the source's
     length_units: str  # the user's
     attrs: dict[str, Any]
     has_teams: bool
     seconds: float  # that one core may take to count
     reach: float  # the cut-off with which its frames are searched, or were
-    reverse: frozenset[Pair] = frozenset()  # the pairs that are stored the other way round
+    reverse: frozenset[Subject] = frozenset()  # the pairs that are stored the other way round
     weights: np.ndarray | None = None
     temperature: float | None = None
     stored: Stored | None = None
     can_follow: bool = True  # else all its frames are counted by teams, where it has the choice
-    unfollowed: frozenset[Pair] = frozenset()  # pairs that an older count store left no choice
+    unfollowed: frozenset[Subject] = frozenset()  # pairs that an older count store left no choice
     nature: Callable[[str], Any] | None = None  # as the `Scan` has it; stores keep none
 
     @property
     def r_max(self) -> float:
         return convert(self.lattice.r_max, 1 / self.scale)
 
+    @cached_property
+    def reference(self) -> Reference:
+        return Reference.of(self.attrs)
+
     def counted(
         self, graph: Graph, parts: list[Blocks], n_squared: bool
-    ) -> list[dict[Pair, TaskRef]]:
+    ) -> list[dict[Subject, TaskRef]]:
         """For each of the parts, the task of each pair's `PairCounts`."""
-        counter = self.route(graph, self.lattice)
-        tasks: list[dict[Pair, TaskRef]] = []
+        counter, reference = self.route(graph, self.lattice), self.reference
+        tasks: list[dict[Subject, TaskRef]] = []
         for blocks in parts:
             tasks.append(own := {})
-            for (counts, place), pair in zip(counter(blocks), self.pairs, strict=True):
+            for (counts, place), pair in zip(counter(blocks), self.subjects, strict=True):
                 how = Normalisation(
                     self.lattice,
                     blocks.mean_weight,
-                    pair[0] == pair[1],
+                    len(set(pair[:2])) == 1,
                     pair in self.reverse,
                     self.attrs["dimensions"],
-                    n_squared or self.attrs["within"] != "none",
+                    n_squared or reference.within is not None,
                     self.scale,
                     self.has_teams,
                     self.reach,
-                    "" if self.attrs["reference"] in ("box", "bulk") else self.attrs["reference"],
-                    not self._surfaces.isdisjoint(pair),
+                    reference.region.value if reference.region.is_shape else "",
+                    not reference.surfaces.isdisjoint(pair),
                     self._thermal,
                 )
                 own[pair] = graph.add("summarise", one_at_a_time(normalise), counts, place, how)
-            if self.attrs["reference"] == "bulk":
+            if reference.region is Region.BULK:
                 own |= {
                     pair: graph.add("take-bulk", against_bulk, task, own[self.whole(pair)])
                     for pair, task in own.items()
                 }
         return tasks
 
-    def whole(self, pair: Pair) -> Pair:
+    def whole(self, pair: Subject) -> Subject:
         """The pair that this is a part of, or itself."""
-        return tuple(self._wholes.get(name, name) for name in pair)
+        return tuple(self.reference.wholes.get(name, name) for name in pair)
 
     @cached_property
     def _thermal(self) -> tuple[float, float] | None:
-        if self.attrs["forces"] == "none" or self.temperature is None:
+        if self.reference.force_unit is None or self.temperature is None:
             return None
         reduced = self.length_units == REDUCED_LENGTH
         return self.temperature, Energy.of(self.temperature, None, reduced).kt
-
-    @cached_property
-    def _wholes(self) -> dict[str, str]:
-        return json.loads(self.attrs["breakdown"])
-
-    @cached_property
-    def _surfaces(self) -> set[str]:
-        return set(json.loads(self.attrs["surfaces"]))

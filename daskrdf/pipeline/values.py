@@ -1,38 +1,18 @@
 """The tasks that pass over plain values."""
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.array as da
 import numpy as np
+import xarray as xr
 from dask.task_spec import TaskRef
 
-from ..counts.value_counts import (
-    Binning,
-    Sketch,
-    blocked_values,
-    count_chunk,
-    merge_counted,
-    merge_sketches,
-    sketch_chunk,
-)
-from .analysis import sample_tasks
-from .curve_variables import CurveOptions
+from ..errors import DaskRDFError
 from .dask.builder import Graph
 
-_SOME = 2**16  # values that shape the lattice
+GRID_POINTS = 1001  # at which a curve of plain values is evaluated by default
 _POINTS_PER_TASK = 2**22
-
-
-class Rows(NamedTuple):
-    """Values and weights by (label, point), and what is known of each label's."""
-
-    values: da.Array
-    weights: da.Array | None
-    names: list[str]
-    sketches: list[Sketch]
-    lattices: list[np.ndarray]
-    shuffle: list[bool]
 
 
 def as_rows(data: Any, chunks: Any) -> da.Array:
@@ -52,33 +32,6 @@ class _Unowned:
 
     def __getitem__(self, index: Any) -> np.ndarray:
         return self._array[index]
-
-
-def sketch(values: da.Array, weights: da.Array | None) -> list[Sketch]:
-    """Pass over each row of (label, point) arrays now. The outcome does not depend on chunks."""
-    graph = Graph()
-    stride = values.shape[1] // _SOME + 1 | 1
-    rows = over_chunks(
-        graph, "sketch-values", sketch_chunk, values, weights, [stride] * values.shape[0]
-    )
-    return graph.compute([graph.reduce("merge-sketches", merge_sketches, row) for row in rows])
-
-
-def value_tasks(graph: Graph, rows: Rows, n_blocks: int, options: CurveOptions) -> np.ndarray:
-    """The tasks of each row's curve. Its blocks are runs of points, unless it is shuffled."""
-    binnings = [
-        graph.constant(
-            "lattice", Binning(edges, found.heaviest, shuffle, rows.values.shape[1], n_blocks)
-        )
-        for edges, found, shuffle in zip(rows.lattices, rows.sketches, rows.shuffle, strict=True)
-    ]
-    parts = over_chunks(graph, "count-values", count_chunk, rows.values, rows.weights, binnings)
-    tasks = []
-    for own, binning, name in zip(parts, binnings, rows.names, strict=True):
-        counted = graph.reduce("merge-counts", merge_counted, own)
-        blocked = graph.add("summarise", blocked_values, counted, binning)
-        tasks.append(sample_tasks(graph, blocked, name, options))
-    return np.array(tasks)
 
 
 def over_chunks(
@@ -108,3 +61,17 @@ def over_chunks(
         for i, (top, bottom) in enumerate(pairwise(rows))
         for row in range(top, bottom)
     ]
+
+
+def as_labelled(name: str, array: Any) -> xr.DataArray:
+    if isinstance(array, np.ma.MaskedArray):
+        array = np.ma.filled(array.astype(float), np.nan)
+    elif hasattr(array, "chunks") and not isinstance(array, da.Array | xr.DataArray):
+        array = da.from_array(array, name=False)  # Zarr or HDF5
+    try:
+        array = array if isinstance(array, xr.DataArray) else xr.DataArray(array)
+    except ValueError as error:
+        raise DaskRDFError(f"{name} must be an array of known shape ({error})") from error
+    if array.dtype.kind not in "biuf" or np.isnan(array.shape).any():
+        raise DaskRDFError(f"{name} must be real numbers in an array of known shape")
+    return array

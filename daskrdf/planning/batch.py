@@ -115,14 +115,14 @@ def _common_lattice(runs: list[Run]) -> Lattice:
 def _check_poolable(runs: Mapping[Any, Run]) -> None:
     """Count stores come from separate jobs, so nothing else has seen that their species agree."""
     for name in ("reference", "within", "surfaces"):
-        if len(found := {run.attrs[name] for run in runs.values()}) > 1:
+        if len(found := {run.attrs.get(name, "") for run in runs.values()}) > 1:
             raise DaskRDFError(
                 f"the runs differ in their {name} ({listing(sorted(found))}); leave out pool"
             )
-    if len({run.reach for run in runs.values() if run.attrs["forces"] != "none"}) > 1:
+    if len({run.reach for run in runs.values() if run.reference.force_unit}) > 1:
         raise DaskRDFError("the runs' forces were summed up to different r_max; count them alike")
     for (first, a), (second, b) in combinations(runs.items(), 2):
-        shared = {name for pair in set(a.pairs) & set(b.pairs) for name in pair}
+        shared = {name for pair in set(a.subjects) & set(b.subjects) for name in pair}
         if a.stored is None or b.stored is None or not shared:
             continue
         both = f"runs {first!r} and {second!r}"

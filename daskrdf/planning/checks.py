@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
 from numbers import Integral, Real
 from typing import Any, TypedDict
 
@@ -83,8 +82,8 @@ def fit_options(method: str, given: Mapping[str, Any]) -> FitOptions:
     return options
 
 
-def method_attrs(options: FitOptions) -> dict[str, Any]:
-    """NetCDF has no booleans."""
-    values = asdict(options)
-    heeded = {name: values[name] for name in ("method", *METHODS[options.method].options)}
-    return {name: int(v) if isinstance(v, bool) else v for name, v in heeded.items()}
+def keywords_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a public function's ``locals()``, with its ``**method_options`` among the others."""
+    keywords = dict(arguments)
+    method_options = keywords.pop("method_options", {})
+    return keywords | method_options

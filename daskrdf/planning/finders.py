@@ -14,6 +14,7 @@ from ..particles.finders.inside import InsideFinder
 from ..particles.finders.shapes import ShapeFinder
 from ..particles.finders.surfaces import SurfaceFinder
 from ..particles.topology.connectivity import Topology
+from ..pipeline.reference import Region
 from ..trajectories.frame import Frame
 from .forces import force_finder, say_forces_are_unused
 from .options import SearchOptions
@@ -31,7 +32,7 @@ def derive_finder(
     """With the attributes that it adds. It is ``finder`` itself for ordinary pairs in a box."""
     if not options.normalised:
         return finder, {}
-    derived, own = _for_reference(finder, probes, options.reference or "box", options.normal)
+    derived, own = _for_reference(finder, probes, options.region, options.normal)
     if options.forces:
         forced, more = force_finder(derived, probes[0], topology, force_unit, attrs["length_units"])
         return forced, own | more
@@ -41,18 +42,18 @@ def derive_finder(
 
 
 def _for_reference(
-    finder: NeighbourFinder, probes: Sequence[Frame], reference: str, normal: str | None
+    finder: NeighbourFinder, probes: Sequence[Frame], region: Region, normal: str | None
 ) -> tuple[Any, dict[str, Any]]:
-    query, attrs = finder.query, {"reference": reference}
+    query, attrs = finder.query, {"reference": region.value}
     surfaces = {name: query.species[name].parts for name in finder.particles.bodies}
     if query.within:
-        if surfaces or reference != "box":
+        if surfaces or region is not Region.BOX:
             raise DaskRDFError("pairs within molecules have no surface or reference; leave it out")
         return InsideFinder(finder), attrs
-    if reference in SHAPES:
+    if region.is_shape:
         if surfaces:
-            raise DaskRDFError(f"a surface is a shape of its own, and no {reference}; use 'bulk'")
-        shape = SHAPES[reference](_placed(finder, probes), normal)
+            raise DaskRDFError(f"a surface is a shape of its own, and no {region}; use 'bulk'")
+        shape = SHAPES[region](_placed(finder, probes), normal)
         return ShapeFinder(finder, shape.add_ideal), attrs | shape.attrs | {"intervals": INTERVALS}
     with suppress(DaskRDFError):  # a bad frame is reported when it is counted
         if doubt := unevenness(_placed(finder, [probes[0], *probes[1:][-1:]])):

@@ -8,6 +8,7 @@ from ..errors import LOG, DaskRDFError
 from ..particles.finders.finder import NeighbourFinder
 from ..particles.finders.forces import Carriers, ForceFinder
 from ..particles.topology.connectivity import Topology
+from ..pipeline.reference import Reference
 from ..pipeline.runs import Run
 from ..trajectories.frame import Frame
 from ..units import FORCE_UNITS, REDUCED_ENERGY, REDUCED_LENGTH
@@ -38,12 +39,13 @@ def force_finder(
     return ForceFinder(finder, carriers, FORCE_UNITS.get(unit, 1.0)), attrs
 
 
-def stored_forces(attrs: Mapping[str, Any], wanted: bool) -> dict[str, str]:
-    if wanted and attrs["forces"] == "none":
+def stored_forces(stored: Reference, wanted: bool) -> dict[str, str]:
+    """Return the attribute ``forces`` of a run that comes from a store."""
+    if wanted and stored.force_unit is None:
         raise DaskRDFError("the store has no forces; count it with forces=True (--forces)")
-    if not wanted and attrs["forces"] != "none":
+    if not wanted and stored.force_unit:
         say_forces_are_unused()
-    return {"forces": attrs["forces"] if wanted else "none"}
+    return {"forces": stored.force_unit if wanted and stored.force_unit else "none"}
 
 
 def say_forces_are_unused() -> None:
@@ -51,7 +53,7 @@ def say_forces_are_unused() -> None:
 
 
 def check_forces(runs: Mapping[Any, Run], method: str) -> None:
-    for run in (run for run in runs.values() if run.attrs["forces"] != "none"):
+    for run in (run for run in runs.values() if run.reference.force_unit):
         if method != "spline":
             raise DaskRDFError(f"only the spline follows forces; use {_OPTION}")
         if run.temperature is None:

@@ -1,26 +1,17 @@
 """The options of a search, as the user gave them, and the attributes that record them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 from ..errors import DaskRDFError
 from ..particles.selection.species import Selection
+from ..pipeline.reference import PLAIN, Region
 from ..units import convert, length_named, length_scale, native_length
 from .checks import positive
+from .references import region_of
 
 _PROVENANCE = ("trajectory", "species", "exclude", "dimensions", "periodic", "plane")
-# The rest of it, as it is for ordinary pairs in a box. Stores of earlier versions lack these.
-PLAIN = {
-    "reference": "box",
-    "normal": "none",
-    "droplet_size": 0,
-    "within": "none",
-    "surfaces": "[]",
-    "breakdown": "{}",
-    "forces": "none",
-}
-PRIVATE = ("default_r_max", "source_unit", "normalised")  # fields that are no keywords for users
 
 
 @dataclass(frozen=True)
@@ -39,9 +30,20 @@ class SearchOptions:
     normal: str | None = None
     breakdown: str | Mapping[str, Selection] | None = None
     forces: bool = False
+    _: KW_ONLY  # users cannot give those that follow
     default_r_max: float | None = None  # in the source's unit, in place of one from the box
     source_unit: str | None = None  # as the source declares it, once that is opened
     normalised: bool = True  # into a g, whose reference must suit the source
+
+    @classmethod
+    def taken_from(cls, keywords: dict[str, Any]) -> "SearchOptions":
+        """Take the search's options out of a public function's keywords."""
+        names = [one.name for one in fields(cls) if not one.kw_only and one.name in keywords]
+        return cls(**{name: keywords.pop(name) for name in names})
+
+    @property
+    def region(self) -> Region:
+        return region_of(self.reference, self.normal)
 
     @property
     def scale(self) -> float:
@@ -58,7 +60,8 @@ class SearchOptions:
         wanted = length_named(self.length_unit)
         native = native_length(attrs["length_units"], wanted)
         provenance = {name: attrs[name] for name in _PROVENANCE}
-        provenance |= {name: attrs.get(name, plain) for name, plain in PLAIN.items()}
+        if self.normalised:
+            provenance |= {name: attrs.get(name, plain) for name, plain in PLAIN.items()}
         scale = length_scale(native, wanted)
         return {"scale": scale, "length_units": wanted or native, "attrs": provenance}
 

@@ -1,6 +1,6 @@
 """Whether a reference suits the source, and which one would."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from ..particles.finders import shapes
 from ..particles.finders.evenness import LEAST_PARTICLES, layering, waves
 from ..particles.finders.finder import Placed
 from ..particles.finders.shapes import Droplet, members
+from ..pipeline.reference import Reference, Region
 from ..trajectories.frame import axes_of
 from .checks import one_of
 
@@ -26,26 +27,29 @@ class Shape(NamedTuple):
     attrs: dict[str, Any]
 
 
-def check_reference(reference: str | None, normal: str | None) -> None:
-    one_of("reference", "box" if reference is None else reference, ("box", "bulk", *SHAPES))
-    if normal is not None and one_of("normal", normal, _AXES) and reference != "slab":
+def region_of(reference: str | None, normal: str | None) -> Region:
+    """Check the options ``reference`` and ``normal``."""
+    region = Region(one_of("reference", Region.BOX if reference is None else reference, Region))
+    if normal is not None and one_of("normal", normal, _AXES) and region is not Region.SLAB:
         raise DaskRDFError("normal is that of a slab; add reference='slab' (--reference slab)")
+    return region
 
 
 def stored_reference(
-    attrs: Mapping[str, Any], reference: str | None, normal: str | None
+    stored: Reference, reference: str | None, normal: str | None
 ) -> dict[str, str]:
-    """The one that is asked for, if a store with these attributes can serve it."""
-    had = attrs["reference"]
-    check_reference(reference := had if reference is None else reference, normal)
-    plain = reference not in SHAPES and had != "droplet" and attrs["within"] == "none"
-    if (reference != had and not plain) or normal not in (None, attrs["normal"]):
-        made = f"reference={had!r}" + f" and normal={attrs['normal']!r}" * (had == "slab")
+    """Return the attributes of the reference that is asked for, if a store can serve it."""
+    region = region_of(stored.region if reference is None else reference, normal)
+    may_change = not (region.is_shape or stored.region is Region.DROPLET or stored.within)
+    if (region is not stored.region and not may_change) or normal not in (None, stored.normal):
+        made = f"reference={stored.region.value!r}"
+        if stored.region is Region.SLAB:
+            made += f" and normal={stored.normal!r}"
         raise DaskRDFError(
             f"the store was made with {made}, and has no positions to tell another by; give "
             "reference (--reference) to count or extract"
         )
-    return {"reference": reference} | ({} if reference == "slab" else {"normal": "none"})
+    return {"reference": region.value} | ({} if region is Region.SLAB else {"normal": "none"})
 
 
 def unevenness(probes: Sequence[Placed]) -> str:
@@ -195,8 +199,8 @@ def _window(probes: Sequence[Placed], normal: None) -> Shape:
     return Shape(shapes.window, {})
 
 
-SHAPES: dict[str, Callable[[Sequence[Placed], Any], Shape]] = {
-    "slab": _slab,
-    "droplet": _droplet,
-    "window": _window,
+SHAPES: dict[Region, Callable[[Sequence[Placed], Any], Shape]] = {
+    Region.SLAB: _slab,
+    Region.DROPLET: _droplet,
+    Region.WINDOW: _window,
 }

@@ -11,6 +11,7 @@ import xarray as xr
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
 from ..particles.finders.distances import Distances
+from ..particles.finders.scan import Scan
 from ..pipeline.from_frames import from_frames
 from ..pipeline.results.saved import is_result
 from ..pipeline.runs import Run
@@ -44,18 +45,30 @@ def open_run(source: Any, options: SearchOptions, weights: Any, temperature: Any
         from .stored import open_stored  # which imports Zarr
 
         return replace(open_stored(source, options, weights), temperature=temperature)
-    scan = plan_scan(source, options)
+    run = _run_of(plan_scan(source, options), options, weights)
+    return replace(run, has_teams=not isinstance(source, Distances), temperature=temperature)
+
+
+def run_of_values(scan: Scan, options: SearchOptions, weights: Any, lattice: Lattice) -> Run:
+    """Make the run of a finder whose values are no distances, and are counted on ``lattice``.
+
+    They are few, so every frame is counted by teams.
+    """
+    run = _run_of(replace(scan, may_be_empty=True), options, weights)
+    return replace(run, lattice=lattice, scale=1.0, exposure=None)
+
+
+def _run_of(scan: Scan, options: SearchOptions, weights: Any) -> Run:
     return Run(
-        pairs=list(scan.finder.pairs),
+        subjects=list(scan.finder.pairs),
         frames=scan.frames,
         route=partial(from_frames, scan),
         lattice=Lattice.up_to(scan.finder.r_max),
         exposure=scan.exposure,
-        has_teams=not isinstance(source, Distances),
+        has_teams=True,
         seconds=seconds_to_count(scan),
         reach=scan.finder.r_max,
         weights=frame_weights(weights, scan.frames, range(scan.trajectory.n_frames)),
-        temperature=temperature,
         nature=scan.nature,
         **options.described(scan.attrs),
     )

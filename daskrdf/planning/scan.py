@@ -19,6 +19,7 @@ from ..particles.finders.scan import Scan, spread, warn_beyond_half_box
 from ..particles.selection.labels import find_pairs
 from ..particles.selection.selector import Particles, Query
 from ..particles.topology.identity import nature_of
+from ..pipeline.reference import PLAIN, Region
 from ..trajectories.frame import Frame
 from ..trajectories.geometry import Geometry
 from ..trajectories.rotation import check_rotation
@@ -28,9 +29,9 @@ from ..units import length_named, native_length
 from .finders import derive_finder
 from .frames import by_number, by_time
 from .notices import say_what_was_read
-from .options import PLAIN, SearchOptions
+from .options import SearchOptions
 from .query import plan_finder
-from .references import SHAPES, check_reference
+from .references import region_of
 from .unit_cells import unit_cell_cut_off
 
 _LONGEST_DEFAULT = 15.0
@@ -40,7 +41,7 @@ _HUDDLED = 0.5  # Å: atoms that all lie this close are no positions
 
 
 def plan_scan(source: Any, options: SearchOptions) -> Scan:
-    check_reference(options.reference, options.normal)
+    region_of(options.reference, options.normal)  # a wrong one is refused before any file is read
     if isinstance(source, Distances):
         return _plan_distances(source, options)
     source = source if isinstance(source, Source) else Source(source)
@@ -86,7 +87,7 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
     for frame, space in zip(probes, spaces, strict=True):
         _, vectors = geometry.of_frame(frame).for_search(np.zeros((1, 3)), space, r_max)
         check_size(frame, vectors, space.width, r_max)
-    if options.within is not None or options.reference == "droplet":
+    if options.within is not None or options.region is Region.DROPLET:
         warn_below_width = 0.0  # no image is counted
     if beyond_half := width < warn_below_width:
         warn_beyond_half_box(r_max, width)
@@ -177,7 +178,7 @@ def _probes(trajectory: Trajectory, frames: Frames) -> list[Frame]:
 
 def _plan_distances(source: Distances, options: SearchOptions) -> Scan:
     options.refuse_selection("do not apply to ready distances")
-    if options.reference in SHAPES or options.forces:
+    if options.region.is_shape or options.forces:
         raise DaskRDFError("shapes and forces need positions, and these are ready distances")
     r_max = options.cut_off
     if r_max is None:
@@ -193,7 +194,7 @@ def _plan_distances(source: Distances, options: SearchOptions) -> Scan:
     expected = np.array([first.lists[i].size for i in chosen])
     attrs = _attrs(trajectory, options, r_max) | {"dimensions": source._dimensions}
     attrs |= {"periodic": "unknown", "plane": "unknown", "species": "{}", "exclude": "unknown"}
-    attrs["reference"] = options.reference or "box"
+    attrs["reference"] = options.region.value
     LOG.info(f"read {len(frames):,} frames of distances from {trajectory.name}")
     identity = repr((source._dimensions, tables[..., frames[0]].tolist())).encode()
     exposure = tables[0, :, frames[0]] / first.volume
@@ -233,7 +234,7 @@ def _widest_default(geometry: Geometry, box: np.ndarray, width: float) -> float:
 def _may_be_crystal(trajectory: Trajectory, geometry: Geometry, options: SearchOptions) -> bool:
     """Whether the source is periodic all round, and its options allow images beyond half a box."""
     periodic = np.count_nonzero(geometry.wraps) >= geometry.dimensions
-    plain = options.reference in (None, "box") and not options.forces and options.within is None
+    plain = options.region is Region.BOX and not options.forces and options.within is None
     return bool(periodic) and plain and not trajectory.tabular
 
 

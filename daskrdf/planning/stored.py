@@ -17,7 +17,8 @@ from ..pairs.lattice import Lattice
 from ..particles.selection.labels import find_pairs
 from ..pipeline.from_counts import from_counts
 from ..pipeline.from_samples import from_samples
-from ..pipeline.runs import Pair, Run, Stored
+from ..pipeline.reference import Reference, Region
+from ..pipeline.runs import Run, Stored, Subject
 from ..stores import checkpoint, count_format, sample_format
 from ..stores.count_reader import (
     damaged,
@@ -42,9 +43,10 @@ def open_stored(source: Any, options: SearchOptions, weights: Any) -> Run:
     options = replace(options, source_unit=stored.attrs.get("length_units"))
     holds_counts = stored.attrs.get("format") == count_format.FORMAT or "first_counts" in stored
     run = (_counts if holds_counts else _samples)(stored, options, weights)
-    attrs = stored_reference(run.attrs, options.reference, options.normal)
-    run = replace(run, attrs=run.attrs | attrs | stored_forces(run.attrs, options.forces))
-    if run.attrs["reference"] == "bulk" and not set(map(run.whole, run.pairs)) <= set(run.pairs):
+    attrs = stored_reference(run.reference, options.reference, options.normal)
+    run = replace(run, attrs=run.attrs | attrs | stored_forces(run.reference, options.forces))
+    lacks_wholes = not set(map(run.whole, run.subjects)) <= set(run.subjects)
+    if run.reference.region is Region.BULK and lacks_wholes:
         raise DaskRDFError("a part takes the bulk's density from its whole; choose that pair too")
     if doubt := stored.attrs.get("warning"):
         warn(f"as was said when the store was made, {doubt}")
@@ -112,7 +114,7 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
     by_team = np.cumsum(np.pad(tables["team_frames"].max(axis=2), [(0, 0), (1, 0)]), axis=1)
     if sizes.size > 1 and sizes[-1] < counts.attrs["block_frames"]:  # it joins the one before
         cuts, by_team = np.delete(cuts, -2), np.delete(by_team, -2, axis=1)
-    has_teams = counts.attrs["exclude"] != "unknown"  # which it is for ready distances
+    has_teams = Reference.of(counts.attrs).has_atoms
     thinned = has_teams & (tables["team_share"] < 1)
     unfollowed = tables["followed_frames"] < tables["team_frames"].max(axis=2)
     checksums = frozenset(tables["checksum"].tolist()) - {-1, 0}
@@ -120,7 +122,7 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
     sizes_of = {"n_a": first["n_a"], "n_b": first["n_b"], "volume": first["volume"][0]}
     say_what_is_stored(counts, sizes_of, frames.size)
     return Run(
-        pairs=pairs,
+        subjects=pairs,
         frames=frames,
         route=partial(from_counts, counts, tables),
         lattice=lattice,
@@ -167,12 +169,12 @@ def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
     say_what_is_stored(first, first, frames.size)
     has_teams = all(name in samples for name in sample_format.TEAM_COLUMNS)
     return Run(
-        pairs=pairs,
+        subjects=pairs,
         frames=frames,
         route=partial(from_samples, samples),
         lattice=Lattice.up_to(r_max),
         exposure=first["eligible"].values / first["volume"].values,
-        has_teams=has_teams and samples.attrs["exclude"] != "unknown",  # as for ready distances
+        has_teams=has_teams and Reference.of(samples.attrs).has_atoms,
         seconds=seconds_to_reduce(frames.size * float(first["count"].sum())),
         reach=float(samples.attrs["r_max"]),
         reverse=reverse,
@@ -193,7 +195,7 @@ def _cut_off(stored: xr.Dataset, options: SearchOptions, what: str, verb: str) -
 
 def _with_pairs(
     stored: xr.Dataset, options: SearchOptions
-) -> tuple[xr.Dataset, list[Pair], frozenset[Pair]]:
+) -> tuple[xr.Dataset, list[Subject], frozenset[Subject]]:
     """The chosen pairs, and those of them that are stored the other way round."""
     first, second = (_values(stored[name]) for name in ("species_a", "species_b"))
     known = list(zip(map(str, first), map(str, second), strict=True))

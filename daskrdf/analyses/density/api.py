@@ -6,16 +6,11 @@ from typing import Unpack
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...counts.blocks import blocks_for, replicates_for
 from ...estimators.histogram import bins_around
-from ...pipeline.curve_variables import CurveOptions
-from ...pipeline.dask.builder import Graph
-from ...pipeline.results.assembly import lazy_variables
-from ...pipeline.results.pmf import DENSITY_NAMES
-from ...pipeline.results.saved import provenance
-from ...pipeline.values import value_tasks
-from ...planning.checks import MethodOptions, fit_options, method_attrs, positive, whole
+from ...pipeline.analysis import run
+from ...planning.checks import MethodOptions, fit_options, positive, whole
 from ...units import Energy
+from .analysis import Density
 from .kind import DENSITY
 from .plan import grid_for, plan_values
 
@@ -72,27 +67,6 @@ def density(
     labelled, rows = plan_values(
         values, weights, dim, bounds, skipna, independent, ("x", "replicate", *DENSITY.variables)
     )
-    labels = labelled.isel({labelled.dims[-1]: 0}, drop=True)
     grid = grid_for(rows, x)
-    blocks = blocks_for(rows.values.shape[1], n_groups)
-    n_replicates = replicates_for(blocks, n_groups)
     options = replace(options, bins=bins_around(grid))
-    curve_options = CurveOptions(options, grid, energy.kt, DENSITY_NAMES, n_groups, n_replicates)
-    tasks = value_tasks(graph := Graph(), rows, blocks, curve_options)
-
-    unit = labelled.attrs.get("units")
-    variables = lazy_variables(
-        graph,
-        DENSITY.variables,
-        tasks.reshape(labels.shape),
-        tuple(map(str, labels.dims)),
-        {"x": grid.size, "replicate": n_replicates},
-        "x",
-        {"length": unit, "energy": energy.unit},
-    )
-    described = {"long_name": str(labelled.attrs.get("long_name", labelled.name or "x"))}
-    coords = dict(labels.coords) | {"x": ("x", grid, described | ({"units": unit} if unit else {}))}
-    attrs = provenance() | method_attrs(options) | {"kT": energy.kt}
-    return xr.Dataset(
-        variables, coords, attrs | ({"temperature": temperature} if temperature else {})
-    )
+    return run(Density(labelled, rows, grid, options, n_groups, temperature, energy))

@@ -1,22 +1,36 @@
 """The values of `density`, to checked Rows. This passes over them once."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
-from ...counts.value_counts import Sketch
+from ...counts.value_counts import Sketch, merge_sketches, sketch_chunk
 from ...errors import DaskRDFError, warn
 from ...estimators.graded import graded_edges
 from ...limits import CURVES, VALUES
-from ...pipeline.values import Rows, as_rows, sketch
+from ...pipeline.dask.builder import Graph
+from ...pipeline.values import GRID_POINTS, as_labelled, as_rows, over_chunks
 from ...planning.checks import points
 from ...planning.notices import say_if_long
 
-GRID_POINTS = 1001
 _SECONDS_A_POINT = 4e-8
+
+
+_SOME = 2**16  # values that shape the lattice
+
+
+class Rows(NamedTuple):
+    """Values and weights by (label, point), and what is known of each label's."""
+
+    values: da.Array
+    weights: da.Array | None
+    names: list[str]
+    sketches: list[Sketch]
+    lattices: list[np.ndarray]
+    shuffle: list[bool]
 
 
 def plan_values(
@@ -37,7 +51,7 @@ def plan_values(
     rows = as_rows(labelled.data, None)
     weight_rows = None if heavy is None else as_rows(heavy.data, rows.chunks)
     names = [_name(labels, index) for index in np.ndindex(labels.shape)]
-    sketches = sketch(rows, weight_rows)
+    sketches = _sketch(rows, weight_rows)
     lattices = [_lattice(*own, skipna, low, high) for own in zip(sketches, names, strict=True)]
     shuffle = [independent or _is_sorted(one.some) for one in sketches]
     return labelled, Rows(rows, weight_rows, names, sketches, lattices, shuffle)
@@ -80,20 +94,6 @@ def _aligned(
     if taken := others & set(reserved):
         raise DaskRDFError(f"the result needs the name {taken.pop()!r}; rename that coordinate")
     return values, weights
-
-
-def as_labelled(name: str, array: Any) -> xr.DataArray:
-    if isinstance(array, np.ma.MaskedArray):
-        array = np.ma.filled(array.astype(float), np.nan)
-    elif hasattr(array, "chunks") and not isinstance(array, da.Array | xr.DataArray):
-        array = da.from_array(array, name=False)  # Zarr or HDF5
-    try:
-        array = array if isinstance(array, xr.DataArray) else xr.DataArray(array)
-    except ValueError as error:
-        raise DaskRDFError(f"{name} must be an array of known shape ({error})") from error
-    if array.dtype.kind not in "biuf" or np.isnan(array.shape).any():
-        raise DaskRDFError(f"{name} must be real numbers in an array of known shape")
-    return array
 
 
 def _name(labels: xr.DataArray, index: tuple[int, ...]) -> str:
@@ -142,3 +142,13 @@ def _default_grid(sketches: list[Sketch], lattices: list[np.ndarray]) -> np.ndar
 def _is_sorted(some: np.ndarray) -> bool:
     steps = np.diff(some)
     return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _sketch(values: da.Array, weights: da.Array | None) -> list[Sketch]:
+    """Pass over each row of (label, point) arrays now. The outcome does not depend on chunks."""
+    graph = Graph()
+    stride = values.shape[1] // _SOME + 1 | 1
+    rows = over_chunks(
+        graph, "sketch-values", sketch_chunk, values, weights, [stride] * values.shape[0]
+    )
+    return graph.compute([graph.reduce("merge-sketches", merge_sketches, row) for row in rows])

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from ...errors import DaskRDFError, warn
 from ...limits import WAVES
 from ...particles.selection.labels import spelled
+from ...pipeline.reference import Region, references_of, surfaces_of, wholes_of
 from ...pipeline.results.fits import checked, ensemble_of, loaded, over_fits, thermal_energy
 from ...pipeline.results.kind import Kind
 from ...pipeline.results.saved import provenance
 from ...planning.checks import points, positive
 from ...uncertainty.ensemble import Ensemble
 from ...units import pressure_unit
-from ..rdf.breakdown import of_each_run, surfaces_of, wholes_of
 from ..rdf.kind import upgraded
 from . import integrals, transforms
 from .integrals import MEANS, RADII, Pair, Potential, Shells, truncated_error
@@ -104,7 +104,8 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
     unit, factor = pressure_unit(length, result["pmf"].attrs["units"], d)
 
     parts, surfaces = wholes_of(result), surfaces_of(result)
-    in_bulk = of_each_run(result, "reference", "box") == ["bulk"] and reach == result.attrs["r_max"]
+    regions = {run.region for run in references_of(result)}
+    in_bulk = regions == {Region.BULK} and reach == result.attrs["r_max"]
 
     def integral(pair: Pair, ensemble: Ensemble) -> Callable[[Any], np.ndarray]:
         if ensemble.ideal is not None and surfaces and pair.eligible:
@@ -198,9 +199,10 @@ def _prepared(result: xr.Dataset, surfaces: bool = False) -> xr.Dataset:
     """Integrals take g to be that of a uniform liquid with the density of its box."""
     result = loaded(upgraded(checked(result)), "g", "pmf", "fit", "fit_replicates", *MEANS)
     names = {*np.ravel(result["species_a"].values), *np.ravel(result["species_b"].values)}
-    if shapes := {"slab", "droplet"} & set(of_each_run(result, "reference", "box")):
+    references = references_of(result)
+    if shapes := {run.region for run in references if not run.region.is_uniform}:
         raise DaskRDFError(f"a {min(shapes)} has no one density to integrate g with; use the bulk")
-    if of_each_run(result, "within", "none") != ["none"]:
+    if any(run.within for run in references):
         raise DaskRDFError("these are the pairs within molecules alone; compute g without within")
     if not surfaces and (found := names & surfaces_of(result)):
         raise DaskRDFError(f"{min(found)} is a surface, and no particle; select the other pairs")

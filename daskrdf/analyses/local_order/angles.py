@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...counts.pair_counts import PairCounts
+from ...errors import DaskRDFError
 from ...estimators.arrays import running_sum
 from ...estimators.histogram import count
 from ...estimators.narrow import is_grid, narrow_bins
@@ -14,13 +15,16 @@ from ...estimators.quadrature import nodes_of
 from ...estimators.sample import Curve, Sample
 from ...pipeline.curve_variables import (
     CurveOptions,
+    FittedCurve,
+    Request,
+    Values,
     announce,
     error_variables,
     fit_variables,
     fit_warnings,
 )
-from ...pipeline.distributions import all_warnings, blocked_shells, means_of, middles_of, sizes_of
-from ...uncertainty.replicates import BlockedSample, FittedSample, Replicates
+from ...pipeline.distributions import all_warnings, blocked_centres, means_of, middles_of, sizes_of
+from ...uncertainty.replicates import BlockedSample, Replicates
 from ...uncertainty.team_tables import ratio
 from ...uncertainty.team_variance import SHARED
 
@@ -30,11 +34,16 @@ _NEAR_ZERO, _BY_CHANCE = 10, 7  # degrees, and angles: once in 1000 runs none of
 _OVER_SINE = np.pi / 360  # the density per degree of random directions, over sin θ
 
 
-def blocked_angles(counted: PairCounts) -> BlockedSample:
+def angle_sample(counted: PairCounts, request: Request) -> BlockedSample:
     """What is fitted is the density over that of random directions, which is smooth at the ends."""
+    if request.alone and not counted.counts.any():
+        raise DaskRDFError(
+            f"no centre of {request.label} has both neighbours within the cut-offs; raise r_max "
+            "(mind its unit), or check the species and the exclusions"
+        )
     edges = counted.edges
     random = -np.cos(np.radians(edges)) / 2 if counted.dimensions == 3 else edges / 180
-    blocked = blocked_shells(counted, Profile(edges, np.diff(random)))
+    blocked = blocked_centres(counted, Profile(edges, np.diff(random)))
     if blocked.teams is None:
         return blocked
     # An angle that lasts is counted again and again, and the counts vary that much more.
@@ -42,13 +51,8 @@ def blocked_angles(counted: PairCounts) -> BlockedSample:
     return blocked._replace(teams=replace(blocked.teams, lasting=lasting))
 
 
-def angle_values(
-    counted: PairCounts,
-    blocked: BlockedSample,
-    fitted: FittedSample,
-    label: str,
-    options: CurveOptions,
-) -> dict[str, Any]:
+def angle_values(fitted_curve: FittedCurve) -> Values:
+    counted, blocked, fitted, label, options, _ = fitted_curve
     sample, curve, x = blocked.sample, fitted.fit.curve, options.x
     warnings = fit_warnings(label, fitted.fit, options.fit_options)
     if not sample.filled.size:
@@ -79,14 +83,8 @@ def angle_values(
     }
 
 
-def angle_errors(
-    counted: PairCounts,
-    blocked: BlockedSample,
-    values: dict[str, Any],
-    replicates: Replicates,
-    label: str,
-    options: CurveOptions,
-) -> dict[str, Any]:
+def angle_errors(curve: FittedCurve, values: Values, replicates: Replicates) -> Values:
+    blocked = curve.blocked
     found = error_variables(blocked, replicates, values["at"], values["narrow"])
     ends, random = ("_err", "_lower", "_upper"), values["random"]
     over_sine = np.where(np.isnan(random), np.nan, _OVER_SINE)
@@ -96,7 +94,7 @@ def angle_errors(
         | {f"pdf{end}": found[f"pdf{end}"] * random for end in (*ends, "_replicates")}
         | {f"pdf_over_sine{end}": found[f"pdf{end}"] * over_sine for end in ends}
         | {"mean_angle_err": np.sqrt(replicates.ensemble.variance(means, SHARED))}
-        | {"warnings": all_warnings(counted, blocked, values, replicates, label, options)}
+        | {"warnings": all_warnings(curve, values, replicates)}
     )
 
 

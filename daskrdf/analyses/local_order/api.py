@@ -3,17 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...particles.selection.species import Selection
-from ...pipeline.frame_analysis import Layout, lazy_result
-from ...pipeline.study import Study
-from ...planning.checks import MethodOptions, method_attrs
-from ...planning.options import PLAIN
-from .kind import ANGLES, NEIGHBOURS, OVER_SINE
-from .plan import ShellRun, plan_angles, plan_neighbours
+from ...pipeline.analysis import run
+from ...planning.checks import MethodOptions
+from .plan import plan_angles, plan_neighbours
 
 
 def angles(
@@ -63,21 +59,7 @@ def angles(
         On (triple, angle): ``pdf`` per degree, ``pdf_err``, ``pdf_lower``, ``pdf_upper`` and, in
         three dimensions, ``pdf_over_sine``; docs/shells.md lists every variable.
     """
-    search: dict[str, Any] = {
-        "species": species,
-        "exclude": exclude,
-        "frames": frames,
-        "time": time,
-    }
-    search |= {"weights": weights, "windows": windows, "pool": pool, "n_blocks": n_blocks}
-    search |= {"r_max": r_max, "length_unit": length_unit}
-    study = plan_angles(source, triples, angle, spacing, method, method_options, **search)
-    flat = next(iter(study.sound.values())).attrs["dimensions"] == 2
-    coords = {"angle": ("angle", study.x, {"long_name": "angle", "units": "°"})}
-    coords |= _cut_offs(study, "triple", {"cut_off_a": "A from B", "cut_off_c": "C from B"})
-    attrs = {"kind": "angles"} | method_attrs(study.options)
-    table = {k: v for k, v in ANGLES.variables.items() if not (flat and k in OVER_SINE)}
-    return _result(study, Layout(table, "triple", "angle", coords, attrs))
+    return run(plan_angles(**locals()))
 
 
 def neighbours(
@@ -116,36 +98,4 @@ def neighbours(
         On (pair, n): ``probability``, ``probability_err`` and its band. On pair: their mean,
         ``coordination``; docs/shells.md lists every variable.
     """
-    search: dict[str, Any] = {
-        "species": species,
-        "exclude": exclude,
-        "frames": frames,
-        "time": time,
-    }
-    search |= {"weights": weights, "windows": windows, "pool": pool, "n_blocks": n_blocks}
-    study = plan_neighbours(source, pairs, n_max, r_max=r_max, length_unit=length_unit, **search)
-    coords = {"n": ("n", np.arange(study.x.size), {"long_name": "neighbours"})}
-    coords |= _cut_offs(study, "pair", {"cut_off": "B from A"})
-    return _result(study, Layout(NEIGHBOURS.variables, "pair", "n", coords, {"kind": "neighbours"}))
-
-
-def _result(study: Study, layout: Layout) -> xr.Dataset:
-    """Without the attributes that say how a g is normalised."""
-    result = lazy_result(study, layout)
-    result.attrs = {name: value for name, value in result.attrs.items() if name not in PLAIN}
-    return result
-
-
-def _cut_offs(study: Study, dim: str, names: Mapping[str, str]) -> dict[str, Any]:
-    """NaN for a broken run, and for what a run lacks."""
-    rows = [list(study.runs.values())] if study.pool else [[run] for run in study.runs.values()]
-    values = np.full((len(names), len(rows), len(study.pairs)), np.nan)
-    for row, runs in enumerate(rows):
-        known = {k: v for run in runs if isinstance(run, ShellRun) for k, v in run.cut_offs.items()}
-        for i, group in enumerate(study.pairs):
-            values[:, row, i] = known.get(group, np.nan)
-    unit = next(iter(study.sound.values())).length_units
-    return {
-        name: (("run", dim), own, {"long_name": f"cut-off of {what}", "units": unit})
-        for (name, what), own in zip(names.items(), values, strict=True)
-    }
+    return run(plan_neighbours(**locals()))

@@ -1,31 +1,34 @@
 """Counts of numbers of neighbours to the variables of their result."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...counts.pair_counts import PairCounts
+from ...errors import DaskRDFError
 from ...estimators.histogram import Histogram
 from ...pairs.teams import N_TEAMS
-from ...pipeline.curve_variables import CurveOptions, announce, error_variables
-from ...pipeline.distributions import all_warnings, blocked_shells, means_of, middles_of, sizes_of
-from ...uncertainty.replicates import BlockedSample, FittedSample, Replicates
+from ...pipeline.curve_variables import (
+    FittedCurve,
+    Request,
+    Values,
+    announce,
+    error_variables,
+)
+from ...pipeline.distributions import all_warnings, blocked_centres, means_of, middles_of, sizes_of
+from ...uncertainty.replicates import BlockedSample, Replicates
 
 _FADING = 4  # independent centres with one n: from so many on, their scatter shows its error
 
 
-def blocked_numbers(counted: PairCounts) -> BlockedSample:
-    return blocked_shells(counted, None)
+def number_sample(counted: PairCounts, request: Request) -> BlockedSample:
+    if request.alone and not counted.counts.any():
+        raise DaskRDFError(f"{request.label} has no centre in any frame; check its first species")
+    return blocked_centres(counted, None)
 
 
-def number_values(
-    counted: PairCounts,
-    blocked: BlockedSample,
-    fitted: FittedSample,
-    label: str,
-    options: CurveOptions,
-) -> dict[str, Any]:
+def number_values(fitted_curve: FittedCurve) -> Values:
+    counted, blocked, _, label, options, _ = fitted_curve
     sample, n_max, warnings = blocked.sample, options.x.size - 1, []
     probability = sample.total / (sample.running[-1] or np.nan)
     if not sample.filled.size:
@@ -43,15 +46,9 @@ def number_values(
     }
 
 
-def number_errors(
-    counted: PairCounts,
-    blocked: BlockedSample,
-    values: dict[str, Any],
-    replicates: Replicates,
-    label: str,
-    options: CurveOptions,
-) -> dict[str, Any]:
+def number_errors(curve: FittedCurve, values: Values, replicates: Replicates) -> Values:
     """From the replicates, and from one more independent centre, which may have had any n."""
+    blocked, options = curve.blocked, curve.options
     sample, (jackknife, _, ensemble) = blocked.sample, replicates
     kind = jackknife.kind
     if kind == "none" and blocked.teams is not None and options.n_groups is None:
@@ -73,7 +70,7 @@ def number_errors(
     means = means_of(replicates, sample.edges[:-1], values["coordination"])
     known = kind == jackknife.kind
     spread = replicates.ensemble.variance(means, 2) if known else 0
-    said = all_warnings(counted, blocked, values, replicates, label, options) if known else None
+    said = all_warnings(curve, values, replicates) if known else None
     return found | {
         "probability_upper": np.minimum(found["probability_upper"], 1),
         "coordination_err": np.sqrt(spread + one_more[p.argmax()] ** 2),

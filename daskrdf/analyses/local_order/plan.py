@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,34 +16,25 @@ from ...particles.finders.distances import Distances
 from ...particles.finders.finder import NeighbourFinder
 from ...particles.finders.scan import Scan, spread
 from ...pipeline.dask.builder import Failure
-from ...pipeline.from_frames import from_frames
-from ...pipeline.results.pmf import DENSITY_NAMES
 from ...pipeline.runs import Run
-from ...pipeline.study import Study
 from ...planning.batch import as_batch, is_described, open_runs
 from ...planning.checks import fit_options, points, positive, whole
-from ...planning.frames import frame_weights
-from ...planning.notices import seconds_to_count
 from ...planning.options import SearchOptions
-from ...planning.runs import is_stored
+from ...planning.runs import is_stored, run_of_values
 from ...planning.scan import plan_scan
-from ...planning.study import Division, plan_study, study_of
+from ...planning.study import Division, study_of
 from ...units import convert
+from ..rdf.analysis import plan_rdf
+from .analysis import Angles, Neighbours, ShellRun
 from .around import MOST_NEIGHBOURS
 from .cut_offs import Wanted
-from .finder import ANGLES, NUMBERS, Group, ShellFinder, arms_of
-from .tasks import ANGLE_TASKS, NUMBER_TASKS, first_minima
+from .finder import ANGLES, NUMBERS, ShellFinder, arms_of
+from .first_minima import first_minima
 
 _SPACING = 0.25  # of the default grid, in degrees
 _PROBES = 5
 _COARSE, _CRYSTAL = 0.02, 0.2  # of a cut-off: coordinates on a grid between these were rounded
 _A_CENTRE = 250  # pairs that the search counts while the neighbours of one centre are found
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ShellRun(Run):
-    cut_offs: Mapping[Group, list[float]]  # of the arms of each, in the user's unit; NaN if unknown
-    most: int  # neighbours of one centre in a few frames, if those are what is counted
 
 
 def plan_angles(
@@ -54,26 +44,22 @@ def plan_angles(
     spacing: float | None,
     method: str,
     method_options: Mapping[str, Any],
-    **others: Any,
-) -> Study:
+    **shared: Any,
+) -> Angles:
     options, x = fit_options(method, method_options), _angle_grid(angle, spacing)
-    options, step = (
-        replace(options, bins=bins_around(x, 0, 180)),
-        np.inf if angle is None else _SPACING,
-    )
-    study = study_of(*_runs(source, "triples", triples, **others), options, x, step)
-    return replace(study, names=DENSITY_NAMES, tasks=ANGLE_TASKS)
+    options = replace(options, bins=bins_around(x, 0, 180))
+    step = np.inf if angle is None else _SPACING
+    return Angles(study_of(*_runs(source, "triples", triples, **shared), options, x, step))
 
 
-def plan_neighbours(source: Any, pairs: Any, n_max: int | None, **others: Any) -> Study:
+def plan_neighbours(source: Any, pairs: Any, n_max: int | None, **others: Any) -> Neighbours:
     n_max = None if n_max is None else whole("n_max", n_max, 0)
     every, division = _runs(source, "pairs", pairs, **others)
     if n_max is None:  # several standard deviations of an ideal gas beyond what was seen
         most = max(run.most for run in every.values() if isinstance(run, ShellRun))
         n_max = most + 3 + 2 * math.ceil(math.sqrt(most))
     x = np.arange(min(n_max, MOST_NEIGHBOURS) + 1) + 0.5
-    study = study_of(every, division, FitOptions("histogram", bins=NUMBERS.edges), x)
-    return replace(study, names=("probability", "free_energy"), tasks=NUMBER_TASKS)
+    return Neighbours(study_of(every, division, FitOptions("histogram", bins=NUMBERS.edges), x))
 
 
 def _runs(
@@ -113,8 +99,8 @@ def _runs(
     if not every or any(map(_lacks_cut_offs, every.values())):
         given, options = as_source(lambda _, wanted: wanted.arms)
         with silenced():
-            of_g = plan_study(given, weights=weights, pool=pool, **options)
-        minima, reach = first_minima(of_g), next(iter(of_g.sound.values())).r_max
+            of_g = plan_rdf(given, weights=weights, pool=pool, **options).study
+        minima, reach = first_minima(of_g), of_g.first.r_max
         every = opened(
             lambda name, wanted: replace(wanted, minima=minima.get(name, {}), reach=reach)
         )
@@ -154,21 +140,12 @@ def _open(source: Any, options: SearchOptions, weights: Any, _: Any) -> Run:
     finder = ShellFinder(scan.finder, tuple(groups), native)
     centres = scan.finder.particles.search.sizes[0]
     work = _A_CENTRE * centres + scan.expected**2 / np.maximum(centres, 1)
-    scan = replace(scan, finder=finder, expected=work, may_be_empty=True)
-    numbers, described["scale"] = wanted.key == "pairs", 1.0  # the values are no lengths
+    scan = replace(scan, finder=finder, expected=work)
+    numbers = wanted.key == "pairs"
     return ShellRun(
-        pairs=groups,
-        frames=scan.frames,
-        route=partial(from_frames, scan),
-        lattice=NUMBERS if numbers else ANGLES,
-        exposure=np.zeros(len(groups)),  # teams cost little here, so every frame has them
-        has_teams=True,
-        seconds=seconds_to_count(scan),
-        reach=finder.r_max,
-        weights=frame_weights(weights, scan.frames, range(scan.trajectory.n_frames)),
+        **vars(run_of_values(scan, options, weights, NUMBERS if numbers else ANGLES)),
         cut_offs={group: [cut_offs[arm] for arm in arms_of(group)] for group in groups},
         most=_most(scan) if numbers and np.isfinite(list(native.values())).all() else 0,
-        **described,
     )
 
 

@@ -7,9 +7,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...particles.selection.species import Selection
-from ...pipeline.frame_analysis import lazy_result
-from ...planning.checks import MethodOptions
-from ...planning.study import plan_study
+from ...pipeline.analysis import run
+from ...planning.checks import MethodOptions, keywords_of
+from .analysis import plan_rdf
 
 
 def rdf(
@@ -121,30 +121,4 @@ def rdf(
         On (pair, r): ``g``, ``g_err``, ``g_lower``, ``g_upper``, ``pmf``, ``pmf_err``,
         ``coordination`` and more; docs/python.md lists every variable.
     """
-    study = plan_study(
-        source,
-        species=species,
-        pairs=pairs,
-        r_max=r_max,
-        exclude=exclude,
-        within=within,
-        reference=reference,
-        normal=normal,
-        breakdown=breakdown,
-        forces=forces,
-        frames=frames,
-        time=time,
-        weights=weights,
-        windows=windows,
-        pool=pool,
-        temperature=temperature,
-        length_unit=length_unit,
-        energy_unit=energy_unit,
-        normalisation=normalisation,
-        r=r,
-        dr=dr,
-        n_blocks=n_blocks,
-        method=method,
-        **method_options,
-    )
-    return lazy_result(study)
+    return run(plan_rdf(**keywords_of(locals())))

@@ -1,37 +1,18 @@
 """What some results of `rdf` add to their fits: a distribution, or parts that sum to a whole."""
 
-import json
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from ...counts.exposure import SURFACE
 from ...particles.selection.labels import pair_label
+from ...pipeline.reference import references_of, wholes_of
 
 _BAND = ("", "_err", "_lower", "_upper")
 
 
-def of_each_run(result: xr.Dataset, name: str, default: str) -> list[Any]:
-    """The values of an attribute, which is a JSON list where the runs of a batch differ."""
-    text = result.attrs.get(name, default)
-    mixed = text.startswith('["[' if default == "[]" else '["')
-    return json.loads(text) if mixed else [text]
-
-
-def surfaces_of(result: xr.Dataset) -> set[str]:
-    return {name for own in of_each_run(result, "surfaces", "[]") for name in json.loads(own)}
-
-
-def wholes_of(result: xr.Dataset) -> dict[str, str]:
-    """The surface that each part of a breakdown belongs to."""
-    each = map(json.loads, of_each_run(result, "breakdown", "{}"))
-    return {part: whole for own in each for part, whole in own.items()}
-
-
 def with_distribution(result: xr.Dataset) -> xr.Dataset:
     """For pairs within molecules: g, as the probability density of their distance."""
-    if of_each_run(result, "within", "none") == ["none"]:
+    if not any(run.within for run in references_of(result)):
         return result
     d, eligible = int(result.attrs["dimensions"]), result["eligible"]
     scale = (

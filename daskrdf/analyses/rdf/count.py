@@ -58,20 +58,7 @@ def count(
     storage_options
         Passed to fsspec, for a URL.
     """
-    options = SearchOptions(
-        species,
-        pairs,
-        r_max,
-        exclude,
-        frames,
-        time,
-        length_unit,
-        within,
-        reference,
-        normal,
-        breakdown,
-        forces,
-    )
+    options = SearchOptions.taken_from(dict(locals()))
     with only_writer(Location.of(store)):
         target = plan_count(source, store, storage_options, options, overwrite, append)
         write_counts(target)

@@ -55,19 +55,7 @@ def extract(
     storage_options
         Passed to fsspec, for a URL.
     """
-    options = SearchOptions(
-        species,
-        pairs,
-        r_max,
-        exclude,
-        frames,
-        time,
-        length_unit,
-        within,
-        reference,
-        normal,
-        breakdown,
-    )
+    options = SearchOptions.taken_from(dict(locals()))
     with only_writer(Location.of(store)):
         write_samples(plan_extract(source, store, storage_options, options, overwrite, append))
     return open_samples(store, storage_options=storage_options)

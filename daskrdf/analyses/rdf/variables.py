@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,14 @@ from ...estimators.sample import FitOptions, Sample
 from ...estimators.stacks import stacks
 from ...pipeline.curve_variables import (
     CurveOptions,
+    FittedCurve,
+    Values,
     announce,
     error_variables,
     fit_variables,
     fit_warnings,
-    jackknife_warnings,
 )
+from ...pipeline.frame_warnings import no_errors, time_warnings, weight_warnings
 from ...uncertainty.edges import Shape, density_variance
 from ...uncertainty.ensemble import Ensemble
 from ...uncertainty.replicates import BlockedSample, FittedSample, Replicates, fit_sample
@@ -35,7 +37,6 @@ _RETAINED = 0.8  # of a shell, from the start of the run to its end
 # N if they are independent, and by less in a liquid.
 _CENTRING = 1.5
 _TOLERATED = 0.7  # of the error: a greater bias leaves under 90 % within two errors
-_FEW_FRAMES = 10  # of equal weight, that weighted frames should be worth
 _RIGID = 1.05  # the longest of a rigid distance over the shortest, for a file's rounding
 _TAIL, _OFF_PLATEAU = 0.75, 0.05  # of the cut-off, from where g should be this close to 1
 
@@ -81,14 +82,8 @@ def _teams(pair: PairCounts, sample: Sample) -> tuple[TeamVariance | None, TeamV
     return teams(Shape(softness, fixed=False)), plain
 
 
-def pair_values(
-    pair: PairCounts,
-    blocked: BlockedSample,
-    fitted: FittedSample,
-    label: str,
-    curve_options: CurveOptions,
-    role: Role,
-) -> dict[str, Any]:
+def pair_values(fitted_curve: FittedCurve) -> Values:
+    pair, blocked, fitted, label, curve_options, role = fitted_curve
     sample, curve = blocked.sample, fitted.fit.curve
     warnings = fit_warnings(label, fitted.fit, curve_options.fit_options)
     if blocked.unused_forces:
@@ -159,18 +154,11 @@ def pair_values(
     )
 
 
-def pair_errors(
-    pair: PairCounts,
-    blocked: BlockedSample,
-    values: dict[str, Any],
-    replicates: Replicates,
-    label: str,
-    curve_options: CurveOptions,
-) -> dict[str, Any]:
+def pair_errors(curve: FittedCurve, values: Values, replicates: Replicates) -> Values:
+    pair, blocked, _, label, curve_options, _ = curve
     jackknife, sample, minimum_r = replicates.jackknife, blocked.sample, values["minimum_r"]
-    remedy = "leave out the equilibration with frames (--frames)"
-    warnings = jackknife_warnings(label, jackknife, pair.frames.sum(), "frames", remedy)
-    warnings *= not values["rigid"]  # whose length repeats, however long the run
+    # The length of a rigid bond repeats, however long the run.
+    warnings = [] if values["rigid"] else time_warnings(label, pair, jackknife)
     warnings += weight_warnings(label, pair)
     teams = None if values["lasting"] else blocked.teams
     if jackknife.kind == "none" and sample.filled.size:
@@ -263,24 +251,3 @@ def _rounding_warnings(label: str, sample: Sample, ensemble: Ensemble) -> list[s
         f"which blurs g by about {most:.2g} near r = {at[0]:.3g}. The errors leave that out, so "
         "sharp peaks are lower than they should be; write the trajectory with more digits"
     ]
-
-
-def weight_warnings(label: str, pair: PairCounts) -> list[str]:
-    if pair.worth >= min(_FEW_FRAMES, pair.frames.sum() / 4):
-        return []
-    return [
-        f"the weights leave the {pair.frames.sum():.0f} frames of {label} worth about "
-        f"{pair.worth:.1f} equal ones. Such an average leans towards the run as it was sampled, "
-        "which its errors cannot show; run longer, or reweight less far"
-    ]
-
-
-def no_errors(label: str, pair: PairCounts, curve_options: CurveOptions) -> str:
-    in_time = "there is one frame" if pair.frames.sum() == 1 else "its frames hardly differ"
-    if curve_options.n_groups is not None:
-        by_particle = "n_blocks asks for errors from time alone"
-    elif not pair.teams:
-        by_particle = "the source does not say which particles a distance joins"
-    else:
-        by_particle = "it has too few particles, or none that differ"
-    return f"nothing shows the errors of {label}, so they are NaN: {in_time}, and {by_particle}"

@@ -12,13 +12,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...errors import DaskRDFError
+from ...pipeline.analysis import run
 from ...pipeline.dask.builder import Graph, Immediate
-from ...pipeline.frame_analysis import lazy_result
+from ...pipeline.reference import Region, of_each_run, references_of, surfaces_of
 from ...pipeline.results.assembly import lazy_variables
 from ...pipeline.results.fits import checked
 from ...pipeline.results.saved import FORMAT, provenance, read_result
-from ...planning.study import plan_study
-from ..rdf.breakdown import of_each_run, surfaces_of
+from ..rdf.analysis import plan_rdf
 from ..rdf.kind import upgraded
 from .kind import MEASURED, MEASURED_ERR, SCATTERING, TOTALS
 from .plan import Natures, plan_instrument, plan_scatterers
@@ -76,7 +76,7 @@ def scattering(
     """
     partials, nature = _partials(result, rdf_options)
     _check_whole(partials)
-    runs = [json.loads(own) for own in of_each_run(partials, "species", "{}")]
+    runs = [json.loads(own) for own in of_each_run(partials, "species")]
     scatterers = plan_scatterers(_pairs(partials), runs, elements, nature)
     how = plan_instrument(partials, scatterers, q, probe, window, q_range, q_window, measured)
     places: dict[frozenset[str], int] = {}  # of a pair that is there both ways round, one serves
@@ -102,8 +102,8 @@ def _partials(given: Any, options: dict[str, Any]) -> tuple[xr.Dataset, Natures 
         "g" in given or given.attrs.get("format") == FORMAT
     )
     if not is_result:
-        study = replace(plan_study(given, **options), keeps_bonds=True)
-        return lazy_result(study), next(iter(study.sound.values())).nature
+        analysis = replace(plan_rdf(given, **options), keeps_bonds=True)
+        return run(analysis), analysis.study.first.nature
     if options:
         raise DaskRDFError(f"{', '.join(options)} cannot change a result; give its source instead")
     if "g" not in given:
@@ -117,26 +117,24 @@ def _partials(given: Any, options: dict[str, Any]) -> tuple[xr.Dataset, Natures 
 
 def _check_whole(result: xr.Dataset) -> None:
     """A diffractometer sees every pair of a uniform sample."""
-
-    def others(name: str, *fine: str) -> set[str]:
-        return set(of_each_run(result, name, fine[0])) - set(fine)
-
+    references = references_of(result)
     if result.attrs["dimensions"] != 3:
         raise DaskRDFError("the totals are defined in three dimensions; use structure_factor")
-    if shapes := others("reference", "box", "bulk", "window"):
+    if shapes := {one.region for one in references if not one.region.is_uniform}:
         raise DaskRDFError(
             f"a {min(shapes)} has no one density, and its shape scatters too; use bulk matter"
         )
-    if others("within", "none"):
+    if any(one.within for one in references):
         raise DaskRDFError("a total needs the pairs between molecules too; leave out within")
     if surfaces_of(result):
         raise DaskRDFError("a total needs distances between atoms, not to a surface; use the atoms")
-    if others("exclude", "none", "unknown"):
+    if any(one.exclude for one in references):
         raise DaskRDFError(
             "the pairs within molecules scatter too, and they are excluded; compute g without "
             "exclude (--exclude)"
         )
-    if others("periodic", "xyz", "unknown") and "window" not in others("reference", "box"):
+    is_open = set(of_each_run(result, "periodic")) - {"xyz", "unknown"}
+    if is_open and not any(one.region is Region.WINDOW for one in references):
         raise DaskRDFError(
             "g sags in a box with open sides, which would spoil S(q); use reference='window' "
             "(--reference window)"

@@ -11,10 +11,9 @@ from ...counts.value_counts import Sketch
 from ...errors import LOG, DaskRDFError, warn
 from ...estimators.arrays import running_sum
 from ...limits import VALUES, WINDOWS
-from ...pipeline.values import as_rows
+from ...pipeline.values import GRID_POINTS, as_labelled, as_rows
 from ...planning.checks import one_of, points, positive
 from ...units import KJ_PER_MOL, Energy
-from ..density.plan import GRID_POINTS, as_labelled
 from .counts import Bias, Windows, connected, lattice
 from .errors import GROUPS
 from .free_energy import JACOBIANS, Coordinate

@@ -26,7 +26,7 @@ class Collector:
         self.finished: dict[tuple[Any, int], list[PairCounts] | Failure] = {}
         self._futures: dict[tuple[Any, int], Future] = {}
         for name, run in study.sound.items():
-            graph, (blocks,) = Graph(), study.windows[name]
+            graph, (blocks,) = Graph(), study.blocks[name]
             parts = {name: [blocks.block(k) for k in range(blocks.n_blocks)]}
             counted = count_tasks(graph, replace(study, runs={name: run}), parts)[name]
             tasks = [graph.add("finish-block", _whole, list(own.values())) for own in counted]

@@ -7,9 +7,7 @@ import numpy as np
 from ...estimators.sample import Curve
 from ...uncertainty.ensemble import SHARP, Ensemble
 
-# The names of a density and of its free energy.
-RDF_NAMES = ("g", "pmf")
-DENSITY_NAMES = ("pdf", "free_energy")
+DENSITY_NAMES = ("pdf", "free_energy")  # of a density and of its free energy
 
 
 def curves(curve: Curve, x: np.ndarray, kt: float, names: tuple[str, str]) -> dict[str, Any]:

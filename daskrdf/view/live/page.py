@@ -20,7 +20,6 @@ from ..table import html_row, summary_rows
 from .downloads import Downloads
 from .progress import Progress
 
-_NAMES = ("g", "pmf")
 _TEMPLATE = (
     "{% block postamble %}<style>"
     + PAGE_STYLE
@@ -43,7 +42,7 @@ class LivePage:
         self._tab, self._links = downloads.new_tab()
         study = progress.study
         labels, ends = (
-            [pair_label(*p) for p in study.pairs],
+            [pair_label(*p) for p in study.subjects],
             np.vstack([*progress.block_frames.values()]),
         )
         first, last = int(ends.min()), max(int(ends.max()), int(ends.min()) + 1)
@@ -86,7 +85,7 @@ class LivePage:
             Div(name=name, disable_math=True, stylesheets=[_TABLE_STYLE])
             for name in ("status", "download", "shell")
         )
-        self._panels = Panels(progress.outline, _NAMES, height=400)
+        self._panels = Panels(progress.outline, progress.analysis.kind.curves, height=400)
 
         self._target.on_change("value", self._set_target)
         self._button.on_click(self._press)
@@ -137,7 +136,7 @@ class LivePage:
         study = progress.study
         places = dict.fromkeys([int(self._pair.value), *sorted(self._others.active)])
         runs = [name for i, name in enumerate(study.sound) if i in self._runs.active]
-        wanted = ([study.pairs[i] for i in places], runs, tuple(self._frames.value), changes)
+        wanted = ([study.subjects[i] for i in places], runs, tuple(self._frames.value), changes)
         if (done, wanted) != self._drawn and done:
             self._drawn = done, wanted
             try:
@@ -151,7 +150,8 @@ class LivePage:
 
     def _draw(self, result: xr.Dataset) -> None:
         curves = each_curve(result)
-        self._panels.show([view_of(label, one, _NAMES) for label, one in curves])
+        names = self._progress.analysis.kind.curves
+        self._panels.show([view_of(label, one, names) for label, one in curves])
         self._shown[self._tab], self._download.text = result, self._links
         header, *lines = summary_rows(result)
         rows = [html_row("th", [*header, "frames fitted"])]

@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
+from ...analyses.rdf.analysis import Rdf
 from ...counts.pair_counts import PairCounts
 from ...errors import DaskRDFError, silenced
+from ...pipeline.analysis import run as run_analysis
 from ...pipeline.dask.builder import Failure, Graph, Immediate
 from ...pipeline.dask.collector import Collector
-from ...pipeline.frame_analysis import labelled
-from ...pipeline.runs import Pair
-from ...pipeline.study import Study
+from ...pipeline.runs import Subject
+from ...pipeline.study import CountTasks, Study
 from ...planning.study import with_fit
 
 _LEAST_BLOCKS = 8  # before the errors are trusted to stop a run
@@ -22,25 +23,26 @@ _NONE = "no block of those frames has finished; wait, or widen the frames"
 
 
 class Progress:
-    def __init__(self, client: Client, study: Study, target_error: float | None) -> None:
-        self.study, self.target_error = study, target_error
+    def __init__(self, client: Client, analysis: Rdf, target_error: float | None) -> None:
+        self.analysis, self.study, self.target_error = analysis, analysis.study, target_error
+        study = self.study
         self.block_frames = {}  # the first and the last frame of each block of each run
         for name, run in study.sound.items():
-            frames, bounds = np.asarray(run.frames), study.windows[name][0].bounds
+            frames, bounds = np.asarray(run.frames), study.blocks[name][0].bounds
             self.block_frames[name] = np.column_stack([frames[bounds[:-1]], frames[bounds[1:] - 1]])
         self.n_frames = sum(len(run.frames) for run in study.sound.values())
-        self.outline = labelled(Graph(), study, {name: [] for name in study.sound}, 1)
+        self.outline = self._result(Graph(), study, {name: [] for name in study.sound}, {})
         self._checked: Any = None
         self.collector = Collector(client, study, self._on_target)
 
     @property
     def frames_finished(self) -> int:
-        windows, done = self.study.windows, list(self.collector.finished)
+        windows, done = self.study.blocks, list(self.collector.finished)
         return sum(len(windows[name][0].block(k).part) for name, k in done)
 
     def snapshot(
         self,
-        pairs: Sequence[Pair] | None = None,
+        pairs: Sequence[Subject] | None = None,
         runs: Sequence[Any] | None = None,
         frames: tuple[float, float] = (-np.inf, np.inf),
         changes: Mapping[str, Any] | None = None,
@@ -51,7 +53,7 @@ class Progress:
         Unless ``lazy``, it is computed here and now, without the warnings of the final result.
         """
         study = with_fit(self.study, changes) if changes else self.study
-        study = replace(study, pairs=pairs or study.pairs)
+        study = replace(study, subjects=pairs or study.subjects)
         study = replace(study, runs={name: study.runs[name] for name in runs or study.runs})
         graph, finished = Graph() if lazy else Immediate(), dict(self.collector.finished)
         counted, n_blocks = {}, {}
@@ -66,29 +68,36 @@ class Progress:
                 n_blocks[name] = [len(blocks)]
             own = {
                 pair: graph.constant("counts", failure or PairCounts.join([b[i] for b in blocks]))
-                for i, pair in enumerate(run.pairs)
-                if pair in study.pairs
+                for i, pair in enumerate(run.subjects)
+                if pair in study.subjects
             }
             counted[name] = [own]
         if not n_blocks:
             raise DaskRDFError(failure.message if counted and failure else _NONE)
         with silenced():
-            return labelled(graph, study, counted, study.n_replicates(n_blocks))
+            return self._result(graph, study, counted, n_blocks)
+
+    def _result(
+        self, graph: Graph, study: Study, tasks: CountTasks, n_blocks: Mapping[Any, list[int]]
+    ) -> xr.Dataset:
+        analysis = replace(self.analysis, study=study)
+        return run_analysis(analysis, graph, analysis.from_tasks(graph, tasks, n_blocks))
 
     def _on_target(self) -> bool:
         state = (len(self.collector.finished), self.target_error)
         checked, self._checked = self._checked, state
         if self.target_error is None or state == checked:
             return False
-        for name, (blocks,) in self.study.windows.items():
+        for name, (blocks,) in self.study.blocks.items():
             n_finished = sum(key[0] == name for key in self.collector.finished)
             if n_finished < min(_LEAST_BLOCKS, blocks.n_blocks):
                 return False
-        for pair in self.study.pairs:
+        for pair in self.study.subjects:
             try:
                 found = self.snapshot([pair])
             except DaskRDFError:  # no distance yet
                 return False
-            if not ((found["g_err"] <= self.target_error) | (found["n_frames"] == 0)).all():
+            error = found[f"{self.analysis.kind.curves[0]}_err"]
+            if not ((error <= self.target_error) | (found["n_frames"] == 0)).all():
                 return False
         return True

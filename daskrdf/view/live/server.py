@@ -17,10 +17,10 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 from tornado.web import RequestHandler
 
+from ...analyses.rdf.analysis import plan_rdf
 from ...errors import DaskRDFError
 from ...pipeline.dask.cluster import local_client
 from ...planning.checks import positive, whole
-from ...planning.study import plan_study
 from .downloads import Downloads
 from .page import LivePage
 from .progress import Progress
@@ -47,7 +47,7 @@ def live(
     if options.pop("windows", None):
         raise DaskRDFError("the live view chooses frames with its slider; leave out the windows")
     target = None if target_error is None else positive("target_error", target_error)
-    study = plan_study(source, **options)
+    analysis = plan_rdf(source, **options)
 
     with ExitStack() as stack:
         try:
@@ -56,7 +56,7 @@ def live(
             client = stack.enter_context(local_client(None, None, dashboard=True))
         sockets = _listen(whole("port", port, 0))
         stack.callback(sockets[0].close)
-        progress = Progress(client, study, target)
+        progress = Progress(client, analysis, target)
         progress.collector.start()
         stack.callback(progress.collector.ended.wait)
         stack.callback(progress.collector.stop)

@@ -1,0 +1,34 @@
+"""The warnings about errors that every analysis of a trajectory gives."""
+
+from ..counts.pair_counts import PairCounts
+from ..uncertainty.jackknife import Jackknife
+from .curve_variables import CurveOptions, jackknife_warnings
+
+_FEW_FRAMES = 10  # of equal weight, that weighted frames should be worth
+
+
+def time_warnings(label: str, pair: PairCounts, jackknife: Jackknife) -> list[str]:
+    """Say if the run drifts or is too short."""
+    remedy = "leave out the equilibration with frames (--frames)"
+    return jackknife_warnings(label, jackknife, pair.frames.sum(), "frames", remedy)
+
+
+def weight_warnings(label: str, pair: PairCounts) -> list[str]:
+    if pair.worth >= min(_FEW_FRAMES, pair.frames.sum() / 4):
+        return []
+    return [
+        f"the weights leave the {pair.frames.sum():.0f} frames of {label} worth about "
+        f"{pair.worth:.1f} equal ones. Such an average leans towards the run as it was sampled, "
+        "which its errors cannot show; run longer, or reweight less far"
+    ]
+
+
+def no_errors(label: str, pair: PairCounts, curve_options: CurveOptions) -> str:
+    in_time = "there is one frame" if pair.frames.sum() == 1 else "its frames hardly differ"
+    if curve_options.n_groups is not None:
+        by_particle = "n_blocks asks for errors from time alone"
+    elif not pair.teams:
+        by_particle = "the source does not say which particles a distance joins"
+    else:
+        by_particle = "it has too few particles, or none that differ"
+    return f"nothing shows the errors of {label}, so they are NaN: {in_time}, and {by_particle}"
