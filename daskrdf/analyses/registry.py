@@ -12,6 +12,7 @@ from ..errors import DaskRDFError
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..arguments.command import Command
     from ..pipeline.results.kind import Kind
 
 # The package of each kind of result, in the order in which the help lists their commands.
@@ -26,6 +27,12 @@ PACKAGES = {
     "kirkwood_buff": ".integrals",
     "thermodynamics": ".integrals",
 }
+
+
+def commands() -> "dict[str, Command]":
+    packages = dict.fromkeys(PACKAGES.values())
+    modules = (import_module(f"{package}.command", __package__) for package in packages)
+    return {command.name: command for module in modules for command in module.COMMANDS}
 
 
 def kind_named(name: str) -> "Kind":

@@ -5,16 +5,13 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..cli.parser import UsageError, build_parser
 from ..errors import DaskRDFError, listing
-from ..planning.batch import OWN
+from ..options import SHARED, STUDY
 from ..text.decoding import text_lines
 from ..text.opening import check_file
-from .sources import DESCRIPTIONS
+from .command import Command, UsageError
 
-_OF_A_RUN = ("inputs", *OWN, "triples", "weights_column", *DESCRIPTIONS, "particles", "columns")
 _NOT_IN_FILE = ("inputs", "output", "overwrite", "help", "dashboard", "debug", "quiet")
-_PATHS = ("weights", "index", "measured")
 _CLUSTERS = ("workers", "scheduler", "slurm")  # a typed one replaces that of the file
 
 
@@ -22,12 +19,12 @@ def is_batch_file(inputs: list[str]) -> bool:
     return len(inputs) == 1 and inputs[0].lower().endswith(".toml")
 
 
-def read_batch(path: Path, typed: Namespace) -> dict[str, Namespace]:
-    """Each run's arguments: its own, else the typed ones, else those at the top of the file.
+def read_batch(command: Command, typed: Namespace) -> dict[str, Namespace]:
+    """Return each run's arguments: its own, else the typed ones, else those at the top of the file.
 
     The file's top is also filled into ``typed``. Paths are relative to the file.
     """
-    check_file(path)
+    check_file(path := Path(typed.inputs[0]))
     try:
         top = tomllib.loads("\n".join(text_lines(path)))
     except tomllib.TOMLDecodeError as error:
@@ -42,38 +39,46 @@ def read_batch(path: Path, typed: Namespace) -> dict[str, Namespace]:
     if barred := set(top) & set(_NOT_IN_FILE):
         raise DaskRDFError(f"{path} cannot set {listing(barred)} at its top; remove it")
     has_cluster = any(getattr(typed, name) is not None for name in _CLUSTERS)
-    for name, value in _parse(top, path, str(path), typed.command).items():
+    for name, value in _parse(top, path, str(path), command).items():
         if getattr(typed, name, None) is None and not (name in _CLUSTERS and has_cluster):
             setattr(typed, name, value)
 
     arguments = {}
+    options = (*SHARED, *command.options)
+    allowed = list(dict.fromkeys(option.name for option in options if option.scope is not STUDY))
     for name, table in runs.items():
         inputs = table.get("inputs")
         inputs = [inputs] if isinstance(inputs, str) else inputs
-        if not isinstance(inputs, list) or not all(inputs or [""]) or set(table) - set(_OF_A_RUN):
+        if (
+            not isinstance(inputs, list)
+            or not all(inputs or [""])
+            or set(table) - {"inputs", *allowed}
+        ):
             raise DaskRDFError(
                 f"run {name!r} of {path} has the keys [{listing(table)}]; give it inputs, and "
-                f"otherwise only {listing(_OF_A_RUN[1:])}"
+                f"otherwise only {listing(allowed, len(allowed))}"
             )
         own = _parse(
             {k: v for k, v in table.items() if k != "inputs"},
             path,
             f"run {name!r} of {path}",
-            typed.command,
+            command,
         )
         own["inputs"] = [_beside(path, str(item)) for item in inputs]
         arguments[name] = Namespace(**vars(typed) | own)
     return arguments
 
 
-def _parse(table: dict[str, Any], path: Path, where: str, command: str) -> dict[str, Any]:
-    """One file serves `rdf` and `count`. The other commands pass over its temperatures."""
-    command = "rdf" if command == "count" else command
-    table = {k: v for k, v in table.items() if command == "rdf" or k != "temperature"}
+def _parse(table: dict[str, Any], path: Path, where: str, command: Command) -> dict[str, Any]:
+    """Parse a table's keys as flags. A command with no use for a temperature passes over it."""
     words: list[str] = []
     plain = _parsed(command, [], where)
-    known = plain.keys() | _parsed("rdf", [], where).keys()
+    known = plain.keys() | {option.name for option in SHARED}
+    paths = {option.name for option in command.options if option.is_path}
+    negative = {o.name: o.flag for o in command.options if o.parsing.get("action") == "store_false"}
     for key, value in table.items():
+        if key == "temperature" and key not in plain:
+            continue
         flag = "--" + key.replace("_", "-")
         if isinstance(value, dict):
             for name, items in value.items():
@@ -82,22 +87,22 @@ def _parse(table: dict[str, Any], path: Path, where: str, command: str) -> dict[
                 ]
         elif isinstance(value, list):
             words += [flag, *map(str, value)]
-        elif key == "patch" and isinstance(value, bool):
-            words += [] if value else ["--no-patch"]
+        elif key in negative and isinstance(value, bool):
+            words += [] if value else [negative[key]]
         elif value is False:
             if key.replace("-", "_") not in known:
                 _parsed(command, [flag], where)  # which refuses it
         elif value is True:
             words.append(flag)
         else:
-            words.append(f"{flag}={_beside(path, str(value)) if key in _PATHS else value}")
+            words.append(f"{flag}={_beside(path, str(value)) if key in paths else value}")
     parsed = _parsed(command, words, where)
     return {name: value for name, value in parsed.items() if value != plain[name]}
 
 
-def _parsed(command: str, words: list[str], where: str) -> dict[str, Any]:
+def _parsed(command: Command, words: list[str], where: str) -> dict[str, Any]:
     try:
-        return vars(build_parser().parse_args([command, "-", *words]))
+        return vars(command.parser().parse_args(["-", *words]))
     except UsageError as error:
         raise DaskRDFError(f"in {where}: {error}") from error
 

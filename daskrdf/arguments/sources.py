@@ -1,6 +1,8 @@
-"""From the arguments that describe one run to the arguments of the API."""
+"""From parsed arguments to the source and the keywords of a public function."""
 
 from argparse import Namespace
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,32 +10,34 @@ from typing import Any
 import numpy as np
 
 from ..errors import LOG, DaskRDFError, silenced, warn
+from ..limits import GRID
+from ..options import RUN, SOURCE, STUDY
 from ..particles.finders.distances import Distances
 from ..planning.runs import is_store
 from ..stores.arrays import check_weights, read_arrays
 from ..trajectories.source import Source
-
-DESCRIPTIONS = (
-    "box",
-    "origin",
-    "periodic",
-    "plane",
-    "index",
-    "format",
-    "atom_style",
-    "force_unit",
-    "input_unit",
-)
+from .batch_file import is_batch_file, read_batch
+from .command import Command
 
 
-def given(arguments: Namespace, *names: str) -> dict[str, Any]:
-    """The options that the user gave, so that defaults are written once, in the API."""
-    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+def study_arguments(command: Command, arguments: Namespace) -> tuple[Any, dict[str, Any]]:
+    """Return the source, which is a batch if the input is a TOML file, and the keywords."""
+    if not is_batch_file(arguments.inputs):
+        keywords = run_options(command, arguments) | command.given(arguments, STUDY)
+        return source_of(command, arguments), keywords
+    runs = read_batch(command, arguments)
+    for run in runs.values():
+        check_not_inputs(command, run)
+    source = {
+        name: {"source": source_of(command, run)} | run_options(command, run)
+        for name, run in runs.items()
+    }
+    return source, command.given(arguments, STUDY)
 
 
-def source_of(arguments: Namespace) -> Any:
+def source_of(command: Command, arguments: Namespace) -> Any:
     first, *rest = arguments.inputs
-    described = given(arguments, *DESCRIPTIONS)
+    described = command.given(arguments, SOURCE)
     if is_store(first):
         if described or not all(map(is_store, rest)):
             raise DaskRDFError(
@@ -57,28 +61,48 @@ def source_of(arguments: Namespace) -> Any:
     return Distances(first, particles=particles, columns=arguments.columns, dimensions=3 - flat)
 
 
-def run_options(arguments: Namespace) -> dict[str, Any]:
-    """The keywords that a run of a batch may have for itself."""
-    options = given(arguments, "pairs", "exclude", "frames", "time", "temperature")
-    options |= given(arguments, "within", "reference", "normal")
-    if (parts := arguments.breakdown) is not None:
-        options["breakdown"] = _breakdown(parts)
-    if arguments.species is not None:
-        options["species"] = _unique("species", arguments.species)
-    if getattr(arguments, "weights", None) is not None:
-        options["weights"] = _Weights(arguments.weights, getattr(arguments, "weights_column", None))
-    return options
+def run_options(command: Command, arguments: Namespace) -> dict[str, Any]:
+    """Return the keywords that a run of a batch may have for itself."""
+    keywords = command.given(arguments, RUN)
+    if "breakdown" in keywords:
+        keywords["breakdown"] = _breakdown(keywords["breakdown"])
+    if "species" in keywords:
+        keywords["species"] = _unique("species", keywords["species"])
+    if "weights" in keywords:
+        keywords["weights"] = _Weights(keywords["weights"], arguments.weights_column)
+    return keywords
 
 
-def check_not_inputs(outputs: list[Path], arguments: Namespace) -> None:
-    inputs = [*arguments.inputs, *given(arguments, "weights", "index").values()]
-    for path in outputs:
-        if any(Path(name).resolve().is_relative_to(path.resolve()) for name in inputs):
-            raise DaskRDFError(f"{path} is also an input; give the output another name")
+def check_not_inputs(command: Command, arguments: Namespace, further: Iterable[str] = ()) -> None:
+    """Refuse an output that would replace an input, or a folder that holds one."""
+    paths = (getattr(arguments, option.name) for option in command.options if option.is_path)
+    inputs = [Path(name).resolve() for name in (*arguments.inputs, *paths, *further) if name]
+    for output in map(Path, arguments.output):
+        if any(path.is_relative_to(output.resolve()) for path in inputs):
+            raise DaskRDFError(f"{output} is also an input; give the output another name")
+
+
+def grid_of(flag: str, start: float, stop: float, n: float) -> np.ndarray:
+    if not (-np.inf < start < stop < np.inf and n >= 2):
+        raise DaskRDFError(f"{flag} needs FROM below TO, and 2 or more points")
+    GRID.check(n, f"{flag} asks for")
+    return np.linspace(start, stop, int(n))
+
+
+def number_or_text(words: str) -> float | str:
+    with suppress(ValueError):
+        return float(words)
+    return words.strip()
+
+
+def once_each(flag: str, items: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    if len(mapping := dict(items)) < len(items):
+        raise DaskRDFError(f"{flag} has two values for one thing; give each once")
+    return mapping
 
 
 class _Weights:
-    """Read when its run is opened, so that a bad file breaks that run of a batch and no other."""
+    """Weights that are read when their run is opened, so a bad file breaks no other run."""
 
     def __init__(self, name: str, column: str | None) -> None:
         self._name, self._column = name, column

@@ -13,8 +13,9 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+from ..arguments.command import UsageError
 from ..errors import LOG, DaskRDFError, DaskRDFWarning, one_line
-from .parser import UsageError, build_parser
+from .parser import build_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     with _own_warnings(arguments), _notices(arguments.quiet):
         try:
-            return getattr(_commands(own_process), arguments.command)(arguments)
+            return _commands(own_process).execute(arguments)
         except KeyboardInterrupt:
             return _fail("interrupted", 130)
         except BrokenPipeError:

@@ -12,26 +12,13 @@ import numpy as np
 import xarray as xr
 
 from ..errors import DaskRDFError, listing, warn
+from ..options import OF_A_RUN
 from ..pairs.lattice import Lattice
 from ..pipeline.dask.builder import Failure, report_broken
 from ..pipeline.runs import Run
 from ..units import convert
 from .options import SearchOptions
 from .runs import is_store, open_run
-
-OWN = (
-    "species",
-    "pairs",
-    "exclude",
-    "frames",
-    "time",
-    "weights",
-    "temperature",
-    "reference",
-    "normal",
-    "within",
-    "breakdown",
-)
 
 
 def as_batch(source: Any) -> Mapping[Any, Any] | None:
@@ -64,9 +51,10 @@ def open_runs(
 
     def attempt(name: Any, shared: SearchOptions) -> Run | Failure:
         own = dict(sources[name]) if is_described(sources[name]) else {"source": sources[name]}
-        if "source" not in own or set(own) - {"source", *OWN}:
+        if "source" not in own or set(own) - {"source", *OF_A_RUN}:
             raise DaskRDFError(
-                f"run {name!r} has the keys {listing(own)}; give 'source' and any of {listing(OWN)}"
+                f"run {name!r} has the keys {listing(own)}; give 'source' and any of "
+                f"{listing(OF_A_RUN)}"
             )
         source = own.pop("source")
         rest = own.pop("weights", weights), own.pop("temperature", temperature)

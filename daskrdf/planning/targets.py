@@ -12,6 +12,7 @@ import numpy as np
 import zarr
 
 from ..errors import DaskRDFError
+from ..options import SHARED
 from ..particles.finders.scan import Scan
 from ..pipeline.target_store import Target, other_inputs
 from ..stores import checkpoint, count_format, sample_format
@@ -161,10 +162,11 @@ def _origin(scan: Scan) -> int:
 
 
 def _difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
-    names = ["r_max", "exclude", "species", "pairs", "periodic", "plane", "length_units"]
-    names += ["reference", "normal", "within", "breakdown", "forces"]
+    names = [*(option.name for option in SHARED), "length_units"]
     found = [
-        f"{n} was {old[n]} and is now {new[n]}" for n in names if n in old and old[n] != new[n]
+        f"{n} was {old[n]} and is now {new.get(n)}"
+        for n in names
+        if n in old and old[n] != new.get(n)
     ]
     return (
         ", ".join(found[:2])

@@ -1,0 +1,3 @@
+"""The integrals have no command: they are called from Python."""
+
+COMMANDS = ()

@@ -1,0 +1,76 @@
+"""The commands angles and neighbours."""
+
+from argparse import Namespace
+from functools import partial
+
+from ...arguments.command import OF_FILES, OF_FRAMES, OF_THE_FIT, TRAJECTORY, Command, Job
+from ...errors import DaskRDFError
+from ...options import AVERAGING, FILES, FIT, FRAMES, N_BLOCKS, RUN, SEVERAL, SPECIES, STUDY, option
+
+_INPUTS = f"{TRAJECTORY}; or a TOML file of runs"
+_TRIPLES = option(
+    "triples",
+    RUN,
+    "the triples to analyse, with the centre B (default: all)",
+    metavar="A-B-C",
+    **SEVERAL,
+)
+_PAIRS = option(
+    "pairs", RUN, "the pairs to analyse, as B around A (default: all)", metavar="A-B", **SEVERAL
+)
+_R_MAX = option(
+    "r_max",
+    STUDY,
+    "the cut-off, or that of one pair; repeat for each (default: the first minimum of g)",
+    action="append",
+    metavar="[A-B=]R",
+)
+_SPACING = option("spacing", STUDY, "of the output (default: 0.25)", type=float, metavar="DEGREES")
+_N_MAX = option(
+    "n_max", STUDY, "the largest n (default: well beyond what occurs)", type=int, metavar="N"
+)
+
+
+def _prepare(command: Command, arguments: Namespace) -> Job:
+    from ...arguments.sources import number_or_text, once_each, study_arguments
+    from . import api
+
+    source, keywords = study_arguments(command, arguments)
+    if "r_max" in keywords:  # words such as 3.2 or Si-O=2
+        parts = [word.rpartition("=")[::2] for word in keywords["r_max"]]
+        cut_offs = once_each("--r-max", [(pair.strip(), number_or_text(r)) for pair, r in parts])
+        if "" in cut_offs and len(cut_offs) > 1:
+            raise DaskRDFError(
+                "--r-max takes one number for all pairs, or PAIR=R for some; not both"
+            )
+        keywords["r_max"] = cut_offs.get("", cut_offs)
+    return Job(partial(getattr(api, command.name), source, **keywords))
+
+
+COMMANDS = (
+    Command(
+        name="angles",
+        summary="the distribution of the angles between an atom's neighbours",
+        description="Fit the distribution of the angle at B in A-B-C, per degree.",
+        examples=("angles glass.lammpstrj --triples O-Si-O Si-O-Si -o angles.png",),
+        inputs=_INPUTS,
+        groups={
+            OF_FRAMES: (*SPECIES, _TRIPLES, _R_MAX, *FRAMES, *AVERAGING),
+            OF_FILES: FILES,
+            OF_THE_FIT: (*FIT, _SPACING),
+        },
+        prepare=_prepare,
+    ),
+    Command(
+        name="neighbours",
+        summary="the shares of atoms that have 0, 1, 2, ... neighbours",
+        description="Count the probability that an A has n neighbours B within the cut-off.",
+        examples=("neighbours glass.lammpstrj --pairs Si-O O-Si -o n.png",),
+        inputs=_INPUTS,
+        groups={
+            OF_FRAMES: (*SPECIES, _PAIRS, _R_MAX, *FRAMES, *AVERAGING, _N_MAX, N_BLOCKS),
+            OF_FILES: FILES,
+        },
+        prepare=_prepare,
+    ),
+)

@@ -1,0 +1,87 @@
+"""The command scattering."""
+
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ... import options as shared
+from ...arguments.command import OF_FILES, OF_FRAMES, OF_THE_FIT, Command, Job
+from ...options import GRID, SEVERAL, SOURCE, STUDY, SWITCH, named, option
+
+_EXPERIMENT = (
+    option("probe", STUDY, "neutron (default) or xray"),
+    option(
+        "elements",
+        STUDY,
+        "an element, isotope or ion (D, 7Li, O2-), a mixture (H:0.64,D:0.36), a number in fm "
+        "or electrons, or none to leave it out (default: the species' name)",
+        type=named,
+        metavar="SPECIES=WHAT",
+        **SEVERAL,
+    ),
+    option("q", STUDY, "where to evaluate", **GRID),
+    option("window", STUDY, "taper g - 1 by Lorch's window", **SWITCH),
+    option(
+        "q_range", STUDY, "make G(r) from these q", type=float, nargs=2, metavar=("LOW", "HIGH")
+    ),
+    option("q_window", STUDY, "and taper them by Lorch's window", **SWITCH),
+    option(
+        "measured",
+        STUDY,
+        "columns of q, S and perhaps its error, to compare with",
+        metavar="FILE",
+        is_path=True,
+    ),
+)
+
+
+def _prepare(command: Command, arguments: Namespace) -> Job:
+    from ...arguments.sources import (
+        grid_of,
+        number_or_text,
+        once_each,
+        run_options,
+        study_arguments,
+    )
+    from ...pipeline.results.saved import read_result
+    from .api import scattering
+
+    def scatterer(words: str) -> Any:
+        """Parse words such as D, 5.8, none or H:0.64,D:0.36."""
+        if ":" not in words:
+            return None if words.lower() == "none" else number_or_text(words)
+        parts = (part.partition(":")[::2] for part in words.split(","))
+        return once_each("--elements", [(number_or_text(a), number_or_text(b)) for a, b in parts])
+
+    if (source := read_result(Path(arguments.inputs[0]))) is None:
+        source, keywords = study_arguments(command, arguments)
+    else:  # `scattering` then refuses the options of rdf by name
+        keywords = run_options(command, arguments) | command.given(arguments, SOURCE, STUDY)
+    if "q" in keywords:
+        keywords["q"] = grid_of("--q", *keywords["q"])
+    elements = [(name, scatterer(words)) for name, words in keywords.pop("elements", ())]
+    return Job(partial(scattering, source, elements=once_each("--elements", elements), **keywords))
+
+
+COMMANDS = (
+    Command(
+        name="scattering",
+        summary="the total neutron or X-ray S(q), G(r), D(r) and T(r), to compare with experiment",
+        description="Weigh the g(r) of all pairs into the totals that a diffractometer measures,\n"
+        "as Keen defines them (J. Appl. Cryst. 34, 172, 2001).",
+        examples=(
+            "scattering water.tpr water.xtc --elements H=D -o s.png",
+            "scattering result.nc --probe xray --measured glass.sq -o report.html",
+        ),
+        inputs="a result that rdf has saved as .nc or .zarr, or any input of rdf",
+        groups={
+            "experiment": _EXPERIMENT,
+            OF_FRAMES: (*shared.SPECIES, *shared.PAIRS, *shared.FRAMES, *shared.AVERAGING),
+            OF_FILES: shared.FILES,
+            OF_THE_FIT: (*shared.FIT, shared.DR, shared.NORMALISATION),
+        },
+        analyses_saved=lambda arguments, kind: kind == "rdf",
+        prepare=_prepare,
+    ),
+)
