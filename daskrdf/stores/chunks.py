@@ -9,12 +9,12 @@ import numpy as np
 import zarr
 from numcodecs import blosc
 from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec
-from zarr.core.sync import sync
 
 from ..errors import DaskRDFError, one_line
 from ..particles.selection.labels import pair_label
 from ..text.failures import not_visible
 from .location import Location
+from .zarr_loop import sync
 
 _LEVELS = {"lz4": 5, "zstd": 1}
 

@@ -12,11 +12,11 @@ from urllib.parse import unquote
 import zarr
 from zarr.abc.store import Store
 from zarr.buffer import default_buffer_prototype
-from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore
 
 from ..errors import DaskRDFError, one_line
 from .atomic import check_name
+from .zarr_loop import sync
 
 # Zarr cannot open these file systems, nor would a file that is written there appear whole.
 _OVER_SSH = re.compile(r"(^|::)(sftp|ssh|scp)://", re.IGNORECASE)

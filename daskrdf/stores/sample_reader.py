@@ -13,7 +13,6 @@ import numpy as np
 import xarray as xr
 import zarr
 from zarr.buffer import default_buffer_prototype
-from zarr.core.sync import sync
 
 from ..errors import DaskRDFError
 from .chunks import (
@@ -29,6 +28,7 @@ from .chunks import (
 )
 from .location import Location
 from .sample_format import ANEW, MARKS, check_finished, columns_of, has_samples, locate
+from .zarr_loop import sync
 
 _LAYER = "read-samples"
 _SELECTING_LAYERS = ("getitem-", "shuffle-")

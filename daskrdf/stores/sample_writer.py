@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.core.sync import sync
 from zarr.storage import StorePath
 
 from ..counts.exposure import INTERVALS, FrameSizes
@@ -21,9 +20,10 @@ from ..pairs.teams import BYTE
 from ..particles.finders.scan import Searched
 from ..text.failures import not_visible
 from ..trajectories.trajectory import Frames
-from .chunks import array_in, chunk_key, codecs, write_labels
+from .chunks import array_in, codecs, has_chunk, write_labels
 from .location import Location
 from .sample_format import FORMAT, VERSION, columns_of
+from .zarr_loop import sync
 
 # Bit-shuffled LZ4 saves a fifth on distances and nearly all on padding, and is faster than zstd.
 _CODECS = codecs("lz4")
@@ -124,7 +124,7 @@ class StoreWriter:
         sync(self.location.store().delete(_STOP))
 
     def has_row(self, views: dict[str, Any], start: int) -> bool:
-        return sync(views["count"].store.exists(chunk_key(views["count"], (0, start))))
+        return has_chunk(views["count"], (0, start))
 
     def write_row(self, start: int, frames: Sequence[tuple[Searched, FrameSizes]]) -> np.ndarray:
         """Write frames from position ``start``, all in one row. Returns their counts."""
@@ -188,9 +188,7 @@ def _write_distances(views: dict[str, Any], pair: int, place: slice, rows: list[
     distances, tags = np.empty(shape, np.float32), np.empty(shape, np.uint16)
     for start in range(0, _UNBOUNDED, shape[2]):
         filled = sum(map(_Row.fill, rows, distances[0], tags[0]))
-        if not filled and not sync(
-            array.store.exists(chunk_key(array, (pair, place.start, start)))
-        ):
+        if not filled and not has_chunk(array, (pair, place.start, start)):
             return
         index = np.s_[pair : pair + 1, place, start : start + shape[2]]
         array[index] = distances
