@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from ..errors import DaskRDFError
+from .formats.stated_units import length_table
 from .frame import Frame, box_vectors
 from .trajectory import Frames, Reader, Trajectory
 
-_IN_ANGSTROM = {"Å": 1, "A": 1, "angstrom": 1, "Angstrom": 1, "nm": 10, "nanometer": 10}
+_ANGSTROMS = length_table("Å", "A", "angstrom", "Angstrom", "nm", "nanometer")
 
 
 @dataclass(frozen=True)
@@ -89,14 +90,14 @@ def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
         types = data.coords.get("types") if types is None else types
         times, units = data.coords.get("time"), data.attrs.get("units")
         data = data.data
-    if units is not None and units not in _IN_ANGSTROM:
+    if units is not None and units not in _ANGSTROMS:
         raise DaskRDFError(f"positions are in {units!r}; convert them to Å or nm")
     positions = _in_space(data)
     if positions.ndim != 3 or positions.shape[2] != 3 or not positions.size:
         raise DaskRDFError(f"positions have shape {data.shape}; give them as (frame, atom, 3)")
     n_frames, n_atoms, _ = positions.shape
     boxes = np.zeros((n_frames, 3)) if box is None else boxes_for(box, n_frames)
-    if (scale := _IN_ANGSTROM.get(units or "Å")) != 1:
+    if (scale := _ANGSTROMS[units or "Å"]) != 1:
         positions = positions * scale
         boxes = boxes * (np.array([scale] * 3 + [1] * 3) if boxes.shape[1] == 6 else scale)
     types = np.full(n_atoms, "all") if types is None else np.asarray(types).astype(str)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import DaskRDFError
-from .formats.stated_units import BOHR
+from .formats.stated_units import length_table
 from .frame import Frame
 from .trajectory import Frames, Reader, Trajectory
 
-_ANGSTROMS = {"Å": 1.0, "A": 1.0, "angstrom": 1.0, "nm": 10.0, "pm": 0.01, "bohr": BOHR}
+_ANGSTROMS = length_table("Å", "A", "angstrom", "nm", "pm", "bohr")
 
 
 def in_unit(trajectory: Trajectory, unit: str) -> Trajectory:

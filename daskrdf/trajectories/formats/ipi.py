@@ -3,19 +3,12 @@
 import re
 
 import numpy as np
-from scipy.constants import angstrom, value
 
 from ...text.lines import Lines
 from ..frame import box_vectors
+from .stated_units import BOHR, length_table
 
-_BOHR = value("Bohr radius") / angstrom
-_ANGSTROMS = {
-    "": _BOHR,
-    "atomic_unit": _BOHR,
-    "angstrom": 1.0,
-    "nanometer": 10.0,
-    "picometer": 0.01,
-}
+_ANGSTROMS = {"": BOHR, "atomic_unit": BOHR} | length_table("angstrom", "nanometer", "picometer")
 _CELL = re.compile(r"CELL[(\[{](abcABC|H|GENH)[)\]}]:")
 _UNIT = re.compile(r"\b([A-Za-z_]++)\{([A-Za-z_]*)\}")
 _POSITIONS = ("positions", "x_centroid", "x_centroid_even", "x_centroid_odd")

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.constants import angstrom, value
 
+from ... import units
+
 BOHR = value("Bohr radius") / angstrom
-ANGSTROMS = {
+_ANGSTROMS = {
     **dict.fromkeys(("å", "a", "ang", "angstrom"), 1.0),
-    **dict.fromkeys(("nm", "nanometer", "nanometre"), 10.0),
+    **dict.fromkeys(("nm", "nanometer", "nanometre"), units.ANGSTROMS["nm"]),
     **dict.fromkeys(("pm", "picometer", "picometre"), 0.01),
     **dict.fromkeys(("m", "meter", "metre"), 1e10),
     "fm": 1e-5,
@@ -37,9 +39,14 @@ def in_angstroms(unit: Any) -> float:
     """Return the size of a unit of length; 1 if there is none."""
     if unit is None:
         return 1.0
-    if (size := _size(unit, ANGSTROMS)) is None:
+    if (size := _size(unit, _ANGSTROMS)) is None:
         raise ValueError(f"its unit of length is {text_of(unit)!r}, not Angstrom, nm, pm or Bohr")
     return size
+
+
+def length_table(*spellings: str) -> dict[str, float]:
+    """Return the size in Å of each unit, for an input that allows only these spellings."""
+    return {spelling: in_angstroms(spelling) for spelling in spellings}
 
 
 def in_picoseconds(unit: Any) -> float | None:

@@ -12,11 +12,11 @@ from ....text.lines import Lines, decimals
 from ...frame import Frame, box_vectors
 from ...trajectory import Hints, Trajectory
 from ..indexed import Layout, TextReader, read_text
+from .xdr import NM
 
 _COUNT = r"\s*[-+]?\d+\s*$"
 TIME = re.compile(r"\bt=\s*(-?\d+\.?\d*)")  # as GROMACS writes it into a title
 _BOX_ORDER = [0, 3, 4, 5, 1, 6, 7, 8, 2]  # the diagonal comes first
-_NM = np.float32(10)
 
 
 def read_gro(path: Path, hints: Hints) -> Trajectory:
@@ -58,8 +58,8 @@ def _parse(number: int, lines: Lines, _: None) -> Frame:
     time = TIME.search(lines.texts[at - 1])
     return Frame(
         number,
-        positions.astype(np.float32) * _NM,
-        box_vectors(box.astype(np.float32) * _NM),
+        positions.astype(np.float32) * NM,
+        box_vectors(box.astype(np.float32) * NM),
         float(time[1]) if time else np.nan,
         {"names": rows.column(10, 15)},
         unit="Å",
