@@ -4,11 +4,13 @@ import codecs
 import io
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 from ..limits import LINE
 from .opening import open_bytes
 
 ERRORS = "daskrdf-windows"  # how to decode what is not of the encoding
+_SNIFFED = 400  # bytes from which the encoding is guessed
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,10 +29,17 @@ codecs.register_error(ERRORS, _as_windows)
 
 def encoding_of(start: bytes) -> str:
     """From the first bytes of a file. A Windows code page counts as UTF-8 with errors."""
-    start = start[:400]
+    start = start[:_SNIFFED]
     encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
     if encoding == "utf-8" and start.count(0) > len(start) / 3:
         return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    return encoding
+
+
+def sniff_encoding(file: IO[bytes]) -> str:
+    """Guess the encoding of a file that was just opened, and rewind it."""
+    encoding = encoding_of(file.read(_SNIFFED))
+    file.seek(0)
     return encoding
 
 
@@ -45,9 +54,7 @@ def text_lines(path: Path, ends: bool = False) -> Iterator[str]:
     same in every such code page, so a wrong guess can only misspell a name.
     """
     with open_bytes(path) as file:
-        encoding = encoding_of(file.read(400))
-        file.seek(0)
-        text = io.TextIOWrapper(file, encoding, ERRORS)
+        text = io.TextIOWrapper(file, sniff_encoding(file), ERRORS)
         for number, line in enumerate(iter(lambda: text.readline(LINE.most + 1), ""), start=1):
             if len(line) > LINE.most:
                 LINE.check(len(line), f"line {number} of {path} has at least")

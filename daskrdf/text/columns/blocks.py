@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...limits import LINE
-from ..decoding import ERRORS, encoding_of
+from ..decoding import ERRORS, sniff_encoding
 from ..fields import PADDING, skip_lines
 from ..opening import open_bytes
 
@@ -61,8 +61,7 @@ def blocks_of(path: Path, n_last: int) -> Iterator[Block]:
 def _pieces(path: Path) -> Iterator[bytes]:
     """In UTF-8, with a line feed for every line end."""
     with open_bytes(path) as file:
-        encoding = encoding_of(file.read(400))
-        file.seek(0)
+        encoding = sniff_encoding(file)
         if encoding != "utf-8":
             text = io.TextIOWrapper(file, encoding, ERRORS)
             yield from map(str.encode, iter(lambda: text.read(_SIZE), ""))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...errors import DaskRDFError, one_line, warn
-from ...text.decoding import ERRORS, encoding_of, text_lines
+from ...text.decoding import ERRORS, sniff_encoding, text_lines
 from ...text.lines import looks_cut
 from ...text.numerals import is_missing, is_numeral
 from ...text.opening import open_bytes
@@ -59,9 +59,7 @@ def read_cells(path: Path, columns: Columns) -> Cells:
     n_above, width = at + 1 + len(subheadings), len(headings)
     used = sorted({place for places in roles.values() for place in places})
     with open_bytes(path) as file:
-        encoding = encoding_of(file.read(400))
-        file.seek(0)
-        text = _Text(io.TextIOWrapper(file, encoding, ERRORS), n_above)
+        text = _Text(io.TextIOWrapper(file, sniff_encoding(file), ERRORS), n_above)
         table = _parsed(text, path, separator, decimal, width, used, roles.get("type", []))
     table.index += n_above
     last = [" ".join(c or "_" for c in _split(one, separator)) for one in text.last_lines]
