@@ -3,9 +3,11 @@
 import codecs
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from ..errors import DaskRDFError
 from ..limits import LINE
 from .opening import open_bytes
 
@@ -41,6 +43,18 @@ def sniff_encoding(file: IO[bytes]) -> str:
     encoding = encoding_of(file.read(_SNIFFED))
     file.seek(0)
     return encoding
+
+
+def check_encoding(path: Path) -> None:
+    """Refuse UTF-16, UTF-32 and lone CRs, for readers that split the raw bytes at line feeds."""
+    with suppress(EOFError), open_bytes(path) as file:
+        start = file.read(4096)
+        wide = encoding_of(start) != "utf-8"
+        if wide or (b"\r" in start and b"\n" not in start[:-1]):
+            cause = (
+                "is in UTF-16 or UTF-32, or is not text" if wide else "ends its lines with CR alone"
+            )
+            raise DaskRDFError(f"{path} {cause}; save it as plain UTF-8 text, with LF or CRLF")
 
 
 def decoded(content: bytes | bytearray, encoding: str = "utf-8") -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...errors import DaskRDFError, warn
 from ...text.copies import Copy
+from ...text.decoding import check_encoding
 from ...text.failures import reading
 from ...text.opening import Stamp
 from ..frame import Frame
@@ -34,6 +35,7 @@ def converted(path: Path, parse: Parse) -> Trajectory:
 
     copy = Copy.of(Stamp.of(path), partial(_records, parse), noted())
     if len(starts) == 1:
+        check_encoding(path)
         raise DaskRDFError(f"{path} holds no whole frame; check that the file is complete")
     reader = _CopyReader(copy, np.array(starts))
     return Trajectory(str(path), len(starts) - 1, reader, length_units=units.pop())

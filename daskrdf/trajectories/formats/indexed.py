@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import LOG, DaskRDFError, warn
 from ...text.copies import Copy, NoRoom
 from ...text.cursor import Cursor
-from ...text.decoding import encoding_of
+from ...text.decoding import check_encoding
 from ...text.encoded import Encoded
 from ...text.failures import reading
 from ...text.fields import PADDING
@@ -115,7 +115,7 @@ def _warn_of_no_copy(error: NoRoom) -> None:
 def read_text(path: Path, layout: Layout, slow: bool = False, **described: Any) -> Trajectory:
     """Index a file. ``described`` are further fields of the trajectory."""
     with reading(str(path)):
-        _check_encoding(path)
+        check_encoding(path)
         text, bounds = TextFile.of(path), [(0, 1)]
     inherited: tuple[list[int], list[Any]] = ([], [])
 
@@ -155,18 +155,6 @@ def read_text(path: Path, layout: Layout, slow: bool = False, **described: Any) 
     elif len(bounds) == 1:
         raise DaskRDFError(f"{path} holds no frame; check the name")
     return Trajectory(str(path), len(bounds) - 1, reader(), text=slow, **described)
-
-
-def _check_encoding(path: Path) -> None:
-    """Frames are found by their bytes and line feeds, as simulation programs write them."""
-    with suppress(EOFError), open_bytes(path) as file:
-        start = file.read(4096)
-        wide = encoding_of(start) != "utf-8"
-        if wide or (b"\r" in start and b"\n" not in start[:-1]):
-            cause = (
-                "is in UTF-16 or UTF-32, or is not text" if wide else "ends its lines with CR alone"
-            )
-            raise DaskRDFError(f"{path} {cause}; save it as plain UTF-8 text, with LF or CRLF")
 
 
 def _is_remnant(cursor: Cursor) -> bool:

@@ -33,7 +33,7 @@ _THREE = rf"(?:[ \t]*{_NUMBER}[ \t]+){{2}}{_NUMBER}"
 _SURE = {
     r"\A\s*ITEM:": "LAMMPSDUMP",
     r"(?ms)^\s*\d+\s+atom types.*(xlo\s+xhi|\savec\b)": "DATA",
-    r"(?m)^\s*<modeling>": "VASPRUN",
+    r"(?m)(^|\r)\s*<modeling>": "VASPRUN",
     r"(?m)^ vasp\.\d+\.\d.*\s+(executed on|.*\(build)": "OUTCAR",
     r"(?s)\A\s*BEGIN header.*<-- [ERh]": "CASTEP-MD",
     r"(?m)^\s*Program PWSCF": "ESPRESSO",

@@ -8,12 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from ....errors import DaskRDFError
+from ....text.lines import looks_cut
 from ....text.opening import open_bytes
 from ...frame import Frame, Labels, box_vectors, element_labels
 from ...trajectory import Hints, Trajectory
 from ..converted import converted
 
 _DECIMAL = re.compile(rb"-?\d+\.\d+|\*+")  # wide numbers touch, or turn into stars
+_DECORATION = re.compile(rb"\xc2\xa0|\x1b\[[\d;]*m")  # no-break spaces and terminal colour codes
+# Only a line that starts with one of these can be a heading. The last two start a decoration.
+_STARTS = (b"POTCAR:", b"ions", b"direct", b"POSITION", b"\xc2", b"\x1b")
 
 
 def read_outcar(path: Path, hints: Hints) -> Trajectory:
@@ -27,6 +31,9 @@ def _frames(path: Path) -> Iterator[Frame]:
     box = None
     with open_bytes(path) as file:
         for line in map(bytes.strip, file):
+            if not line.startswith(_STARTS):
+                continue
+            line = _DECORATION.sub(b" ", line).strip()
             if line.startswith(b"POTCAR:"):
                 potentials.append(re.split("[_.\\d]", line.decode().split()[2])[0])
             elif line.startswith(b"ions per type"):
@@ -55,7 +62,9 @@ def _labels(path: Path, potentials: list[str], counts: list[int]) -> Labels:
 
 def _rows(lines: Iterator[bytes], n_rows: int) -> np.ndarray:
     """Read six numbers from each of the next lines."""
-    words = [word for line in islice(lines, n_rows) for word in _DECIMAL.findall(line)[:6]]
-    if len(words) < 6 * n_rows:
+    rows = list(islice(lines, n_rows))
+    words = [word for row in rows for word in _DECIMAL.findall(row)[:6]]
+    unended = bool(rows) and not rows[-1].endswith(b"\n")
+    if len(words) < 6 * n_rows or (unended and looks_cut([word.decode() for word in words[-2:]])):
         raise ValueError("a table of positions or of the cell breaks off")
     return np.array([b"nan" if b"*" in word else word for word in words], float).reshape(-1, 6)
