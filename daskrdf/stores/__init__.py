@@ -1,1 +1,1 @@
-"""The Zarr store of pair distances."""
+"""The count store and the sample store keep results in Zarr; files are written atomically."""

@@ -1,4 +1,4 @@
-"""One-dimensional samples from files: `.npy`, Zarr or text."""
+"""Read one-dimensional samples from `.npy`, Zarr or text files."""
 
 import os
 import re
@@ -15,16 +15,16 @@ from ..text.failures import not_visible, reading
 from ..text.opening import check_file
 from .atomic import check_name
 
-# As PLUMED, Colvars and the like name them.
+# This matches the names that PLUMED, Colvars and the like give to biases and log weights.
 _ENERGY = re.compile(r"(^|[._])(r?bias|rct|work)$|^(log|ln)_?w(eights?)?$|^E_", re.IGNORECASE)
 
 
 def read_arrays(
     name: str, wanted: Sequence[str | None], decimal: str | None = None, flag: str = "--column"
 ) -> list[xr.DataArray]:
-    """The wanted columns or variables; None asks for the only one. Long ones are lazy.
+    """Read the wanted columns or variables, the long ones lazily. None asks for the only one.
 
-    ``flag`` is the option with which the user chooses one.
+    ``flag`` is the command-line option that chooses a column, for use in messages.
     """
     try:
         return _read(name, wanted, decimal)
@@ -33,6 +33,7 @@ def read_arrays(
 
 
 def check_weights(name: object, path: str) -> None:
+    """Refuse a column of weights whose name shows that it holds a bias or a logarithm."""
     if _ENERGY.search(str(name)):
         raise DaskRDFError(
             f"the column {name} of {path} is a bias or a logarithm, not a weight; give a column of "
@@ -42,7 +43,7 @@ def check_weights(name: object, path: str) -> None:
 
 def _read(name: str, wanted: Sequence[str | None], decimal: str | None) -> list[xr.DataArray]:
     if name.startswith("file://"):
-        from .location import Location  # which imports Zarr
+        from .location import Location  # imported late, because it imports Zarr
 
         name = Location.of(name).address
     path = Path(name)
@@ -54,11 +55,17 @@ def _read(name: str, wanted: Sequence[str | None], decimal: str | None) -> list[
         check_file(path)
         with reading(name):
             return _columns(_from_npy(path.absolute()), name, wanted)
-    return [xr.DataArray(values, name=own) for own, values in read_columns(path, wanted, decimal)]
+    return [
+        xr.DataArray(values, name=heading)
+        for heading, values in read_columns(path, wanted, decimal)
+    ]
 
 
 def _from_npy(path: Path) -> da.Array:
-    """Each task maps the file anew, so that its pages leave the memory with the task."""
+    """Open a `.npy` file lazily.
+
+    Each task maps it anew, so that its pages are freed with the task.
+    """
     header = np.load(path, mmap_mode="r")
     chunks = da.core.normalize_chunks((ROWS_PER_TASK, *header.shape[1:]), header.shape)
     meta = np.empty((0,) * header.ndim, header.dtype)
@@ -73,6 +80,7 @@ def _npy_rows(path: Path, block_id: tuple[int, ...] = ()) -> np.ndarray:
 
 
 def _from_zarr(name: str, wanted: Sequence[str | None]) -> list[xr.DataArray]:
+    """Open the wanted columns of a Zarr array, or the wanted variables of a Zarr group."""
     import zarr
 
     from .location import Location
@@ -96,6 +104,7 @@ def _from_zarr(name: str, wanted: Sequence[str | None]) -> list[xr.DataArray]:
 
 
 def _columns(values: da.Array, name: str, wanted: Sequence[str | None]) -> list[xr.DataArray]:
+    """Select columns of an array by their numbers, counted from 1."""
     table = values[:, None] if values.ndim == 1 else values
     numbers = [str(i + 1) for i in range(table.shape[-1])]
     others = [number for number in numbers if number not in wanted]

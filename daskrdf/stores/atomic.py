@@ -1,4 +1,4 @@
-"""Files and folders that appear whole or not at all."""
+"""Write files and folders atomically, so that they appear whole or not at all."""
 
 import hashlib
 import os
@@ -9,11 +9,11 @@ from pathlib import Path
 
 from ..errors import DaskRDFError
 
-_LONGEST_NAME = 255
+_LONGEST_NAME = 255  # bytes in a file name, on the usual file systems
 
 
 def staging_path(path: Path, mark: str = "partial") -> Path:
-    """A hidden name beside ``path``, with the same ending."""
+    """Return a hidden name beside ``path``, with the same ending."""
     name = os.fsencode(path.stem)
     stem = path.stem if len(name) < _LONGEST_NAME - 50 else hashlib.sha256(name).hexdigest()
     return path.with_name(f".{stem}.{mark}{path.suffix}")
@@ -32,6 +32,7 @@ def check_name(path: Path) -> None:
 
 
 def move_into_place(staged: Path, path: Path) -> None:
+    """Rename ``staged`` to ``path``. A folder that was there is restored if that fails."""
     if not path.is_dir():
         staged.replace(path)
         return

@@ -1,6 +1,7 @@
-"""The pieces of a count store that is being written: each is one file, with the counts of a span.
+"""A checkpoint holds the counts of a store that is being written, so that a run can resume.
 
-The store's arrays are made from them once every frame is in one, and they are then removed.
+Each *piece* is one file with the counts of a span of frames. Once every frame is in a piece, the
+store's arrays are made from the pieces, which are then removed.
 """
 
 import re
@@ -22,16 +23,16 @@ FOLDER = "pieces"
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """Pieces from other inputs have another ``fingerprint``, and are not seen."""
+    """A checkpoint sees only the pieces that have its ``fingerprint``, a hash of the inputs."""
 
     location: Location
     fingerprint: str
 
     def spans(self) -> list[range]:
-        """The places of each piece's frames, among the chosen ones."""
+        """Return the range of frames in each piece, as indices into the chosen frames."""
         pattern = rf"{FOLDER}/{self.fingerprint[:16]}-(\d+)-(\d+)\.npz"
-        found = (re.fullmatch(pattern, key) for key in self.location.keys(FOLDER))
-        return [range(int(match[1]), int(match[2])) for match in found if match]
+        matches = (re.fullmatch(pattern, key) for key in self.location.keys(FOLDER))
+        return [range(int(match[1]), int(match[2])) for match in matches if match]
 
     def save(self, span: range, block: StoredBlock) -> None:
         if not self.location.has("zarr.json"):
@@ -41,18 +42,18 @@ class Checkpoint:
             values = np.ascontiguousarray(block[name])
             content = blosc.compress(values, b"lz4", 5, blosc.BITSHUFFLE)
             arrays[name] = np.frombuffer(content, np.uint8)
-            arrays[f"{name}_like"] = values[:0]  # its type and shape
+            arrays[f"{name}_like"] = values[:0]  # an empty array that records the type and shape
         np.savez(file := BytesIO(), **arrays)
         self.location.write(self._key(span), file.getvalue())
 
     def load(self, span: range) -> StoredBlock | None:
-        """None if it is missing or damaged; the archive has a CRC-32 for each array."""
+        """Return a piece, or None if it is missing or damaged, as each array's CRC-32 shows."""
         (content,) = self.location.read([self._key(span)])
         try:
             with np.load(BytesIO(content or b"")) as arrays:
                 names = (*LARGE, *TABLES, *OPTIONAL.keys() & arrays.keys())
-                older = () if "followed" in arrays else FOLLOWED
-                block = {name: arrays[name] for name in names if name not in older}
+                absent = () if "followed" in arrays else FOLLOWED
+                block = {name: arrays[name] for name in names if name not in absent}
                 for name in LARGE.keys() & block.keys():
                     like = arrays[f"{name}_like"]
                     values = np.frombuffer(blosc.decompress(block[name]), like.dtype)

@@ -1,4 +1,4 @@
-"""The Zarr arrays of a store, chunk by chunk, with every missing or damaged one named."""
+"""Read and write a store's Zarr arrays by chunk, naming any chunk that is missing or damaged."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
@@ -16,18 +16,21 @@ from ..text.failures import not_visible
 from .location import Location
 from .zarr_loop import sync
 
+# Compression levels; benchmarks/store.py compares them on distances.
 _LEVELS = {"lz4": 5, "zstd": 1}
 
 
 class Column(NamedTuple):
+    """A column describes one array of a store: its dimensions, type, fill value and labels."""
+
     dims: tuple[str, ...]
     dtype: str
-    fill: Any  # what an unwritten chunk reads as; never a valid value, but for time
+    fill: Any  # what an unwritten chunk reads as; never a valid value, except for times
     description: str
-    units: str | None = None  # in terms of the store's length and time units
+    units: str | None = None  # a template that is filled with the store's units of length and time
 
     def attrs(self, store: Mapping[str, Any]) -> dict[str, Any]:
-        """Given those of its store."""
+        """Return the array's attributes, given the attributes of its store."""
         length = store["length_units"]
         volume = f"{length}^{store['dimensions']}"
         units = (self.units or "").format(length=length, volume=volume, time=store["time_units"])
@@ -35,7 +38,7 @@ class Column(NamedTuple):
 
 
 def codecs(compressor: Any) -> tuple[Any, ...]:
-    """Bit-shuffled and guarded by a checksum, as `decode` takes them."""
+    """Return the codecs that `decode` can undo: Blosc with a bit shuffle, then a CRC-32C."""
     return BloscCodec(
         cname=compressor, clevel=_LEVELS[compressor], shuffle="bitshuffle"
     ), Crc32cCodec()
@@ -49,13 +52,13 @@ def write_labels(group: zarr.Group, pairs: Sequence[tuple[str, str]]) -> None:
         "species_b": second,
     }
     for name, values in labels.items():
-        described: dict[str, Any] = {"compressors": codecs("lz4"), "dimension_names": ["pair"]}
-        array = group.create_array(name, shape=(len(pairs),), dtype=str, **described)
+        options: dict[str, Any] = {"compressors": codecs("lz4"), "dimension_names": ["pair"]}
+        array = group.create_array(name, shape=(len(pairs),), dtype=str, **options)
         array[:] = np.array(values, dtype=object)
 
 
 def read_labels(location: Location, group: zarr.Group) -> dict[str, Any]:
-    """As coordinates."""
+    """Read and check the labels of the pairs and their species, as xarray coordinates."""
     names = ("pair", "species_a", "species_b")
     pair, a, b = (read_whole(location, array_in(location, group, n), np.s_[:]) for n in names)
     if list(map(pair_label, a, b)) != list(pair):
@@ -67,6 +70,7 @@ def read_labels(location: Location, group: zarr.Group) -> dict[str, Any]:
 
 
 def array_in(location: Location, group: zarr.Group, name: str) -> zarr.Array:
+    """Return an array of the store, or raise an error that says how to restore it."""
     try:
         array = group.get(name)
     except (ValueError, TypeError, KeyError):
@@ -77,36 +81,44 @@ def array_in(location: Location, group: zarr.Group, name: str) -> zarr.Array:
 
 
 def decode(array: zarr.Array, stored: np.ndarray, chunk: np.ndarray) -> bool:
-    """Undo the `codecs`, straight into ``chunk``. This saves Zarr's copies."""
-    own: Any = array.metadata.codecs  # type: ignore[union-attr]
-    if list(map(type, own)) != [BytesCodec, BloscCodec, Crc32cCodec]:
+    """Decode a stored chunk straight into ``chunk``, which saves the copies that Zarr makes.
+
+    Return False if the array has other `codecs`, or the chunk is damaged.
+    """
+    array_codecs: Any = array.metadata.codecs  # type: ignore[union-attr]
+    if list(map(type, array_codecs)) != [BytesCodec, BloscCodec, Crc32cCodec]:
         return False
-    little = own[0].to_dict().get("configuration", {}).get("endian") != "big" and np.little_endian
-    body, check = stored[:-4], int.from_bytes(stored[-4:].tobytes(), "little")
-    size = int.from_bytes(body[4:8].tobytes(), "little")  # as Blosc's header gives it
-    if not little or size != chunk.nbytes or google_crc32c.value(body) != check:
+    little_endian = (
+        array_codecs[0].to_dict().get("configuration", {}).get("endian") != "big"
+        and np.little_endian
+    )
+    body, checksum = stored[:-4], int.from_bytes(stored[-4:].tobytes(), "little")
+    # The decompressed size, from Blosc's header.
+    size = int.from_bytes(body[4:8].tobytes(), "little")
+    if not little_endian or size != chunk.nbytes or google_crc32c.value(body) != checksum:
         return False
     blosc.decompress(body, chunk)
     return True
 
 
 def read_whole(location: Location, array: zarr.Array, index: Any) -> np.ndarray:
-    """Read from an array in which every chunk has been written."""
+    """Read from an array in which every chunk was written, so that a missing one is an error."""
     index = index if isinstance(index, tuple) else (index,)
     values = read_part(location, array, index)
     blank = values != values if values.dtype.kind == "f" else values == array.fill_value
     if blank.any():
-        for corner in corners(array, index):
+        for corner in chunk_starts(array, index):
             if not has_chunk(array, corner):
                 raise lost(location, array, corner, "missing")
     return values
 
 
 def read_part(location: Location, array: zarr.Array, index: tuple[Any, ...]) -> np.ndarray:
+    """Read from an array that may have unwritten chunks, naming any chunk that is damaged."""
     try:
         return np.asarray(array[index])
     except Exception as error:
-        for corner in corners(array, index):
+        for corner in chunk_starts(array, index):
             try:
                 array[corner]
             except Exception:
@@ -114,8 +126,8 @@ def read_part(location: Location, array: zarr.Array, index: tuple[Any, ...]) -> 
         raise
 
 
-def corners(array: zarr.Array, index: tuple[Any, ...]) -> Iterator[tuple[int, ...]]:
-    """The first element of each chunk that ``index`` touches."""
+def chunk_starts(array: zarr.Array, index: tuple[Any, ...]) -> Iterator[tuple[int, ...]]:
+    """Return the index of the first element of each chunk that ``index`` touches."""
     starts = []
     for part, size, step in zip(index, array.shape, array.chunks, strict=True):
         chosen = range(size)[part] if isinstance(part, slice) else range(part, part + 1)
@@ -128,6 +140,7 @@ def corners(array: zarr.Array, index: tuple[Any, ...]) -> Iterator[tuple[int, ..
 
 
 def chunk_key(array: zarr.Array, element: tuple[int, ...]) -> str:
+    """Return the store's key for the chunk that holds an element."""
     place = tuple(int(i) // step for i, step in zip(element, array.chunks, strict=True))
     return f"{array.path}/{array.metadata.encode_chunk_key(place)}"
 
@@ -139,6 +152,7 @@ def has_chunk(array: zarr.Array, element: tuple[int, ...]) -> bool:
 def lost(
     location: Location, array: zarr.Array, element: tuple[int, ...], state: str
 ) -> DaskRDFError:
+    """Return the error for a chunk whose ``state`` is missing or damaged."""
     if location.group() is None:
         return not_visible(location.address)
     return DaskRDFError(
@@ -148,27 +162,34 @@ def lost(
 
 
 def read_chunks(location: Location, array: zarr.Array, index: tuple[Any, ...]) -> np.ndarray:
-    """`read_whole`, for many small chunks: Zarr would take longer over each than its decoding."""
+    """Read as `read_whole` does, but faster for many small chunks.
+
+    Zarr's overhead for each of those would take longer than its decoding.
+    """
     wanted = [range(n)[part] for n, part in zip(array.shape, index, strict=True)]
     if any(not isinstance(part, range) or part.step != 1 or not part for part in wanted):
         return read_whole(location, array, index)
-    found, steps = list(corners(array, index)), array.chunks
-    low, chunks = np.array(found[0]), np.empty((len(found), *steps), array.dtype)
-    contents = location.read([chunk_key(array, corner) for corner in found])
-    for corner, content, chunk in zip(found, contents, chunks, strict=True):
+    corners, steps = list(chunk_starts(array, index)), array.chunks
+    low, chunks = np.array(corners[0]), np.empty((len(corners), *steps), array.dtype)
+    contents = location.read([chunk_key(array, corner) for corner in corners])
+    for corner, content, chunk in zip(corners, contents, chunks, strict=True):
         if content is None:
             raise lost(location, array, corner, "missing")
         if not decode(array, np.frombuffer(content, np.uint8), chunk):
-            return read_whole(location, array, index)  # other codecs, or it says what is wrong
-    # Each axis of the grid goes before the same of a chunk. A row of blocks needs no copy for that.
-    grid, n = (found[-1] - low) // steps + 1, array.ndim
-    paired = chunks.reshape(*grid, *steps).transpose(np.arange(2 * n).reshape(2, n).T.ravel())
-    part = (slice(own.start - at, own.stop - at) for own, at in zip(wanted, low, strict=True))
-    return paired.reshape(grid * steps)[tuple(part)]
+            return read_whole(location, array, index)  # Zarr reads it, or names the fault
+    # Put each axis of the grid of chunks before the same axis of a chunk. For a single row of
+    # blocks this needs no copy.
+    grid, n = (corners[-1] - low) // steps + 1, array.ndim
+    interleaved = chunks.reshape(*grid, *steps).transpose(np.arange(2 * n).reshape(2, n).T.ravel())
+    part = (
+        slice(span.start - offset, span.stop - offset)
+        for span, offset in zip(wanted, low, strict=True)
+    )
+    return interleaved.reshape(grid * steps)[tuple(part)]
 
 
 def encode(chunk: np.ndarray, compressor: str) -> bytes:
-    """As the `codecs` would."""
+    """Encode a chunk into the bytes that the `codecs` would give."""
     values = np.ascontiguousarray(chunk, chunk.dtype.newbyteorder("<"))
     body = blosc.compress(values, compressor.encode(), _LEVELS[compressor], blosc.BITSHUFFLE)
     return body + google_crc32c.value(body).to_bytes(4, "little")

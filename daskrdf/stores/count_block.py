@@ -1,4 +1,4 @@
-"""One stored block: from `Counts`, joined with its neighbours, and back to `Counts`."""
+"""Convert `Counts` to the blocks of a count store and back, and join neighbouring blocks."""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -14,7 +14,7 @@ from ..pairs.teams import N_TEAMS, TABLE_SIZE
 from ..trajectories.trajectory import Frames
 from .count_format import CHECKS, FOLLOWED, FURTHER, OPTIONAL, PARTS, none_followed
 
-# The store's arrays at one block, by their names.
+# A stored block maps the name of each of the store's arrays to its values at one block.
 StoredBlock = dict[str, np.ndarray]
 _BY_SHARE = ("teams", "team_frames", "team_molecules")
 _OF_THE_FIRST = ("first_counts", "first_totals", "first_frame", "first_time")
@@ -22,15 +22,15 @@ _OF_THE_LAST = ("last_frame", "last_time", "checksum")
 
 
 def stored(counts: Counts, sizes: FrameSizes, frames: Frames, shares: np.ndarray) -> StoredBlock:
-    """Of frames that were counted as one block `Blocks.to_store`."""
-    terms, lead = np.s_[: -len(WEIGHTS)], (shares.size, SHARES.size)
+    """Convert the counts of frames that were counted as one block (`Blocks.to_store`)."""
+    terms, leading_shape = np.s_[: -len(WEIGHTS)], (shares.size, SHARES.size)
     block = {
         "counts": np.sum([*counts.cells.values()], axis=0, dtype=np.int64),
         "first_counts": counts.cells[1],
         "first_totals": as_floats(counts.sums[1][terms], 1)[..., 0].T,
-        "teams": np.zeros((*lead, TABLE_SIZE), _holding(counts.tables.values())),
-        "team_frames": np.zeros(lead, np.int64),
-        "team_molecules": np.zeros((*lead, 2, N_TEAMS), np.int64),
+        "teams": np.zeros((*leading_shape, TABLE_SIZE), _dtype_for_sum(counts.tables.values())),
+        "team_frames": np.zeros(leading_shape, np.int64),
+        "team_molecules": np.zeros((*leading_shape, 2, N_TEAMS), np.int64),
         "team_share": shares,
         "width": counts.width,
         "checksum": sizes.checksum[-1],
@@ -44,16 +44,19 @@ def stored(counts: Counts, sizes: FrameSizes, frames: Frames, shares: np.ndarray
     block |= none_followed(pair=shares.size)
     if counts.followed:
         followed = (counts.followed, counts.followed_frames, counts.followed_rosters)
-        block |= {name: own[0] for name, own in zip(FOLLOWED, followed, strict=False)}
+        block |= {name: by_group[0] for name, by_group in zip(FOLLOWED, followed, strict=False)}
     sums = (counts.tables, counts.team_frames, counts.rosters)
     for name, by_share in zip(_BY_SHARE, sums, strict=True):
-        for least, values in by_share.items():
-            _add(block[name][:, : least + 1], values[:, None])
+        for share, values in by_share.items():
+            _add(block[name][:, : share + 1], values[:, None])
     return _completed(block, np.sum([*counts.sums.values()], axis=0)[terms])
 
 
 def join(blocks: Sequence[StoredBlock], shares: np.ndarray) -> StoredBlock:
-    """Neighbours, in their order. Each has the teams of these ``shares``."""
+    """Join consecutive blocks into one.
+
+    Each must have been counted by teams at these ``shares``.
+    """
     if len(blocks) == 1 and np.array_equal(blocks[0]["team_share"], shares):
         return blocks[0]
     joined = {name: blocks[0][name] for name in _OF_THE_FIRST}
@@ -62,7 +65,7 @@ def join(blocks: Sequence[StoredBlock], shares: np.ndarray) -> StoredBlock:
     for name in ("counts", "n_frames", *_BY_SHARE, *FOLLOWED):
         joined[name] = np.zeros(
             blocks[0][name].shape,
-            _holding(b[name] for b in blocks) if name == "teams" else np.int64,
+            _dtype_for_sum(b[name] for b in blocks) if name == "teams" else np.int64,
         )
         for block in blocks:
             _add(joined[name], block[name])
@@ -72,29 +75,31 @@ def join(blocks: Sequence[StoredBlock], shares: np.ndarray) -> StoredBlock:
 def add_block(
     counts: Counts, block: StoredBlock, frames: Blocks, old: Lattice, new: Lattice, alone: bool
 ) -> None:
-    """Add a block, which has these ``frames``, on a lattice whose edges are among its own.
+    """Add a stored block, whose frames are ``frames``, to ``counts``.
 
-    In a store whose frames are ``alone``, all have teams, and those of ``frames`` are chosen here.
+    The block is rebinned from the lattice ``old`` to ``new``, whose edges must be among the old
+    ones. ``alone`` says that each block of the store is one frame. All frames were then counted by
+    teams, and those that ``frames`` would choose are picked here.
     """
     start, n = frames.narrow(0, 1), len(frames.part)
     slot, weight, parts = int(start.slots()[0]), start.weight(0), _parts(block)
-    first, n_frames = block["first_totals"].T[..., None], np.array([n, *[0] * (PARTS - 1)])
+    first_totals, n_frames = block["first_totals"].T[..., None], np.array([n, *[0] * (PARTS - 1)])
     portions = [(slot, block["counts"], parts, n_frames)]
     if slot % 2 and n > 1:
-        rest = (np.concatenate([parts, -first], axis=-1), np.append(n_frames, -1))
+        later_totals = (np.concatenate([parts, -first_totals], axis=-1), np.append(n_frames, -1))
         portions = [
-            (slot, block["first_counts"], first, np.ones(1)),
-            (slot - 1, block["counts"] - block["first_counts"], *rest),
+            (slot, block["first_counts"], first_totals, np.ones(1)),
+            (slot - 1, block["counts"] - block["first_counts"], *later_totals),
         ]
     has_images = np.ones(len(parts))
     has_images[list(TOTALS).index("exposure_alone")] = block["width"] < new.r_max
-    for own, cells, terms, n_frames in portions:
+    for portion_slot, cells, terms, n_frames in portions:
         cells = rebin_cells(cells, old, new)
-        counts.add_cells(own, weight, cells.shape, partial(_add, values=cells))
+        counts.add_cells(portion_slot, weight, cells.shape, partial(_add, values=cells))
         relative = 1.0 if weight is None else weight / frames.mean_weight
-        counts.add_sums(own, terms * has_images[:, None, None], n_frames, relative)
+        counts.add_sums(portion_slot, terms * has_images[:, None, None], n_frames, relative)
 
-    table, team_frames, roster = (block[name][own_share(block)] for name in _BY_SHARE)
+    table, team_frames, roster = (block[name][greatest_share(block)] for name in _BY_SHARE)
     chosen = (start.turns() < frames.shares if alone else True) & (team_frames > 0)
     rebinning = (block["counts"], old, new, int(block["checksum"]))
     if (weights := chosen * start.whole_weights()).any():
@@ -110,14 +115,17 @@ def add_block(
         counts.add_followed(slot // 2, roster * weights[:, None], followed_frames * weights)
 
 
-def own_share(block: StoredBlock) -> tuple[np.ndarray, np.ndarray]:
-    """The index of each pair's greatest share, which is the one that its errors use."""
+def greatest_share(block: StoredBlock) -> tuple[np.ndarray, np.ndarray]:
+    """Return the index of each pair's greatest share of frames, which its errors use."""
     shares = block["team_share"]
     return np.arange(shares.size), (shares[:, None] < SHARES).sum(axis=1)
 
 
-def _holding(tables: Iterable[np.ndarray]) -> np.dtype:
-    """The smallest integers for their sum. Most entries are 0, and a pass over them takes time."""
+def _dtype_for_sum(tables: Iterable[np.ndarray]) -> np.dtype:
+    """Return the smallest integer type that holds the sum of the tables.
+
+    Most entries are 0, and a pass over wide integers takes time.
+    """
     return packed(np.array(sum(int(table.max()) for table in tables))).dtype
 
 
@@ -126,14 +134,14 @@ def _add(to: np.ndarray, values: np.ndarray) -> None:
 
 
 def _parts(block: StoredBlock) -> np.ndarray:
-    """By (total, pair, part)."""
+    """Return a block's totals and their rounding remainders, indexed by (total, pair, part)."""
     further = (row for name in OPTIONAL if name in block for row in block[name].T)
     values = np.array([*(block[name] for name in TOTALS), *further])[..., None]
     return np.concatenate([values, block["remainders"].swapaxes(0, 1)], axis=-1)
 
 
 def _completed(block: StoredBlock, totals: np.ndarray) -> StoredBlock:
-    """With the exact ``totals`` and the checks, and with no teams beyond its shares."""
+    """Add the exact ``totals`` and the check sums, and zero the teams beyond each pair's share."""
     parts = as_floats(totals, PARTS)
     block |= dict(zip(TOTALS, parts[..., 0], strict=False))
     if len(parts) > len(TOTALS):

@@ -1,4 +1,4 @@
-"""The layout of the count store. docs/store.md describes it for readers of other programs."""
+"""Define the layout of the count store, which docs/store.md describes for other programs."""
 
 import os
 from numbers import Integral
@@ -16,22 +16,25 @@ from .location import Location
 
 FORMAT = "daskrdf-counts"
 VERSION = 3
-MARKS = ("counts/zarr.json", "first_counts/zarr.json")  # tell a store whose metadata is lost
+# Files that identify a store whose metadata is lost.
+MARKS = ("counts/zarr.json", "first_counts/zarr.json")
 ANEW = "count it again with overwrite (--overwrite)"
 MEND = "run the same count again, which counts only what is lost"
-PAIRS_PER_CHUNK = 8
+PAIRS_PER_CHUNK = 8  # few files for many pairs, and little to skip when one pair is read
 PARTS = 3  # floats that hold a total exactly: its value and two remainders
 
 _EACH, _SHARE = ("pair", "block"), ("pair", "block", "share")
 _UNITS = {"volume": "{volume}"} | {name: "1/{volume}" for name in TOTALS if "exposure" in name}
-# These have a chunk for each block. All but the first take the smallest integers that hold them.
+# The large arrays have a chunk for each block. All but "counts" are stored in the smallest integers
+# that hold them.
 LARGE = {
     "counts": Column((*_EACH, "r"), "int64", 0, "distances in each cell of the lattice"),
     "first_counts": Column((*_EACH, "r"), "int64", 0, "those of the block's first frame"),
     "teams": Column((*_SHARE, "entry"), "int64", 0, "distances by teams, in a share of the frames"),
     "followed": Column((*_EACH, "bin"), "int64", 0, "distances of followed molecules, by teams"),
 }
-# The sum of each along its last axis, which shows a lost chunk that plain xarray reads as zeros.
+# Each large array has a check: its sum along the last axis. That reveals a lost chunk, which plain
+# xarray reads as zeros.
 CHECKS = {"counts": "n_distances", "first_counts": "first_distances", "teams": "team_sums"}
 CHECKS |= {"followed": "followed_sums"}
 TABLES = {
@@ -58,7 +61,8 @@ TABLES = {
     "first_time": Column(("block",), "float64", np.nan, "time of the first", "{time}"),
     "last_time": Column(("block",), "float64", np.nan, "time of the last", "{time}"),
 }
-# A store may have one of these, by its number of intervals. Those follow the totals along "total".
+# A store may have one optional array, which its number of intervals identifies. Along the dimension
+# "total", those intervals follow the totals.
 FURTHER = {INTERVALS: "ideal", FORCE_INTERVALS: "pulls"}
 OPTIONAL = {
     "ideal": Column((*_EACH, "interval"), "float64", np.nan, "distances if uncorrelated"),
@@ -80,18 +84,18 @@ def locate(store: str | os.PathLike[str], storage_options: dict[str, Any] | None
 
 
 def table_columns(attrs: Any) -> dict[str, Column]:
-    """Of a store with these attributes."""
+    """Return the small arrays of a store that has these attributes."""
     name = FURTHER.get(attrs.get("intervals"))
     return TABLES | ({} if name is None else {name: OPTIONAL[name]})
 
 
 def lacks(attrs: Any, name: str) -> bool:
-    """Whether a store with these attributes is too old to have an array."""
+    """Return whether a store with these attributes is too old to have an array."""
     return name in FOLLOWED and attrs["format_version"] < 3
 
 
 def none_followed(**sizes: int) -> dict[str, np.ndarray]:
-    """Zeros for the `FOLLOWED` arrays, along ``pair`` and perhaps ``block``, as views."""
+    """Return zeros for the `FOLLOWED` arrays, as views along ``pair`` and perhaps ``block``."""
     sizes |= {"bin": FOLLOWED_SIZE, "team": N_TEAMS}
     return {
         name: np.broadcast_to(np.int64(0), [sizes[d] for d in COLUMNS[name].dims if d in sizes])
@@ -100,7 +104,7 @@ def none_followed(**sizes: int) -> dict[str, np.ndarray]:
 
 
 def fixed_sizes(lattice: Lattice, attrs: Any) -> dict[str, int]:
-    """Of the dimensions that cannot be selected from."""
+    """Return the sizes of the dimensions that users cannot select from."""
     sizes = {"r": lattice.size, "share": SHARES.size, "entry": TABLE_SIZE, "side": 2}
     sizes |= {"interval": attrs["intervals"]} if attrs.get("intervals") else {}
     return sizes | {

@@ -1,4 +1,4 @@
-"""Reading the count store, with every missing or damaged chunk named."""
+"""Read the count store, naming any chunk that is missing or damaged."""
 
 import os
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
 from ..text.failures import not_visible
 from .chunks import array_in, read_chunks, read_labels
-from .count_block import StoredBlock, own_share
+from .count_block import StoredBlock, greatest_share
 from .count_format import (
     AXES,
     CHECKS,
@@ -29,12 +29,12 @@ from .count_format import (
 )
 from .location import Location
 
-BLOCKS_PER_TASK = 16
-_SIGNED = ("remainders", "pulls", "first_totals")
+BLOCKS_PER_TASK = 16  # one block is too little work for a Dask task
+_SIGNED = ("remainders", "pulls", "first_totals")  # arrays that may be negative
 
 
 def open_counts(location: Location, group: zarr.Group | None = None) -> xr.Dataset:
-    """What `xarray.open_zarr` gives, but faster to read. Only the large arrays are lazy."""
+    """Open a store as `xarray.open_zarr` would, but faster. Only the large arrays are lazy."""
     group = location.group() if group is None else group
     if group is None:
         raise not_visible(location.address)
@@ -62,7 +62,7 @@ def open_counts(location: Location, group: zarr.Group | None = None) -> xr.Datas
 
 @dataclass(frozen=True, eq=False)
 class LazyArray:
-    """One array of a store, as Dask slices it."""
+    """This wrapper lets Dask slice one array of a store through `read_chunks`."""
 
     location: Location
     array: zarr.Array
@@ -84,7 +84,7 @@ class LazyArray:
 
 
 def with_followed(counts: xr.Dataset) -> xr.Dataset:
-    """A store or a selection, with zeros for the arrays that its version lacks."""
+    """Return a store or a selection, with zeros for the arrays that its version lacks."""
     if not lacks(counts.attrs, "followed"):
         return counts
     sizes = {dim: counts.sizes[dim] for dim in ("pair", "block") if dim in counts.dims}
@@ -98,24 +98,25 @@ def with_followed(counts: xr.Dataset) -> xr.Dataset:
 
 
 def tables_of(counts: xr.Dataset) -> dict[str, np.ndarray]:
-    """The small arrays of a store or a selection, checked."""
+    """Load and check the small arrays of a store or a selection."""
     columns = table_columns(counts.attrs)
     loaded, tables = counts[list(columns)].compute(scheduler=dask.get), {}
     for name, column in columns.items():
         values = loaded[name].variable
-        whole = np.isfinite(values) if name in _SIGNED else values >= 0
-        if set(values.dims) != set(column.dims) or not (name.endswith("_time") or whole.all()):
+        valid = np.isfinite(values) if name in _SIGNED else values >= 0
+        if set(values.dims) != set(column.dims) or not (name.endswith("_time") or valid.all()):
             raise damaged(name_of(counts), f"values of {name}")
         tables[name] = values.transpose(*column.dims).values.astype(column.dtype, copy=False)
     return tables
 
 
 def block_at(arrays: dict[str, np.ndarray], number: int) -> StoredBlock:
-    """From arrays that have the dimensions of the store's."""
+    """Return one block from arrays that have the store's dimensions."""
     return selected(arrays, np.s_[:], number)
 
 
 def selected(arrays: dict[str, np.ndarray], pairs: slice, blocks: slice | int) -> StoredBlock:
+    """Index each array along ``pair`` and ``block``, where it has those dimensions."""
     index = {"pair": pairs, "block": blocks}
     return {
         name: values[tuple(index[dim] for dim in COLUMNS[name].dims if dim in index)]
@@ -124,9 +125,9 @@ def selected(arrays: dict[str, np.ndarray], pairs: slice, blocks: slice | int) -
 
 
 def checked(block: StoredBlock, store: str) -> StoredBlock:
-    """With integers again, if xarray's ``where`` has made room for NaN."""
+    """Check a block against its sums, and undo any cast to float by xarray's ``where``."""
     for name, check in CHECKS.items():
-        used: Any = own_share(block) if name == "teams" else ...
+        used: Any = greatest_share(block) if name == "teams" else ...
         sums = block[name][used].sum(axis=-1, dtype=np.result_type(block[name], np.int64))
         if (sums != block[check][used]).any():
             raise damaged(

@@ -1,6 +1,7 @@
-"""Writing the arrays of a count store.
+"""Write the arrays of a count store.
 
-It is marked as unfinished before the first is touched, and as complete by the very last write.
+The store is marked as unfinished before any array is touched, and as complete by the very last
+write.
 """
 
 import json
@@ -29,24 +30,24 @@ from .count_format import (
 )
 from .location import Location
 
-_PAIRS_PER_TABLE = 256
+_PAIRS_PER_TABLE = 256  # pairs in one chunk of a small array
 _ROOT = "zarr.json"
 
 
 def mark_unfinished(location: Location, attrs: Mapping[str, Any]) -> None:
-    """Start a store, or take one back. No other file is touched."""
+    """Start a store, or mark an existing one as unfinished. No other file is touched."""
     group = {"zarr_format": 3, "node_type": "group", "attributes": _marked(attrs, False)}
     location.write(_ROOT, json.dumps(group).encode())
 
 
 @dataclass(frozen=True, eq=False)
 class CountWriter:
-    """All but the large arrays' chunks is laid out in memory, which spares a URL most requests."""
+    """The writer builds all but the large chunks in memory, to spare a URL most requests."""
 
     location: Location
-    files: dict[str, Any]
-    group: zarr.Group  # in those
-    arrays: dict[str, zarr.Array]  # the large ones
+    files: dict[str, Any]  # the contents of the store in memory, by key
+    group: zarr.Group  # the group in those files
+    arrays: dict[str, zarr.Array]  # the large arrays
 
     @classmethod
     def begin(
@@ -58,7 +59,7 @@ class CountWriter:
         n_blocks: int,
         largest: Mapping[str, int],
     ) -> "CountWriter":
-        """``largest`` is what no value of each of the `LARGE` arrays exceeds."""
+        """Lay out a store. ``largest`` bounds the values of each of the `LARGE` arrays."""
         mark_unfinished(location, attrs)
         files: dict[str, Any] = {}
         group, arrays = zarr.create_group(MemoryStore(files), attributes=_marked(attrs, True)), {}
@@ -79,7 +80,7 @@ class CountWriter:
         return cls(location, files, group, arrays)
 
     def write(self, number: int, block: StoredBlock) -> StoredBlock:
-        """Write the large arrays of a block. Returns the rest, for `finish`."""
+        """Write the large arrays of a block, and return its small ones for `finish`."""
         for name, array in self.arrays.items():
             for start in range(0, array.shape[0], step := array.chunks[0]):
                 chunk, values = (
@@ -92,6 +93,7 @@ class CountWriter:
         return {name: block[name] for name in block if name not in LARGE}
 
     def finish(self, blocks: Sequence[StoredBlock]) -> None:
+        """Write the small arrays and the metadata, ending with the mark of completion."""
         columns = table_columns(self.group.attrs)
         tables = {
             name: np.stack([block[name] for block in blocks], axis=column.dims.index("block"))
@@ -134,7 +136,9 @@ def _write_tables(
     group: zarr.Group, columns: Mapping[str, Column], tables: Mapping[str, np.ndarray]
 ) -> None:
     for name, values in tables.items():
-        first = (
+        chunk_rows = (
             min(len(values), _PAIRS_PER_TABLE) if columns[name].dims[0] == "pair" else len(values)
         )
-        _create(group, name, columns[name], values.shape, (first, *values.shape[1:]))[:] = values
+        _create(group, name, columns[name], values.shape, (chunk_rows, *values.shape[1:]))[:] = (
+            values
+        )

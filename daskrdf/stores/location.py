@@ -1,4 +1,4 @@
-"""Where a store is: a folder, or an fsspec URL."""
+"""Reach the files of a store, in a folder or at an fsspec URL."""
 
 import asyncio
 import os
@@ -24,11 +24,11 @@ _OVER_SSH = re.compile(r"(^|::)(sftp|ssh|scp)://", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Location:
-    """Where a store is, in a form that means the same on every worker."""
+    """A location says where a store is, in a form that means the same on every worker."""
 
     address: str  # an absolute path or a URL
     storage_options: dict[str, Any] | None = None
-    remedy: str = "make it again"  # for a store that is damaged
+    remedy: str = "make it again"  # the advice in the message about a damaged store
 
     @classmethod
     def of(
@@ -37,6 +37,7 @@ class Location:
         storage_options: dict[str, Any] | None = None,
         remedy: str = remedy,
     ) -> "Location":
+        """Resolve a path or a URL to an absolute address. Refuse one that is reached over SSH."""
         name = os.fspath(store)
         if name.startswith("file://"):
             literal = re.sub("^file://(localhost(?=/))?", "", name)
@@ -65,7 +66,7 @@ class Location:
             raise DaskRDFError(f"cannot reach {self.address}: {one_line(error)}") from error
 
     def occupied(self) -> bool:
-        """Whether there is anything here but an empty folder, or what a killed write left."""
+        """Return whether anything is here besides an empty folder or a killed write's remains."""
         if self.path is not None:
             return self.path.is_file() or any(
                 not p.match("zarr.*.partial") for p in self.path.glob("*")
@@ -83,25 +84,25 @@ class Location:
         return sync(listed()) if self.path is None or (self.path / folder).is_dir() else []
 
     def read(self, keys: Sequence[str]) -> list[bytes | None]:
-        """None for each that is missing."""
+        """Return the content of each key, or None where it is missing."""
         if self.path is not None:  # Zarr's event loop would take longer than the reading
             return [_content(self.path / key) for key in keys]
 
-        async def together() -> list[Any]:
+        async def read_all() -> list[Any]:
             store, prototype = self.store(read_only=True), default_buffer_prototype()
             return await asyncio.gather(*(store.get(key, prototype) for key in keys))
 
-        return [None if found is None else found.to_bytes() for found in sync(together())]
+        return [None if content is None else content.to_bytes() for content in sync(read_all())]
 
     def write(self, key: str, content: bytes) -> None:
-        """It appears whole or not at all."""
+        """Write one file atomically."""
         sync(self.store().set(key, default_buffer_prototype().buffer.from_bytes(content)))
 
     def remove(self, folder: str = "") -> None:
         sync(self.store().delete_dir(folder))
 
     def group(self, writable: bool = False) -> zarr.Group | None:
-        """The Zarr group at this place, or None if there is none."""
+        """Open the Zarr group at this location, or return None if there is none."""
         if self.path is not None and not self.path.is_dir():
             return None
         try:

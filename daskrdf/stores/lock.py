@@ -1,4 +1,4 @@
-"""One job at a time for each store on a disk."""
+"""Lock a store on a disk, so that only one job writes it at a time."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress

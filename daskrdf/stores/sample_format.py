@@ -1,4 +1,4 @@
-"""The layout of the sample store. docs/store.md describes it for readers of other programs."""
+"""Define the layout of the sample store, which docs/store.md describes for other programs."""
 
 import os
 from numbers import Integral
@@ -12,7 +12,8 @@ from .location import Location
 
 FORMAT = "daskrdf-samples"
 VERSION = 4
-MARKS = ("distance/zarr.json", "count/zarr.json", "eligible/zarr.json")  # tell one with no metadata
+# Files that identify a store whose metadata is lost.
+MARKS = ("distance/zarr.json", "count/zarr.json", "eligible/zarr.json")
 ANEW = "extract it again with overwrite (--overwrite), or if it is at a URL delete it first"
 
 
@@ -49,14 +50,17 @@ IDEAL = {
 
 
 def columns_of(attrs: Any) -> dict[str, Column]:
-    """Of a store with these attributes."""
+    """Return the arrays of a store that has these attributes."""
     teams = TEAM_COLUMNS if attrs["format_version"] > 1 else {}
     followed = FOLLOWED_COLUMNS if attrs["format_version"] > 3 else {}
     return COLUMNS | teams | followed | (IDEAL if attrs.get("intervals") else {})
 
 
 def has_samples(name: str) -> bool:
-    """Whether an array has a value for each distance. The others are tables, with frame last."""
+    """Return whether an array has a value for each distance.
+
+    The others are tables, with frame as their last dimension.
+    """
     return name in ("distance", "teams", "followed_teams")
 
 

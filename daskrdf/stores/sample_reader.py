@@ -1,4 +1,4 @@
-"""Reading the sample store, with every missing or damaged chunk named."""
+"""Read the sample store, naming any chunk that is missing or damaged."""
 
 import json
 import os
@@ -18,7 +18,7 @@ from ..errors import DaskRDFError
 from .chunks import (
     array_in,
     chunk_key,
-    corners,
+    chunk_starts,
     decode,
     has_chunk,
     lost,
@@ -31,7 +31,8 @@ from .sample_format import ANEW, MARKS, check_finished, columns_of, has_samples,
 from .zarr_loop import sync
 
 _LAYER = "read-samples"
-_SELECTING_LAYERS = ("getitem-", "shuffle-")
+_SELECTING_LAYERS = ("getitem-", "shuffle-")  # Dask's names for layers that only select
+_TABLE_CHUNKS_PER_TASK = 64  # a table's chunks are too small for a task each
 
 
 def open_samples(
@@ -75,15 +76,15 @@ def open_samples(
 
 @dataclass(frozen=True, eq=False)
 class StoreReader:
-    """The arrays of one store. It holds metadata only, so it travels with tasks."""
+    """The reader holds only the metadata of a store's arrays, so it can be sent with tasks."""
 
     location: Location
     arrays: dict[str, zarr.Array]
-    identity: tuple[Any, ...] | None
+    identity: tuple[Any, ...] | None  # what `_identity` gave when the store was opened
 
     @contextmanager
     def unchanged(self) -> Iterator[None]:
-        """Whatever was read within, or failed, it was this store and not one in its place."""
+        """Raise an error at the block's end, even after a failure, if the store was replaced."""
         try:
             yield
         finally:
@@ -93,7 +94,7 @@ class StoreReader:
                 )
 
     def check_rows(self, frames: slice) -> None:
-        """Read every chunk of some frames of one row, so that a lost one is named."""
+        """Read every chunk of some frames of one chunk row, so that a lost chunk is named."""
         count = self.table("count", np.s_[:], frames)
         for name in self.arrays:
             if not has_samples(name):
@@ -105,12 +106,13 @@ class StoreReader:
         return read_whole(self.location, self.arrays[name], index)
 
     def table_of(self, name: str, pairs: slice, frames: slice) -> np.ndarray:
+        """Read a table for some pairs and frames, whichever dimensions it has."""
         return self.table(name, *(pairs, np.s_[:])[: self.arrays[name].ndim - 1], frames)
 
     def samples(
         self, name: str, pair: int, frames: slice, count: np.ndarray
     ) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield (first sample, values) for frames of one row, as far as ``count`` has any.
+        """Yield (first sample, values) for frames of one chunk row, as far as ``count`` has any.
 
         The values are valid until the next are asked for.
         """
@@ -131,9 +133,9 @@ class StoreReader:
 
 
 def _identity(checksums: zarr.Array) -> tuple[Any, ...] | None:
-    """What a store keeps as it grows: how it was planned, and the frame that was its last.
+    """Return what identifies a store even as it grows, or None if it cannot be seen.
 
-    None if it cannot be seen at all.
+    That is how it was planned, and the checksum of the frame that was its last when it was opened.
     """
     stored = sync(checksums.store.get("zarr.json", default_buffer_prototype()))
     if stored is None:
@@ -146,7 +148,7 @@ def _identity(checksums: zarr.Array) -> tuple[Any, ...] | None:
 
 
 def untouched_reader(samples: xr.Dataset) -> StoreReader | None:
-    """The store behind ``samples``, if they come from `open_samples` by selection alone.
+    """Return the reader of ``samples``, if they come from `open_samples` by selection alone.
 
     Tasks can then read the store by position and skip the padding. Anything else that was done to
     the values shows as a layer in their graphs.
@@ -158,16 +160,16 @@ def untouched_reader(samples: xr.Dataset) -> StoreReader | None:
         values = samples[name].data if name in samples else None
         if not isinstance(values, da.Array):
             return None
-        root = _root(name, origin.token)
+        root = _layer_name(name, origin.token)
         layers = values.__dask_graph__().layers  # type: ignore[attr-defined]
         if not all(root in layer or layer.startswith(_SELECTING_LAYERS) for layer in layers):
             return None
-    whole = samples.sizes.get("sample") == origin.reader.arrays["distance"].shape[2]
-    return origin.reader if whole else None
+    has_all_samples = samples.sizes.get("sample") == origin.reader.arrays["distance"].shape[2]
+    return origin.reader if has_all_samples else None
 
 
 class _Origin(str):
-    """A Dataset's ``source`` encoding that also knows the opened store."""
+    """This string is a Dataset's ``source`` encoding, and also carries the opened store."""
 
     reader: StoreReader
     token: str
@@ -181,25 +183,29 @@ class _Origin(str):
         return _Origin, (str(self), self.reader, self.token)
 
 
-def _root(name: str, token: str) -> str:
+def _layer_name(name: str, token: str) -> str:
     return f"{_LAYER}-{name}-{token}"
 
 
 def _lazy(reader: StoreReader, name: str, token: str) -> da.Array:
-    """A Dask array whose chunks are whole Zarr chunks, many at a time."""
+    """Return a Dask array, each of whose chunks is many whole Zarr chunks."""
     array = reader.arrays[name]
     wanted = (
-        (1, "auto", "auto") if has_samples(name) else (*array.shape[:-1], 64 * array.chunks[-1])
+        (1, "auto", "auto")
+        if has_samples(name)
+        else (*array.shape[:-1], _TABLE_CHUNKS_PER_TASK * array.chunks[-1])
     )
     chunks = da.core.normalize_chunks(
         wanted, array.shape, dtype=array.dtype, previous_chunks=array.chunks
     )
     meta = np.empty((0,) * array.ndim, array.dtype)
-    return da.from_array(_Checked(reader, name), chunks, _root(name, token), fancy=False, meta=meta)
+    return da.from_array(
+        _CheckedArray(reader, name), chunks, _layer_name(name, token), fancy=False, meta=meta
+    )
 
 
-class _Checked:
-    """One array of a store, as Dask slices it."""
+class _CheckedArray:
+    """This wrapper lets Dask slice one array of a store, and checks for lost chunks."""
 
     def __init__(self, reader: StoreReader, name: str) -> None:
         self._reader, self._name = reader, name
@@ -215,7 +221,7 @@ class _Checked:
             return self._reader.table(self._name, *index)
         location, array = self._reader.location, self._reader.arrays[self._name]
         values = read_part(location, array, index)
-        for pair, frame, start in corners(array, index):
+        for pair, frame, start in chunk_starts(array, index):
             if not has_chunk(array, (pair, frame, start)):
                 count = self._reader.table("count", pair, np.s_[frame : frame + array.chunks[1]])
                 if count.max() > start:

@@ -1,4 +1,4 @@
-"""Writing the sample store.
+"""Write the sample store.
 
 A *row* is the frames of one chunk, and one task writes all of it: the distances, the tables and,
 last, ``count``. A row whose counts are there is therefore finished. Tasks write through views that
@@ -26,23 +26,32 @@ from .sample_format import FORMAT, VERSION, columns_of
 from .zarr_loop import sync
 
 # Bit-shuffled LZ4 saves a fifth on distances and nearly all on padding, and is faster than zstd.
+# benchmarks/store.py compares the codecs and the sizes of chunks.
 _CODECS = codecs("lz4")
-COMPRESSED_BYTES_PER_SAMPLE = 4.1
-_CHUNK_OVERHEAD = 150_000  # the samples that could be read in the time that opening a chunk takes
-_UNBOUNDED = 2**50
-_STOP = "stop"
+COMPRESSED_BYTES_PER_SAMPLE = 4.1  # an estimate, for the check of free disk space
+_CHUNK_OVERHEAD = 150_000  # samples that could be read in the time it takes to open a chunk
+_UNBOUNDED = 2**50  # a length for the axis of samples that no frame reaches
+_STOP = "stop"  # the name of the file that tells other tasks of a failure
+_LEAST_ROWS = 8  # so that a short run still has several tasks
+_ROW_SAMPLES, _ROW_ATOMS, _ROW_FRAMES = 2**26, 2**22, 1024  # upper bounds on the work of one task
+_CHUNK_SAMPLES = 2**20  # at most; in benchmarks/store.py, larger chunks are hardly faster
 _NO_TAG = 2**16 - 1  # each of its bytes is the fill value of its array
 
 
 def choose_chunks(expected: np.ndarray, n_atoms: int, n_frames: int) -> tuple[int, int]:
-    """Frames and samples per chunk, given the samples per frame that each pair is expected to have.
+    """Return the frames and samples per chunk, given each pair's expected samples per frame.
 
     Many frames per chunk keep a rare pair cheap, but a row is one task, whose frames are all in
     memory. The width is the one that reads fastest, counting padding and the cost of each chunk.
     """
-    frames = min(-(-n_frames // 8), 2**26 // (int(expected.sum()) + 1), 2**22 // n_atoms, 1024)
+    frames = min(
+        -(-n_frames // _LEAST_ROWS),
+        _ROW_SAMPLES // (int(expected.sum()) + 1),
+        _ROW_ATOMS // n_atoms,
+        _ROW_FRAMES,
+    )
     frames = max(frames, 1)
-    widths = [2**k for k in range(4, 21) if frames * 2**k <= 2**20]
+    widths = [2**k for k in range(4, 21) if frames * 2**k <= _CHUNK_SAMPLES]
 
     def cost(width: int) -> float:
         return np.ceil(expected / width).sum() * (_CHUNK_OVERHEAD + frames * width)
@@ -62,9 +71,9 @@ def create(
     sizes = {"pair": len(pairs), "frame": 0, "sample": 0, "interval": INTERVALS}
     steps = sizes | {"frame": chunks[0]}
     for name, column in columns_of(marks | attrs).items():
-        described = column.attrs(attrs)
+        array_attrs = column.attrs(attrs)
         if name == "distance":
-            described["coordinates"] = "species_a species_b"
+            array_attrs["coordinates"] = "species_a species_b"
         group.create_array(
             name,
             shape=tuple(sizes[dim] for dim in column.dims),
@@ -75,7 +84,7 @@ def create(
             fill_value=column.fill,
             compressors=_CODECS,
             dimension_names=column.dims,
-            attributes=dict(described),
+            attributes=dict(array_attrs),
         )
     write_labels(group, pairs)
     group.create_array(
@@ -92,12 +101,13 @@ def create(
 
 @dataclass(frozen=True)
 class StoreWriter:
-    """Writes the rows of a store that will have ``n_frames``."""
+    """The writer fills the rows of a store that will have ``n_frames``."""
 
     location: Location
     n_frames: int
 
     def views(self, n_samples: int = _UNBOUNDED) -> dict[str, Any]:
+        """Return each array with the shape that it will have, leaving the one on disk as it is."""
         group = self.location.group(writable=True)
         if group is None:
             raise not_visible(self.location.address)
@@ -121,21 +131,22 @@ class StoreWriter:
         return self.location.has(_STOP)
 
     def allow(self) -> None:
+        """Remove the mark that `stop` left."""
         sync(self.location.store().delete(_STOP))
 
     def has_row(self, views: dict[str, Any], start: int) -> bool:
         return has_chunk(views["count"], (0, start))
 
     def write_row(self, start: int, frames: Sequence[tuple[Searched, FrameSizes]]) -> np.ndarray:
-        """Write frames from position ``start``, all in one row. Returns their counts."""
+        """Write the frames of one row from position ``start``, and return their counts."""
         views = self.views()
         place = slice(start, start + len(frames))
         sizes = FrameSizes.stack([sizes for _, sizes in frames])
         count = np.zeros_like(sizes.eligible)
         for pair in range(count.shape[0]):
-            rows = [_Row(neighbours.distances(pair, 2**17)) for neighbours, _ in frames]
-            _write_distances(views, pair, place, rows)
-            count[pair] = [row.taken for row in rows]
+            queues = [_DistanceQueue(neighbours.distances(pair, 2**17)) for neighbours, _ in frames]
+            _write_distances(views, pair, place, queues)
+            count[pair] = [queue.taken for queue in queues]
         for name, values in sizes._asdict().items():
             if name in views:
                 views[name][..., place] = values
@@ -143,6 +154,7 @@ class StoreWriter:
         return count
 
     def finish(self, frames: Frames, n_samples: int) -> None:
+        """Save the final shapes and the frame numbers, and mark the store as complete."""
         views = self.views(max(n_samples, 1))
         views["frame"][:] = np.asarray(frames)
         for view in views.values():
@@ -156,38 +168,43 @@ class StoreWriter:
             zarr.consolidate_metadata(root.store)
 
 
-class _Row:
-    """The distances and tags of one pair in one frame, handed out a chunk's width at a time."""
+class _DistanceQueue:
+    """A queue hands out one pair's distances and tags in one frame, a chunk's width at a time."""
 
     def __init__(self, batches: Iterator[tuple[np.ndarray, np.ndarray]]) -> None:
         self._batches = batches
-        self._left = np.empty(0, np.float32), np.empty(0, np.int32)
+        self._pending = np.empty(0, np.float32), np.empty(0, np.int32)
         self.taken = 0
 
     def fill(self, distances: np.ndarray, tags: np.ndarray) -> int:
+        """Fill the arrays with the next values and then padding, and return how many are values."""
         n = 0
         while n < tags.size:
-            if not self._left[0].size:
+            if not self._pending[0].size:
                 batch = next(self._batches, None)
                 if batch is None:
                     break
-                self._left = batch
-            some = min(tags.size - n, self._left[0].size)
-            distances[n : n + some], tags[n : n + some] = (left[:some] for left in self._left)
-            self._left = self._left[0][some:], self._left[1][some:]
-            n += some
+                self._pending = batch
+            n_copied = min(tags.size - n, self._pending[0].size)
+            distances[n : n + n_copied], tags[n : n + n_copied] = (
+                pending[:n_copied] for pending in self._pending
+            )
+            self._pending = self._pending[0][n_copied:], self._pending[1][n_copied:]
+            n += n_copied
         distances[n:], tags[n:] = np.nan, _NO_TAG
         self.taken += n
         return n
 
 
-def _write_distances(views: dict[str, Any], pair: int, place: slice, rows: list[_Row]) -> None:
+def _write_distances(
+    views: dict[str, Any], pair: int, place: slice, queues: list[_DistanceQueue]
+) -> None:
     """Write chunks while there are distances, and blank those that an earlier attempt left."""
     array = views["distance"]
-    shape = (1, len(rows), array.chunks[2])
+    shape = (1, len(queues), array.chunks[2])
     distances, tags = np.empty(shape, np.float32), np.empty(shape, np.uint16)
     for start in range(0, _UNBOUNDED, shape[2]):
-        filled = sum(map(_Row.fill, rows, distances[0], tags[0]))
+        filled = sum(map(_DistanceQueue.fill, queues, distances[0], tags[0]))
         if not filled and not has_chunk(array, (pair, place.start, start)):
             return
         index = np.s_[pair : pair + 1, place, start : start + shape[2]]

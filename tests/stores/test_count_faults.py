@@ -1,4 +1,4 @@
-"""The count store as a checkpoint: kills, full disks, damage and other inputs."""
+"""The count store survives kills, full disks and damage, and resumes only with the same inputs."""
 
 import os
 import shutil
@@ -49,7 +49,7 @@ def whole(tmp_path_factory):
 
 @pytest.fixture
 def path(whole, tmp_path):
-    """A complete store of gas(8)."""
+    """Give a copy of a complete store of gas(8)."""
     return shutil.copytree(whole, tmp_path / "s.zarr")
 
 

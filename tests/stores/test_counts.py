@@ -1,4 +1,4 @@
-"""What `rdf` makes of a count store, against the direct route and against brute force."""
+"""Results from a count store agree with the direct route and with brute force."""
 
 import shutil
 import warnings
@@ -22,7 +22,7 @@ def same(stored, direct):
 
 
 def breathing(n_frames, seed=0):
-    """Two species in a box that changes, so that no sum is a round number."""
+    """Return two species in a box that changes, so that no sum is a round number."""
     rng = np.random.default_rng(seed)
     sides = rng.uniform(9.5, 10.5, (n_frames, 1))
     positions = rng.uniform(0, 1, (n_frames, 48, 3)) * sides[..., None]
@@ -38,7 +38,7 @@ def breathing(n_frames, seed=0):
 
 @pytest.fixture(scope="module")
 def water_counts(water, water_options, tmp_path_factory):
-    """Of files that are then deleted."""
+    """Give a count store of water whose source files have been deleted."""
     folder, path = tmp_path_factory.mktemp("files"), tmp_path_factory.mktemp("counts") / "w.zarr"
     daskrdf.count([shutil.copy(name, folder) for name in WATER_FILES], path, **water_options)
     shutil.rmtree(folder)
@@ -47,7 +47,7 @@ def water_counts(water, water_options, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def long_run(tmp_path_factory):
-    """Blocks of five frames, and a last one of three."""
+    """Give a source and its store, which has blocks of five frames and a last one of three."""
     source, path = breathing(403), tmp_path_factory.mktemp("long") / "s.zarr"
     daskrdf.count(source, path, r_max=4)
     return source, path
@@ -189,7 +189,7 @@ def test_weights_that_are_equal_within_blocks(long_run):
 @settings(max_examples=3)
 @given(st.lists(st.integers(1, 150), min_size=2, max_size=3, unique=True), st.integers(0, 99))
 def test_a_store_that_grew_equals_one_pass(tmp_path_factory, lengths, seed):
-    """With few blocks and few distances by teams, so that short runs go through every stage."""
+    """Lower the limits on blocks and on distances by teams, so short runs reach every stage."""
     path, source = tmp_path_factory.mktemp("grown") / "s.zarr", breathing(150, seed)
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
         patch.setattr(blocks, "_MOST_STORED", 12)

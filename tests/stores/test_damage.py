@@ -1,4 +1,4 @@
-"""Stores that are replaced, damaged or interrupted: nothing is lost, and the advice works."""
+"""A replaced, damaged or interrupted store loses nothing, and the advice in its error works."""
 
 import _thread
 import time

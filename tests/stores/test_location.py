@@ -1,4 +1,4 @@
-"""Addresses at which no store can be."""
+"""An address that cannot hold a store is refused."""
 
 import fsspec
 import pytest

@@ -1,4 +1,4 @@
-"""Runs that are killed, that fill the disk, or that go on after the trajectory has grown."""
+"""An extract resumes after a kill or a full disk, and goes on when the trajectory has grown."""
 
 import shutil
 import subprocess
