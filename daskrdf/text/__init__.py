@@ -1,1 +1,1 @@
-"""Bytes, encodings, lines and numerals of text files."""
+"""This package reads the bytes, encodings, lines and numerals of text files."""

@@ -1,4 +1,4 @@
-"""Steps that look at many bytes of text at once, as portable LLVM instructions.
+"""These numba intrinsics examine many bytes of text at once (SIMD), in portable LLVM instructions.
 
 They take addresses, not arrays, whose references would be counted at every call. Each may read
 `SPAN` bytes from its address, so a text needs that many spare bytes after its end.
@@ -11,10 +11,10 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-SPAN = 64
+SPAN = 64  # bytes in one comparison, which gives a bit of an int64 for each
 _BYTE, _LONG = ir.IntType(8), ir.IntType(64)
 _BYTES = ir.VectorType(_BYTE, SPAN)
-_EACH = 0x0101010101010101  # times a byte, that byte in each of a word's eight
+_EACH = 0x0101010101010101  # multiplying a byte by this repeats it in all eight bytes of a word
 _I64 = types.int64
 
 
@@ -27,11 +27,13 @@ def _zeros_below(builder: Any, bits: Any) -> Any:
 
 
 def _comparison(sign: str) -> Callable[..., Any]:
+    """Return an emitter that compares `SPAN` bytes with one byte, and gives a bit mask."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = builder.insert_element(_BYTES(None), builder.trunc(values[1], _BYTE), _LONG(0))
-        each = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), SPAN)(None))
-        found = builder.icmp_signed(sign, _load(builder, values[0], _BYTES), each)
-        return builder.bitcast(found, _LONG)
+        repeated = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), SPAN)(None))
+        matches = builder.icmp_signed(sign, _load(builder, values[0], _BYTES), repeated)
+        return builder.bitcast(matches, _LONG)
 
     return emit
 
@@ -46,13 +48,13 @@ def address_of(typer: Any, array: Any) -> Any:
 
 @intrinsic
 def equal_at(typer: Any, address: Any, byte: Any) -> Any:
-    """A bit for each of the next `SPAN` bytes that is ``byte``."""
+    """Return a bit mask of which of the next `SPAN` bytes equal ``byte``."""
     return _I64(_I64, _I64), _comparison("==")
 
 
 @intrinsic
 def below_at(typer: Any, address: Any, byte: Any) -> Any:
-    """A bit for each of the next `SPAN` bytes that is below ``byte``, or is not ASCII."""
+    """Return a bit mask of which of the next `SPAN` bytes are below ``byte``, or are not ASCII."""
     return _I64(_I64, _I64), _comparison("<")
 
 
@@ -63,13 +65,13 @@ def byte_at(typer: Any, address: Any) -> Any:
 
 @intrinsic
 def digits_at(typer: Any, address: Any) -> Any:
-    """How many of the next eight bytes are leading digits, and the number that those make."""
+    """Return how many of the next eight bytes are leading digits, and the number they spell."""
 
     def emit(context: Any, b: Any, signature: Any, values: Any) -> Any:
         word = b.xor(_load(b, values[0], _LONG), _LONG(ord("0") * _EACH))
         # Adding 118 sets the top bit of a byte above 9.
-        others = b.and_(b.or_(b.add(word, _LONG(118 * _EACH)), word), _LONG(128 * _EACH))
-        n = b.lshr(_zeros_below(b, others), _LONG(3))
+        non_digits = b.and_(b.or_(b.add(word, _LONG(118 * _EACH)), word), _LONG(128 * _EACH))
+        n = b.lshr(_zeros_below(b, non_digits), _LONG(3))
         half = b.sub(_LONG(32), b.shl(n, _LONG(2)))  # a shift by 64 is not defined
         word = b.shl(b.shl(word, half), half)
         # Neighbours are joined to numbers of two digits, then four, then eight.
@@ -82,18 +84,19 @@ def digits_at(typer: Any, address: Any) -> Any:
 
 
 @intrinsic
-def lowest(typer: Any, bits: Any) -> Any:
-    """The place of the lowest bit that is set; 64 if none is."""
+def trailing_zeros(typer: Any, bits: Any) -> Any:
+    """Return the index of the lowest set bit, or 64 if none is set."""
     return _I64(_I64), lambda _, b, __, values: _zeros_below(b, values[0])
 
 
 @intrinsic
-def n_set(typer: Any, bits: Any) -> Any:
+def popcount(typer: Any, bits: Any) -> Any:
+    """Return the number of set bits (the population count)."""
     return _I64(_I64), lambda _, b, __, values: b.ctpop(values[0])
 
 
 @intrinsic
-def fused(typer: Any, a: Any, b: Any, c: Any) -> Any:
-    """a × b + c, rounded once."""
+def fma(typer: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a × b + c, rounded once (a fused multiply-add)."""
     real = types.float64
     return real(real, real, real), lambda _, builder, __, values: builder.fma(*values)

@@ -1,8 +1,8 @@
-"""Temporary files that hold what is slow to get from another, such as its decompressed bytes.
+"""Cache in temporary files what is slow to get from a file, such as its decompressed bytes.
 
-The client makes one when it opens the original, and removes it with the last reference to it.
+The client makes a copy when it opens the original, and removes it with the last reference to it.
 Workers that see the same temporary folder read that copy. On any other host, the first worker to
-need it makes it again for all. The copies of a process that was killed are removed by the next.
+need it makes it again for all. The copies of a killed process are removed by the next process.
 """
 
 import os
@@ -20,9 +20,9 @@ from ..errors import DaskRDFError, one_line, silenced
 from .opening import Stamp
 
 _PREFIX = "daskrdf-copies-"
-_OWN = _PREFIX + os.urandom(8).hex()
-_HELD: "weakref.WeakValueDictionary[Path, _Folder]" = weakref.WeakValueDictionary()
-_TURN = threading.Lock()
+_FOLDER_NAME = _PREFIX + os.urandom(8).hex()
+_OPEN_FOLDERS: "weakref.WeakValueDictionary[Path, _Folder]" = weakref.WeakValueDictionary()
+_FOLDERS_LOCK = threading.Lock()
 
 
 class NoRoom(DaskRDFError):
@@ -31,29 +31,32 @@ class NoRoom(DaskRDFError):
 
 @dataclass(eq=False)
 class Copy:
-    stamp: Stamp  # of the original
-    make: Callable[[Path], Iterable[bytes]]  # from the original; it is sent to tasks
-    name: str
+    """A copy is a temporary file that any host can make again from the original."""
+
+    stamp: Stamp  # identifies the original file
+    make: Callable[[Path], Iterable[bytes]]  # makes the bytes from the original; sent to tasks
+    name: str  # the path within the temporary folder
     size: int = 0
 
     @classmethod
     def of(
         cls, stamp: Stamp, make: Callable[[Path], Iterable[bytes]], made: Iterable[bytes]
     ) -> "Copy":
-        """``made`` is what ``make`` gives."""
-        copy = cls(stamp, make, f"{_OWN}/{os.urandom(8).hex()}")
+        """Write a copy from ``made``, which must be the bytes that ``make`` would give."""
+        copy = cls(stamp, make, f"{_FOLDER_NAME}/{os.urandom(8).hex()}")
         copy.size = copy._fill(copy._folder(), made)
         return copy
 
     def open(self) -> IO[bytes]:
+        """Open the copy, making it first if this host has none."""
         with suppress(OSError):
-            if _is_own(self._path.parent):
+            if _owned_by_user(self._path.parent):
                 return self._path.open("rb")
         folder = self._folder()
         with self._writing():
-            turn = self._path.with_suffix(".turn").open("ab")
-        with turn, silenced():  # the client has given the warnings
-            _lock(turn, "LOCK_EX")
+            lock_file = self._path.with_suffix(".turn").open("ab")
+        with lock_file, silenced():  # the client has given the warnings
+            _lock(lock_file, "LOCK_EX")
             if not self._path.exists():
                 self.stamp.check()
                 self._fill(folder, self.make(self.stamp.path))
@@ -64,14 +67,15 @@ class Copy:
         return Path(tempfile.gettempdir(), self.name)
 
     def _folder(self) -> "_Folder":
-        with _TURN, self._writing():
+        with _FOLDERS_LOCK, self._writing():
             path = self._path.parent
-            folder = _HELD.get(path)
+            folder = _OPEN_FOLDERS.get(path)
             if folder is None or not path.exists():
-                _HELD[path] = folder = _Folder(path)
+                _OPEN_FOLDERS[path] = folder = _Folder(path)
             return folder
 
     def _fill(self, folder: "_Folder", blocks: Iterable[bytes]) -> int:
+        """Write the copy atomically, and return its size."""
         part, size = self._path.with_suffix(f".{os.urandom(8).hex()}"), 0
         with ExitStack() as stack:
             stack.callback(part.unlink, missing_ok=True)
@@ -102,7 +106,10 @@ class Copy:
 
 
 class _Folder:
-    """A client's copies. Each process that has some in it holds a lock, and the last removes it."""
+    """A folder holds one client's copies.
+
+    Each process that has copies in it holds a shared lock, and the last to leave removes it.
+    """
 
     def __init__(self, path: Path) -> None:
         for other in path.parent.glob(_PREFIX + "[0-9a-f]" * 16):
@@ -110,7 +117,7 @@ class _Folder:
                 _remove_if_unused(other)
         while True:
             path.mkdir(0o700, exist_ok=True)
-            if not _is_own(path):
+            if not _owned_by_user(path):
                 raise OSError(f"{path} is another user's")
             lock = (path / "lock").open("a+b")
             _lock(lock, "LOCK_SH")
@@ -120,7 +127,7 @@ class _Folder:
         weakref.finalize(self, _leave, lock, path)
 
     def remove(self, copy: Path) -> None:
-        """Whoever is to call this keeps the folder until then."""
+        """Delete a copy. A finalizer that refers to this method keeps the folder until it runs."""
         copy.unlink(missing_ok=True)
 
 
@@ -131,16 +138,19 @@ def _leave(lock: IO[bytes], folder: Path) -> None:
 
 def _remove_if_unused(folder: Path) -> None:
     with suppress(OSError), (folder / "lock").open("r+b") as lock:
-        if _is_own(folder) and _lock(lock, "LOCK_EX", "LOCK_NB"):
+        if _owned_by_user(folder) and _lock(lock, "LOCK_EX", "LOCK_NB"):
             shutil.rmtree(folder)
 
 
-def _is_own(folder: Path) -> bool:
+def _owned_by_user(folder: Path) -> bool:
     return not hasattr(os, "getuid") or folder.lstat().st_uid == os.getuid()
 
 
 def _lock(file: IO[bytes], *how: str) -> bool:
-    """Where there are no locks, a copy may be made twice, and a killed process's stays."""
+    """Lock a file with ``flock``, and return whether that worked.
+
+    Where there are no locks, a copy may be made twice, and a killed process's copies stay.
+    """
     try:
         import fcntl
 

@@ -1,4 +1,4 @@
-"""A walk through the lines of a file, at about the speed of reading it."""
+"""Walk through the lines of a file, at about the speed of reading it."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -14,21 +14,24 @@ from .opening import BLOCK
 
 
 class Cursor:
-    """`EOFError` is the file's end."""
+    """A cursor reads or skips lines, and raises `EOFError` at the end of the file."""
 
     def __init__(self, file: IO[bytes], path: Path) -> None:
         self._file, self._path = file, path
         self._block = bytearray(2 * BLOCK)
         self._data = np.frombuffer(self._block, np.uint8)
-        self._start = 0  # of the block, in the file
-        self._at, self._whole, self._stop = 0, 0, 0  # in it: the next line, the last whole, the end
+        self._start = 0  # the offset of the block in the file
+        # Offsets in the block: the next line, the end of the last whole line, and the end of the
+        # data.
+        self._at, self._whole, self._stop = 0, 0, 0
         self.place = 0  # the number of the last line that was passed
-        self.last = ""  # the last that was read
-        self.n_filled = 0  # those read that were not blank
+        self.last = ""  # the text of the last line that was read
+        self.n_filled = 0  # how many of the lines read were not blank
         self.unended = False  # the file's last line has no line end, and is in the block
 
     @property
     def offset(self) -> int:
+        """Return the offset in the file at which the next line starts."""
         return self._start + self._at - (self.unended and self._at > 0)
 
     def line(self) -> str:
@@ -41,20 +44,20 @@ class Cursor:
         return self.last
 
     def filled(self) -> str:
-        """The next line that is not blank."""
+        """Read on to the next line that is not blank, and return it."""
         while not self.line():
             pass
         return self.last
 
     def peek(self) -> str | None:
-        """The next line, or None at the end."""
+        """Return the next line without passing it, or None at the end of the file."""
         if self._at == self._whole and not self._refill():
             return None
         end = self._block.index(b"\n", self._at) + 1
         return decoded(self._block[self._at : end - self.unended]).rstrip()
 
     def count(self, word: str) -> int:
-        """A number of atoms from the last line."""
+        """Parse a word of the last line as a number of atoms."""
         return atom_count(word, f"line {self.place}")
 
     def error(self, expected: str) -> ValueError:
@@ -65,24 +68,25 @@ class Cursor:
         while n:
             if self._at == self._whole and not self._refill():
                 raise EOFError
-            self._at, some = skip_lines(self._data, self._at, self._whole, int(n))
-            self.place, n = self.place + some, n - some
+            self._at, n_skipped = skip_lines(self._data, self._at, self._whole, int(n))
+            self.place, n = self.place + n_skipped, n - n_skipped
 
     def _refill(self) -> bool:
+        """Read on until the block holds a whole line. Return False at the end of the file."""
         if self.unended:
             return False
-        rest = self._block[self._at : self._stop]
-        self._block[: len(rest)], self._start = rest, self.offset
-        self._at, self._whole, self._stop, more = 0, 0, len(rest), 1
-        while more and not self._whole and self._stop <= LINE.most:
+        partial_line = self._block[self._at : self._stop]
+        self._block[: len(partial_line)], self._start = partial_line, self.offset
+        self._at, self._whole, self._stop, n_read = 0, 0, len(partial_line), 1
+        while n_read and not self._whole and self._stop <= LINE.most:
             if len(self._block) <= self._stop + BLOCK:
                 self._block = self._block * 2
                 self._data = np.frombuffer(self._block, np.uint8)
-            more = 0
+            n_read = 0
             with suppress(EOFError):  # a compressed file that was cut short
-                more = self._file.readinto1(self._data[self._stop : self._stop + BLOCK])  # type: ignore[attr-defined]
-            self._whole = self._block.rfind(b"\n", self._stop, self._stop + more) + 1
-            self._stop += more
+                n_read = self._file.readinto1(self._data[self._stop : self._stop + BLOCK])  # type: ignore[attr-defined]
+            self._whole = self._block.rfind(b"\n", self._stop, self._stop + n_read) + 1
+            self._stop += n_read
         if self._stop > LINE.most:
             longest = self._block.index(b"\n") + 1 if self._whole else self._stop
             LINE.check(longest, f"line {self.place + 1} of {self._path} has at least")

@@ -1,6 +1,7 @@
-"""Decimal numbers from bytes, for kernels: exactly as `float` and `int` read them, or not at all.
+"""Parse decimal numbers in kernels: exactly as `float` and `int` do, or not at all.
 
-``ends`` says of each byte whether it ends a field.
+``at`` is the address of the text, and ``point`` is the decimal mark. ``ends`` is the address of a
+table that says for each byte value whether it ends a field.
 """
 
 from fractions import Fraction
@@ -8,32 +9,33 @@ from fractions import Fraction
 import numpy as np
 
 from ..jit.compile import helper
-from .bytewise import byte_at, digits_at, fused
+from .bytewise import byte_at, digits_at, fma
 
 _SPACE, _QUOTE, _PLUS, _MINUS, _ZERO, _D, _E = b' "+-0de'
-_LOWER = 32  # the bit that makes a letter small
-_DIGITS = 18  # that an int64 always holds
+_LOWER = 32  # the bit that makes a letter lower case
+_DIGITS = 18  # decimal digits that an int64 always holds
 _TENS = 10 ** np.arange(_DIGITS + 1)
-_EXACT = 22  # the highest power of ten that is a float
-_REACH = 250  # of the exponents whose products below neither overflow nor lose bits
+_EXACT = 22  # the highest power of ten that a float holds exactly
+_REACH = 250  # the largest exponent for which `_rounded` neither overflows nor loses bits
 _POWERS = np.array([float(f"1e{e}") for e in range(-_REACH, _REACH + 1)])
-_RESTS = np.array(
+# The rounding error of each of those powers of ten.
+_POWER_ERRORS = np.array(
     [float(Fraction(10) ** (i - _REACH) - Fraction(power)) for i, power in enumerate(_POWERS)]
 )
 
 
 @helper
 def short_real(at: int, point: int) -> tuple[float, int]:
-    """The usual form, of up to eight digits on each side of a point; and the byte that follows.
+    """Parse the usual form of a float, with up to eight digits on each side of the point.
 
-    That byte is 0 if it is no such number.
+    Return the value and the byte that follows it. That byte is 0 if the text has another form.
     """
     negative = byte_at(at) == _MINUS
-    n_whole, whole = digits_at(at + negative)
+    n_whole, integer_part = digits_at(at + negative)
     at += negative + n_whole
     pointed = byte_at(at) == point
     n, fraction = digits_at(at + pointed)
-    digits = whole * _TENS[np.uintp(n)] + fraction
+    digits = integer_part * _TENS[np.uintp(n)] + fraction
     value = digits / _POWERS[np.uintp(_REACH + n * pointed)]  # both are exact, so it rounds once
     usual = (n_whole > 0) & (digits < 2**53)
     return -value if negative else value, byte_at(at + pointed + n) * usual
@@ -41,7 +43,7 @@ def short_real(at: int, point: int) -> tuple[float, int]:
 
 @helper
 def any_real(at: int, point: int, quoted: bool, ends: int) -> float:
-    """NaN if the field is no number, or one that is too close to call."""
+    """Parse a float of any form. Return NaN if it is no number, or too near a tie to round."""
     while byte_at(at) == _SPACE:
         at += 1
     opened = quoted & (byte_at(at) == _QUOTE)
@@ -81,8 +83,8 @@ def any_real(at: int, point: int, quoted: bool, ends: int) -> float:
 
 
 @helper
-def whole(at: int) -> tuple[int, int]:
-    """Up to 16 digits, and the byte that follows. That byte is 0 if there is no digit."""
+def integer(at: int) -> tuple[int, int]:
+    """Parse an integer of up to 16 digits. Return it and the next byte, or 0 if it has no digit."""
     negative = byte_at(at) == _MINUS
     n, value = digits_at(at + negative)
     if n == 8:
@@ -93,17 +95,20 @@ def whole(at: int) -> tuple[int, int]:
 
 @helper
 def _rounded(digits: int, exponent: int, cut: bool) -> float:
-    """The float nearest to digits × 10^exponent, after which more digits may have been cut."""
+    """Return the float nearest to digits × 10^exponent, or NaN if that is in doubt.
+
+    ``cut`` says that further digits were dropped.
+    """
     high = np.float64(digits)
     if digits < 2**53 and -_EXACT <= exponent <= 0:
         return high / _POWERS[np.uintp(_REACH - exponent)]
     if not -_REACH <= exponent <= _REACH:
         return np.nan
-    # The product is found as the sum of two floats, to within 2⁻¹⁰⁰ of itself.
+    # Double-double arithmetic gives the product to a relative error of 2⁻¹⁰⁰.
     power = _POWERS[np.uintp(_REACH + exponent)]
     product = high * power
-    rest = fused(high, power, -product) + high * _RESTS[np.uintp(_REACH + exponent)]
-    rest += (digits - np.int64(high)) * power
-    doubt = product * 2.0**-100
-    value = product + (rest - doubt)
-    return value if value == product + (rest + doubt + cut * power) else np.nan
+    low = fma(high, power, -product) + high * _POWER_ERRORS[np.uintp(_REACH + exponent)]
+    low += (digits - np.int64(high)) * power
+    error_bound = product * 2.0**-100
+    value = product + (low - error_bound)
+    return value if value == product + (low + error_bound + cut * power) else np.nan

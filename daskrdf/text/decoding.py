@@ -1,4 +1,4 @@
-"""Text as people save it: the one place where its encoding is found."""
+"""Detect the encoding of a text file, and decode it. No other module guesses encodings."""
 
 import codecs
 import io
@@ -11,9 +11,9 @@ from ..errors import DaskRDFError
 from ..limits import LINE
 from .opening import open_bytes
 
-ERRORS = "daskrdf-windows"  # how to decode what is not of the encoding
+ERRORS = "daskrdf-windows"  # the error handler that reads undecodable bytes as Windows-1252
 _SNIFFED = 400  # bytes from which the encoding is guessed
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -30,9 +30,9 @@ codecs.register_error(ERRORS, _as_windows)
 
 
 def encoding_of(start: bytes) -> str:
-    """From the first bytes of a file. A Windows code page counts as UTF-8 with errors."""
+    """Guess the encoding from a file's first bytes. A Windows code page is UTF-8 with errors."""
     start = start[:_SNIFFED]
-    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), "utf-8")
     if encoding == "utf-8" and start.count(0) > len(start) / 3:
         return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
     return encoding
@@ -58,11 +58,12 @@ def check_encoding(path: Path) -> None:
 
 
 def decoded(content: bytes | bytearray, encoding: str = "utf-8") -> str:
+    """Decode bytes, dropping byte-order marks and a final Ctrl-Z."""
     return content.decode(encoding, ERRORS).replace("\ufeff", "").rstrip("\x1a")
 
 
 def text_lines(path: Path, ends: bool = False) -> Iterator[str]:
-    """Lines, with a line feed for any of their ``ends``, from UTF-8, UTF-16 or UTF-32.
+    """Yield the lines of a file in UTF-8, UTF-16 or UTF-32; with ``ends``, each line end as LF.
 
     The file may be compressed. Bytes that are not UTF-8 are read as Windows-1252. Digits are the
     same in every such code page, so a wrong guess can only misspell a name.
@@ -76,7 +77,7 @@ def text_lines(path: Path, ends: bool = False) -> Iterator[str]:
 
 
 def line_of(content: bytes | bytearray) -> str:
-    """One line of UTF-8, as `text_lines` gives it."""
+    """Decode one line of UTF-8 as `text_lines` would."""
     return _unmarked(content.decode("utf-8", ERRORS))
 
 

@@ -1,4 +1,4 @@
-"""The messages for files that cannot be read."""
+"""Word the errors for files that cannot be read."""
 
 import socket
 import traceback
@@ -46,6 +46,7 @@ def unreadable(
 
 
 def not_visible(what: str) -> DaskRDFError:
+    """Return the error for a file or store that a worker cannot see."""
     return DaskRDFError(
         f"the worker on {socket.gethostname()} cannot see {what}; put it where every worker "
         "finds it under the same path"

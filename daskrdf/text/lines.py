@@ -1,4 +1,4 @@
-"""Numbers and words from lines of text. Every error names its line."""
+"""Read numbers and words from lines of text. Every error names its line."""
 
 import math
 import re
@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 def number(word: str) -> float:
-    """Also with Fortran's D for the exponent."""
+    """Parse a float, which may have Fortran's D for its exponent."""
     try:
         return float(word.replace("_", "?"))
     except ValueError:
@@ -39,7 +39,7 @@ def is_number(word: str) -> bool:
 
 
 def atom_count(word: str, where: str) -> int:
-    """``where`` is a sentence's subject, such as "line 4"."""
+    """Parse a number of atoms. ``where`` is the subject of any message, such as "line 4"."""
     if not _COUNT.fullmatch(word):
         raise ValueError(f"{where} has {word[:40]!r} where the number of atoms belongs")
     if int(word) > ATOMS.most:
@@ -49,8 +49,10 @@ def atom_count(word: str, where: str) -> int:
 
 @dataclass(slots=True)
 class Lines:
+    """This class holds lines of text with their line numbers, for use in messages."""
+
     texts: Sequence[str]
-    places: Sequence[int]  # the number of each in its file
+    places: Sequence[int]  # the number of each line in its file
 
     @classmethod
     def of(cls, path: Path) -> "Lines":
@@ -60,19 +62,21 @@ class Lines:
     def __len__(self) -> int:
         return len(self.texts)
 
-    def __getitem__(self, some: slice) -> "Lines":
-        return Lines(self.texts[some], self.places[some])
+    def __getitem__(self, rows: slice) -> "Lines":
+        return Lines(self.texts[rows], self.places[rows])
 
     def take(self, rows: Sequence[int]) -> "Lines":
         return Lines([self.texts[i] for i in rows], [self.places[i] for i in rows])
 
     def filled(self) -> "Lines":
+        """Return the lines that are not blank."""
         return self.take([i for i, text in enumerate(self.texts) if text.strip()])
 
     def error(self, row: int, problem: str) -> ValueError:
         return ValueError(f"line {self.places[row]} {problem}")
 
     def words(self, row: int, least: int = 1) -> list[str]:
+        """Return the words of a line, which must exist and have at ``least`` so many."""
         if row >= len(self):
             raise ValueError(f"it ends too soon, after line {self.places[-1] if len(self) else 0}")
         words = self.texts[row].split()
@@ -84,21 +88,22 @@ class Lines:
         return words
 
     def value(self, row: int, word: str, kind: type = float) -> float | str:
+        """Parse a word of a line as a float, or as a whole number, or keep it as a string."""
         try:
-            found = word if kind is str else number(word)
-            if kind is int and not (float(found).is_integer() and abs(float(found)) < 2**63):
+            parsed = word if kind is str else number(word)
+            if kind is int and not (float(parsed).is_integer() and abs(float(parsed)) < 2**63):
                 raise ValueError(word)
         except ValueError:
             what = "a whole number" if kind is int else "a number"
             hint = ", with a point for decimals" if "," in word else ""
             raise self.error(row, f"has {word[:40]!r} where {what} belongs{hint}") from None
-        return found
+        return parsed
 
     def numbers(self, row: int, n: int, words: Sequence[str] | None = None) -> np.ndarray:
         return np.array(self.floats(row, n, words))
 
     def floats(self, row: int, n: int, words: Sequence[str] | None = None) -> list[float]:
-        """The first n of a line, or of some of its words."""
+        """Parse the first n words of a line, or of ``words`` that were taken from it."""
         words = self.words(row, n) if words is None else words
         if len(words) < n:
             raise self.error(row, f"has {len(words)} numbers where {n} belong")
@@ -107,7 +112,7 @@ class Lines:
     def table(
         self, kinds: Mapping[int, type], width: int | None = None, ragged: bool = False
     ) -> list[np.ndarray]:
-        """Some columns, each as float, int or str.
+        """Parse some columns, each as float, int or str.
 
         A field that is lost would shift those after it. So all lines have ``width`` fields, or as
         many as the first, unless the format lets them be ``ragged``.
@@ -117,20 +122,20 @@ class Lines:
     def points(
         self, axes: Sequence[int], kinds: dict[int, type], width: int | None, ragged: bool
     ) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Two or three columns as positions in space, and others as in `table`."""
+        """Parse two or three columns as positions in space, and others as `table` does."""
         reals, columns = self._table(dict.fromkeys(axes, float) | kinds, width, ragged)
         if not reals.shape[1] == len(axes) == 3:
             reals = np.column_stack([reals[:, : len(axes)], np.zeros((len(self), 3 - len(axes)))])
         return reals, columns[len(axes) :]
 
     def vectors(self) -> np.ndarray:
-        """The first three numbers of each line."""
+        """Parse the first three numbers of each line."""
         return self.points(range(3), {}, None, ragged=True)[0]
 
     def _table(
         self, kinds: Mapping[int, type], width: int | None, ragged: bool
     ) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The floats as (row, column), and every column."""
+        """Return the float columns as one (row, column) array, and a list of all wanted columns."""
         least, most = max(kinds) + 1, _ANY_WIDTH
         if not ragged and len(self):
             least = most = width or len(self.words(0, least))
@@ -139,26 +144,26 @@ class Lines:
         parsed = fields.parse(data, text.start, text.stop, len(self))
         reals, others = iter(parsed.reals.T), iter(parsed.others)
         columns = [next(reals if kind is float else others) for kind in kinds.values()]
-        left = parsed.left[:, 0].tolist()
-        rows = [self._row(row, kinds, least, most) for row in left]
+        unparsed = parsed.unparsed[:, 0].tolist()
+        rows = [self._row(row, kinds, least, most) for row in unparsed]
         for i, kind in enumerate(kinds.values()):
             if kind is str:
                 columns[i] = words_at(data, columns[i])
-            if left:
-                own: np.ndarray = np.array([row[i] for row in rows], kind)
-                columns[i] = columns[i].astype(np.result_type(own, columns[i]), copy=False)
-                columns[i][left] = own
+            if unparsed:
+                reparsed: np.ndarray = np.array([row[i] for row in rows], kind)
+                columns[i] = columns[i].astype(np.result_type(reparsed, columns[i]), copy=False)
+                columns[i][unparsed] = reparsed
         return parsed.reals, columns
 
     def _row(self, row: int, kinds: Mapping[int, type], least: int, most: int) -> list[Any]:
-        """One that the kernel does not know."""
+        """Parse in Python a row that the kernel left unparsed."""
         words = self.words(row, least)
         if len(words) > most:
             raise self.error(row, f"has {len(words)} fields, not {most}")
         return [self.value(row, words[i], kind) for i, kind in kinds.items()]
 
     def fixed(self, start: int, width: int, n: int = 3) -> np.ndarray:
-        """n numbers of each line, in columns of a fixed width."""
+        """Parse n numbers from each line, in columns of a fixed width."""
         stop = start + n * width
         block = "".join([text[start:stop] for text in self.texts])
         if len(block) == len(self) * n * width and "_" not in block:
@@ -177,11 +182,12 @@ class Lines:
         return np.array(rows, float).reshape(-1, n)
 
     def column(self, start: int, stop: int) -> np.ndarray:
+        """Return the stripped text between two character positions of each line."""
         return np.array([text[start:stop].strip() for text in self.texts], str)
 
 
-def remembered(read: Callable[[Lines], T]) -> Callable[[Lines], T]:
-    """For a header that frames repeat: reading it is time in which the GIL is held."""
+def cached_by_text(read: Callable[[Lines], T]) -> Callable[[Lines], T]:
+    """Cache a parser of headers by their text. Frames repeat them, and parsing holds the GIL."""
     by_texts = lru_cache(maxsize=4)(lambda texts: read(Lines(texts, range(len(texts)))))
 
     @wraps(read)
@@ -195,7 +201,7 @@ def remembered(read: Callable[[Lines], T]) -> Callable[[Lines], T]:
 
 
 def looks_cut(rows: Sequence[str]) -> bool:
-    """Whether a last row with no line end has fewer fields or digits than those before it."""
+    """Return whether a last row with no line end has fewer fields or digits than earlier rows."""
     *others, last = (row.split() for row in rows[-50:])
     others = [fields for fields in others if fields]
     if not others or not last or len(last) < min(map(len, others)):
@@ -204,5 +210,5 @@ def looks_cut(rows: Sequence[str]) -> bool:
 
 
 def decimals(word: str) -> int:
-    """The characters from the decimal mark on, with any exponent."""
+    """Count the characters from the decimal mark on, including any exponent."""
     return len(word) - mark.start() if (mark := re.search("[.,]", word)) else 0

@@ -1,4 +1,4 @@
-"""Numbers as people and programs write them."""
+"""Parse numbers as people and programs write them, with either decimal mark and digit groups."""
 
 import math
 import re
@@ -15,12 +15,12 @@ def _pattern(point: str, group: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?({whole}([{point}]\d*)?|[{point}]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
-_WITH = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def is_numeral(cell: str) -> bool:
     plain = cell.translate(_PLAIN)
-    return any(pattern.fullmatch(plain) for pattern in _WITH.values())
+    return any(pattern.fullmatch(plain) for pattern in _PATTERNS.values())
 
 
 def is_missing(cell: str) -> bool:
@@ -29,6 +29,8 @@ def is_missing(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class Numerals:
+    """This parser reads numbers that have a given decimal mark."""
+
     decimal: str
 
     @classmethod
@@ -37,7 +39,7 @@ class Numerals:
         if decimal is not None:
             return cls(decimal)
         plain = [cell.translate(_PLAIN) for cell in cells]
-        fits = {mark: {cell for cell in plain if _WITH[mark].fullmatch(cell)} for mark in ".,"}
+        fits = {mark: {cell for cell in plain if _PATTERNS[mark].fullmatch(cell)} for mark in ".,"}
         point, comma = fits["."] - fits[","], fits[","] - fits["."]
         if point or comma:
             return cls("." if len(point) >= len(comma) else ",")
@@ -49,8 +51,11 @@ class Numerals:
         return cls(".")
 
     def read(self, cell: str) -> float:
-        """NaN for a missing value; ValueError for anything else that is no number."""
-        if not _WITH[self.decimal].fullmatch(plain := cell.translate(_PLAIN)):
+        """Parse a cell.
+
+        Return NaN for a missing value, and raise ValueError for other non-numbers.
+        """
+        if not _PATTERNS[self.decimal].fullmatch(plain := cell.translate(_PLAIN)):
             if is_missing(cell):
                 return math.nan
             raise ValueError(cell)

@@ -1,4 +1,4 @@
-"""Opening a file, and knowing it again in a later task."""
+"""Open files that may be compressed, and check in a later task that a file is still the same."""
 
 import bz2
 import gzip
@@ -15,7 +15,7 @@ from .failures import not_visible
 
 COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7z": lzma.open}
 _ENDINGS = (".gz", ".bz2", ".xz")
-_TAIL = 4096
+_TAIL = 4096  # bytes at the end of a file whose CRC identifies it
 BLOCK = 2**18  # bytes that are read at a time: they stay in the cache until they are looked at
 
 
@@ -33,22 +33,22 @@ def _magic_number(path: Path) -> bytes:
 
 
 def unpacked(path: Path) -> Iterator[bytes]:
-    """The bytes of a compressed file, as far as they go if it was cut short."""
+    """Yield the bytes of a compressed file, as far as they go if it was cut short."""
     with suppress(EOFError), open_bytes(path) as file:
         yield from iter(lambda: file.read1(BLOCK), b"")  # type: ignore[attr-defined]
 
 
 def plain_name(path: Path) -> Path:
-    """The name without the ending of its compression."""
+    """Return the name without the ending of its compression."""
     return path.with_suffix("") if path.suffix.lower() in _ENDINGS else path
 
 
 def check_file(path: Path) -> None:
     try:
-        found = path.is_file()
+        exists = path.is_file()
     except OSError as error:
         raise DaskRDFError(f"cannot open {path} ({error.strerror}); check the name") from error
-    if not found:
+    if not exists:
         raise DaskRDFError(f"there is no file {path}; check the name")
     if not path.stat().st_size:
         raise DaskRDFError(f"{path} is empty; check the name")
@@ -56,7 +56,7 @@ def check_file(path: Path) -> None:
 
 @dataclass(frozen=True)
 class Stamp:
-    """A file as it was when its frames were indexed. It may grow, but not be replaced."""
+    """A stamp identifies a file as it was when indexed. The file may grow, but not be replaced."""
 
     path: Path
     size: int

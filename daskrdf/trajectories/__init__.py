@@ -1,1 +1,1 @@
-"""Where frames come from: one file a format, and all give the same `Frame`."""
+"""This package reads trajectories. Each format has one module, and all give the same `Frame`."""

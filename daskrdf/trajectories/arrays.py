@@ -1,4 +1,4 @@
-"""Trajectories held as NumPy, Dask or xarray arrays."""
+"""Read trajectories that are held as NumPy, Dask or xarray arrays."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,22 +17,27 @@ _ANGSTROMS = length_table("Å", "A", "angstrom", "Angstrom", "nm", "nanometer")
 
 @dataclass(frozen=True)
 class ArrayReader:
-    """Held as positions, boxes, times, and perhaps each frame's labels."""
+    """This reader makes frames from arrays of positions, boxes, times and perhaps labels."""
 
     unit: str | None = None
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         positions, boxes, times, *labels = (np.asarray(array) for array in in_memory)
         for i, number in enumerate(frames):
-            own = labels[0][i] if labels else {}
+            frame_labels = labels[0][i] if labels else {}
             yield Frame(
-                number, positions[i], box_vectors(boxes[i]), float(times[i]), own, unit=self.unit
+                number,
+                positions[i],
+                box_vectors(boxes[i]),
+                float(times[i]),
+                frame_labels,
+                unit=self.unit,
             )
 
 
 @dataclass(frozen=True)
 class _ForceReader:
-    """If they are ``wanted``, the forces are held after all that another reader needs."""
+    """This reader adds forces to another's frames. If ``wanted``, they are the last array held."""
 
     reader: Reader
     unit: str | None
@@ -48,7 +53,7 @@ class _ForceReader:
 
 
 def with_forces(trajectory: Trajectory, forces: Any, unit: str | None, wanted: bool) -> Trajectory:
-    """For one that is held as arrays. Forces that are not ``wanted`` are only known to be there."""
+    """Add forces to a trajectory of arrays. Forces not ``wanted`` are only marked as present."""
     if forces is None:
         return trajectory
     if not wanted:
@@ -65,13 +70,16 @@ def with_forces(trajectory: Trajectory, forces: Any, unit: str | None, wanted: b
 
 
 def _in_space(data: Any) -> Any:
-    """With an axis of frames, and three coordinates."""
+    """Return positions with an axis of frames, and with three coordinates."""
     data = data[None] if data.ndim == 2 else data
     return np.pad(data, ((0, 0), (0, 0), (0, 1))) if data.shape[2:] == (2,) else data
 
 
 def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
-    """Positions as (frame, atom, 3) or (atom, 3). A Dataset also holds box, types and time."""
+    """Read positions of shape (frame, atom, 3) or (atom, 3).
+
+    A Dataset may also hold box, types and time.
+    """
     times = units = None
     if isinstance(data, xr.Dataset):
         if "positions" not in data:
@@ -111,12 +119,15 @@ def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
 
 
 def boxes_for(box: Any, n_frames: int) -> np.ndarray:
-    """A box for each frame, from one for all or one each: 1 or 3 lengths, 6 numbers, or vectors."""
+    """Return a box for each frame, from one for all frames or one for each.
+
+    A box is 1 or 3 lengths, 3 lengths and 3 angles, or three vectors.
+    """
     by_frame = isinstance(box, xr.DataArray) and "frame" in box.dims
     boxes = np.asarray(box.transpose("frame", ...) if by_frame else box, float)
     if boxes.size == 1:
         boxes = np.full(3, boxes.item())
-    elif boxes.shape == (2,):  # a plane's; its thickness does not matter
+    elif boxes.shape == (2,):  # the box of a plane, whose thickness does not matter
         boxes = np.append(boxes, 1)
     if boxes.shape == (3, 3) and n_frames == 3 and not by_frame and boxes.all():
         raise DaskRDFError(

@@ -1,4 +1,4 @@
-"""Frames with what their format does not state: a unit of length, or the periodic directions."""
+"""Give frames what their format does not state: a unit of length, or the periodic directions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -42,7 +42,7 @@ class _Periodic:
     axes: str | None
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
-        return (replace(one, periodic=self.axes) for one in self.reader.read(frames, in_memory))
+        return (replace(frame, periodic=self.axes) for frame in self.reader.read(frames, in_memory))
 
 
 @dataclass(frozen=True, eq=False)

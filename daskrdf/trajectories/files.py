@@ -1,4 +1,4 @@
-"""From file names to a trajectory."""
+"""Open a list of file names as one trajectory."""
 
 from collections.abc import Sequence
 from copy import deepcopy
@@ -8,7 +8,7 @@ from pathlib import Path
 from ..errors import DaskRDFError, warn
 from ..text.failures import reading
 from ..text.opening import check_file, plain_name
-from .following import Model, follow
+from .following import Topology, follow
 from .formats.cp2k import with_cells
 from .formats.lammps.data import unit_style
 from .formats.recognition import check_readable, format_of
@@ -18,16 +18,19 @@ from .trajectory import Hints, Trajectory, chain
 
 _STRUCTURES = ("POSCAR", "CIF")  # several of these are frames, not a topology and its frames
 _TOPOLOGIES = ("TPR", "PSF", "PRMTOP", "PARM7")  # formats that are never a run's frames
-_FRAMES = ("XTC", "TRR", "DCD", "NCDF")  # and those that need a topology to name their atoms
+_FRAMES = ("XTC", "TRR", "DCD", "NCDF")  # formats that need a topology to name their atoms
 
 
 def open_files(paths: Sequence[Path], forced: str | None, hints: Hints) -> Trajectory:
-    """A topology and its trajectories in order, or trajectories that need no topology."""
+    """Open a topology and its trajectories in order, or trajectories that need no topology.
+
+    ``forced`` is the format that the user names for the trajectories.
+    """
     for path in paths:
         check_file(path)
-    found = [(path, format_of(path)) for path in paths]
-    cells = [path for path, kind in found if kind == "CELL"]
-    files = [(path, kind) for path, kind in found if kind != "CELL"]
+    recognised = [(path, format_of(path)) for path in paths]
+    cells = [path for path, kind in recognised if kind == "CELL"]
+    files = [(path, kind) for path, kind in recognised if kind != "CELL"]
     if not files:
         raise DaskRDFError(f"{cells[0]} is read as CP2K's cells; give their trajectory with it")
     files = _topology_first(files)
@@ -65,38 +68,50 @@ def _joined(parts: list[Trajectory]) -> Trajectory:
 
 
 def _chains(kind: str | None) -> bool:
+    """Return whether the first file of this format in a list gives frames, not only a topology."""
     return kind in FORMATS and FORMATS[kind].chains
 
 
 def _open(files: list[tuple[Path, str | None]], hints: Hints) -> Trajectory:
-    (path, kind), *rest = files
+    """Open files of known formats, taking the first as the topology unless all can be chained."""
+    (path, kind), *later_files = files
     kinds = {kind for _, kind in files}
     if all(map(_chains, kinds)) or kinds <= set(_STRUCTURES):
         return _joined([_read(*file, hints) for file in files])
-    model, own = _topology(path, kind, replace(hints, boxed=hints.boxed or bool(rest)))
-    if not rest:
-        if own is None:
+    topology, topology_frames = _topology(
+        path, kind, replace(hints, boxed=hints.boxed or bool(later_files))
+    )
+    if not later_files:
+        if topology_frames is None:
             raise DaskRDFError("the topology has no coordinates; give a trajectory with it")
-        return follow(model, own) if kind in ("GRO", "PDB") else own
-    others = [other for other, _ in rest]
-    if kinds == {kind} and own and own.n_frames > 1 and not any(map(path.samefile, others)):
+        return follow(topology, topology_frames) if kind in ("GRO", "PDB") else topology_frames
+    others = [other for other, _ in later_files]
+    if (
+        kinds == {kind}
+        and topology_frames
+        and topology_frames.n_frames > 1
+        and not any(map(path.samefile, others))
+    ):
         warn(f"{path} is the topology, so its frames are left out; to count them, name it twice")
     if kinds == {"GSD"}:  # each frame has its own topology
-        return _joined([_read(*file, hints) for file in rest])
-    box = None if model.frame is None else model.frame.box
+        return _joined([_read(*file, hints) for file in later_files])
+    box = None if topology.frame is None else topology.frame.box
     units = unit_style(path) if kind == "DATA" else None
-    hints = replace(hints, topology=path, n_atoms=model.n_atoms, box=box, units=units)
-    return _joined([_after(model, *file, hints) for file in rest])
+    hints = replace(hints, topology=path, n_atoms=topology.n_atoms, box=box, units=units)
+    return _joined([_open_following(topology, *file, hints) for file in later_files])
 
 
-def _after(model: Model, path: Path, kind: str | None, hints: Hints) -> Trajectory:
-    """LAMMPS writes its lengths as they are, also into formats that have a unit of their own."""
-    trajectory = follow(model, _read_after(model, path, kind, hints))
+def _open_following(topology: Topology, path: Path, kind: str | None, hints: Hints) -> Trajectory:
+    """Read a trajectory that follows a topology, in the unit that a LAMMPS data file implies.
+
+    LAMMPS writes its lengths unconverted, even into formats that have a unit of their own.
+    """
+    trajectory = follow(topology, _read_after(topology, path, kind, hints))
     if hints.units in (None, "real", "metal") or trajectory.from_lammps:
         return trajectory
     if hints.units != "lj" or kind == "XTC":
         raise DaskRDFError(
-            f"{model.name} is in LAMMPS's {hints.units} units, and {path} cannot say so; give a "
+            f"{topology.name} is in LAMMPS's {hints.units} units, and {path} cannot say so; give a "
             "dump"
         )
     return replace(trajectory, length_units="σ")
@@ -107,11 +122,11 @@ def _read(path: Path, kind: str | None, hints: Hints) -> Trajectory:
         return FORMATS[str(kind)].read(path, hints)
 
 
-def _topology(path: Path, kind: str | None, hints: Hints) -> tuple[Model, Trajectory | None]:
-    """A file's atoms, and its frames if it has any."""
+def _topology(path: Path, kind: str | None, hints: Hints) -> tuple[Topology, Trajectory | None]:
+    """Return a file's atoms, and its frames if it has any."""
     if kind in FORMATS:
-        own = _read(path, kind, hints)
-        return Model(str(path), own.topology, deepcopy(own.first)), own
+        trajectory = _read(path, kind, hints)
+        return Topology(str(path), trajectory.topology, deepcopy(trajectory.first)), trajectory
     if kind is None:
         check_readable(path)
     from .mdanalysis.handover import open_topology
@@ -119,11 +134,11 @@ def _topology(path: Path, kind: str | None, hints: Hints) -> tuple[Model, Trajec
     return open_topology(path, kind, hints)
 
 
-def _read_after(model: Model, path: Path, kind: str | None, hints: Hints) -> Trajectory:
+def _read_after(topology: Topology, path: Path, kind: str | None, hints: Hints) -> Trajectory:
     if kind in FORMATS:
         return _read(path, kind, hints)
     if kind is None:
         check_readable(path)
     from .mdanalysis.handover import open_frames
 
-    return open_frames(model, path, kind, hints)
+    return open_frames(topology, path, kind, hints)

@@ -1,4 +1,4 @@
-"""Frames that follow a topology, checked against it as far as they name their own atoms."""
+"""Check frames against the topology that they follow, as far as they name their own atoms."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -17,17 +17,17 @@ from .trajectory import Frames, Reader, Trajectory
 if TYPE_CHECKING:
     from MDAnalysis import Universe
 
-_STRETCH = 2.5  # of the topology's longest bond, in a frame whose rows are in its order
+_STRETCH = 2.5  # a bond this many times the topology's longest shows that rows are out of order
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """A topology's atoms: as a Universe, or else as the labels of its frame."""
+class Topology:
+    """A topology holds its atoms as a Universe, or else as the labels of its frame."""
 
     name: str
     universe: "Universe | None"
-    frame: Frame | None  # if it has coordinates
-    periodic: str | None = "xyz"  # the directions of its run, which a TPR records
+    frame: Frame | None  # the topology's own coordinates, if it has any
+    periodic: str | None = "xyz"  # the periodic directions of the run, which a TPR records
 
     @property
     def n_atoms(self) -> int:
@@ -46,7 +46,7 @@ class Model:
 
     @property
     def links(self) -> np.ndarray:
-        """Pairs of atoms that stay close: the bonds, or else the neighbours in each residue."""
+        """Return pairs of atoms that stay close: the bonds, or else neighbours in each residue."""
         if self.universe is None:
             bonds, residues = self.labels.get("bonds", ()), self.labels.get("resids", np.zeros(1))
         else:
@@ -58,68 +58,82 @@ class Model:
         return np.column_stack([first, first + 1])
 
 
-def follow(model: Model, trajectory: Trajectory) -> Trajectory:
-    """A dump's types may change, and without ids its rows are in any order."""
-    trajectory, is_dump = periodic_in(model.periodic, trajectory), trajectory.from_lammps
-    reader = _Following(trajectory.reader, trajectory.name, model.name, model.n_atoms)
-    if model.universe is None:
+def follow(topology: Topology, trajectory: Trajectory) -> Trajectory:
+    """Attach a topology to a trajectory, with checks that each frame has its atoms in order.
+
+    A LAMMPS dump's types may change, and without ids its rows may be in any order.
+    """
+    trajectory, is_dump = periodic_in(topology.periodic, trajectory), trajectory.from_lammps
+    reader = _Following(trajectory.reader, trajectory.name, topology.name, topology.n_atoms)
+    if topology.universe is None:
         reader = replace(
-            reader, labels=model.labels, lammps=is_dump and "type_indices" in model.labels
+            reader, labels=topology.labels, lammps=is_dump and "type_indices" in topology.labels
         )
     first = trajectory.first
-    own = first.labels
-    if "ids" not in own and (own.keys() & {"types", "names", "elements"}):
+    first_labels = first.labels
+    if "ids" not in first_labels and (first_labels.keys() & {"types", "names", "elements"}):
         kinds = [
-            _kinds(model.labels[k]) for k in ("names", "types", "resnames") if k in model.labels
+            _kinds(topology.labels[k])
+            for k in ("names", "types", "resnames")
+            if k in topology.labels
         ]
         finest = (
             [np.unique(kinds, axis=1, return_inverse=True)[1].ravel()] if len(kinds) > 1 else []
         )
         reader = replace(reader, kinds=(*finest, *kinds[:2]))
-    if is_dump and "ids" not in own:
-        links = model.links
-        if len(links) and model.frame is not None and model.frame.box is not None:
-            reader = replace(reader, links=links, longest=_STRETCH * _longest(model.frame, links))
+    if is_dump and "ids" not in first_labels:
+        links = topology.links
+        if len(links) and topology.frame is not None and topology.frame.box is not None:
+            reader = replace(
+                reader, links=links, longest=_STRETCH * _longest(topology.frame, links)
+            )
         elif len(links) or not reader.kinds:
             warn(
-                f"{trajectory.name} has no ids, so its rows are taken in the order of {model.name}"
+                f"{trajectory.name} has no ids, so its rows are taken in the order of "
+                f"{topology.name}"
             )
     next(reader.checked([first]))  # a file of another system is refused at once
-    return replace(trajectory, reader=reader, topology=model.universe)
+    return replace(trajectory, reader=reader, topology=topology.universe)
 
 
 def _kinds(labels: np.ndarray) -> np.ndarray:
+    """Return an integer code for each atom's label."""
     return pd.factorize(labels.astype(object))[0]
 
 
 def _longest(frame: Frame, links: np.ndarray) -> float:
+    """Return the length of the longest link, by the minimum image."""
     assert frame.box is not None
     steps = frame.positions[links[:, 0]] - frame.positions[links[:, 1]]
     return float(np.linalg.norm(nearest(steps, frame.box), axis=1).max())
 
 
-def _agree(one: np.ndarray, other: np.ndarray) -> bool:
-    """Whether one way to sort the atoms into kinds is the other, or divides its kinds further."""
-    return np.unique(one * (other.max() + 1) + other).size == max(one.max(), other.max()) + 1
+def _agree(first: np.ndarray, second: np.ndarray) -> bool:
+    """Return whether two partitions of the atoms are equal, or one refines the other."""
+    return np.unique(first * (second.max() + 1) + second).size == max(first.max(), second.max()) + 1
 
 
 @dataclass(frozen=True, eq=False)
 class _Following:
+    """This reader checks another's frames against a topology, and may give them its labels."""
+
     reader: Reader
     name: str
     topology: str
     n_atoms: int
-    labels: Labels | None = None  # that the frames take, where the topology is no Universe
-    lammps: bool = False  # both files have LAMMPS's ids and types
-    kinds: tuple[np.ndarray, ...] = ()  # of the topology's atoms, for frames with no ids
-    links: np.ndarray | None = None
-    longest: float = np.inf
+    labels: Labels | None = None  # labels for the frames, if the topology is no Universe
+    lammps: bool = False  # true if both files have LAMMPS's ids and types
+    # Partitions of the topology's atoms, to check frames with no ids.
+    kinds: tuple[np.ndarray, ...] = ()
+    links: np.ndarray | None = None  # pairs of atoms that stay close, to check dumps with no ids
+    longest: float = np.inf  # the greatest length that a link may have
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         return self.checked(self.reader.read(frames, in_memory))
 
     def checked(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        checked = np.empty(0)
+        """Yield the frames, and refuse one whose atoms differ in number or in order."""
+        last_checked = np.empty(0)
         for frame in frames:
             if len(frame.positions) != self.n_atoms:
                 raise DaskRDFError(
@@ -127,17 +141,19 @@ class _Following:
                     f"{frame.number} has {len(frame.positions)} atoms, not {self.n_atoms}); give "
                     "whole files from the same system, or a dump whose atoms change alone"
                 )
-            own = next(
+            frame_names = next(
                 (frame.labels[k] for k in ("types", "names", "elements") if k in frame.labels), None
             )
-            if self.kinds and own is not None and not same(own, checked):
+            if self.kinds and frame_names is not None and not same(frame_names, last_checked):
                 # Programs name atoms in different ways, but agree on the first letter.
-                told = (
-                    own if "types" in frame.labels else np.strings.lstrip(own, digits).astype("U1")
+                comparable = (
+                    frame_names
+                    if "types" in frame.labels
+                    else np.strings.lstrip(frame_names, digits).astype("U1")
                 )
-                if not any(_agree(kinds, _kinds(told)) for kinds in self.kinds):
+                if not any(_agree(kinds, _kinds(comparable)) for kinds in self.kinds):
                     raise self._disorder(frame, "its atoms do not follow the topology's")
-                checked = own
+                last_checked = frame_names
             if (
                 self.links is not None
                 and frame.box is not None
@@ -147,6 +163,7 @@ class _Following:
             yield frame if self.labels is None else replace(frame, labels=self._labels(frame))
 
     def _labels(self, frame: Frame) -> Labels:
+        """Return the topology's labels, with the types and masses that a dump has changed."""
         labels = self.labels or {}
         if not self.lammps or "ids" not in frame.labels or "ids" not in labels:
             return labels
@@ -156,14 +173,16 @@ class _Following:
         if same(types, labels["types"]):
             return labels
         _, first = np.unique(labels["types"], return_index=True)
-        known = {str(labels[key][i]): i for i in first for key in ("type_indices", "types")}
+        example_by_type = {
+            str(labels[key][i]): i for i in first for key in ("type_indices", "types")
+        }
         distinct, kind = np.unique(types, return_inverse=True)
-        if not all(name in known or name.isdecimal() for name in distinct.tolist()):
-            return labels  # it calls the types by names that the topology lacks
-        like = np.array([known.get(name, -1) for name in distinct.tolist()])[kind]
-        changed = {"types": np.where(like < 0, types, labels["types"][like])}
+        if not all(name in example_by_type or name.isdecimal() for name in distinct.tolist()):
+            return labels  # the dump names types that the topology lacks
+        example = np.array([example_by_type.get(name, -1) for name in distinct.tolist()])[kind]
+        changed = {"types": np.where(example < 0, types, labels["types"][example])}
         if "masses" in labels:
-            changed["masses"] = np.where(like < 0, labels["masses"], labels["masses"][like])
+            changed["masses"] = np.where(example < 0, labels["masses"], labels["masses"][example])
         return labels | changed
 
     def _disorder(self, frame: Frame, sign: str) -> DaskRDFError:

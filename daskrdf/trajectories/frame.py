@@ -1,4 +1,4 @@
-"""The contract of every reader."""
+"""Define `Frame`, which every reader gives, and helpers for its box and its labels."""
 
 import zlib
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ import numpy as np
 from ..jit.compile import brief
 from ..jit.gil import let_go, take_back
 from ..pairs.grid import LARGEST as LARGEST
-from .ordering import order_of, taken
+from .ordering import reordered, sorting_order
 
 Labels = dict[str, np.ndarray]
 FORCES = ("fx", "fy", "fz")
@@ -18,22 +18,26 @@ FORCES = ("fx", "fy", "fz")
 
 @dataclass
 class Frame:
-    """One configuration, as its file has it. Its arrays are valid until the next frame is read."""
+    """A frame is one configuration, as its file has it.
+
+    Its arrays are valid until the next frame is read.
+    """
 
     number: int
-    positions: np.ndarray  # in the file's own axes, and in the order of the ids if there are any
+    positions: np.ndarray  # coordinates in the file's own axes, sorted by any ids
     box: np.ndarray | None  # vectors as rows, in those axes; one may be zero
     time: float = np.nan
-    # What the frame says of its atoms, by MDAnalysis's names: ids, types, elements, bonds, …
+    # The labels of the atoms, under MDAnalysis's names: ids, types, elements, bonds, …
     labels: Labels = field(default_factory=dict)
     origin: np.ndarray = field(default_factory=lambda: np.zeros(3))  # the corner of the box
-    periodic: str | None = "xyz"  # along which of the vectors; None if its words are unknown
+    # The periodic box vectors; None if the file's words are not understood.
+    periodic: str | None = "xyz"
     unit: str | None = None  # "Å" or "σ" after any conversion; None where the file does not say
     step: int | None = None
-    scaled: bool = False  # the file gives the positions as fractions, from the origin
+    scaled: bool = False  # true if the file gives fractional coordinates, measured from the origin
     has_forces: bool = False
     forces: np.ndarray | None = None  # (atom, 2 or 3); text is parsed for them only when asked
-    force_unit: str | None = None  # that the file states, or its format implies
+    force_unit: str | None = None  # the unit that the file states, or its format implies
 
     def with_forces(self, forces: np.ndarray | None, unit: str | None) -> "Frame":
         self.has_forces, self.forces, self.force_unit = forces is not None, forces, unit
@@ -41,24 +45,27 @@ class Frame:
 
     @property
     def checksum(self) -> int:
-        """Tells whether a frame is still the one that a store was made from."""
+        """Return a CRC that tells whether the frame is still the one that a store was made from."""
         box = np.zeros((3, 3)) if self.box is None else self.box
         return crc(self.positions - self.origin if self.scaled else self.positions, box)
 
 
 def box_vectors(box: np.ndarray | None) -> np.ndarray | None:
-    """From vectors, three lengths, or lengths and angles. None if those describe no cell."""
+    """Return a box's vectors, given vectors, three lengths, or lengths and angles.
+
+    Return None if those describe no cell.
+    """
     return None if box is None else _vectors(np.asarray(box, float).tobytes())
 
 
-@lru_cache(maxsize=16)  # most runs have one box, and this is time in which the GIL is held
+@lru_cache(maxsize=16)  # most runs have one box, and this work holds the GIL
 def _vectors(numbers: bytes) -> np.ndarray | None:
     box, listed = np.frombuffer(numbers), memoryview(numbers).cast("d")
     if not all(abs(number) < LARGEST for number in listed):
         return None
     if box.size == 9:
         return box.reshape(3, 3).copy() if any(listed) else None
-    if box[2] == 0:  # a plane's
+    if box[2] == 0:  # the box of a plane
         vectors = box_vectors(box + (np.arange(box.size) == 2))
         return None if vectors is None else vectors * [[1], [1], [0]]
     with np.errstate(all="ignore"):
@@ -67,7 +74,7 @@ def _vectors(numbers: bytes) -> np.ndarray | None:
 
 
 def _from_angles(shape: np.ndarray) -> np.ndarray:
-    """With a along x and b in the xy plane; zero if the lengths and angles make no cell."""
+    """Return vectors with a along x and b in the xy plane, or zeros if there is no such cell."""
     (a, b, c), angles = shape[:3].astype(float), shape[3:].astype(float)
     alpha, beta, gamma = (0.0 if angle == 90 else np.cos(np.deg2rad(angle)) for angle in angles)
     if not ((shape > 0).all() and (angles < 180).all()):
@@ -80,7 +87,7 @@ def _from_angles(shape: np.ndarray) -> np.ndarray:
 
 
 def lengths_and_angles(box: np.ndarray) -> np.ndarray:
-    """As MDAnalysis keeps a cell: in float32, and zero if it is none."""
+    """Return a cell as MDAnalysis keeps it: six float32, which are zero if it is invalid."""
     lengths = np.sqrt([vector @ vector for vector in box.astype(float)])
     with np.errstate(all="ignore"):
         cosines = [box[i] @ box[j] / (lengths[i] * lengths[j]) for i, j in ((1, 2), (0, 2), (0, 1))]
@@ -89,44 +96,44 @@ def lengths_and_angles(box: np.ndarray) -> np.ndarray:
 
 
 def is_standard(box: np.ndarray) -> bool:
-    """Whether a is along x and b in the xy plane, which lengths and angles take for granted."""
+    """Return whether a is along x and b in the xy plane, as lengths and angles assume."""
     return bool(
         np.abs(np.triu(box, 1)).max() <= 1e-7 * np.abs(box).max() and box.diagonal().min() >= 0
     )
 
 
 def standard(box: np.ndarray) -> np.ndarray:
-    """The same cell, turned so that it `is_standard`."""
+    """Return the same cell, rotated so that it `is_standard`."""
     return box if is_standard(box) else _from_angles(lengths_and_angles(box))
 
 
 def nearest(steps: np.ndarray, box: np.ndarray, periodic: np.ndarray | bool = True) -> np.ndarray:
-    """The periodic images of short steps that lie within half the cell."""
+    """Return the minimum images of short displacements, which lie within half the cell."""
     images = np.rint(np.einsum("...d,dk->...k", steps, np.linalg.inv(box))) * periodic
     return steps - np.einsum("...k,kd->...d", images, box)
 
 
 def axes_of(flags: Iterable[object]) -> str:
-    """Such as "xy", for the flags that are true."""
+    """Return the axes whose flags are true, such as "xy"."""
     return "".join(axis for axis, flag in zip("xyz", flags, strict=True) if flag)
 
 
 def element_labels(symbols: np.ndarray) -> Labels:
-    """Symbols can be selected as element, type or name."""
+    """Return labels under which the symbols can be selected as element, type or name."""
     return dict.fromkeys(("elements", "types", "names"), symbols)
 
 
-def same(one: np.ndarray, other: np.ndarray) -> bool:
-    """Whether two labels are equal. Their bytes tell that far sooner than their strings."""
-    if one is other:
+def same(first: np.ndarray, second: np.ndarray) -> bool:
+    """Return whether two arrays of labels are equal. Comparing bytes is far faster than strings."""
+    if first is second:
         return True
-    alike = one.dtype == other.dtype and one.shape == other.shape
-    return (alike and one.tobytes() == other.tobytes()) or np.array_equal(one, other)
+    alike = first.dtype == second.dtype and first.shape == second.shape
+    return (alike and first.tobytes() == second.tobytes()) or np.array_equal(first, second)
 
 
 @brief
 def from_fractions(positions: np.ndarray, box: np.ndarray, origin: np.ndarray) -> None:
-    """In place, from fractions of the box's vectors."""
+    """Convert fractional coordinates to Cartesian ones, in place."""
     state = let_go(positions.size)
     for i in range(len(positions)):
         a, b, c = positions[i, 0], positions[i, 1], positions[i, 2]
@@ -136,19 +143,25 @@ def from_fractions(positions: np.ndarray, box: np.ndarray, origin: np.ndarray) -
 
 
 def by_id(positions: np.ndarray, labels: Labels) -> tuple[np.ndarray, Labels]:
-    """The atoms in the order of their ids, if they have any."""
-    if "ids" not in labels or (order := order_of(labels["ids"])) is None:
+    """Return the positions and labels sorted by the atoms' ids, if they have any."""
+    if "ids" not in labels or (order := sorting_order(labels["ids"])) is None:
         return positions, labels
-    return taken(positions, order), {name: taken(own, order) for name, own in labels.items()}
+    return reordered(positions, order), {
+        name: reordered(values, order) for name, values in labels.items()
+    }
 
 
 def forces_in(labels: Labels) -> np.ndarray | None:
-    """Take out the columns that were read as `FORCES`. A plane may have only two."""
-    found = {name: labels.pop(name) for name in FORCES if name in labels}
-    return np.column_stack([*found.values()]) if tuple(found)[:2] == FORCES[:2] else None
+    """Remove the `FORCES` columns from the labels, and return them stacked.
+
+    A plane may have two.
+    """
+    components = {name: labels.pop(name) for name in FORCES if name in labels}
+    return np.column_stack([*components.values()]) if tuple(components)[:2] == FORCES[:2] else None
 
 
 def crc(*arrays: np.ndarray) -> int:
+    """Return the CRC-32 of the arrays as little-endian float32."""
     value = 0
     for array in arrays:
         with np.errstate(over="ignore"):

@@ -1,4 +1,4 @@
-"""Boxes that are given, open in some directions, or flat.
+"""Handle boxes that the user gives, that are open in some directions, or that are flat.
 
 The kernel knows only cells that are periodic in three dimensions. An open direction becomes a
 period too long for any pair to reach across, and a plane becomes a layer in such a cell.
@@ -14,23 +14,27 @@ from ..errors import DaskRDFError
 from ..pairs.cell import measure
 from .frame import LARGEST, Frame, axes_of, box_vectors
 
-_PLANES = {"xy": 2, "xz": 1, "yz": 0}  # and the axis that each leaves out
-_FLATTEST = 1e-20
+_PLANES = {"xy": 2, "xz": 1, "yz": 0}  # the axis that each plane leaves out
+_FLATTEST = 1e-20  # a box has no volume below this fraction of the cube of its largest entry
 
 
 class Space(NamedTuple):
-    box: np.ndarray  # of the system; in a plane, the third vector is the unit normal
+    """A space holds the box of one frame, with its volume and its narrowest width."""
+
+    box: np.ndarray  # the system's vectors; in a plane, the third is the unit normal
     volume: float  # an area, in a plane
-    width: float  # the narrowest in a periodic direction
+    width: float  # the narrowest width in a periodic direction
 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    boxes: np.ndarray | None  # one for all frames, or one for each
-    scale: float  # of those boxes
-    periodic: np.ndarray
-    normal: int | None
-    as_read: bool  # each frame says in which directions it is periodic
+    """A geometry holds the box, the periodic directions and the plane in which frames are read."""
+
+    boxes: np.ndarray | None  # the user's boxes: one for all frames, or one for each
+    scale: float  # the factor from their unit to the trajectory's
+    periodic: np.ndarray  # a flag for each box vector
+    normal: int | None  # the axis that a plane leaves out
+    as_read: bool  # true if each frame's own periodic directions are used
 
     @classmethod
     def of(
@@ -46,7 +50,7 @@ class Geometry:
         return cls(boxes, scale, _flags(axes), _PLANES.get(plane or ""), periodic is None)
 
     def of_frame(self, frame: Frame) -> "Geometry":
-        """Itself, unless the frame is periodic in other directions."""
+        """Return this geometry, or a copy if the frame is periodic in other directions."""
         if not self.as_read or frame.periodic == self._axes:
             return self
         if frame.periodic is None:
@@ -63,7 +67,7 @@ class Geometry:
 
     @property
     def changes(self) -> bool:
-        """Whether each frame has a given box of its own."""
+        """Return whether the user gave each frame a box of its own."""
         return self.boxes is not None and len(self.boxes) > 1
 
     @cached_property
@@ -72,17 +76,17 @@ class Geometry:
 
     @cached_property
     def wraps(self) -> np.ndarray:
-        """The directions in which the search takes periodic images."""
+        """Return a flag for each direction in which the search takes periodic images."""
         return self.periodic & (np.arange(3) != self.normal)
 
     @cached_property
     def walls(self) -> np.ndarray:
-        """The directions in which the box is open."""
+        """Return a flag for each direction in which the box is open."""
         return ~self.periodic & (np.arange(3) != self.normal)
 
     @cached_property
     def closed(self) -> bool:
-        """Whether the search takes periodic images in every direction."""
+        """Return whether the search takes periodic images in every direction."""
         return bool(self.wraps.all())
 
     def describe(self) -> dict[str, str | int]:
@@ -91,6 +95,7 @@ class Geometry:
         return {"dimensions": self.dimensions, "periodic": axes or "none", "plane": plane}
 
     def box_of(self, frame: Frame) -> np.ndarray:
+        """Return the user's box for a frame, or else its own. Refuse one with no volume."""
         box, whose = frame.box, f"the box of frame {frame.number}"
         if self.boxes is not None:
             box = box_vectors(self.boxes[frame.number if self.changes else 0])
@@ -128,7 +133,7 @@ class Geometry:
     def for_search(
         self, positions: np.ndarray, space: Space, r_max: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The positions and the fully periodic cell that have the wanted distances."""
+        """Return positions and a fully periodic cell that give the wanted distances."""
         if self.closed:
             return positions, space.box
         if self.normal is not None:
@@ -140,7 +145,7 @@ class Geometry:
         return positions, _opened(space.box, self.wraps, 1.01 * (extent + r_max))
 
     def for_selection(self, frame: Frame) -> np.ndarray:
-        """The box in which a selection finds no neighbour across an open side."""
+        """Return a box in which a selection finds no neighbour across an open side."""
         box = self.box_of(frame)
         if self.periodic.all():
             return box
@@ -152,14 +157,14 @@ class Geometry:
 
 
 def _opened(box: np.ndarray, wraps: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The box with each open vector at right angles to the others, and of a given length."""
+    """Return the box with each open vector orthogonal to the others, and of a given length."""
     directions = _directions(np.asarray(box, float).tobytes(), wraps.tobytes())
     return np.where(wraps[:, None], box, directions * lengths[:, None])
 
 
 @lru_cache(maxsize=16)  # most runs have one box, and every frame asks
 def _directions(vectors: bytes, wraps: bytes) -> np.ndarray:
-    """Unit vectors at right angles, made from the periodic vectors first."""
+    """Return orthonormal directions by Gram-Schmidt, taking the periodic vectors first."""
     box, directions = np.frombuffer(vectors).reshape(3, 3), np.zeros((3, 3))
     order = np.argsort(~np.frombuffer(wraps, bool), kind="stable")
     for i, k in enumerate(order):

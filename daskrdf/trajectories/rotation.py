@@ -1,4 +1,4 @@
-"""The sign that frames were rotated and their box was not, as fitting to a reference does."""
+"""Detect frames that were rotated without their box, as a fit to a reference leaves them."""
 
 from itertools import product
 
@@ -6,9 +6,10 @@ import numpy as np
 
 from ..errors import warn
 
-_LEAST_ATOMS, _MOST_ATOMS = 50, 300_000
+_LEAST_ATOMS, _MOST_ATOMS = 50, 300_000  # fewer atoms show too little, and more take too long
 _SAME_SITE = 0.5  # Å; closer pairs are virtual sites or shells
-_OVERLAP = 0.8  # of the shortest distance that crosses no boundary
+_OVERLAP = 0.8  # atoms overlap below this fraction of the shortest distance within the box
+# Overlaps that prompt the warning, and close contacts that the test needs.
 _LEAST_OVERLAPS, _LEAST_CONTACTS = 5, 30
 
 

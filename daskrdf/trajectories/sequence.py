@@ -1,4 +1,4 @@
-"""The check that several files follow one another, as the parts of one run do."""
+"""Check that several files follow one another, as the parts of one run do."""
 
 import math
 from collections.abc import Sequence
@@ -11,13 +11,13 @@ import numpy as np
 from ..errors import DaskRDFError, silenced, warn
 from .trajectory import Trajectory
 
-_MOST_FILES = 40  # that are looked at; a shell's order of numbered names goes wrong within ten
+_MOST_FILES = 40  # files that are checked; a shell's order of numbered names goes wrong within ten
 
 
 class _Moment(NamedTuple):
-    """When a frame was written, by its step or else its time, and of which atoms."""
+    """A moment says when a frame was written, by its step or else its time, and of which atoms."""
 
-    word: str
+    word: str  # "step" or "time"
     value: float
     ids: np.ndarray | None
 
@@ -30,7 +30,9 @@ def check_sequence(parts: Sequence[Trajectory]) -> None:
     for (before, start, end), (after, first, _) in pairwise(ends):
         if start is None or end is None or first is None or first.word != end.word:
             continue
-        if (first.word, first.value) == ("step", start.value) and _share_out(start.ids, first.ids):
+        if (first.word, first.value) == ("step", start.value) and _are_disjoint(
+            start.ids, first.ids
+        ):
             raise DaskRDFError(
                 f"{before} and {after} hold different atoms at the same step, as the dumps of "
                 "separate processors do; write one dump, with no % in its name"
@@ -45,14 +47,18 @@ def check_sequence(parts: Sequence[Trajectory]) -> None:
             return
 
 
-def _share_out(one: np.ndarray | None, other: np.ndarray | None) -> bool:
-    if one is None or other is None or not (one.size and other.size):
+def _are_disjoint(first: np.ndarray | None, second: np.ndarray | None) -> bool:
+    """Return whether two frames both have ids, and none in common."""
+    if first is None or second is None or not (first.size and second.size):
         return False
-    return not np.isin(one, other).any()
+    return not np.isin(first, second).any()
 
 
 def _ends(part: Trajectory) -> tuple[_Moment | None, _Moment | None]:
-    """The first and the last frame's moments. A bad frame is reported if it is chosen, not here."""
+    """Return the moments of the first and last frame.
+
+    A bad frame is reported only if it is chosen.
+    """
     numbers = np.arange(part.n_frames) if part.usable is None else np.flatnonzero(part.usable)
     moments: list[_Moment | None] = []
     with suppress(DaskRDFError), silenced():

@@ -1,4 +1,4 @@
-"""`Source`: anything that holds frames, with what its format does not say."""
+"""Define `Source`, which wraps anything that holds frames with what its format does not say."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ from .trajectory import Hints, Trajectory, View, is_of_mdanalysis
 
 
 class Source:
-    """Frames for `rdf` and `extract`, and the geometry in which to read them.
+    """A Source gives `rdf` and `extract` their frames, and the geometry in which to read them.
 
     Those functions also take any one of the ``inputs`` bare, or a list of file names. A Source is
     needed only for its keywords.
@@ -35,11 +35,12 @@ class Source:
         positions in Å as a (frame, atom, 3) NumPy, Dask or xarray array; a Dataset with
         ``positions``, ``box`` and perhaps ``types`` and ``time``.
     box
-        In place of the input's own: 1 or 3 lengths, 3 lengths and 3 angles, or 3 × 3 vectors as
-        rows, once or for each frame. In the length unit of the analysis; for arrays and tables,
-        in theirs. For a table it is the field of view, by default the extent of the particles.
+        A box that replaces the input's own: 1 or 3 lengths, 3 lengths and 3 angles, or 3 × 3
+        vectors as rows, once or for each frame. It is in the length unit of the analysis; for
+        arrays and tables, in theirs. For a table it is the field of view, by default the extent
+        of the particles.
     origin
-        For a table, the lowest corner of the box; the particles outside are left out. Default: 0,
+        The lowest corner of a table's box; the particles outside are left out. Default: 0,
         or where the box holds them.
     periodic
         The periodic directions, such as ``"xy"``, or ``"none"``. Default: what each frame says,
@@ -48,13 +49,14 @@ class Source:
         ``"xy"``, ``"xz"`` or ``"yz"``: distances in that plane, normalised in two dimensions.
         For ``"xy"``, positions may have two coordinates and the box two lengths.
     types
-        For arrays, each atom's type.
+        Each atom's type, for positions given as arrays.
     forces
-        For arrays, the force on each atom, in the shape of the positions; a Dataset may hold it.
+        The force on each atom, for arrays, in the shape of the positions; a Dataset may hold it.
     force_unit
-        Of the input's forces, such as ``"kcal/mol/Å"`` or ``"eV/Å"``. Default: what the file says.
+        The unit of the input's forces, such as ``"kcal/mol/Å"`` or ``"eV/Å"``. Default:
+        what the file says.
     columns
-        For a table, the headings that are not recognised, as in ``{"x": "u", "type": None}``, of
+        The headings of a table that are not recognised, as in ``{"x": "u", "type": None}``, for
         any of frame, x, y, z, type and particle. None leaves one out.
     index
         A GROMACS index file, whose groups species can then select as ``"group NAME"``.
@@ -62,8 +64,8 @@ class Source:
         The trajectories' format, if their names do not tell: an ending, ``"XDATCAR"``,
         ``"POSCAR"``, or MDAnalysis's name for it.
     atom_style
-        Of a LAMMPS data file that does not show it: a name such as ``"charge"``, or the columns,
-        as in ``"id mol type x y z"``.
+        The atom style of a LAMMPS data file that does not show it: a name such as ``"charge"``,
+        or the columns, as in ``"id mol type x y z"``.
     unit
         The unit of length of an input that does not state one, such as arrays or XYZ: ``"Å"``,
         ``"nm"``, ``"pm"``, ``"bohr"`` or ``"reduced"``. Default: Å.
@@ -93,7 +95,11 @@ class Source:
         self._forces, self._force_unit = forces, force_unit
 
     def _open(self, to_native: float, forces: bool = False) -> tuple[Trajectory, Geometry]:
-        """``to_native`` converts the user's lengths to the trajectory's; ``forces`` are wanted."""
+        """Open the inputs, and return their trajectory and geometry.
+
+        ``to_native`` converts the user's lengths to the trajectory's. ``forces`` says whether
+        forces are wanted.
+        """
         inputs, box = self._inputs, self._box
         if len(inputs) == 1 and isinstance(inputs[0], list | tuple):
             inputs = tuple(inputs[0])

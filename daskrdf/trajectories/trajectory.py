@@ -1,4 +1,4 @@
-"""What the rest of the package needs from a trajectory, whatever its format."""
+"""Define `Trajectory`, which is all that the other packages see of a source's frames."""
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,7 +20,7 @@ Frames = range | np.ndarray
 
 @dataclass(frozen=True)
 class View:
-    """The keywords of `Source` that a table of particles needs while it is read."""
+    """A view holds the keywords of `Source` that a table of particles needs while it is read."""
 
     box: Any = None
     origin: Any = None
@@ -31,20 +31,20 @@ class View:
 
 @dataclass(frozen=True)
 class Hints:
-    """What a file may not say of itself."""
+    """Hints tell a reader what its file may not say of itself."""
 
-    atom_style: str | None = None  # of a LAMMPS data file
-    boxed: bool = False  # the user gives the box
+    atom_style: str | None = None  # the atom style of a LAMMPS data file
+    boxed: bool = False  # true if the user gives the box
     topology: Path | None = None
-    n_atoms: int | None = None  # of that topology
-    box: np.ndarray | None = None  # and its box
-    units: str | None = None  # and its LAMMPS unit style
+    n_atoms: int | None = None  # the topology's number of atoms
+    box: np.ndarray | None = None  # the topology's box
+    units: str | None = None  # the topology's LAMMPS unit style
     view: View = field(default_factory=View)
-    forces: bool = False  # are wanted
+    forces: bool = False  # true if forces are wanted
 
 
 class Reader(Protocol):
-    """Small and picklable: every task gets a copy and opens the files itself."""
+    """A reader is small and picklable: every task gets a copy, and opens the files itself."""
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Any]:
         """Yield ``frames``. ``in_memory`` is what `Trajectory.in_memory` gave for them."""
@@ -52,25 +52,27 @@ class Reader(Protocol):
 
 @dataclass(frozen=True)
 class Trajectory:
+    """A trajectory describes a source's frames, and holds the reader that yields them."""
+
     name: str
     n_frames: int
     reader: Reader
     topology: "Universe | None" = None  # None where each frame labels its own atoms
     arrays: tuple[Any, ...] = ()  # indexed by frame, for a trajectory that is not in files
-    length_units: str | None = None  # of all its frames; None where the format does not say
+    length_units: str | None = None  # the unit of all frames; None where the format does not say
     time_units: str = "ps"
-    plane: str | None = None  # where the file says that it has two dimensions
-    usable: np.ndarray | None = None  # whether each frame has positions, if some have none
-    borrowed: bool = False  # the topology is the user's own, and must stay as it is
-    text: bool = False  # that Python reads line by line, and so slowly
-    tabular: bool = False  # a table of particles, whose lengths have a scale of their own
-    from_lammps: bool = False  # its ids, types and units are those of a LAMMPS run
+    plane: str | None = None  # the plane, if the file says that it has two dimensions
+    usable: np.ndarray | None = None  # true for each frame with positions; None if all have them
+    borrowed: bool = False  # true if the topology is the user's Universe, which must not change
+    text: bool = False  # true if Python parses the frames line by line, which is slow
+    tabular: bool = False  # true for a table of particles, whose lengths have their own scale
+    from_lammps: bool = False  # true if the ids, types and units are those of a LAMMPS run
     telling: tuple[int, ...] = ()  # frames that between them show every type, if those are known
 
     @classmethod
     def of(cls, name: str, frames: Sequence[Frame]) -> "Trajectory":
-        """Of a few frames that were read at once."""
-        return cls(name, len(frames), _Kept(tuple(frames)), length_units=frames[0].unit)
+        """Make a trajectory of a few frames that are in memory."""
+        return cls(name, len(frames), _HeldFrames(tuple(frames)), length_units=frames[0].unit)
 
     @property
     def first(self) -> Any:
@@ -78,7 +80,7 @@ class Trajectory:
         return next(self.read(range(number, number + 1)))
 
     def in_memory(self, frames: Frames) -> list[Any]:
-        """The part of `arrays` that a task needs for ``frames``; a view where possible."""
+        """Return the part of `arrays` that a task needs for ``frames``, as views if possible."""
         return [array[as_index(frames)] for array in self.arrays]
 
     def read(self, frames: Frames) -> Iterator[Any]:
@@ -92,7 +94,7 @@ def as_index(frames: Frames) -> slice | np.ndarray:
 
 
 def compact(frames: np.ndarray) -> Frames:
-    """The frames as a range, if they are evenly spaced."""
+    """Return the frames as a range if they are evenly spaced, and otherwise as they are."""
     steps = np.unique(np.diff(frames)) if frames.size > 1 else np.ones(1, int)
     if steps.size == 1 and steps[0]:
         return range(frames[0], frames[-1] + steps[0], steps[0])
@@ -100,7 +102,7 @@ def compact(frames: np.ndarray) -> Frames:
 
 
 def chain(parts: Sequence[Trajectory]) -> Trajectory:
-    """Files one after the other, with their frames numbered on."""
+    """Concatenate trajectories, numbering their frames consecutively."""
     if len(parts) == 1:
         return parts[0]
     starts = np.cumsum([0, *(part.n_frames for part in parts)])
@@ -124,7 +126,7 @@ def chain(parts: Sequence[Trajectory]) -> Trajectory:
 
 
 @dataclass(frozen=True, eq=False)
-class _Kept:
+class _HeldFrames:
     frames: tuple[Frame, ...]
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
@@ -144,21 +146,23 @@ class _Chain:
 
 
 def by_part(frames: Frames, starts: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Runs of frames that lie in one file: its place in the chain, and their numbers within it."""
-    for part, some in groupby(frames, lambda n: int(np.searchsorted(starts, n, "right")) - 1):
-        yield part, np.array(list(some)) - starts[part]
+    """Yield each run of frames in one file, as the file's index and the numbers within it."""
+    for part, numbers in groupby(frames, lambda n: int(np.searchsorted(starts, n, "right")) - 1):
+        yield part, np.array(list(numbers)) - starts[part]
 
 
 def is_of_mdanalysis(value: object, kind: str) -> bool:
-    """Whoever has one of its objects has imported it."""
+    """Test for an MDAnalysis class without importing it; a caller with an instance has done so."""
     return isinstance(value, getattr(sys.modules.get("MDAnalysis"), kind, ()))
 
 
 def needs(package: str, path: Path) -> DaskRDFError:
+    """Return the error for an optional package that is not installed."""
     return DaskRDFError(f"reading {path} needs the package {package}; pip install {package}")
 
 
 def warn_cut_short(name: str, n_whole: int) -> None:
+    """Warn that the last frame is incomplete, or raise an error if no whole frame remains."""
     if not n_whole:
         raise DaskRDFError(f"{name} holds no whole frame; check that the file is complete")
     warn(f"the last frame of {name} is cut short and is skipped; {n_whole} whole frames remain")

@@ -1,3 +1,5 @@
+"""Tables of numbers in text are read in their usual dialects, or refused by line."""
+
 import gzip
 from contextlib import nullcontext
 

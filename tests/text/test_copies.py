@@ -28,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*errors of:daskrdf.DaskRDFWarni
 
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
-    """The temporary folder, with the file beside it."""
+    """Give an empty temporary folder, with a file and its compressed copy beside it."""
     (tmp_path / "t.xyz").write_bytes(TEXT)
     (tmp_path / "t.xyz.gz").write_bytes(gzip.compress(TEXT, 1))
     (folder := tmp_path / "scratch").mkdir()

@@ -31,7 +31,10 @@ def parsed(rows, *kinds):
 
 
 def n_left_of(words):
-    """Every other word must be `float`'s to the last of 64 bits, with the sign of a zero."""
+    """Count the words left to Python, and check that the others match `float` in all 64 bits.
+
+    That includes the sign of a zero.
+    """
     reals, _, left = parsed(words, float)
     known = np.delete(np.arange(len(words)), left[:, 0])
     expected = np.array([float(words[i].lower().replace("d", "e")) for i in known])
@@ -97,7 +100,7 @@ def test_unused_fields_may_hold_anything_and_rows_any_length():
     rows = [f"{'Cl' * (i % 50 + 1)}{' ' * i} {i}.5 {'x?' * i}! \r" for i in range(3000)]
     data, *span = as_data("\n".join([*rows, ""]))
     found = Fields.of(((1, float), (0, str)), (3, 3)).parse(data, *span, len(rows))
-    assert not len(found.left)
+    assert not len(found.unparsed)
     assert found.reals[:, 0].tolist() == [i + 0.5 for i in range(len(rows))]
     assert words_at(data, found.others[0]).tolist() == [row.split()[0] for row in rows]
 

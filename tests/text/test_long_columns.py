@@ -1,4 +1,4 @@
-"""Beyond its first rows a table is read by the kernel, with the outcome of reading it in Python."""
+"""The kernel reads a table beyond its first rows, and gives the same outcome as Python."""
 
 import gzip
 import os

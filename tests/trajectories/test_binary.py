@@ -1,4 +1,4 @@
-"""The binary formats that are read here, against their own programs and libraries, and damaged."""
+"""The binary readers agree with the formats' own programs and libraries, and survive damage."""
 
 import gzip
 import re

@@ -32,7 +32,7 @@ def written(name, system, folder):
 
 
 def check(source, system, first, species=None):
-    """Counts up to radii in wide gaps between the distances, which no format's rounding crosses."""
+    """Compare counts at radii in wide gaps between distances, which no rounding crosses."""
     periodic = np.array(system.periodic) & [True, True, not system.flat]
     found = [
         brute_force(x, cell, first(x), range(N), R_MAX, periodic=periodic) for _, x, cell in system

@@ -1,4 +1,4 @@
-"""Ordinary files that a reader can get wrong in silence: each gives its value, or a refusal."""
+"""Ordinary files that a reader could silently get wrong give the right value, or a refusal."""
 
 import gzip
 
@@ -62,7 +62,7 @@ def test_other_spellings(tmp_path, name, content):
 
 
 def recounted(content, old, new):
-    """With another count in the third frame."""
+    """Return the content with another count in the third frame."""
     parts = content.split(old)
     return old.join(parts[:3]) + new + old.join(parts[3:])
 

@@ -79,7 +79,7 @@ def mangled(content, seed):
 
 
 def count(source):
-    """All that happens to a file before the fit."""
+    """Read and count a source, as `rdf` does before the fit."""
     scan = plan_scan(source, SearchOptions(r_max=3))
     lattice = Lattice.up_to(3)
     counts = np.zeros((len(scan.finder.pairs), lattice.size), np.int64)

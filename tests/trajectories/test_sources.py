@@ -40,7 +40,7 @@ def images(changing):
 
 
 def dump(frames, bounds="pp pp pp\n0 10\n0 10\n0 10", before=""):
-    """From (types, positions) for each frame, with the atoms out of order."""
+    """Return a dump of each frame's (types, positions), with the atoms out of order."""
     text = before
     for step, (types, positions) in enumerate(frames):
         text += f"ITEM: TIMESTEP\n{100 * step}\nITEM: NUMBER OF ATOMS\n{len(types)}\n"

@@ -1,4 +1,4 @@
-"""Tables of particles, against distances taken from the rows themselves."""
+"""Results from tables of particles agree with distances taken from the rows themselves."""
 
 import gzip
 from pathlib import Path
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 def tracks(sizes=(30, 1, 41, 25, 2, 33), box=BOX, seed=0):
-    """Its frames are 3, 5, 7, …, and its rows in no order."""
+    """Return a table whose frames are 3, 5, 7, …, with its rows in no order."""
     rng, parts = np.random.default_rng(seed), []
     for i, n in enumerate(sizes):
         own = dict(zip("xyz", rng.uniform(0, box, (n, len(box))).round(4).T, strict=False))

@@ -1,1 +1,1 @@
-"""Tables of numbers in text files."""
+"""This package reads tables of numbers from text files."""

@@ -1,4 +1,4 @@
-"""Columns of numbers in text: CSV, whitespace, GROMACS `.xvg` and PLUMED `COLVAR`.
+"""Read columns of numbers from text: CSV, whitespace, GROMACS `.xvg` and PLUMED `COLVAR`.
 
 The layout is read from the first rows. After that every line is a row, a comment, a blank, a
 repeated header or an error: none is dropped in silence.
@@ -27,19 +27,19 @@ from .cells import Cells, Draft
 from .layout import Layout
 from .rows import RECENT, Row, Rows
 
-ROWS_PER_TASK = 2**22
+ROWS_PER_TASK = 2**22  # 32 MiB of each column
 _MOST_HELD = 2**22  # rows that stay in memory; more go to a temporary file
-_MOST_THREADS = 8  # that one thread, which reads the file, can keep busy
-_SLOW_TO_READ = 4 * 10**10  # bytes
-_SLOWER = 200  # times, where the rows are not plain
+_MOST_THREADS = 8  # the most parsing threads that the one reading thread can keep busy
+_SLOW_TO_READ = 4 * 10**10  # bytes of plain rows that take minutes to read
+_SLOWER = 200  # how many times slower a row is if the kernel leaves it to Python
 _SAMPLE = 2000  # rows from which the layout is read
-_SAMPLE_SIZE = 10**6  # and their characters, where rows are long
+_SAMPLE_SIZE = 10**6  # characters at which that sample ends early, if rows are long
 
 
 def read_columns(
     path: Path, wanted: Sequence[str | None], decimal: str | None = None
 ) -> list[tuple[str, np.ndarray | da.Array]]:
-    """The name and the values of each wanted column; a missing value is NaN.
+    """Return the name and the values of each wanted column. A missing value is NaN.
 
     A column is wanted by its name or its number from 1. None asks for the only column of numbers
     that is not a time or an index. The text is parsed once; long columns are then lazy.
@@ -64,7 +64,7 @@ def read_columns(
 def _read(
     path: Path, wanted: Sequence[str | None], decimal: str | None
 ) -> tuple[list[str], Iterator[np.ndarray]]:
-    """The columns' names, and their values as (row, column), some rows at a time."""
+    """Return the columns' names, and an iterator over their values as (row, column) arrays."""
     _say_if_long(path, 0)
     rows, sample, length, ended = Rows(path), list[Row](), 0, True
     for number, line in enumerate(text_lines(path, ends=True), start=1):
@@ -76,22 +76,24 @@ def _read(
                 break
     layout = Layout(path, sample, rows.notes, decimal, wanted)
     cells = Cells(layout, rows, wanted)
-    found = [own for own in map(cells.of_row, sample[layout.n_leading :]) if own is not None]
-    first = np.array(found, float).reshape(-1, len(wanted))
+    sample_values = [
+        values for values in map(cells.of_row, sample[layout.n_leading :]) if values is not None
+    ]
+    first = np.array(sample_values, float).reshape(-1, len(wanted))
     return cells.names, chain([first], () if ended else _after(path, number, cells))
 
 
 def _after(path: Path, n_lines: int, cells: Cells) -> Iterator[np.ndarray]:
-    """The rows that follow so many lines."""
+    """Yield the values of the rows that follow the first ``n_lines`` lines."""
     blocks = (block.after(n_lines + 1 - block.first) for block in blocks_of(path, RECENT))
-    for i, (block, draft) in enumerate(_drafted((one for one in blocks if one.n), cells)):
+    for i, (block, draft) in enumerate(_drafted((block for block in blocks if block.n), cells)):
         if not i and path.stat().st_size <= _SLOW_TO_READ:
             _say_if_long(path, draft.doubtful.size / block.n)
         yield from cells.of_block(block, draft)
 
 
 def _drafted(blocks: Iterator[Block], cells: Cells) -> Iterator[tuple[Block, Draft]]:
-    """In their order, from as many threads as Dask would use."""
+    """Yield each block with its draft, in order, parsing on as many threads as Dask would use."""
     n_threads = min(dask.config.get("num_workers", None) or CPU_COUNT, _MOST_THREADS)
     if n_threads == 1:
         yield from ((block, cells.draft(block, cells.shape)) for block in blocks)
@@ -116,7 +118,10 @@ def _as_bytes(path: Path, wanted: Sequence[str | None], decimal: str | None) -> 
 
 
 def _lazy(copy: Copy, width: int) -> da.Array:
-    """The copy is a task of its own, so that a worker keeps it from one chunk to the next."""
+    """Return a Dask array over the binary copy of a table.
+
+    The copy is a task of its own, so that a worker keeps it from one chunk to the next.
+    """
     chunks = da.core.normalize_chunks((ROWS_PER_TASK, width), (copy.size // 8 // width, width))
     shared = dask.delayed(copy, name=f"copy-{os.urandom(16).hex()}", traverse=False)
     name = f"read-columns-{os.urandom(16).hex()}"

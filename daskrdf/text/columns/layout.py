@@ -1,4 +1,4 @@
-"""What the first rows of a table say: its separator, its header, and which column is which."""
+"""Infer a table's separator, header and column names from its first rows."""
 
 import re
 from collections import Counter
@@ -12,7 +12,7 @@ from ...errors import DaskRDFError, listing, warn
 from ..numerals import Numerals, is_missing, is_numeral
 from .rows import Notes, Row, split
 
-_LEAST_ROWS = 20  # that show a first row to be unlike them
+_LEAST_ROWS = 20  # rows needed to show that a first row is unlike the others
 _VALUE_LIKE = re.compile(r"^[-+]?inf(inity)?$|^#.*!$|\d[.,．]\d", re.IGNORECASE)
 _UNIT = re.compile(r"-|[\[(].*[\])]")
 
@@ -20,15 +20,18 @@ _UNIT = re.compile(r"-|[\[(].*[\])]")
 def _usual_pattern(
     sample: list[Row], patterns: list[tuple[bool, ...]], notes: Notes
 ) -> tuple[bool, ...]:
-    """Which fields are numbers. A restart may change them, so only the rows before any count."""
+    """Return which fields are numbers in most rows.
+
+    A restart may change that, so only the rows before any restart count.
+    """
     numeric = [
         (row, pattern) for row, pattern in zip(sample, patterns, strict=True) if any(pattern)
     ]
     (first, _), *later = numeric
     before = takewhile(
-        lambda one: (
-            one[0].fields_named == first.fields_named
-            and not (notes.last_comment and one[0].comments)
+        lambda entry: (
+            entry[0].fields_named == first.fields_named
+            and not (notes.last_comment and entry[0].comments)
         ),
         later,
     )
@@ -36,6 +39,8 @@ def _usual_pattern(
 
 
 class Layout:
+    """A layout holds a table's separator, header, column names and decimal mark."""
+
     def __init__(
         self,
         path: Path,
@@ -77,6 +82,7 @@ class Layout:
         self.numerals = Numerals.of(cells, decimal, str(path))
 
     def places(self, wanted: Sequence[str | None]) -> tuple[int, ...]:
+        """Return the index of each wanted column. None stands for the only column of data."""
         named = [self._place(name) for name in wanted if name is not None]
         return tuple(self._only(named) if name is None else self._place(name) for name in wanted)
 
@@ -84,7 +90,10 @@ class Layout:
         return DaskRDFError(f"line {row.number} of {self._path} {problem}; {remedy}")
 
     def as_header(self, comment: str) -> tuple[str, ...] | None:
-        """A later comment names the columns again if it has their form, or most of their names."""
+        """Return the new column names that a later comment gives, or None if it gives none.
+
+        A comment is a header if it has the form of the first one, or most of its names.
+        """
         words = split(comment, self.separator)
         shared = len(set(words) & set(self.names))
         alike = shared > len(words) / 2 or (
@@ -97,18 +106,20 @@ class Layout:
         )
 
     def _odd_header(self, sample: list[Row], parts: list[list[str]], n_unlike: int) -> list[str]:
-        """A header that has numbers for names, as pandas writes one."""
+        """Return a header that has numbers for names, as pandas writes one, or else []."""
         at = max(n_unlike - 1, 0)
-        first, rest, width = parts[at], parts[at + 1 :], len(self._numeric)
-        if len(first) != width or not rest or sample[at].fields_named is not None:
+        first, later_rows, width = parts[at], parts[at + 1 :], len(self._numeric)
+        if len(first) != width or not later_rows or sample[at].fields_named is not None:
             return []
         words = [i for i, cell in enumerate(first) if not is_numeral(cell) and self._numeric[i]]
         if any(_VALUE_LIKE.search(first[i]) or re.match(r"[-+.]?\d", first[i]) for i in words):
             return []  # a broken row
         named = any(not is_missing(first[i]) for i in words)
-        indexed = first[0] == "" and width > 1 and all(fields[0] for fields in rest)
-        whole = all(cell.isdecimal() for cell in first) and len(rest) >= _LEAST_ROWS
-        unlike = whole and not any(cell.isdecimal() for fields in rest for cell in fields)
+        indexed = first[0] == "" and width > 1 and all(fields[0] for fields in later_rows)
+        all_integers = all(cell.isdecimal() for cell in first) and len(later_rows) >= _LEAST_ROWS
+        unlike = all_integers and not any(
+            cell.isdecimal() for fields in later_rows for cell in fields
+        )
         counted = unlike and first == [str(i) for i in range(width)]
         if named or indexed or (counted and (width > 1 or ".csv" in self._path.name.lower())):
             if not named or any(is_numeral(cell) and not cell.isdecimal() for cell in first):
@@ -122,13 +133,17 @@ class Layout:
         return []
 
     def _is_row(self, fields: list[str]) -> bool:
+        """Return whether the fields look like a row of data."""
         cells = [cell for cell, numeric in zip(fields, self._numeric, strict=False) if numeric]
-        whole = len(fields) == len(self._numeric) or (self.separator != " " and len(cells) > 0)
-        known = all(is_numeral(cell) or is_missing(cell) for cell in cells)
+        wide_enough = len(fields) == len(self._numeric) or (
+            self.separator != " " and len(cells) > 0
+        )
+        all_readable = all(is_numeral(cell) or is_missing(cell) for cell in cells)
         lone = self._numeric == (True,) and any(cells)  # "NaN" in a single column is a row
-        return whole and known and (lone or any(map(is_numeral, cells)))
+        return wide_enough and all_readable and (lone or any(map(is_numeral, cells)))
 
     def _find_separator(self, sample: list[Row], notes: Notes, decimal: str | None) -> str:
+        """Guess the separator from the later rows of the sample. A space means any whitespace."""
         texts = [re.sub(r'"[^"]*"', '"0"', row.text).strip(" ") for row in sample]
         body = [text for text in texts if re.search(r"\d", text)][-max(len(texts) // 2, 1) :]
         for mark in ";\t|":
@@ -153,15 +168,16 @@ class Layout:
         )
 
     def _read_top(self, rows: list[Row], wanted: Sequence[str | None]) -> tuple[list[str], int]:
-        """The header among the first rows that are unlike the rest, and how many are not data.
+        """Return the header among the leading rows, and how many of those rows are not data.
 
         Titles may come before the header, and units after it. A row that could be a broken data
         row is left to be read as one, and so is reported.
         """
         width = len(self._numeric)
-        whole = width == 1 and self.separator == " "  # a name may then hold spaces
+        single_column = width == 1 and self.separator == " "  # a name may then hold spaces
         parts = [
-            [r.text.strip().strip('"')] if whole else split(r.text, self.separator) for r in rows
+            [r.text.strip().strip('"')] if single_column else split(r.text, self.separator)
+            for r in rows
         ]
         if rows and len(parts[-1]) == width - 1 and self._has_row_names:
             parts[-1] = ["", *parts[-1]]
@@ -187,10 +203,10 @@ class Layout:
             -1,
         )
         end = next((i for i in range(at + 1, len(rows)) if wide[i] and valued[i]), len(rows))
-        if others := [row for i, row in enumerate(rows[:end]) if i != at]:
+        if skipped := [row for i, row in enumerate(rows[:end]) if i != at]:
             warn(
-                f"{self._path}: line {listing(row.number for row in others)} is read as a title or "
-                f"as units, not as data: {others[0].text[:50]!r}"
+                f"{self._path}: line {listing(row.number for row in skipped)} is read as a title "
+                f"or as units, not as data: {skipped[0].text[:50]!r}"
             )
         return parts[at] if at >= 0 else [], end
 
@@ -208,6 +224,7 @@ class Layout:
         return [name or f"column {i + 1}" for i, name in enumerate(names)]
 
     def _place(self, name: str) -> int:
+        """Return the index of a column that is given by its name, or by its number from 1."""
         if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= len(self.names):
             if name in self.names and self.names[int(name) - 1] != name:
                 warn(
@@ -215,27 +232,37 @@ class Layout:
                     f"name has the number {self.names.index(name) + 1}"
                 )
             return int(name) - 1
-        for same in (str, str.casefold):
-            found = [i for i, own in enumerate(self.names) if same(own) == same(name.strip())]
-            if len(found) == 1:
-                return found[0]
+        for normalised in (str, str.casefold):
+            matches = [
+                i
+                for i, heading in enumerate(self.names)
+                if normalised(heading) == normalised(name.strip())
+            ]
+            if len(matches) == 1:
+                return matches[0]
         raise DaskRDFError(
             f"{self._path} has no single column {name!r}; give its number from 1, or one of "
             f"{listing(self.names)}"
         )
 
     def _only(self, taken: list[int]) -> int:
-        found = [i for i, numeric in enumerate(self._numeric) if numeric and i not in taken]
+        """Return the only numeric column that is neither ``taken`` nor a time or an index."""
+        candidates = [i for i, numeric in enumerate(self._numeric) if numeric and i not in taken]
         unnamed = self.header[:1] == [""] and self._has_row_names
-        if self.width > 1 and found[:1] == [0] and (self._timed or unnamed or self._counts_up()):
-            found = found[1:]
-        if len(found) != 1:
+        if (
+            self.width > 1
+            and candidates[:1] == [0]
+            and (self._timed or unnamed or self._counts_up())
+        ):
+            candidates = candidates[1:]
+        if len(candidates) != 1:
             raise DaskRDFError(
                 f"{self._path} has the columns {listing(self.names)}; choose one with --column"
             )
-        return found[0]
+        return candidates[0]
 
     def _counts_up(self) -> bool:
+        """Return whether the first column rises in equal steps, as a time or an index does."""
         first = [self.numerals.read(fields[0]) for fields in self._sample if is_numeral(fields[0])]
         steps = [b - a for a, b in pairwise(first)]
         return len(steps) > 2 and steps[0] > 0 and bool(np.allclose(steps, steps[0], rtol=1e-3))

@@ -1,4 +1,4 @@
-"""The lines of a text file that are rows, and what its comments say of them."""
+"""Tell a table's rows from its comments, and keep what the comments say about the columns."""
 
 import csv
 import re
@@ -14,28 +14,28 @@ _LEGEND = re.compile(r'@\s*s(\d{1,6})\s+legend\s+"(.*)"')
 _STUMP = re.compile(r"[-+]?[\d.,]*([eE][-+]?\d*)?")
 _VECTOR = re.compile(r"\( +[^\s(),]+(?: , +[^\s(),]+)+ \)")  # one column, as Colvars writes it
 _TYPE = re.compile(r"@\s*type\s+xy((?:d[xy]|z)*)\s*$", re.IGNORECASE)
-RECENT = 50  # rows by which a last line is judged
-_LEAST_ALIKE = 10  # rows that show how a whole number looks
+RECENT = 50  # earlier rows with which a last line is compared, to see if it was cut
+_LEAST_ALIKE = 10  # rows needed to know what a complete number looks like
 
 
 class Row(NamedTuple):
     number: int
     text: str
-    fields_named: tuple[str, ...] | None  # by the last `#! FIELDS`
-    comments: tuple[str, ...]  # since the row before
+    fields_named: tuple[str, ...] | None  # the column names in the last `#! FIELDS` line
+    comments: tuple[str, ...]  # the comments since the previous row
 
 
 @dataclass
 class Notes:
-    """What the comments before the first row say."""
+    """The notes hold what the comments before the first row say."""
 
     last_comment: str = ""
-    separator: str | None = None
-    legends: dict[int, str] | None = None
+    separator: str | None = None  # from Excel's `sep=` line
+    legends: dict[int, str] | None = None  # the legends of an .xvg, by column
 
 
 class Rows:
-    """Takes the lines of a file in their order. Rows that it need not check may be left out."""
+    """This filter takes a file's lines in order. Rows that need no check may be left out."""
 
     def __init__(self, path: Path) -> None:
         self._path, self.notes = path, Notes()
@@ -45,13 +45,13 @@ class Rows:
         self._set_width = 1  # columns for each legend of an .xvg
         self._recent: deque[str] = deque(maxlen=RECENT)
 
-    def take(self, number: int, whole: str) -> Row | None:
-        """``whole`` has its line end, if there is one. None for a line that is no row."""
+    def take(self, number: int, raw: str) -> Row | None:
+        """Return a line as a row, or None if it is no row. ``raw`` includes any line end."""
         path, notes, started, recent = self._path, self.notes, self._started, self._recent
-        if number == 1 and "\0" in whole:
+        if number == 1 and "\0" in raw:
             raise DaskRDFError(f"{path} is not text; give columns of numbers, .npy or Zarr")
-        whole = _VECTOR.sub("vector", whole) if " , " in whole else whole
-        line = whole.rstrip("\n")
+        raw = _VECTOR.sub("vector", raw) if " , " in raw else raw
+        line = raw.rstrip("\n")
         bare = line.strip()
         if not bare.strip(',;|"\t ') and bare != '""':
             return None
@@ -70,7 +70,7 @@ class Rows:
             raise DaskRDFError(
                 f"{path} has a second data set from line {number}; keep one in a file"
             )
-        elif line == whole and len(recent) > _LEAST_ALIKE and _is_stump([*recent, line][2:]):
+        elif line == raw and len(recent) > _LEAST_ALIKE and _is_stump([*recent, line][2:]):
             warn(f"the last line of {path} is cut short and is skipped: {bare[-40:]!r}")
         else:
             recent.append(line)
@@ -93,16 +93,20 @@ class Rows:
 
 
 def _is_stump(lines: list[str]) -> bool:
-    """Of a last line with no end. An empty cell or a word is no part of a number."""
-    marks = [mark for mark in ";|\t" if mark in lines[0]] + [","] * (
-        "." in lines[0] and "," in lines[0]
-    )
+    """Return whether the last line, which has no line end, stops within a row or a number.
+
+    A last cell that is empty or a word is not taken for part of a number.
+    """
+    marks = [mark for mark in ";|\t" if mark in lines[0]]
+    if "." in lines[0] and "," in lines[0]:
+        marks.append(",")
     cells = [line.split(marks[0] if marks else None) for line in lines]
-    rows = [" ".join("".join(cell.split()) or "_" for cell in own) for own in cells]
+    rows = [" ".join("".join(cell.split()) or "_" for cell in row_cells) for row_cells in cells]
     return bool(_STUMP.fullmatch(rows[-1].split()[-1])) and looks_cut(rows)
 
 
 def split(text: str, separator: str) -> list[str]:
+    """Split a row into its fields, honouring quotes and dropping empty fields at the end."""
     if separator == " ":
         text = re.sub(r"\s#.*", "", text)
         if '"' not in text:

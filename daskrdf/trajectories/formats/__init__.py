@@ -1,1 +1,1 @@
-"""A reader for each format. All of them give the same `Frame`."""
+"""This package has a reader for each format. All of them give the same `Frame`."""

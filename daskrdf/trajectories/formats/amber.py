@@ -1,4 +1,4 @@
-"""Amber's text trajectories and restarts. A trajectory keeps only the lengths of its box."""
+"""Read Amber's text trajectories and restarts. A trajectory keeps only the lengths of its box."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -19,12 +19,14 @@ _OCTAHEDRAL = np.degrees(np.arccos(-1 / 3))
 
 
 def read_mdcrd(path: Path, hints: Hints) -> Trajectory:
+    """Index a trajectory, whose first frame shows whether a line for the box ends each one."""
     if not hints.n_atoms:
         raise DaskRDFError(f"{path} does not say how many atoms it has; give its topology first")
     n_lines = -(-3 * hints.n_atoms // 10)
     after = list(islice(text_lines(path), n_lines + 1, n_lines + 2))
     n_box = len(_box_words(after[0])) if after and hints.n_atoms > 2 else 0
-    n_box *= n_box in (3, 6)
+    if n_box not in (3, 6):
+        n_box = 0
     angles = _angles(path, hints) if n_box == 3 and not hints.boxed else [90.0] * 3
 
     def skip(cursor: Cursor) -> None:
@@ -40,18 +42,18 @@ def read_mdcrd(path: Path, hints: Hints) -> Trajectory:
 
 
 def read_restart(path: Path, hints: Hints) -> Trajectory:
-    """Positions, perhaps velocities, and perhaps the box."""
+    """Read a restart, which has positions, perhaps velocities, and perhaps the box."""
     lines = Lines.of(path)[1:].filled()
     count, *time = lines.words(0)
     n_atoms = atom_count(count, f"line {lines.places[0]}")
     n_lines = max(-(-n_atoms // 2), 1)
     lines.words(n_lines)
-    left, box = len(lines) - 1 - n_lines, None
-    if left not in (0, 1, n_lines, n_lines + 1):
+    n_further, box = len(lines) - 1 - n_lines, None
+    if n_further not in (0, 1, n_lines, n_lines + 1):
         raise lines.error(
             0, f"counts {n_atoms} atoms, which the {len(lines) - 1} lines do not hold"
         )
-    if left in (1, n_lines + 1):
+    if n_further in (1, n_lines + 1):
         values = lines[-1:].fixed(0, 12, 6 if len(lines.texts[-1].rstrip()) > 40 else 3)[0]
         box = np.append(values, _angles(path, hints)) if values.size == 3 else values
     frame = Frame(0, _run_on(lines[1 : 1 + n_lines], 12, 6, n_atoms), box_vectors(box), unit="Å")
@@ -60,7 +62,10 @@ def read_restart(path: Path, hints: Hints) -> Trajectory:
 
 
 def _angles(path: Path, hints: Hints) -> list[float]:
-    """A prmtop has one angle: that of a truncated octahedron, or a monoclinic cell's β."""
+    """Return the box's angles, from the topology.
+
+    A prmtop has one angle: that of a truncated octahedron, or a monoclinic cell's β.
+    """
     if hints.box is not None:
         return lengths_and_angles(hints.box)[3:].tolist()
     lines = text_lines(hints.topology) if hints.topology else iter(())
@@ -80,6 +85,7 @@ def _angles(path: Path, hints: Hints) -> list[float]:
 
 
 def _box_words(text: str) -> list[str]:
+    """Split a line at spaces, or into columns of eight characters if its numbers touch."""
     words = text.split()
     return (
         words
@@ -93,11 +99,13 @@ def _is_cut(lines: Sequence[str]) -> bool:
 
 
 def _run_on(lines: Lines, width: int, per_line: int, n_atoms: int) -> np.ndarray:
-    """Coordinates that fill one line after another."""
-    rest = 3 * n_atoms - per_line * (len(lines) - 1)
-    if len(lines.texts[-1].rstrip()) > rest * width:
+    """Parse fixed-width coordinates that run on from one line to the next."""
+    n_on_last_line = 3 * n_atoms - per_line * (len(lines) - 1)
+    if len(lines.texts[-1].rstrip()) > n_on_last_line * width:
         raise lines.error(len(lines) - 1, f"should end the coordinates of {n_atoms} atoms")
-    values = np.append(lines[:-1].fixed(0, width, per_line), lines[-1:].fixed(0, width, rest))
+    values = np.append(
+        lines[:-1].fixed(0, width, per_line), lines[-1:].fixed(0, width, n_on_last_line)
+    )
     return values.astype(np.float32).reshape(-1, 3)
 
 

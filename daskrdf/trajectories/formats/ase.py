@@ -1,4 +1,4 @@
-"""ASE's `Atoms`, its `.traj` files, and the formats that are read through it."""
+"""Read ASE's `Atoms`, its `.traj` files, and the other formats that are read through it."""
 
 import re
 import warnings
@@ -20,10 +20,10 @@ from ..trajectory import Frames, Hints, Trajectory, needs, warn_cut_short
 from .converted import converted
 from .library import LibraryReader
 
-_FULL = 0.999  # occupancy
+_FULL = 0.999  # the occupancy from which a site counts as full
 # Lines of pw.x at which ASE would start to parse the bands, which is slow and can fail.
 _BANDS = re.compile(rb"End of (self-consistent|band structure) calculation|number of k points")
-_SIGNS = {  # of formats that ASE knows only by the file's name, or not at all
+_SIGNS = {  # patterns for formats that ASE knows only by the file's name, or not at all
     "espresso-in": rb"(?im)^\s*&system\b",
     "castep-cell": rb"(?im)^\s*%block\s+lattice_",
     "dmol-arc": rb"(?s)\A!BIOSYM archive.*!DATE.*!DATE",
@@ -56,16 +56,16 @@ def read_traj(path: Path, hints: Hints) -> Trajectory:
 
 
 def read_cif(path: Path, hints: Hints) -> Trajectory:
-    """A frame for each block, with the symmetry applied."""
+    """Read a frame from each block of a CIF file, with the symmetry applied."""
     io = _ase_io(path)
     with warnings.catch_warnings(record=True) as caught, open_bytes(path) as file:
         warnings.simplefilter("always")
         images = io.read(file, ":", format="cif")
     if not images:
         raise ValueError("it has no block with atoms")
-    for one in caught:
-        if "crystal system" not in str(one.message) and one.category is UserWarning:
-            warn(f"ASE says of {path}: {one_line(one.message)}")
+    for warning in caught:
+        if "crystal system" not in str(warning.message) and warning.category is UserWarning:
+            warn(f"ASE says of {path}: {one_line(warning.message)}")
     for atoms in images:
         for site in atoms.info.get("occupancy", {}).values():
             if len(site) > 1 or any(isinstance(n, float) and n < _FULL for n in site.values()):
@@ -78,13 +78,13 @@ def read_cif(path: Path, hints: Hints) -> Trajectory:
 
 def ase_format(path: Path) -> str | None:
     """Return ASE's name for a file's format, if ASE is installed and reads it."""
-    with suppress(Exception):  # it is not installed, or knows no such format
+    with suppress(Exception):  # ASE is not installed, or knows no such format
         formats = import_module("ase.io.formats")
         with open_bytes(path) as file:
             start = file.read(formats.PEEK_BYTES)
         name = next((name for name, sign in _SIGNS.items() if re.search(sign, start)), None)
         name = name or formats.filetype(str(path.absolute()))
-        is_guess = name == "espresso-out"  # as any file is that ends in .out
+        is_guess = name == "espresso-out"  # ASE gives this name to any file that ends in .out
         return name if formats.ioformats[name].can_read and not is_guess else None
     return None
 
@@ -131,7 +131,7 @@ def _frame(number: int, atoms: Any) -> Frame:
     frame = Frame(
         number, atoms.get_positions(), box, np.nan, labels, origin, axes_of(atoms.pbc), "Å"
     )
-    # Only what has been computed already, and as it was before any constraint.
+    # Take only forces that were computed already, as they were before any constraint.
     forces = getattr(atoms.calc, "results", {}).get("forces", atoms.arrays.get("forces"))
     return frame.with_forces(None if forces is None else np.array(forces), "eV/Å")
 

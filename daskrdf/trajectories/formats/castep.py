@@ -1,6 +1,7 @@
-"""CASTEP's .md and .geom files, in atomic units. A mark ends each line and says what it holds.
+"""Read CASTEP's .md and .geom files, which are in atomic units.
 
-ASE's parser drops the last frame unless a blank line follows, and refuses labels such as Si:A.
+A mark such as ``<-- R`` ends each line and says what it holds. ASE's parser drops the last frame
+unless a blank line follows, and refuses labels such as Si:A.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The container of classic NetCDF files: CDF-1, CDF-2 and CDF-5, as Unidata specifies them.
+"""Read the container of classic NetCDF files: CDF-1, CDF-2 and CDF-5, as Unidata specifies them.
 
 SciPy cannot read CDF-5. The NetCDF library cannot be used from threads, and fills what a file that
 was cut short lacks with zeros.
@@ -16,7 +16,7 @@ _TYPES = dict(enumerate(["i1", "S1", "i2", "i4", "f4", "f8", "u1", "u2", "u4", "
 
 
 class Variable:
-    """An array in the file, which is indexed like one of h5py: by a frame, or by ``()``."""
+    """A variable is an array in the file, indexed as in h5py: by a frame, or by ``()``."""
 
     def __init__(self, file: "Classic", lengths: list[int]) -> None:
         self._file = file
@@ -39,7 +39,7 @@ class Variable:
 
 
 class Classic(dict[str, Variable]):
-    """An open file, as a mapping of its variables. Only whole records are shown."""
+    """This mapping holds the variables of an open file. It shows only whole records."""
 
     def __init__(self, path: Path) -> None:
         self.stream: IO[bytes] = path.open("rb")
@@ -63,13 +63,15 @@ class Classic(dict[str, Variable]):
         self.attrs = dict(self.named(self.attribute))
         self.update(self.named(lambda: Variable(self, lengths)))
         growing = [variable for variable in self.values() if variable.grows]
-        stride = sum(one.size + -one.size % 4 * (len(growing) > 1) for one in growing)
-        end = max((one.start + one.size for one in growing), default=0)
+        stride = sum(
+            variable.size + -variable.size % 4 * (len(growing) > 1) for variable in growing
+        )
+        end = max((variable.start + variable.size for variable in growing), default=0)
         n_whole = max((self._length - end) // stride + 1, 0) if stride else 0
         unknown = n_records in (2**32 - 1, 2**64 - 1)  # the mark of a file that was streamed
         self.is_cut = n_whole < n_records and not unknown
-        for one in growing:
-            one.shape, one.stride = (min(n_records, n_whole), *one.shape[1:]), stride
+        for variable in growing:
+            variable.shape, variable.stride = (min(n_records, n_whole), *variable.shape[1:]), stride
 
     def take(self, size: int) -> bytes:
         if size > self._length - self.stream.tell():

@@ -1,4 +1,4 @@
-"""Frames of a file that can only be parsed from its start, kept in a temporary binary copy."""
+"""Convert a file that can only be parsed from its start into a temporary binary copy of frames."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -87,7 +87,7 @@ def _frame(number: int, file: IO[bytes]) -> Frame:
 @dataclass(frozen=True, eq=False)
 class _CopyReader:
     copy: Copy
-    starts: np.ndarray
+    starts: np.ndarray  # the offset of each frame in the copy
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         self.copy.stamp.check()

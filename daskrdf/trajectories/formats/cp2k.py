@@ -1,4 +1,4 @@
-"""CP2K's `.cell` files, which hold the cells of a trajectory in another file."""
+"""Read CP2K's `.cell` files, which hold the cells of a trajectory that is in another file."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,12 +21,12 @@ def with_cells(trajectory: Trajectory, paths: Sequence[Path]) -> Trajectory:
             tables.append(_table(Lines.of(path).filled()))
     table, name = np.concatenate(tables), ", ".join(map(str, paths))
     cells = table[:, 2:11].reshape(-1, 3, 3)
-    reader = _Celled(trajectory.reader, trajectory.n_frames, name, table[:, 0], cells)
+    reader = _CellReader(trajectory.reader, trajectory.n_frames, name, table[:, 0], cells)
     return replace(trajectory, name=f"{trajectory.name}, {name}", reader=reader, length_units="Å")
 
 
 def _table(lines: Lines) -> np.ndarray:
-    """Rows of step, time, three vectors and volume."""
+    """Parse and check rows of step, time, three vectors and volume."""
     remarks = [text.lstrip().startswith("#") for text in lines.texts]
     for row in np.flatnonzero(remarks).tolist():
         if "Ax [" in lines.texts[row] and "ax [angstrom]" not in lines.texts[row].lower():
@@ -43,7 +43,9 @@ def _table(lines: Lines) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class _Celled:
+class _CellReader:
+    """This reader gives each frame of another reader its cell from the `.cell` files."""
+
     reader: Reader
     n_frames: int
     name: str
@@ -55,7 +57,7 @@ class _Celled:
             yield replace(frame, box=box_vectors(self.cells[self._row(frame)]), unit="Å")
 
     def _row(self, frame: Frame) -> int:
-        """By the step, since the two files may be written at different intervals."""
+        """Find a frame's cell by its step, since the two files' intervals may differ."""
         in_order = self.n_frames == self.steps.size
         if in_order and frame.step in (None, self.steps[frame.number]):
             return frame.number

@@ -1,4 +1,4 @@
-"""DL_POLY's HISTORY, and its CONFIG or REVCON. The cell is centred on the origin."""
+"""Read DL_POLY's HISTORY, CONFIG and REVCON files. The cell is centred on the origin."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +11,8 @@ from ..frame import Frame, Labels, box_vectors, by_id
 from ..trajectory import Hints, Trajectory
 from .indexed import Layout, read_text
 
-_PERIODIC = dict.fromkeys(range(1, 8), "xyz") | {0: "", 6: "xy"}  # by the key imcon
+# The periodic directions, by the key imcon.
+_PERIODIC = dict.fromkeys(range(1, 8), "xyz") | {0: "", 6: "xy"}
 # For a truncated octahedron, a rhombic dodecahedron and a hexagonal prism, the file gives a box
 # that holds two cells.
 _BODY_CENTRED = np.array([[1, 0, 0], [0, 1, 0], [0.5, 0.5, 0.5]])
@@ -48,7 +49,7 @@ def _is_vector(line: str) -> bool:
 
 
 def _skip(cursor: Cursor) -> None:
-    """A title and a line of keys start the file, and start again where files were joined."""
+    """Pass over a frame, and over the title and keys that start a file or a part joined to it."""
     for n_before in range(3):
         if _is_start(cursor.filled()):
             break
@@ -76,7 +77,7 @@ def _parse(number: int, lines: Lines, _: None) -> Frame:
 
 
 def _frame(number: int, lines: Lines, level: float, imcon: float) -> Frame:
-    """After the line of the keys come the cell, and for each atom a label and its vectors."""
+    """Parse the line of keys, the cell, and then each atom's label and vectors."""
     if level not in (0, 1, 2) or imcon not in _PERIODIC:
         raise lines.error(0, f"has the keys {level:g} and {imcon:g}, which DL_POLY does not write")
     lines.words(1)
@@ -92,7 +93,7 @@ def _frame(number: int, lines: Lines, level: float, imcon: float) -> Frame:
 
 
 def _labels(rows: Lines) -> Labels:
-    """A name and perhaps an index; in a HISTORY, then the mass and the charge."""
+    """Parse each atom's name and any index. In a HISTORY, the mass and the charge follow them."""
     width = min((len(text.split()) for text in rows.texts), default=1)
     kinds = {"names": str, "ids": int, "masses": float}
     names = list(kinds)[: 3 if width > 3 else min(max(width, 1), 2)]

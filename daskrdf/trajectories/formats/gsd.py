@@ -1,4 +1,4 @@
-"""HOOMD-blue's GSD files, through the gsd package."""
+"""Read HOOMD-blue's GSD files, through the gsd package."""
 
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,10 @@ def _is_flat(snapshot: Any) -> bool:
 
 
 def _frame(number: int, file: Any) -> Frame:
-    """The box is centred on the origin, and its tilts are multiples of its lengths."""
+    """Read one frame.
+
+    Its box is centred on the origin, and its tilts are multiples of its lengths.
+    """
     snapshot = file[number]
     x, y, z, xy, xz, yz = np.asarray(snapshot.configuration.box, float)
     box = np.array([[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z]])

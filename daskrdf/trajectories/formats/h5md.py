@@ -1,4 +1,4 @@
-"""H5MD files: the first group of particles, with its box, boundaries, species and ids."""
+"""Read the first group of particles in an H5MD file, with its box, boundaries, species and ids."""
 
 from functools import partial
 from pathlib import Path
@@ -28,13 +28,15 @@ def read_h5md(path: Path, hints: Hints) -> Trajectory:
 
 
 def _sampled(element: Any, name: str, number: int) -> Any:
-    """A step or a time, which is listed for each frame or else is an interval and an offset."""
-    own = element[name]
-    return own[number] if own.ndim else own[()] * number + own.attrs.get("offset", 0)
+    """Return a frame's step or time, which is either listed or given as an interval and offset."""
+    dataset = element[name]
+    return (
+        dataset[number] if dataset.ndim else dataset[()] * number + dataset.attrs.get("offset", 0)
+    )
 
 
 def _value(element: Any, number: int, step: int, constant: bool = False) -> tuple[np.ndarray, Any]:
-    """What does not change, or the sample at a step; and its unit.
+    """Return an element's fixed value, or its sample at a step, together with its unit.
 
     A lone sample of what is usually ``constant`` holds for every step.
     """
@@ -73,8 +75,8 @@ def _frame(number: int, file: Any, name: str) -> Frame:
     positions, labels = by_id(positions, labels)
     frame = Frame(number, positions, None, np.nan, labels, unit=None if unit is None else "Å")
     if "edges" in group["box"]:
-        edges, own = _value(group["box/edges"], number, step)
-        edges = edges * in_angstroms(unit if own is None else own)
+        edges, edge_unit = _value(group["box/edges"], number, step)
+        edges = edges * in_angstroms(unit if edge_unit is None else edge_unit)
         frame.box = box_vectors(np.pad(np.diag(edges) if edges.ndim == 1 else edges, (0, 3 - d)))
         words = [text_of(word) for word in group["box"].attrs.get("boundary", ["periodic"] * d)]
         known = len(words) == d and set(words) <= {"periodic", "none"}

@@ -1,4 +1,4 @@
-"""Text trajectories: indexed once by the byte at which each frame starts, then read anywhere."""
+"""Index a text trajectory once by the offset of each frame, so that tasks can read any frame."""
 
 import re
 from bisect import bisect_right
@@ -21,13 +21,13 @@ from ...text.lines import Lines, is_number, looks_cut
 from ...text.opening import BLOCK, Stamp, is_compressed, open_bytes, unpacked
 from ..trajectory import Frames, Trajectory, warn_cut_short
 
-_SLOW_TO_INDEX = 2 * 10**10  # bytes: tens of seconds from a disk
-_SLOW_TO_UNPACK = 10**9
+_SLOW_TO_INDEX = 2 * 10**10  # bytes that take tens of seconds to read from a disk
+_SLOW_TO_UNPACK = 10**9  # compressed bytes from which the user is told of the wait
 
 
 @dataclass(frozen=True)
 class TextFile:
-    """A file's bytes. Those of a compressed one come from a copy, in which a task can seek."""
+    """This gives a file's bytes; a compressed file's come from a copy, in which tasks can seek."""
 
     stamp: Stamp
     copy: Copy | None
@@ -56,22 +56,25 @@ class TextFile:
 
 @dataclass(frozen=True)
 class Layout:
-    """How a format is laid out."""
+    """A layout tells `read_text` how to skip and how to parse the frames of one format."""
 
-    # Passes over one frame. What it returns is what the frame inherits from earlier ones.
+    # This passes over one frame, and returns what the frame inherits from earlier ones.
     skip: Callable[[Cursor], Any]
-    # From the frame's number, its lines and what it inherits. It is sent to tasks.
+    # This makes a frame from its number, its lines and what it inherits. It is sent to tasks.
     parse: Callable[[int, Lines, Any], Any]
     start: str | None = None  # a pattern for a line that only the header of a frame has
-    is_cut: Callable[[Sequence[str]], bool] = looks_cut  # for a last frame with no line end
+    is_cut: Callable[[Sequence[str]], bool] = looks_cut  # tests a last frame with no line end
 
 
 @dataclass(frozen=True, eq=False)
 class TextReader:
+    """This reader parses any frames of an indexed text file."""
+
     file: TextFile
     bounds: np.ndarray  # the first byte and the first line of each frame, and of the end
     parse: Callable[[int, Lines, Any], Any]
-    inherited: tuple[list[int], list[Any]]  # the frames at which that changes, and to what
+    # The frames at which the inherited state changes, and its new values.
+    inherited: tuple[list[int], list[Any]]
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Any]:
         parse = np.errstate(all="ignore")(self.parse)
@@ -80,12 +83,16 @@ class TextReader:
             try:
                 frame = parse(number, lines, inherited)
             except Exception:
-                with reading(f"frame {number} of {self.file.stamp.path}"):  # too slow for each
+                # Too slow to enter for every frame.
+                with reading(f"frame {number} of {self.file.stamp.path}"):
                     raise
             yield frame
 
     def lines(self, frames: Frames) -> Iterator[tuple[int, Lines]]:
-        """Each is valid until the next. Short frames in a row are read together."""
+        """Yield each frame's number and lines, which are valid until the next are asked for.
+
+        Short consecutive frames are read together.
+        """
         numbers, content, held = np.asarray(frames).tolist(), bytearray(), range(0)
         with self.file.open() as file:
             for i, number in enumerate(numbers):
@@ -113,7 +120,10 @@ def _warn_of_no_copy(error: NoRoom) -> None:
 
 
 def read_text(path: Path, layout: Layout, slow: bool = False, **described: Any) -> Trajectory:
-    """Index a file. ``described`` are further fields of the trajectory."""
+    """Index a file's frames. ``described`` holds further fields of the trajectory.
+
+    ``slow`` says that the frames are parsed in Python, not by the kernel.
+    """
     with reading(str(path)):
         check_encoding(path)
         text, bounds = TextFile.of(path), [(0, 1)]
@@ -127,7 +137,7 @@ def read_text(path: Path, layout: Layout, slow: bool = False, **described: Any) 
         while True:
             n_filled, number = cursor.n_filled, len(bounds) - 1
             try:
-                own = layout.skip(cursor)
+                state = layout.skip(cursor)
             except EOFError:
                 if cut := cursor.n_filled > n_filled:
                     _check_last(file, path, bounds[-1], layout, number)
@@ -142,9 +152,9 @@ def read_text(path: Path, layout: Layout, slow: bool = False, **described: Any) 
                     f"frame {number} of {path} has a header that cannot be read ({error}); check "
                     "the file's format, and the number of atoms in the frame before it"
                 ) from error
-            if not inherited[1] or own != inherited[1][-1]:
+            if not inherited[1] or state != inherited[1][-1]:
                 inherited[0].append(number)
-                inherited[1].append(own)
+                inherited[1].append(state)
             bounds.append((cursor.offset, cursor.place + 1))
         if not cut and number and cursor.unended and bounds[-1][0] == cursor.offset:
             ((_, last),) = reader().lines(range(number)[-1:])
@@ -158,14 +168,14 @@ def read_text(path: Path, layout: Layout, slow: bool = False, **described: Any) 
 
 
 def _is_remnant(cursor: Cursor) -> bool:
-    """Whether the line that is no header ends the file, and is no further atom either."""
+    """Return whether a line that is no header ends the file, and is no further atom either."""
     return cursor.peek() is None and sum(map(is_number, cursor.last.split())) < 3
 
 
 def _check_last(
     file: IO[bytes], path: Path, start: tuple[int, int], layout: Layout, number: int
 ) -> None:
-    """A frame that the file's end interrupts may just count too many atoms."""
+    """Refuse a last frame that seems cut short only because it counts too many atoms."""
     if layout.start is None:
         return
     with suppress(EOFError):

@@ -1,4 +1,4 @@
-"""What i-PI writes into the title of an XYZ or a PDB frame: the cell, and the units."""
+"""Parse the cell and the units that i-PI writes into the title of an XYZ or PDB frame."""
 
 import re
 
@@ -21,7 +21,7 @@ def has_header(title: str) -> bool:
 
 
 def scales(lines: Lines, row: int, default: str) -> tuple[float, float]:
-    """The Å in a unit of the positions and in one of the cell. ``default`` is the format's unit."""
+    """Return the units of the positions and of the cell, in Å. ``default`` is the format's unit."""
     units = dict(_UNIT.findall(lines.texts[row]))
     of_cell = units.pop("cell", default)
     quantity, of_rows = next(iter(units.items()), ("positions", default))
@@ -34,7 +34,7 @@ def scales(lines: Lines, row: int, default: str) -> tuple[float, float]:
 
 
 def cell(lines: Lines, row: int) -> np.ndarray | None:
-    """In the title's own unit. H has the vectors as columns, and GENH as rows."""
+    """Return the cell in the title's own unit. H has the vectors as columns, and GENH as rows."""
     if not (mark := _CELL.search(lines.texts[row])):
         return None
     words = lines.texts[row][mark.end() :].split()

@@ -1,4 +1,4 @@
-"""Frames of a file that a library opens for us, such as h5py or gsd."""
+"""Read the frames of a file that a library opens, such as h5py or gsd."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,11 +19,11 @@ def open_hdf5(path: Path) -> Any:
 
 @dataclass(frozen=True)
 class LibraryReader:
-    """Frames of a file that its own library opens. Such files rewrite an index as they grow."""
+    """This reader opens a file with its own library. Such files rewrite an index as they grow."""
 
     stamp: Stamp
-    open: Callable[[Path], Any]  # gives a context manager
-    frame: Callable[[int, Any], Frame]  # from a number and the open file
+    open: Callable[[Path], Any]  # opens the file as a context manager
+    frame: Callable[[int, Any], Frame]  # takes a frame's number and the open file
 
     @classmethod
     def of(

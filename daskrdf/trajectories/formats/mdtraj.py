@@ -1,4 +1,4 @@
-"""MDTraj's HDF5 files, which OpenMM's reporters write too. They hold their topology as JSON."""
+"""Read MDTraj's HDF5 files, which OpenMM's reporters write too. Their topology is JSON."""
 
 import json
 from dataclasses import dataclass
@@ -26,6 +26,7 @@ def read_mdtraj(path: Path, hints: Hints) -> Trajectory:
 
 
 def _labels(topology: dict[str, Any]) -> Labels:
+    """Return the atoms' labels from MDTraj's JSON topology."""
     residues = [residue for chain in topology["chains"] for residue in chain["residues"]]
     rows = sorted(
         (atom["index"], atom["name"], atom.get("element") or "", residue["name"], place)
@@ -48,8 +49,10 @@ def _labels(topology: dict[str, Any]) -> Labels:
 
 @dataclass(frozen=True, eq=False)
 class _Frames:
+    """This callable reads one frame of an open file, in Å and ps."""
+
     labels: Labels
-    factors: dict[str, float]  # to Å and ps, for each array that the file has
+    factors: dict[str, float]  # the factor to Å or ps for each array that the file has
 
     @classmethod
     def of(cls, file: Any, labels: Labels) -> "_Frames":

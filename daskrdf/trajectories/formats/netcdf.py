@@ -1,4 +1,4 @@
-"""Amber's NetCDF convention, and the dialects of it that LAMMPS, ASE and others write."""
+"""Read Amber's NetCDF convention, and the dialects of it that LAMMPS, ASE and others write."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +20,8 @@ _LABELS = {
     "resids": ("mol",),
     "masses": ("mass", "masses"),
 }
-_FORCE_UNITS = {  # in lower case, as Amber and LAMMPS spell them: our name, and the factor to it
+# Our name for each unit and the factor to it, by Amber's or LAMMPS's spelling in lower case.
+_FORCE_UNITS = {
     "kilocalorie/mole/angstrom": ("kJ/mol/Å", 4.184),
     "(kcal/mol)/angstrom": ("kJ/mol/Å", 4.184),
     "ev/angstrom": ("eV/Å", 1.0),
@@ -62,14 +63,14 @@ def _unit(file: Any, name: str) -> str | None:
 
 @dataclass(frozen=True)
 class _Dialect:
-    """Which variables of a file hold what, and in which units."""
+    """A dialect says which variables of a file hold what, and in which units."""
 
     program: str
     positions: str
-    is_restart: bool  # it has one frame, and no dimension for frames
+    is_restart: bool  # true if the file has one frame, and no dimension for frames
     labels: dict[str, str]
     unit: str | None
-    factors: dict[str, float]  # from the numbers of a variable to our units
+    factors: dict[str, float]  # the factor from each variable's numbers to our units
     force_unit: str | None
     reads_forces: bool
 
@@ -132,7 +133,7 @@ class _Dialect:
         return frame
 
     def _add_cell(self, frame: Frame, file: Any) -> None:
-        """The convention gives an open direction the length 0."""
+        """Give a frame its box, origin and periodicity. An open direction has the length 0."""
         shape = np.full(6, 90, np.float32)  # as MDAnalysis rounds a cell, so checksums agree
         shape[:3] = self.values(file, "cell_lengths", frame.number, 1)
         if "cell_angles" in file:

@@ -1,4 +1,4 @@
-"""PDB files, whose frames end with ENDMDL or END. A CRYST1 holds until the next one."""
+"""Read PDB files, whose frames end with ENDMDL or END. A CRYST1 holds until the next one."""
 
 import re
 from collections import Counter
@@ -19,13 +19,13 @@ from .indexed import Layout, TextReader, read_text
 
 _ATOM = ("ATOM", "HETATM")
 _CELL = ("CRYST1", "SCALE1", "SCALE2", "SCALE3")
-_MISFIT = 1.5  # times as many cells as the atoms would otherwise span
+_MISFIT = 1.5  # SCALE is ignored if it makes the atoms span this many times as many cells
 _STEP = re.compile(r"\bStep:?\s+(\d{1,18})")  # CP2K and i-PI
 
 
 @dataclass
 class _Seen:
-    """While the file is indexed."""
+    """This record collects the cell, the bonds and the number of atoms while a file is indexed."""
 
     cell: dict[str, tuple[str, int]] = field(default_factory=dict)
     bonds: list[str] = field(default_factory=list)
@@ -33,6 +33,7 @@ class _Seen:
 
 
 def read_pdb(path: Path, hints: Hints) -> Trajectory:
+    """Index a file. Unless a topology is given, make one from its first frame."""
     seen = _Seen()
     layout = Layout(lambda cursor: _skip(cursor, seen), _parse, is_cut=_is_cut)
     trajectory = read_text(path, layout, slow=True, length_units="Å")
@@ -63,12 +64,16 @@ def _renumbered(atoms: list[str]) -> Iterator[str]:
     """
     last, number, plain, names = "", 0, True, set[str]()
     for text in atoms:
-        own = text[22:26]
-        if own != last or (own == "****" and text[12:17] in names):
-            plain = own.strip().lstrip("-").isdecimal()
-            last, number, names = own, int(own) if plain else (number + 1) % 10_000, set()
+        field_text = text[22:26]
+        if field_text != last or (field_text == "****" and text[12:17] in names):
+            plain = field_text.strip().lstrip("-").isdecimal()
+            last, number, names = (
+                field_text,
+                int(field_text) if plain else (number + 1) % 10_000,
+                set(),
+            )
         names.add(text[12:17])
-        yield text if plain or not own.strip() else f"{text[:22]}{number:4d}{text[26:]}"
+        yield text if plain or not field_text.strip() else f"{text[:22]}{number:4d}{text[26:]}"
 
 
 def _unambiguous(bonds: list[str], atoms: list[str], path: Path) -> list[str]:
@@ -89,6 +94,7 @@ def _unambiguous(bonds: list[str], atoms: list[str], path: Path) -> list[str]:
 
 
 def _skip(cursor: Cursor, seen: _Seen) -> Lines | None:
+    """Pass over a frame, and return the cell records that it inherits from earlier frames."""
     n_atoms, n_filled, start = 0, cursor.n_filled, cursor.place
     while (following := cursor.peek()) is not None:
         if n_atoms and following.startswith("MODEL"):
@@ -138,7 +144,10 @@ def _parse(number: int, lines: Lines, inherited: Lines | None) -> Frame:
 
 
 def _cell(lines: Lines, positions: np.ndarray) -> np.ndarray | None:
-    """SCALE records say how the cell lies, if it is not with a along x and b in the xy plane."""
+    """Return the cell of CRYST1, rotated as any SCALE records say.
+
+    Without them, a lies along x and b in the xy plane.
+    """
     at = {text[:6]: row for row, text in enumerate(lines.texts) if text.startswith(_CELL)}
     if "CRYST1" not in at:
         return None

@@ -1,4 +1,4 @@
-"""Which format a file has: its content decides, and its name is a hint."""
+"""Recognise a file's format. Its content decides, and its name is a hint."""
 
 import re
 from contextlib import suppress
@@ -25,7 +25,7 @@ _MAGIC_NUMBERS = {
     rb"\xdf\x65\xdf\x65": "GSD",
     rb"(- of Ulm|AFFormat)ASE-Trajectory": "TRAJ",
 }
-_READ_COMPRESSED = ("TPR",)  # of those binary formats
+_READ_COMPRESSED = ("TPR",)  # the binary formats that may be compressed
 _HDF5_GROUPS = {"particles": "H5MD", "spatial": "NCDF", "coordinates": "MDTRAJ"}
 _NUMBER = r"[-+]?[\d.]+(?:[EeDd][-+]?\d+)?"
 _THREE = rf"(?:[ \t]*{_NUMBER}[ \t]+){{2}}{_NUMBER}"
@@ -97,7 +97,7 @@ def format_of(path: Path) -> str | None:
     if ending == "CELL":
         return ending
     name = plain_name(path).name.upper()
-    in_name = (k for k, one in FORMATS.items() for word in one.names.split() if word in name)
+    in_name = (k for k, entry in FORMATS.items() for word in entry.names.split() if word in name)
     named = ending if ending in FORMATS else next(in_name, None)
     likely = [kind for kind, sign in _LIKELY.items() if re.search(sign, start)]
     if ending not in FORMATS and named not in likely and is_mdanalysis(path):
@@ -112,6 +112,7 @@ def format_of(path: Path) -> str | None:
 
 
 def is_mdanalysis(path: Path) -> bool:
+    """Return whether MDAnalysis has a reader or a parser for the file's ending."""
     if not (ending := plain_name(path).suffix[1:].upper()):
         return False
     if ending == "XML":  # HOOMD-blue's is known by its content
@@ -137,6 +138,7 @@ def check_readable(path: Path) -> None:
 
 
 def _unread(content: bytes) -> str | None:
+    """Return the message for a known format that is not read, or None."""
     start = content.decode("latin-1")
     return next((words for sign, words in _UNREAD.items() if re.search(sign, start)), None)
 

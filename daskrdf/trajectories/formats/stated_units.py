@@ -1,4 +1,4 @@
-"""Units as self-describing files spell them: NetCDF, H5MD and MDTraj's HDF5."""
+"""Convert units of length and time, as files such as NetCDF, H5MD and MDTraj's spell them."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from scipy.constants import angstrom, value
 
 from ... import units
 
-BOHR = value("Bohr radius") / angstrom
+BOHR = value("Bohr radius") / angstrom  # the Bohr radius, in Å
 _ANGSTROMS = {
     **dict.fromkeys(("å", "a", "ang", "angstrom"), 1.0),
     **dict.fromkeys(("nm", "nanometer", "nanometre"), units.ANGSTROMS["nm"]),
@@ -36,7 +36,7 @@ def text_of(attribute: Any) -> str:
 
 
 def in_angstroms(unit: Any) -> float:
-    """Return the size of a unit of length; 1 if there is none."""
+    """Return the size of a unit of length in Å, or 1 if there is none."""
     if unit is None:
         return 1.0
     if (size := _size(unit, _ANGSTROMS)) is None:
@@ -50,6 +50,7 @@ def length_table(*spellings: str) -> dict[str, float]:
 
 
 def in_picoseconds(unit: Any) -> float | None:
+    """Return the size of a unit of time in ps, or None if it is not known."""
     return _size(unit, _PICOSECONDS)
 
 

@@ -1,4 +1,4 @@
-"""XYZ: plain, extended with `Lattice`, `Properties` and `pbc`, or as CP2K and i-PI write it."""
+"""Read XYZ: plain, extended with `Lattice`, `Properties` and `pbc`, or from CP2K and i-PI."""
 
 import re
 from dataclasses import replace
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import warn
 from ...text.cursor import Cursor
-from ...text.lines import Lines, is_number, number, remembered
+from ...text.lines import Lines, cached_by_text, is_number, number
 from ..frame import FORCES, Frame, axes_of, box_vectors, by_id, element_labels, forces_in
 from ..trajectory import Hints, Trajectory
 from . import ipi
@@ -30,18 +30,20 @@ _LAYOUT = re.compile(r"([^:]+:[SRIL]:[1-9][0-9]{0,3}(:|$))+", re.IGNORECASE)
 
 
 class _Title(NamedTuple):
-    frame: Frame  # all but its number and its atoms
-    scale: float  # of the positions
+    """This record holds what the title line of a frame says."""
+
+    frame: Frame  # the frame, without its number and its atoms
+    scale: float  # the factor that converts the positions
     properties: str | None
-    other_unit: str | None  # that it speaks of
+    other_unit: str | None  # a unit other than Å that the title mentions
 
 
 class _Columns(NamedTuple):
-    """Those of a frame that are read."""
+    """This record says which columns of a frame are read."""
 
     axes: range
     labels: list[str]
-    kinds: dict[int, type]  # of the labels, by their places
+    kinds: dict[int, type]  # the type of each label, by column index
 
 
 def read_xyz(path: Path, hints: Hints) -> Trajectory:
@@ -57,7 +59,7 @@ def read_xyz(path: Path, hints: Hints) -> Trajectory:
 
 
 def is_tinker(start: list[str]) -> bool:
-    """From a file's first lines: Tinker has no title line, perhaps a box, and numbered atoms."""
+    """Return whether a file starts as Tinker's do: no title, perhaps a box, and numbered atoms."""
     rows = [line.split() for line in start[1:3]]
     if rows and len(rows[0]) == 6 and all(map(is_number, rows[0])):
         rows = rows[1:]
@@ -71,18 +73,20 @@ def is_tinker(start: list[str]) -> bool:
 
 
 def _skip(cursor: Cursor) -> None:
-    count, *rest = cursor.filled().split()
-    if sum(map(is_number, rest)) >= 3:
+    count, *further_words = cursor.filled().split()
+    if sum(map(is_number, further_words)) >= 3:
         raise cursor.error("the number of atoms")
     cursor.skip(cursor.count(count) + 1)
 
 
 def _keys(comment: str) -> dict[str, list[str]]:
-    found = _PAIR.findall(comment)
-    return {key.lower(): value.translate(_BRACKETS).split() for key, value in found}
+    """Parse the key=value pairs of an extended XYZ title into the words of each value."""
+    pairs = _PAIR.findall(comment)
+    return {key.lower(): value.translate(_BRACKETS).split() for key, value in pairs}
 
 
 def _from_count(lines: Lines) -> Lines:
+    """Drop any blank lines before the number of atoms."""
     blank = next(i for i, text in enumerate(lines.texts) if text.strip())
     return lines[blank:] if blank else lines
 
@@ -102,12 +106,15 @@ def _parse(forces: bool, index: int, lines: Lines, _: None) -> Frame:
     positions, labels = by_id(positions, dict(zip(names, values, strict=True)))
     if "types" in labels:
         labels = element_labels(labels["types"]) | labels
-    found = forces_in(labels) if forces else None
-    return replace(title.frame, number=index, positions=positions, labels=labels, forces=found)
+    force_vectors = forces_in(labels) if forces else None
+    return replace(
+        title.frame, number=index, positions=positions, labels=labels, forces=force_vectors
+    )
 
 
-@remembered
+@cached_by_text
 def _title(line: Lines) -> _Title:
+    """Parse a title line for the cell, the periodicity, the time and the layout of the columns."""
     title, frame, scale = line.texts[0], Frame(0, np.empty((0, 3)), None, force_unit="eV/Å"), 1.0
     keys = _keys(title)
     properties = "".join(keys["properties"]) if "properties" in keys else None
@@ -152,8 +159,8 @@ def _columns(properties: str | None, forces: bool) -> _Columns:
     named = next((n for n in ("species", "element", "type", "z") if n in column), None)
     labels: dict[str, tuple[int, type]] = {} if named is None else {"types": (column[named], str)}
     labels |= {"ids": (column["id"], int)} if ":id:i:1" in f":{described.lower()}" else {}
-    own = [n for n in ("forces", "force", "frc") if forces and sizes.get(n) == sizes["pos"]]
-    for d in range(sizes["pos"] if own else 0):
-        labels[FORCES[d]] = (column[own[0]] + d, float)
+    force_names = [n for n in ("forces", "force", "frc") if forces and sizes.get(n) == sizes["pos"]]
+    for d in range(sizes["pos"] if force_names else 0):
+        labels[FORCES[d]] = (column[force_names[0]] + d, float)
     axes = range(column["pos"], column["pos"] + sizes["pos"])
     return _Columns(axes, list(labels), dict(labels.values()))

@@ -1,1 +1,1 @@
-"""Frames and topologies that MDAnalysis reads."""
+"""This package reads frames and topologies through MDAnalysis."""

@@ -1,6 +1,6 @@
-"""The cell's own vectors, from formats whose atoms MDAnalysis reads well.
+"""Read the true cell vectors of formats whose atoms MDAnalysis reads well.
 
-Each function gives frames with no atoms, or None if lengths and angles say all there is.
+Each function returns frames with no atoms, or None if lengths and angles lose nothing.
 """
 
 import sqlite3
@@ -20,12 +20,12 @@ from ..frame import Frame, box_vectors, is_standard
 from ..trajectory import Frames, Hints, Trajectory
 
 _NO_ATOMS = np.empty((0, 3))
-_LAST_WITH_ANGLES = 25  # of CHARMM's versions; other programs write 24
+_LAST_WITH_ANGLES = 25  # the last CHARMM version that writes angles; other programs write 24
 _SYMMETRIC = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])
 
 
 def dcd_cells(path: Path, hints: Hints) -> Trajectory | None:
-    """CHARMM writes its vectors as a symmetric matrix, and its positions in those axes."""
+    """Read CHARMM's cells, which are symmetric matrices. Its positions are in those axes."""
     with path.open("rb") as file:
         start = file.read(88)
     version = int.from_bytes(start[84:], "little" if start[0] else "big")
@@ -48,22 +48,27 @@ def trr_cells(path: Path, hints: Hints) -> Trajectory | None:
 def aims_cells(path: Path, hints: Hints) -> Trajectory | None:
     lines = Lines.of(path)
     rows = [i for i, text in enumerate(lines.texts) if text.split()[:1] == ["lattice_vector"]]
-    return _one(path, [lines.numbers(row, 3, lines.words(row)[1:]) for row in rows])
+    return _single_cell(path, [lines.numbers(row, 3, lines.words(row)[1:]) for row in rows])
 
 
 def dms_cells(path: Path, hints: Hints) -> Trajectory | None:
     with closing(sqlite3.connect(path)) as tables:
-        return _one(path, tables.execute("SELECT x, y, z FROM global_cell ORDER BY id").fetchall())
+        return _single_cell(
+            path, tables.execute("SELECT x, y, z FROM global_cell ORDER BY id").fetchall()
+        )
 
 
-def _one(path: Path, vectors: list[Any]) -> Trajectory | None:
+def _single_cell(path: Path, vectors: list[Any]) -> Trajectory | None:
     if len(vectors) != 3:
         return None
     return Trajectory.of(str(path), [Frame(0, _NO_ATOMS, box_vectors(np.array(vectors, float)))])
 
 
 def _xdr_cells(path: Path, kind: Any) -> Trajectory | None:
-    """GROMACS keeps its box standard, but other programs write its formats too."""
+    """Read XTC or TRR cells that are not in standard orientation.
+
+    GROMACS keeps its box standard, but other programs write its formats too.
+    """
     with kind(str(path)) as file:
         if is_standard(file.read().box):
             return None
@@ -82,7 +87,7 @@ def _in_nanometres(frame: Any) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class _Reader:
     path: Path
-    kind: Any
+    kind: Any  # MDAnalysis's class for the open file
     vectors: Callable[[Any], np.ndarray]
     offsets: np.ndarray | None = None
 

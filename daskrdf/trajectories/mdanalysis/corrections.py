@@ -1,7 +1,7 @@
-"""Frames that MDAnalysis reads, with what it loses taken from the file again.
+"""Correct the frames that MDAnalysis reads, by taking what it loses from the file again.
 
-It keeps a cell as lengths and angles, so it loses how the cell lies. It has no periodicity, and
-misreads the cells of some formats.
+MDAnalysis keeps a cell as lengths and angles, and so loses its orientation. It has no periodicity,
+and misreads the cells of some formats.
 """
 
 import re
@@ -25,16 +25,16 @@ from ..formats.recognition import format_of
 from ..formats.registry import FORMATS
 from ..frame import Frame, is_standard
 from ..trajectory import Frames, Hints, Reader, Trajectory, by_part
-from . import cell_vectors as cells
+from . import cell_vectors
 from .universe import from_reader, parts_of
 
-# By the class of MDAnalysis's reader.
+# The function that reads a file a second time, by the class of MDAnalysis's reader.
 _SECOND_READERS: dict[str, Callable[[Path, Hints], Trajectory | None]] = {
     "ConfigReader": FORMATS["CONFIG"].read,
-    "DCDReader": cells.dcd_cells,
-    "DMSReader": cells.dms_cells,
+    "DCDReader": cell_vectors.dcd_cells,
+    "DMSReader": cell_vectors.dms_cells,
     "DumpReader": FORMATS["LAMMPSDUMP"].read,
-    "FHIAIMSReader": cells.aims_cells,
+    "FHIAIMSReader": cell_vectors.aims_cells,
     "GROReader": FORMATS["GRO"].read,
     "GSDReader": FORMATS["GSD"].read,
     "H5MDReader": FORMATS["H5MD"].read,
@@ -42,11 +42,12 @@ _SECOND_READERS: dict[str, Callable[[Path, Hints], Trajectory | None]] = {
     "INPReader": FORMATS["INPCRD"].read,
     "PDBReader": FORMATS["PDB"].read,
     "TRJReader": FORMATS["MDCRD"].read,
-    "TRRReader": cells.trr_cells,
-    "XTCReader": cells.xtc_cells,
+    "TRRReader": cell_vectors.trr_cells,
+    "XTCReader": cell_vectors.xtc_cells,
     "XYZReader": FORMATS["XYZ"].read,
 }
-# With the others, a box of another shape than the file's is one that the user has set.
+# These readers misread cells. With any other, a box whose shape differs from the file's is one that
+# the user has set.
 _MISREAD = ("DCDReader", "DumpReader", "GSDReader", "HistoryReader", "TRJReader")
 
 
@@ -56,14 +57,14 @@ def from_universe(universe: Universe) -> Trajectory:
     name = getattr(universe, "filename", None)
     topology = Path(name) if isinstance(name, str | Path) and Path(name).is_file() else None
     kind = None if topology is None else format_of(topology)
-    _check(universe, topology if kind == "DATA" else None)
+    _check_units_and_types(universe, topology if kind == "DATA" else None)
     _check_own_frame(universe)
     hints = Hints(topology=topology, n_atoms=len(universe.atoms))
     trajectory = _unchanged_xdr(universe.trajectory, hints) or mended(universe.trajectory, hints)
     if topology is not None and kind == "TPR":
-        if (own := read_tpr(topology)[1]) is None:
+        if (tpr_frame := read_tpr(topology)[1]) is None:
             warn_of_no_frame(topology)
-        trajectory = periodic_in("xyz" if own is None else own.periodic, trajectory)
+        trajectory = periodic_in("xyz" if tpr_frame is None else tpr_frame.periodic, trajectory)
     return replace(trajectory, topology=universe, borrowed=True)
 
 
@@ -77,32 +78,35 @@ def _unchanged_xdr(reader: Any, hints: Hints) -> Trajectory | None:
     if changed or not reader.convert_units:
         return None
     with reading(reader.filename):
-        own = FORMATS[reader.format].read(Path(reader.filename), hints)
-    return own if own.n_frames <= len(reader) else None  # else the file has grown since
+        trajectory = FORMATS[reader.format].read(Path(reader.filename), hints)
+    return (
+        trajectory if trajectory.n_frames <= len(reader) else None
+    )  # else the file has grown since
 
 
 def mended(reader: Any, hints: Hints) -> Trajectory:
+    """Return the frames of an MDAnalysis reader, with cells and periodicity from the files."""
     trajectory, parts = from_reader(reader), parts_of(reader)
     kinds = [_class_of(part).__name__ for part in parts]
     for part in parts:
         _check_order(part)
-    seconds = [_second(part, kind, hints) for part, kind in zip(parts, kinds, strict=True)]
-    if not any(seconds) or sum(map(len, parts)) != len(reader):
+    rereads = [_reread(part, kind, hints) for part, kind in zip(parts, kinds, strict=True)]
+    if not any(rereads) or sum(map(len, parts)) != len(reader):
         return trajectory
     if isinstance(reader, MemoryReader) or reader.transformations:
-        for second, kind in zip(seconds, kinds, strict=True):
-            if second is not None and _is_lost(second.first, kind):
+        for reread, kind in zip(rereads, kinds, strict=True):
+            if reread is not None and _is_lost(reread.first, kind):
                 warn(
                     "MDAnalysis has lost the shape or the orientation of the cell of "
-                    f"{second.name}, and these frames are no longer the file's; give the file's "
+                    f"{reread.name}, and these frames are no longer the file's; give the file's "
                     "name, or the box"
                 )
         return trajectory
     starts = np.cumsum([0, *map(len, parts)])
-    found = [second for second in seconds if second is not None]
-    both = _Mended(trajectory.reader, starts, tuple(zip(seconds, kinds, strict=True)))
-    text = isinstance(found[0].reader, TextReader)
-    return replace(trajectory, reader=both, plane=found[0].plane, text=text)
+    available = [reread for reread in rereads if reread is not None]
+    combined = _Mended(trajectory.reader, starts, tuple(zip(rereads, kinds, strict=True)))
+    text = isinstance(available[0].reader, TextReader)
+    return replace(trajectory, reader=combined, plane=available[0].plane, text=text)
 
 
 def _check_own_frame(universe: Universe) -> None:
@@ -131,14 +135,15 @@ def _check_order(reader: Any) -> None:
 
 
 def _class_of(reader: Any) -> type:
-    """For frames that were moved into memory, that of the reader they came from."""
+    """Return a reader's class, or for frames moved into memory the class that they came from."""
     if isinstance(reader, MemoryReader) and isinstance(reader.filename, str):
         with suppress(TypeError, ValueError):
             return get_reader_for(reader.filename)
     return type(reader)
 
 
-def _check(universe: Universe, data_file: Path | None) -> None:
+def _check_units_and_types(universe: Universe, data_file: Path | None) -> None:
+    """Refuse a Universe whose lengths are not in Å, or whose LAMMPS data file was misread."""
     for part in parts_of(universe.trajectory):
         unit = _class_of(part).units.get("length")  # type: ignore[attr-defined]
         unit = unit if isinstance(part, MemoryReader) else part.units.get("length")
@@ -159,30 +164,32 @@ def _check(universe: Universe, data_file: Path | None) -> None:
                 )
 
 
-def _second(reader: Any, kind: str, hints: Hints) -> Trajectory | None:
+def _reread(reader: Any, kind: str, hints: Hints) -> Trajectory | None:
+    """Open a reader's file a second time, or return None if that has nothing to add."""
     name = reader.filename
     if kind not in _SECOND_READERS or not isinstance(name, str) or not Path(name).is_file():
         return None
     try:
         with silenced(), reading(name):
-            second = _SECOND_READERS[kind](Path(name), hints)
+            reread = _SECOND_READERS[kind](Path(name), hints)
     except DaskRDFError as error:
         if kind in _MISREAD:
             warn(f"the cell of {name} is taken as MDAnalysis gives it, which may be wrong: {error}")
         return None
     if (
-        second is not None
-        and len(reader) == 1 < second.n_frames
+        reread is not None
+        and len(reader) == 1 < reread.n_frames
         and not isinstance(reader, MemoryReader)
     ):
         warn(
-            f"{name} has {second.n_frames} frames and the Universe has one; for all, give the "
+            f"{name} has {reread.n_frames} frames and the Universe has one; for all, give the "
             "file's name"
         )
-    return None if kind == "GROReader" else second
+    return None if kind == "GROReader" else reread
 
 
 def _is_lost(frame: Frame, kind: str) -> bool:
+    """Return whether MDAnalysis loses the shape or the orientation of this frame's cell."""
     if frame.box is None:
         return False
     skewed = kind in ("GSDReader", "TRJReader") and np.abs(np.tril(frame.box, -1)).max() > 1e-6
@@ -191,32 +198,41 @@ def _is_lost(frame: Frame, kind: str) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Mended:
+    """This reader corrects each of MDAnalysis's frames from a second reading of its file."""
+
     reader: Reader
-    starts: np.ndarray  # of the files
-    seconds: tuple[tuple[Trajectory | None, str], ...]
+    starts: np.ndarray  # the number of each file's first frame
+    rereads: tuple[tuple[Trajectory | None, str], ...]  # each file, and MDAnalysis's class for it
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
-        first = self.reader.read(frames, in_memory)
+        originals = self.reader.read(frames, in_memory)
         for part, numbers in by_part(frames, self.starts):
-            second, kind = self.seconds[part]
-            known = numbers < (second.n_frames if second else 0)
-            again = second.read(numbers[known]) if second else iter(())
+            reread, kind = self.rereads[part]
+            known = numbers < (reread.n_frames if reread else 0)
+            corrections = reread.read(numbers[known]) if reread else iter(())
             for is_known in known:
-                yield _mend(next(first), next(again), kind) if is_known else next(first)
+                yield (
+                    _mend(next(originals), next(corrections), kind) if is_known else next(originals)
+                )
 
 
-def _mend(frame: Frame, own: Frame, kind: str) -> Frame:
+def _mend(frame: Frame, reread: Frame, kind: str) -> Frame:
+    """Correct one of MDAnalysis's frames from the same frame as it was read again."""
     if kind == "DumpReader":  # MDAnalysis moves the origin to 0, and has options for the positions
-        return replace(frame, box=own.box, periodic=own.periodic)
-    if kind in ("XYZReader", "TRJReader") and own.positions.shape == frame.positions.shape:
-        frame = replace(frame, positions=own.positions)  # i-PI's unit; a box of six numbers
-    if own.box is None:
+        return replace(frame, box=reread.box, periodic=reread.periodic)
+    if kind in ("XYZReader", "TRJReader") and reread.positions.shape == frame.positions.shape:
+        # MDAnalysis misses i-PI's unit, and misreads Amber frames whose box has six numbers.
+        frame = replace(frame, positions=reread.positions)
+    if reread.box is None:
         return frame
-    expected = own.box.T if kind == "DMSReader" else own.box  # it takes the columns for the vectors
+    # MDAnalysis takes the columns of a DMS cell for its vectors.
+    expected = reread.box.T if kind == "DMSReader" else reread.box
     if not (frame.box is None or kind in _MISREAD or _same_shape(frame.box, expected)):
         return frame
-    return replace(frame, box=own.box, periodic=own.periodic, origin=own.origin)
+    return replace(frame, box=reread.box, periodic=reread.periodic, origin=reread.origin)
 
 
-def _same_shape(one: np.ndarray, other: np.ndarray) -> bool:
-    return bool(np.allclose(one @ one.T, other @ other.T, atol=1e-4 * (one**2).max(), rtol=0))
+def _same_shape(first: np.ndarray, second: np.ndarray) -> bool:
+    return bool(
+        np.allclose(first @ first.T, second @ second.T, atol=1e-4 * (first**2).max(), rtol=0)
+    )

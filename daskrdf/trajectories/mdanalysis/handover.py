@@ -1,4 +1,4 @@
-"""Files that are handed to MDAnalysis: topologies, and the formats that have no reader here."""
+"""Hand files to MDAnalysis: topologies, and the formats that have no reader here."""
 
 from copy import deepcopy
 from dataclasses import replace
@@ -12,14 +12,14 @@ from MDAnalysis.topology.TPRParser import TPRParser
 
 from ...errors import DaskRDFError, warn
 from ...text.failures import reading, unreadable
-from ..following import Model
+from ..following import Topology
 from ..formats.gromacs.tpr import read_tpr, warn_of_no_frame
 from ..frame import lengths_and_angles
 from ..trajectory import Hints, Trajectory
 from .corrections import mended
 
 
-def open_topology(path: Path, kind: str | None, hints: Hints) -> tuple[Model, Trajectory | None]:
+def open_topology(path: Path, kind: str | None, hints: Hints) -> tuple[Topology, Trajectory | None]:
     """Return a file's atoms, and its frames if it has any."""
     with reading(str(path)):
         if kind == "TPR":
@@ -33,29 +33,29 @@ def open_topology(path: Path, kind: str | None, hints: Hints) -> tuple[Model, Tr
                 "in its standard orientation; if that is not the system, give a PDB file"
             )
         if not hasattr(universe, "trajectory"):
-            return Model(str(path), universe, None), None
-        own = replace(mended(universe.trajectory, hints), topology=universe)
-    return Model(str(path), universe, deepcopy(own.first)), own
+            return Topology(str(path), universe, None), None
+        trajectory = replace(mended(universe.trajectory, hints), topology=universe)
+    return Topology(str(path), universe, deepcopy(trajectory.first)), trajectory
 
 
-def open_frames(model: Model, path: Path, kind: str | None, hints: Hints) -> Trajectory:
+def open_frames(topology: Topology, path: Path, kind: str | None, hints: Hints) -> Trajectory:
     try:
-        with get_reader_for(str(path), format=kind)(str(path), n_atoms=model.n_atoms) as reader:
+        with get_reader_for(str(path), format=kind)(str(path), n_atoms=topology.n_atoms) as reader:
             return mended(reader, hints)
     except DaskRDFError:
         raise
     except Exception as error:
-        what = f"{path} with the topology {model.name}"
+        what = f"{path} with the topology {topology.name}"
         raise unreadable(what, error, "give whole files from the same system") from error
 
 
-def _open_tpr(path: Path) -> tuple[Model, Trajectory | None]:
+def _open_tpr(path: Path) -> tuple[Topology, Trajectory | None]:
     molecules, frame = read_tpr(path)
     universe = Universe(TPRParser(NamedStream(BytesIO(molecules), str(path))).parse())
     if frame is None:
         warn_of_no_frame(path)
-        return Model(str(path), universe, None), None
+        return Topology(str(path), universe, None), None
     shape = None if frame.box is None else lengths_and_angles(frame.box)
     universe.load_new(frame.positions[None].copy(), order="fac", dimensions=shape)
-    own = replace(Trajectory.of(str(path), [frame]), topology=universe)
-    return Model(str(path), universe, frame, frame.periodic), own
+    trajectory = replace(Trajectory.of(str(path), [frame]), topology=universe)
+    return Topology(str(path), universe, frame, frame.periodic), trajectory

@@ -1,4 +1,4 @@
-"""Trajectories that MDAnalysis reads."""
+"""Wrap the readers of MDAnalysis as trajectories that can be sent to tasks."""
 
 import io
 import os
@@ -30,19 +30,20 @@ from ..arrays import ArrayReader, with_forces
 from ..frame import Frame, box_vectors
 from ..trajectory import Frames, Trajectory, warn_cut_short
 
-_FORCE_UNIT = "kJ/mol/Å"  # MDAnalysis's
+_FORCE_UNIT = "kJ/mol/Å"  # the unit to which MDAnalysis converts forces
 _NATIVE_FORCES = {"kcal/(mol*Angstrom)": "kcal/mol/Å", "kJ/(mol*Angstrom)": _FORCE_UNIT}
 _TRR_POSITIONS = 52  # the byte of a frame's header that starts the size of its positions
 
 
 def topology_from(lines: list[str], kind: str) -> Universe:
-    """MDAnalysis's topology from lines of a format, with none of its frames."""
+    """Parse lines of a format into an MDAnalysis topology, with no frames."""
     stream = NamedStream(io.StringIO("\n".join([*lines, ""])), f"atoms.{kind.lower()}")
     with get_parser_for(stream, format=kind)(stream) as parser:
         return Universe(parser.parse())
 
 
 def parts_of(reader: Any) -> list[Any]:
+    """Return the readers of a chain, or the reader itself in a list."""
     return list(getattr(reader, "readers", [reader]))
 
 
@@ -80,7 +81,7 @@ def from_reader(reader: Any) -> Trajectory:
 
 
 def with_held_forces(trajectory: Trajectory, reader: Any, wanted: bool) -> Trajectory:
-    """Those of a reader that is in memory. Files give theirs with each frame."""
+    """Add the forces of a reader that is in memory. Files give theirs with each frame."""
     if not isinstance(reader, MemoryReader) or reader.force_array is None:
         return trajectory
     forces = reader.force_array.transpose([reader.stored_order.index(axis) for axis in "fac"])
@@ -88,7 +89,10 @@ def with_held_forces(trajectory: Trajectory, reader: Any, wanted: bool) -> Traje
 
 
 def _force_unit(reader: Any) -> str | None:
-    """MDAnalysis converts forces only if it knows their unit, and is not told to leave them."""
+    """Return the unit of a reader's forces, or None if it is unknown or differs between files.
+
+    MDAnalysis converts forces only if it knows their unit, and is not told to leave them.
+    """
     units = set()
     for part in parts_of(reader):
         native = _NATIVE_FORCES.get(part.units.get("force"))
@@ -98,7 +102,7 @@ def _force_unit(reader: Any) -> str | None:
 
 
 def _with_positions(reader: Any) -> np.ndarray:
-    """A TRR file may have velocities or forces more often than positions."""
+    """Return which frames have positions. A TRR file may have velocities or forces more often."""
     if not isinstance(reader, TRRReader):
         return np.ones(len(reader), bool)
     with Path(reader.filename).open("rb", buffering=0) as file:
@@ -111,7 +115,7 @@ def _with_positions(reader: Any) -> np.ndarray:
 
 
 def _whole_frames(pickled: "PickledReader", name: str) -> int:
-    """The frames without a last one that a crashed simulation left unfinished."""
+    """Count the frames, without a last one that a crashed simulation left unfinished."""
     with pickled.opened() as reader:
         n = len(reader)
         try:
@@ -126,7 +130,7 @@ def _whole_frames(pickled: "PickledReader", name: str) -> int:
 
 
 def _has_leftover(reader: Any) -> bool:
-    """Whether bytes follow the last frame, which was just read. Readers say nothing of them."""
+    """Return whether bytes follow the last frame, which was just read. Readers do not say so."""
     with suppress(AttributeError):  # these are MDAnalysis's internals
         if isinstance(reader, XDRBaseReader):
             return reader._xdr._bytes_tell() < Path(reader.filename).stat().st_size
@@ -140,7 +144,7 @@ def _has_leftover(reader: Any) -> bool:
 
 @dataclass(frozen=True)
 class PickledReader:
-    """An MDAnalysis reader at rest: its paths, options, transformations and frame index."""
+    """This holds a pickled MDAnalysis reader: its paths, options, transformations and index."""
 
     state: bytes
     stamps: tuple[Stamp, ...]
@@ -193,7 +197,7 @@ class PickledReader:
 
 
 class _AbsolutePickler(cloudpickle.Pickler):
-    """Makes the reader's paths absolute, since a worker has a working directory of its own."""
+    """This pickler makes paths absolute, since a worker has its own working directory."""
 
     def __init__(self, buffer: io.BytesIO, files: list[str]) -> None:
         super().__init__(buffer)
@@ -212,5 +216,5 @@ class _PathUnpickler(pickle.Unpickler):
 
 
 def _time(step: Any) -> float:
-    """The time in ps, or NaN where MDAnalysis would make one up."""
+    """Return the time in ps, or NaN where MDAnalysis would make one up."""
     return float(step.time) if "time" in step.data or "dt" in step.data else np.nan

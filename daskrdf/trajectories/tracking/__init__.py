@@ -1,1 +1,1 @@
-"""Tables of particles, as microscopy and particle tracking give them."""
+"""This package reads tables of particles, as microscopy and particle tracking give them."""

@@ -1,4 +1,4 @@
-"""The text of a table of particles, to the cells of the columns that have a role."""
+"""Parse a delimited text table of particles, keeping the columns that have a role."""
 
 import csv
 import io
@@ -20,21 +20,24 @@ from .headings import Columns, checked_roles, roles_of
 _SEPARATORS = "\t;,| "
 _MOST_TITLES = 100  # lines above the header
 _SAMPLE = 400  # lines from which the layout is read
-_CELLS_AT_ONCE = 2**22
-_TAIL = 2**14  # characters by which a last line is judged
-MOST_SUBHEADINGS = 4  # TrackMate has three
+_CELLS_AT_ONCE = 2**22  # cells that pandas parses at a time, which bounds the memory
+_TAIL = 2**14  # characters at the end that are kept, to see if the last line was cut
+MOST_SUBHEADINGS = 4  # rows between the header and the data; TrackMate has three
 
 
 class Cells(NamedTuple):
+    """This record holds the cells of a table, with what messages need to name a row."""
+
     name: str
-    table: pd.DataFrame  # its columns go by their places, and its rows by `row` and the index
+    table: pd.DataFrame  # columns are labelled by their indices, and rows by their numbers
     headings: Sequence[object]
     subheadings: list[Sequence[object]]  # such as a row of units
-    row: str = "row"
+    row: str = "row"  # what messages call a row: "row" or "line"
     decimal: str = "."
 
 
 def is_table(lines: Sequence[str]) -> bool:
+    """Return whether a file's first lines have a header with columns for x and y."""
     return _header(lines, {}) is not None
 
 
@@ -43,6 +46,7 @@ def is_subheading(cells: Sequence[object]) -> bool:
 
 
 def read_cells(path: Path, columns: Columns) -> Cells:
+    """Find the header and the dialect of a table, and parse the columns that have a role."""
     lines = list(islice(text_lines(path), _SAMPLE))
     at, separator = _header(lines, columns) or _first_line(lines)
     headings = _headings(lines[at], separator)
@@ -62,7 +66,7 @@ def read_cells(path: Path, columns: Columns) -> Cells:
         text = _Text(io.TextIOWrapper(file, sniff_encoding(file), ERRORS), n_above)
         table = _parsed(text, path, separator, decimal, width, used, roles.get("type", []))
     table.index += n_above
-    last = [" ".join(c or "_" for c in _split(one, separator)) for one in text.last_lines]
+    last = [" ".join(c or "_" for c in _split(line, separator)) for line in text.last_lines]
     if len(last) > 1 and last[-1] and _is_cut(last, width - 1 in used):
         warn(f"the last line of {path} is cut short and is skipped: {text.last_lines[-1][-40:]!r}")
         table = table[:-1]
@@ -78,7 +82,10 @@ def _parsed(
     used: list[int],
     words: list[int],
 ) -> pd.DataFrame:
-    """Every column is split off, since pandas would else pass over a row that has too many."""
+    """Parse the ``used`` columns with pandas, keeping those in ``words`` as text.
+
+    Every column is split off, since pandas would otherwise pass over a row that has too many.
+    """
     parts = []
     try:
         for part in pd.read_csv(
@@ -99,8 +106,8 @@ def _parsed(
                 raise _too_wide(path, beyond.idxmax() + text.n_above, width)
             parts.append(part[used])
     except pd.errors.ParserError as error:
-        if found := re.search(r"fields in line (\d+)", str(error)):
-            raise _too_wide(path, int(found[1]) - 1 + text.n_above, width) from error
+        if match := re.search(r"fields in line (\d+)", str(error)):
+            raise _too_wide(path, int(match[1]) - 1 + text.n_above, width) from error
         raise DaskRDFError(f"cannot read {path} ({one_line(error)}); mend it") from error
     return pd.concat(parts)[1:]
 
@@ -112,7 +119,7 @@ def _too_wide(path: Path, line: int, width: int) -> DaskRDFError:
 
 
 class _Text(io.TextIOBase):
-    """What is below the header, with its comments blanked.
+    """This stream gives the text below the header, with its comments blanked.
 
     An empty line stands in for the header: a first row that is too wide would become an index.
     """
@@ -134,12 +141,15 @@ class _Text(io.TextIOBase):
 
     @property
     def last_lines(self) -> list[str]:
-        """The last is empty if the text ends with a line end."""
+        """Return the last lines read. The final one is empty if the text ends with a line end."""
         return self._tail.split("\n")[len(self._tail) == _TAIL :][-50:]
 
 
 def _is_cut(rows: list[str], ends_in_use: bool) -> bool:
-    """Of a last row with no line end. Its last cell matters only in a column that is used."""
+    """Return whether a last row with no line end was cut short.
+
+    Its last cell matters only in a column that is used.
+    """
     *others, last = ([cell for cell in row.split() if cell] for row in rows if row)
     if not others or len(last) < min(map(len, others)):
         return bool(others)
@@ -150,26 +160,29 @@ def _is_cut(rows: list[str], ends_in_use: bool) -> bool:
 
 
 def _header(lines: Sequence[str], columns: Columns) -> tuple[int, str] | None:
-    """Its place, and its separator. A title may speak of x and y, but names fewer columns."""
-    found: dict[tuple[int, str], int] = {}
+    """Return the header's line index and separator, or None if there is no header.
+
+    A title may mention x and y too, so the line that names the most roles is taken.
+    """
+    n_roles: dict[tuple[int, str], int] = {}
     for at, separator in product(range(min(len(lines), _MOST_TITLES)), _SEPARATORS):
-        if found and not is_subheading(_split(lines[at], separator)) and lines[at][0] != "#":
+        if n_roles and not is_subheading(_split(lines[at], separator)) and lines[at][0] != "#":
             break
         roles = roles_of(cells := _headings(lines[at], separator), columns)
         below = (_split(line, separator) for line in lines[at + 1 : at + 20])
         widths = (len(row) - len(cells) for row in below if not is_subheading(row))
         if "x" in roles and "y" in roles and any(more in (0, 1) for more in widths):
-            found[at, separator] = len(roles)
-    return max(found, key=found.__getitem__, default=None)
+            n_roles[at, separator] = len(roles)
+    return max(n_roles, key=n_roles.__getitem__, default=None)
 
 
 def _headings(line: str, separator: str) -> list[str]:
-    """NumPy and MATLAB write them as a comment."""
+    """Split a header, which NumPy and MATLAB write as a comment."""
     return _split(re.sub(r"^[#%]+ *", "", line), separator)
 
 
 def _first_line(lines: list[str]) -> tuple[int, str]:
-    """What is taken for the header in the message that there is none."""
+    """Return the line index and separator to show in the message that no header was found."""
     at = next((i for i, line in enumerate(lines) if line.strip() and line[0] != "#"), 0)
     return at, next((mark for mark in _SEPARATORS if mark in lines[at]), ",")
 

@@ -1,4 +1,4 @@
-"""The box of a table of particles, which the table does not record."""
+"""Find the box of a table of particles, which the table does not record."""
 
 from typing import Any, NamedTuple
 
@@ -9,18 +9,23 @@ from ..arrays import boxes_for
 from ..frame import LARGEST, box_vectors
 from ..trajectory import View
 
-_MARGIN = 0.05  # of the box: particles that span more beyond it show a wrong box or unit
-_RESOLUTION = 1e-5  # of the box, below which float32 must keep a coordinate
+_MARGIN = 0.05  # particles that span more than the box by this fraction show a wrong box or unit
+_RESOLUTION = 1e-5  # the fraction of the box that a float32 coordinate must resolve
 
 
 class Field(NamedTuple):
+    """A field of view is a box and its origin, with the rows that lie in it."""
+
     box: np.ndarray | None  # None if it is not one rectangle
     origin: np.ndarray
-    inside: np.ndarray  # for each row
+    inside: np.ndarray  # true for each row that lies in the box
 
 
 def field_of(positions: np.ndarray, starts: np.ndarray, axes: str, view: View, name: str) -> Field:
-    """``axes`` are those along which distances are measured."""
+    """Return the user's field of view, or else estimate it from the extent of the particles.
+
+    ``starts`` holds each frame's first row, and distances are measured along ``axes``.
+    """
     used = np.array([axis in axes for axis in "xyz"])
     walled = used & [axis not in str(view.periodic) for axis in "xyz"]
     low, high = positions.min(axis=0), positions.max(axis=0)
@@ -70,23 +75,24 @@ def field_of(positions: np.ndarray, starts: np.ndarray, axes: str, view: View, n
 
 
 def _extent(positions: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """The range of n uniform points is (n − 1)/(n + 1) of their box.
+    """Estimate the box's lengths from the range of the positions, without bias.
 
-    Slow particles are the same few points in every frame. So the frames are also taken singly, and
-    believed as far as they agree.
+    The range of n uniform points is (n − 1)/(n + 1) of their box. Slow particles are the same few
+    points in every frame, so the frames are also taken singly, and believed as far as they agree.
     """
     n_rows, n = len(positions), np.diff(starts)[:, None]
-    whole = np.ptp(positions, axis=0) * (n_rows + 1) / max(n_rows - 1, 1)
+    pooled = np.ptp(positions, axis=0) * (n_rows + 1) / max(n_rows - 1, 1)
     if not (weights := (n - 1.0) * (n + 2)).any():  # the inverse of each frame's variance
-        return whole
+        return pooled
     high, low = (end.reduceat(positions, starts[:-1]) for end in (np.maximum, np.minimum))
-    each, weights = (high - low) * (n + 1) / np.maximum(n - 1, 1), weights / weights.sum()
-    mean = (weights * each).sum(axis=0)
-    error = np.sqrt(((weights * (each - mean)) ** 2).sum(axis=0))
-    return np.maximum(whole, mean - 2 * error)
+    per_frame, weights = (high - low) * (n + 1) / np.maximum(n - 1, 1), weights / weights.sum()
+    mean = (weights * per_frame).sum(axis=0)
+    error = np.sqrt(((weights * (per_frame - mean)) ** 2).sum(axis=0))
+    return np.maximum(pooled, mean - 2 * error)
 
 
 def _lengths(box: Any, n_frames: int) -> np.ndarray | None:
+    """Return the lengths of a box that is rectangular and constant, or else None."""
     boxes = boxes_for(box, n_frames)
     vectors = box_vectors(boxes[0]) if (boxes == boxes[0]).all() else None
     is_upright = vectors is not None and (vectors == np.diag(vectors.diagonal())).all()

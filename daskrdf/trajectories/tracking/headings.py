@@ -1,13 +1,14 @@
-"""Which column of a table of particles is which, and the unit that its heading names."""
+"""Find the role of each column of a table of particles, and the unit that its heading names."""
 
 import re
 from collections.abc import Mapping, Sequence
 
 from ...errors import DaskRDFError
 
-Columns = Mapping[str, str | None]  # the user's heading for a role; nothing leaves the role out
+Columns = Mapping[str, str | None]  # the user's heading for each role; None or "" leaves it out
 
-# For each role, the first group that a table has a name of. Those in one group are rivals.
+# Each role has groups of names, and takes the first group that matches a heading. Names within a
+# group rank equally.
 _NAMES = {
     "frame": (
         "frame frames framenumber frameindex frameid frameno slice",
@@ -32,16 +33,17 @@ _WITH_UNIT = (
 
 
 def split_unit(heading: object) -> tuple[str, str]:
-    """Such as "positionx" and "nm" for "Position X [nm]"."""
+    """Split a heading into name and unit: "Position X [nm]" gives "positionx" and "nm"."""
     text = str(heading).strip()
-    found = next(filter(None, (pattern.fullmatch(text) for pattern in _WITH_UNIT)), None)
-    name, unit = found.groups() if found else (text, "")
+    match = next(filter(None, (pattern.fullmatch(text) for pattern in _WITH_UNIT)), None)
+    name, unit = match.groups() if match else (text, "")
     return re.sub(r"[\W_]", "", name).casefold(), unit
 
 
 def roles_of(headings: Sequence[object], columns: Columns) -> dict[str, list[int]]:
-    """The places of the columns that could have each role. A role that has none is left out."""
-    names, texts = [split_unit(one)[0] for one in headings], [str(one).strip() for one in headings]
+    """Return the indices of the columns that could have each role, for roles that have any."""
+    names = [split_unit(heading)[0] for heading in headings]
+    texts = [str(heading).strip() for heading in headings]
     taken = {str(heading).strip() for heading in columns.values()}
     roles = {}
     for role, groups in _NAMES.items():
@@ -50,19 +52,24 @@ def roles_of(headings: Sequence[object], columns: Columns) -> dict[str, list[int
             places = [i for i, text in enumerate(texts) if text == wanted]
         else:
             free = [(i, name) for i, name in enumerate(names) if texts[i] not in taken]
-            found = ([i for i, name in free if name in group.split()] for group in groups)
-            places = next(filter(None, found), [])
+            by_group = ([i for i, name in free if name in group.split()] for group in groups)
+            places = next(filter(None, by_group), [])
         if places:
             roles[role] = places
     return roles
 
 
 def checked_roles(headings: Sequence[object], columns: Columns, name: str) -> dict[str, list[int]]:
+    """Return `roles_of`, and refuse a table that lacks x, y or a column that the user named."""
     roles = roles_of(headings, columns)
-    for role in ["x", "y", *(role for role, one in columns.items() if one not in (None, ""))]:
+    for role in [
+        "x",
+        "y",
+        *(role for role, heading in columns.items() if heading not in (None, "")),
+    ]:
         if role not in roles:
             lacking = repr(columns[role]) if role in columns else f"for {role}"
-            among = ", ".join(repr(str(one)[:30]) for one in headings[:20])
+            among = ", ".join(repr(str(heading)[:30]) for heading in headings[:20])
             raise DaskRDFError(f"{name} has no column {lacking} among {among}; {name_it(role)}")
     return roles
 
@@ -76,4 +83,5 @@ def checked_columns(columns: object) -> Columns:
 
 
 def name_it(role: str) -> str:
+    """Return the advice on how to name the column of a role."""
     return f"say which it is with Source(..., columns={{{role!r}: ...}}) (--columns {role}=NAME)"

@@ -1,4 +1,4 @@
-"""Ids for particles that have none, so that a slow particle stays in its team.
+"""Link particles that have no ids from frame to frame, so that a slow one stays in its team.
 
 Row numbers change hands whenever a particle comes or goes. The teams would then be dealt anew in
 each frame, and the errors would miss all that is slower than the run. A wrong link does no other
@@ -13,7 +13,7 @@ _MEMORY = 5  # frames for which a particle that was not seen keeps its id
 
 
 def linked(positions: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Each row takes the id of the nearest particle before it, unless another row is nearer.
+    """Give each row the id of the nearest earlier particle, unless another row is nearer to it.
 
     The ids depend neither on the order of a frame's rows, nor on later frames.
     """

@@ -1,4 +1,4 @@
-"""Tables with a row for each particle in each frame, as trackpy and microscopes write them."""
+"""Read tables with a row for each particle in each frame, as trackpy and microscopes write them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,11 +23,11 @@ from .linking import linked
 
 @dataclass(frozen=True, eq=False)
 class _Reader:
-    """It holds all rows, by frame and id, since those of a frame may be anywhere in a file."""
+    """This reader holds all rows, by frame and id, since a file may scatter a frame's rows."""
 
     positions: np.ndarray
     labels: Labels
-    starts: np.ndarray  # of each frame's rows, and their end
+    starts: np.ndarray  # the first row of each frame, and the end of the last
     times: np.ndarray
     box: np.ndarray | None
     origin: np.ndarray
@@ -35,7 +35,7 @@ class _Reader:
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         for number in map(int, frames):
             rows = slice(self.starts[number], self.starts[number + 1])
-            labels = {name: own[rows] for name, own in self.labels.items()}
+            labels = {name: values[rows] for name, values in self.labels.items()}
             time = float(self.times[number])
             yield Frame(number, self.positions[rows], self.box, time, labels, self.origin, "")
 
@@ -45,7 +45,7 @@ def read_table(path: Path, hints: Hints) -> Trajectory:
 
 
 def from_dataframe(table: pd.DataFrame, view: View) -> Trajectory:
-    """The levels of its index count as columns, unless a column has their name."""
+    """Read a DataFrame. Levels of its index count as columns, unless a column has their name."""
     levels = [name for name in table.index.names if name is not None and name not in table.columns]
     headings = [*table.columns, *levels]
     table = table.set_axis(range(table.shape[1]), axis=1)
@@ -57,6 +57,7 @@ def from_dataframe(table: pd.DataFrame, view: View) -> Trajectory:
 
 
 def _trajectory(cells: Cells, view: View) -> Trajectory:
+    """Clean a table's rows, give them ids and a box, and sort them by frame and id."""
     name, (rows, places) = cells.name, _by_role(cells, view)
     if "z" in rows and rows["z"].nunique() < 2:
         del rows["z"], places["z"]
@@ -64,37 +65,37 @@ def _trajectory(cells: Cells, view: View) -> Trajectory:
         rows["frame"] = 0.0
         if "frame" not in view.columns:
             warn(f"{name} has no column of frames, so it is one frame; else {name_it('frame')}")
-    rows, own = _sound(rows, cells), "xyz" if "z" in rows else "xy"
-    axes = view.plane if view.plane in ("xy", "xz", "yz") else own
-    if not set(axes) <= set(own):
+    rows, table_axes = _valid_rows(rows, cells), "xyz" if "z" in rows else "xy"
+    axes = view.plane if view.plane in ("xy", "xz", "yz") else table_axes
+    if not set(axes) <= set(table_axes):
         raise DaskRDFError(f"{name} has no z that varies; leave out plane")
     rows = rows.iloc[np.argsort(rows["frame"].to_numpy(), kind="stable")]
-    times, number = np.unique(rows["frame"].to_numpy(), return_inverse=True)
+    times, frame_of_row = np.unique(rows["frame"].to_numpy(), return_inverse=True)
     positions = np.zeros((len(rows), 3))
-    positions[:, : len(own)] = rows[list(own)].to_numpy()
-    starts = np.searchsorted(number, np.arange(times.size + 1))
+    positions[:, : len(table_axes)] = rows[list(table_axes)].to_numpy()
+    starts = np.searchsorted(frame_of_row, np.arange(times.size + 1))
     field = field_of(positions, starts, axes, view, name)
     ids = _given_ids(rows, cells)
-    ids = linked(positions[:, : len(own)], starts) if ids is None else ids
+    ids = linked(positions[:, : len(table_axes)], starts) if ids is None else ids
     kinds, types = _types(rows, cells)
-    order = np.lexsort((ids, number))
+    order = np.lexsort((ids, frame_of_row))
     order = order[field.inside[order]]
     labels = {"ids": ids[order], "types": types[kinds[order]]}
-    starts = np.searchsorted(number[order], np.arange(times.size + 1))
+    starts = np.searchsorted(frame_of_row[order], np.arange(times.size + 1))
     return Trajectory(
         name,
         times.size,
         _Reader(positions[order], labels, starts, times, field.box, field.origin),
-        length_units=_unit(cells, [places[axis] for axis in own]),
+        length_units=_unit(cells, [places[axis] for axis in table_axes]),
         time_units=_unit_of(cells, places.get("frame")) or "frame",
-        plane="xy" if own == "xy" else None,
+        plane="xy" if table_axes == "xy" else None,
         tabular=True,
-        telling=_telling(number[order], kinds[order]),
+        telling=_frames_with_each_type(frame_of_row[order], kinds[order]),
     )
 
 
 def _by_role(cells: Cells, view: View) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The rows of data, with a column for each role, and the places that those came from."""
+    """Return the data rows with a column for each role, and each column's original index."""
     roles = checked_roles(cells.headings, view.columns, cells.name)
     table, x = cells.table, roles["x"][0]
     if not pd.api.types.is_numeric_dtype(table[x]):  # files that were joined repeat their header
@@ -103,11 +104,13 @@ def _by_role(cells: Cells, view: View) -> tuple[pd.DataFrame, dict[str, int]]:
     columns, places = {}, {}
     for role, rivals in roles.items():
         is_label = role in ("type", "particle")
-        found = {k: table[k] if is_label else _numbers(table[k], cells, k) for k in rivals}
-        if len(found) > 1:
-            found = {k: own for k, own in found.items() if own.nunique() > 1} or found
-        (places[role], columns[role]), *others = found.items()
-        if unlike := [k for k, own in others if not own.equals(columns[role])]:
+        candidates = {k: table[k] if is_label else _numbers(table[k], cells, k) for k in rivals}
+        if len(candidates) > 1:
+            candidates = {
+                k: values for k, values in candidates.items() if values.nunique() > 1
+            } or candidates
+        (places[role], columns[role]), *others = candidates.items()
+        if unlike := [k for k, values in others if not values.equals(columns[role])]:
             a, b = (str(cells.headings[k]) for k in (places[role], unlike[0]))
             raise DaskRDFError(
                 f"in {cells.name}, either of {a!r} and {b!r} could be the {role}; "
@@ -122,7 +125,7 @@ def _by_role(cells: Cells, view: View) -> tuple[pd.DataFrame, dict[str, int]]:
 
 
 def _ends_in_summary(column: pd.Series) -> bool:
-    """Whether the last four values are the mean, deviation, least and greatest of the others."""
+    """Return whether the last four values are the mean, SD, minimum and maximum of the others."""
     data, last = column.iloc[:-4], column.iloc[-4:]
     if len(data) < 2 or not np.isfinite(last).all() or last.iloc[-1] != data.max():
         return False
@@ -146,8 +149,8 @@ def _numbers(column: pd.Series, cells: Cells, place: int) -> pd.Series:
     return pd.Series(values[codes], column.index)
 
 
-def _sound(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
-    """Without the rows that lack a number, or repeat another."""
+def _valid_rows(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
+    """Drop the rows that lack a number or repeat another, and refuse infinite numbers."""
     axes = rows.columns.intersection([*"xyz"]).tolist()
     if (wild := (rows[axes].abs() >= LARGEST).any(axis=1) | np.isinf(rows["frame"])).any():
         raise DaskRDFError(
@@ -162,6 +165,7 @@ def _sound(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
 
 
 def _without(rows: pd.DataFrame, faulty: pd.Series, cells: Cells, fault: str) -> pd.DataFrame:
+    """Drop the faulty rows, with a warning."""
     if not faulty.any():
         return rows
     warn(
@@ -172,14 +176,17 @@ def _without(rows: pd.DataFrame, faulty: pd.Series, cells: Cells, fault: str) ->
 
 
 def _given_ids(rows: pd.DataFrame, cells: Cells) -> np.ndarray | None:
-    """None unless they follow particles. A row that is in no track is a particle of its own."""
+    """Return the table's ids, or None if they do not follow particles from frame to frame.
+
+    A row that is in no track is a particle of its own.
+    """
     if "particle" not in rows:
         return None
     codes, distinct = pd.factorize(rows["particle"])
     names = pd.Series(distinct)
     values = pd.to_numeric(names, errors="coerce").to_numpy(float, na_value=np.nan)
     absent = values < 0
-    absent[np.isnan(values)] = [is_missing(str(one).strip()) for one in names[np.isnan(values)]]
+    absent[np.isnan(values)] = [is_missing(str(name).strip()) for name in names[np.isnan(values)]]
     if not (absent | ((values == np.rint(values)) & (values < 2**53))).all():
         values = np.arange(values.size, dtype=float)
     ids = np.append(np.where(absent, -1, values), -1).astype(np.int64)[codes]
@@ -197,12 +204,12 @@ def _given_ids(rows: pd.DataFrame, cells: Cells) -> np.ndarray | None:
 
 
 def _types(rows: pd.DataFrame, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-    """A number for each row, and the name of each number."""
+    """Return a type code for each row, and the name of each code."""
     codes, distinct = pd.factorize(rows["type"]) if "type" in rows else ([], [])
-    words = [normalize("NFC", "_".join(str(one).split())) for one in distinct]
+    words = [normalize("NFC", "_".join(str(word).split())) for word in distinct]
     if not any(words):
         return np.zeros(len(rows), np.intp), np.array(["all"])
-    words = [one[:-2] if one.endswith(".0") and one[:-2].isdecimal() else one for one in words]
+    words = [word[:-2] if word.endswith(".0") and word[:-2].isdecimal() else word for word in words]
     types, kinds = np.unique([*words, ""], return_inverse=True)
     if (lacking := pd.Series(kinds[codes] == 0, rows.index)).any():
         raise DaskRDFError(
@@ -212,13 +219,14 @@ def _types(rows: pd.DataFrame, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     return kinds[codes], types
 
 
-def _telling(number: np.ndarray, kinds: np.ndarray) -> tuple[int, ...]:
-    """For each type, the first frame that has a pair of it, or else the first that has it."""
+def _frames_with_each_type(number: np.ndarray, kinds: np.ndarray) -> tuple[int, ...]:
+    """Return for each type the first frame that has a pair of it, or else the first that has it."""
     counts = pd.DataFrame({"kind": kinds, "frame": number}).groupby(["kind", "frame"]).size()
     return tuple(sorted({int(at[1]) for at in counts.clip(upper=2).groupby("kind").idxmax()}))
 
 
 def _unit(cells: Cells, places: list[int]) -> str:
+    """Return the one unit of length that the headings of the axes name."""
     units = {length_meant(unit) for place in places if (unit := _unit_of(cells, place))}
     if len(units) > 1:
         raise DaskRDFError(
@@ -228,6 +236,7 @@ def _unit(cells: Cells, places: list[int]) -> str:
 
 
 def _unit_of(cells: Cells, place: int | None) -> str:
+    """Return the unit in a column's heading or subheadings, or ""."""
     rows = (cells.headings, *cells.subheadings)
     units = (split_unit(row[place])[1] for row in rows if place is not None and place < len(row))
     return next((unit for unit in units if unit and unit.isprintable()), "")

@@ -1,1 +1,1 @@
-"""The files of GROMACS."""
+"""This package reads the files of GROMACS."""

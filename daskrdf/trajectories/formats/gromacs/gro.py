@@ -1,4 +1,4 @@
-"""GROMACS's `.gro`, with any number of frames and any precision."""
+"""Read GROMACS's `.gro` files, with any number of frames and any precision."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from ..indexed import Layout, TextReader, read_text
 from .xdr import NM
 
 _COUNT = r"\s*[-+]?\d+\s*$"
-TIME = re.compile(r"\bt=\s*(-?\d+\.?\d*)")  # as GROMACS writes it into a title
+TIME = re.compile(r"\bt=\s*(-?\d+\.?\d*)")  # the time, as GROMACS writes it into a title
 _BOX_ORDER = [0, 3, 4, 5, 1, 6, 7, 8, 2]  # the diagonal comes first
 
 
@@ -45,6 +45,7 @@ def _is_cut(lines: Sequence[str]) -> bool:
 
 
 def _parse(number: int, lines: Lines, _: None) -> Frame:
+    """Parse a frame. The distance between decimal points gives the width of its columns."""
     at = next(i for i, text in enumerate(lines.texts) if i and re.match(_COUNT, text))
     rows, last = lines[at + 1 : -1], len(lines) - 1
     points = [mark.start() for mark in re.finditer(r"\.", rows.texts[0][20:])] if len(rows) else []

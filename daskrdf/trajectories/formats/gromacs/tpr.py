@@ -1,4 +1,4 @@
-"""GROMACS's TPR files: the topology from MDAnalysis, and the frame and periodicity behind it.
+"""Read GROMACS's TPR files: the topology by MDAnalysis, and the frame and periodicity here.
 
 MDAnalysis does not read the periodicity, and fails or misses the positions if the topology has
 intermolecular interactions. Its parser's functions step over the molecules here.
@@ -15,7 +15,7 @@ from ....text.opening import open_bytes
 from ...frame import Frame
 from .xdr import NM, box_in_angstroms
 
-_PERIODIC = ("xyz", "", "xy", None)  # by GROMACS's number; the last is a screw axis
+_PERIODIC = ("xyz", "", "xy", None)  # indexed by GROMACS's pbcType; the last is a screw axis
 _GROUP_KINDS = 10
 # The versions of the format from which a part is written, or no longer written.
 _CMAP, _INTERMOLECULAR, _EXCLUDED_GROUP, _EIGHT_BIT_FLAGS = 65, 103, 120, 119
@@ -25,8 +25,8 @@ _BORN_RADII, _NO_IMPLICIT_SOLVENT, _NO_ATOM_TYPES, _ONE_THERMOSTAT_ARRAY = 60, 1
 def read_tpr(path: Path) -> tuple[bytes, Frame | None]:
     """Return the bytes from which MDAnalysis can parse the topology, and the file's frame.
 
-    The bytes have zeros behind the molecules, where MDAnalysis may lose its way. If the way is
-    lost here, they are the whole file, and there is no frame.
+    The bytes are zeroed after the molecules, where MDAnalysis may misparse them. If parsing
+    fails here, they are the whole file, and there is no frame.
     """
     with open_bytes(path) as file:
         content = file.read()
@@ -44,6 +44,7 @@ def warn_of_no_frame(path: Path) -> None:
 
 
 def _walk(content: bytes) -> tuple[int, Frame]:
+    """Step through the file, and return the offset at which the molecules end, and the frame."""
     from MDAnalysis.topology.tpr import utils
 
     data = utils.TPXUnpacker(content)

@@ -1,4 +1,4 @@
-"""GROMACS's TRR files, whose frames may each hold positions, velocities or forces."""
+"""Read GROMACS's TRR files, whose frames may each hold positions, velocities or forces."""
 
 import struct
 from pathlib import Path
@@ -18,7 +18,7 @@ _TIME = _TITLE + _INTEGERS.size
 
 
 class _Sizes(NamedTuple):
-    """The bytes of each part of a frame, in the file's order; 0 for a part that is left out."""
+    """These are the bytes in each part of a frame, in the file's order; 0 for an absent part."""
 
     header: int
     box: int

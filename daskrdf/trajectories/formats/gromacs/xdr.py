@@ -1,4 +1,4 @@
-"""What XTC and TRR files share: frames that state their own size, in nm and ps.
+"""Index and read XTC and TRR files, whose frames state their own size and are in nm and ps.
 
 The xdrfile library, which MDAnalysis uses, trusts those sizes, so a damaged file can crash it.
 """
@@ -18,7 +18,7 @@ from ....text.opening import Stamp
 from ...frame import Frame, box_vectors, is_standard
 from ...trajectory import Frames, warn_cut_short
 
-NM = np.float32(10)  # in Å
+NM = np.float32(10)  # one nanometre, in Å
 PADDING = 128  # bytes after a frame, which a decoder may read before it notices the end
 _LONGEST_HEADER = 96
 
@@ -57,9 +57,11 @@ def frame_bounds(path: Path, n_same: int, size_of: Callable[[bytes], int]) -> np
 
 @dataclass(frozen=True, eq=False)
 class XdrReader:
+    """This reader passes the bytes of each frame to the parser of its format."""
+
     stamp: Stamp
-    bounds: np.ndarray
-    parse: Callable[[int, bytearray], Frame]  # from a frame's number and its padded bytes
+    bounds: np.ndarray  # the offset of each frame, and of the end of the last
+    parse: Callable[[int, bytearray], Frame]  # takes a frame's number and its padded bytes
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         self.stamp.check()

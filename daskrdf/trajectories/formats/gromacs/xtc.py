@@ -1,4 +1,4 @@
-"""GROMACS's XTC files, decoded without the GIL and with every size checked.
+"""Decode GROMACS's XTC files without the GIL, checking every size.
 
 Positions are integers on a grid. An atom's three are packed into one number, as its digits in a
 mixed radix. A full atom may be followed by a run of small ones, each a step from the one before.
@@ -19,9 +19,9 @@ from .xdr import NM, PADDING, XdrReader, box_in_angstroms, frame_bounds
 
 _HEADER = struct.Struct(">3if36si")  # magic number, atoms, step, time, box, atoms again
 _GRID = struct.Struct(">f7i")  # points per nm, the lowest and highest integers, bits of a step
-_SIZE_BYTES = {1995: 4, 2023: 8}  # of the size of the packed data, by the magic number
+_SIZE_BYTES = {1995: 4, 2023: 8}  # bytes in the size of the packed data, by magic number
 Triple = tuple[int, ...]
-_FEW_ATOMS = 9  # so many are not packed
+_FEW_ATOMS = 9  # frames with up to so many atoms are not packed
 _LARGEST_PACKED = 2**24 - 1  # with a wider range, the three integers are written one by one
 # The range of a step that is packed into as many bits as its index. The format fixes these.
 _RANGES = np.array(
@@ -41,6 +41,7 @@ def read_xtc(path: Path, hints: Hints) -> Trajectory:
 
 
 def _size(header: bytes) -> int:
+    """Return a frame's size in bytes from its header, or 0 if the header is invalid."""
     magic, n_atoms, _, _, _, again = _HEADER.unpack_from(header)
     if magic not in _SIZE_BYTES or not 0 < n_atoms == again:
         return 0
@@ -86,8 +87,8 @@ def _unpack(
     """Fill ``positions`` in Å from 32-bit words, and return whether the data made sense."""
     state = let_go(20 * len(positions))
     at = atom = run = 0
-    end, sound = 32 * data.size - 8 * PADDING, True
-    while sound and atom < len(positions):
+    end, valid = 32 * data.size - 8 * PADDING, True
+    while valid and atom < len(positions):
         if bits[1]:
             x, y = _bits(data, at, bits[0]), _bits(data, at + bits[0], bits[1])
             z = _bits(data, at + bits[0] + bits[1], bits[2])
@@ -99,8 +100,8 @@ def _unpack(
             code = _bits(data, at, 5)
             run, change, at = code // 3, code % 3 - 1, at + 5
         size = _RANGES[step_bits] if 0 <= step_bits < _RANGES.size else 0
-        sound = atom + run < len(positions) and (size > 0 or run == 0)
-        for k in range((run + 1) * sound):
+        valid = atom + run < len(positions) and (size > 0 or run == 0)
+        for k in range((run + 1) * valid):
             if k:
                 i, j, m = _digits(data, at, step_bits, size, size)
                 x, y, z, at = (
@@ -109,18 +110,18 @@ def _unpack(
                     z + m - size // 2,
                     at + step_bits,
                 )
-            sound &= 0 <= x < ranges[0] and 0 <= y < ranges[1] and 0 <= z < ranges[2]
+            valid &= 0 <= x < ranges[0] and 0 <= y < ranges[1] and 0 <= z < ranges[2]
             row = atom + (1 - k if run and k < 2 else k)  # a run's first two atoms are swapped
             positions[row, 0] = np.float32(x + lowest[0]) * spacing * NM
             positions[row, 1] = np.float32(y + lowest[1]) * spacing * NM
             positions[row, 2] = np.float32(z + lowest[2]) * spacing * NM
-        atom, step_bits, sound = atom + run + 1, step_bits + change, sound and at <= end
+        atom, step_bits, valid = atom + run + 1, step_bits + change, valid and at <= end
     take_back(state)
-    return sound
+    return valid
 
 
 @lean
-def _window(data: np.ndarray, at: int) -> int:
+def _peek32(data: np.ndarray, at: int) -> int:
     """Return the 32 bits that start at bit ``at``."""
     pair = np.int64(data[np.uint64(at >> 5)]) << 32 | np.int64(data[np.uint64((at >> 5) + 1)])
     return int(pair >> (32 - (at & 31)) & 0xFFFFFFFF)
@@ -128,16 +129,21 @@ def _window(data: np.ndarray, at: int) -> int:
 
 @lean
 def _bits(data: np.ndarray, at: int, n_bits: int) -> int:
-    return _window(data, at) >> (32 - n_bits)
+    return _peek32(data, at) >> (32 - n_bits)
 
 
 @lean
 def _word(data: np.ndarray, at: int, n_bits: int) -> int:
     """Return a number of up to 32 bits whose lowest byte comes first, and a partial byte last."""
-    window, whole = _window(data, at), n_bits & ~7
-    turned = window >> 24 | window >> 8 & 0xFF00 | (window & 0xFF00) << 8 | (window & 0xFF) << 24
-    last = turned >> whole >> (8 - n_bits + whole) & (1 << n_bits - whole) - 1
-    return turned & (1 << whole) - 1 | last << whole
+    next_bits, n_whole_bits = _peek32(data, at), n_bits & ~7
+    swapped = (
+        next_bits >> 24
+        | next_bits >> 8 & 0xFF00
+        | (next_bits & 0xFF00) << 8
+        | (next_bits & 0xFF) << 24
+    )
+    last = swapped >> n_whole_bits >> (8 - n_bits + n_whole_bits) & (1 << n_bits - n_whole_bits) - 1
+    return swapped & (1 << n_whole_bits) - 1 | last << n_whole_bits
 
 
 @lean
@@ -145,15 +151,15 @@ def _digits(data: np.ndarray, at: int, n_bits: int, middle: int, last: int) -> t
     """Split a number of up to 72 bits into three digits, given the radices of the lower two."""
     low = _word(data, at, min(n_bits, 32))
     if n_bits <= 32:
-        rest, third = _divided(low, last)
+        quotient, third = _divided(low, last)
     else:
         high = _word(data, at + 32, min(n_bits - 32, 32))
         if n_bits > 64:
             high |= _word(data, at + 64, n_bits - 64) << 32
         upper, carried = _divided(high, last)
-        rest, third = _divided(carried << 32 | low, last)
-        rest += upper << 32
-    first, second = _divided(rest, middle)
+        quotient, third = _divided(carried << 32 | low, last)
+        quotient += upper << 32
+    first, second = _divided(quotient, middle)
     return first, second, third
 
 

@@ -1,1 +1,1 @@
-"""The dumps and data files of LAMMPS."""
+"""This package reads the dumps and data files of LAMMPS."""

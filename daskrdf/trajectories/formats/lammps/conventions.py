@@ -1,4 +1,4 @@
-"""What LAMMPS's dumps and data files share."""
+"""Define the unit styles and the tilted box that LAMMPS's dumps and data files share."""
 
 from collections.abc import Iterable
 
@@ -19,6 +19,7 @@ FORCE_UNIT = {"real": "kcal/mol/Å", "metal": "eV/Å", "nano": "pN", "electron":
 
 
 def units_of(style: str | None, name: object) -> tuple[str | None, float, str]:
+    """Return a unit style's length unit, the factor that converts to it, and its time unit."""
     if style not in _STYLES:
         raise DaskRDFError(
             f"{name} is in LAMMPS's {style} units, and only {', '.join(filter(None, _STYLES))} are "
@@ -28,5 +29,6 @@ def units_of(style: str | None, name: object) -> tuple[str | None, float, str]:
 
 
 def tilted(lengths: Iterable[float], tilts: Iterable[float]) -> np.ndarray:
+    """Return the vectors of a triclinic box from its lengths and its tilts xy, xz and yz."""
     (x, y, z), (xy, xz, yz) = lengths, tilts
     return np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]])

@@ -1,4 +1,4 @@
-"""LAMMPS data files: one frame, with its molecules and bonds."""
+"""Read LAMMPS data files, which hold one frame with its molecules and bonds."""
 
 import re
 from pathlib import Path
@@ -37,7 +37,7 @@ _LABELS = {
     "type": ("types", str),
     "q": ("charges", float),
 }
-_SYNONYMS = {"resid": "mol", "charge": "q"}  # MDAnalysis's
+_SYNONYMS = {"resid": "mol", "charge": "q"}  # MDAnalysis's names for the columns
 _REMEDY = "name its style, or its columns as in 'id mol type x y z', with atom_style (--atom-style)"
 
 
@@ -47,13 +47,15 @@ def read_data(path: Path, hints: Hints) -> Trajectory:
     if "atoms" not in header or "Atoms" not in sections:
         raise ValueError("it has no number of atoms in its header, or no section Atoms")
     for name, key in (("Atoms", "atoms"), ("Bonds", "bonds")):
-        said = (
+        n_stated = (
             atom_count(header[key].words(0)[0], f"line {header[key].places[0]}")
             if key in header
             else 0
         )
-        if (found := len(sections.get(name, ()))) != said:
-            raise ValueError(f"its header counts {said} {key}, and its section {name} has {found}")
+        if (n_rows := len(sections.get(name, ()))) != n_stated:
+            raise ValueError(
+                f"its header counts {n_stated} {key}, and its section {name} has {n_rows}"
+            )
     names = _by_type(sections.get("Atom Type Labels"), str)
     n_types = int(header["atom types"].numbers(0, 1)[0]) if "atom types" in header else 2**31
     style = hints.atom_style or _STYLES.get(re.sub(r"/(kk|omp|gpu).*", "", remarks["Atoms"]))
@@ -86,13 +88,13 @@ def read_data(path: Path, hints: Hints) -> Trajectory:
 
 
 def unit_style(path: Path) -> str | None:
-    """As write_data puts it into the title."""
+    """Return the unit style that write_data puts into the title, if it is there."""
     said = re.search(r"\bunits = (\w+)", next(text_lines(path), ""))
     return said[1] if said else None
 
 
 def _sections(lines: Lines) -> tuple[dict[str, Lines], dict[str, Lines], dict[str, str]]:
-    """The header's lines by their keywords, and each section's lines and its title's remark."""
+    """Return the header's lines by keyword, and each section's lines and its title's remark."""
     header: dict[str, Lines] = {}
     sections: dict[str, Lines] = {}
     remarks: dict[str, str] = {}
@@ -128,7 +130,7 @@ def _by_type(section: Lines | None, kind: type) -> dict:
 def _atoms(
     rows: Lines, style: str | None, n_types: int, names: dict, bonded: bool, path: Path
 ) -> tuple[np.ndarray, Labels]:
-    """With no style named, the columns must fit just one of the common ones."""
+    """Parse the section Atoms. With no style named, its columns must fit just one common style."""
     if style is not None:
         columns = [_SYNONYMS.get(word, word) for word in _STYLES.get(style, style).split()]
         if not {"id", "type", "x", "y", "z"} <= set(columns):
@@ -146,12 +148,17 @@ def _atoms(
                 fitting[name] = _read_as(rows, layout.split(), n_types, names)
             except ValueError as error:
                 problems.append(f"as {name}, {error}")
-    using_all = {n: one for n, one in fitting.items() if np.unique(one[1]["types"]).size == n_types}
+    using_all = {
+        n: atoms for n, atoms in fitting.items() if np.unique(atoms[1]["types"]).size == n_types
+    }
     if not fitting:
         why = "; ".join(problems) or f"line {rows.places[0]} has {len(rows.words(0))} fields"
         raise DaskRDFError(f"the atoms of {path} are in no common style ({why}); {_REMEDY}")
     first, *others = (using_all or fitting).values()
-    if any((x != first[0]).any() or (own["types"] != first[1]["types"]).any() for x, own in others):
+    if any(
+        (x != first[0]).any() or (labels["types"] != first[1]["types"]).any()
+        for x, labels in others
+    ):
         raise DaskRDFError(f"the atoms of {path} could be {' or '.join(fitting)}; {_REMEDY}")
     return first
 
@@ -159,6 +166,7 @@ def _atoms(
 def _read_as(
     rows: Lines, columns: list[str], n_types: int, names: dict
 ) -> tuple[np.ndarray, Labels]:
+    """Parse the section Atoms with these columns, and raise ValueError if they do not fit."""
     width = len(rows.words(0))
     if columns[-1] != "…" and width - len(columns) not in (0, 3):
         raise rows.error(0, f"has {width} fields")
@@ -182,6 +190,7 @@ def _read_as(
 
 
 def _bonds(rows: Lines, ids: np.ndarray) -> np.ndarray:
+    """Return the bonds as pairs of indices into the sorted ``ids``."""
     ends = np.column_stack(rows.table({2: int, 3: int}))
     bonds = np.minimum(np.searchsorted(ids, ends), ids.size - 1)
     if (wrong := (ids[bonds] != ends).any(axis=1)).any():
@@ -190,6 +199,8 @@ def _bonds(rows: Lines, ids: np.ndarray) -> np.ndarray:
 
 
 def _box(header: dict[str, Lines]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the box's vectors and its origin."""
+
     def numbers(key: str, n: int, default: list[float] | None = None) -> np.ndarray:
         if key not in header and default is None:
             raise ValueError(f"its header has no line {key!r}")

@@ -1,4 +1,4 @@
-"""LAMMPS text dumps, whose atoms and types may change from frame to frame."""
+"""Read LAMMPS text dumps, whose atoms and types may change from frame to frame."""
 
 import math
 import re
@@ -13,7 +13,7 @@ import numpy as np
 from ....errors import DaskRDFError
 from ....text.cursor import Cursor
 from ....text.failures import reading
-from ....text.lines import Lines, remembered
+from ....text.lines import Lines, cached_by_text
 from ...frame import FORCES, Frame, axes_of, box_vectors, by_id, forces_in, from_fractions
 from ...trajectory import Hints, Trajectory
 from ..indexed import Layout, TextReader, read_text
@@ -32,24 +32,24 @@ _LABELS = {
 
 
 class _Columns(NamedTuple):
-    """Those of a frame that are read."""
+    """This record says which columns of a frame are read."""
 
     axes: list[int]
     scaled: bool
     labels: list[str]
-    kinds: dict[int, type]  # of the labels, by their places
+    kinds: dict[int, type]  # the type of each label, by column index
 
 
 @dataclass
 class Snapshot:
-    """The items of one frame, for atoms and for `dump local` alike."""
+    """A snapshot holds the items of one frame, of a dump of atoms or a `dump local` alike."""
 
     step: int
     time: float | None
     box: np.ndarray
     origin: np.ndarray
     periodic: str | None
-    kind: str
+    kind: str  # the word after the last "ITEM:", such as ATOMS
     columns: list[str]
     rows: Lines
 
@@ -76,16 +76,18 @@ class Snapshot:
 def open_snapshots(
     path: Path, parse: Callable[[int, Lines, str | None], Any], style: str | None = None
 ) -> tuple[Trajectory, Snapshot]:
-    """``parse`` is also given the frame's unit style, which is ``style`` until the file names one.
+    """Index a dump, and return its trajectory and its first snapshot.
 
-    Returns the first frame too.
+    ``parse`` is also given each frame's unit style, which is ``style`` until the file names one.
     """
     styles = [style] if style else []
-    trajectory = read_text(path, Layout(lambda at: _skip(at, styles), parse, "ITEM: NUMBER OF"))
+    trajectory = read_text(
+        path, Layout(lambda cursor: _skip(cursor, styles), parse, "ITEM: NUMBER OF")
+    )
     assert isinstance(trajectory.reader, TextReader)
     with reading(f"frame 0 of {path}"):
         first = Snapshot.of(next(trajectory.reader.lines(range(1)))[1])
-    units = [units_of(one, path) for one in dict.fromkeys(styles)] or [units_of(None, path)]
+    units = [units_of(name, path) for name in dict.fromkeys(styles)] or [units_of(None, path)]
     if len({length for length, _, _ in units}) > 1:
         raise DaskRDFError(f"{path} has both reduced and real units; split it where they change")
     time = "step" if first.time is None else units[0][2]
@@ -103,7 +105,7 @@ def read_dump(path: Path, hints: Hints) -> Trajectory:
 
 
 def _skip(cursor: Cursor, styles: list[str]) -> str | None:
-    """The unit style is written once, and holds until another is."""
+    """Pass over a frame, and return its unit style, which holds until another is written."""
     while not (line := cursor.filled().strip()).startswith("ITEM: NUMBER OF"):
         if not line.startswith("ITEM:") or line.startswith("ITEM: BOX"):
             raise cursor.error("ITEM: TIMESTEP or ITEM: NUMBER OF ATOMS")
@@ -121,9 +123,9 @@ def _skip(cursor: Cursor, styles: list[str]) -> str | None:
     return styles[-1] if styles else None
 
 
-@remembered
+@cached_by_text
 def _cell(lines: Lines) -> tuple[np.ndarray, np.ndarray, str | None]:
-    """From the item BOX BOUNDS: the vectors, the origin and the periodic directions."""
+    """Parse the item BOX BOUNDS into the vectors, the origin and the periodic directions."""
     marks = lines.words(0)[3:]
     n = 4 if "abc" in marks else 3 if "xy" in marks else min(len(lines.words(1, 2)), 3)
     box, origin = _box([lines.floats(k, n) for k in (1, 2, 3)])
@@ -133,7 +135,7 @@ def _cell(lines: Lines) -> tuple[np.ndarray, np.ndarray, str | None]:
 
 
 def _box(rows: list[list[float]]) -> tuple[np.ndarray, np.ndarray]:
-    """The file gives a tilted cell by its bounding box and its tilts, or by vectors and origin."""
+    """Return the vectors and origin, which a file gives directly or as a bounding box and tilts."""
     if len(rows[0]) == 4:
         return np.array([row[:3] for row in rows]), np.array([row[3] for row in rows])
     (x0, x1, xy), (y0, y1, xz), (z0, z1, yz) = ([*row, 0.0][:3] for row in rows)
@@ -144,19 +146,25 @@ def _box(rows: list[list[float]]) -> tuple[np.ndarray, np.ndarray]:
 
 @lru_cache(maxsize=16)
 def _columns(forces: bool, *columns: str) -> _Columns:
-    found = [[a for a in names.split() if a in columns] for names in _COORDINATES]
+    """Choose the columns of coordinates and of labels from the names in ITEM: ATOMS."""
+    candidates = [[a for a in names.split() if a in columns] for names in _COORDINATES]
     for ends in (("", "u"), ("s", "su")):  # wrapped and unwrapped ones may be mixed
         each = ([axis + end for end in ends if axis + end in columns] for axis in "xyz")
-        found.append([names[0] for names in each if names])
+        candidates.append([names[0] for names in each if names])
     # A dump of two dimensions may lack z.
-    axes = max((a for a in found if [name[0] for name in a[:2]] == ["x", "y"]), key=len, default=[])
+    axes = max(
+        (a for a in candidates if [name[0] for name in a[:2]] == ["x", "y"]), key=len, default=[]
+    )
     if not axes:
         raise ValueError("it has no columns x y z, xu yu zu, xs ys zs or xsu ysu zsu")
     if len(axes) == 2 and any(name in columns for name in ("z", "zu", "zs", "zsu")):
         raise ValueError("only some of its x, y and z are scaled")
     wanted = _LABELS | {name: (name, float) for name in FORCES if forces}
-    named = {columns.index(name): own for name, own in wanted.items() if name in columns}
-    labels, kinds = [label for label, _ in named.values()], {i: own[1] for i, own in named.items()}
+    named = {columns.index(name): spec for name, spec in wanted.items() if name in columns}
+    labels, kinds = (
+        [label for label, _ in named.values()],
+        {i: spec[1] for i, spec in named.items()},
+    )
     return _Columns([columns.index(name) for name in axes], "s" in axes[0], labels, kinds)
 
 

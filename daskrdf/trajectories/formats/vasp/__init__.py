@@ -1,1 +1,1 @@
-"""The files of VASP."""
+"""This package reads the files of VASP."""

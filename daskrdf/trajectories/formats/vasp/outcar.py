@@ -1,4 +1,4 @@
-"""VASP's OUTCAR, streamed. ASE's parser fails on runs with a machine-learned force field."""
+"""Stream VASP's OUTCAR. ASE's parser fails on runs with a machine-learned force field."""
 
 import re
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ def _frames(path: Path) -> Iterator[Frame]:
 
 
 def _labels(path: Path, potentials: list[str], counts: list[int]) -> Labels:
-    """VASP lists the potentials twice, and only the first ten types' counts."""
+    """Return the atoms' labels. VASP lists the potentials twice, and counts only ten types."""
     half = len(potentials) // 2
     symbols = potentials[:half] if potentials[:half] == potentials[half:] else potentials
     if len(counts) not in (len(symbols), len(potentials)):

@@ -1,4 +1,4 @@
-"""VASP's POSCAR, CONTCAR and XDATCAR. A header holds for the frames up to the next one."""
+"""Read VASP's POSCAR, CONTCAR and XDATCAR. A header holds for the frames up to the next one."""
 
 import re
 from contextlib import suppress
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ....text.cursor import Cursor
-from ....text.lines import Lines, atom_count, is_number, remembered
+from ....text.lines import Lines, atom_count, cached_by_text, is_number
 from ....text.opening import open_bytes
 from ...frame import Frame, Labels, box_vectors, element_labels, from_fractions
 from ...trajectory import Hints, Trajectory
@@ -43,7 +43,7 @@ def read_xdatcar(path: Path, hints: Hints) -> Trajectory:
 
 
 def _skip_unmarked(cursor: Cursor, headers: list[Lines]) -> Lines:
-    """Early versions of VASP 5 write one header, and a blank line before each frame."""
+    """Pass over a frame of early VASP 5, which writes one header and blank separators."""
     if not headers:
         texts = [cursor.line() for _ in range(_LONGEST_HEADER)]
         headers.append(_header(Lines(texts, range(1, len(texts) + 1)), cursor.place))
@@ -59,6 +59,7 @@ def _parse_unmarked(number: int, lines: Lines, header: Lines) -> Frame:
 
 
 def _skip(cursor: Cursor, headers: list[Lines]) -> Lines | None:
+    """Pass over a frame, and return the header that it inherits, or None if it has its own."""
     texts, places = [], []
     while not _MARK.match(cursor.filled()) or cursor.place == 1:
         texts.append(cursor.last)
@@ -72,13 +73,13 @@ def _skip(cursor: Cursor, headers: list[Lines]) -> Lines | None:
 
 
 def _header(lines: Lines, end: int) -> Lines:
-    """From the scale to the counts; the title may be anything, or blank."""
+    """Return the lines from the scale to the counts. The title may be anything, or blank."""
     if len(lines) < 5:
         raise ValueError(f"the lines before line {end} are no header of scale, cell and counts")
     return lines[-5:] if is_number(lines.words(len(lines) - 2)[0]) else lines[-6:]
 
 
-@remembered
+@cached_by_text
 def _counts(line: Lines) -> tuple[int, ...]:
     words = re.split("[!#]", " ".join(line.words(0)))[0].split()
     counts = tuple(atom_count(word, f"line {line.places[0]}") for word in words)
@@ -93,8 +94,8 @@ def _parse(number: int, lines: Lines, header: Lines | None) -> Frame:
 
 
 def _frame(number: int, header: Lines, rows: Lines, mode: str) -> Frame:
-    """``mode`` is the word that says Direct or Cartesian."""
-    vectors, scale, box, labels = _described(header)
+    """Make a frame from its header and rows. ``mode`` is the word that says Direct or Cartesian."""
+    vectors, scale, box, labels = _parse_header(header)
     positions = rows.vectors()
     if mode[0] not in "CcKk":
         from_fractions(positions, vectors, _ORIGIN)
@@ -103,9 +104,9 @@ def _frame(number: int, header: Lines, rows: Lines, mode: str) -> Frame:
     return Frame(number, positions, box, np.nan, dict(labels), unit="Å")
 
 
-@remembered
-def _described(header: Lines) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None, Labels]:
-    """The vectors, their scale unless it is 1, the box and the atoms' labels."""
+@cached_by_text
+def _parse_header(header: Lines) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None, Labels]:
+    """Parse a header into the vectors, their scale (None for 1), the box and the atoms' labels."""
     vectors, words = np.array([header.floats(row, 3) for row in (1, 2, 3)]), header.words(0)
     scale = header.numbers(0, 3 if sum(map(is_number, words[:3])) == 3 else 1)
     if scale[0] < 0:  # the volume
@@ -118,6 +119,6 @@ def _described(header: Lines) -> tuple[np.ndarray, np.ndarray | None, np.ndarray
     return vectors, None if scale.tolist() == [1] else scale, box, _labels(symbols, counts)
 
 
-@lru_cache(maxsize=1)  # they stay while the cell changes
+@lru_cache(maxsize=1)  # the labels stay the same while the cell changes
 def _labels(symbols: tuple[str, ...], counts: tuple[int, ...]) -> Labels:
     return element_labels(np.repeat(symbols, counts))

@@ -1,4 +1,4 @@
-"""VASP's vasprun.xml, streamed.
+"""Stream VASP's vasprun.xml.
 
 ASE would pass over the steps that a machine-learned force field took, which VASP writes outside
 its ``calculation`` elements, and it holds the whole file in memory.
