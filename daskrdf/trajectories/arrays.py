@@ -1,4 +1,4 @@
-"""Trajectories held as NumPy, Dask or xarray arrays."""
+"""Read trajectories that are held as NumPy, Dask or xarray arrays."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,30 +8,36 @@ import numpy as np
 import xarray as xr
 
 from ..errors import DaskRDFError
+from .formats.stated_units import length_table
 from .frame import Frame, box_vectors
 from .trajectory import Frames, Reader, Trajectory
 
-_IN_ANGSTROM = {"Å": 1, "A": 1, "angstrom": 1, "Angstrom": 1, "nm": 10, "nanometer": 10}
+_ANGSTROMS = length_table("Å", "A", "angstrom", "Angstrom", "nm", "nanometer")
 
 
 @dataclass(frozen=True)
 class ArrayReader:
-    """Held as positions, boxes, times, and perhaps each frame's labels."""
+    """This reader makes frames from arrays of positions, boxes, times and perhaps labels."""
 
     unit: str | None = None
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         positions, boxes, times, *labels = (np.asarray(array) for array in in_memory)
         for i, number in enumerate(frames):
-            own = labels[0][i] if labels else {}
+            frame_labels = labels[0][i] if labels else {}
             yield Frame(
-                number, positions[i], box_vectors(boxes[i]), float(times[i]), own, unit=self.unit
+                number,
+                positions[i],
+                box_vectors(boxes[i]),
+                float(times[i]),
+                frame_labels,
+                unit=self.unit,
             )
 
 
 @dataclass(frozen=True)
 class _ForceReader:
-    """If they are ``wanted``, the forces are held after all that another reader needs."""
+    """This reader adds forces to another's frames. If ``wanted``, they are the last array held."""
 
     reader: Reader
     unit: str | None
@@ -47,7 +53,7 @@ class _ForceReader:
 
 
 def with_forces(trajectory: Trajectory, forces: Any, unit: str | None, wanted: bool) -> Trajectory:
-    """For one that is held as arrays. Forces that are not ``wanted`` are only known to be there."""
+    """Add forces to a trajectory of arrays. Forces not ``wanted`` are only marked as present."""
     if forces is None:
         return trajectory
     if not wanted:
@@ -64,13 +70,16 @@ def with_forces(trajectory: Trajectory, forces: Any, unit: str | None, wanted: b
 
 
 def _in_space(data: Any) -> Any:
-    """With an axis of frames, and three coordinates."""
+    """Return positions with an axis of frames, and with three coordinates."""
     data = data[None] if data.ndim == 2 else data
     return np.pad(data, ((0, 0), (0, 0), (0, 1))) if data.shape[2:] == (2,) else data
 
 
 def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
-    """Positions as (frame, atom, 3) or (atom, 3). A Dataset also holds box, types and time."""
+    """Read positions of shape (frame, atom, 3) or (atom, 3).
+
+    A Dataset may also hold box, types and time.
+    """
     times = units = None
     if isinstance(data, xr.Dataset):
         if "positions" not in data:
@@ -89,14 +98,14 @@ def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
         types = data.coords.get("types") if types is None else types
         times, units = data.coords.get("time"), data.attrs.get("units")
         data = data.data
-    if units is not None and units not in _IN_ANGSTROM:
+    if units is not None and units not in _ANGSTROMS:
         raise DaskRDFError(f"positions are in {units!r}; convert them to Å or nm")
     positions = _in_space(data)
     if positions.ndim != 3 or positions.shape[2] != 3 or not positions.size:
         raise DaskRDFError(f"positions have shape {data.shape}; give them as (frame, atom, 3)")
     n_frames, n_atoms, _ = positions.shape
     boxes = np.zeros((n_frames, 3)) if box is None else boxes_for(box, n_frames)
-    if (scale := _IN_ANGSTROM.get(units or "Å")) != 1:
+    if (scale := _ANGSTROMS[units or "Å"]) != 1:
         positions = positions * scale
         boxes = boxes * (np.array([scale] * 3 + [1] * 3) if boxes.shape[1] == 6 else scale)
     types = np.full(n_atoms, "all") if types is None else np.asarray(types).astype(str)
@@ -110,12 +119,15 @@ def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
 
 
 def boxes_for(box: Any, n_frames: int) -> np.ndarray:
-    """A box for each frame, from one for all or one each: 1 or 3 lengths, 6 numbers, or vectors."""
+    """Return a box for each frame, from one for all frames or one for each.
+
+    A box is 1 or 3 lengths, 3 lengths and 3 angles, or three vectors.
+    """
     by_frame = isinstance(box, xr.DataArray) and "frame" in box.dims
     boxes = np.asarray(box.transpose("frame", ...) if by_frame else box, float)
     if boxes.size == 1:
         boxes = np.full(3, boxes.item())
-    elif boxes.shape == (2,):  # a plane's; its thickness does not matter
+    elif boxes.shape == (2,):  # the box of a plane, whose thickness does not matter
         boxes = np.append(boxes, 1)
     if boxes.shape == (3, 3) and n_frames == 3 and not by_frame and boxes.all():
         raise DaskRDFError(

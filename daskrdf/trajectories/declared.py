@@ -1,15 +1,15 @@
-"""Frames with what their format does not state: a unit of length, or the periodic directions."""
+"""Give frames what their format does not state: a unit of length, or the periodic directions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import DaskRDFError
-from .formats.stated_units import BOHR
+from .formats.stated_units import length_table
 from .frame import Frame
 from .trajectory import Frames, Reader, Trajectory
 
-_ANGSTROMS = {"Å": 1.0, "A": 1.0, "angstrom": 1.0, "nm": 10.0, "pm": 0.01, "bohr": BOHR}
+_ANGSTROMS = length_table("Å", "A", "angstrom", "nm", "pm", "bohr")
 
 
 def in_unit(trajectory: Trajectory, unit: str) -> Trajectory:
@@ -42,7 +42,7 @@ class _Periodic:
     axes: str | None
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
-        return (replace(one, periodic=self.axes) for one in self.reader.read(frames, in_memory))
+        return (replace(frame, periodic=self.axes) for frame in self.reader.read(frames, in_memory))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Frames of a file that can only be parsed from its start, kept in a temporary binary copy."""
+"""Convert a file that can only be parsed from its start into a temporary binary copy of frames."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ import numpy as np
 
 from ...errors import DaskRDFError, warn
 from ...text.copies import Copy
+from ...text.decoding import check_encoding
 from ...text.failures import reading
 from ...text.opening import Stamp
 from ..frame import Frame
@@ -34,6 +35,7 @@ def converted(path: Path, parse: Parse) -> Trajectory:
 
     copy = Copy.of(Stamp.of(path), partial(_records, parse), noted())
     if len(starts) == 1:
+        check_encoding(path)
         raise DaskRDFError(f"{path} holds no whole frame; check that the file is complete")
     reader = _CopyReader(copy, np.array(starts))
     return Trajectory(str(path), len(starts) - 1, reader, length_units=units.pop())
@@ -85,7 +87,7 @@ def _frame(number: int, file: IO[bytes]) -> Frame:
 @dataclass(frozen=True, eq=False)
 class _CopyReader:
     copy: Copy
-    starts: np.ndarray
+    starts: np.ndarray  # the offset of each frame in the copy
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         self.copy.stamp.check()

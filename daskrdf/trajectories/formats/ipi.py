@@ -1,21 +1,14 @@
-"""What i-PI writes into the title of an XYZ or a PDB frame: the cell, and the units."""
+"""Parse the cell and the units that i-PI writes into the title of an XYZ or PDB frame."""
 
 import re
 
 import numpy as np
-from scipy.constants import angstrom, value
 
 from ...text.lines import Lines
 from ..frame import box_vectors
+from .stated_units import BOHR, length_table
 
-_BOHR = value("Bohr radius") / angstrom
-_ANGSTROMS = {
-    "": _BOHR,
-    "atomic_unit": _BOHR,
-    "angstrom": 1.0,
-    "nanometer": 10.0,
-    "picometer": 0.01,
-}
+_ANGSTROMS = {"": BOHR, "atomic_unit": BOHR} | length_table("angstrom", "nanometer", "picometer")
 _CELL = re.compile(r"CELL[(\[{](abcABC|H|GENH)[)\]}]:")
 _UNIT = re.compile(r"\b([A-Za-z_]++)\{([A-Za-z_]*)\}")
 _POSITIONS = ("positions", "x_centroid", "x_centroid_even", "x_centroid_odd")
@@ -28,7 +21,7 @@ def has_header(title: str) -> bool:
 
 
 def scales(lines: Lines, row: int, default: str) -> tuple[float, float]:
-    """The Å in a unit of the positions and in one of the cell. ``default`` is the format's unit."""
+    """Return the units of the positions and of the cell, in Å. ``default`` is the format's unit."""
     units = dict(_UNIT.findall(lines.texts[row]))
     of_cell = units.pop("cell", default)
     quantity, of_rows = next(iter(units.items()), ("positions", default))
@@ -41,7 +34,7 @@ def scales(lines: Lines, row: int, default: str) -> tuple[float, float]:
 
 
 def cell(lines: Lines, row: int) -> np.ndarray | None:
-    """In the title's own unit. H has the vectors as columns, and GENH as rows."""
+    """Return the cell in the title's own unit. H has the vectors as columns, and GENH as rows."""
     if not (mark := _CELL.search(lines.texts[row])):
         return None
     words = lines.texts[row][mark.end() :].split()

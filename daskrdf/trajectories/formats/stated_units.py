@@ -1,14 +1,16 @@
-"""Units as self-describing files spell them: NetCDF, H5MD and MDTraj's HDF5."""
+"""Convert units of length and time, as files such as NetCDF, H5MD and MDTraj's spell them."""
 
 from typing import Any
 
 import numpy as np
 from scipy.constants import angstrom, value
 
-BOHR = value("Bohr radius") / angstrom
-ANGSTROMS = {
+from ... import units
+
+BOHR = value("Bohr radius") / angstrom  # the Bohr radius, in Å
+_ANGSTROMS = {
     **dict.fromkeys(("å", "a", "ang", "angstrom"), 1.0),
-    **dict.fromkeys(("nm", "nanometer", "nanometre"), 10.0),
+    **dict.fromkeys(("nm", "nanometer", "nanometre"), units.ANGSTROMS["nm"]),
     **dict.fromkeys(("pm", "picometer", "picometre"), 0.01),
     **dict.fromkeys(("m", "meter", "metre"), 1e10),
     "fm": 1e-5,
@@ -34,15 +36,21 @@ def text_of(attribute: Any) -> str:
 
 
 def in_angstroms(unit: Any) -> float:
-    """Return the size of a unit of length; 1 if there is none."""
+    """Return the size of a unit of length in Å, or 1 if there is none."""
     if unit is None:
         return 1.0
-    if (size := _size(unit, ANGSTROMS)) is None:
+    if (size := _size(unit, _ANGSTROMS)) is None:
         raise ValueError(f"its unit of length is {text_of(unit)!r}, not Angstrom, nm, pm or Bohr")
     return size
 
 
+def length_table(*spellings: str) -> dict[str, float]:
+    """Return the size in Å of each unit, for an input that allows only these spellings."""
+    return {spelling: in_angstroms(spelling) for spelling in spellings}
+
+
 def in_picoseconds(unit: Any) -> float | None:
+    """Return the size of a unit of time in ps, or None if it is not known."""
     return _size(unit, _PICOSECONDS)
 
 
