@@ -1,1 +1,1 @@
-"""Density estimators on a lattice, one file per method. NumPy and SciPy only."""
+"""The estimators fit a density to counts on a lattice. None of them uses Dask."""

@@ -1,4 +1,4 @@
-"""Steps on short arrays that a fit takes so often that NumPy's overhead would show."""
+"""These array operations replace NumPy's where a fit calls them so often that overhead shows."""
 
 import numpy as np
 
@@ -7,12 +7,12 @@ from ..jit.compile import brief, kernel
 
 
 def damaged_fit() -> DaskRDFError:
-    """For a curve from a saved result. The kernels that evaluate it check no bounds."""
+    """Return the error for a damaged saved curve, which the kernels would read out of bounds."""
     return DaskRDFError("a fit's coefficients do not match its pieces; compute the result again")
 
 
 def running_sum(values: np.ndarray) -> np.ndarray:
-    """From 0. It is several times quicker than `numpy.cumsum`."""
+    """Return the cumulative sum with a leading 0, several times faster than `numpy.cumsum`."""
     sums = np.empty(values.size + 1)
     _accumulate(np.ascontiguousarray(values, float), sums)
     return sums
@@ -26,27 +26,27 @@ def _accumulate(values: np.ndarray, sums: np.ndarray) -> None:
 
 
 def distinct(*parts: np.ndarray) -> np.ndarray:
-    """`numpy.union1d` of any number of parts, at a fraction of its overhead."""
+    """Return the sorted distinct values of all parts, like `numpy.union1d` but faster."""
     values = np.concatenate(parts)
-    values.sort(kind="stable")  # which merges parts that are in order
+    values.sort(kind="stable")  # a stable sort merges parts that are already in order
     new = np.ones(values.size, bool)
     np.not_equal(values[1:], values[:-1], out=new[1:])
     return values[new]
 
 
 def median(values: np.ndarray) -> float:
-    """Of finite values, at a fraction of the overhead of `numpy.median`."""
+    """Return the median of finite values, at a fraction of the overhead of `numpy.median`."""
     ordered = np.sort(values)
     return float(ordered[values.size // 2] + ordered[(values.size - 1) // 2]) / 2
 
 
 def binned(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Sums along the last axis, between the lattice edges ``bounds``."""
+    """Sum the last axis between each two neighbouring lattice edges in ``bounds``."""
     return np.add.reduceat(values[..., : bounds[-1]], bounds[:-1], axis=-1)
 
 
 def running_mean(values: np.ndarray, width: int) -> np.ndarray:
-    """The running mean over an odd ``width``, with the values mirrored at their ends."""
+    """Return the running mean over an odd ``width``, with the values mirrored at their ends."""
     half, means = width // 2, np.empty(values.size)
     _running_mean(np.concatenate([values[:half][::-1], values, values[::-1][: half + 1]]), means)
     return means

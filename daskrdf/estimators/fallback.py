@@ -1,4 +1,4 @@
-"""The check of a fit against its counts, and the methods that stand in for one that fails."""
+"""Check a fit against its counts, and fall back to another method if it fails."""
 
 from dataclasses import replace
 
@@ -10,8 +10,8 @@ from .rows import CountRows
 from .sample import Curve, Fit, FitOptions, Sample
 from .stacks import stacks
 
-_STAND_INS = ("spline", "histogram")  # in turn
-_BINS = 128
+_STAND_INS = ("spline", "histogram")  # the fallback methods, in the order in which they are tried
+_BINS = 128  # the number of bins in which a fit is compared with the counts
 # A bin contradicts a fit if it is off by this many standard errors, and by this share as well.
 _SIGMAS, _SHARE = 8, 0.3
 
@@ -24,7 +24,7 @@ def checked_fit(sample: Sample, options: FitOptions) -> Fit:
     failure = ""
     for name in dict.fromkeys((options.method, *_STAND_INS)):
         method = METHODS[name]
-        with np.errstate(all="ignore"):  # what overflows is found below
+        with np.errstate(all="ignore"):  # `_fault` reports any overflow
             try:
                 fit = method.fit(sample, options)
                 fault = "" if name == "histogram" else _fault(fit.curve, sample, method.smooths)
@@ -37,18 +37,21 @@ def checked_fit(sample: Sample, options: FitOptions) -> Fit:
 
 
 def checked_refit(fit: Fit, sample: Sample, rows: CountRows, options: FitOptions) -> list[Curve]:
-    """The replicates of a fit. One that does not converge from the fit is fitted from scratch."""
+    """Fit the jackknife replicates, starting from the fit.
+
+    A replicate that does not converge from there is fitted from scratch.
+    """
     with np.errstate(all="ignore"):
         curves, x = list(fit.refit(rows)), _middles(fit.curve.joints())
         values = np.concatenate([stack.at(x[None]) for stack in stacks(curves)])
     for k in np.flatnonzero(~np.isfinite(values).all(axis=1)):
-        (own,) = replace(sample, slopes=None).of_rows(rows.take(np.s_[k : k + 1]))
-        curves[k] = checked_fit(own, options).curve
+        (replicate,) = replace(sample, slopes=None).of_rows(rows.take(np.s_[k : k + 1]))
+        curves[k] = checked_fit(replicate, options).curve
     return curves
 
 
 def _fault(curve: Curve, sample: Sample, smooths: bool) -> str:
-    """How a curve fails, or nothing. The published methods need only be finite."""
+    """Say how a curve fails, or return "". The published methods need only be finite."""
     start, stop = sample.occupied
     edges = sample.edges[start:]
     fitted = curve(_middles(edges)) * sample.measure(edges) * sample.exposure.sum()
@@ -56,14 +59,17 @@ def _fault(curve: Curve, sample: Sample, smooths: bool) -> str:
         return "did not converge"
     if not smooths:
         return ""
-    least = int(sample.grain) + 1  # cells in a bin
-    bounds = distinct(np.append(np.arange(start, stop, max((stop - start) // _BINS, least)), stop))
-    found, variance = binned(sample.total, bounds), binned(sample.variance, bounds)
+    min_cells = int(sample.grain) + 1  # the fewest cells in a bin
+    bounds = distinct(
+        np.append(np.arange(start, stop, max((stop - start) // _BINS, min_cells)), stop)
+    )
+    observed, variance = binned(sample.total, bounds), binned(sample.variance, bounds)
     fitted = binned(fitted, bounds - start)
-    heaviest = (variance[found > 0] / found[found > 0]).max()
-    each = np.where(found > 0, variance / found, heaviest) * max(sample.noise.ratio.max(), 1)
-    most, miss = np.maximum(found, fitted), np.abs(found - fitted)
-    wrong = (miss > _SHARE * most) & (miss**2 > _SIGMAS**2 * each * most)
+    heaviest = (variance[observed > 0] / observed[observed > 0]).max()
+    dispersion = max(sample.noise.ratio.max(), 1)
+    per_count = np.where(observed > 0, variance / observed, heaviest) * dispersion
+    larger, miss = np.maximum(observed, fitted), np.abs(observed - fitted)
+    wrong = (miss > _SHARE * larger) & (miss**2 > _SIGMAS**2 * per_count * larger)
     wrong &= binned(sample.points, bounds) + fitted / heaviest > _SIGMAS**2
     if not wrong.any():
         return ""

@@ -1,30 +1,31 @@
-"""A lattice for any one-dimensional sample: fine where the points are, graded into the tails."""
+"""Lay a lattice for any one-dimensional sample: fine where the points are, coarser in the tails."""
 
 import numpy as np
 
-_CELLS = 2**14
-_MOST_RATIO = 2.0  # between the widths of neighbouring stretches
+_CELLS = 2**14  # about how many cells the lattice has
+_MOST_RATIO = 2.0  # the largest ratio between the widths of neighbouring stretches
 
 
-def graded_edges(some: np.ndarray, least: float, greatest: float) -> np.ndarray:
-    """From ``some`` of the points and the extremes of all of them, which must differ.
+def graded_edges(subsample: np.ndarray, least: float, greatest: float) -> np.ndarray:
+    """Return cell edges, given a ``subsample`` and the whole sample's two distinct extremes.
 
     Quantiles cut the range into stretches, each of which gets the same number of equal cells.
     """
-    some = np.sort(some)
-    if (step := _rounding_step(some)) is not None:
-        edges = _subdivide(some, least - step / 2, greatest + step / 2)
+    subsample = np.sort(subsample)
+    if (step := _rounding_step(subsample)) is not None:
+        edges = _subdivide(subsample, least - step / 2, greatest + step / 2)
         return np.unique(least + (np.rint((edges - least) / step + 0.5) - 0.5) * step)
-    return _subdivide(some, least, greatest)
+    return _subdivide(subsample, least, greatest)
 
 
-def _subdivide(some: np.ndarray, least: float, greatest: float) -> np.ndarray:
-    n = int(np.clip(np.sqrt(some.size) / 2, 2, 128))
+def _subdivide(subsample: np.ndarray, least: float, greatest: float) -> np.ndarray:
+    """Cut at quantiles, halve stretches much wider than a neighbour, and divide each into cells."""
+    n = int(np.clip(np.sqrt(subsample.size) / 2, 2, 128))
     tail = 0.5 ** np.arange(1, 20) / n
-    tail = tail[tail * some.size >= 4]
-    inner = np.quantile(some, np.concatenate([tail, np.arange(1, n) / n, 1 - tail]))
+    tail = tail[tail * subsample.size >= 4]
+    inner = np.quantile(subsample, np.concatenate([tail, np.arange(1, n) / n, 1 - tail]))
     knots = np.unique(np.concatenate([[least], inner, [greatest]]))
-    for _ in range(2200):  # halving spans every float
+    for _ in range(2200):  # enough halvings to span the whole range of floats
         widths = np.diff(knots)
         beside = np.minimum(np.append(np.inf, widths[:-1]), np.append(widths[1:], np.inf))
         wide = widths > 1.01 * _MOST_RATIO * beside
@@ -38,12 +39,12 @@ def _subdivide(some: np.ndarray, least: float, greatest: float) -> np.ndarray:
     return np.union1d(edges[keep], [least, greatest])
 
 
-def _rounding_step(some: np.ndarray) -> float | None:
-    """The step to which values were rounded, if that leaves many ties.
+def _rounding_step(subsample: np.ndarray) -> float | None:
+    """Return the step to which the values were rounded, or None unless that left many ties.
 
     Each value then stands for the interval around it, and the density has no comb of spikes.
     """
-    values, counts = np.unique(some, return_counts=True)
+    values, counts = np.unique(subsample, return_counts=True)
     if values.size < 2 or np.median(np.repeat(counts, counts)) < 2:
         return None
     gaps = np.diff(values)

@@ -1,4 +1,4 @@
-"""A plain histogram, for comparison."""
+"""The histogram method estimates the density in plain bins, for comparison with the others."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ from .sample import Fit, FitOptions, Sample
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
+    """A `Curve` that is constant in each bin, and 0 outside the bins."""
+
     edges: np.ndarray
     heights: np.ndarray
 
@@ -24,7 +26,8 @@ class Histogram:
         return self.edges
 
     def together(self, curves: Sequence["Histogram"]) -> Callable[[np.ndarray], np.ndarray]:
-        heights, rows = np.array([one.heights for one in curves]), np.arange(len(curves))[:, None]
+        heights = np.array([curve.heights for curve in curves])
+        rows = np.arange(len(curves))[:, None]
 
         def at(x: np.ndarray) -> np.ndarray:
             inside = (x >= self.edges[0]) & (x <= self.edges[-1])
@@ -33,7 +36,7 @@ class Histogram:
         return at
 
     def slope(self, x: np.ndarray) -> np.ndarray:
-        """Of the line through the bins' centres."""
+        """Return the slope of the line through the bins' centres."""
         centres = (self.edges[1:] + self.edges[:-1]) / 2
         if centres.size < 2:
             return np.zeros(x.shape)
@@ -48,12 +51,12 @@ class Histogram:
 
 
 def bin_of(edges: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """What lies outside goes to the nearest bin."""
+    """Return the bin of each point. A point outside the edges gets the nearest bin."""
     return edges[1:-1].searchsorted(x, "right")
 
 
 def bins_around(x: np.ndarray, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
-    """The edges of bins that are centred on ``x`` and meet halfway, kept within limits."""
+    """Return the edges of bins that are centred on ``x`` and meet halfway, within the limits."""
     x = np.unique(x)
     if x.size == 1:
         return np.clip(x + (np.abs(x) or 1) * np.array([-0.005, 0.005]), low, high)
@@ -62,8 +65,9 @@ def bins_around(x: np.ndarray, low: float = -np.inf, high: float = np.inf) -> np
 
 
 def heights(counts: Sample | CountRows, edges: np.ndarray) -> np.ndarray:
-    found, ideal = counts.rebin(edges)
-    return np.divide(found, ideal, out=np.zeros(ideal.shape), where=found > 0)
+    """Return the density in each bin: its counts over those that a density of 1 would give."""
+    observed, ideal = counts.rebin(edges)
+    return np.divide(observed, ideal, out=np.zeros(ideal.shape), where=observed > 0)
 
 
 def count(sample: Sample, edges: np.ndarray) -> Histogram:
@@ -76,4 +80,4 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
 
 
 def _refit(rows: CountRows, edges: np.ndarray) -> list[Histogram]:
-    return [Histogram(edges, own) for own in heights(rows, edges)]
+    return [Histogram(edges, row) for row in heights(rows, edges)]

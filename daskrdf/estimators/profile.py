@@ -1,4 +1,4 @@
-"""An exposure that is any function on the lattice, in place of a power of x."""
+"""A profile is an exposure that varies in any way along the lattice, in place of a power of x."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,10 +10,10 @@ from .arrays import running_sum
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """What a density of 1 gives in each lattice cell, for each unit of exposure."""
+    """The counts that a density of 1 gives in each lattice cell, per unit of exposure."""
 
     edges: np.ndarray
-    cells: np.ndarray  # above 0
+    cells: np.ndarray  # the expected counts of each cell, all above 0
 
     @cached_property
     def running(self) -> np.ndarray:
@@ -24,14 +24,14 @@ class Profile:
         return below[1:] - below[:-1]
 
     def at(self, x: np.ndarray) -> np.ndarray:
-        """For each unit of x."""
+        """Return the profile at ``x``, per unit of x."""
         low, high = self.edges[:-1], self.edges[1:]
         return np.interp(x, (low + high) / 2, self.cells / (high - low))
 
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """Where blocks differ in their profiles: each one's exposure, as it is at a few places.
+    """The exposure of each block at a few places, for blocks that differ in their profiles.
 
     A fit takes the profile of all blocks together. Their differences are then no noise, and must
     not enter the errors.
@@ -41,12 +41,12 @@ class Shares:
     exposure: np.ndarray  # (block, place), in proportion to the counts of a constant density
 
     def at(self, x: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-        """(row, point): some rows of ``exposure`` over that of all blocks."""
+        """Return rows of ``exposure`` over that of all blocks, interpolated to (row, point)."""
         return np.array([np.interp(x, self.x, row) for row in exposure / self.exposure.sum(axis=0)])
 
 
 def measure(edges: np.ndarray, power: int, profile: Profile | None = None) -> np.ndarray:
-    """Between neighbouring edges: that of the profile, or else ∫ x^power dx for 0, 1 or 2."""
+    """Integrate the profile, or else x^power (0, 1 or 2), between neighbouring edges."""
     if profile is not None:
         return profile.measure(edges)
     a, b = edges[:-1], edges[1:]

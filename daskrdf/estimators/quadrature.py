@@ -1,4 +1,4 @@
-"""Integrals of a fitted curve."""
+"""Gauss–Legendre quadrature gives the integrals of fitted curves and of the likelihood."""
 
 import numpy as np
 
@@ -8,19 +8,23 @@ from .rows import CountRows
 from .sample import Curve, Sample
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
-SHARES = _WEIGHTS / 2  # of an interval, on each of its nodes
+SHARES = _WEIGHTS / 2  # each node's share of its interval
+# This matrix turns the output of `_moments` into counts on the nodes.
 _FROM_SUMS = np.linalg.inv(np.vander(_NODES, increasing=True).T).round(13) / np.arange(1, 6)
-_LEAST_SHARE = 1e-4  # of its due, for a node: any may get counts, so each needs some exposure
+# The least part of its share that a node keeps: any may get counts, so each needs exposure.
+_LEAST_SHARE = 1e-4
 
 
 def nodes_of(joints: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss–Legendre nodes and weights, a row for each interval between ``joints``."""
+    """Return Gauss–Legendre nodes and weights, with a row for each interval between ``joints``."""
     half = (joints[..., 1:] - joints[..., :-1])[..., None] / 2
     return joints[..., :-1, None] + half * (1 + _NODES), half * _WEIGHTS
 
 
 def measure_on_nodes(sample: Sample, bounds: np.ndarray) -> np.ndarray:
-    """What a density of 1 gives for each unit of exposure, between the cell ``bounds`` of each row.
+    """Return the counts on each node that a density of 1 gives per unit of exposure.
+
+    The intervals lie between the lattice edges in each row of ``bounds``.
 
     A profile need not be smooth, so it is moved onto the nodes as the counts are.
     """
@@ -30,7 +34,7 @@ def measure_on_nodes(sample: Sample, bounds: np.ndarray) -> np.ndarray:
     cells = sample.profile.cells
     ideal = sample.rows(np.arange(cells.size), cells[None], np.ones(1))
     moved = onto_nodes(ideal, np.append(bounds, bounds.flat[-1])).reshape(*bounds.shape, -1)
-    moved = moved[..., :-1, :]  # one interval after each row leads to the next
+    moved = moved[..., :-1, :]  # drop the interval that leads from each row to the next
     return moved + _LEAST_SHARE * (SHARES * moved.sum(axis=-1, keepdims=True) - moved)
 
 
@@ -62,7 +66,7 @@ def _moments(
     moments: np.ndarray,
     means: np.ndarray,
 ) -> None:
-    """k + 1 times moment k, in an s that runs from −1 to 1 over each interval."""
+    """Fill ``moments`` with k + 1 times moment k of s, which runs from −1 to 1 in each interval."""
     for i in range(joints.size - 1):
         start, scale = joints[i], 2 / (joints[i + 1] - joints[i])
         for j in range(np.uintp(at[i]), np.uintp(at[i + 1])):
@@ -77,12 +81,12 @@ def _moments(
                 n = counts[row, j]
                 m0, m1, m2 = m0 + n, m1 + n * means[j, 1], m2 + n * means[j, 2]
                 m3, m4 = m3 + n * means[j, 3], m4 + n * means[j, 4]
-            own = moments[row, i]
-            own[0], own[1], own[2], own[3], own[4] = m0, m1, m2, m3, m4
+            out = moments[row, i]
+            out[0], out[1], out[2], out[3], out[4] = m0, m1, m2, m3, m4
 
 
 def cumulative(curve: Curve, x: np.ndarray) -> np.ndarray:
-    """∫ f up to each of ``x``."""
+    """Return the integral of the curve up to each of ``x``."""
     joints = distinct(curve.joints(), x)
     nodes, weights = nodes_of(joints)
     total = running_sum(np.einsum("in,in->i", curve(nodes), weights))

@@ -1,4 +1,4 @@
-"""The rounding of a file's coordinates, as the counts of distances show it.
+"""Detect the rounding of a file's coordinates from the counts of distances.
 
 Atoms on a grid of step δ have only distances δ√n for whole n, some far more often than others. That
 leaves a comb on the counts, which repeats in every frame and so looks like signal. All its
@@ -11,28 +11,32 @@ from scipy.fft import next_fast_len, rfft
 from .arrays import median
 from .sample import Sample
 
+# The conditions "rounded" and "coarsely rounded" of benchmarks/calibration/run.py check the results
+# that the constants below give.
 # The comb's relative variance in bins of width w is about this × δ^(d+1) / (r^(d−1) w²) in d
 # dimensions, as the error term of the number of lattice points in a sphere implies.
 _COMB_VARIANCE = 0.5
-_LEAST_BINS = 100  # with points, to measure their roughness
-_LEAST_FILLED = 300  # cells; fewer may be the shells of a crystal
-_SIGMAS = 5  # by which a comb must make fine bins rougher than coarse ones
-_OUTLIER = 20  # times the median: the most that one bin, such as a bond's, adds to the roughness
+_LEAST_BINS = 100  # the fewest bins with points from which a roughness is measured
+_LEAST_FILLED = 300  # the fewest filled cells of a comb; fewer may be the shells of a crystal
+_SIGMAS = 5  # standard errors by which a comb must make fine bins rougher than coarse ones
+_OUTLIER = 20  # one bin, such as a bond's, adds at most this many medians to the roughness
 _ERROR = 2.5  # the relative error of the roughness of n bins, times √n
-_LEAST_WAVES = 100  # within the cut-off; longer waves may be those of g
-# Times the mean power beside it: for a wave to stand out, and to be surely the comb's longest.
+_LEAST_WAVES = 100  # the fewest waves within the cut-off; longer waves may be those of g
+# A wave stands out at the first of these multiples of the mean power beside it. At the second, it
+# is surely the comb's longest.
 _LINE, _STRONG_LINE = 25, 100
-_OVERTONE = 2.5  # the step over the wavelength of the comb's strongest waves, at most
-_CLEAR = 4  # standard errors, for a curvature to be no noise
-_LEAST_GAPS, _ON_TEETH = 20, 0.9  # between distinct values, and the share of them that must fit
-_ON_GRID = 0.05  # of a step
+_OVERTONE = 2.5  # the largest ratio of the step to the wavelength of the comb's strongest waves
+_CLEAR = 4  # standard errors at which a curvature is taken as real
+# The fewest gaps between distinct values, and the share of them that must fit a step.
+_LEAST_GAPS, _ON_TEETH = 20, 0.9
+_ON_GRID = 0.05  # how far a coordinate may lie off the grid, in steps
 # A perfect crystal has teeth too, but from its first step on, and over fewer steps.
 _FIRST_STEPS, _LAST_STEPS = 3, 24
-_SHELL = 0.02  # of r: the narrowest bin in which the curvature of g is measured
+_SHELL = 0.02  # the narrowest bin in which the curvature of g is measured, as a share of r
 
 
 def rounding_step(sample: Sample) -> float:
-    """About the step of the coordinates that the distances came from, or 0 if no comb shows."""
+    """Estimate the step to which the coordinates were rounded. Return 0 if no comb shows."""
     if (step := _step_of_teeth(sample)) or sample.filled.size < _LEAST_FILLED:
         return step
     step, (wavelength, strength) = _step_of_roughness(sample), _longest_wave(sample)
@@ -42,7 +46,10 @@ def rounding_step(sample: Sample) -> float:
 
 
 def _longest_wave(sample: Sample) -> tuple[float, float]:
-    """The length and the strength of the longest fine wave that stands out in the counts, or 0s."""
+    """Return the length and strength of the longest fine wave in the counts' spectrum, or zeros.
+
+    Only a wave that stands out from its neighbours and from the noise is taken.
+    """
     n, first = next_fast_len(sample.total.size, real=True), _LEAST_WAVES
     power, noise = np.abs(rfft(sample.total, n)) ** 2, sample.variance.sum()
     while (last := first * 3 // 2) < power.size:
@@ -57,7 +64,7 @@ def _longest_wave(sample: Sample) -> tuple[float, float]:
 
 
 def _step_of_roughness(sample: Sample) -> float:
-    """The step that would make narrow bins as much rougher than wide ones as they are.
+    """Return the step that explains how much rougher narrow bins are than wide ones.
 
     Noise and repeated frames are as rough on every fine scale, and the features of g are rougher
     on wider ones.
@@ -71,19 +78,22 @@ def _step_of_roughness(sample: Sample) -> float:
         squares = np.diff(total, 2)[used] ** 2 / inner[used]
         rough = np.minimum(squares, _OUTLIER * median(squares)).mean()
         scales.append((rough, _ERROR / np.sqrt(used.size), total.size))
-        total, variance = (own[1::2] + own[:-1:2] for own in (total, variance))
+        total, variance = (values[1::2] + values[:-1:2] for values in (total, variance))
     for i, (rough, error, n_bins) in enumerate(scales):
-        for smooth, further, _ in scales[i + 2 :]:
+        for smooth, smooth_error, _ in scales[i + 2 :]:
             smooth = max(smooth, 1)
-            if rough > smooth * np.exp(_SIGMAS * np.hypot(error, further)):
-                found = (rough - smooth) / comb_roughness(sample, n_bins, 1.0)
-                step = max(step, found ** (1 / (sample.power + 2)))
+            if rough > smooth * np.exp(_SIGMAS * np.hypot(error, smooth_error)):
+                step_power = (rough - smooth) / comb_roughness(sample, n_bins, 1.0)
+                step = max(step, step_power ** (1 / (sample.power + 2)))
                 break
     return step
 
 
 def _step_of_teeth(sample: Sample) -> float:
-    """The step, if the lattice resolves the teeth: the gaps between r² are then multiples of δ²."""
+    """Return the step if the lattice resolves the comb's teeth, and otherwise 0.
+
+    The gaps between the values of r² are then multiples of δ².
+    """
     cells = sample.filled[:_LEAST_FILLED]
     if cells.size <= _LEAST_GAPS:
         return 0.0
@@ -101,7 +111,7 @@ def _step_of_teeth(sample: Sample) -> float:
 
 
 def grid_step(coordinates: np.ndarray) -> float:
-    """The step of a grid that the ``coordinates`` lie on and mostly fill, or else 0."""
+    """Return the step of a grid that the ``coordinates`` lie on and mostly fill, or else 0."""
     values = np.unique(coordinates[np.isfinite(coordinates)]).astype(float)
     if values.size <= _LEAST_GAPS:
         return 0.0
@@ -110,19 +120,19 @@ def grid_step(coordinates: np.ndarray) -> float:
 
 
 def comb_roughness(sample: Sample, n_bins: int, step: float) -> float:
-    """The variance that a comb adds in so many bins, over that of independent points."""
+    """Return the variance that a comb adds in ``n_bins`` bins, over that of independent points."""
     if not step:
         return 0.0
     first, last = sample.edges[list(sample.occupied)]
     edges = np.linspace(first, last, n_bins + 1)
-    r, width, found = edges[1:], edges[1] - edges[0], sample.rebin(edges)[0]
-    points = found * (sample.points.sum() / sample.running[-1])
+    r, width, counts = edges[1:], edges[1] - edges[0], sample.rebin(edges)[0]
+    points = counts * (sample.points.sum() / sample.running[-1])
     excess = points * _COMB_VARIANCE * (step / r) ** sample.power * (step / width) ** 2
-    return median(excess[found > 0])
+    return median(excess[counts > 0])
 
 
 def rounding_bias(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """Distances, and by how much the blur of rounding has moved g at each: g″ δ² / 12.
+    """Return distances, and the bias g″ δ² / 12 that the blur of rounding causes at each.
 
     The distances are those at which the counts clearly show a curvature.
     """
@@ -131,9 +141,10 @@ def rounding_bias(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     width = np.maximum(_SHELL * r, step)
     inside = r + 1.5 * width <= last
     r, width = r[inside], width[inside]
-    found, ideal = sample.rebin(r + width * np.array([[-1.5], [-0.5], [0.5], [1.5]]))
+    counts, ideal = sample.rebin(r + width * np.array([[-1.5], [-0.5], [0.5], [1.5]]))
     inverse = 1 / np.where(ideal > 0, ideal, np.inf)
-    each = sample.heaviness(r - width, r + width) * max(sample.noise.ratio.max(), 1)
-    curvature, variance = [1, -2, 1] @ (found * inverse), [1, 4, 1] @ (found * inverse**2) * each
+    per_count = sample.heaviness(r - width, r + width) * max(sample.noise.ratio.max(), 1)
+    curvature = [1, -2, 1] @ (counts * inverse)
+    variance = [1, 4, 1] @ (counts * inverse**2) * per_count
     clear = curvature**2 > _CLEAR**2 * variance
     return r[clear], (curvature * (step / width) ** 2 / 12)[clear]

@@ -1,4 +1,4 @@
-"""What every estimator is given, and what it returns."""
+"""Every estimator is given a `Sample` and `FitOptions`, and returns a `Fit` with a `Curve`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
@@ -13,14 +13,15 @@ from .profile import Profile, Shares, measure
 from .rows import CountRows
 from .spline.slopes import Slopes
 
-_SPARSE = 0.1  # of the cells; with fewer filled, it is quicker to copy those than to pass over all
-_TYPICAL = 60  # cells with points, for a rare heavy one to be among them
+# If a smaller share of the cells is filled, copying those is quicker than a pass over all.
+_SPARSE = 0.1
+_TYPICAL = 60  # filled cells that are averaged, so that a rare heavy point is among them
 _ROUNDING_MARGIN = 1.3  # `rounding_step` can be this much too low
 
 
 @dataclass(frozen=True, eq=False)
 class Dispersion:
-    """The variance of the counts over that of independent points, by scale."""
+    """The overdispersion by scale: the variance of the counts over that of independent points."""
 
     cells: np.ndarray  # the scale, as a number of lattice cells; increasing
     ratio: np.ndarray
@@ -47,36 +48,39 @@ class Sample:
     edges: np.ndarray
     counts: np.ndarray  # (block, cell), of any real type; Σw for weighted points
     exposure: np.ndarray  # (block,)
-    power: int = 0  # of the Jacobian
+    power: int = 0  # the power of x in the Jacobian
     squares: np.ndarray | None = None  # Σw², for weighted points
-    n_points: int | None = None  # of weighted points
-    noise: Dispersion = INDEPENDENT  # which decides how far a fit smooths
+    n_points: int | None = None  # the number of points, if they are weighted
+    noise: Dispersion = INDEPENDENT  # the overdispersion, which decides how far a fit smooths
     profile: Profile | None = None
-    shares: Shares | None = None
-    slopes: Slopes | None = None  # of ln f, for the methods that can follow them
+    shares: Shares | None = None  # each block's exposure by place, if their profiles differ
+    slopes: Slopes | None = None  # measured slopes of ln f, for the methods that can use them
     rounding: float = 0.0  # the step of the coordinates, where the counts show one
 
     def knowing(self, **measured: Any) -> "Sample":
-        """A copy with its ``noise`` or its ``rounding``, which keeps what was computed so far."""
+        """Return a copy with a new ``noise`` or ``rounding``, which keeps the cached properties."""
         sample = copy(self)
         sample.__dict__.update(measured)
         return sample
 
     @property
     def grain(self) -> float:
-        """The most that the ``rounding`` may be, in lattice cells. Nothing finer is a feature."""
+        """The upper limit of the ``rounding``, in lattice cells.
+
+        Nothing finer is a real feature.
+        """
         return _ROUNDING_MARGIN * self.rounding / float(self.edges[1] - self.edges[0])
 
     def of_rows(self, rows: CountRows) -> Iterator["Sample"]:
-        """A sample of one block for each of some rows on this lattice."""
+        """Yield a sample of one block for each of the ``rows``, which are on this lattice."""
 
         def spread(values: np.ndarray) -> np.ndarray:
             return np.bincount(rows.cells, values, self.total.size)[None]
 
         for k, counts in enumerate(rows.counts):
             squares = None if rows.squares is None else spread(rows.squares[k])
-            own, exposure = spread(counts), rows.exposure[[k]]
-            yield replace(self, counts=own, exposure=exposure, squares=squares, shares=None)
+            block, exposure = spread(counts), rows.exposure[[k]]
+            yield replace(self, counts=block, exposure=exposure, squares=squares, shares=None)
 
     def measure(self, edges: np.ndarray) -> np.ndarray:
         return measure(edges, self.power, self.profile)
@@ -94,11 +98,14 @@ class Sample:
         return CountRows(self.edges, cells, counts, exposure, self.power, squares, self.profile)
 
     def within(self, x: np.ndarray) -> np.ndarray:
-        """The counts below ``x``."""
+        """Return the counts below each of ``x``."""
         return np.interp(x, self.edges, self.running)
 
     def heaviness(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """What a typical point counts in each range, or around it if it has few points."""
+        """Return the typical weight of a point, Σw²/Σw, in each range from ``low`` to ``high``.
+
+        A range with few points is widened to take in those around it.
+        """
         if self.squares is None or not self.filled.size:
             return np.ones(low.size)
         first, last = (self.filled.searchsorted(self.edges.searchsorted(x)) for x in (low, high))
@@ -107,31 +114,33 @@ class Sample:
         stops = self.filled.take(last + more - 1, mode="clip") + 1
         bounds = np.stack([starts, stops], axis=1).ravel()
         total, squares = (  # summed afresh, since one range may be 10²⁰ times lighter than the next
-            np.add.reduceat(np.append(own, 0), bounds)[::2] for own in (self.total, self.variance)
+            np.add.reduceat(np.append(values, 0), bounds)[::2]
+            for values in (self.total, self.variance)
         )
-        if not (some := (squares > 0) & (total > 0)).any():
+        if not (has_points := (squares > 0) & (total > 0)).any():
             return np.ones(low.size)
         places = np.arange(low.size)
-        return np.exp(np.interp(places, places[some], np.log(squares[some] / total[some])))
+        return np.exp(
+            np.interp(places, places[has_points], np.log(squares[has_points] / total[has_points]))
+        )
 
     def rebin(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The counts between ``edges``, and the counts that a density of 1 would give."""
+        """Return the counts between ``edges``, and the counts that a density of 1 would give."""
         within = self.within(edges)
         return within[1:] - within[:-1], self.exposure.sum() * self.measure(edges)
 
     @cached_property
     def widths(self) -> np.ndarray:
-        """Of the cells."""
         return self.edges[1:] - self.edges[:-1]
 
     @cached_property
     def grading(self) -> float:
-        """The widest cell over the narrowest."""
+        """The width of the widest cell over that of the narrowest."""
         return float(self.widths.max() / self.widths.min())
 
     @cached_property
     def filled(self) -> np.ndarray:
-        """The cells that have points."""
+        """The indices of the cells that have points."""
         return (self.counts.max(axis=0) > 0).nonzero()[0]
 
     @property
@@ -141,6 +150,7 @@ class Sample:
 
     @cached_property
     def blocks(self) -> CountRows:
+        """The blocks as rows. Empty cells are dropped if most cells are empty."""
         sparse = self.filled.size < _SPARSE * self.counts.shape[1]
         cells = self.filled if sparse else np.arange(self.counts.shape[1])
 
@@ -152,7 +162,7 @@ class Sample:
 
     @cached_property
     def whole(self) -> CountRows:
-        """All blocks as one row."""
+        """The sum of all blocks, as one row."""
         cells, exposure = self.filled, self.exposure.sum(keepdims=True)
         return self.rows(cells, self.total[cells][None], exposure)
 
@@ -174,14 +184,14 @@ class Sample:
 
     @cached_property
     def points(self) -> np.ndarray:
-        """The number of points of equal weight that each cell is worth."""
+        """The effective sample size of each cell, (Σw)²/Σw²."""
         if self.squares is None:
             return self.total
         return self.total**2 / np.where(self.variance > 0, self.variance, 1)
 
     @cached_property
     def weight(self) -> np.ndarray:
-        """What one count adds to ∫ f dx: the weight that removes the Jacobian."""
+        """The weight that removes the Jacobian: what one count in each cell adds to ∫ f dx."""
         return self.widths / (self.measure(self.edges) * self.exposure.sum())
 
 
@@ -193,24 +203,27 @@ class Curve(Protocol):
     def slope(self, x: np.ndarray) -> np.ndarray: ...
 
     def pieces(self) -> list[tuple[float, float, int]]:
-        """Where each piece starts and ends, and its number of modes."""
+        """Return the start, the end and the number of modes of each piece."""
 
     def joints(self) -> np.ndarray:
-        """Points between which a low-order quadrature integrates the curve."""
+        """Return points between which a low-order quadrature integrates the curve well."""
 
     @property
     def layout(self) -> object:
-        """One object for curves that differ in their coefficients alone."""
+        """An object that is shared by curves that differ only in their coefficients."""
 
     def together(self, curves: Sequence[Any]) -> Callable[[np.ndarray], np.ndarray]:
-        """For curves of this `layout`: from a row of points for each, or one for all, to values."""
+        """Return a function that evaluates several curves of this `layout` at once.
+
+        It takes a row of points for each curve, or one row for all.
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     curve: Curve
-    q: float  # the probability of the textbook test
-    refit: Callable[[CountRows], Sequence[Curve]]  # for the replicates, none of which is empty
+    q: float  # the p-value of the textbook goodness-of-fit test
+    refit: Callable[[CountRows], Sequence[Curve]]  # fits replicates, none of which is empty
     finer: Callable[[], Curve] | None = None  # a fit that smooths less, to reveal the bias
     failure: str = ""  # how the chosen method failed, if this fit is by another
 
@@ -225,4 +238,4 @@ class FitOptions:
     resample: bool = False
     test: str = "ks"
     seed: int = 0
-    bins: np.ndarray | None = None  # the edges of a histogram's
+    bins: np.ndarray | None = None  # the bin edges, for the histogram method

@@ -1,4 +1,4 @@
-"""Curves that are evaluated together, as the replicates of a fit are."""
+"""Evaluate similar curves, such as the replicates of a fit, in one call."""
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -13,10 +13,10 @@ class Stack(NamedTuple):
     """Curves that differ in their coefficients alone, and so have the same joints."""
 
     curves: list[Curve]
-    at: Callable[[np.ndarray], np.ndarray]  # a row of points for each curve, or one for all
+    at: Callable[[np.ndarray], np.ndarray]  # takes a row of points for each curve, or one for all
 
 
 def stacks(curves: Sequence[Curve]) -> list[Stack]:
-    """Of neighbours among the ``curves``, in order. A curve's values do not depend on its stack."""
-    runs = (list(run) for _, run in groupby(curves, lambda curve: id(curve.layout)))
-    return [Stack(run, run[0].together(run)) for run in runs]
+    """Group consecutive curves of one layout. A curve's values do not depend on its stack."""
+    batches = (list(batch) for _, batch in groupby(curves, lambda curve: id(curve.layout)))
+    return [Stack(batch, batch[0].together(batch)) for batch in batches]

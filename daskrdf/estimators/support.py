@@ -1,4 +1,4 @@
-"""Where a sample has points, and where it clearly has none."""
+"""Find the support of a sample: where it has points, and where it clearly has none."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -8,17 +8,17 @@ import numpy as np
 from .arrays import running_sum
 from .sample import Sample
 
-LEAST_CELLS = 9  # with points, for a stretch to be more than a constant
-_VOID_CELLS = 64
-_VOID_POINTS = 20
-_LEAST_TIE = 2.5  # independent points
-_MOST_SHELLS = 300
-_SPIKE_WIDTHS = 2 ** np.arange(7)
+LEAST_CELLS = 9  # the fewest filled cells for a stretch to be fitted by more than a constant
+_VOID_CELLS = 64  # the narrowest void, in cells
+_VOID_POINTS = 20  # independent points on each side with whose span a gap is compared
+_LEAST_TIE = 2.5  # the independent points in one cell that make it a tie
+_MOST_SHELLS = 300  # a crystal fills fewer cells than this
+_SPIKE_WIDTHS = 2 ** np.arange(7)  # in cells
 _MOST_SPIKES = 12  # more than this are a comb that rounding has made
 
 
 def sampled_stretches(sample: Sample) -> list[tuple[int, int]]:
-    """Ranges of lattice cells from the first point on, with the voids between them left out.
+    """Return the ranges of lattice cells from the first point on, without the voids between.
 
     A gap is void when it is wider than the nearest twenty independent points on each side,
     which chance does less than once in a million. The gap after a rigid bond is one; a thin tail
@@ -41,7 +41,7 @@ def sampled_stretches(sample: Sample) -> list[tuple[int, int]]:
 
 
 def smooth_stretches(sample: Sample) -> Iterator[tuple[int, int]]:
-    """The sampled stretches, cut around ties and rigid bonds, which nothing smooth follows."""
+    """Yield the sampled stretches, cut around ties and rigid bonds, which no smooth fit follows."""
     if _is_crystal(sample):
         yield from ((cell, cell + 1) for cell in sample.filled.tolist())
         return
@@ -57,7 +57,10 @@ def smooth_stretches(sample: Sample) -> Iterator[tuple[int, int]]:
 
 
 def _is_crystal(sample: Sample) -> bool:
-    """Whether the distances are few, and most are ties. Its shells may be too small for voids."""
+    """Return whether the distances are few and mostly ties, as in a perfect crystal.
+
+    Its shells may hold too few points for the gaps between them to count as voids.
+    """
     if not sample.power or sample.rounding or sample.filled.size >= _MOST_SHELLS:
         return False
     total, points = sample.total[sample.filled], sample.points[sample.filled]
@@ -66,7 +69,10 @@ def _is_crystal(sample: Sample) -> bool:
 
 
 def _spike_ends(sample: Sample) -> np.ndarray:
-    """Around windows of up to 64 cells that hold many times what the next ones on both sides do.
+    """Return the lattice edges on both sides of each spike.
+
+    A spike is a range of up to 64 cells that holds many times what the next ranges on both sides
+    do.
 
     A tooth of rounding's comb does that too, but holds less than a whole step beside it.
     """

@@ -1,1 +1,1 @@
-"""How uncertain counts and fits are: dispersion, correlation and the jackknife."""
+"""Estimate the errors of counts and fits, from overdispersion, correlation and the jackknife."""

@@ -1,4 +1,4 @@
-"""How noisy the counts really are, measured from the scatter between blocks.
+"""Measure the overdispersion of the counts, from the scatter between blocks.
 
 Pair distances are not independent points. Within a dense liquid they vary less than those would,
 and between frames that are close in time they vary more. Both depend on the scale: broad features
@@ -16,19 +16,25 @@ from .correlation import correlation
 from .groups import groups_of
 from .team_variance import TeamVariance
 
-_LADDER = (768, 384, 192, 96, 48, 24, 12, 6)  # bins across the sampled range, each half the last
+# benchmarks/accuracy/run.py checks the fits and the error bars that these values give.
+_LADDER = (768, 384, 192, 96, 48, 24, 12, 6)  # bins across the sampled range, halved each time
 _PRIOR_WEIGHT = 10  # degrees of freedom given to the belief that points are independent
-_LEAST_RATIO = 0.2
-_GROUPS = 4  # of blocks, beyond which teams tell what lasts
-ROUGH = 1.6  # a total that is rougher than this times independent points holds repeated ones
-_COMB_MARGIN = 3  # times the roughness that is expected of rounding, which is known only roughly
-_ORDER = 7  # of the divided differences that take the signal out of a cumulative count
+_LEAST_RATIO = 0.2  # the floor of the estimated dispersion
+_GROUPS = 4  # groups of blocks; the teams show the variance that outlasts one group
+ROUGH = 1.6  # a total that is this many times rougher than independent points holds repeats
+_COMB_MARGIN = 3  # a factor on the comb's expected roughness, which is known only roughly
+_ORDER = 7  # the order of the divided differences that remove the signal from a cumulative count
+_LEAST_POINTS = 8  # a bin is used if it is worth more independent points than this
+_MEDIAN_SQUARE = 0.455  # the median of a squared normal deviate
 
 
 def dispersion(
     sample: Sample, roughness: list[float], teams: TeamVariance | None, runs: np.ndarray
 ) -> Dispersion:
-    """``roughness`` is the sample's `fine_roughness`."""
+    """Estimate the overdispersion on each scale, from the scatter in time and between teams.
+
+    ``roughness`` is the sample's `fine_roughness`, and ``runs`` has the run of each block.
+    """
     if not sample.filled.size:
         return INDEPENDENT
     start, stop = sample.occupied
@@ -59,23 +65,22 @@ def dispersion(
 
 @dataclass(frozen=True, eq=False)
 class BlockBins:
-    """The blocks of a sample in even bins across its range. Some may be narrower than a cell."""
+    """A sample's blocks, in even bins across its range. A bin may be narrower than a cell."""
 
-    counts: np.ndarray  # (block, bin), of the blocks that are not empty
+    counts: np.ndarray  # (block, bin), without the empty blocks
     whole: np.ndarray  # the total and its variance for independent points, on (2, bin)
-    share: np.ndarray  # of each block in the exposure
-    spread: np.ndarray  # and in that variance
-    seen: np.ndarray  # whether each of the sample's blocks is among them
+    share: np.ndarray  # each block's share of the exposure
+    spread: np.ndarray  # each block's share of that variance
+    seen: np.ndarray  # a mask of the sample's blocks that are kept here
 
     @classmethod
     def of(cls, sample: Sample, n_bins: int) -> "BlockBins":
         bounds, blocks = _bounds(sample, n_bins), sample.blocks
         share = spread = sample.exposure / sample.exposure.sum()
-        if (
-            blocks.squares is not None and share.max() < 1
-        ):  # a block's noise follows its Σw², not Σw
-            own = blocks.squares.sum(axis=1) / sample.variance.sum()
-            spread = (own * (1 - 2 * share) + share**2) / (1 - share)
+        if blocks.squares is not None and share.max() < 1:
+            # A block's noise follows its Σw², not its Σw.
+            square_share = blocks.squares.sum(axis=1) / sample.variance.sum()
+            spread = (square_share * (1 - 2 * share) + share**2) / (1 - share)
         seen = spread > 0
         counts, whole = _evened(sample, sample, bounds)[seen], _whole(sample, bounds)
         return cls(counts, whole, share[seen], spread[seen], seen)
@@ -85,7 +90,7 @@ class BlockBins:
         return replace(self, counts=counts, whole=whole)
 
     def deviations(self) -> np.ndarray:
-        """Each block's excess counts, scaled to a variance of 1 for independent points.
+        """Return each block's excess counts, scaled to a variance of 1 for independent points.
 
         Bins that are (nearly) empty are left out.
         """
@@ -99,17 +104,17 @@ class BlockBins:
         return excess
 
     def scatter(self) -> tuple[float, float]:
-        """The variance ratio of differences between neighbouring bins, and its freedom."""
+        """Return the dispersion of neighbouring bins' differences, and its degrees of freedom."""
         series = self.deviations()
         n, n_bins = series.shape
         if n < 2 or n_bins < 2:
             return 1.0, 0.0
-        found = correlation(series[:, 1:] - series[:, :-1])
-        return found.long_run / 2, (n_bins - 1) * (n - 1) / found.inefficiency
+        measured = correlation(series[:, 1:] - series[:, :-1])
+        return measured.long_run / 2, (n_bins - 1) * (n - 1) / measured.inefficiency
 
 
 def variance_of_parts(sample: Sample, parts: Sample, n_bins: int) -> float:
-    """The variance ratio that the sample's total would have if it were one of ``parts``, scaled."""
+    """Return the dispersion of ``parts`` around the sample's total, each scaled to its exposure."""
     bounds, seen = _bounds(sample, n_bins), parts.exposure > 0
     total, variance = _whole(sample, bounds)
     used = _enough(total, variance)
@@ -120,17 +125,19 @@ def variance_of_parts(sample: Sample, parts: Sample, n_bins: int) -> float:
 
 
 def _evened(sample: Sample, parts: Sample, bounds: np.ndarray) -> np.ndarray:
-    """The binned counts of some parts, less what they owe to a profile that is not the sample's."""
+    """Bin the counts of ``parts``, corrected for how their profiles differ from the sample's."""
     counts = parts.blocks.binned(bounds)
     if sample.shares is None or parts.shares is None:
         return counts
-    own = sample.shares.at(sample.edges[(bounds[1:] + bounds[:-1]) // 2], parts.shares.exposure)
+    local_share = sample.shares.at(
+        sample.edges[(bounds[1:] + bounds[:-1]) // 2], parts.shares.exposure
+    )
     due = parts.exposure[:, None] / sample.exposure.sum()
-    return counts - (own - due) * sample.whole.binned(bounds)
+    return counts - (local_share - due) * sample.whole.binned(bounds)
 
 
 def _repeats(roughness: list[float]) -> float:
-    """How often each point is repeated, judged by the roughness of the total on fine scales.
+    """Estimate how often each point is repeated, from the roughness of the total on fine scales.
 
     Scatter between blocks cannot show this: identical blocks have none. Sharp features look rough
     too, but not on every scale, so the lesser estimate is taken.
@@ -140,17 +147,17 @@ def _repeats(roughness: list[float]) -> float:
 
 
 def fine_roughness(sample: Sample) -> list[float]:
-    """The roughness of the total on two fine scales, less any that rounding may have caused."""
-    found = []
+    """Return the roughness of the total on two fine scales, less what rounding may have caused."""
+    by_scale = []
     for n_bins in (400, 1600):
         rough = _roughness(sample, n_bins, 1.0, least=100)
         comb = _COMB_MARGIN * comb_roughness(sample, n_bins, sample.rounding)
-        found.append(max(rough - comb, min(rough, 1)))
-    return found
+        by_scale.append(max(rough - comb, min(rough, 1)))
+    return by_scale
 
 
 def _bounds(sample: Sample, n_bins: int) -> np.ndarray:
-    """Those of half as many bins are among them."""
+    """Return the lattice edges of even bins. Those for half as many bins are among them."""
     start, stop = sample.occupied
     bounds = (np.arange(n_bins + 1) * ((stop - start) / n_bins) + start).astype(int)
     bounds[-1] = stop
@@ -158,7 +165,7 @@ def _bounds(sample: Sample, n_bins: int) -> np.ndarray:
 
 
 def _whole(sample: Sample, bounds: np.ndarray) -> np.ndarray:
-    """The total and its variance for independent points, on (2, bin)."""
+    """Return the binned total and its variance for independent points, on (2, bin)."""
     whole = sample.whole
     if sample.squares is None:
         return whole.binned(bounds).repeat(2, axis=0)
@@ -167,13 +174,18 @@ def _whole(sample: Sample, bounds: np.ndarray) -> np.ndarray:
 
 
 def _enough(total: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """The bins that are worth more than eight points."""
-    return (total * total > 8 * variance).nonzero()[0]
+    """Return the indices of the bins that hold enough points to be used."""
+    return (total * total > _LEAST_POINTS * variance).nonzero()[0]
 
 
 def _roughness(sample: Sample, n_bins: int, unknown: float, least: int = 5) -> float:
-    """The variance ratio that the total's high differences suggest. Signal can only raise it."""
-    if sample.filled.size < least / 2:  # each counts in _ORDER windows, which need four
+    """Estimate the dispersion from high-order differences of the total. Signal can only raise it.
+
+    Return ``unknown`` if fewer than ``least`` differences can be taken.
+    """
+    if (
+        sample.filled.size < least / 2
+    ):  # each cell is in _ORDER differences, and each needs four cells
         return unknown
     bounds = _bounds(sample, n_bins)
     bounds = bounds[np.append(True, bounds[1:] > bounds[:-1])]
@@ -182,8 +194,8 @@ def _roughness(sample: Sample, n_bins: int, unknown: float, least: int = 5) -> f
     first = (filled[_ORDER:] - filled[:-_ORDER] > _ORDER // 2).nonzero()[0]
     if first.size < least:
         return unknown
-    window = first + np.arange(_ORDER + 1)[:, None]
-    x = sample.edges[bounds][window]
+    places = first + np.arange(_ORDER + 1)[:, None]
+    x = sample.edges[bounds][places]
     x, products = (x - x[0]) / (x[-1] - x[0]), np.ones(x.shape)
     for i in range(1, _ORDER + 1):
         gaps = x[i:] - x[:-i]
@@ -192,6 +204,6 @@ def _roughness(sample: Sample, n_bins: int, unknown: float, least: int = 5) -> f
     stencil = 1 / products[:-1]
     for i in range(1, _ORDER):
         stencil[i] += stencil[i - 1]
-    expected = np.einsum("wi,wi,wi->i", stencil, stencil, variance[window[:-1]])
-    squares = np.einsum("wi,wi->i", stencil, total[window[:-1]]) ** 2 / expected
-    return median(squares) / 0.455  # the median of a squared normal deviate
+    expected = np.einsum("wi,wi,wi->i", stencil, stencil, variance[places[:-1]])
+    squares = np.einsum("wi,wi->i", stencil, total[places[:-1]]) ** 2 / expected
+    return median(squares) / _MEDIAN_SQUARE

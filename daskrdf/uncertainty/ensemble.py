@@ -1,4 +1,4 @@
-"""A fitted curve with all that its errors come from."""
+"""An ensemble is a fitted curve with its jackknife replicates, and gives its error bars."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,32 +13,34 @@ from ..estimators.sample import Curve
 from ..estimators.stacks import Stack, stacks
 from .team_tables import ratio
 
-Local = Callable[[Curve, np.ndarray], np.ndarray]  # a quantity of a curve, at points
+Local = Callable[[Curve, np.ndarray], np.ndarray]  # evaluates some quantity of a curve at points
 # Slopes and peaks magnify the finer fit's own noise. For them, only this share of the squared
-# difference between the fits is taken for bias. It is set by benchmarks/calibration.
+# difference between the fits is taken for bias. benchmarks/calibration/run.py set it.
 SHARP = 0.5
-_BEND = 0.02  # of x to each side: the range over which a curvature is taken
+_BEND = 0.02  # a curvature is taken over this share of x to each side
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Squared error = Σ weight × (replicate − their mean)² + (curve − finer)².
+    """A fitted curve, with its replicates and the other terms of its error.
+
+    Squared error = Σ weight × (replicate − their mean)² + (curve − finer)².
 
     The sum runs over the replicates in time, and again over those of the teams, each of weight 1.
     Where pooled runs scatter more than that, the deviations in time are raised to make it up.
     """
 
     curve: Curve
-    finer: Curve | None
-    replicates: list[Curve]
-    weights: np.ndarray
-    teams: Sequence[Curve] = ()
+    finer: Curve | None  # a fit that smooths less, and so shows the bias
+    replicates: list[Curve]  # each leaves out one group of blocks
+    weights: np.ndarray  # the jackknife weight of each of those
+    teams: Sequence[Curve] = ()  # one replicate for each team
     unseen: Curve | None = None  # a further error of the curve itself, where points are few
-    ideal: Curve | None = None  # the counts for each unit of x and of the curve, if no power of x
-    offset: float = 0.0  # a further error of the curve, as a share of it
-    between: Sequence[Sequence[float]] = ()  # of pooled runs; see `between_runs`
+    ideal: Curve | None = None  # the counts per unit of x at a curve of 1, if not a power of x
+    offset: float = 0.0  # a further relative error of the curve
+    between: Sequence[Sequence[float]] = ()  # the `between_runs` matrix, if runs are pooled
     densities: Sequence[float] = ()  # the replicates' pair densities over the whole's, if unequal
-    broad_ratio: float = 0.0  # of the teams' variance to that in time, if known
+    broad_ratio: float = 0.0  # the teams' variance over that in time on broad scales; 0 if unknown
 
     @property
     def members(self) -> list[Curve]:
@@ -46,36 +48,39 @@ class Ensemble:
 
     @cached_property
     def stacks(self) -> list[Stack]:
-        """Of the `members`."""
+        """The `members`, grouped for evaluation."""
         return stacks(self.members)
 
     def at(self, x: np.ndarray) -> np.ndarray:
-        """The values of the `members`, on (member, point)."""
+        """Return the values of the `members`, on (member, point)."""
         return np.concatenate([stack.at(x[None]) for stack in self.stacks])
 
     def deviations(self, values: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Of a quantity's values in the `members`: in time and by team. Their squares add up."""
+        """Return a quantity's deviations in time and by team, from its values in the `members`.
+
+        Their squares add up to its variance.
+        """
         return self._deviations(values)[:2]
 
     def _deviations(self, values: Any) -> tuple[np.ndarray, np.ndarray, Any]:
-        """The `deviations`, and the factor by which the runs' scatter has raised those in time."""
+        """Return the `deviations`, and the factor by which the runs raised those in time."""
         values, n = np.asarray(values, float), self.weights.size
         in_time, by_team = (
-            own - own.sum(axis=0) / len(own) if len(own) else own
-            for own in (values[:n], values[n:])
+            part - part.sum(axis=0) / len(part) if len(part) else part
+            for part in (values[:n], values[n:])
         )
         weighted = np.einsum("k,k...->k...", np.sqrt(self.weights), in_time)
         if not (len(self.between) and n):
             return weighted, by_team, 1.0
         by_run = np.einsum("rk,k...->r...", self.between, in_time)
-        runs, time, team = ((own**2).sum(axis=0) for own in (by_run, weighted, by_team))
+        runs, time, team = ((part**2).sum(axis=0) for part in (by_run, weighted, by_team))
         raised = np.sqrt(np.maximum(ratio(runs - team, time), 1))
         return weighted * raised, by_team, raised
 
     def variance(self, values: Any, raised: Any = 1.0) -> np.ndarray:
-        """The statistical variance of a quantity, from its value in each of the `members`.
+        """Return the statistical variance of a quantity, from its value in each of the `members`.
 
-        The teams' part is ``raised`` by a factor.
+        The teams' part is multiplied by ``raised``.
         """
         in_time, by_team = ((part**2).sum(axis=0) for part in self.deviations(values))
         return in_time + raised * by_team
@@ -83,10 +88,11 @@ class Ensemble:
     def laid_out(
         self, x: np.ndarray, values: np.ndarray, n_time: int, n_teams: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The members' ``values`` at ``x`` in so many places, and weights for their `variance`.
+        """Spread the members' ``values`` at ``x`` over ``n_time + n_teams`` rows, with weights.
 
-        With fewer replicates in time than places, each fills several. Other spare places have no
-        weight. The teams are moved to the same mean as the rest.
+        The rows and weights give the same `variance`. If there are fewer replicates in time than
+        rows, each fills several. Other spare rows have no weight. The teams are moved to the same
+        mean as the replicates in time.
         """
         in_time, (_, by_team, raised) = values[: self.weights.size], self._deviations(values)
         centre = in_time.mean(axis=0) if self.replicates else self.curve(x)
@@ -104,11 +110,12 @@ class Ensemble:
         return laid, weights
 
     def error_of(self, quantity: Callable[[Curve], Any]) -> np.ndarray:
+        """Return the standard error of a function of the curve, with its smoothing bias."""
         bias = 0 if self.finer is None else quantity(self.curve) - quantity(self.finer)
         return np.sqrt(self.variance([quantity(c) for c in self.members]) + bias**2)
 
     def band(self, x: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The curve's error, and the ends of its 95 % band, from the members' ``values`` at ``x``.
+        """Return the error and the ends of the 95 % band, from the members' ``values`` at ``x``.
 
         A count that is low by chance also scatters little. So where few pairs make the curve, the
         upper end is taken on the scale of √g, whose error does not depend on the count.
@@ -122,30 +129,30 @@ class Ensemble:
         return error, np.maximum(curve - half, 0), curve + half + skew
 
     def inverse_freedom(self, values: Any) -> Any:
-        """1 / the degrees of freedom of a quantity's `variance`, by Satterthwaite's rule."""
+        """Return 1 / the degrees of freedom of a quantity's `variance`, by Satterthwaite's rule."""
         in_time, by_team, raised = self._deviations(values)
         time, team = (in_time**2).sum(axis=0), (by_team**2).sum(axis=0)
         share = ratio(time, time + team) if len(by_team) else np.ones(time.shape)
         within = share / raised**6  # runs that scatter more than expected soon decide it all
         parts = [(within, len(in_time)), (1 - share, len(by_team))]
         parts.append((share - within, len(self.between)))
-        return sum(own**2 / max(n - 1, 1) for own, n in parts)
+        return sum(part**2 / max(n - 1, 1) for part, n in parts)
 
     def error_at(self, x: np.ndarray, local: Local, share: float = 1.0) -> np.ndarray:
-        """The error of a local quantity, with a ``share`` of its squared bias; see `SHARP`."""
+        """Return the error of a local quantity, with a ``share`` of its squared bias (`SHARP`)."""
         squares = self.variance([local(curve, x) for curve in self.members])
         return np.sqrt(squares + share * self._bias(x, local))
 
     def bias_of_extreme(self, x: float) -> float:
-        """The squared bias in a smooth extreme's place: that of the slope over the curvature."""
+        """Return the squared bias of an extremum's position: slope's bias over curvature."""
         below, above = self.curve.slope(x * np.array([1 - _BEND, 1 + _BEND]))
         squares = self._bias(np.array([x]), lambda curve, at: curve.slope(at))[0]
         return float(squares * (2 * _BEND * x / (above - below)) ** 2) if above != below else 0.0
 
     def _bias(self, x: np.ndarray, local: Local | None = None) -> np.ndarray:
-        """The squared difference from the finer fit, averaged nearby since the two cross often.
+        """Return the squared difference from the finer fit, of the curve or a ``local`` quantity.
 
-        It is that of the curves themselves, or else of a ``local`` quantity.
+        It is averaged over nearby points, since the two fits cross often.
         """
         if self.finer is None:
             return np.zeros(x.shape)
@@ -153,15 +160,15 @@ class Ensemble:
         spacing = joints[1:] - joints[:-1]
         reach = np.interp(x, joints[:-1] + spacing / 2, spacing)
         around = x + np.arange(-2, 3)[:, None] * reach * 0.75
-        own, finer = (curve(around) for curve in curves)
-        gaps = own - finer if local is None else np.subtract(*(local(c, around) for c in curves))
+        fitted, finer = (curve(around) for curve in curves)
+        gaps = fitted - finer if local is None else np.subtract(*(local(c, around) for c in curves))
         gaps[np.isnan(gaps)] = 0
         bias = np.einsum("k,k...->...", np.array([1, 4, 6, 4, 1]) / 16, gaps**2)
-        return np.where((own[2] > 0) | (finer[2] > 0), bias, 0)
+        return np.where((fitted[2] > 0) | (finer[2] > 0), bias, 0)
 
 
 def student(inverse_freedom: Any) -> Any:
-    """The standard errors in half a 95 % band: `stdtrit` to 10⁻¹⁰, and far quicker."""
+    """Return Student's t for a 95 % band. It equals `stdtrit` to 10⁻¹⁰, and is far quicker."""
     return np.exp(_log_student()(np.minimum(inverse_freedom, 1)))
 
 

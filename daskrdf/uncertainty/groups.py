@@ -1,18 +1,22 @@
-"""The groups of consecutive blocks that the jackknife leaves out, also of pooled runs."""
+"""Divide blocks into the consecutive groups that the block jackknife leaves out."""
 
 import numpy as np
 
-MOST_GROUPS = 16  # of blocks. Any fewer groups are unions of these, or else single blocks
+MOST_GROUPS = 16  # fewer groups are unions of these, or else single blocks
 LEAST_GROUPS = 4
 
 
 def most_replicates(n_blocks: int) -> int:
-    """A power of two, so that the groups of one pair are unions of those of another."""
+    """Return the largest number of groups for this many blocks.
+
+    From `LEAST_GROUPS` blocks on it is a power of two, so that the groups of one pair are unions of
+    those of another.
+    """
     return n_blocks if n_blocks < LEAST_GROUPS else min(1 << n_blocks.bit_length() - 1, MOST_GROUPS)
 
 
 def groups_of(runs: np.ndarray, n_groups: int) -> np.ndarray:
-    """The group of each block, given its run. ``n_groups`` is a power of two.
+    """Return the group of each block, given its run. ``n_groups`` is a power of two.
 
     The blocks are halved again and again, at the end of a run wherever that leaves enough blocks.
     """
@@ -31,7 +35,7 @@ def groups_of(runs: np.ndarray, n_groups: int) -> np.ndarray:
 
 
 def between_runs(runs: np.ndarray, group: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """A (run, group) matrix that turns the replicates' values into deviations of whole runs.
+    """Return a (run, group) matrix that turns the replicates' values into deviations of runs.
 
     The squares of those add up to the variance that the runs' scatter shows. ``shares`` are the
     groups' shares of the frames. Runs that share a group count as one. Empty if only one is left.

@@ -1,4 +1,4 @@
-"""Counts in 2ⁿ bins as a tree of halves: how each range's counts divide between its two halves.
+"""Transform counts in 2ⁿ bins by how each range divides between its halves: a Haar transform.
 
 A level of the tree is a scale, and a node is a place. Level 0 is the total; level k has 2^(k−1)
 nodes, which are those from 2^(k−1) on in a flat array.
@@ -11,19 +11,19 @@ import numpy as np
 
 from ..jit.compile import kernel
 
-_ENOUGH = 8  # counts, for a node to have half its say in a mean
+_ENOUGH = 8  # a node with this many counts has half its full influence on a mean
 
 
 @dataclass(frozen=True, eq=False)
-class Halving:
-    """Of the counts of a whole run. Deviations from them are measured against their proportions."""
+class HaarTree:
+    """A Haar transform of deviations, measured against the proportions of a whole run's counts."""
 
     left: np.ndarray  # the share of each node's counts that is in its first half
     weight: np.ndarray  # 1 / the variance for independent points, and less where those are few
-    say: np.ndarray  # weight × that variance
+    influence: np.ndarray  # weight × that variance: near 1, and less where points are few
 
     @classmethod
-    def of(cls, counts: np.ndarray) -> "Halving":
+    def of(cls, counts: np.ndarray) -> "HaarTree":
         total, first = _sums(counts)
         left = np.divide(first, total, out=np.zeros(total.size), where=total > 0)
         variance = np.append(total[0], (first * (1 - left))[1:])
@@ -36,17 +36,17 @@ class Halving:
 
     @cached_property
     def nodes_by_level(self) -> np.ndarray:
-        """How many nodes each level is worth."""
-        return self.by_level(self.say / self.weight)
+        """The effective number of nodes on each level."""
+        return self.by_level(self.influence / self.weight)
 
     def split(self, deviations: np.ndarray) -> np.ndarray:
-        """For each node, the excess of its first half; bins and nodes are the last axis."""
+        """Transform the last axis from bins to nodes. Each node is the excess of its first half."""
         nodes = np.array(deviations, float, order="C")
         _split(nodes.reshape(-1, self.left.size), self.left, np.empty(2 * self.left.size))
         return nodes
 
     def join(self, nodes: np.ndarray) -> np.ndarray:
-        """The inverse of `split`."""
+        """Transform nodes back to bins, as the inverse of `split`."""
         total = nodes[..., :1]
         for level in self.levels[1:]:
             first, halves = (
@@ -58,26 +58,28 @@ class Halving:
         return total
 
     def nearby(self, values: np.ndarray) -> np.ndarray:
-        """Weighted sums over each node's neighbours on its level."""
+        """Return the weighted sum of ``values`` over each node's neighbours on its level."""
         return _near(self.weight * values)
 
     @cached_property
     def nodes_nearby(self) -> np.ndarray:
-        """How many nodes those are worth."""
-        return np.maximum(_near(self.say) ** 2 / np.maximum(_near(self.say**2), 1e-9), 1)
+        """The effective number of nodes in each sum of `nearby`."""
+        return np.maximum(
+            _near(self.influence) ** 2 / np.maximum(_near(self.influence**2), 1e-9), 1
+        )
 
     def by_level(self, values: np.ndarray) -> np.ndarray:
-        """Weighted sums."""
+        """Return the weighted sum of ``values`` over each level."""
         return np.add.reduceat(self.weight * values, [level.start for level in self.levels])
 
     def spread(self, by_level: np.ndarray) -> np.ndarray:
-        """A value for each level, at each of its nodes."""
+        """Repeat each level's value at all of its nodes."""
         return np.repeat(by_level, [level.stop - level.start for level in self.levels])
 
 
 @kernel
 def _split(rows: np.ndarray, left: np.ndarray, totals: np.ndarray) -> None:
-    """From bins to nodes, in place."""
+    """Transform each row from bins to nodes, in place."""
     for row in range(len(rows)):
         for i in range(left.size):
             totals[np.uintp(left.size + i)] = rows[row, i]
@@ -94,7 +96,7 @@ def _near(values: np.ndarray) -> np.ndarray:
 
 @cache
 def _neighbourhoods(n_nodes: int) -> np.ndarray:
-    """The first neighbour of each node and the end of its neighbours, in turn."""
+    """Return the start and the stop of each node's range of neighbours, interleaved."""
     ends = [0, 1]
     for node in range(1, n_nodes):
         level = 1 << node.bit_length() - 1
@@ -104,7 +106,7 @@ def _neighbourhoods(n_nodes: int) -> np.ndarray:
 
 
 def _sums(bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What each node holds, and what its first half does."""
+    """Return the counts in each node, and those in its first half."""
     total, first = np.empty(bins.shape), np.empty(bins.shape)
     while (n := bins.shape[-1] // 2) > 0:
         first[..., n : 2 * n] = bins[..., ::2]

@@ -1,4 +1,4 @@
-"""The jackknife: which blocks and teams to leave out, and with what weight."""
+"""Plan the block jackknife: which blocks and teams its replicates leave out, and their weights."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,24 +14,25 @@ from .team_tables import ratio
 from .team_variance import TeamVariance
 from .time_correlation import TimeCorrelation
 
-_GROUP_LENGTH = 2.7  # in units of the statistical inefficiency
-MOST_RAISED = 30  # for the correlation that remains between groups
-_SHELLS = 12  # within the cut-off: the scale on which the worth of a frame is judged
-_HANDFUL = 20
+# benchmarks/accuracy/error_bars.py checks the error bars that these values give.
+_GROUP_LENGTH = 2.7  # the shortest group, in units of the statistical inefficiency
+MOST_RAISED = 30  # the largest factor on the weights for the correlation between groups
+_SHELLS = 12  # the worth of a frame is judged on the scale of the cut-off over this
+_HANDFUL = 20  # with fewer filled cells, the groups may have no scatter to show
 _ROUNDING = 1e-6  # counts; teams that differ by less are alike, as in a perfect crystal
 
 
 @dataclass(frozen=True, eq=False)
 class Jackknife:
-    """Replicates that each leave out a group of consecutive blocks, and then those of the teams."""
+    """A plan of replicates: first those that each leave out a group of blocks, then the teams'."""
 
-    group: np.ndarray  # of each block
+    group: np.ndarray  # the group of each block
     weights: np.ndarray  # variance = Σ weight × (replicate − mean of replicates)²
     correlation: TimeCorrelation
-    factors: np.ndarray  # (team, bin): by which a team's replicate multiplies the counts
-    between: Sequence[Sequence[float]] = ()  # of pooled runs; see `between_runs`
-    lasting: float = 0.0  # what one pair adds to the counts while it lasts, if teams tell
-    broad_ratio: float = 0.0  # see `Excess.broad_ratio`
+    factors: np.ndarray  # (team, bin): what a team's replicate multiplies the counts by
+    between: Sequence[Sequence[float]] = ()  # the `between_runs` matrix, if runs are pooled
+    lasting: float = 0.0  # the counts that one pair adds while it lasts; 0 without teams
+    broad_ratio: float = 0.0  # see `ExcessVariance.broad_ratio`
 
     @property
     def n_groups(self) -> int:
@@ -39,24 +40,36 @@ class Jackknife:
 
     @property
     def kind(self) -> str:
-        """What the errors come from."""
-        in_time, by_team = np.isfinite(self.weights).any(), self.factors.size > 0
-        return " and ".join(["time"] * bool(in_time) + ["particles"] * by_team) or "none"
+        """The source of the errors, as a result's ``error_kind`` names it."""
+        sources = []
+        if np.isfinite(self.weights).any():
+            sources.append("time")
+        if self.factors.size:
+            sources.append("particles")
+        return " and ".join(sources) or "none"
 
     @property
     def left_out(self) -> np.ndarray:
-        """(replicate, block). Those of the teams leave out no block."""
+        """A (replicate, block) mask of what is left out.
+
+        The teams' replicates leave out nothing.
+        """
         rows = np.arange(self.n_groups + len(self.factors))[:, None]
         return (self.group == rows) & (rows < self.n_groups)
 
     def replicates(self, sample: Sample) -> CountRows:
-        """The counts of those in time, and then of those of the teams."""
+        """Return the counts of the replicates in time, followed by those of the teams."""
         blocks, n = sample.blocks, self.n_groups
-        some = slice(*blocks.cells.searchsorted(sample.occupied if sample.filled.size else (0, 0)))
-        cells, starts = blocks.cells[some], self.group.searchsorted(np.arange(n + 1)).tolist()
+        occupied = slice(
+            *blocks.cells.searchsorted(sample.occupied if sample.filled.size else (0, 0))
+        )
+        cells, starts = blocks.cells[occupied], self.group.searchsorted(np.arange(n + 1)).tolist()
 
         def replicated(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
-            """Nothing is subtracted, since one group's weight may dwarf all the others'."""
+            """Sum the kept groups.
+
+            Subtracting would lose digits if one group outweighs the others.
+            """
             rows, below = np.empty((n + len(factors), values.shape[1])), np.zeros(values.shape[1])
             groups = [values[start:stop].sum(axis=0) for start, stop in pairwise(starts)]
             for row, group in zip(rows, groups, strict=False):
@@ -71,9 +84,11 @@ class Jackknife:
 
         sizes = np.diff(cells.searchsorted(bounds(sample.total.size))) if self.factors.size else 0
         factors = self.factors.repeat(sizes, axis=1).reshape(len(self.factors), cells.size)
-        counts = replicated(blocks.counts[:, some], factors)
+        counts = replicated(blocks.counts[:, occupied], factors)
         exposure = np.einsum("kb,b->k", ~self.left_out, sample.exposure)
-        squares = None if blocks.squares is None else replicated(blocks.squares[:, some], factors)
+        squares = (
+            None if blocks.squares is None else replicated(blocks.squares[:, occupied], factors)
+        )
         rows = sample.rows(cells, counts, exposure, squares)
         if sample.slopes is None:
             return rows
@@ -82,13 +97,14 @@ class Jackknife:
         return replace(rows, slopes=slopes)
 
     def evened(self, rows: CountRows, sample: Sample) -> CountRows:
-        """The `replicates` as they would be with the whole sample's profile, which fits take."""
+        """Rescale the `replicates` to the whole sample's profile, which the fits use."""
         if sample.shares is None:
             return rows
         kept = np.einsum("kb,bi->ki", ~self.left_out, sample.shares.exposure)
-        own = sample.shares.at(rows.edges[rows.cells], kept)
+        local_share = sample.shares.at(rows.edges[rows.cells], kept)
         factors = ratio(
-            np.broadcast_to(rows.exposure[:, None], own.shape), own * sample.exposure.sum()
+            np.broadcast_to(rows.exposure[:, None], local_share.shape),
+            local_share * sample.exposure.sum(),
         )
         squares = None if rows.squares is None else rows.squares * factors**2
         return replace(rows, counts=rows.counts * factors, squares=squares)
@@ -139,11 +155,14 @@ def plan_jackknife(
 
 
 def _can_scatter(sample: Sample, group: np.ndarray) -> bool:
-    """Not with one group, nor with a handful of distances of which each group has its share."""
+    """Return whether the groups can show any scatter.
+
+    One group cannot, and nor can a handful of distances of which each group has exactly its share.
+    """
     exposure = np.bincount(group, sample.exposure)
     if np.count_nonzero(exposure) < 2:
         return False
     if not sample.power or sample.filled.size >= _HANDFUL:
         return True
-    found = np.bincount(group, sample.blocks.counts.sum(axis=1))
-    return not np.allclose(found, exposure * found.sum() / exposure.sum(), atol=0)
+    counts = np.bincount(group, sample.blocks.counts.sum(axis=1))
+    return not np.allclose(counts, exposure * counts.sum() / exposure.sum(), atol=0)

@@ -1,4 +1,4 @@
-"""A sample to its fit, and to the jackknife replicates that give the errors."""
+"""Fit a sample, and then the jackknife replicates that give its errors."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimators.fallback import checked_fit, checked_refit
-from ..estimators.methods import METHODS, nothing
+from ..estimators.methods import METHODS, zero_curve
 from ..estimators.published.resampling import resample
 from ..estimators.rows import CountRows
 from ..estimators.sample import Curve, Fit, FitOptions, Sample
@@ -22,11 +22,11 @@ class BlockedSample(NamedTuple):
     """A sample, and what the jackknife needs to know of its blocks."""
 
     sample: Sample
-    frames: np.ndarray
-    runs: np.ndarray  # of each block, counted from 0, where runs are pooled
-    single_frames: Sample | None
+    frames: np.ndarray  # the number of frames in each block
+    runs: np.ndarray  # the run of each block, counted from 0; all 0 unless runs are pooled
+    single_frames: Sample | None  # a few frames by themselves, where blocks hold several
     teams: TeamVariance | None
-    roughness: list[float]  # on fine scales
+    roughness: list[float]  # the sample's `fine_roughness`
     unused_forces: str = ""  # why the sample has no slopes, if it was to have them
     count_teams: TeamVariance | None = None  # for plain counts, if they differ from ``teams``
 
@@ -39,7 +39,7 @@ class BlockedSample(NamedTuple):
         teams: TeamVariance | None = None,
         runs: np.ndarray | None = None,
     ) -> "BlockedSample":
-        """Measures the dispersion, for all that follows."""
+        """Measure the sample's overdispersion, which all later steps use."""
         roughness = fine_roughness(sample)
         runs = np.zeros(frames.size, int) if runs is None else runs
         sample = sample.knowing(noise=dispersion(sample, roughness, teams, runs))
@@ -48,20 +48,20 @@ class BlockedSample(NamedTuple):
 
 class Replicates(NamedTuple):
     jackknife: Jackknife
-    counts: CountRows  # as they were counted, not resampled
+    counts: CountRows  # the replicates' counts before any resampling
     ensemble: Ensemble
 
 
 class FittedSample(NamedTuple):
     fit: Fit
-    sample: Sample  # that was fitted: resampled, if the method does that
+    sample: Sample  # the sample that was fitted; resampled, if the method does that
     options: FitOptions
 
 
 def fit_sample(blocked: BlockedSample, options: FitOptions) -> FittedSample:
     sample, method = blocked.sample, METHODS[options.method]
     if not sample.filled.size:
-        return FittedSample(Fit(nothing(sample), np.nan, _no_curves), sample, options)
+        return FittedSample(Fit(zero_curve(sample), np.nan, _no_curves), sample, options)
     if method.resamples or options.resample:
         sample = resample(sample, options.seed)
     return FittedSample(checked_fit(sample, options), sample, options)
@@ -70,7 +70,7 @@ def fit_sample(blocked: BlockedSample, options: FitOptions) -> FittedSample:
 def _choose_jackknives(
     blocked: BlockedSample, fitted: FittedSample, n_groups: int | None
 ) -> tuple[Jackknife, Jackknife]:
-    """The jackknife of the curve, and that of the plain counts. Mostly they are one."""
+    """Return the jackknife of the curve and that of the plain counts, which seldom differ."""
     n_groups = n_groups and min(n_groups, blocked.frames.size)
     freedom = sum(1 + n_modes for _, _, n_modes in fitted.fit.curve.pieces())
     sample, frames, runs, single_frames, teams, roughness, _, count_teams = blocked
@@ -85,7 +85,7 @@ def _choose_jackknives(
 
 
 def replicate(blocked: BlockedSample, fitted: FittedSample, n_groups: int | None) -> Replicates:
-    """``n_groups`` asks for a plain jackknife."""
+    """Fit the jackknife replicates. Giving ``n_groups`` asks for a plain block jackknife."""
     (fit, sample, _), (jackknife, plain) = fitted, _choose_jackknives(blocked, fitted, n_groups)
     counts, n = plain.replicates(blocked.sample), jackknife.n_groups
     same = plain is jackknife and sample.counts is blocked.sample.counts
@@ -95,7 +95,7 @@ def replicate(blocked: BlockedSample, fitted: FittedSample, n_groups: int | None
     else:
         curves = _refit(fitted, rows)
     finer = None if fit.finer is None else fit.finer()
-    # Methods with no finer fit leave out their bias, and this with it.
+    # Methods with no finer fit leave out their bias, and the error of unseen pairs too.
     missed = unseen(sample, jackknife.lasting) if jackknife.lasting and finer is not None else None
     ensemble = Ensemble(fit.curve, finer, curves[:n], jackknife.weights, curves[n:], missed)
     ensemble = replace(ensemble, between=jackknife.between, broad_ratio=jackknife.broad_ratio)
@@ -103,13 +103,14 @@ def replicate(blocked: BlockedSample, fitted: FittedSample, n_groups: int | None
 
 
 def _refit(fitted: FittedSample, rows: CountRows) -> list[Curve]:
-    some = rows.counts.max(axis=1, initial=0) > 0
-    (fit, sample, options), filled = fitted, rows if some.all() else rows.take(some)
-    curves = iter(checked_refit(fit, sample, filled, options) if some.any() else ())
-    empty = nothing(sample)
-    return [next(curves) if own else empty for own in some.tolist()]
+    """Fit each row. An empty row gets the curve that is 0 everywhere."""
+    has_points = rows.counts.max(axis=1, initial=0) > 0
+    (fit, sample, options), filled = fitted, rows if has_points.all() else rows.take(has_points)
+    curves = iter(checked_refit(fit, sample, filled, options) if has_points.any() else ())
+    empty = zero_curve(sample)
+    return [next(curves) if is_filled else empty for is_filled in has_points.tolist()]
 
 
 def _no_curves(rows: CountRows) -> list[Curve]:
-    """The refit of a sample with no points, whose replicates are all empty."""
+    """Stand in for `Fit.refit` of a sample with no points, whose replicates are all empty."""
     return []

@@ -1,4 +1,4 @@
-"""What the disagreement between particles adds to that between times.
+"""Estimate the two-way clustered variance of the counts, by time and by team of particles.
 
 The jackknife over time sees only what changes during the run. Split the counts by block and by
 team, and the variance is V_time + V_team − V_cell: the scatter of the blocks' totals and of the
@@ -17,19 +17,21 @@ import numpy as np
 
 from ..estimators.sample import Sample
 from ..pairs.teams import AS_MANY, BINS, COARSE_BINS, N_TEAMS, bounds
-from .edges import Edges, Shape
+from .edges import EdgeModes, Shape
 from .groups import MOST_GROUPS, groups_of
-from .haar_tree import Halving
-from .team_tables import FollowedCounts, Tables, TeamCounts, by_couple, ratio, shares_of
+from .haar_tree import HaarTree
+from .team_tables import FollowedCounts, TeamCounts, TeamTables, by_couple, ratio, shares_of
 
-# Two witnesses that stay close share their surroundings, so a count that sums over them can vary
-# up to twice as much as their disagreement shows. This is the middle of that range.
+# Two witnesses that stay close share their surroundings, so a count that sums over them can vary up
+# to twice as much as their disagreement shows. This is the middle of that range.
+# benchmarks/accuracy/error_bars.py checks the error bars that it and the values below give.
 SHARED = 1.5
-_LEAST_NORM = 0.15  # of the variance must be left in the teams' differences
-_MOST_GAIN = 4  # more than this comes from a species that mixes unlike atoms
-_ENOUGH = 8  # degrees of freedom, for the scatter in time to be taken at its word
-_BROAD_LEVELS = 5  # of the tree: down to a sixteenth of the cut-off
-_LEAST_RATIO = 0.1
+_LEAST_NORM = 0.15  # the least share of the variance that must survive centring the teams
+_MOST_GAIN = 4  # a larger gain comes from a species that mixes unlike atoms
+_ENOUGH = 8  # degrees of freedom from which the scatter in time is fully trusted
+_BROAD_LEVELS = 5  # the broad levels of the Haar tree: down to a sixteenth of the cut-off
+_LEAST_RATIO = 0.1  # the floor of `ExcessVariance.broad_ratio`
+_SIGMAS = 3  # standard errors at which pairs count as `retained`, and not as alike by chance
 _DISCOUNT = 0.5  # standard errors taken off a gain, since only gains above 1 are used
 
 
@@ -37,10 +39,10 @@ _DISCOUNT = 0.5  # standard errors taken off a gain, since only gains above 1 ar
 class TeamRows:
     """The deviations of the teams, in rows that each sum some neighbouring blocks."""
 
-    blocks: np.ndarray  # the first of each row
-    weights: np.ndarray  # of the frames in each row
+    blocks: np.ndarray  # the first block of each row
+    weights: np.ndarray  # the total weight of the frames in each row
     nodes: np.ndarray  # (row, team, node); summed over rows, their squares add up to V_team
-    thinning: float  # frames of the run for each that the rows hold
+    thinning: float  # the run's frames for each frame that the rows hold
 
     @classmethod
     def of_followed(
@@ -50,21 +52,25 @@ class TeamRows:
         to_nodes: Callable[[np.ndarray], np.ndarray],
         whole: float,
     ) -> "TeamRows | None":
-        """Their nodes are still to be multiplied by the root of the run's counts."""
-        there = {b: own for b, own in enumerate(blocks) if own is not None}
-        found = sum(own.table.sum(dtype=float) / own.unit for own in there.values())
-        if not found:
+        """Build the rows of the followed molecules, or return None if they have no counts.
+
+        The caller must still multiply the nodes by the square root of the run's counts.
+        """
+        present = {b: block for b, block in enumerate(blocks) if block is not None}
+        n_counts = sum(block.table.sum(dtype=float) / block.unit for block in present.values())
+        if not n_counts:
             return None
-        roster = np.sum([own.roster / own.unit for own in there.values()], axis=0)
-        places, weights = np.array([*there]), np.array([own.weight for own in there.values()])
+        roster = np.sum([block.roster / block.unit for block in present.values()], axis=0)
+        places = np.array([*present])
+        weights = np.array([block.weight for block in present.values()])
         starts = np.flatnonzero(np.diff(group[places], prepend=-1))
-        rows = np.add.reduceat([own.deviations() for own in there.values()], starts)
+        rows = np.add.reduceat([block.deviations() for block in present.values()], starts)
         thinning, evenness = whole / weights.sum(), 1 - ((roster / roster.sum()) ** 2).sum()
-        nodes = to_nodes(rows) * np.sqrt(thinning / (evenness * found))
+        nodes = to_nodes(rows) * np.sqrt(thinning / (evenness * n_counts))
         return cls(places[starts], np.add.reduceat(weights, starts), nodes, thinning)
 
     def scatter(self, values: np.ndarray, group: np.ndarray) -> np.ndarray:
-        """The variance of the sum over the rows' ``values``, if groups were independent."""
+        """Return the variance of the sum of the rows' ``values``, taking groups as independent."""
         starts = np.flatnonzero(np.diff(group[self.blocks], prepend=-1))
         if starts.size < 2:
             return np.zeros(values.shape[1:])
@@ -78,17 +84,18 @@ class TeamRows:
 
 @dataclass(frozen=True, eq=False)
 class TeamVariance:
-    """Between the teams of one pair. Counts are in the units of its `Sample`."""
+    """The variance between the teams of one pair. Counts are in the units of its `Sample`."""
 
     bounds: np.ndarray  # the lattice edges between bins
-    counts: np.ndarray  # of the whole sample, in those bins
-    tree: Halving
-    rows: TeamRows  # of all molecules
-    followed: TeamRows | None
-    totals: np.ndarray | None  # (row, node) of all teams, if the other species is one molecule
+    counts: np.ndarray  # the whole sample's counts in those bins
+    tree: HaarTree
+    rows: TeamRows  # the deviations of all molecules
+    followed: TeamRows | None  # the deviations of the followed molecules, in a long run
+    totals: np.ndarray | None  # (row, node): all teams' sum, if one species is a single molecule
     gain: np.ndarray  # for each node: V over V_team, where witnesses are not independent
-    counted: list[tuple[TeamCounts, float]]  # the blocks that were, and the weight of those frames
-    lasting: float  # what one pair adds to the counts while it lasts
+    # The blocks counted by teams, with those frames' weight.
+    counted: list[tuple[TeamCounts, float]]
+    lasting: float  # the counts that one pair adds while it lasts
 
     @classmethod
     def of(
@@ -102,20 +109,23 @@ class TeamVariance:
         unit: float = 1.0,
         shape: Shape | None = None,
     ) -> "TeamVariance | None":
-        """``weights`` are those of each block's frames counted by teams, ``whole`` that of all.
+        """Measure the teams' deviations, or return None if the teams cannot show a variance.
 
-        ``runs`` has the run of each block, and ``unit`` is what a distance of mean weight counts
-        in the sample. The rarer species is the witness. If that is a single molecule, its
-        neighbours are. A ``shape`` gives the particles edges.
+        ``weights`` has the weight of each block's frames that were counted by teams, and ``whole``
+        is that of all frames. ``runs`` has the run of each block, and ``unit`` is what a distance
+        of mean weight counts in the sample. A ``shape`` says that the particles have edges.
+
+        The witnesses, whose teams are compared, are the rarer species. If that is a single
+        molecule, they are its neighbours.
         """
-        blocks = np.array([b for b, own in enumerate(teams) if own is not None], int)
-        counted = [own for own in teams if own is not None]
+        blocks = np.array([b for b, block in enumerate(teams) if block is not None], int)
+        counted = [block for block in teams if block is not None]
         if not counted or (shares := shares_of(counted))[:, :, 0].min() == 1:
             return None  # each species has one molecule
-        if not any(own.sides[:, 1:].any() for own in counted):
+        if not any(block.sides[:, 1:].any() for block in counted):
             return None
         group = groups_of(runs, MOST_GROUPS)
-        tables = Tables.of(counted, shares, group[blocks])
+        tables = TeamTables.of(counted, shares, group[blocks])
         molecules = tables.molecules / weights.sum()
         rarer, commoner = [int(molecules.argmin())], [int(molecules.argmax())]
         if molecules.max() < AS_MANY * molecules.min():
@@ -127,9 +137,9 @@ class TeamVariance:
 
         edges = bounds(sample.total.size)
         counts = np.diff(sample.running[edges])
-        tree, thinning = Halving.of(counts), whole / weights.sum()
+        tree, thinning = HaarTree.of(counts), whole / weights.sum()
         scale = counts.sum() / tables.totals.sum()
-        gain, lasting, of_edges, factor = np.ones(BINS), 1.0, None, 0.0
+        gain, lasting, edge_modes, factor = np.ones(BINS), 1.0, None, 0.0
         if couples.norm >= _LEAST_NORM:
             within = np.cumsum(_coarse(tables.totals.sum(axis=0)))
             repeats = (np.cumsum(couples.whole, axis=1) ** 2).sum(axis=0) / np.maximum(within, 1)
@@ -138,40 +148,42 @@ class TeamVariance:
             if not lone and others.norm > 0:
                 shared = others.whole
                 if shape is not None:
-                    theirs = Edges.of(shared, couples.whole, counts, shape.softness)
-                    shared = theirs.scaled(shared, 0)
+                    other_modes = EdgeModes.of(shared, couples.whole, counts, shape.softness)
+                    shared = other_modes.scaled(shared, 0)
                 gain = tree.spread(_gain(_coarse(shared), couples.whole, _coarse(counts)))
             if shape is not None and not lone:
-                of_edges = Edges.of(rows.whole, couples.whole, counts, shape.softness)
+                edge_modes = EdgeModes.of(rows.whole, couples.whole, counts, shape.softness)
                 # The witnesses show the edges of one species, or half of those of both.
                 factor = shape.softness * (1 + molecules.min() / molecules.max()) * shape.fixed
 
         def to_nodes(values: np.ndarray) -> np.ndarray:
-            return tree.split(values if of_edges is None else of_edges.scaled(values, factor))
+            return tree.split(values if edge_modes is None else edge_modes.scaled(values, factor))
 
         nodes = to_nodes(rows.values) * (scale / np.sqrt(rows.norm))
         row_weights = np.add.reduceat(weights[blocks], tables.starts)
-        if few := TeamRows.of_followed(followed, group, to_nodes, whole):
-            few = replace(few, nodes=few.nodes * np.sqrt(counts.sum() * unit))
+        if followed_rows := TeamRows.of_followed(followed, group, to_nodes, whole):
+            followed_rows = replace(
+                followed_rows, nodes=followed_rows.nodes * np.sqrt(counts.sum() * unit)
+            )
             nodes = np.pad(nodes, [(0, 0), (0, N_TEAMS - nodes.shape[1]), (0, 0)])
         return cls(
             edges,
             counts,
             tree,
             TeamRows(blocks[tables.starts], row_weights, nodes, thinning),
-            few,
+            followed_rows,
             tree.split(tables.totals) * scale if lone else None,
             gain,
             [
-                (own, weight)
-                for own, weight in zip(counted, weights[blocks], strict=True)
+                (block, weight)
+                for block, weight in zip(counted, weights[blocks], strict=True)
                 if weight > 0
             ],
             lasting,
         )
 
     def trust(self, freedom: float) -> float:
-        """How much of the variance is left to a scatter in time with so many degrees of freedom.
+        """Return the share of the variance to take from a scatter in time with this ``freedom``.
 
         A few groups scatter unevenly, so the teams stand in for them where they can: if they saw
         every frame, and if the witnesses are not just the neighbours of one molecule.
@@ -179,8 +191,8 @@ class TeamVariance:
         stand_alone = self.totals is None and self.rows.thinning < 1.01
         return min(freedom / _ENOUGH, 1) if stand_alone else 1.0
 
-    def excess(self, group: np.ndarray) -> "Excess":
-        """Over a jackknife on these groups of blocks."""
+    def excess(self, group: np.ndarray) -> "ExcessVariance":
+        """Return the variance that a jackknife over these groups of blocks misses."""
         tree, gain, tables = self.tree, self.gain, [self.rows, *filter(None, [self.followed])]
         whole = np.array([rows.nodes.sum(axis=0) for rows in tables])
         cell = np.array([rows.scatter(rows.nodes, group).sum(axis=0) for rows in tables])
@@ -190,51 +202,57 @@ class TeamVariance:
             near_total = tree.nearby(self.rows.scatter(self.totals, group))
             gain = np.clip(ratio(near_total, tree.nearby(cell[0])), 0, 1)
         thinning = np.array([rows.thinning for rows in tables])
-        return Excess(self, whole, (whole**2).sum(axis=1), cell, gain, thinning)
+        return ExcessVariance(self, whole, (whole**2).sum(axis=1), cell, gain, thinning)
 
     def retained(self, cell: int) -> np.ndarray:
-        """How alike the pairs are in the run's first and last quarter, within radii up to ``cell``.
+        """Return the share of pairs that last from the run's first quarter to its last.
 
-        It is 1 if none has changed, and 0 if they are no more alike than chance allows.
+        There is a value for each radius up to the lattice ``cell``. It is 1 if no pair has changed,
+        and 0 if the quarters are no more alike than chance allows.
         """
         if len(self.counted) < 2:
             return np.zeros(1)
         reach = max(int(np.abs(self.bounds[:: BINS // COARSE_BINS] - cell).argmin()), 1)
         blocks, weights = zip(*self.counted, strict=True)
-        both = np.array([own.both[..., :reach] for own in blocks])
-        found, expected = by_couple(both, shares_of(blocks))
-        couples = found.transpose(2, 0, 1).copy()  # (radius, block, two teams)
+        both = np.array([block.both[..., :reach] for block in blocks])
+        counts, expected = by_couple(both, shares_of(blocks))
+        couples = counts.transpose(2, 0, 1).copy()  # (radius, block, two teams)
         for i in range(1, reach):
             couples[i] += couples[i - 1]
         couples -= expected * couples.sum(axis=2, keepdims=True)
-        couples /= np.multiply(weights, [own.unit for own in blocks])[:, None]
+        couples /= np.multiply(weights, [block.unit for block in blocks])[:, None]
         n = -(-len(blocks) // 4)
         alike = (
             np.einsum("ic,ic->i", couples[:, :n].sum(axis=1), couples[:, -n:].sum(axis=1)) / n**2
         )
         alike = ratio(alike, np.einsum("ibc,ibc->i", couples, couples) / len(blocks))
-        alike *= alike**2 * n * np.count_nonzero((couples != 0).any(axis=1), axis=1) > 9
+        alike *= alike**2 * n * np.count_nonzero((couples != 0).any(axis=1), axis=1) > _SIGMAS**2
         return alike if n > 1 else alike[-1:]  # two frames can share a lone close pair by chance
 
 
 @dataclass(frozen=True, eq=False)
-class Excess:
-    """The variance that a jackknife over time lacks, of which a share ``trust`` is taken."""
+class ExcessVariance:
+    """The variance that a jackknife over time misses, V_team − ``trust`` × V_cell.
+
+    ``trust`` is the share of that jackknife's variance that is used; see `TeamVariance.trust`.
+    """
 
     teams: TeamVariance
-    whole: np.ndarray  # (table, team, node), for one or two tables of teams
+    whole: np.ndarray  # (table, team, node): the deviations in one or two tables of teams
     team: np.ndarray  # V_team, on (table, node)
-    cell: np.ndarray  # V_cell
-    gain: np.ndarray  # for each node
-    thinning: np.ndarray  # of each table
+    cell: np.ndarray  # V_cell, on (table, node)
+    gain: np.ndarray  # each node's factor on the excess
+    thinning: np.ndarray  # each table's `TeamRows.thinning`
 
     def shifts(self, trust: float) -> np.ndarray:
-        """(team, bin): changes of the counts, whose squares add up to it.
+        """Return changes of the counts on (team, bin), whose squares add up to the excess.
 
         V_team − V_cell is noisy, so it is pooled over the neighbours of each node.
         """
         tree = self.teams.tree
-        team, cell = (np.array([*map(tree.nearby, own)]) for own in (self.team, self.cell))
+        team, cell = (
+            np.array([*map(tree.nearby, variance)]) for variance in (self.team, self.cell)
+        )
         doubt = self._doubt(tree.nodes_nearby)
         lacking = team - trust * cell * (1 + doubt + doubt**2 / 3)
         largest = np.arange(len(team))[:, None] == lacking.argmax(axis=0)
@@ -242,9 +260,9 @@ class Excess:
         return tree.join(np.einsum("tkn,tn->kn", self.whole, np.sqrt(shares * self.gain)))
 
     def broad_ratio(self, shifts: np.ndarray, trust: float) -> float:
-        """The most that the variance of the ``shifts`` is of that in time, on any broad scale.
+        """Return the largest ratio of the ``shifts``' variance to that in time, on broad scales.
 
-        Both are as single particles show them. It is 0 if there is no variance in time.
+        Both are as single particles show them. The ratio is 0 if there is no variance in time.
         """
         tree = self.teams.tree
         lasting = tree.by_level((tree.split(shifts) ** 2).sum(axis=0))
@@ -254,21 +272,26 @@ class Excess:
         return max(float((lasting[:_BROAD_LEVELS] / passing[:_BROAD_LEVELS]).max()), _LEAST_RATIO)
 
     def factors(self, shifts: np.ndarray) -> np.ndarray:
-        """(team, bin): by which each team's replicate multiplies the counts."""
+        """Return the (team, bin) factors by which the teams' replicates multiply the counts."""
         return np.maximum(1 - ratio(shifts, self.teams.counts), 0)
 
     def dispersion(self, trust: float, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As a variance ratio at scales of so many cells, and its freedom."""
+        """Return the excess as a dispersion at scales of ``cells``, and its degrees of freedom."""
         tree, n_nodes = self.teams.tree, self.teams.tree.nodes_by_level
         cell = trust * self.cell * (1 + np.array([*map(tree.spread, self._doubt(n_nodes))]))
-        excess = np.max([tree.by_level(self.gain * own) for own in self.team - cell], axis=0)
+        excess = np.max(
+            [tree.by_level(self.gain * difference) for difference in self.team - cell], axis=0
+        )
         level = np.maximum(ratio(excess, n_nodes), 0)
         widths = np.log(self.teams.bounds[-1] / 2.0 ** np.arange(n_nodes.size))[:0:-1]
-        found, nodes = (np.interp(np.log(cells), widths, v[:0:-1]) for v in (level, n_nodes))
-        return found, nodes * (self.whole.shape[1] - 1)
+        ratios, nodes = (np.interp(np.log(cells), widths, v[:0:-1]) for v in (level, n_nodes))
+        return ratios, nodes * (self.whole.shape[1] - 1)
 
     def _doubt(self, n_nodes: np.ndarray) -> np.ndarray:
-        """The share of V_cell that chance may add. Thinning multiplies it, so it is left out."""
+        """Return the share of V_cell that chance may add to V_team.
+
+        Thinning multiplies that noise, so it is taken off the excess.
+        """
         freedom = (self.whole.shape[1] - 1) * np.maximum(n_nodes, 1)
         return np.sqrt(2 * np.log(np.maximum(self.thinning, 1))[:, None] * 2 / freedom)
 
@@ -278,11 +301,11 @@ def _coarse(bins: np.ndarray) -> np.ndarray:
 
 
 def _gain(rows: np.ndarray, couples: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """By level: how far the pairs that share a particle of the other species vary together.
+    """Return, by level, how far the pairs that share a particle of the other species vary together.
 
     The witnesses' own scatter misses that part.
     """
-    tree = Halving.of(counts)
+    tree = HaarTree.of(counts)
     team, pair = (tree.by_level((tree.split(v) ** 2).sum(axis=0)) for v in (rows, couples))
     error = np.sqrt(2 / (N_TEAMS - 1) / np.maximum(tree.nodes_by_level, 1))
     gain = np.clip(ratio(team, pair) * (1 - _DISCOUNT * error), 1, _MOST_GAIN)

@@ -1,4 +1,4 @@
-"""A small, seeded version of benchmarks/accuracy, on curves that are known exactly."""
+"""These are small, seeded versions of benchmarks/accuracy, on curves that are known exactly."""
 
 import warnings
 
@@ -27,7 +27,7 @@ def liquid(r):
 
 
 def poisson_liquid(n, seed, n_blocks=16):
-    """n independent distances from `liquid`."""
+    """Draw n independent distances from `liquid`."""
     shells = np.diff(EDGES**3) / 3
     exposure = np.full(n_blocks, n / shells.sum() / n_blocks)
     means = exposure[:, None] * shells * liquid((EDGES[1:] + EDGES[:-1]) / 2)

@@ -1,4 +1,4 @@
-"""The compiled and batched steps of the fits, against NumPy's and SciPy's plain forms."""
+"""Test the compiled and batched steps of the fits against NumPy's and SciPy's plain forms."""
 
 from dataclasses import replace
 from itertools import islice, pairwise

@@ -14,7 +14,7 @@ MIDDLES = (EDGES[1:] + EDGES[:-1]) / 2
 
 
 def fitted(g, n, seed, **options):
-    """From about n independent distances."""
+    """Fit about n independent distances."""
     shells = np.diff(EDGES**3) / 3
     exposure = np.array([n / shells.sum()])
     counts = np.random.default_rng(seed).poisson(exposure * shells * g(MIDDLES))
@@ -23,7 +23,7 @@ def fitted(g, n, seed, **options):
 
 
 def across_cuts(curve):
-    """Where the cuts are, and by how much ln g and its slope change at each."""
+    """Return the places of the cuts, and the change of ln g and of its slope at each."""
     cuts = np.array([start for start, _, _ in curve.pieces()[1:]])
     sides = cuts + np.array([[-1e-10], [1e-10]])
     g = curve(sides)

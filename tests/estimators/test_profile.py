@@ -1,4 +1,4 @@
-"""Any exposure on the lattice, with every method."""
+"""Every method accepts an arbitrary exposure on the lattice."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The paper's estimator and its variants, against fits on sorted points and closed forms."""
+"""Test the paper's estimator and its variants against fits on sorted points and closed forms."""
 
 import numpy as np
 import pytest
@@ -38,7 +38,7 @@ def on_lattice(distances, refine=1):
 
 
 def test_the_lattice_is_a_resolution_and_not_a_bin_size(water):
-    """In units of each method's g_err. Now and then a close decision falls the other way."""
+    """The limits are in units of each method's g_err. A close decision may fall either way."""
     from_sorted, from_finer = [], []
     for first in range(0, 128, 16):
         frames = slice(first, first + 16, 4)

@@ -1,4 +1,4 @@
-"""Small versions of benchmarks/accuracy/error_bars.py: do the stated errors hold the truth?"""
+"""These small versions of benchmarks/accuracy/error_bars.py test that errors hold the truth."""
 
 import MDAnalysis as mda
 import numpy as np
@@ -22,7 +22,7 @@ def stated_over_true(runs, g):
 
 @METHOD
 def test_slow_ions(method):
-    """Twelve runs of 64 ps against 7.2 ns. So few runs leave a few percent to chance."""
+    """Compare twelve runs of 64 ps with 7.2 ns. So few runs leave a few percent to chance."""
     u, truth = mda.Universe(DATA / "brine.gro", DATA / "brine.xtc"), np.load(DATA / "brine.npz")
     species = {"Na": "name NA", "Cl": "name CL", "O": "name OW"}
     pairs, r = ["Na-O", "Cl-O", "Na-Cl", "Na-Na", "Cl-Cl"], truth["r"]
@@ -43,7 +43,7 @@ def test_slow_ions(method):
 
 @METHOD
 def test_single_frames_of_a_dense_mixture(method):
-    """Each frame against all twenty, whose own error is a quarter as large."""
+    """Compare each frame with all twenty, whose own error is a quarter as large."""
     source, r = DATA / "mixture.lammpstrj", np.linspace(0.7, 3.4, 200)
     options = {"r_max": 3.5, "r": r, "method": method}
     whole = daskrdf.rdf(source, **options).g.compute()
@@ -58,7 +58,7 @@ def test_single_frames_of_a_dense_mixture(method):
 
 
 def test_single_frames_of_clusters_that_no_topology_names():
-    """The hardest case: the atoms of a cluster vary together, yet land in different teams."""
+    """The atoms of a cluster vary together, yet land in different teams: the hardest case."""
     r, results = np.linspace(0.3, 4.9, 100), []
     for seed in range(24):
         u, g = cluster_process(1, seed, parents=150, children=3)

@@ -1,4 +1,4 @@
-"""Long runs, in which a few followed molecules show the variance that outlasts the run."""
+"""Test long runs, in which a few followed molecules show the variance that outlasts the run."""
 
 import shutil
 

@@ -1,4 +1,4 @@
-"""Errors under weights, pooling, rare visits and short series."""
+"""Test the errors under weights, pooling, rare visits and short series."""
 
 import numpy as np
 import pytest

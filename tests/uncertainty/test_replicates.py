@@ -1,4 +1,4 @@
-"""The batched steps of the errors, against their definitions."""
+"""Test the batched steps of the errors against their definitions."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from daskrdf.pairs.teams import BINS, N_TEAMS, TABLE_SIZE, bounds, unpack
 from daskrdf.uncertainty.correlation import correlation
 from daskrdf.uncertainty.ensemble import Ensemble
 from daskrdf.uncertainty.jackknife import Jackknife
-from daskrdf.uncertainty.team_tables import Tables, TeamCounts, shares_of
+from daskrdf.uncertainty.team_tables import TeamCounts, TeamTables, shares_of
 from daskrdf.uncertainty.time_correlation import TimeCorrelation
 
 
@@ -55,9 +55,9 @@ def test_blocks_summed_in_rows_deviate_as_they_do_apart():
     tables = rng.integers(0, 255, (8, TABLE_SIZE), np.uint8)
     units = [1.0] * 7 + [3.0]
     blocks = [TeamCounts(*unpack(t), *own) for t, *own in zip(tables, rosters, units, strict=True)]
-    summed, apart = (Tables.of(blocks, shares_of(blocks), np.arange(8) // n) for n in (4, 1))
+    summed, apart = (TeamTables.of(blocks, shares_of(blocks), np.arange(8) // n) for n in (4, 1))
     assert summed.starts.tolist() == [0, 3, 4, 5, 7]
-    for deviations in (lambda t: t.rows([0]), lambda t: t.rows([0, 1]), Tables.couples):
+    for deviations in (lambda t: t.rows([0]), lambda t: t.rows([0, 1]), TeamTables.couples):
         np.testing.assert_allclose(deviations(summed).whole, deviations(apart).whole, atol=1e-8)
 
 

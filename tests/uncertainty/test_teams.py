@@ -1,4 +1,4 @@
-"""Errors from the disagreement between particles: their tables, their reach and their limits."""
+"""Test the errors from the variance between teams: their tables, their reach and their limits."""
 
 import shutil
 
@@ -15,7 +15,7 @@ from daskrdf import DaskRDFWarning
 from daskrdf.pairs.lattice import Lattice
 from daskrdf.pairs.search import Neighbours, PairSearch
 from daskrdf.pairs.teams import N_TEAMS, TABLE_SIZE, ByTeam, Teams, bounds, deal, sizes, unpack
-from daskrdf.uncertainty.haar_tree import Halving
+from daskrdf.uncertainty.haar_tree import HaarTree
 
 quiet = pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
 IONS = {"types": ["A"] * 10 + ["B"] * 140}
@@ -61,14 +61,14 @@ def test_teams_are_even_and_ignore_the_order(names):
 
 def test_halving_loses_nothing():
     rng = np.random.default_rng(0)
-    tree, deviations = Halving.of(rng.poisson(3, 64) * 1.0), rng.normal(size=(5, 64))
+    tree, deviations = HaarTree.of(rng.poisson(3, 64) * 1.0), rng.normal(size=(5, 64))
     np.testing.assert_allclose(tree.join(tree.split(deviations)), deviations, atol=1e-12)
 
 
 @quiet
 @pytest.mark.parametrize(("n_frames", "step"), [(1, 0), (3, 0.001), (64, 0), (64, 0.002)])
 def test_a_frozen_gas_has_the_errors_of_poisson_counts(n_frames, step):
-    """However many frames show it, and for like and unlike pairs."""
+    """This holds for any number of frames, and for like and unlike pairs."""
     r, squares = np.arange(2.25, 5, 0.5), []
     for seed in range(12):
         u = moving_gas(n_frames, step, seed, **IONS)

@@ -1,1 +1,1 @@
-"""The default estimator: ln g as a short series on each of several pieces."""
+"""The default estimator fits ln g as a short series on each of several pieces."""

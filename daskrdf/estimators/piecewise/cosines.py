@@ -1,4 +1,4 @@
-"""Functions that are a parabola and a cosine series on each of some pieces."""
+"""Evaluate piecewise functions that are a parabola plus a cosine series on each piece."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,46 +10,48 @@ from ..arrays import damaged_fit
 from ..published.sine_kernel import sin_pi
 
 POLYNOMIAL = 3  # the terms 1, u and u², which come before the modes
-_RUN = 256  # points that are evaluated at once, within the fastest cache
-_U, _COSINE, _ONE, _TWO = range(0, 4 * _RUN, _RUN)  # their rows in the scratch memory
+_BATCH = 256  # points that are evaluated at once, so that they stay in the fastest cache
+_U, _COSINE, _ONE, _TWO = range(0, 4 * _BATCH, _BATCH)  # offsets of the scratch memory's rows
 
 
 def terms_at(u: np.ndarray, n_terms: int, slope: bool = False) -> np.ndarray:
-    """1, u, u², cos πu, cos 2πu, … or their slopes, along a new last axis."""
+    """Return 1, u, u², cos πu, cos 2πu, … or their slopes, along a new last axis."""
     waves = np.pi * np.arange(1, n_terms - POLYNOMIAL + 1)
-    u, one = u[..., None], np.ones((*u.shape, 1))
+    u, ones = u[..., None], np.ones((*u.shape, 1))
     if slope:
-        return np.concatenate([0 * one, one, 2 * u, -waves * np.sin(waves * u)], axis=-1)
-    return np.concatenate([one, u, u**2, np.cos(waves * u)], axis=-1)
+        return np.concatenate([0 * ones, ones, 2 * u, -waves * np.sin(waves * u)], axis=-1)
+    return np.concatenate([ones, u, u**2, np.cos(waves * u)], axis=-1)
 
 
 class Cosines(NamedTuple):
-    """Some such functions on the same pieces."""
+    """The coefficients of several such functions that share their pieces."""
 
-    ends: np.ndarray  # (2, piece)
-    sizes: np.ndarray  # the terms of each piece
+    ends: np.ndarray  # (start or stop, piece)
+    sizes: np.ndarray  # the number of terms on each piece
     table: np.ndarray  # (function, piece, term)
 
     @classmethod
     def of(
         cls, starts: np.ndarray, stops: np.ndarray, rows: Sequence[Sequence[np.ndarray]]
     ) -> "Cosines":
-        """Each of the ``rows`` has a function's coefficients on each piece."""
-        sizes = np.array([own.size for own in rows[0]])
+        """Build the table from ``rows``, each of which has one function's coefficients by piece."""
+        sizes = np.array([piece.size for piece in rows[0]])
         if not starts.size == stops.size == sizes.size or sizes.min() < POLYNOMIAL:
             raise damaged_fit()
         used = np.arange(sizes.max()) < sizes[:, None]
         table = np.zeros((len(rows), *used.shape))
-        table[:, used] = np.concatenate([own for row in rows for own in row]).reshape(len(rows), -1)
+        table[:, used] = np.concatenate([piece for row in rows for piece in row]).reshape(
+            len(rows), -1
+        )
         return cls(np.array([starts, stops], float), sizes, table)
 
     def at(self, x: np.ndarray, first: float = -np.inf, limit: float = np.inf) -> np.ndarray:
-        """Each at its own row of ``x`` or at the only one, and within ± ``limit``.
+        """Evaluate each function at its row of ``x``, or at the only row, within ± ``limit``.
 
-        They are −∞ outside the pieces and below ``first``.
+        The values are −∞ outside the pieces and below ``first``.
         """
         x, values = np.array(x, float, order="C"), np.empty((len(self.table), x.shape[1]))
-        _clenshaw(*self, float(first), float(limit), x, values, np.empty(4 * _RUN))
+        _clenshaw(*self, float(first), float(limit), x, values, np.empty(4 * _BATCH))
         return values
 
 
@@ -64,7 +66,7 @@ def _clenshaw(
     values: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """Neighbouring points on one piece go through the recurrence together."""
+    """Sum the series by Clenshaw's recurrence, for a batch of neighbouring points at a time."""
     p, n = 0, values.shape[1]
     for row in range(len(table)):
         points, out, start = x[row if len(x) > 1 else 0], values[row], 0
@@ -78,7 +80,7 @@ def _clenshaw(
             low = first if first > origin else origin
             beyond = ends[0, p + 1] if p + 1 < sizes.size else np.inf
             size = 0
-            while size < _RUN and start + size < n:
+            while size < _BATCH and start + size < n:
                 at = points[np.uintp(start + size)]
                 if not low <= at <= high or at >= beyond:
                     break
@@ -88,17 +90,17 @@ def _clenshaw(
                 out[np.uintp(start)] = -np.inf
                 start += 1
                 continue
-            own, scale = table[row, p], 1 / (high - origin)
+            terms, scale = table[row, p], 1 / (high - origin)
             for i in range(size):
                 work[_U + i] = u = (work[_U + i] - origin) * scale
                 work[_COSINE + i], work[_ONE + i], work[_TWO + i] = sin_pi(0.5 - u), 0.0, 0.0
             for j in range(sizes[p] - 1, POLYNOMIAL - 1, -1):
-                coefficient = own[j]
+                coefficient = terms[j]
                 for i in range(size):
-                    one = work[_ONE + i]
-                    work[_ONE + i] = coefficient - work[_TWO + i] + 2 * work[_COSINE + i] * one
-                    work[_TWO + i] = one
-            a, b, c = own[0], own[1], own[2]
+                    previous = work[_ONE + i]
+                    work[_ONE + i] = coefficient - work[_TWO + i] + 2 * work[_COSINE + i] * previous
+                    work[_TWO + i] = previous
+            a, b, c = terms[0], terms[1], terms[2]
             for i in range(size):
                 u = work[_U + i]
                 value = a + u * (b + u * c) + (work[_COSINE + i] * work[_ONE + i] - work[_TWO + i])

@@ -1,4 +1,4 @@
-"""Where the default fit is cut: the paper's splitting, with exact weights and a calibrated test."""
+"""Choose the default fit's cuts: the paper's splitting with exact weights and a calibrated test."""
 
 from collections.abc import Sequence
 
@@ -9,19 +9,21 @@ from ..published.goodness import chance_of_largest
 from ..published.splitting import Distribution, Span, most_deviant, split
 from ..sample import Dispersion, FitOptions, Sample
 
+# benchmarks/accuracy/run.py checks the fits that the constants below give.
 # Fitting m modes leaves a Brownian bridge with a largest deviation about 1/√(1 + 0.65 m) as large.
 _PER_MODE = 0.65
-# In units of the noise variance. An unbiased risk would charge 2 for a mode; the rest pays for
-# choosing the best of many, which a cut at the most deviant point does to a much greater degree.
+# The prices are in units of the noise variance. An unbiased risk estimate would charge 2 for a
+# mode. The excess pays for choosing the best of many, which a cut at the most deviant point does to
+# a much greater degree.
 _PRICE_OF_MODE = 3.0
 _PRICE_OF_CUT = 16.0
-_MOST_MERGED = 16
-LEAST_POINTS = 20  # independent ones in a piece; with fewer it would follow each of them
-_POOLED = 30  # pairs at an open centre
+_MOST_MERGED = 16  # the most neighbouring pieces that pruning may merge into one
+LEAST_POINTS = 20  # the fewest independent points in a piece; with fewer, the fit would follow each
+_POOLED = 30  # the closest pairs that are pooled at an open centre
 
 
 def find_cuts(sample: Sample, stretches: Sequence[Span], options: FitOptions) -> np.ndarray:
-    """Lattice edges, with the ends of the ``stretches`` among them."""
+    """Return the cuts as lattice edges, with the ends of the ``stretches`` among them."""
     noise, spans = sample.noise, list(stretches)
     if sample.points.sum() < 2 * LEAST_POINTS * min(noise.ratio.min(), 1):
         return distinct(np.ravel(spans))  # no cut could leave two pieces enough
@@ -46,7 +48,7 @@ def find_cuts(sample: Sample, stretches: Sequence[Span], options: FitOptions) ->
 
 
 def _open_centre(sample: Sample, span: Span, noise: Dispersion) -> Span | None:
-    """The cells of the closest pairs, if distances reach towards 0 as they do in an ideal gas.
+    """Return the cells of the closest pairs if distances reach towards 0, as in an ideal gas.
 
     One such pair can outweigh thousands. Left in a long piece, it would shift or ripple all of it,
     so these pairs are pooled and the centre gets pieces of its own.
@@ -59,17 +61,19 @@ def _open_centre(sample: Sample, span: Span, noise: Dispersion) -> Span | None:
 
 
 def _distribution(sample: Sample, stretches: Sequence[Span], centre: Span | None) -> Distribution:
-    """The distribution, with the centre's counts spread over it as a constant g would be.
+    """Return the empirical distribution, with the centre's counts spread as a constant g would be.
 
     The comb of any rounding is smoothed away, so that it draws no cut.
     """
     data = Distribution.of(sample, "fourier")
     if (width := int(sample.grain) | 1) > 1:
-        for own in (data.mass, data.square):
+        for values in (data.mass, data.square):
             for start, stop in stretches:
                 if stop - start > 2 * width:
-                    own[start:stop] = running_mean(running_mean(own[start:stop], width), width)
-        dust = (data.mass <= 0) | (data.square <= 0)  # that running sums leave in empty cells
+                    values[start:stop] = running_mean(
+                        running_mean(values[start:stop], width), width
+                    )
+        dust = (data.mass <= 0) | (data.square <= 0)  # running sums leave residue in empty cells
         data.mass[dust] = data.square[dust] = 0
     if centre is not None:
         cells, edges = slice(*centre), sample.edges[centre[0] : centre[1] + 1]
@@ -80,9 +84,10 @@ def _distribution(sample: Sample, stretches: Sequence[Span], centre: Span | None
 
 
 def _steady_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int:
-    """The most deviant point, unless that is only the highest of the noise on a broad deviation.
+    """Return the most deviant point, unless it is only noise on top of a broad deviation.
 
-    The top of the smoothed residual stays put when the lattice or a few points change.
+    In that case return the top of the smoothed residual, which stays put when the lattice or a few
+    points change.
     """
     width = (span[1] - span[0]) // 40 | 1
     smooth = running_mean(running_mean(residual, width), width)
@@ -120,15 +125,18 @@ def _prune(data: Distribution, cuts: list[int], noise: Dispersion, m_max: int) -
 
 
 def _risks(data: Distribution, cuts: np.ndarray, noise: Dispersion, m_max: int) -> np.ndarray:
-    """Of the piece from cut i to cut i + 1 + k, at (i, k): the least error, but for a constant."""
+    """Estimate the squared error of each merged piece with its best modes, up to a constant.
+
+    Entry (i, k) is that of the piece from cut i to cut i + 1 + k.
+    """
     last = np.arange(1, cuts.size)[:, None] + np.arange(_MOST_MERGED)
     exists = last < cuts.size
     spans = np.stack([cuts[exists.nonzero()[0]], cuts[last[exists]]], axis=1)
     (start, stop), risks = spans.T, np.zeros(last.shape)
     most_cells = max(400, int(data.size((cuts[0], cuts[-1])) ** 0.4))
     n_modes = min(m_max, most_cells - 1, int((stop - start).max()) - 1)
-    found, j = data.waves.coefficients(spans, n_modes, most_cells), np.arange(n_modes + 1)
-    gain = found[:, :1] ** 2 * np.where(j, (np.pi * j * found) ** 2 / 2, 1)
+    modes, j = data.sine_kernel.coefficients(spans, n_modes, most_cells), np.arange(n_modes + 1)
+    gain = modes[:, :1] ** 2 * np.where(j, (np.pi * j * modes) ** 2 / 2, 1)
     squares = binned(data.square, cuts).take(last - 1, mode="clip").cumsum(axis=1)[exists]
     variance = squares[:, None] * noise.at((stop - start)[:, None] / (j + 1))
     least = np.cumsum(_PRICE_OF_MODE * variance - gain, axis=1).min(axis=1)

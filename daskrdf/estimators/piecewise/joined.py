@@ -1,4 +1,4 @@
-"""The form of the default fit: ln f as a parabola and a cosine series on each piece."""
+"""The default fit's curve gives ln f as a parabola plus a cosine series on each piece."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,10 @@ from .cosines import POLYNOMIAL, Cosines, terms_at
 
 @dataclass(frozen=True, eq=False)
 class Joined:
-    """On piece k, ln f = coefficients[k] · (1, u, u², cos πu, …), u from 0 to 1; else f = 0."""
+    """A `Curve` with ln f = coefficients[k] · (1, u, u², cos πu, …) on piece k.
+
+    u runs from 0 to 1 over the piece. Outside the pieces, f is 0.
+    """
 
     starts: np.ndarray
     stops: np.ndarray
@@ -34,14 +37,16 @@ class Joined:
         f = self(x)
         inside = f > 0
         piece = np.searchsorted(self.starts, x[inside], side="right") - 1
-        width, own = (self.stops - self.starts)[piece], self._logs.table[0, piece]
+        width, coefficients = (self.stops - self.starts)[piece], self._logs.table[0, piece]
         u = (x[inside] - self.starts[piece]) / width
-        f[inside] *= np.einsum("ia,ia->i", terms_at(u, own.shape[1], True), own) / width
+        f[inside] *= (
+            np.einsum("ia,ia->i", terms_at(u, coefficients.shape[1], True), coefficients) / width
+        )
         return f
 
     def pieces(self) -> list[tuple[float, float, int]]:
         parts = zip(np.maximum(self.starts, self.first), self.stops, self.coefficients, strict=True)
-        return [(start, stop, own.size - POLYNOMIAL) for start, stop, own in parts]
+        return [(start, stop, terms.size - POLYNOMIAL) for start, stop, terms in parts]
 
     def joints(self) -> np.ndarray:
         return self._joints

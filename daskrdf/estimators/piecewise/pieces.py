@@ -1,4 +1,4 @@
-"""The pieces of the default fit: their nodes, and how much of a pilot spline each term holds."""
+"""Lay out the default fit's pieces: their quadrature nodes, their bases, and the pilot's terms."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,25 +15,29 @@ from ..support import LEAST_CELLS
 from .cosines import POLYNOMIAL, terms_at
 from .cuts import LEAST_POINTS
 
-_MOST_MISSED = 2.0  # χ² of the pilot, before a piece is halved; at the default q_cut
-_MOST_GRADED = 16  # the widest cell of a piece over its narrowest, in a tail
-_GRAINS = 3  # steps of the coordinates' rounding, in the narrowest piece
-_MOST_MODES = 32  # whatever m_max allows, since larger matrices would go to threaded routines
+# benchmarks/accuracy/run.py checks the fits that these values give.
+_MOST_MISSED = 2.0  # a piece that misses the pilot by a larger χ² is halved, at the default q_cut
+_MOST_GRADED = 16  # the largest ratio of a piece's widest cell to its narrowest, in a tail
+_GRAINS = 3  # the width of the narrowest piece, in steps of the coordinates' rounding
+_MOST_MODES = 32  # caps m_max, since larger matrices would go to threaded BLAS routines
 
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
+    """The pieces of a fit, each with its quadrature nodes and an orthonormal basis on them."""
+
     spans: np.ndarray  # (piece, 2) lattice edges
     bounds: np.ndarray  # (piece, interval + 1) lattice edges; some repeat in a narrow piece
     measure: np.ndarray  # (piece, node): what a density of 1 gives for each unit of exposure
-    noise: np.ndarray  # (piece, node)
+    noise: np.ndarray  # (piece, node): the variance of the counts over their mean
     basis: np.ndarray  # (piece, node, term), orthonormal in the pilot's counts
     to_terms: np.ndarray  # (piece, term, term): from that basis to 1, u, u², cos πu, …
     pilot: np.ndarray  # (piece, term): its coefficients in that basis, in standard errors
-    missed: np.ndarray  # the χ² of what all terms leave of the pilot
+    missed: np.ndarray  # the χ² of the part of the pilot that the terms cannot follow
 
     @classmethod
     def of(cls, sample: Sample, pilot: Smoothed, spans: np.ndarray, n_terms: int) -> "Pieces":
+        """Orthonormalise the terms of each span by QR, and project the pilot's ln f onto them."""
         ends, exposure = sample.edges[spans], sample.exposure.sum()
         width, n_intervals = ends[:, 1:] - ends[:, :1], max(2 * n_terms // 3, 6)
         even = np.arange(n_intervals + 1) * (width / n_intervals) + ends[:, :1]
@@ -46,32 +50,34 @@ class Pieces:
         f = np.maximum(pilot.into_core(nodes), 1e-30 / (exposure * _sums(measure)))
         counts = exposure * measure * f / noise
 
-        # With no say at all where the pilot is tiny, a term could grow there without bound.
-        say = counts + 1e-4 * weights / _sums(weights) * np.minimum(_sums(counts), 1)
+        # Every node gets some weight, or a term could grow without bound where the pilot is tiny.
+        importance = counts + 1e-4 * weights / _sums(weights) * np.minimum(_sums(counts), 1)
         terms = terms_at((nodes - ends[:, :1]) / width, n_terms)
-        ridge = 1e-9 * np.sqrt(_sums(say))[..., None] * np.eye(n_terms)
-        scaled = np.concatenate([terms * np.sqrt(say)[..., None], ridge], axis=1)
+        ridge = 1e-9 * np.sqrt(_sums(importance))[..., None] * np.eye(n_terms)
+        scaled = np.concatenate([terms * np.sqrt(importance)[..., None], ridge], axis=1)
         to_terms = np.linalg.inv(np.linalg.qr(scaled, mode="r"))
         basis = terms @ to_terms
-        share = np.einsum("pna,pn->pa", basis, say * np.log(f))
-        left = np.log(f) - np.einsum("pna,pa->pn", basis, share)
-        return cls(spans, bounds, measure, noise, basis, to_terms, share, (counts * left**2).sum(1))
+        projected = np.einsum("pna,pn->pa", basis, importance * np.log(f))
+        residual = np.log(f) - np.einsum("pna,pa->pn", basis, projected)
+        return cls(
+            spans, bounds, measure, noise, basis, to_terms, projected, (counts * residual**2).sum(1)
+        )
 
     @property
     def flat(self) -> np.ndarray:
-        """Where the pilot is a constant, for want of points."""
+        """A mask of the pieces on which the pilot is a constant, for lack of points."""
         return (self.pilot[:, 1:] ** 2).sum(axis=1) < 1e-6
 
     def counts(self, rows: CountRows) -> np.ndarray:
-        """(row, piece, node): the counts, as those of independent points.
+        """Return the counts on (row, piece, node), divided by their overdispersion.
 
         A trace of a point keeps the fit finite in a piece that a replicate leaves empty.
         """
         moved = onto_nodes(rows, np.append(self.bounds, self.bounds[-1, -1]))
-        # One interval after each piece leads to the next.
-        found = moved.reshape(len(rows), len(self.spans), -1)[..., : self.noise.shape[1]]
-        found = found / self.noise
-        return found + 1e-3 * self.measure / _sums(self.measure) / (1 + _sums(found))
+        # Drop the interval that leads from each piece to the next.
+        counts = moved.reshape(len(rows), len(self.spans), -1)[..., : self.noise.shape[1]]
+        counts = counts / self.noise
+        return counts + 1e-3 * self.measure / _sums(self.measure) / (1 + _sums(counts))
 
 
 def lay_out(
@@ -81,7 +87,10 @@ def lay_out(
     cuts: np.ndarray,
     options: FitOptions,
 ) -> Pieces:
-    """Cut, then halve the pieces that cannot follow the pilot. A lower ``q_cut`` lets more pass."""
+    """Cut the stretches, and then halve the pieces that cannot follow the pilot.
+
+    A lower ``q_cut`` lets more pieces pass.
+    """
     spans = np.array([span for ends in stretches for span in _spans(sample, pilot, ends, cuts)])
     spans[0, 0] = pilot.smoothings[0].bounds[0]  # an empty core says how steep the wall is
     allowed = max(_MOST_MISSED * (np.log(options.q_cut) / np.log(FitOptions.q_cut)) ** 2, 1)
@@ -102,12 +111,12 @@ def lay_out(
 
 
 def narrowest_piece(sample: Sample) -> float:
-    """The least cells in a piece. A narrower one would follow single cells, or rounding's comb."""
+    """Return the fewest cells in a piece. A narrower one would follow single cells or a comb."""
     return max(LEAST_CELLS, _GRAINS * sample.grain)
 
 
 def _spans(sample: Sample, pilot: Smoothed, stretch: Span, cuts: np.ndarray) -> Iterator[Span]:
-    """The pieces of a stretch."""
+    """Yield the pieces of a stretch, skipping cuts that would leave too few cells or points."""
     start, stop = stretch
     last, inner = start, cuts[(cuts > start) & (cuts < stop)]
     if inner.size:

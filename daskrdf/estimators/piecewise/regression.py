@@ -1,4 +1,4 @@
-"""A Poisson regression on each piece, with a Gaussian prior, tied together at the cuts."""
+"""Fit a Poisson regression with a Gaussian prior on each piece, tied together at the cuts."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from ...jit.compile import kernel
 from ..banded import factor, solve
 
-_TIES = 4  # of a piece: the value and the slope, at its start and at its end
+_TIES = 4  # the constraints on a piece: its value and slope, at its start and at its end
 _MOST_STEPS = 100
 
 
@@ -16,22 +16,23 @@ _MOST_STEPS = 100
 class Regression:
     basis: np.ndarray  # (piece, node, term)
     measure: np.ndarray  # (piece, node): what a density of 1 gives for each unit of exposure
-    n_terms: np.ndarray  # that each piece uses; the coefficients of the others stay as they are
-    precision: np.ndarray  # (piece, term), of the prior
+    # The number of terms that each piece uses; the other coefficients stay as they are.
+    n_terms: np.ndarray
+    precision: np.ndarray  # (piece, term): the inverse variance of the prior
     # (piece, tie, term). At a cut, the last two of the piece before and the first two of the next
     # must add up to 0. They are 0 where pieces are not tied.
     ties: np.ndarray
 
     def maximise(
-        self, start: np.ndarray, found: np.ndarray, exposure: np.ndarray
+        self, start: np.ndarray, counts: np.ndarray, exposure: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The coefficients and the expected counts, for each row of counts on (piece, node).
+        """Return the coefficients and expected counts for each row of ``counts`` on (piece, node).
 
         Newton's steps begin at ``start``, which need not be continuous yet. A row for which they do
         not converge gets NaN.
         """
         n, _, n_terms = self.basis.shape
-        beta, expected = start[None].repeat(len(found), axis=0), np.empty(found.shape)
+        beta, expected = start[None].repeat(len(counts), axis=0), np.empty(counts.shape)
         scratch = (
             np.empty((n_terms, n_terms)),
             np.empty((n, _TIES + 1, n_terms)),
@@ -39,7 +40,7 @@ class Regression:
             np.empty(2 * n + 2),
         )
         model = self.basis, self.measure, self.n_terms, self.precision, self.ties
-        _maximise(*model, found, exposure, beta, expected, *scratch)
+        _maximise(*model, counts, exposure, beta, expected, *scratch)
         return beta, expected
 
 
@@ -50,40 +51,40 @@ def _maximise(
     n_terms: np.ndarray,
     precision: np.ndarray,
     ties: np.ndarray,
-    found: np.ndarray,
+    counts: np.ndarray,
     exposure: np.ndarray,
     beta: np.ndarray,
     expected: np.ndarray,
     curvature: np.ndarray,
     solved: np.ndarray,
     coupling: np.ndarray,
-    pull: np.ndarray,
+    multipliers: np.ndarray,
 ) -> None:
-    """Each step ends with no gap at any cut, by Lagrange's multipliers ``pull``.
+    """Take Newton steps, each of which closes the gaps at the cuts by Lagrange ``multipliers``.
 
     ``solved`` holds the inverse curvature of each piece times its ties, and then its step.
     """
     n_pieces, n_nodes = measure.shape
     row, n_steps, done = 0, 0, False
     while row < exposure.size:
-        for j in range(pull.size):
-            pull[j] = 0.0
+        for j in range(multipliers.size):
+            multipliers[j] = 0.0
             for d in range(_TIES):
                 coupling[j, d] = 0.0
         for p in range(n_pieces):
-            n, step, own = n_terms[p], solved[p, _TIES], beta[row, p]
+            n, step, piece_beta = n_terms[p], solved[p, _TIES], beta[row, p]
             for a in range(n):
-                step[a] = -precision[p, a] * own[a]
+                step[a] = -precision[p, a] * piece_beta[a]
                 for d in range(n - a):
                     curvature[a, d] = 0.0 if d else precision[p, a] + 1e-9
             for node in range(n_nodes):
                 terms, eta = basis[p, node], 0.0
                 for a in range(n):
-                    eta += terms[a] * own[a]
+                    eta += terms[a] * piece_beta[a]
                 mean = exposure[row] * measure[p, node] * math.exp(300.0 if eta > 300 else eta)
                 expected[row, p, node] = mean
                 for a in range(0 if done else n):
-                    step[a] += terms[a] * (found[row, p, node] - mean)
+                    step[a] += terms[a] * (counts[row, p, node] - mean)
                     weight = mean * terms[a]
                     for d in range(n - a):
                         curvature[a, d] += weight * terms[np.uintp(a + d)]
@@ -94,7 +95,7 @@ def _maximise(
             for i in range(_TIES):
                 for a in range(n):
                     solved[p, i, a] = ties[p, i, a]
-                    pull[2 * p + i] += ties[p, i, a] * (own[a] + step[a])
+                    multipliers[2 * p + i] += ties[p, i, a] * (piece_beta[a] + step[a])
                 solve(curvature, n, solved[p, i])
                 for j in range(i + 1):
                     for a in range(n):
@@ -102,10 +103,10 @@ def _maximise(
         if done:
             row, n_steps, done = row + 1, 0, False
             continue
-        for j in range(pull.size):
+        for j in range(multipliers.size):
             coupling[j, 0] = coupling[j, 0] * (1 + 1e-13) if coupling[j, 0] else 1.0
-        factor(coupling, pull.size)
-        solve(coupling, pull.size, pull)
+        factor(coupling, multipliers.size)
+        solve(coupling, multipliers.size, multipliers)
 
         # A step may lower ln f by any amount, but raising it far could overshoot without end.
         excess, moved, small = 1.0, 0.0, True
@@ -113,7 +114,7 @@ def _maximise(
             step = solved[p, _TIES]
             for i in range(_TIES):
                 for a in range(n_terms[p]):
-                    step[a] -= solved[p, i, a] * pull[2 * p + i]
+                    step[a] -= solved[p, i, a] * multipliers[2 * p + i]
             for node in range(n_nodes):
                 change, mean = 0.0, expected[row, p, node]
                 for a in range(n_terms[p]):
@@ -121,7 +122,7 @@ def _maximise(
                 moved += mean * change * change
                 small &= abs(change) < 0.1
                 if change > excess and measure[p, node] > 0:
-                    room = math.log((found[row, p, node] + 1) / (mean + 1e-300))
+                    room = math.log((counts[row, p, node] + 1) / (mean + 1e-300))
                     over = change / (room + 1) if room > 0 else change
                     excess = over if over > excess else excess
         for p in range(n_pieces):

@@ -1,1 +1,1 @@
-"""The estimators of van Zon and Schofield, and of Berg and Harris."""
+"""These are the published estimators of van Zon and Schofield, and of Berg and Harris."""

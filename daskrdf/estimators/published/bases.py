@@ -1,4 +1,4 @@
-"""Functions ψ_j on [0, 1] that vanish at both ends, in which a distribution is expanded."""
+"""A distribution is expanded in basis functions ψ_j on [0, 1] that vanish at both ends."""
 
 from collections.abc import Iterator
 from itertools import count
@@ -11,11 +11,11 @@ Terms = Iterator[tuple[float, np.ndarray]]
 
 
 class Fourier:
-    """ψ_j = sin jπu."""
+    """The sine basis, ψ_j = sin jπu."""
 
     @staticmethod
     def terms(u: np.ndarray, cdf: np.ndarray) -> Terms:
-        """Each coefficient d_j of cdf − u, and ψ_j at ``u``.
+        """Yield each coefficient d_j of cdf − u, together with ψ_j at ``u``.
 
         By parts, d_j = 2/(jπ) × the mean of cos jπu over the points, which are taken as spread
         evenly within their cells. Sums avoid BLAS, whose rounding depends on its threads.
@@ -26,7 +26,7 @@ class Fourier:
 
     @staticmethod
     def density(modes: np.ndarray, u: np.ndarray, slope: bool) -> np.ndarray:
-        """1 + Σ d_j ψ_j′, or its slope. cos jθ is the Chebyshev polynomial T_j(cos θ)."""
+        """Return 1 + Σ d_j ψ_j′ or its slope, using that cos jθ is the Chebyshev T_j(cos θ)."""
         weights = np.append(1, np.pi * np.arange(1, modes.size + 1) * modes)
         if not slope:
             return chebyshev.chebval(np.cos(np.pi * u), weights)
@@ -35,7 +35,7 @@ class Fourier:
 
 
 class Chebyshev:
-    """ψ_j = (T_{j−1} − T_{j+1})/2 = sin θ sin jθ, where cos θ = 2u − 1."""
+    """The Chebyshev basis, ψ_j = (T_{j−1} − T_{j+1})/2 = sin θ sin jθ, where cos θ = 2u − 1."""
 
     @staticmethod
     def terms(u: np.ndarray, cdf: np.ndarray) -> Terms:
@@ -59,14 +59,14 @@ BASES: dict[str, type[Fourier] | type[Chebyshev]] = {"fourier": Fourier, "chebys
 
 
 def _kinks(u: np.ndarray, cdf: np.ndarray) -> np.ndarray:
-    """By how much the density falls at each inner edge."""
+    """Return the fall of the density at each inner edge."""
     steps = u[1:] - u[:-1]
     density = np.divide(cdf[1:] - cdf[:-1], steps, out=np.zeros(steps.size), where=steps > 0)
     return density[:-1] - density[1:]
 
 
 def _sines(angle: np.ndarray) -> Iterator[np.ndarray]:
-    """sin j·angle for j = 1, 2, …, by recurrence."""
+    """Yield sin(j × angle) for j = 1, 2, …, by recurrence."""
     previous, current, factor = np.zeros_like(angle), np.sin(angle), 2 * np.cos(angle)
     for _ in count():
         yield current

@@ -1,4 +1,4 @@
-"""One series from the first point to the last: Berg and Harris, Comput. Phys. Commun. 179, 443.
+"""Fit one series to all the points, after Berg and Harris, Comput. Phys. Commun. 179, 443.
 
 Distances that were not resampled are fitted as they are, and the Jacobian is divided out after.
 """
@@ -30,7 +30,10 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
 
 
 def _without_jacobian(sample: Sample) -> Sample:
-    """Whose density is x^power × f. A series knows no profile, so that stays as a weight."""
+    """Return the sample whose density is x^power × f.
+
+    A `Series` cannot hold a profile, so any profile stays in the sample as a weight.
+    """
     if sample.profile is None:
         return replace(sample, power=0)
     cells = sample.profile.cells * sample.widths / measure(sample.edges, sample.power)
@@ -38,4 +41,4 @@ def _without_jacobian(sample: Sample) -> Sample:
 
 
 def _refit(sample: Sample, options: FitOptions, rows: CountRows) -> list[Curve]:
-    return [fit(one, options).curve for one in sample.of_rows(rows)]
+    return [fit(replicate, options).curve for replicate in sample.of_rows(rows)]

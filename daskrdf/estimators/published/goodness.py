@@ -1,4 +1,4 @@
-"""Tests of a fitted distribution, with the finite-sample forms of Stephens (1970).
+"""These goodness-of-fit tests use the finite-sample forms of Stephens (1970).
 
 Each takes the empirical minus the fitted distribution and the number of points, and returns Q:
 the chance that independent points deviate this much from their own distribution.
@@ -13,7 +13,7 @@ def kolmogorov_smirnov(residual: np.ndarray, n: float) -> float:
 
 
 def chance_of_largest(deviation: np.ndarray, n: np.ndarray | float) -> np.ndarray:
-    """`kolmogorov_smirnov`, from the largest deviations of some residuals."""
+    """Return the Kolmogorov–Smirnov Q for each of the largest deviations of several residuals."""
     root = np.sqrt(n)
     return kolmogorov((root + 0.12 + 0.11 / root) * deviation)
 

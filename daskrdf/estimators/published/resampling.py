@@ -1,4 +1,4 @@
-"""The paper's way to remove weights: draw a new sample in proportion to them."""
+"""Remove weights as the paper does, by drawing a new sample in proportion to them."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ..sample import Sample
 
 
 def resample(sample: Sample, seed: int) -> Sample:
-    """As many equal points as there were weighted ones, from one multinomial over the lattice.
+    """Draw as many unweighted points as there were weighted ones, by one multinomial draw.
 
     The points keep their blocks. Jackknife replicates then share the noise of the draw; drawing
     anew for each would multiply that noise by their number.

@@ -1,4 +1,4 @@
-"""The paper's analytic form: a series on each piece, and patches between pieces."""
+"""The published methods' curve is a series on each piece, with patches between the pieces."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,15 +14,17 @@ from .bases import BASES
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """On piece k, ∫ f x^power dx = masses[k] × (u + Σ_j modes[k][j−1] ψ_j(u)), u from 0 to 1.
+    """A `Curve` with ∫ f x^power dx = masses[k] × (u + Σ_j modes[k][j−1] ψ_j(u)) on piece k.
 
-    ``power`` is 0 unless the Jacobian was left in the fit. Where the series is negative, f is 0.
+    u runs from 0 to 1 over the piece. ``power`` is 0 unless the Jacobian was left in the fit. Where
+    the series is negative, f is 0.
     """
 
     breaks: np.ndarray
     masses: np.ndarray
     modes: tuple[np.ndarray, ...]
-    patches: tuple[np.ndarray, ...] = ()  # position, half-width, and the jump that it removes
+    # Each patch is its position, its half-width, and the jump that it removes.
+    patches: tuple[np.ndarray, ...] = ()
     basis: str = "fourier"
     power: int = 0
 
@@ -43,13 +45,13 @@ class Series:
         return np.where(fitted > 0, slope, 0) / self._jacobian(x)
 
     def on_piece(self, k: int, x: np.ndarray, slope: bool = False) -> np.ndarray:
-        """The series of one piece, before patching and clipping."""
+        """Evaluate the series of piece ``k``, before patching and clipping."""
         a, b = self.breaks[k : k + 2]
         shape = BASES[self.basis].density(self.modes[k], (x - a) / (b - a), slope)
         return self.masses[k] / (b - a) ** (1 + slope) * shape
 
     def jumps(self) -> np.ndarray:
-        """By how much the unpatched series rises where each piece after the first starts."""
+        """Return the rise of the unpatched series at the start of each piece after the first."""
         if self.basis == "fourier":
             (table,) = self._cosines.table
             signs = np.append([1, 0, 0], (-1.0) ** np.arange(1, table.shape[1] - 2))
@@ -73,6 +75,7 @@ class Series:
         return distinct(*waves, self.breaks[-1:], *ends)
 
     def _sum(self, x: np.ndarray, slope: bool) -> np.ndarray:
+        """Evaluate the patched series or its slope, unclipped and not divided by the Jacobian."""
         if self.basis == "fourier" and not slope:
             f = self._cosines.at(x.reshape(1, -1)).reshape(x.shape)
             f[f == -np.inf] = 0
@@ -84,8 +87,8 @@ class Series:
                 f[piece == k] = self.on_piece(k, x[piece == k], slope)
         if self.patches:  # they do not overlap
             at, width, jump = self._patches
-            own = (at - width)[1:].searchsorted(x)
-            at, width, jump = at[own], width[own], jump[own]
+            patch = (at - width)[1:].searchsorted(x)
+            at, width, jump = at[patch], width[patch], jump[patch]
             near = np.maximum(1 - np.abs(x - at) / width, 0)
             f += jump / 2 * ((near > 0) / width if slope else near * np.where(x < at, 1, -1))
         return f

@@ -1,4 +1,4 @@
-"""The steps of van Zon and Schofield, J. Chem. Phys. 132, 154110 (2010), on a lattice."""
+"""Split and patch on a lattice, after van Zon and Schofield, J. Chem. Phys. 132, 154110 (2010)."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,14 +12,14 @@ from ..sample import Curve, FitOptions, Sample
 from .bases import BASES
 from .goodness import chance_of_largest, kolmogorov_smirnov
 from .series import Series
-from .sine_kernel import Waves
+from .sine_kernel import SineKernel
 
-Span = tuple[int, int]  # lattice edges
+Span = tuple[int, int]  # the first and the last lattice edge of a range of cells
 Layout = Sequence[tuple[int, int, int]]  # each piece's first edge, last edge and number of modes
-# A piece's Q after 0, 1, … modes, from its largest deviations and its `Distribution.size`.
+# This gives a piece's Q after 0, 1, … modes, from its largest deviations and `Distribution.size`.
 Quality = Callable[[np.ndarray, Span, float], np.ndarray]
 
-_FIRST_MODES = 16  # that are tried on a piece, before all that m_max allows
+_FIRST_MODES = 16  # modes that are tried on a piece first, before all that m_max allows
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +37,14 @@ class Distribution:
         return cls(sample.edges, sample.total * weight, sample.variance * weight**2, basis)
 
     @cached_property
-    def waves(self) -> Waves:
-        return Waves(self.edges, self.mass)
+    def sine_kernel(self) -> SineKernel:
+        return SineKernel(self.edges, self.mass)
 
     def total(self, span: Span) -> float:
         return float(np.add.reduce(self.mass[span[0] : span[1]]))
 
     def size(self, span: Span, total: float | None = None) -> float:
-        """The number of equal points that the weighted ones are worth. ``total`` may be known."""
+        """Return the effective sample size (Σw)²/Σw² of a span. Pass ``total`` if it is known."""
         squares = float(np.add.reduce(self.square[span[0] : span[1]]))
         return (total or self.total(span)) ** 2 / squares
 
@@ -62,12 +62,12 @@ class Distribution:
             yield coefficient, residual
 
     def expansion(self, span: Span, n_modes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The modes, the largest deviation after 0, 1, … of them, and the last residual."""
+        """Return the modes, the largest deviation after 0, 1, … of them, and the last residual."""
         (start, stop), n_modes = span, min(n_modes, span[1] - span[0] - 1)
         if self.basis == "fourier":
-            found = self.waves.coefficients(np.array([span]), n_modes, stop - start)[0]
-            if found[0]:
-                return found[1:], *self.waves.residuals(start, stop, found)
+            series = self.sine_kernel.coefficients(np.array([span]), n_modes, stop - start)[0]
+            if series[0]:
+                return series[1:], *self.sine_kernel.residuals(start, stop, series)
         modes, largest = [], []
         for coefficient, residual in islice(self.expand(span), n_modes + 1):
             modes.append(coefficient)
@@ -80,15 +80,17 @@ class Distribution:
 
 
 def textbook_quality(sample: Sample, curve: Curve) -> float:
-    """The paper's Q, for a curve that is not a `Series`."""
+    """Return the paper's Kolmogorov–Smirnov Q for a curve that is not a `Series`."""
     data, whole = Distribution.of(sample, "fourier"), (sample.occupied[0], sample.total.size)
-    edges, widths, mass = (own[whole[0] :] for own in (sample.edges, sample.widths, data.mass))
+    edges, widths, mass = (
+        values[whole[0] :] for values in (sample.edges, sample.widths, data.mass)
+    )
     residual = running_sum(mass - curve((edges[1:] + edges[:-1]) / 2) * widths)
     return kolmogorov_smirnov(residual / data.total(whole), data.size(whole))
 
 
 def most_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int:
-    """The inner edge of a piece where its residual is largest."""
+    """Return the inner edge of a piece at which its residual is largest."""
     return span[0] + 1 + int(np.abs(residual[1:-1]).argmax())
 
 
@@ -124,7 +126,7 @@ def split(
 
 
 def assemble(data: Distribution, layout: Layout) -> tuple[Series, np.ndarray]:
-    """The unpatched series, and what it leaves of the cumulative mass at each of its edges."""
+    """Return the unpatched series, and its residual in the cumulative mass at each lattice edge."""
     masses, modes, residuals = [], [], [np.zeros(1)]
     for start, stop, n_modes in layout:
         coefficients, _, residual = data.expansion((start, stop), n_modes)
@@ -137,7 +139,7 @@ def assemble(data: Distribution, layout: Layout) -> tuple[Series, np.ndarray]:
 
 
 def build(data: Distribution, layout: Layout, patch: bool) -> tuple[Series, float]:
-    """The series with its patches, and the textbook Q of the whole."""
+    """Return the series, patched if asked, and the textbook Q of the whole fit."""
     series, residual = assemble(data, layout)
     span = layout[0][0], layout[-1][1]
     if patch:
@@ -147,7 +149,7 @@ def build(data: Distribution, layout: Layout, patch: bool) -> tuple[Series, floa
 
 
 def _patches(series: Series, edges: np.ndarray, residual: np.ndarray) -> Iterator[np.ndarray]:
-    """The widest quadratic patches that do not lower Q. Updates ``residual``."""
+    """Yield the widest quadratic patches that do not lower Q, and update ``residual`` in place."""
     allowed = np.abs(residual).max()
     for k, jump in enumerate(series.jumps(), start=1):
         if not series.masses[k - 1] or not series.masses[k]:

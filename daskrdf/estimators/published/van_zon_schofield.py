@@ -1,4 +1,4 @@
-"""The method of J. Chem. Phys. 132, 154110 (2010) to the letter. It is given resampled points."""
+"""Fit resampled points exactly as J. Chem. Phys. 132, 154110 (2010) describes."""
 
 from functools import partial
 
@@ -14,4 +14,4 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
 
 
 def _refit(sample: Sample, options: FitOptions, rows: CountRows) -> list[Curve]:
-    return [fit(one, options).curve for one in sample.of_rows(rows)]
+    return [fit(replicate, options).curve for replicate in sample.of_rows(rows)]

@@ -1,1 +1,1 @@
-"""The estimator that fits ln g with a penalised spline."""
+"""The spline estimator fits ln g with a penalised B-spline."""

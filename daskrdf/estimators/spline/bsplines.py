@@ -1,4 +1,4 @@
-"""Clamped quartic B-splines."""
+"""Evaluate clamped quartic B-splines."""
 
 import numpy as np
 
@@ -6,23 +6,24 @@ from ...jit.compile import brief, kernel
 from ..arrays import damaged_fit
 
 DEGREE = 4
-SPAN = DEGREE + 1  # B-splines that are not zero on one interval
+SPAN = DEGREE + 1  # the number of B-splines that are not zero on one interval
 
 
 def clamped(knots: np.ndarray, n: int = DEGREE) -> np.ndarray:
-    """With each end repeated ``n`` more times."""
+    """Return the knots with each end repeated ``n`` more times."""
     return knots.take(np.arange(-n, knots.size + n), mode="clip")
 
 
 def centres(knots: np.ndarray) -> np.ndarray:
-    """Where the spline is close to each of its coefficients."""
+    """Return the Greville abscissae, where the spline is close to each of its coefficients."""
     return np.convolve(clamped(knots, DEGREE - 1), np.full(DEGREE, 1 / DEGREE), "valid")
 
 
 def basis_at(knots: np.ndarray, x: np.ndarray, order: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """The first B-spline that is not zero at each of ``x``, and the `SPAN` from it on.
+    """Return the first B-spline that is not zero at each of ``x``, and the `SPAN` from it on.
 
-    They, or their derivatives of that ``order``, are along a new last axis.
+    The first is an index. The values of the B-splines, or their derivatives of this ``order``, lie
+    along a new last axis.
     """
     first = knots[1:-1].searchsorted(x, "right")
     values = np.empty((first.size, SPAN))
@@ -31,7 +32,7 @@ def basis_at(knots: np.ndarray, x: np.ndarray, order: int = 0) -> tuple[np.ndarr
 
 
 def spline_at(knots: np.ndarray, beta: np.ndarray, x: np.ndarray, order: int = 0) -> np.ndarray:
-    """For each row of coefficients, at its own row of ``x`` or at the only one."""
+    """Evaluate the spline of each row of ``beta`` at its own row of ``x``, or at the only row."""
     if not beta.shape[1] - DEGREE + 1 == knots.size > 1:
         raise damaged_fit()
     total = np.empty((len(beta), x.shape[1]))
@@ -40,7 +41,7 @@ def spline_at(knots: np.ndarray, beta: np.ndarray, x: np.ndarray, order: int = 0
 
 
 def windows(n_intervals: int) -> np.ndarray:
-    """The indices of the coefficients that act on each interval."""
+    """Return the indices of the coefficients that act on each interval."""
     return np.arange(n_intervals)[:, None] + np.arange(SPAN)
 
 
@@ -67,9 +68,9 @@ def _de_boor(
 @brief
 def _combine(first: np.ndarray, values: np.ndarray, beta: np.ndarray, total: np.ndarray) -> None:
     for row in range(len(beta)):
-        own = row if len(first) > 1 else 0
+        x_row = row if len(first) > 1 else 0
         for i in range(first.shape[1]):
             value = 0.0
             for a in range(SPAN):
-                value += values[own, i, a] * beta[row, np.uintp(first[own, i] + a)]
+                value += values[x_row, i, a] * beta[row, np.uintp(first[x_row, i] + a)]
             total[row, i] = value

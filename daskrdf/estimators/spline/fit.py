@@ -1,4 +1,4 @@
-"""A locally adaptive penalised spline of ln f, with nothing to set."""
+"""Fit ln f with a locally adaptive penalised B-spline, which has no options."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -17,27 +17,34 @@ from .bsplines import DEGREE, SPAN, basis_at, centres, spline_at
 from .pspline import Design, roughness_of
 from .slopes import Slopes
 
-_FIRST_INTERVALS = 48
+# benchmarks/accuracy/run.py checks the fits and the error bars that these values give.
+_FIRST_INTERVALS = 48  # the most intervals that a fit starts with
 MOST_INTERVALS = 500
 CROWDED = 0.3  # degrees of freedom per interval at which knots, not the penalty, limit the fit
-_LEAST_INTERVALS = 24  # behind a wall, which is steep however few the points
+_LEAST_INTERVALS = 24  # the fewest intervals behind a wall, which is steep however few the points
 _CALMING = 6  # λ is expected to grow as this power of r, since structure dies away from a wall
-_UNEVEN = 3  # the widest cell of an interval over its narrowest
-_TRACE = 0.2
-_AT_WALL = 3 + 1e-9  # points that get no trace; rounding must not decide for exactly three
-RELAX = 100.0  # by how much less the finer fit is penalised
+_UNEVEN = 3  # an interval is halved if its widest cell is over this many times its narrowest
+_TRACE = 0.2  # the pseudo-count that a thinly sampled interval gets; see `_observed`
+# The first three points get no trace; rounding must not decide for exactly three.
+_AT_WALL = 3 + 1e-9
+RELAX = 100.0  # the fit's penalty over that of the finer fit
 _COARSEST = 0.04  # the finer fit's bandwidth over r; it gives 8 degrees of freedom from r to e r
 _CORE = 0.1  # the share of the closest distance by which the fit reaches into the empty core
+_WALL_POINTS = 30  # the closest points, whose spread tells a soft wall from a hard contact
+_SOFT_SPREAD = 1.004  # behind a soft wall, they reach beyond this multiple of the closest distance
+_LEAST_TO_HALVE = 24  # independent points in and beside an interval, for it to be halved
+_WEIGHT_POINTS = 30  # effective points over which the typical weight is averaged
 
 
 @dataclass(frozen=True, eq=False)
 class Spline:
-    """exp of a spline on each sampled stretch, and 0 elsewhere."""
+    """A `Curve` that is the exponential of a spline on each sampled stretch, and 0 elsewhere."""
 
     knots: tuple[np.ndarray, ...]
     coefficients: tuple[np.ndarray, ...]
-    starts: np.ndarray  # of the points; the knots may begin in the empty core before them
-    freedom: np.ndarray
+    # Where each stretch's points begin; its knots may begin earlier, in the empty core.
+    starts: np.ndarray
+    freedom: np.ndarray  # the effective degrees of freedom of each stretch
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.together([self])(x.reshape(1, -1)).reshape(x.shape)
@@ -62,32 +69,34 @@ class Spline:
         return distinct(self.starts, *self.knots)
 
     def _evaluate(self, betas: Sequence[np.ndarray], slope: bool, x: np.ndarray) -> np.ndarray:
-        """``betas`` has a row of coefficients for each curve, on each stretch."""
+        """Evaluate curves or their slopes. For each stretch, ``betas`` has a row for each curve."""
         f = np.zeros((len(betas[0]), x.shape[1]))
         for start, knots, beta in zip(self.starts, self.knots, betas, strict=True):
             inside = (x >= start) & (x <= knots[-1])
-            some: Any = inside.any(axis=0).nonzero()[0]
-            if not some.size:
+            columns: Any = inside.any(axis=0).nonzero()[0]
+            if not columns.size:
                 continue
-            if some[-1] - some[0] < some.size:
-                some = slice(some[0], some[-1] + 1)
-            own = x[:, some]
-            values = np.exp(np.minimum(np.maximum(spline_at(knots, beta, own), -700), 700))
+            if columns[-1] - columns[0] < columns.size:
+                columns = slice(columns[0], columns[-1] + 1)
+            points = x[:, columns]
+            values = np.exp(np.minimum(np.maximum(spline_at(knots, beta, points), -700), 700))
             if slope:
-                values *= spline_at(knots, beta, own, 1)
-            f[:, some] = values if len(x) == 1 else np.where(inside[:, some], values, f[:, some])
+                values *= spline_at(knots, beta, points, 1)
+            f[:, columns] = (
+                values if len(x) == 1 else np.where(inside[:, columns], values, f[:, columns])
+            )
         return f
 
 
 @dataclass(frozen=True, eq=False)
 class _Smoothing:
-    """What was chosen for one sampled stretch."""
+    """The knots and the penalty that were chosen for one sampled stretch."""
 
     bounds: np.ndarray  # the lattice edges that are knots
     noise: np.ndarray  # variance over mean of the counts in each interval
-    wall: bool
-    penalty: np.ndarray  # empty for a constant
-    design: Design | None = None  # of any other
+    wall: bool  # whether the stretch starts at a soft repulsive wall
+    penalty: np.ndarray  # λ of each interval; empty for a constant
+    design: Design | None = None  # None for a constant
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,31 +105,32 @@ class Smoothed:
 
     curve: Spline
     smoothings: tuple[_Smoothing, ...]
-    whole: CountRows  # that was fitted
-    slopes: Slopes | None  # likewise
+    whole: CountRows  # the counts that were fitted
+    slopes: Slopes | None  # the slopes that were fitted, if any
 
     def refit(self, rows: CountRows, finer: bool = False) -> list[Spline]:
+        """Fit each row with the same knots and penalty, or with a relaxed one if ``finer``."""
         coefficients = []
         for smoothing, start in zip(self.smoothings, self.curve.coefficients, strict=True):
             if (design := smoothing.design) is None:
                 coefficients.append(_level(rows, smoothing))
                 continue
             penalty = _relaxed(rows, smoothing, design, start) if finer else smoothing.penalty
-            penalty, found = (
+            penalty, counts = (
                 np.maximum(penalty, design.slackest),
                 onto_nodes(rows, smoothing.bounds),
             )
-            observed = _observed(found, smoothing.noise, smoothing.wall, design)
+            observed = _observed(counts, smoothing.noise, smoothing.wall, design)
             if design.slopes is None:
                 beta = design.maximise(observed, rows.exposure, start[None], penalty)
             else:
                 beta = self._with_slopes(rows, observed, smoothing, start, penalty)
             coefficients.append(_conserving(rows, smoothing, design, beta))
         knots, starts, freedom = self.curve.knots, self.curve.starts, self.curve.freedom
-        return [Spline(knots, own, starts, freedom) for own in zip(*coefficients, strict=True)]
+        return [Spline(knots, betas, starts, freedom) for betas in zip(*coefficients, strict=True)]
 
     def finer(self) -> Spline:
-        """With about 1.8 times the degrees of freedom that are best, and so little bias.
+        """Refit with about 1.8 times the best degrees of freedom, which leaves little bias.
 
         It also scales any slopes as the counts prefer, and so shows a slightly wrong temperature.
         """
@@ -128,11 +138,11 @@ class Smoothed:
         return self.refit(replace(self.whole, slopes=slopes), finer=True)[0]
 
     def into_core(self, x: np.ndarray) -> np.ndarray:
-        """The spline, also between its first knot and the first point."""
+        """Evaluate the spline, also in the empty core before the first point."""
         return replace(self.curve, starts=np.array([knots[0] for knots in self.curve.knots]))(x)
 
     def noise_at(self, cells: np.ndarray) -> np.ndarray:
-        """The variance over the mean of the counts, at the scale that the spline resolves."""
+        """Return the variance of the counts over their mean, at the scale the spline resolves."""
         return np.interp(cells, *self._noise)
 
     def _with_slopes(
@@ -143,15 +153,18 @@ class Smoothed:
         start: np.ndarray,
         penalty: np.ndarray,
     ) -> np.ndarray:
-        """A row with unknown slopes moves the fit as far as it would move that of the counts."""
+        """Fit each row to both its counts and its slopes.
+
+        A row with unknown slopes moves the fit as far as it would move a fit of the counts alone.
+        """
         design, beta = smoothing.design, np.empty(observed.shape)
         assert design is not None and design.slopes is not None and rows.slopes is not None
         known = np.isfinite(rows.slopes[:, 0])
         both = observed[known] + design.slopes.observed(rows.slopes[known], rows.exposure[known])
         beta[known] = design.maximise(both, rows.exposure[known], start[None], penalty)
         if not known.all():
-            plain, found = replace(design, slopes=None), onto_nodes(self.whole, smoothing.bounds)
-            whole = _observed(found, smoothing.noise, smoothing.wall, design)
+            plain, counts = replace(design, slopes=None), onto_nodes(self.whole, smoothing.bounds)
+            whole = _observed(counts, smoothing.noise, smoothing.wall, design)
             alone = plain.maximise(whole, self.whole.exposure, start[None], penalty)
             moved = plain.maximise(observed[~known], rows.exposure[~known], alone, penalty)
             beta[~known] = start + moved - alone
@@ -165,14 +178,16 @@ class Smoothed:
 
 
 def fit(sample: Sample, options: FitOptions) -> Fit:
-    found = smooth(sample, list(smooth_stretches(sample)), sample.slopes)
-    return Fit(found.curve, textbook_quality(sample, found.curve), found.refit, found.finer)
+    smoothed = smooth(sample, list(smooth_stretches(sample)), sample.slopes)
+    return Fit(
+        smoothed.curve, textbook_quality(sample, smoothed.curve), smoothed.refit, smoothed.finer
+    )
 
 
 def _relaxed(
     rows: CountRows, smoothing: _Smoothing, design: Design, beta: np.ndarray
 ) -> np.ndarray:
-    """The finer fit's penalty. Behind a wall it resolves shells, even if the fit found none."""
+    """Return the finer fit's penalty. Behind a wall it resolves shells even if the fit has none."""
     penalty = smoothing.penalty / RELAX
     if not smoothing.wall:
         return penalty
@@ -185,19 +200,23 @@ def _relaxed(
 def _conserving(
     rows: CountRows, smoothing: _Smoothing, design: Design, beta: np.ndarray
 ) -> np.ndarray:
-    """Scaled to hold the stretch's counts, which uneven noise and the trace would not quite do."""
-    found = rows.binned(smoothing.bounds[[0, -1]])[:, 0]
+    """Shift ``beta`` so that the spline holds exactly the stretch's counts.
+
+    Uneven overdispersion and the trace keep the regression from quite doing that.
+    """
+    counts = rows.binned(smoothing.bounds[[0, -1]])[:, 0]
     fitted = rows.exposure * (design.expected(beta) * smoothing.noise).sum(axis=1)
-    return beta + np.log(np.maximum(found, 1e-300) / fitted)[:, None]
+    return beta + np.log(np.maximum(counts, 1e-300) / fitted)[:, None]
 
 
 def _level(rows: CountRows, smoothing: _Smoothing) -> np.ndarray:
-    """The coefficients of a constant, for a stretch with too few points for a shape."""
+    """Return the coefficients of a constant, for a stretch with too few points for a shape."""
     ideal = rows.ideal(rows.edges[smoothing.bounds])
     return np.log(np.maximum(rows.binned(smoothing.bounds) / ideal, 1e-300)).repeat(SPAN, axis=1)
 
 
 def smooth(sample: Sample, stretches: Sequence[Span], slopes: Slopes | None = None) -> Smoothed:
+    """Fit a spline to each stretch, or a constant where it has too few points."""
     fits = []
     for start, stop in stretches:
         points = sample.points[start:stop]
@@ -238,13 +257,16 @@ def _graded(sample: Sample, bounds: np.ndarray) -> np.ndarray:
 
 
 def _has_soft_wall(sample: Sample, start: int, stop: int) -> bool:
-    """Distances that thin out towards a core: no hard contact, bond, or gas without a core."""
+    """Return whether the distances thin out towards an empty core.
+
+    They do not at a hard contact, at a bond, or in a gas without a core.
+    """
     if not sample.power or not start or stop - start < _CORE * start:
         return False
-    thirty = start + int(running_sum(sample.points[start:])[1:].searchsorted(30))
-    found, ideal = sample.rebin(sample.edges[[0, start, -1]])
-    core = start > sample.total.size / 8 or ideal[0] * found[1] / ideal[1] > 3
-    return thirty > 1.004 * start and core
+    wall_end = start + int(running_sum(sample.points[start:])[1:].searchsorted(_WALL_POINTS))
+    counts, ideal = sample.rebin(sample.edges[[0, start, -1]])
+    core = start > sample.total.size / 8 or ideal[0] * counts[1] / ideal[1] > 3
+    return wall_end > _SOFT_SPREAD * start and core
 
 
 def _fit_stretch(
@@ -253,36 +275,36 @@ def _fit_stretch(
     """Fit, then halve the intervals that are too wide for the data, until none is."""
     rows, exposure = sample.whole, sample.whole.exposure[0]
     noise = _weight_scale(sample, bounds) * sample.noise.at(bounds[1:] - bounds[:-1])
-    plain, found = _design(sample, bounds, wall, slopes), onto_nodes(rows, bounds)
+    plain, counts = _design(sample, bounds, wall, slopes), onto_nodes(rows, bounds)
     design = plain.over(noise)
-    (observed,) = _observed(found, noise, wall, design)
+    (observed,) = _observed(counts, noise, wall, design)
     beta = np.log((observed + 0.1) / design.collect(exposure * design.measure[None])[0])
     penalty = np.full(noise.size, (observed.sum() / observed.size + 1) / median(design.size))
-    finest = max(1.5 * sample.grain, 1)  # cells; halves of less would follow a comb
-    for done in range(12):
+    finest = max(1.5 * sample.grain, 1)  # in cells; halving a narrower interval would follow a comb
+    for n_rounds in range(12):
         if slopes is not None and design.slopes is not None:
             observed = observed + design.slopes.observed(slopes.values[None], rows.exposure)[0]
         beta, penalty, freedom = design.adapt(observed, exposure, beta, penalty)
         crowded = (with_neighbours(freedom > CROWDED) > 0) & (bounds[1:] - bounds[:-1] > finest)
-        crowded &= with_neighbours(rows.binned(bounds)[0] / noise) > 24
-        if (done and not crowded.any()) or bounds.size > MOST_INTERVALS or done == 11:
+        crowded &= with_neighbours(rows.binned(bounds)[0] / noise) > _LEAST_TO_HALVE
+        if (n_rounds and not crowded.any()) or bounds.size > MOST_INTERVALS or n_rounds == 11:
             break
         knots, resolution = sample.edges[bounds], _resolution(bounds, freedom)
         if crowded.any():
             bounds = distinct(bounds, (bounds[1:] + bounds[:-1])[crowded] // 2)
             penalty, resolution = penalty.repeat(1 + crowded), resolution.repeat(1 + crowded)
-            plain, found = _design(sample, bounds, wall, slopes), onto_nodes(rows, bounds)
+            plain, counts = _design(sample, bounds, wall, slopes), onto_nodes(rows, bounds)
         (beta,) = spline_at(knots, beta[None], centres(sample.edges[bounds])[None])
         noise = _weight_scale(sample, bounds) * sample.noise.at(resolution)
         design = plain.over(noise)
-        (observed,) = _observed(found, noise, wall, design)
+        (observed,) = _observed(counts, noise, wall, design)
     smoothing = _Smoothing(bounds, noise, wall, penalty, design)
     (beta,) = _conserving(rows, smoothing, design, beta[None])
     return smoothing, beta, float(freedom.sum()) + DEGREE
 
 
 def _resolution(bounds: np.ndarray, freedom: np.ndarray) -> np.ndarray:
-    """The lattice cells per degree of freedom around each interval."""
+    """Return the number of lattice cells per degree of freedom around each interval."""
     along = running_sum(freedom + DEGREE / freedom.size)
     middle = (along[1:] + along[:-1]) / 2
     low, high = np.maximum(middle - 1.5, 0), np.minimum(middle + 1.5, along[-1])
@@ -290,9 +312,9 @@ def _resolution(bounds: np.ndarray, freedom: np.ndarray) -> np.ndarray:
 
 
 def _weight_scale(sample: Sample, bounds: np.ndarray) -> np.ndarray:
-    """Σw²/Σw around each interval: what one independent point adds to the counts.
+    """Return Σw²/Σw around each interval, which is what one independent point adds to the counts.
 
-    The window grows until it is worth thirty points, lest a heavy point discount itself.
+    The range grows until it is worth `_WEIGHT_POINTS`, so that no heavy point discounts itself.
     """
     index, scale = np.arange(bounds.size - 1), np.ones(bounds.size - 1)
     if sample.squares is None:
@@ -300,12 +322,13 @@ def _weight_scale(sample: Sample, bounds: np.ndarray) -> np.ndarray:
     sums = np.array([binned(sample.total, bounds), binned(sample.variance, bounds)])
     for reach in 2 ** np.arange(index.size.bit_length() + 1)[::-1]:
         total, variance = np.einsum("si,ij->sj", sums, np.abs(index[:, None] - index) <= reach)
-        enough = (variance > 0) & ((total**2 > 30 * variance) | (reach >= index.size))
+        enough = (variance > 0) & ((total**2 > _WEIGHT_POINTS * variance) | (reach >= index.size))
         scale[enough] = variance[enough] / total[enough]
     return scale
 
 
 def with_neighbours(values: np.ndarray) -> np.ndarray:
+    """Add to each value its two neighbours along the last axis."""
     sums = values * 1.0
     sums[..., 1:] += values[..., :-1]
     sums[..., :-1] += values[..., 1:]
@@ -313,28 +336,31 @@ def with_neighbours(values: np.ndarray) -> np.ndarray:
 
 
 def _design(sample: Sample, bounds: np.ndarray, wall: bool, slopes: Slopes | None) -> Design:
-    """For independent points."""
+    """Return the design for these knots, as if the points were independent."""
     knots = sample.edges[bounds]
     roughness = roughness_of(knots, wall) * _scale(knots, bounds, wall)[:, None]
     basis = basis_at(knots, nodes_of(knots)[0])[1]
-    further = None if slopes is None else slopes.on(knots)
-    return Design(measure_on_nodes(sample, bounds), basis, roughness, further)
+    slope_terms = None if slopes is None else slopes.on(knots)
+    return Design(measure_on_nodes(sample, bounds), basis, roughness, slope_terms)
 
 
 def _observed(counts: np.ndarray, noise: np.ndarray, wall: bool, design: Design) -> np.ndarray:
-    """Each B-spline, summed over each row of ``counts`` on the nodes."""
+    """Return the sufficient statistics: each B-spline summed over each row of ``counts``."""
     # With the points on the nodes, this is an ordinary Poisson regression, whose maximum exists.
-    found = counts / noise[:, None]
+    scaled = counts / noise[:, None]
     # A trace of a point in each thinly sampled interval keeps the spline from diving between the
     # real ones. The core behind a wall is meant to be empty.
-    held = found.sum(axis=2)
+    held = scaled.sum(axis=2)
     trace = _TRACE / (1 + with_neighbours(held))
     if wall:
         trace *= held.cumsum(axis=1) - held > _AT_WALL
-    return design.collect(found + SHARES * trace[..., None])
+    return design.collect(scaled + SHARES * trace[..., None])
 
 
 def _scale(knots: np.ndarray, bounds: np.ndarray, wall: bool) -> np.ndarray:
-    """Bending is measured per lattice cell, so that tails over many decades weigh like the bulk."""
+    """Return the factor that measures each interval's roughness per lattice cell.
+
+    Tails over many decades then weigh like the bulk.
+    """
     per_cell = ((knots[1:] - knots[:-1]) / (bounds[1:] - bounds[:-1])) ** (DEGREE - 0.5)
     return per_cell * (knots[1:] / knots[1]) ** (_CALMING / 2) if wall else per_cell

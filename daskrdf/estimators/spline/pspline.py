@@ -1,4 +1,4 @@
-"""A quartic spline η for the logarithm of a density, by penalised Poisson likelihood.
+"""Fit a quartic spline η to the logarithm of a density, by penalised Poisson regression.
 
 The penalty is Σ λ_k ∫ (Lη)² over the intervals k between knots, with L of fourth order.
 """
@@ -17,14 +17,17 @@ from .slopes import SplineSlopes
 # Behind a wall, Lη = η⁗ + 20 η‴/r + 84 η″/r² + 72 η′/r³. That is 0 for a constant, a repulsion r⁻¹¹
 # and the tails r⁻² and r⁻¹, so even a few distances give a g that levels off. Otherwise Lη = η⁗.
 _BEHIND_WALL = (1, 20, 84, 72)
-STIFFEST = 1e9  # the penalty over the likelihood's curvature; beyond this, rounding takes over
+# benchmarks/accuracy/run.py checks the fits that the limits and the random walk of λ give.
+# The largest penalty over the likelihood's curvature; beyond it, rounding takes over.
+STIFFEST = 1e9
 SLACKEST = 1.0  # the least penalty, where the data alone would let the spline dive without end
 WANDER = 4.0  # the variance that ln λ gains over one degree of freedom
-_CLOSE, _ROUGH = 1e-5, 1.0  # the gain of a last Newton step: in the end, and while λ still moves
+# Newton's method stops below this gain: in the final fit, and while λ still moves.
+_CLOSE, _ROUGH = 1e-5, 1.0
 
 
 def roughness_of(knots: np.ndarray, wall: bool) -> np.ndarray:
-    """Rows that give √length × Lη in the middle of each interval."""
+    """Return the rows of the penalty, which give √length × Lη in the middle of each interval."""
     middle = (knots[1:] + knots[:-1]) / 2
     terms = enumerate(_BEHIND_WALL if wall else (1,))
     bends = sum(c / middle[:, None] ** k * basis_at(knots, middle, DEGREE - k)[1] for k, c in terms)
@@ -33,16 +36,19 @@ def roughness_of(knots: np.ndarray, wall: bool) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """What the likelihood Σ observed·β − exposure × Σ measure × exp(basis·β) owes to the knots."""
+    """The parts of the likelihood that depend only on the knots.
+
+    The log likelihood is Σ observed·β − exposure × Σ measure × exp(basis·β).
+    """
 
     measure: np.ndarray  # (interval, node)
     basis: np.ndarray  # (interval, node, SPAN)
     roughness: np.ndarray  # (interval, SPAN): the rows of the penalty
-    slopes: SplineSlopes | None = None  # which add to it
+    slopes: SplineSlopes | None = None  # the terms that measured slopes add to the likelihood
 
     @cached_property
     def size(self) -> np.ndarray:
-        """Of each row of the penalty, squared."""
+        """The squared norm of each row of the penalty."""
         return np.einsum("ka,ka->k", self.roughness, self.roughness)
 
     @property
@@ -50,27 +56,27 @@ class Design:
         return SLACKEST / self.size
 
     def over(self, noise: np.ndarray) -> "Design":
-        """For counts that are divided by the ``noise`` of each interval."""
+        """Return the design for counts that are divided by the ``noise`` of each interval."""
         return replace(self, measure=self.measure / noise[:, None])
 
     def collect(self, counts: np.ndarray) -> np.ndarray:
-        """(row, coefficient): each B-spline summed over counts on (row, interval, node)."""
+        """Sum each B-spline over counts on (row, interval, node), giving (row, coefficient)."""
         parts, n = np.einsum("kna,rkn->rka", self.basis, counts), len(self.basis)
         places = windows(n) + (n + DEGREE) * np.arange(len(counts))[:, None, None]
         return np.bincount(places.ravel(), parts.ravel()).reshape(len(counts), -1)
 
     def expected(self, beta: np.ndarray) -> np.ndarray:
-        """(row, interval): the counts for each unit of exposure."""
+        """Return the expected counts per unit of exposure, on (row, interval)."""
         eta = np.einsum("kna,rka->rkn", self.basis, beta.take(windows(len(self.basis)), axis=1))
         return np.einsum("kn,rkn->rk", self.measure, np.exp(np.minimum(eta, 300)))
 
     def maximise(
         self, observed: np.ndarray, exposure: np.ndarray, start: np.ndarray, penalty: np.ndarray
     ) -> np.ndarray:
-        """The coefficients for each row of ``observed``."""
-        beta, work = start.repeat(len(observed), axis=0), _Work(self)
-        for row, own, scale in zip(beta, observed, exposure, strict=True):
-            work.maximise(own, scale, row, penalty, _CLOSE)
+        """Return the coefficients that maximise the penalised likelihood of each row."""
+        beta, work = start.repeat(len(observed), axis=0), _Solver(self)
+        for row, statistics, scale in zip(beta, observed, exposure, strict=True):
+            work.maximise(statistics, scale, row, penalty, _CLOSE)
         return beta
 
     def adapt(
@@ -82,7 +88,7 @@ class Design:
         of freedom (Fellner and Schall). One interval says little about its own λ, so ln λ is taken
         to be a random walk along the degrees of freedom, a distance that has no scale of length.
         """
-        beta, penalty, work = beta.copy(), penalty.copy(), _Work(self)
+        beta, penalty, work = beta.copy(), penalty.copy(), _Solver(self)
         work.maximise(observed, exposure, beta, penalty, _ROUGH)
         for _ in range(30):
             settled = work.update(exposure, beta, penalty)
@@ -94,8 +100,8 @@ class Design:
         return beta, penalty, work.freedom
 
 
-class _Work:
-    """The kernels, which change ``beta`` or ``penalty`` in place, with their scratch memory."""
+class _Solver:
+    """A caller of the kernels, with their scratch memory. They change their arguments in place."""
 
     def __init__(self, design: Design) -> None:
         n = len(design.basis)
@@ -117,7 +123,7 @@ class _Work:
         _maximise(*self._design, self._slopes, observed, exposure, beta, penalty, gain, *scratch)
 
     def update(self, exposure: float, beta: np.ndarray, penalty: np.ndarray) -> bool:
-        """After `maximise`: find the `freedom`, and move the penalty. True if it hardly moved."""
+        """Compute `freedom` and move the penalty, after `maximise`. Return whether it settled."""
         scratch = self._band, self._rows, self._walk
         return _update(*self._design, self._size, exposure, beta, penalty, self.freedom, *scratch)
 
@@ -140,7 +146,7 @@ def _bend(roughness: np.ndarray, beta: np.ndarray, k: int) -> float:
 
 @helper
 def _product(band: np.ndarray, beta: np.ndarray, j: int) -> float:
-    """Row j of a symmetric band, times ``beta``."""
+    """Return row ``j`` of a symmetric banded matrix times ``beta``."""
     total = 0.0
     for i in range(max(j - DEGREE, 0), min(j + SPAN, beta.size)):
         total += band[min(i, j), abs(i - j)] * beta[i]
@@ -161,7 +167,7 @@ def _maximise(
     band: np.ndarray,
     rows: np.ndarray,
 ) -> None:
-    """Damped Newton steps. The factor of the last curvature is left in ``band``."""
+    """Take damped Newton steps. The Cholesky factor of the last curvature is left in ``band``."""
     slope, step, trial = rows[0], rows[1], rows[2]
     n, n_nodes, ridge, total, n_steps = beta.size, measure.shape[1], 1e-14, 1e-14, 0
     while n_steps < 60:
@@ -245,6 +251,10 @@ def _update(
     rows: np.ndarray,
     walk: np.ndarray,
 ) -> bool:
+    """Fill ``freedom``, and take one Fellner–Schall step of ``penalty``.
+
+    Return whether it settled.
+    """
     # An interval's freedom is 1 − λ |y|², where factor × y is its row of the penalty. All intervals
     # are solved for together. rows[d] holds what is left of their right-hand sides in row j + d.
     n = penalty.size

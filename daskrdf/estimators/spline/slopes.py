@@ -1,4 +1,4 @@
-"""Measurements of the slope of ln f, for a fit to follow beside the counts."""
+"""Measured slopes of ln f, such as mean forces give, can be fitted together with the counts."""
 
 from dataclasses import dataclass
 
@@ -9,20 +9,22 @@ from .bsplines import DEGREE, SPAN, basis_at
 
 @dataclass(frozen=True, eq=False)
 class Slopes:
-    """At some places, each with a Gaussian error."""
+    """The slopes of ln f at some places, each with a Gaussian error."""
 
     x: np.ndarray
     values: np.ndarray
     precision: np.ndarray  # 1 / the variance, for each unit of the sample's exposure
     residuals: np.ndarray  # (block, place): what each block adds to the values, beyond its share
-    scale: float = 1.0  # of the values, that the counts would prefer if they clearly prefer one
+    # The factor on the values that the counts prefer, if they clearly prefer one.
+    scale: float = 1.0
 
     def without(self, left_out: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        """The values of replicates that leave out some blocks, and keep a share of the exposure."""
+        """Return the values of replicates that leave out blocks and keep a share of exposure."""
         lost = np.einsum("rb,bi->ri", left_out, self.residuals)
         return self.values - lost / np.where(kept > 0, kept, np.inf)[:, None]
 
     def on(self, knots: np.ndarray) -> "SplineSlopes":
+        """Return the terms that these slopes add to the likelihood of a spline on ``knots``."""
         inside = np.flatnonzero((self.x > knots[0]) & (self.x < knots[-1]))
         first, basis = basis_at(knots, self.x[inside], 1)
         places, size = first[:, None] + np.arange(SPAN), knots.size - 1 + DEGREE
@@ -36,11 +38,11 @@ class Slopes:
 
 @dataclass(frozen=True, eq=False)
 class SplineSlopes:
-    """What they add to a spline's likelihood for each unit of exposure: observed·β − β·band·β/2."""
+    """The slopes' part of a spline's log likelihood: observed·β − β·band·β/2 per unit exposure."""
 
     pulls: np.ndarray  # (place, coefficient)
     band: np.ndarray
 
     def observed(self, values: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-        """For each row of ``values``."""
+        """Return the linear term, on (row, coefficient), for each row of slope ``values``."""
         return exposure[:, None] * np.einsum("ri,ic->rc", values, self.pulls)
