@@ -1,1 +1,1 @@
-"""Which particles a frame holds, what they add up to, and which of their pairs count."""
+"""Select the particles of each frame, combine them into molecules, and find their pairs."""

@@ -1,4 +1,4 @@
-"""What an atom is, where its name, its number and its mass could mislead."""
+"""Atoms are identified rightly where their names, numbers or masses could mislead."""
 
 from pathlib import Path
 
@@ -22,7 +22,7 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 def gro(names, offsets):
-    """A molecule on each site, with its atoms at these offsets along x, in Å."""
+    """Write a GRO file with a molecule on each site, and its atoms at these x offsets in Å."""
     atoms = [
         (i, n, (site + np.array([dx, 0, 0])) / 10)
         for i, site in enumerate(SITES)

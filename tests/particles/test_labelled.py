@@ -1,4 +1,4 @@
-"""What is done without MDAnalysis is what MDAnalysis does."""
+"""Selections and topologies made without MDAnalysis equal those that it makes."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Species that are named in another case than they have."""
+"""Species can be named in another letter case than their own."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""A species for each site, and the pairs within molecules."""
+"""Test species for each site, and the pairs within molecules."""
 
 import numpy as np
 import pytest

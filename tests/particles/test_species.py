@@ -10,7 +10,7 @@ BOX = np.eye(3) * 10
 
 
 def chains(n_chains=12, length=9):
-    """Stiff chains longer than half the box, whole and wrapped, with bonds out of order."""
+    """Make stiff chains longer than half the box, whole and wrapped, with bonds out of order."""
     rng = np.random.default_rng(0)
     steps = rng.normal(0, 0.3, (3, n_chains, length, 3)) + np.array([0.8, 0.2, 0])
     whole = rng.uniform(0, 10, (3, n_chains, 1, 3)) + np.cumsum(steps, axis=2)

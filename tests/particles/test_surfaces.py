@@ -1,4 +1,4 @@
-"""Distances to the nearest atom of a body, against brute force, closed forms and gmx rdf -surf."""
+"""Test distances to a body's nearest atom against brute force, closed forms and gmx rdf -surf."""
 
 from itertools import product
 
@@ -14,7 +14,7 @@ OPTIONS = {"species": SPECIES, "pairs": ["P-W"], "r_max": 6}
 
 
 def nearest(x, cell, body, points, periodic=(1, 1, 1)):
-    """For each point: the distance to the body, and its nearest atom."""
+    """Return each point's distance to the body, and the body's nearest atom."""
     images = np.array(list(product(*(range(-3 * p, 3 * p + 1) for p in periodic))))
     steps = (x[points, None] - x[body]) @ np.linalg.inv(cell)
     steps = (steps - np.rint(steps) * periodic)[:, :, None] + images
@@ -23,7 +23,7 @@ def nearest(x, cell, body, points, periodic=(1, 1, 1)):
 
 
 def coil(n_frames=24, n=700, seed=0):
-    """A chain of ten residues in an ideal gas."""
+    """Make a chain of ten residues in an ideal gas."""
     rng = np.random.default_rng(seed)
     x, steps = rng.uniform(0, 22, (n_frames, n, 3)), rng.normal(size=(n_frames, 40, 3))
     x[:, :40] = np.cumsum(1.2 * steps / np.linalg.norm(steps, axis=2, keepdims=True), axis=1)

@@ -1,4 +1,4 @@
-"""Elements from names, molecules from incomplete records, and selections in a turned cell."""
+"""Test elements from names, molecules from incomplete records, and selections in a turned cell."""
 
 import MDAnalysis as mda
 import numpy as np
@@ -18,7 +18,7 @@ BOX = np.eye(3) * 24
 
 
 def pdb(path, residues, bonds=(), spacing=6, starts=None):
-    """From each residue's name and its atoms' places, with no column of elements."""
+    """Write a PDB file with no elements, from each residue's name and its atoms' positions."""
     lines, positions = ["CRYST1   24.000   24.000   24.000  90.00  90.00  90.00 P 1"], []
     starts = starts or [spacing * np.array(at) for at in np.ndindex(4, 4, 4)]
     for k, ((resname, atoms), start) in enumerate(zip(residues, starts, strict=False)):
@@ -155,7 +155,7 @@ def test_elements_that_lammps_was_never_told(tmp_path):
     ],
 )
 def test_selections_mean_the_files_axes_in_a_turned_cell(tmp_path, words):
-    """The same lattice, with its vectors in another order."""
+    """The turned cell is the same lattice, with its vectors in another order."""
     found = []
     for cell in (np.eye(3), np.eye(3)[[2, 0, 1]], -np.eye(3)):
         (tmp_path / "a.xyz").write_text(xyz_text(X, f'Lattice="{row(10 * cell)}"'))

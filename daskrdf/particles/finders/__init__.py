@@ -1,1 +1,1 @@
-"""Finders, which read frames and give the values that are counted."""
+"""A finder reads frames and gives the values, such as distances, that are counted."""

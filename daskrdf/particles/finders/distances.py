@@ -1,4 +1,4 @@
-"""`Distances`: pair distances that were found elsewhere."""
+"""`Distances` makes a source of pair distances that another program has found."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,9 +20,7 @@ from ...trajectories.formats.lammps.dump import Snapshot, open_snapshots
 from ...trajectories.frame import crc
 from ...trajectories.trajectory import Frames, Reader, Trajectory
 from ..selection.labels import choose_pairs, pair_label
-from .scan import Found
-
-Pair = tuple[str, str]
+from .scan import ListedPairs, Pair
 
 
 class Distances:
@@ -64,7 +62,7 @@ class Distances:
         self._volume, self._columns, self._dimensions = volume, columns, dimensions
 
     def _open(self) -> tuple[Trajectory, list[Pair], np.ndarray]:
-        """The frames, the pairs, and their eligible pairs, n_a and n_b as (3, pair, frame)."""
+        """Return the trajectory, the pairs, and (eligible, n_a, n_b) on (3, pair, frame)."""
         if self._dimensions not in (2, 3):
             raise DaskRDFError(f"dimensions is {self._dimensions!r}; give 2 or 3")
         names = [str(name) for name in self._particles or ()]
@@ -99,7 +97,7 @@ class Distances:
 
 
 @dataclass
-class Listed:
+class ListedFrame:
     """One frame's distances, by pair."""
 
     number: int
@@ -114,17 +112,17 @@ class Listed:
 
 @dataclass(frozen=True, eq=False)
 class ListFinder:
-    """What `NeighbourFinder` is for positions."""
+    """A `Finder` that reads ready lists of distances, in place of searching positions."""
 
     reader: Reader
     pairs: tuple[Pair, ...]
     r_max: float
-    chosen: tuple[int, ...]  # the list that holds each pair
-    tables: np.ndarray
+    chosen: tuple[int, ...]  # the index of the list that holds each pair
+    tables: np.ndarray  # (eligible or n_a or n_b, pair, frame)
 
     def frames(
         self, frames: Frames, in_memory: Any, checksums: bool = False
-    ) -> Iterator[tuple[Found, FrameSizes]]:
+    ) -> Iterator[tuple[ListedPairs, FrameSizes]]:
         for frame in self.reader.read(frames, in_memory):
             checksum = frame.checksum if checksums else 0
             lists = [np.asarray(frame.lists[i], np.float32).ravel() for i in self.chosen]
@@ -138,7 +136,7 @@ class ListFinder:
             record = FrameSizes(
                 eligible, n_a, n_b, frame.volume, np.inf, none, none, frame.time, checksum, none
             )
-            yield Found(partial(_untagged, near)), record
+            yield ListedPairs(partial(_untagged, near)), record
 
 
 def _untagged(
@@ -148,12 +146,13 @@ def _untagged(
 
 
 class _ListReader:
-    def read(self, frames: Frames, in_memory: Any) -> Iterator[Listed]:
+    def read(self, frames: Frames, in_memory: Any) -> Iterator[ListedFrame]:
         for number, lists, volume in zip(frames, *in_memory, strict=True):
-            yield Listed(number, list(lists), volume, np.nan)
+            yield ListedFrame(number, list(lists), volume, np.nan)
 
 
 def _hold(by_pair: list[Any], volume: ArrayLike | None) -> Trajectory:
+    """Check lists of distances that are in memory, and wrap them as a trajectory."""
     n_frames = len(by_pair[0])
     if not n_frames or any(len(frames) != n_frames or not np.ndim(frames[0]) for frames in by_pair):
         raise DaskRDFError("give every pair one array of distances for each of the same frames")
@@ -200,7 +199,7 @@ def _parse(
     pairs: list[Pair],
     columns: list[str],
     dimensions: int,
-) -> Listed:
+) -> ListedFrame:
     snapshot, scale = Snapshot.of(lines), units_of(style, "it")[1]
     table = snapshot.table(dict.fromkeys(columns[:-1], str) | {columns[-1]: float})
     lists = [values := table[columns[-1]] * scale]
@@ -213,4 +212,4 @@ def _parse(
     if not 0 < volume < np.inf:
         raise ValueError("its box has no volume")
     time = snapshot.step if snapshot.time is None else snapshot.time
-    return Listed(number, lists, float(volume), time)
+    return ListedFrame(number, lists, float(volume), time)

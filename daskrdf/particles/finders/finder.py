@@ -1,4 +1,4 @@
-"""Positions to neighbours: read, select, check and sort each frame."""
+"""`NeighbourFinder` reads, selects, checks and sorts each frame for the pair search."""
 
 import pickle
 from collections.abc import Iterator, Sequence
@@ -29,29 +29,35 @@ class Placed(NamedTuple):
     geometry: Geometry
     space: Space
     particles: Particles
-    positions: np.ndarray  # those of the species are finite
-    vectors: np.ndarray  # of a fully periodic cell; see `Geometry.for_search`
-    shifts: np.ndarray | None  # see `Neighbours`
+    positions: np.ndarray  # finite for every particle of a species
+    vectors: np.ndarray  # the vectors of a fully periodic cell; see `Geometry.for_search`
+    shifts: np.ndarray | None  # the shifts that make excluded molecules whole; see `Neighbours`
     sizes: FrameSizes
 
     def neighbours(self, forces: Forces | None = None) -> Neighbours:
-        """The search checks the atoms that it copies, which spares a pass over all of them."""
+        """Start the pair search.
+
+        It checks the atoms that it copies, which saves a pass over all.
+        """
         try:
             return Neighbours(
                 self.particles.search, self.positions, self.vectors, self.shifts, forces
             )
         except WildAtomError:
-            _rounded(self.frame, self.positions, self.particles)  # which names the atom
+            # This raises a better error, which names the atom.
+            _rounded(self.frame, self.positions, self.particles)
             raise
 
 
 @dataclass(frozen=True, eq=False)
 class NeighbourFinder:
+    """The `Finder` of distances between particles, on which the other finders build."""
+
     reader: Reader
     geometry: Geometry
     query: Query
-    particles: Particles  # of the first frame
-    labels: dict[str, np.ndarray] | None  # its labels, if frames label their own atoms
+    particles: Particles  # the particles of the first frame
+    labels: dict[str, np.ndarray] | None  # that frame's labels, if frames label their own atoms
     selector: bytes | None  # pickled, if a species is updating: each task moves its own atoms
 
     @property
@@ -69,12 +75,13 @@ class NeighbourFinder:
             yield placed.neighbours(), placed.sizes
 
     def placed(self, frames: Frames, in_memory: Any, checksums: bool = False) -> Iterator[Placed]:
+        """Yield the frames with their positions checked and rounded to float32."""
         for placed in self.unchecked(frames, in_memory, checksums):
             rounded = _rounded(placed.frame, placed.positions, placed.particles)
             yield placed._replace(positions=rounded)
 
     def unchecked(self, frames: Frames, in_memory: Any, checksums: bool) -> Iterator[Placed]:
-        """With positions that are not yet checked, if the box is periodic all round."""
+        """Yield the frames. If the box is fully periodic, their positions are not yet checked."""
         labels, particles, checked = self.labels, self.particles, None
         selector = None if self.selector is None else pickle.loads(self.selector)
         for frame, geometry, box, space in self._with_boxes(frames, in_memory):
@@ -86,7 +93,7 @@ class NeighbourFinder:
             if selector is not None:
                 particles = selector.particles(frame, geometry.for_selection(frame))
             positions, search = particles.positions(frame, box, geometry.periodic), particles.search
-            if not geometry.closed:  # its size will follow the atoms
+            if not geometry.closed:  # the search cell will be sized to fit the atoms
                 _rounded(frame, positions, particles)
             sizes = (search.eligible, search.sizes[0], search.sizes[1])
             checksum = frame.checksum if checksums else 0
@@ -103,13 +110,16 @@ class NeighbourFinder:
             yield Placed(frame, geometry, space, particles, searched, vectors, shifts, record)
 
     def of(self, read: Sequence[Frame]) -> "NeighbourFinder":
-        """For frames that have been read already."""
+        """Return a finder for frames that have been read already."""
         return replace(self, reader=_Read({frame.number: frame for frame in read}))
 
     def _with_boxes(
         self, frames: Frames, in_memory: Any
     ) -> Iterator[tuple[Frame, Geometry, np.ndarray, Space]]:
-        """Most runs have one box, so it is measured once: this is time in which the GIL is held."""
+        """Yield each frame with its geometry, box and space.
+
+        Most runs have one box. It is measured only once, because that holds the GIL.
+        """
         before: tuple[Any, Any] = (None, None)
         for frame in self.reader.read(frames, in_memory):
             geometry = self.geometry.of_frame(frame)
@@ -126,6 +136,8 @@ class NeighbourFinder:
 
 @dataclass(frozen=True, eq=False)
 class _Read:
+    """A `Reader` of frames that have been read already."""
+
     frames: dict[int, Frame]
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
@@ -134,7 +146,7 @@ class _Read:
 
 @dataclass(frozen=True, eq=False)
 class DerivedFinder:
-    """For finders that do something else with the frames that another has placed."""
+    """The base of finders that work on the frames that a `NeighbourFinder` has placed."""
 
     base: NeighbourFinder
 
@@ -152,7 +164,7 @@ class DerivedFinder:
 
 
 def check_size(frame: Frame, vectors: np.ndarray, width: float, r_max: float) -> None:
-    """Of the cell in which a frame is searched."""
+    """Raise an error if a frame's search cell is too large, or too small, for ``r_max``."""
     EXTENT.check(np.abs(vectors).max() / r_max, f"frame {frame.number} spans")
     if r_max > 10 * width:
         n_images = (
@@ -166,11 +178,14 @@ def check_size(frame: Frame, vectors: np.ndarray, width: float, r_max: float) ->
 def same_atoms(frame: Frame, labels: dict[str, np.ndarray], n_atoms: int) -> bool:
     if len(frame.positions) != n_atoms or frame.labels.keys() != labels.keys():
         return False
-    return all(same(own, labels[k]) for k, own in frame.labels.items())
+    return all(same(values, labels[k]) for k, values in frame.labels.items())
 
 
 def _rounded(frame: Frame, positions: np.ndarray, particles: Particles) -> np.ndarray:
-    """In float32, and finite. Atoms that belong to no species may be anywhere."""
+    """Return the positions in float32. Raise an error unless those of the species are finite.
+
+    Atoms that belong to no species may be anywhere.
+    """
     with np.errstate(over="ignore"):
         rounded = np.asarray(positions, np.float32)
     if all_within(rounded.ravel(), LARGEST):

@@ -1,4 +1,4 @@
-"""The force with which the two particles of each pair are pushed apart, summed by distance.
+"""Sum by distance the force that pushes the two particles of each pair apart.
 
 Its mean at r is kT d ln g / dr. That holds as well for the total forces on their molecules, if
 those are two, since a whole molecule may be moved. Constraints have no share in those.
@@ -25,13 +25,13 @@ from .finder import DerivedFinder, Placed
 
 @dataclass(frozen=True, eq=False)
 class Carriers:
-    """Whose force each particle has: that on its "atom", its "residue" or its "molecule"."""
+    """The unit whose total force each particle carries: its "atom", "residue" or "molecule"."""
 
-    names: list[str]  # of the kinds that are used
-    units: np.ndarray  # (kind, atom): the row to which its force is added
-    rows: np.ndarray  # (kind, particle)
-    kinds: np.ndarray  # (pair, its two species)
-    used: np.ndarray  # the rows that a pair reads
+    names: list[str]  # the names of the kinds of unit that are used
+    units: np.ndarray  # (kind, atom): the row to which the atom's force is added
+    rows: np.ndarray  # (kind, particle): the row that holds the particle's force
+    kinds: np.ndarray  # (pair, species): the kind that each species of a pair uses
+    used: np.ndarray  # a mask of the rows that some pair reads
 
     @classmethod
     def of(cls, query: Query, particles: Particles, topology: Topology) -> "Carriers":
@@ -40,7 +40,7 @@ class Carriers:
         search, chosen = particles.search, []
         for pair, shared in zip(search.pairs, search.shared, strict=True):
             members = (molecules[atom[search.species[name]]] for name in pair)
-            a, b = (np.bincount(own, minlength=molecules.size) for own in members)
+            a, b = (np.bincount(indices, minlength=molecules.size) for indices in members)
             if isinstance(query.exclude, str):
                 chosen += [query.exclude] * 2
             elif basis != "nothing" and a @ b == shared.size:
@@ -60,13 +60,15 @@ class Carriers:
 
 @dataclass(frozen=True, eq=False)
 class ForceFinder(DerivedFinder):
+    """A finder that also sums the forces along each pair."""
+
     carriers: Carriers
-    scale: float  # of the source's forces, in kJ/mol/Å or ε/σ
+    scale: float  # the unit of the source's forces, in kJ/mol/Å or ε/σ
 
     def frames(
         self, frames: Frames, in_memory: Any, checksums: bool = False
     ) -> Iterator[tuple[Neighbours, FrameSizes]]:
-        """A frame's `FrameSizes.pulls` are 0 until it has been counted."""
+        """Yield each frame's search. Its `FrameSizes.pulls` stay 0 until it has been counted."""
         carriers, width = self.carriers, force_interval(self.r_max)
         for placed in self.base.unchecked(frames, in_memory, checksums):
             sums = np.zeros((len(self.pairs), FORCE_INTERVALS))
@@ -74,7 +76,7 @@ class ForceFinder(DerivedFinder):
             yield placed.neighbours(forces), placed.sizes._replace(pulls=sums)
 
     def _values(self, placed: Placed) -> np.ndarray:
-        """Half of each carrier's force."""
+        """Return half of the force on each carrier."""
         frame, carriers = placed.frame, self.carriers
         if frame.forces is None:
             raise DaskRDFError(

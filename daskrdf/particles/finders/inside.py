@@ -1,4 +1,4 @@
-"""The pairs inside molecules: those that an exclusion drops."""
+"""Find the intramolecular pairs, which are those that an exclusion drops."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,31 +13,37 @@ from ...pairs.images import shortest
 from ...pairs.teams import BITS
 from ...trajectories.trajectory import Frames
 from .finder import DerivedFinder, Placed
-from .scan import Found
+from .scan import ListedPairs
 
 
 @dataclass(frozen=True, eq=False)
 class InsideFinder(DerivedFinder):
-    """A molecule is made whole where that is known how, and else a pair is its nearest image."""
+    """A finder of the excluded pairs.
+
+    It makes molecules whole if it can, or uses minimum images.
+    """
 
     def frames(
         self, frames: Frames, in_memory: Any, checksums: bool = False
-    ) -> Iterator[tuple[Found, FrameSizes]]:
+    ) -> Iterator[tuple[ListedPairs, FrameSizes]]:
         for placed in self.base.placed(frames, in_memory, checksums):
             lists = partial(_distances, placed._replace(positions=placed.positions.astype(float)))
-            yield Found(lists), placed.sizes._replace(eligible=placed.particles.search.n_barred)
+            yield (
+                ListedPairs(lists),
+                placed.sizes._replace(eligible=placed.particles.search.n_barred),
+            )
 
 
 def _distances(placed: Placed, pair: int, batch: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     search, positions, shifts = placed.particles.search, placed.positions, placed.shifts
     cell, teams = compact_cell(placed.vectors, search.r_max), np.zeros((2, len(positions)), "i4")
-    for own, name, follows in zip(teams, search.pairs[pair], search.witnesses[pair], strict=False):
-        own[search.species[name]] = search.teams[name].tags(bool(follows))
+    for tags, name, follows in zip(teams, search.pairs[pair], search.witnesses[pair], strict=False):
+        tags[search.species[name]] = search.teams[name].tags(bool(follows))
     for i, j in search.barred(pair):
         raw = positions[j] - positions[i]
         steps = np.full(raw.shape, np.nan) if shifts is None else raw + shifts[j] - shifts[i]
         endless = np.isnan(steps[:, 0])
         steps[endless] = shortest(raw[endless], cell)
-        found = np.sqrt(np.einsum("id,id->i", steps, steps)).astype(np.float32)
-        near = found < np.float32(search.r_max)
-        yield found[near], (teams[0, i] << BITS | teams[1, j])[near]
+        distances = np.sqrt(np.einsum("id,id->i", steps, steps)).astype(np.float32)
+        near = distances < np.float32(search.r_max)
+        yield distances[near], (teams[0, i] << BITS | teams[1, j])[near]

@@ -1,4 +1,4 @@
-"""A source together with what to search it for."""
+"""A scan is a trajectory together with the finder that searches its frames."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -26,15 +26,15 @@ class Searched(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
-    """A frame whose pairs are listed, and not counted in a kernel."""
+class ListedPairs:
+    """A searched frame whose distances come as lists, and are not counted in the search kernel."""
 
     distances: Callable[[int, int], Iterator[tuple[np.ndarray, np.ndarray]]]
 
     def count(self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam | None = None) -> None:
         for pair, cells in enumerate(counts):
-            for found, tags in self.distances(pair, 2**17):
-                lattice.count_list(found, tags, cells, by_team, pair)
+            for distances, tags in self.distances(pair, 2**17):
+                lattice.count_list(distances, tags, cells, by_team, pair)
 
 
 class Finder(Protocol):
@@ -64,20 +64,21 @@ class Scan:
     attrs: dict[str, Any]
     identity: bytes  # changes with anything that changes the pairs, other than the frames
     expected: np.ndarray  # about how many distances each pair has in a frame
-    exposure: np.ndarray  # of each pair in the first frame
+    exposure: np.ndarray  # each pair's exposure in the first frame
     n_atoms: int
     warn_below_width: float = 0.0  # a box narrower than this has not been warned about yet
-    may_be_empty: bool = False  # what is made of the counts then says that there are none
-    nature: Callable[[str], Any] | None = None  # gives the `Nature` of a species of atoms
+    # True if finding no pairs is no error, because the result then says so itself.
+    may_be_empty: bool = False
+    nature: Callable[[str], Any] | None = None  # returns the `Nature` of a species of atoms
 
     def part(self, span: range) -> tuple[Frames, Any]:
-        """Some of the frames by their places, and what a task needs to read them."""
+        """Return the frames at the places ``span``, and what a task needs to read them."""
         frames = self.frames[span.start : span.stop]
         return frames, self.trajectory.in_memory(frames)
 
 
 def spread(frames: Frames, n: int) -> np.ndarray:
-    """Up to n of the frames, evenly from the first to the last."""
+    """Return up to ``n`` of the frames, spaced evenly from the first to the last."""
     return np.array([frames[i] for i in np.unique(np.linspace(0, len(frames) - 1, n).astype(int))])
 
 

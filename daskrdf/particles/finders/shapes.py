@@ -1,4 +1,4 @@
-"""Slabs, droplets and windows: what each frame's particles would give if they were uncorrelated."""
+"""Compute each frame's reference for a slab, a droplet or a window: its uncorrelated distances."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -18,15 +18,17 @@ from ...trajectories.frame import LARGEST
 from ...trajectories.trajectory import Frames
 from .finder import DerivedFinder, Placed
 
-_MOST_BINS = 2**20  # of a droplet's radial profile; what has flown further shares the last
-_REACH = 1.3  # radii, within which particles have a say in the centre
-_BALL = 2.0  # the radius in which a bridge to an image is looked for, in distances between atoms
-_SLICE = 0.2  # of that radius, to each side
-_BRIDGE = 0.5  # of the droplet's density
+_MOST_BINS = 2**20  # the most bins of a droplet's radial profile; particles beyond share the last
+_REACH = 1.3  # particles within this many radii of a droplet's centre are averaged to refine it
+_BALL = 2.0  # the radius in which a bridge to an image is looked for, in atom spacings
+_SLICE = 0.2  # the half-thickness of that ball's middle slice, as a share of its radius
+_BRIDGE = 0.5  # a bridge has at least this share of the droplet's density
 
 
 @dataclass(frozen=True, eq=False)
 class ShapeFinder(DerivedFinder):
+    """A finder that also gives each frame the reference of its shape."""
+
     shape: Callable[[Placed], Placed]  # adds the frame's `FrameSizes.ideal`
 
     def frames(
@@ -37,13 +39,14 @@ class ShapeFinder(DerivedFinder):
 
 
 def window(placed: Placed) -> Placed:
+    """Add the reference of a box with open walls."""
     geometry, search = placed.geometry, placed.particles.search
-    one = in_window(placed.space.box, geometry.walls, geometry.normal, search.r_max)
-    return _with_ideal(placed, (search.eligible / placed.space.volume)[:, None] * one)
+    per_density = in_window(placed.space.box, geometry.walls, geometry.normal, search.r_max)
+    return _with_ideal(placed, (search.eligible / placed.space.volume)[:, None] * per_density)
 
 
 def slab(normal: int, placed: Placed) -> Placed:
-    """``normal`` is the vector of the box that leaves the slab's plane."""
+    """Add the reference of a slab. ``normal`` is the box vector that leaves its plane."""
     search, step = placed.particles.search, placed.particles.search.r_max / INTERVALS
     (axis, period), (_, height) = (
         _across(box.tobytes(), normal) for box in (placed.vectors, placed.space.box)
@@ -53,38 +56,38 @@ def slab(normal: int, placed: Placed) -> Placed:
     for name, atoms in search.species.items():
         profile_of(placed.positions, atoms, axis, bins, profiles[name])
     ratio = step * n_bins / period  # the bins divide the period, and so are not quite intervals
-    found = _lags(search, profiles, bins, np.ones(n_bins), int((INTERVALS + 0.5) * ratio) + 2)
-    rebin_lags(found, ratio, lags := np.empty((len(found), INTERVALS + 1)))
+    bin_lags = _lags(search, profiles, bins, np.ones(n_bins), int((INTERVALS + 0.5) * ratio) + 2)
+    rebin_lags(bin_lags, ratio, lags := np.empty((len(bin_lags), INTERVALS + 1)))
     area = placed.space.volume / height
     return _with_ideal(placed, in_slab(lags, step, area, placed.geometry.dimensions))
 
 
 @lru_cache(maxsize=8)  # most runs have one box
 def _across(box: bytes, normal: int) -> tuple[np.ndarray, float]:
-    """A reciprocal vector, and the distance between the faces that it is normal to."""
+    """Return a reciprocal vector, and the distance between the faces that it is normal to."""
     axis = np.linalg.inv(np.frombuffer(box).reshape(3, 3))[:, normal].copy()
     return axis, float(axis @ axis) ** -0.5
 
 
 class Droplet(NamedTuple):
-    """Of one frame."""
+    """The place and size of a droplet in one frame."""
 
-    steps: np.ndarray  # from its centre to the nearest image of every particle
+    steps: np.ndarray  # the minimum-image vector from its centre to every particle
     radius: float
-    touches: bool  # its own periodic image
+    touches: bool  # whether it touches its own periodic image
 
     @classmethod
     def of(cls, placed: Placed, all_atoms: bool) -> "Droplet":
-        """It is made of ``all_atoms``, or else of those of the species."""
+        """Locate the droplet of all atoms if ``all_atoms``, or else that of the species."""
         positions, cell = _finite(placed.positions), _periodic_cell(placed)
-        own = positions[members(placed, all_atoms)]
-        if not len(own):
+        inside = positions[members(placed, all_atoms)]
+        if not len(inside):
             return cls(positions, 0.0, False)
-        turns = 2 * np.pi * np.einsum("id,kd->ki", own, cell.reciprocal)
+        turns = 2 * np.pi * np.einsum("id,kd->ki", inside, cell.reciprocal)
         around = np.arctan2(np.sin(turns).sum(axis=1), np.cos(turns).sum(axis=1))
         centre = around / (2 * np.pi) @ cell.vectors
-        for _ in range(2):  # the vapour has no say, wherever it is
-            steps = shortest(own - centre, cell)
+        for _ in range(2):  # leave out the vapour, wherever it is
+            steps = shortest(inside - centre, cell)
             squares = np.einsum("id,id->i", steps, steps)
             radius = float(np.sqrt(np.median(squares))) * 2 ** (1 / 3)
             centre = centre + steps[squares <= (_REACH * radius) ** 2].mean(axis=0)
@@ -92,14 +95,16 @@ class Droplet(NamedTuple):
 
 
 def droplet(all_atoms: bool, placed: Placed) -> Placed:
-    """It is searched by itself, so that no pair reaches across to its image."""
-    found, search = Droplet.of(placed, all_atoms), placed.particles.search
-    if found.touches:
+    """Add the reference of a droplet, and drop periodicity so that no pair reaches its image."""
+    located, search = Droplet.of(placed, all_atoms), placed.particles.search
+    if located.touches:
         raise DaskRDFError(
             f"in frame {placed.frame.number} the particles are no droplet, or it touches its "
             "periodic image; use a larger box, or another reference"
         )
-    radii = np.sqrt(np.einsum("id,id->i", found.steps, found.steps)) * (INTERVALS / search.r_max)
+    radii = np.sqrt(np.einsum("id,id->i", located.steps, located.steps)) * (
+        INTERVALS / search.r_max
+    )
     bins = np.minimum(radii, _MOST_BINS).astype(np.int64)
     n_bins = max(bins[atoms].max(initial=0) for atoms in search.species.values()) + INTERVALS + 2
     weights = 1 / (np.arange(n_bins) + 0.5)
@@ -110,19 +115,19 @@ def droplet(all_atoms: bool, placed: Placed) -> Placed:
     lags = _lags(search, profiles, bins, weights, INTERVALS + 1)
     for pair, (a, b) in enumerate(search.pairs):
         sums = np.convolve(profiles[a][:INTERVALS], profiles[b][:INTERVALS])[:INTERVALS]
-        for i, j, times in _no_pairs(search, pair):
+        for i, j, times in _ineligible_pairs(search, pair):
             both = np.minimum(bins[i] + bins[j], INTERVALS)
-            own = np.bincount(both, weights[bins[i]] * weights[bins[j]], INTERVALS + 1)
-            sums -= times * own[:INTERVALS]
+            ineligible = np.bincount(both, weights[bins[i]] * weights[bins[j]], INTERVALS + 1)
+            sums -= times * ineligible[:INTERVALS]
         lags[pair, 1:] -= sums / (1 + (a == b))
     alone = replace(placed.geometry, periodic=np.zeros(3, bool))
-    positions, vectors = alone.for_search(found.steps, placed.space, search.r_max)
+    positions, vectors = alone.for_search(located.steps, placed.space, search.r_max)
     placed = placed._replace(positions=positions, vectors=vectors, shifts=None)
     return _with_ideal(placed._replace(sizes=placed.sizes._replace(width=np.inf)), in_droplet(lags))
 
 
 def members(placed: Placed, all_atoms: bool) -> np.ndarray:
-    """The places of all atoms that have a position, or of the species' particles."""
+    """Return the indices of all atoms that have a position, or of the species' particles."""
     if all_atoms:
         atoms = placed.positions[: placed.particles.n_atoms]
         return np.flatnonzero((_finite(atoms) == atoms).all(axis=1))
@@ -130,18 +135,18 @@ def members(placed: Placed, all_atoms: bool) -> np.ndarray:
 
 
 def _finite(positions: np.ndarray) -> np.ndarray:
-    """An atom in no species may be anywhere."""
+    """Replace wild coordinates by 0. An atom in no species may have them."""
     return np.where(np.abs(positions) < LARGEST, positions, 0).astype(float)
 
 
 def _periodic_cell(placed: Placed) -> Cell:
-    """Its open directions are so long that no particle is nearer to the droplet's image."""
+    """Return the cell with its open directions so long that no particle is nearer to an image."""
     lengths = 1 + 2 * placed.geometry.walls[:, None]
     return compact_cell(placed.vectors * lengths, placed.particles.search.r_max)
 
 
 def _bridged(steps: np.ndarray, radius: float, cell: Cell) -> bool:
-    """Whether there is liquid halfway to an image. ``steps`` are from the centre.
+    """Return whether there is liquid halfway to an image. ``steps`` lead from the centre.
 
     It must fill much of a ball there, as vapour does not, and of the ball's middle slice, as two
     surfaces that only come close do not.
@@ -166,20 +171,22 @@ def _lags(
     weights: np.ndarray,
     n: int,
 ) -> np.ndarray:
-    """(pair, lag): the eligible pairs that are so many bins apart, with their bins' weights."""
+    """Return the weighted number of eligible pairs that are so many bins apart, on (pair, lag)."""
     lags = np.zeros((len(search.pairs), n))
     for pair, (a, b) in enumerate(search.pairs):
-        add_lags(profiles[a], profiles[b], own := lags[pair])
+        add_lags(profiles[a], profiles[b], pair_lags := lags[pair])
         if a != b:
-            add_lags(profiles[b], profiles[a], own)
-        for i, j, times in _no_pairs(search, pair):
-            drop_lags(i, j, bins, weights, times / (1 + (a == b)), own)
+            add_lags(profiles[b], profiles[a], pair_lags)
+        for i, j, times in _ineligible_pairs(search, pair):
+            drop_lags(i, j, bins, weights, times / (1 + (a == b)), pair_lags)
     lags[:, 0] /= 2
     return lags
 
 
-def _no_pairs(search: PairSearch, pair: int) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
-    """What a product of the two profiles holds beside the eligible pairs, and how often."""
+def _ineligible_pairs(
+    search: PairSearch, pair: int
+) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+    """Yield the self and excluded pairs in a product of two profiles, with their multiplicity."""
     a, b = search.pairs[pair]
     yield search.shared[pair], search.shared[pair], 1
     for i, j in search.barred(pair):

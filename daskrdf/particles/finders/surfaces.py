@@ -1,4 +1,4 @@
-"""Pairs of a body and a particle, whose distance is that to the body's nearest atom."""
+"""Find minimum distances from particles to the nearest atom of a body, such as a solute."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -14,14 +14,14 @@ from ...pairs.teams import BITS, Witness
 from ...trajectories.trajectory import Frames
 from ..selection.bodies import Bodies
 from .finder import DerivedFinder, Placed
-from .scan import Found, Pair
+from .scan import ListedPairs, Pair
 
-_AT_ONCE = 2**20  # distances
+_AT_ONCE = 2**20  # about how many distances one call of the kernel returns
 
 
 @dataclass(frozen=True, eq=False)
 class SurfaceFinder(DerivedFinder):
-    """Finds a query's pairs with a surface, the parts of those, and its other pairs as usual."""
+    """A finder of a query's pairs with a surface, of their parts, and of its ordinary pairs."""
 
     @property
     def pairs(self) -> tuple[Pair, ...]:
@@ -29,30 +29,31 @@ class SurfaceFinder(DerivedFinder):
 
     def frames(
         self, frames: Frames, in_memory: Any, checksums: bool = False
-    ) -> Iterator[tuple[Found, FrameSizes]]:
+    ) -> Iterator[tuple[ListedPairs, FrameSizes]]:
         places = [(place, part) for _, place, part in self._places()]
         rows = [place for place, _ in places]
         for placed in self.base.placed(frames, in_memory, checksums):
             bodies, sizes = placed.particles.bodies, placed.sizes
             # By (field, pair): eligible, n_a, n_b, molecules_a, molecules_b and followed.
             table = np.array([*sizes[:3], sizes.molecules_a, sizes.molecules_b, sizes.followed])
-            ideal, found = np.zeros((len(self.base.pairs), INTERVALS), np.float32), {}
+            ideal, searches = np.zeros((len(self.base.pairs), INTERVALS), np.float32), {}
             for place, pair in enumerate(self.base.pairs):
                 if not bodies.keys().isdisjoint(pair):
                     side = int(pair[1] in bodies)
-                    found[place] = own = _Search(placed, pair, side)
-                    table[[0, 1 + side, 3 + side, 5], place], ideal[place] = own.sizes, own.ideal
+                    searches[place] = search = _Search(placed, pair, side)
+                    table[[0, 1 + side, 3 + side, 5], place] = search.sizes
+                    ideal[place] = search.ideal
                     table[4 - side, place] = placed.particles.search.teams[pair[1 - side]][1]
-            others = placed.neighbours() if len(found) < len(self.base.pairs) else None
+            others = placed.neighbours() if len(searches) < len(self.base.pairs) else None
             eligible, n_a, n_b, molecules_a, molecules_b, followed = table[:, rows]
             sizes = sizes._replace(eligible=eligible, n_a=n_a, n_b=n_b, ideal=ideal[rows])
             yield (
-                Found(_Lists(places, found, others)),
+                ListedPairs(_Lists(places, searches, others)),
                 sizes._replace(molecules_a=molecules_a, molecules_b=molecules_b, followed=followed),
             )
 
     def _places(self) -> Iterator[tuple[Pair, int, int | None]]:
-        """Each pair, the place of its whole in the query, and which part of that it is."""
+        """Yield each pair, the index of its whole in the query, and its part of that or None."""
         for place, (a, b) in enumerate(self.base.pairs):
             yield (a, b), place, None
             for side, name in enumerate((a, b)):
@@ -61,10 +62,10 @@ class SurfaceFinder(DerivedFinder):
 
 
 class _Search:
-    """Of one frame, for the particles of a species around some bodies."""
+    """One frame's search for the particles of a species around some bodies."""
 
     def __init__(self, placed: Placed, pair: Pair, side: int) -> None:
-        """``side`` is the place of the bodies in the pair."""
+        """Run the search. ``side`` is the index of the bodies in the pair."""
         search, solvent = placed.particles.search, pair[1 - side]
         bodies = placed.particles.bodies[pair[side]]
         around = search.teams[solvent]
@@ -86,29 +87,30 @@ class _Search:
             self._whole, self._part = (distances[order], self._whole[1][order]), part[order]
 
     def distances(self, part: int | None) -> tuple[np.ndarray, np.ndarray]:
-        own = np.s_[:] if part is None else slice(*self._part.searchsorted([part, part + 1]))
-        return self._whole[0][own], self._whole[1][own]
+        chosen = np.s_[:] if part is None else slice(*self._part.searchsorted([part, part + 1]))
+        return self._whole[0][chosen], self._whole[1][chosen]
 
 
 def _nearest(placed: Placed, bodies: Bodies, atoms: np.ndarray, eligible: np.ndarray) -> Nearest:
-    """There are at least as many probes as particles, so that they add little to the noise.
+    """Find the nearest atoms, with enough random probes to measure the shells' volumes.
 
-    If few particles are in reach, it searches again with more probes. Their own number must not
-    decide that, which would bias it.
+    There are at least as many probes as particles, so that they add little to the noise. If few
+    particles are in reach, the search is repeated with more probes. The number of probes in reach
+    must not decide that, since it would then be biased.
     """
     cell = compact_cell(placed.vectors, placed.particles.search.r_max)
     ball = float(within(np.ones(1), cell.r_max, placed.geometry.dimensions)[0])
     density = atoms.size / placed.space.volume
     enough = LEAST_PROBES / (min(ball, placed.space.volume) * max(eligible.size, 1))
-    found = _probed(placed, bodies, atoms, eligible, density)
-    wanted = min(enough, density * LEAST_PROBES / (found.distances.size or 1e-9))
-    return found if wanted <= density else _probed(placed, bodies, atoms, eligible, wanted)
+    nearest = _probed(placed, bodies, atoms, eligible, density)
+    wanted = min(enough, density * LEAST_PROBES / (nearest.distances.size or 1e-9))
+    return nearest if wanted <= density else _probed(placed, bodies, atoms, eligible, wanted)
 
 
 def _probed(
     placed: Placed, bodies: Bodies, atoms: np.ndarray, eligible: np.ndarray, density: float
 ) -> Nearest:
-    """With that ``density`` of probes or more, scaled to each body's ``eligible`` particles."""
+    """Search with at least this ``density`` of probes, scaled to each body's ``eligible`` count."""
     normal, n_bodies = placed.geometry.normal, eligible.size
     cell = compact_cell(placed.vectors, placed.particles.search.r_max)
     volume = cell.volume if normal is None else cell.volume / np.abs(cell.vectors[:, normal]).max()
@@ -117,26 +119,28 @@ def _probed(
     points = Points(*halves.sort(positions, atoms), int(placed.frame.number))
 
     size = atoms.size * min(n_bodies, 2 + _AT_ONCE // (atoms.size + 1))
-    found = Nearest(np.empty(size, np.float32), np.empty((2, size), np.int32), np.zeros(INTERVALS))
-    distances, places, done = [found.distances[:0]], [found.places[:, :0]], 0
+    batch = Nearest(np.empty(size, np.float32), np.empty((2, size), np.int32), np.zeros(INTERVALS))
+    distances, places, done = [batch.distances[:0]], [batch.places[:, :0]], 0
     while done < n_bodies:
-        some = (bodies.atoms, bodies.starts[done:], eligible[done:])
-        n, more = find_nearest(halves, positions, *some, points, found)
-        distances.append(found.distances[:n].copy())
-        places.append(found.places[:, :n].copy())
+        remaining = (bodies.atoms, bodies.starts[done:], eligible[done:])
+        n, more = find_nearest(halves, positions, *remaining, points, batch)
+        distances.append(batch.distances[:n].copy())
+        places.append(batch.places[:, :n].copy())
         done += more
     share = volume / (PROBES * 2**halves.axes.size * placed.space.volume)
-    return Nearest(np.concatenate(distances), np.concatenate(places, axis=1), found.probed * share)
+    return Nearest(np.concatenate(distances), np.concatenate(places, axis=1), batch.probed * share)
 
 
 @dataclass(frozen=True, eq=False)
 class _Lists:
+    """The distances of each pair in one frame, from a surface's search or from the ordinary one."""
+
     places: list[tuple[int, int | None]]
-    found: Mapping[int, _Search]
+    searches: Mapping[int, _Search]
     others: Any  # the frame's `Neighbours`, if a pair has no surface
 
     def __call__(self, pair: int, batch: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         place, part = self.places[pair]
-        if place in self.found:
-            return iter([self.found[place].distances(part)])
+        if place in self.searches:
+            return iter([self.searches[place].distances(part)])
         return self.others.distances(place, batch)

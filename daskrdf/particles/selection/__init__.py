@@ -1,1 +1,1 @@
-"""Which particles make up each species in a frame."""
+"""Select the particles that make up each species in a frame."""

@@ -1,4 +1,4 @@
-"""Selections by position in a cell that MDAnalysis cannot hold.
+"""Support selections by position in a cell whose orientation MDAnalysis cannot hold.
 
 A Universe has its first box vector along x and its second in the xy plane. Another cell is turned
 to fit, with its atoms. Distances stay as they are, but coordinates must still mean the file's.
@@ -33,21 +33,23 @@ _ALONG_AXES = re.compile(r"\b(cyzone|cylayer|same\s+[xyz]\s+as|prop\s+(abs\s+)?[
 
 @dataclass(frozen=True, eq=False)
 class Turned:
-    positions: np.ndarray  # in the file's axes
-    turn: np.ndarray
+    """The rotation of a frame into MDAnalysis's orientation."""
+
+    positions: np.ndarray  # the positions in the file's axes
+    turn: np.ndarray  # the rotation matrix, which acts on row vectors
 
     def translate(self, selection: str, groups: dict[str, np.ndarray]) -> str:
-        """The selection for the turned atoms. It refers to what is added to ``groups``."""
+        """Rewrite a selection for the turned atoms. It refers to groups added to ``groups``."""
 
-        def group(found: re.Match[str]) -> str:
-            values = self.positions[:, "xyz".index(found["axis"])]
-            sides = [np.abs(values) if found["size"] else values, float(found["value"])]
-            chosen = _SIGNS[found["sign"]](*(sides if found.re is _PROP else sides[::-1]))
+        def group(match: re.Match[str]) -> str:
+            values = self.positions[:, "xyz".index(match["axis"])]
+            sides = [np.abs(values) if match["size"] else values, float(match["value"])]
+            chosen = _SIGNS[match["sign"]](*(sides if match.re is _PROP else sides[::-1]))
             groups[name := f"_turned_{len(groups)}"] = np.flatnonzero(chosen)
             return f"(all and group {name})"
 
-        def point(found: re.Match[str]) -> str:
-            x, y, z = np.array(found.groups(), float) @ self.turn
+        def point(match: re.Match[str]) -> str:
+            x, y, z = np.array(match.groups(), float) @ self.turn
             return f"point {x:.6f} {y:.6f} {z:.6f}"
 
         selection = _POINT.sub(point, _BACKWARDS.sub(group, _PROP.sub(group, selection)))
@@ -60,6 +62,7 @@ class Turned:
 
 
 def place(system: System, positions: np.ndarray, box: np.ndarray) -> Turned | None:
+    """Give the system these positions and this box. Return the rotation, if one was needed."""
     turned = None if is_standard(box) else Turned(positions, np.linalg.solve(box, standard(box)))
     with np.errstate(all="ignore"):
         system.atoms.positions = np.array(positions @ turned.turn if turned else positions, "f4")

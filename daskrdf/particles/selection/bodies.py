@@ -1,4 +1,4 @@
-"""The atoms of a species as bodies that have a surface."""
+"""Group the atoms of a species into bodies, from whose surfaces distances are measured."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,11 +16,11 @@ from .species import Species
 
 @dataclass(frozen=True, eq=False)
 class Bodies:
-    atoms: np.ndarray  # body after body
-    body: np.ndarray  # of each of those
+    atoms: np.ndarray  # the atoms' indices, sorted by body
+    body: np.ndarray  # the body of each of those atoms
     starts: np.ndarray  # the place of each body's first atom, and the end
-    teams: Teams  # of the bodies
-    part: np.ndarray | None  # of each atom, in a breakdown
+    teams: Teams  # the teams of the bodies
+    part: np.ndarray | None  # the part of each atom, in a breakdown
     _barred: dict[str, tuple[PairSearch, csr_array]] = field(default_factory=dict)
 
     @classmethod
@@ -41,7 +41,7 @@ class Bodies:
         return cls(atoms, body, np.append(first, atoms.size), witnesses.teams(atoms[first]), part)
 
     def barred(self, search: PairSearch, name: str) -> csr_array:
-        """(body, particle of that species): whether one of its atoms forms no pair with it."""
+        """Return a (body, particle) mask of the particles that are excluded from any body atom."""
         known = self._barred.get(name)
         if known is None or known[0] is not search:
             ones, n = np.ones(self.atoms.size, bool), self.starts.size - 1
@@ -54,18 +54,20 @@ class Bodies:
 def _parts(
     species: Species, atoms: np.ndarray, topology: Topology, index: Mapping[str, np.ndarray]
 ) -> np.ndarray:
-    """A part with no selection takes the atoms that are in no other."""
+    """Return the part of each atom. A part with no selection takes the atoms in no other."""
     part, names = np.full(topology.n_atoms, -1, np.int32), list(species.parts)
-    ours = np.isin(np.arange(topology.n_atoms), atoms)
-    for k, one in enumerate(species.parts.values()):
-        own = np.flatnonzero(part < 0) if one is None else one.atoms(topology, index)
-        own = own[ours[own]]
-        if (taken := part[own].max(initial=-1)) >= 0:
+    in_species = np.isin(np.arange(topology.n_atoms), atoms)
+    for k, selection in enumerate(species.parts.values()):
+        members = (
+            np.flatnonzero(part < 0) if selection is None else selection.atoms(topology, index)
+        )
+        members = members[in_species[members]]
+        if (taken := part[members].max(initial=-1)) >= 0:
             raise DaskRDFError(
                 f"the parts {names[taken]} and {names[k]} share atoms, so they would not sum to "
                 "the whole; narrow one"
             )
-        part[own] = k
+        part[members] = k
     if (part[atoms] < 0).any():
         raise DaskRDFError(
             f"{species.words!r} has gained atoms that are in no part of its breakdown; give the "

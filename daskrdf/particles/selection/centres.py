@@ -1,4 +1,4 @@
-"""Centres of mass of residues or molecules that the boundary may have split."""
+"""Compute centres of mass of residues or molecules that the periodic boundary may have split."""
 
 from dataclasses import dataclass
 
@@ -12,21 +12,22 @@ from ..topology.whole import spanning_tree
 
 @dataclass(frozen=True, eq=False)
 class Centres:
-    """Each unit is a tree of short steps from one root atom, along bonds where there are any.
+    """The centres of mass of some units, each a tree of short steps from one root atom.
 
-    A step's shortest periodic image is its true one, however long the molecule is. The centre is
-    the root plus each step times the share of the mass that lies beyond it.
+    The steps follow bonds where there are any. A step's minimum image is its true one, however long
+    the molecule is. The centre is the root plus each step times the share of the mass that lies
+    beyond it.
     """
 
     roots: np.ndarray
     parents: np.ndarray
     children: np.ndarray
-    shares: csr_array  # (unit, step)
-    members: list[bytes]  # of each unit; equal where two species have the same particle
+    shares: csr_array  # (unit, step): the share of the mass beyond the step
+    members: list[bytes]  # each unit's atom indices; equal where two species share a particle
 
     @classmethod
     def of(cls, topology: Topology, kind: str, atoms: np.ndarray) -> "Centres":
-        """The centres of the given atoms, by unit. Other atoms only help to make them whole."""
+        """Build the centre of the given atoms in each unit. Other atoms only help make it whole."""
         units = topology.units(kind)
         every = np.flatnonzero(np.isin(units, units[atoms]))
         every = every[np.argsort(units[every], kind="stable")]

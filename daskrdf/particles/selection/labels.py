@@ -1,4 +1,4 @@
-"""Names of species and pairs."""
+"""Resolve the names of species, pairs and triples."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -23,7 +23,7 @@ def choose_pairs(
     known = _meanings(names, families)
     if labels is None:
         PAIRS.check(len(names) * (len(names) + 1) // 2, f"{len(names):,} species make")
-        sites = {name for own in families for name in known[own]}
+        sites = {name for family in families for name in known[family]}
         labels = [
             pair_label(a, b)
             for a, b in combinations_with_replacement(names, 2)
@@ -88,7 +88,7 @@ def spelled(name: str, names: Collection[str]) -> str:
     """
     if name in names:
         return name
-    alike = {own for own in names if own.casefold() == name.casefold()}
+    alike = {known for known in names if known.casefold() == name.casefold()}
     if len(alike) > 1:
         raise DaskRDFError(
             f"{name!r} could mean {' or '.join(sorted(alike))}; write it in the same case as one"
@@ -106,40 +106,44 @@ def _readings(splits: Sequence[tuple[str, ...]], names: Collection[str]) -> list
 
 
 def _meanings(names: Sequence[str], families: Collection[str]) -> dict[str, list[str]]:
+    """Map each name to the species that it stands for: itself, or the members of a family."""
     known = {name: [name] for name in names}
-    return known | {own: [name for name in names if _is_of(own, name)] for own in families}
+    return known | {family: [name for name in names if _is_of(family, name)] for family in families}
 
 
 def member_name(family: str, label: str) -> str:
-    """Of one site of a species, or one part of a surface."""
+    """Return the name of one site of a species, or of one part of a surface."""
     return f"{family}:{label}"
 
 
 def pair_label(*species: str) -> str:
-    """Also of a triple."""
+    """Return the label of a pair or a triple."""
     return "-".join(species)
 
 
 def find_pairs(known: Sequence[tuple[str, str]], labels: Iterable[str] | None) -> list[_Known]:
-    """Each wanted pair and its place among ``known``, which may have it the other way round."""
-    found = {pair_label(b, a): (i, (b, a)) for i, (a, b) in enumerate(known)}
-    found |= {pair_label(a, b): (i, (a, b)) for i, (a, b) in enumerate(known)}
-    there = [pair_label(*pair) for pair in known]
-    wanted = there if labels is None else [labels] if isinstance(labels, str) else list(labels)
-    each = {label: [found[label]] if label in found else _members(found, label) for label in wanted}
+    """Return each wanted pair with its index in ``known``, which may have it reversed."""
+    by_label = {pair_label(b, a): (i, (b, a)) for i, (a, b) in enumerate(known)}
+    by_label |= {pair_label(a, b): (i, (a, b)) for i, (a, b) in enumerate(known)}
+    available = [pair_label(*pair) for pair in known]
+    wanted = available if labels is None else [labels] if isinstance(labels, str) else list(labels)
+    each = {
+        label: [by_label[label]] if label in by_label else _members(by_label, label)
+        for label in wanted
+    }
     if not wanted or not all(each.values()):
-        raise DaskRDFError(f"cannot take the pairs {wanted}; choose from {listing(there)}")
-    return list(dict.fromkeys(one for own in each.values() for one in own))
+        raise DaskRDFError(f"cannot take the pairs {wanted}; choose from {listing(available)}")
+    return list(dict.fromkeys(match for matches in each.values() for match in matches))
 
 
-def _members(found: Mapping[str, _Known], label: str) -> list[_Known]:
-    """The pairs of the families that a label names, or that it names in another case."""
-    species = {name for _, pair in found.values() for name in pair}
+def _members(by_label: Mapping[str, _Known], label: str) -> list[_Known]:
+    """Return the pairs of the families that a label names, or that it names in another case."""
+    species = {name for _, pair in by_label.values() for name in pair}
     families = {name[:i] for name in species for i, mark in enumerate(name) if mark == ":"}
     places = {
         place: (place, pair)
         for a, b in _readings(_splits(label), species | families)
-        for place, pair in found.values()
+        for place, pair in by_label.values()
         if (pair[0] == a or _is_of(a, pair[0])) and (pair[1] == b or _is_of(b, pair[1]))
     }
     return [places[place] for place in sorted(places)]

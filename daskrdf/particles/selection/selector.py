@@ -1,4 +1,4 @@
-"""From species and exclusions to the search of a frame."""
+"""Turn species and exclusions into the pair search of a frame."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,31 +21,32 @@ from .species import Species, unlisted_labels
 
 @dataclass(frozen=True, eq=False)
 class Query:
-    """What the user asked to search for."""
+    """The species, pairs, cut-off and exclusions that the user asked for."""
 
     species: dict[str, Species]
     pairs: tuple[tuple[str, str], ...]
     r_max: float
     exclude: str | int | None
-    index: Mapping[str, np.ndarray]
+    index: Mapping[str, np.ndarray]  # the groups of a GROMACS index file
     every_label: bool  # whether the species are the default, and meant to cover every atom
-    beyond_half: bool  # of the box, so that a molecule has its own images for neighbours
-    within: bool = False  # the excluded pairs are the ones that are wanted
+    beyond_half: bool  # whether r_max exceeds half the box, so that a molecule meets its images
+    within: bool = False  # whether the excluded pairs are the ones that are wanted
 
     @property
     def updating(self) -> bool:
-        return any(one.updating for one in self.species.values())
+        return any(species.updating for species in self.species.values())
 
 
 @dataclass(frozen=True, eq=False)
 class Particles:
-    """The search of a frame. Its indices run over the atoms, and then over the centres."""
+    """The particles of a frame and their search. Indices run over atoms, and then over centres."""
 
     search: PairSearch
     centres: tuple[Centres, ...]
     n_atoms: int
-    whole: Whole | None  # of the excluded units, if their images count or their pairs are wanted
-    bodies: Mapping[str, Bodies]  # of the species that are surfaces
+    # Makes excluded units whole, if their images count or their pairs are wanted.
+    whole: Whole | None
+    bodies: Mapping[str, Bodies]  # the bodies of each species that is a surface
 
     def positions(self, frame: Frame, box: np.ndarray, periodic: np.ndarray) -> np.ndarray:
         if len(frame.positions) != self.n_atoms:
@@ -57,7 +58,7 @@ class Particles:
         return np.concatenate([frame.positions, *added]) if added else frame.positions
 
     def shifts(self, frame: Frame, box: np.ndarray, periodic: np.ndarray) -> np.ndarray | None:
-        """What makes the excluded units whole. A centre moves with its root."""
+        """Return the shifts that make the excluded units whole. A centre moves with its root."""
         if self.whole is None:
             return None
         with np.errstate(invalid="ignore"):  # an atom in no species may be anywhere
@@ -66,17 +67,19 @@ class Particles:
 
 
 class Selector:
-    """Finds the particles of frames that share one topology."""
+    """A selector finds the particles of frames that share one topology."""
 
     def __init__(self, query: Query, topology: Topology) -> None:
-        self._wish, self.topology = query, topology
+        self._query, self.topology = query, topology
         used = {name for pair in query.pairs for name in pair}
-        self._used = {name: one for name, one in query.species.items() if name in used}
+        self._used = {name: species for name, species in query.species.items() if name in used}
         self._fixed = {
-            name: self._select(one) for name, one in self._used.items() if not one.updating
+            name: self._select(species)
+            for name, species in self._used.items()
+            if not species.updating
         }
-        self._teams: dict[str, Teams] = {}  # of the fixed species, once they are dealt
-        self._bodies: dict[str, Bodies] = {}  # likewise
+        self._teams: dict[str, Teams] = {}  # cached for the species that are not updating
+        self._bodies: dict[str, Bodies] = {}  # cached likewise
         if query.every_label and (new := unlisted_labels(topology, query.species.values())):
             warn(
                 f"atoms of {', '.join(sorted(new))} appear in some frames only and are left out; "
@@ -84,11 +87,14 @@ class Selector:
             )
 
     def particles(self, frame: Frame, box: np.ndarray) -> Particles:
-        if not self._wish.updating:
+        if not self._query.updating:
             return self._unchanging
         self.topology.place(frame, box)
         return self._combine(
-            {n: self._fixed.get(n) or self._select(one) for n, one in self._used.items()}
+            {
+                name: self._fixed.get(name) or self._select(species)
+                for name, species in self._used.items()
+            }
         )
 
     @cached_property
@@ -97,17 +103,18 @@ class Selector:
 
     @cached_property
     def _exclusions(self) -> tuple[np.ndarray, csr_array | None]:
-        exclude, topology = self._wish.exclude, self.topology
+        """Each atom's group, within which no pair counts, and any partners excluded by bonds."""
+        exclude, topology = self._query.exclude, self.topology
         if isinstance(exclude, str):
             return topology.units(exclude), None
         every = np.arange(topology.n_atoms)
-        used = [every] if self._wish.updating else [atoms for atoms, _ in self._fixed.values()]
+        used = [every] if self._query.updating else [atoms for atoms, _ in self._fixed.values()]
         return every, topology.within_bonds(exclude, np.concatenate(used)) if exclude else None
 
     @cached_property
     def _whole(self) -> Whole | None:
-        wanted = self._wish.beyond_half or (self._wish.within and self.topology.bonds.nnz)
-        wanted = wanted and isinstance(self._wish.exclude, str)
+        wanted = self._query.beyond_half or (self._query.within and self.topology.bonds.nnz)
+        wanted = wanted and isinstance(self._query.exclude, str)
         return Whole(self._exclusions[0], self.topology.bonds) if wanted else None
 
     @cached_property
@@ -115,11 +122,12 @@ class Selector:
         return Witnesses.of(self.topology)
 
     def _select(self, species: Species) -> tuple[np.ndarray, Centres | None]:
-        atoms = species.atoms(self.topology, self._wish.index)
+        atoms = species.atoms(self.topology, self._query.index)
         wanted = species.centres is not None and atoms.size
         return atoms, Centres.of(self.topology, str(species.centres), atoms) if wanted else None
 
     def _combine(self, chosen: dict[str, tuple[np.ndarray, Centres | None]]) -> Particles:
+        """Build the search from the chosen atoms and centres of each species."""
         (groups, partners), n_atoms = self._exclusions, self.topology.n_atoms
         species, teams, all_centres = {}, {}, []
         identities: dict[bytes, int] = {}
@@ -132,10 +140,10 @@ class Selector:
                 continue
             species[name] = groups.size + np.arange(centres.roots.size)
             all_centres.append(centres)
-            if self._wish.exclude is not None:
-                own = groups[centres.roots]
+            if self._query.exclude is not None:
+                centre_groups = groups[centres.roots]
             else:  # the centre of one atom is that atom, and equal sets of atoms are one particle
-                own = np.array(
+                centre_groups = np.array(
                     [
                         np.frombuffer(key, np.int64)[0]
                         if len(key) == 8
@@ -143,19 +151,19 @@ class Selector:
                         for key in centres.members
                     ]
                 )
-            groups = np.append(groups, own)
-        query = self._wish
-        self._teams = {name: own for name, own in teams.items() if name in self._fixed}
+            groups = np.append(groups, centre_groups)
+        query = self._query
+        self._teams = {name: dealt for name, dealt in teams.items() if name in self._fixed}
         search = PairSearch(
             species, query.pairs, groups.astype(np.int32), query.r_max, partners, teams
         )
         bodies = {
             name: self._bodies.get(name) or self._body(name, species[name])
-            for name, one in self._used.items()
-            if one.surface
+            for name, definition in self._used.items()
+            if definition.surface
         }
-        self._bodies = {name: own for name, own in bodies.items() if name in self._fixed}
+        self._bodies = {name: body for name, body in bodies.items() if name in self._fixed}
         return Particles(search, tuple(all_centres), n_atoms, self._whole, bodies)
 
     def _body(self, name: str, atoms: np.ndarray) -> Bodies:
-        return Bodies.of(self._used[name], atoms, self.topology, self._wish.index, self._witnesses)
+        return Bodies.of(self._used[name], atoms, self.topology, self._query.index, self._witnesses)

@@ -1,4 +1,4 @@
-"""Species that stand for several: one for each site, or the parts of a surface."""
+"""Expand a species into several: one for each site, or one for each part of a surface."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -20,26 +20,27 @@ _REST = "other"
 def each_of(
     species: Mapping[str, Species], topology: Topology, index: Mapping[str, np.ndarray]
 ) -> dict[str, Species]:
-    """With a species for each atom, centre or body of those that ask for it.
+    """Replace each species that says "each of" by one for each of its atoms, centres or bodies.
 
-    It is named for the index of its atom, or for its residue or the index of its molecule.
+    A new species is named for the index of its atom, for its residue, or for the index of its
+    molecule.
     """
-    found = {}
-    for name, one in species.items():
-        atoms = one.atoms(topology, index) if one.each else np.empty(0, int)
+    expanded = {}
+    for name, definition in species.items():
+        atoms = definition.atoms(topology, index) if definition.each else np.empty(0, int)
         if not atoms.size:
-            found[name] = one
+            expanded[name] = definition
             continue
-        kind = one.centres or one.surface
-        PAIRS.check(atoms.size * (kind is None), f"{one.words!r} makes at least")
-        for label, own in _split(atoms, kind, topology).items():
-            words = f"{kind or 'index'} {label}, in {one.words}"
-            found[member_name(name, label)] = replace(
-                one, words=words, sites=Sites.of(own, topology)
+        kind = definition.centres or definition.surface
+        PAIRS.check(atoms.size * (kind is None), f"{definition.words!r} makes at least")
+        for label, members in _split(atoms, kind, topology).items():
+            words = f"{kind or 'index'} {label}, in {definition.words}"
+            expanded[member_name(name, label)] = replace(
+                definition, words=words, sites=Sites.of(members, topology)
             )
             if member_name(name, label) in species:
                 raise DaskRDFError(f"two species are named {member_name(name, label)}; rename one")
-    return found
+    return expanded
 
 
 def broken_down(
@@ -48,8 +49,8 @@ def broken_down(
     topology: Topology,
     index: Mapping[str, np.ndarray],
 ) -> dict[str, Species]:
-    """With the parts of each surface. The atoms that are in no group form a last one."""
-    if not any(one.surface for one in species.values()):
+    """Give each surface its parts. The atoms that are in no group form a last part."""
+    if not any(definition.surface for definition in species.values()):
         raise DaskRDFError("breakdown is for a species with 'surface of'; add one, or leave it out")
     groups = parse_species(breakdown, topology) if isinstance(breakdown, Mapping) else None
     if groups is None and breakdown not in BREAKDOWNS:
@@ -60,27 +61,32 @@ def broken_down(
     if groups and any(g.centres or g.surface or g.each for g in groups.values()):
         raise DaskRDFError("a group of a breakdown is a set of atoms; give it as a plain selection")
 
-    def with_parts(name: str, one: Species) -> Species:
-        atoms = one.atoms(topology, index)
+    def with_parts(name: str, definition: Species) -> Species:
+        atoms = definition.atoms(topology, index)
         parts: dict[str, Any] = dict(groups or {})
         if groups is None:
-            for label, own in _split(atoms, str(breakdown), topology).items():
-                parts[label] = Species(label, sites=Sites.of(own, topology))
+            for label, members in _split(atoms, str(breakdown), topology).items():
+                parts[label] = Species(label, sites=Sites.of(members, topology))
         covered = [part.atoms(topology, index) for part in parts.values()]
-        for label, own in zip(parts, covered, strict=True):
-            if not (one.updating or one.each or np.isin(own, atoms).any()):
+        for label, members in zip(parts, covered, strict=True):
+            if not (definition.updating or definition.each or np.isin(members, atoms).any()):
                 raise DaskRDFError(f"the group {label!r} has no atom of {name!r}; select others")
-        if one.updating or not np.isin(atoms, np.concatenate([atoms[:0], *covered])).all():
+        if definition.updating or not np.isin(atoms, np.concatenate([atoms[:0], *covered])).all():
             if _REST in parts:
                 raise DaskRDFError(f"{_REST!r} names the atoms that are in no group; rename yours")
             parts[_REST] = None
-        return replace(one, parts={member_name(name, label): p for label, p in parts.items()})
+        return replace(
+            definition, parts={member_name(name, label): p for label, p in parts.items()}
+        )
 
-    return {name: with_parts(name, one) if one.surface else one for name, one in species.items()}
+    return {
+        name: with_parts(name, definition) if definition.surface else definition
+        for name, definition in species.items()
+    }
 
 
 def _split(atoms: np.ndarray, kind: str | None, topology: Topology) -> dict[str, np.ndarray]:
-    """By their labels, in the order of the file."""
+    """Group the atoms by ``kind``, under their labels and in the order of the file."""
     if kind in (None, "all"):
         keys = atoms
     elif kind in ("residue", "molecule"):
@@ -96,13 +102,13 @@ def _split(atoms: np.ndarray, kind: str | None, topology: Topology) -> dict[str,
 
 
 def _residues(atoms: np.ndarray, topology: Topology) -> list[str]:
-    """Such as ALA12, for an atom of each. Where chains repeat it, with the residue's index."""
+    """Return a label such as ALA12 for each atom's residue, with its index if chains repeat it."""
     every = topology.system.atoms
     numbers = getattr(every, "resids", every.resindices)[atoms]
     names = every.resnames[atoms] if hasattr(every, "resnames") else [""] * atoms.size
     labels = [f"{name}{number}" for name, number in zip(names, numbers, strict=True)]
     times = Counter(labels)
     return [
-        label if times[label] == 1 else f"{label}.{own}"
-        for label, own in zip(labels, every.resindices[atoms], strict=True)
+        label if times[label] == 1 else f"{label}.{resindex}"
+        for label, resindex in zip(labels, every.resindices[atoms], strict=True)
     ]

@@ -1,4 +1,4 @@
-"""What a species is: a selection, perhaps made anew in each frame, perhaps of centres or bodies."""
+"""A species is a selection of atoms, centres or bodies, made once or anew in each frame."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -34,10 +34,10 @@ _BY_LABEL = re.compile(r"\s*(type|name|element)((?:\s+(?:[A-Z0-9]\w*|[a-z]\w*\d)
 
 
 class Sites(NamedTuple):
-    """Certain atoms, known by their ids where they have any, since others may come and go."""
+    """A fixed set of atoms, known by their ids if they have any, since others may come and go."""
 
-    numbers: np.ndarray
-    n_atoms: int | None  # of the topology whose indices those are, if they are no ids
+    numbers: np.ndarray  # the atoms' ids, or else their indices
+    n_atoms: int | None  # the size of the topology, if the numbers are indices; None for ids
 
     @classmethod
     def of(cls, atoms: np.ndarray, topology: Topology) -> "Sites":
@@ -58,16 +58,16 @@ class Sites(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Species:
-    words: str  # for messages and provenance
-    selections: tuple[str, ...] = ()  # their union; with none, every atom of `within`
-    within: np.ndarray | None = None
+    words: str  # the user's text, for messages and provenance
+    selections: tuple[str, ...] = ()  # their union is taken; with none, every atom of `within`
+    within: np.ndarray | None = None  # the indices of the atoms to select from; None for all
     label: tuple[str, str] | None = None  # in place of selections: an attribute and its value
     updating: bool = False
     centres: str | None = None  # "residue" or "molecule"
-    surface: str | None = None  # its bodies: one of "all" its atoms, or as for centres
-    each: bool = False  # it stands for a species of each atom, centre or body
+    surface: str | None = None  # its bodies: "all" for a single one, "residue" or "molecule"
+    each: bool = False  # whether it stands for one species for each atom, centre or body
     sites: Sites | None = None  # in place of selections
-    parts: Mapping[str, "Species | None"] = field(default_factory=dict)  # of a surface
+    parts: Mapping[str, "Species | None"] = field(default_factory=dict)  # a surface's breakdown
 
     def atoms(self, topology: Topology, index: Mapping[str, np.ndarray]) -> np.ndarray:
         if self.sites is not None:
@@ -75,8 +75,11 @@ class Species:
         if self.label is not None:
             numbers, known = topology.kinds
             return np.flatnonzero(numbers == known.get(" ".join(self.label), -1))
-        if self.within is None and (found := _by_labels(self.selections[0], topology)) is not None:
-            return found
+        if (
+            self.within is None
+            and (indices := _by_labels(self.selections[0], topology)) is not None
+        ):
+            return indices
         universe, selections, named = topology.universe, self.selections, dict(index)
         atoms = universe.atoms if self.within is None else universe.atoms[self.within]
         if topology.turned is not None:
@@ -102,22 +105,23 @@ def parse_species(species: Mapping[str, Selection], topology: Topology) -> dict[
 
 
 def default_species(topologies: Iterable[Topology]) -> dict[str, Species]:
-    found = list(dict.fromkeys(label for one in topologies for label in one.kinds[1]))
-    if all(label.partition(" ")[2].isdecimal() for label in found):
-        found.sort(key=lambda label: int(label.partition(" ")[2]))
+    """Return a species for each element, type or name that occurs in the topologies."""
+    labels = list(dict.fromkeys(label for topology in topologies for label in topology.kinds[1]))
+    if all(label.partition(" ")[2].isdecimal() for label in labels):
+        labels.sort(key=lambda label: int(label.partition(" ")[2]))
     species: dict[str, Species] = {}
-    for words in found:
+    for words in labels:
         keyword, _, name = words.partition(" ")
         species[words if name in species else name] = Species(words, label=(keyword, name))
     return species
 
 
 def unlisted_labels(topology: Topology, species: Iterable[Species]) -> set[str]:
-    return set(topology.kinds[1]) - {one.words for one in species}
+    return set(topology.kinds[1]) - {definition.words for definition in species}
 
 
 def read_index(path: Path, n_atoms: int) -> dict[str, np.ndarray]:
-    """The groups of a GROMACS index file, by their names (spaces as _) and by their numbers."""
+    """Read the groups of a GROMACS index file, by their names (spaces as _) and their numbers."""
     check_file(path)
     groups: list[tuple[str, list[int]]] = []
     for number, line in enumerate(text_lines(path), start=1):
@@ -140,26 +144,27 @@ def read_index(path: Path, n_atoms: int) -> dict[str, np.ndarray]:
 
 
 def inventory(topology: Topology, index: Mapping[str, np.ndarray]) -> str:
+    """List what a selection can refer to, for an error message."""
     atoms = topology.system.atoms
     kinds = [kind for kind in ("names", "types", "resnames") if hasattr(atoms, kind)]
-    found = [f"{kind} {listing(getattr(atoms, kind))}" for kind in kinds]
+    listings = [f"{kind} {listing(getattr(atoms, kind))}" for kind in kinds]
     if index:
-        found.append(f"groups {listing(name for name in index if not name.isdecimal())}")
-    return "; ".join(found) or f"index 0 to {topology.n_atoms - 1}"
+        listings.append(f"groups {listing(name for name in index if not name.isdecimal())}")
+    return "; ".join(listings) or f"index 0 to {topology.n_atoms - 1}"
 
 
 def _by_labels(selection: str, topology: Topology) -> np.ndarray | None:
-    """Such as 'type 1 2 or name O', with no Universe. None for what needs MDAnalysis."""
+    """Evaluate a selection such as 'type 1 2 or name O'. Return None if it needs MDAnalysis."""
     if not isinstance(topology.system, Labelled):
         return None
     chosen = np.full(topology.n_atoms, selection.strip() == "all")
     for part in () if selection.strip() == "all" else re.split(r"\sor\s", selection):
-        if not (found := _BY_LABEL.fullmatch(part)):
+        if not (match := _BY_LABEL.fullmatch(part)):
             return None
-        if (labels := getattr(topology.system.atoms, f"{found[1]}s", None)) is None:
+        if (labels := getattr(topology.system.atoms, f"{match[1]}s", None)) is None:
             return None
         places, distinct = numbered(labels)
-        chosen |= np.isin(distinct, found[2].split())[places]
+        chosen |= np.isin(distinct, match[2].split())[places]
     return np.flatnonzero(chosen)
 
 

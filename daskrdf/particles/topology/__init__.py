@@ -1,1 +1,1 @@
-"""What is known of the atoms: elements, masses, bonds and molecules."""
+"""Work out the elements, masses, bonds and molecules of the atoms."""

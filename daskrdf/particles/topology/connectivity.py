@@ -1,4 +1,4 @@
-"""What a topology says about the kinds of its atoms, their masses, bonds and molecules."""
+"""`Topology` gives the kinds of a system's atoms, and their masses, bonds and molecules."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -20,7 +20,10 @@ _CARBON = 12.011
 
 
 class Topology:
-    """Derives each thing once. Only a ``checked`` one warns, so that tasks do not repeat it."""
+    """A system's topology, with each property derived once.
+
+    Only a ``checked`` topology warns, so that tasks do not repeat the warnings.
+    """
 
     def __init__(self, system: System, checked: bool) -> None:
         self.system, self.checked = system, checked
@@ -35,20 +38,21 @@ class Topology:
         checked: bool = False,
         universe: "Universe | None" = None,
     ) -> "Topology":
-        """From the frame's own labels, or from a Universe that may be changed."""
+        """Build a topology from the frame's own labels, or from a Universe that it may change."""
         if universe is not None:
             universe.load_new(np.zeros((1, len(universe.atoms), 3), np.float32))
         topology = cls(universe or Labelled(frame.labels, len(frame.positions)), checked)
         topology.place(frame, box)
         if topology.guessed is not None:  # so that selections by type or mass agree with it
-            masses, _ = topology._masses, topology.has_read_masses  # before they seem to be read
+            # Cache both now: once the masses are added below, they would seem to have been read.
+            masses, _ = topology._masses, topology.has_read_masses
             topology.universe.add_TopologyAttr("types", topology.guessed)
             topology.universe.add_TopologyAttr("masses", np.nan_to_num(masses))
         return topology
 
     @property
     def universe(self) -> "Universe":
-        """Labels become one only when asked: importing MDAnalysis takes longer than a small job."""
+        """The system as a Universe, made on demand: importing MDAnalysis outlasts a small job."""
         if isinstance(self.system, Labelled):
             self.system = self.system.as_universe()
         return self.system
@@ -70,7 +74,7 @@ class Topology:
 
     @cached_property
     def kinds(self) -> tuple[np.ndarray, dict[str, int]]:
-        """A number for each atom, and such words as 'element O' for each number.
+        """The number of each atom's kind, and a map from words such as 'element O' to it.
 
         An atom goes by its element; one without (a virtual site, say) by its type or name.
         """
@@ -82,15 +86,15 @@ class Topology:
         }
         for keyword, values in known.items():
             if values is not None:
-                own, names = numbered(values)
-                numbers = np.where((names != "")[own], len(words) + own, numbers)
+                codes, names = numbered(values)
+                numbers = np.where((names != "")[codes], len(words) + codes, numbers)
                 words += [f"{keyword} {name}" for name in names]
         numbers, used = pd.factorize(numbers)
         return numbers, {words[k]: number for number, k in enumerate(used)}
 
     @cached_property
     def ids(self) -> np.ndarray | None:
-        """Of the atoms, if each has its own."""
+        """The atoms' ids, or None unless they are unique."""
         ids = getattr(self.system.atoms, "ids", None)
         if ids is None or (ids[1:] > ids[:-1]).all() or np.unique(ids).size == ids.size:
             return ids
@@ -98,7 +102,7 @@ class Topology:
 
     @cached_property
     def bonds(self) -> csr_array:
-        """Symmetric; empty if the topology has none."""
+        """The symmetric adjacency matrix of the bonds, which is empty if the topology has none."""
         if not hasattr(self.system, "bonds"):
             return csr_array((self.n_atoms,) * 2, dtype=bool)
         i, j = np.asarray(self.system.bonds.indices, np.int64).reshape(-1, 2).T
@@ -106,7 +110,7 @@ class Topology:
         return one_way + one_way.T
 
     def units(self, kind: str) -> np.ndarray:
-        """The number of each atom's ``kind``, "residue" or "molecule", counted from 0."""
+        """Return the index of each atom's "residue" or "molecule", counted from 0."""
         if kind == "residue":
             return self.system.atoms.resindices
         molecules, basis = self.molecules
@@ -124,7 +128,7 @@ class Topology:
 
     @cached_property
     def molecules(self) -> tuple[np.ndarray, str]:
-        """The number of each atom's, and what they are told by."""
+        """The index of each atom's molecule, and the evidence by which molecules were told."""
         atoms = self.system.atoms
         if hasattr(atoms, "molnums"):
             return np.unique(atoms.molnums, return_inverse=True)[1], "the topology"
@@ -138,7 +142,7 @@ class Topology:
         return np.unique(atoms.resindices[first], return_inverse=True)[1][molecules], "residues"
 
     def within_bonds(self, n_bonds: int, used: np.ndarray) -> csr_array:
-        """The pairs of different atoms that at most ``n_bonds`` bonds connect.
+        """Return a mask of the pairs of different atoms that at most ``n_bonds`` bonds connect.
 
         A virtual site has the bonds of its host. The atoms that are ``used`` must lack none.
         """
@@ -166,7 +170,7 @@ class Topology:
         return csr_array(reach[host][:, host] > itself)
 
     def masses(self, used: np.ndarray) -> np.ndarray:
-        """For centres of the atoms that are ``used``."""
+        """Return all masses, and warn if those of the ``used`` atoms are unknown or guessed."""
         masses, unknown = np.nan_to_num(self._masses), np.isnan(self._masses[used])
         if self.checked and not masses.any():
             warn("the topology has no masses, so centres of mass are geometric centres")
@@ -201,7 +205,7 @@ class Topology:
         return self._is_read("masses")
 
     def _is_read(self, name: str) -> bool:
-        """Whether the file or the user gave this attribute, and MDAnalysis did not guess it."""
+        """Return whether the file or the user gave this attribute, as opposed to a guess."""
         if isinstance(self.system, Labelled):
             return hasattr(self.system.atoms, name)
         attribute = getattr(self.system._topology, name, None)
@@ -215,7 +219,7 @@ class Topology:
 
     @cached_property
     def guessed(self) -> np.ndarray | None:
-        """The atoms' types, where they rest on their names alone."""
+        """The atoms' types if they are guessed from names alone, and otherwise None."""
         atoms = self.system.atoms
         if not hasattr(atoms, "names") or self._is_read("types") or self._is_read("elements"):
             return None
@@ -253,19 +257,19 @@ class Topology:
 
     @cached_property
     def _masses(self) -> np.ndarray:
-        """NaN where one is not known."""
+        """The atoms' masses, with NaN for those that are not known."""
         atoms = self.system.atoms
         if hasattr(atoms, "masses") and (self.guessed is None or self.has_read_masses):
             return atoms.masses
         from .elements import lack_masses, masses_of
 
         if self.guessed is not None:
-            own, theirs = masses_of(self.guessed), self._by_names[1]
+            ours, theirs = masses_of(self.guessed), self._by_names[1]
             if not hasattr(atoms, "masses"):
-                return own
+                return ours
             untouched = np.isclose(atoms.masses, np.nan_to_num(masses_of(theirs)), atol=0.01)
             untouched |= ~(atoms.masses > 0) & lack_masses(theirs)
-            return np.where(untouched, own, atoms.masses)  # unless the user has changed them
+            return np.where(untouched, ours, atoms.masses)  # unless the user has changed them
         return (
             np.full(self.n_atoms, np.nan) if self._elements is None else masses_of(self._elements)
         )

@@ -1,4 +1,4 @@
-"""Which particles are witnesses to an error: molecules that are alike, each taken whole.
+"""Deal molecules to teams. Only alike molecules, each taken whole, are witnesses to an error.
 
 Their disagreement stands for noise. Molecules of different kinds, or the residues of a protein,
 would disagree however long the run.
@@ -14,39 +14,39 @@ from ...pairs.teams import Teams
 from .connectivity import Topology
 from .labelled import Labelled, System
 
-_LEAST_SHARE = 0.25
+_LEAST_SHARE = 0.25  # the share of the molecules that makes a kind common, and of atoms, a network
 
 
 @dataclass(frozen=True, eq=False)
 class Witnesses:
-    """For each atom of a topology."""
+    """The molecule of each atom of a topology, from which teams are dealt."""
 
-    own: np.ndarray  # a number that stays the atom's while others come and go
-    molecule: np.ndarray  # that number of its molecule's first atom; `own` itself, if all are free
-    size: np.ndarray  # of its molecule
+    ids: np.ndarray  # a number that stays with each atom while others come and go
+    molecule: np.ndarray  # the id of its molecule's first atom; `ids` itself, if all atoms are free
+    size: np.ndarray  # the number of atoms in its molecule
 
     @classmethod
     def of(cls, topology: Topology) -> "Witnesses":
         system = topology.system
-        own = system.atoms.ix if topology.ids is None else topology.ids
+        ids = system.atoms.ix if topology.ids is None else topology.ids
         if isinstance(system, Labelled) and system.is_atomic:  # such atoms may change in each frame
-            return cls(own, own, np.ones(own.size, int))
+            return cls(ids, ids, np.ones(ids.size, int))
         _, first, unit, size = np.unique(_molecules(system, topology.bonds), True, True, True)
-        return cls(own, own[first][unit], size[unit])
+        return cls(ids, ids[first][unit], size[unit])
 
     def teams(self, atoms: np.ndarray) -> Teams:
-        """For the particles that lie in the molecules of ``atoms``.
+        """Return the teams of the particles that lie in the molecules of ``atoms``.
 
         The commonest kind of molecule is dealt. With no common kind, as among polydisperse chains,
         the particles are dealt singly.
         """
-        if self.molecule is self.own:
-            return Teams.dealt(self.own[atoms])
+        if self.molecule is self.ids:
+            return Teams.dealt(self.ids[atoms])
         names, first, unit, held = np.unique(self.molecule[atoms], True, True, True)
         kinds = self.size[atoms[first]] * (atoms.size + 1) + held
         distinct, copies = np.unique(kinds, return_counts=True)
         if not atoms.size or copies.max() < _LEAST_SHARE * names.size:
-            return Teams.dealt(self.own[atoms])
+            return Teams.dealt(self.ids[atoms])
         alike = kinds == distinct[copies.argmax()]
         team, followed = np.zeros(names.size, np.int32), np.zeros(names.size, bool)
         team[alike], n_dealt, followed[alike] = Teams.dealt(names[alike])
@@ -54,7 +54,7 @@ class Witnesses:
 
 
 def _molecules(system: System, bonds: csr_array) -> np.ndarray:
-    """What bonds, residues, the topology's own numbers and the chains of biopolymers connect.
+    """Number the molecules that bonds, residues, the topology and biopolymer chains define.
 
     A network that is a large part of the system, or a file's one residue, falls apart into atoms.
     """

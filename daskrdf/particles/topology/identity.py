@@ -1,4 +1,4 @@
-"""Where the names, the masses and the places of atoms contradict what they are taken for."""
+"""Check atoms' names, masses and positions against the elements that they are taken for."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -10,24 +10,25 @@ from ..selection.species import Species
 from .connectivity import Topology
 
 _SAME_SITE = 0.6  # Å; no bond is as short
-_MOST_LOOKED_AT = 20_000  # atoms
+_MOSTLY = 0.8  # the share of the atoms of these names that must lie in pairs
+_MOST_LOOKED_AT = 20_000  # the number of atoms that are checked
 
 
 class Nature(NamedTuple):
-    """What a topology says of the atoms of one species."""
+    """The masses of one species' atoms, and whether its element was guessed."""
 
-    masses: np.ndarray  # the distinct ones that were read, and not guessed
-    guessed: bool  # its label is an element that was guessed from the atoms' names
+    masses: np.ndarray  # the distinct masses that were read, and not guessed
+    guessed: bool  # whether its label is an element that was guessed from the atoms' names
 
 
 def nature_of(
     topology: Topology, species: Mapping[str, Species], index: Mapping[str, np.ndarray], name: str
 ) -> Nature:
-    one, atoms = species[name], topology.system.atoms
-    guessed = one.label == ("type", name) and topology.guessed is not None
-    if one.centres or not topology.has_read_masses:
+    definition, atoms = species[name], topology.system.atoms
+    guessed = definition.label == ("type", name) and topology.guessed is not None
+    if definition.centres or not topology.has_read_masses:
         return Nature(np.empty(0), guessed)
-    return Nature(np.unique(atoms.masses[one.atoms(topology, index)].round(3)), guessed)
+    return Nature(np.unique(atoms.masses[definition.atoms(topology, index)].round(3)), guessed)
 
 
 def check_shared_sites(topology: Topology) -> None:
@@ -41,13 +42,16 @@ def check_shared_sites(topology: Topology) -> None:
     from scipy.spatial import KDTree
 
     distances, nearest = KDTree(positions).query(positions, 2, distance_upper_bound=_SAME_SITE)
-    one, other = nearest[np.isfinite(distances[:, 1])].T
-    doubled = (labels[one] == labels[other]) & (names[one] != names[other])
-    pairs = np.concatenate([one[doubled], other[doubled]])
+    atom, other = nearest[np.isfinite(distances[:, 1])].T
+    doubled = (labels[atom] == labels[other]) & (names[atom] != names[other])
+    pairs = np.concatenate([atom[doubled], other[doubled]])
     for label in dict.fromkeys(labels[pairs]):
-        own = np.unique(pairs[labels[pairs] == label])
-        shared = sorted(set(names[own]))
-        if own.size > 0.8 * np.isin(names, shared).sum() and np.ptp(positions[own]) > _SAME_SITE:
+        paired = np.unique(pairs[labels[pairs] == label])
+        shared = sorted(set(names[paired]))
+        if (
+            paired.size > _MOSTLY * np.isin(names, shared).sum()
+            and np.ptp(positions[paired]) > _SAME_SITE
+        ):
             warn(
                 f"the atoms named {listing(shared)} lie in pairs, as cores and shells or virtual "
                 f"sites do, yet all count as {label}, so each counts twice; choose one name with "

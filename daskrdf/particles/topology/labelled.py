@@ -1,4 +1,4 @@
-"""A frame's own labels as a topology, which needs MDAnalysis only for what they do not say."""
+"""Use a frame's own labels as a topology, so that MDAnalysis is needed only for what they lack."""
 
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, TypeAlias
@@ -15,7 +15,7 @@ System: TypeAlias = "Universe | Labelled"
 
 
 class Labelled:
-    """As much of a Universe as holds arrays, under the same names."""
+    """A light stand-in for a Universe, which holds its arrays under the same names."""
 
     def __init__(self, labels: Labels, n_atoms: int) -> None:
         self._labels = labels
@@ -35,7 +35,7 @@ class Labelled:
 
     @property
     def is_atomic(self) -> bool:
-        """Whether nothing joins its atoms into molecules."""
+        """The atoms are all free: no label joins them into molecules."""
         return self._labels.keys().isdisjoint(("bonds", "resids", "resnames", "molnums"))
 
     def as_universe(self) -> "Universe":
@@ -57,7 +57,7 @@ class Labelled:
 
 
 def numbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The place of each label among the distinct ones, and those in the order of their coming."""
+    """Return each label's index among the distinct labels, and those in order of appearance."""
     if labels.dtype.kind != "U" or labels.itemsize not in (4, 8):
         return pd.factorize(labels.astype(object))
     places, distinct = pd.factorize(labels.view(f"i{labels.itemsize}"))  # ten times as fast
@@ -65,7 +65,7 @@ def numbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _residues(resids: np.ndarray | None, n_atoms: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each atom's residue, counted from 0, and each residue's id."""
+    """Return each atom's residue, counted from 0, and each residue's id."""
     if resids is None:
         return np.zeros(n_atoms, int), np.ones(min(n_atoms, 1), int)
     distinct, residue, sizes = np.unique(resids, return_inverse=True, return_counts=True)

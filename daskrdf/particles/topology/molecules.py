@@ -1,4 +1,4 @@
-"""Molecules from bonds and residues, where the records of the bonds may be incomplete."""
+"""Find molecules from bonds and residues, where the records of the bonds may be incomplete."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -7,18 +7,19 @@ from scipy.sparse.csgraph import connected_components
 from .labelled import System
 
 _BOND = 2.0  # Å; an atom with no record is taken as bonded within this, or twice the median bond
-_SURE_BOND = 1.6  # shorter than any hydrogen bond
+_SURE_BOND = 1.6  # Å; shorter than any hydrogen bond
 _MOST_RIGID = 30  # atoms in a LAMMPS molecule that has no bonds; more are a solvent or a wall
 _BACKBONE = (("C", "N"), ("O3'", "P"))
 
 
 def components(n: int, links: np.ndarray) -> np.ndarray:
+    """Return the connected component of each of ``n`` nodes, given pairs of linked nodes."""
     graph = csr_array((np.ones(len(links), bool), tuple(links.T)), shape=(n, n))
     return connected_components(graph, directed=False)[1]
 
 
 def unrecorded(system: System, bonds: csr_array) -> np.ndarray:
-    """Pairs of atoms that belong to one molecule, though no recorded bonds connect them.
+    """Return pairs of atoms that belong to one molecule, though no recorded bonds connect them.
 
     With no bonds at all, a residue is a molecule or part of a chain. Otherwise it is one only if
     its pieces touch, since ions or a solvent may share a residue's number.
@@ -37,7 +38,10 @@ def unrecorded(system: System, bonds: csr_array) -> np.ndarray:
 
 
 def hosts(system: System, bonds: csr_array, masses: np.ndarray) -> np.ndarray:
-    """Each atom itself; for a virtual site with no bond, the nearest bonded atom of its residue."""
+    """Return each atom's host: itself or, for a virtual site with no bond, the nearest bonded atom.
+
+    The host must be in the site's residue.
+    """
     atoms, host = system.atoms, np.arange(masses.size)
     bonded = np.diff(bonds.indptr) > 0
     sites, others = np.flatnonzero(~bonded & (masses == 0) & masses.any()), np.flatnonzero(bonded)
@@ -49,15 +53,15 @@ def hosts(system: System, bonds: csr_array, masses: np.ndarray) -> np.ndarray:
         )
         near = near[np.argsort(-distances)]  # the nearest is assigned last
         site, other = sites[near[:, 0]], others[near[:, 1]]
-        own = atoms.resindices[site] == atoms.resindices[other]
-        host[site[own]] = other[own]
+        same_residue = atoms.resindices[site] == atoms.resindices[other]
+        host[site[same_residue]] = other[same_residue]
     return host
 
 
 def _scattered(
     system: System, bonds: csr_array, piece: np.ndarray, links: np.ndarray
 ) -> np.ndarray:
-    """The residues among those of ``links`` whose pieces do not all touch."""
+    """Return the residues among those of ``links`` whose pieces do not all touch."""
     from MDAnalysis.lib.distances import calc_bonds, self_capped_distance
 
     atoms, box, residues = system.atoms, system.dimensions, system.atoms.resindices
@@ -69,10 +73,10 @@ def _scattered(
         split &= ((np.bincount(residues) <= _MOST_RIGID) | (np.bincount(residues, bonded) > 0))[
             residues
         ]
-    some, near = np.flatnonzero(split & np.isfinite(atoms.positions).all(axis=1)), links[:0]
-    if some.size > 1 and np.isfinite(reach):
-        near, distances = self_capped_distance(atoms.positions[some], reach, box=box)
-        near = some[near]
+    candidates, near = np.flatnonzero(split & np.isfinite(atoms.positions).all(axis=1)), links[:0]
+    if candidates.size > 1 and np.isfinite(reach):
+        near, distances = self_capped_distance(atoms.positions[candidates], reach, box=box)
+        near = candidates[near]
         likely = ~bonded[near].all(axis=1) | (named & (distances < _SURE_BOND))
         near = near[likely & (residues[near[:, 0]] == residues[near[:, 1]])]
     joined = components(piece.size, piece[near])[piece]
@@ -80,8 +84,8 @@ def _scattered(
 
 
 def _backbone(system: System) -> np.ndarray:
-    """The bonds from each residue of a protein or a nucleic acid to the next."""
-    atoms, found = system.atoms, [np.empty((0, 2), np.int64)]
+    """Return the bonds from each residue of a protein or a nucleic acid to the next."""
+    atoms, links = system.atoms, [np.empty((0, 2), np.int64)]
     if hasattr(atoms, "names") and hasattr(atoms, "resnames"):
         from MDAnalysis.lib.distances import calc_bonds
 
@@ -93,5 +97,5 @@ def _backbone(system: System) -> np.ndarray:
                 close = (
                     calc_bonds(ends.positions[i], starts.positions[j], system.dimensions) < _BOND
                 )
-                found.append(np.column_stack([ends.ix[i], starts.ix[j]])[close])
-    return np.concatenate(found)
+                links.append(np.column_stack([ends.ix[i], starts.ix[j]])[close])
+    return np.concatenate(links)

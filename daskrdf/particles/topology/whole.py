@@ -1,4 +1,4 @@
-"""Residues or molecules that the boundary may have split, as trees of short steps."""
+"""Unwrap residues or molecules that the periodic boundary has split, along trees of steps."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,11 +10,11 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from ...pairs.cell import measure
 from ...trajectories.frame import nearest
 
-_LONGEST_STEP = 0.45  # of the box's width; the image of a longer one is a matter of chance
+_LONGEST_STEP = 0.45  # a share of the box's width; a longer step's minimum image is left to chance
 
 
 def spanning_tree(unit: np.ndarray, bonds: csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """An order in which parents come first, and each atom's parent. ``unit`` must be sorted.
+    """Return an order in which parents come first, and each atom's parent. ``unit`` is sorted.
 
     Bonds are preferred to neighbours in the file. A last node is the parent of each unit's first
     atom, and starts the order.
@@ -32,14 +32,14 @@ def spanning_tree(unit: np.ndarray, bonds: csr_array) -> tuple[np.ndarray, np.nd
 
 @dataclass(frozen=True, eq=False)
 class Whole:
-    """Tells a molecule's own atoms from those of its periodic images."""
+    """An unwrapper of units, which tells a molecule's own atoms from their periodic images."""
 
-    unit: np.ndarray
+    unit: np.ndarray  # the residue or molecule of each atom
     bonds: csr_array
 
     @cached_property
     def _parent(self) -> np.ndarray:
-        """A root is its own."""
+        """Each atom's parent in its unit's spanning tree. A root is its own parent."""
         every = np.argsort(self.unit, kind="stable")
         above = spanning_tree(self.unit[every], self.bonds[every][:, every])[1][:-1]
         parent = np.empty_like(every)
@@ -47,7 +47,10 @@ class Whole:
         return parent
 
     def shifts(self, positions: np.ndarray, box: np.ndarray, periodic: np.ndarray) -> np.ndarray:
-        """What moves each atom to its unit. NaN for a unit that runs on through the boundary."""
+        """Return the shifts that make each unit whole.
+
+        They are NaN for a unit that runs on through the boundary, such as a network.
+        """
         parent, unit = self._parent, self.unit
         raw = positions.astype(float) - positions[parent]
         steps = nearest(raw, box, periodic)
