@@ -1,1 +1,1 @@
-"""Exact integer counts by block of frames, and their normalisation."""
+"""Distances are counted exactly, as integers by block of frames, and then normalised."""

@@ -1,4 +1,4 @@
-"""How the frames of a run are divided: into blocks, and into those that are counted by teams.
+"""Divide the frames of a run into blocks, and choose the frames that are counted by teams.
 
 Both divisions are nested. A longer run's blocks are unions of a shorter one's stored blocks, and of
 the frames that they share it counts no more by teams. That lets stored counts grow with their
@@ -15,16 +15,21 @@ from .exposure import FrameSizes
 from .weights import rounded_weights
 
 MOST_BLOCKS = 64
-SHARES = 0.25 ** np.arange(4)  # of a long run's frames, that a pair may have counted by teams
-_MOST_STORED = 256  # blocks; so a quarter of a run still has about as many as the errors use
+# The possible shares of a long run's frames that are counted by teams.
+SHARES = 0.25 ** np.arange(4)
+# The most blocks in a store; a quarter of a run then still has about MOST_BLOCKS.
+_MOST_STORED = 256
 _SINGLE_EVERY = 4  # the first frame of every so many blocks is also kept by itself
-_BY_TEAM = 1.5e7  # distances of a pair that are counted by teams, within the limits of the shares
-_LEAST_FRAMES = 8
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and keep step with no period
+_BY_TEAM = 1.5e7  # a pair's budget of distances to count by teams, within the limits of the shares
+_LEAST_FRAMES = 8  # the fewest frames that are counted by teams
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and resonate with no period
 
 
 def stored_length(n_frames: int) -> int:
-    """The frames in a stored block: 1, 5, 10, 50, … Each divides the next, and round numbers."""
+    """Return the number of frames in a stored block: 1, 5, 10, 50, …
+
+    Each length divides the next, and divides round numbers of frames.
+    """
     length, factors = 1, cycle((5, 2))
     while n_frames > _MOST_STORED * length:
         length *= next(factors)
@@ -32,7 +37,7 @@ def stored_length(n_frames: int) -> int:
 
 
 def cuts_of(n_frames: int, n_groups: int | None = None) -> np.ndarray:
-    """Where blocks may start, and the end. Frames that fill no stored block join the last.
+    """Return the frames at which blocks may start, and the end. Spare frames join the last block.
 
     The groups of a plain jackknife are equal, so any frame may start a block if they need that.
     """
@@ -43,7 +48,7 @@ def cuts_of(n_frames: int, n_groups: int | None = None) -> np.ndarray:
 
 
 def blocks_for(n: int, n_groups: int | None, most: int = MOST_BLOCKS) -> int:
-    """The blocks in which n parts are summed; the jackknife's groups are unions of them."""
+    """Return the number of blocks for ``n`` parts. Jackknife groups must be unions of blocks."""
     if n_groups is None:
         return n // -(-n // most)
     return min(n, n_groups * max(min(n, most) // n_groups, 1))
@@ -54,9 +59,9 @@ def replicates_for(n_blocks: int, n_groups: int | None) -> int:
 
 
 def team_shares(n_frames: int, distances: np.ndarray) -> np.ndarray:
-    """The share of the frames that is counted by teams, for pairs with so many distances a frame.
+    """Return the share of the frames to count by teams, given each pair's ``distances`` a frame.
 
-    That count is costly, so a pair with many distances spares most frames. Its followed molecules
+    That count is costly, so a pair with many distances skips most frames. Its followed molecules
     then show what changes slowly.
     """
     least = max(_LEAST_FRAMES / n_frames, SHARES[-1])
@@ -68,7 +73,10 @@ def team_shares(n_frames: int, distances: np.ndarray) -> np.ndarray:
 
 
 def stored_shares(n_frames: int, distances: np.ndarray) -> np.ndarray:
-    """A store that has each frame by itself has the teams of all, and so can serve any part."""
+    """Return the `team_shares` of a store.
+
+    A store that keeps each frame by itself counts all of them by teams, and so can serve any part.
+    """
     return (
         np.ones(distances.size)
         if stored_length(n_frames) == 1
@@ -78,20 +86,21 @@ def stored_shares(n_frames: int, distances: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """Runs of consecutive frames, which are known here by their places among the chosen ones."""
+    """A division of consecutive frames into blocks. Frames are numbered among the chosen ones."""
 
     bounds: np.ndarray  # the first frame of each block, and the end of the last
-    part: range  # the frames that this object speaks of
-    shares: np.ndarray  # of each pair's frames, that are counted by teams
-    weights: np.ndarray | None = None  # of the part; see `rounded_weights`
+    part: range  # the frames that this object covers
+    shares: np.ndarray  # for each pair, the share of the frames that is counted by teams
+    weights: np.ndarray | None = None  # the `rounded_weights` of the part's frames
     mean_weight: float = 1.0
-    to_store: bool = False  # one piece of a run that starts at 0, with its teams apart by share
+    # True for a piece of a stored run that starts at frame 0. Its teams are kept apart by share.
+    to_store: bool = False
 
     @classmethod
     def over(
         cls, cuts: np.ndarray, n_blocks: int, shares: np.ndarray, weights: np.ndarray | None
     ) -> "Blocks":
-        """Blocks that hold as equal numbers of the parts between ``cuts`` as can be."""
+        """Divide the parts between ``cuts`` into ``n_blocks`` blocks, as evenly as possible."""
         bounds = cuts[-(-np.arange(n_blocks + 1) * (cuts.size - 1) // n_blocks)]
         whole = range(bounds[0], bounds[-1])
         if weights is None:
@@ -104,7 +113,7 @@ class Blocks:
         return self.bounds.size - 1
 
     def narrow(self, start: int, stop: int) -> "Blocks":
-        """Some of the part, counted from its start."""
+        """Restrict the part to the frames from ``start`` to ``stop``, counted from its start."""
         weights = None if self.weights is None else self.weights[start:stop]
         return replace(self, part=self.part[start:stop], weights=weights)
 
@@ -115,20 +124,23 @@ class Blocks:
         return replace(self, shares=self.shares[places])
 
     def slots(self) -> np.ndarray:
-        """Where each frame is summed: 2 × its block, and 1 more if it is kept by itself."""
+        """Return each frame's slot in `Counts`: 2 × its block, plus 1 if it is kept by itself."""
         frames = np.arange(self.part.start, self.part.stop)
         block = np.searchsorted(self.bounds, frames, "right") - 1
         several = self.to_store or self.bounds[-1] - self.bounds[0] > self.n_blocks
         return 2 * block + ((frames == self.bounds[block]) & (block % _SINGLE_EVERY == 0) & several)
 
     def team_slots(self) -> np.ndarray:
-        """Where a frame's teams are summed: its block or, to store, the least share that has it."""
+        """Return each frame's slot for team counts: its block or, in a store, its least share."""
         if self.to_store:
             return (self.turns()[:, None] < SHARES).sum(axis=1) - 1
         return self.slots() // 2
 
     def turns(self) -> np.ndarray:
-        """From 0 to 1 for each frame. It is counted by teams for the pairs of a greater share."""
+        """Return a quasi-random number in [0, 1) for each frame.
+
+        A frame is counted by teams for the pairs whose share exceeds its number.
+        """
         first = self.bounds[0] * (not self.to_store)
         return (np.arange(self.part.start, self.part.stop) - first) * _GOLDEN % 1
 
@@ -136,23 +148,23 @@ class Blocks:
         return None if self.weights is None else float(self.weights[i])
 
     def whole_weights(self) -> np.ndarray:
-        """The weights as integers, which is how teams are counted."""
+        """Return the weights rounded to integers, as the counts by team use them."""
         weights = np.ones(len(self.part)) if self.weights is None else np.rint(self.weights)
         return weights.astype(np.int64)
 
     def turn_weights(self) -> np.ndarray:
-        """By (pair, frame): the frame's weight if it has its turn to be counted by teams, or 0."""
+        """Return each (pair, frame)'s weight if it is due to be counted by teams, and else 0."""
         return (self.turns() < self.shares[:, None]) * self.whole_weights()
 
     def team_weights(self, sizes: FrameSizes) -> np.ndarray:
-        """Those weights, where there are teams."""
+        """Return the `turn_weights`, with 0 where a pair has no teams."""
         return self.turn_weights() * np.reshape(sizes.has_teams, (self.shares.size, -1))
 
     @property
     def follows(self) -> np.ndarray:
-        """Whether each pair follows molecules. A store always does, since it may grow."""
+        """A mask of the pairs that follow molecules. In a store all do, since it may grow."""
         return (self.shares < 1) | self.to_store
 
     def followed_weights(self, sizes: FrameSizes) -> np.ndarray:
-        """The weight of each (pair, frame) that has followed molecules, and 0 for the others."""
+        """Return the weight of each (pair, frame) that has followed molecules, and else 0."""
         return (self.follows[:, None] & (sizes.followed > 0)) * self.whole_weights()

@@ -1,4 +1,4 @@
-"""Counts: sums over frames, by pair and block. Every route to a result gives these.
+"""`Counts` holds the sums over frames, by pair and block. Every route to a result gives them.
 
 Everything is summed as integers, so the totals do not depend on how frames were divided among
 tasks or on the order in which tasks were merged.
@@ -16,43 +16,46 @@ from .exposure import FrameSizes
 from .weights import add_weighted, split
 
 SCALE = 2**200  # real numbers are summed as whole multiples of its inverse
-WEIGHTS = ("weight", "squared_weight", "frames")  # are summed after the `FrameSizes.terms`
-_PACKED = ("cells", "tables", "followed")
-_LIMB = 2**40  # so that sums of up to 2²³ fit an int64
+WEIGHTS = ("weight", "squared_weight", "frames")  # summed after the `FrameSizes.terms`
+_PACKED = ("cells", "tables", "followed")  # the fields that are kept in the smallest integer type
+_LIMB = 2**40  # the largest limb of an exact sum, so that 2²³ of them fit an int64
 
 
 @dataclass
 class Counts:
-    """Frames that have weights are in ``weighted`` and ``distances``, in place of ``cells``."""
+    """The integer sums of all pairs.
+
+    Weighted frames fill ``weighted`` and ``distances``, not ``cells``.
+    """
 
     # By `Blocks.slots`:
     cells: dict[int, np.ndarray] = field(default_factory=dict)  # (pair, lattice cell)
     sums: dict[int, np.ndarray] = field(default_factory=dict)  # (term, pair), in `SCALE`
     distances: dict[int, np.ndarray] = field(default_factory=dict)  # (pair,)
-    # By those and the weights' magnitude, on (Σw and Σw², pair, lattice cell):
+    # By that slot and the weights' magnitude, on (Σw and Σw², pair, lattice cell):
     weighted: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)
     # By `Blocks.team_slots`:
-    tables: dict[int, np.ndarray] = field(default_factory=dict)  # (pair, by teams)
+    tables: dict[int, np.ndarray] = field(default_factory=dict)  # (pair, flat team table)
     rosters: dict[int, np.ndarray] = field(default_factory=dict)  # (pair, species, team): molecules
     team_frames: dict[int, np.ndarray] = field(default_factory=dict)  # (pair,)
-    # By block, those three for the followed molecules:
+    # By block, the same three for the followed molecules:
     followed: dict[int, np.ndarray] = field(default_factory=dict)  # (pair, team and bin)
     followed_rosters: dict[int, np.ndarray] = field(default_factory=dict)  # (pair, team)
     followed_frames: dict[int, np.ndarray] = field(default_factory=dict)  # (pair,)
-    width: float = np.inf
+    width: float = np.inf  # the narrowest width of the box in any frame
 
     @property
     def has_distances(self) -> bool:
         return any(cells.any() for cells in (*self.cells.values(), *self.weighted.values()))
 
     def by_team(self, slot: int, weights: np.ndarray, n_pairs: int) -> tuple[np.ndarray, ...]:
-        """The first half of a `ByTeam`, for frames with these `Blocks.team_weights`."""
+        """Return the first half of a `ByTeam`, for frames with these `Blocks.team_weights`."""
         if not weights.any():
             return ByTeam.none(weights.size)[:2]
         return _opened(self.tables, slot, (n_pairs, TABLE_SIZE)), weights
 
     def following(self, block: int, weights: np.ndarray, n_pairs: int) -> tuple[np.ndarray, ...]:
-        """The followed half of a `ByTeam`, for these `Blocks.followed_weights`; empty if all 0."""
+        """Return the followed half of a `ByTeam` for these `Blocks.followed_weights`, if any."""
         if not np.count_nonzero(weights):
             return ()
         return _opened(self.followed, block, (n_pairs, FOLLOWED_SIZE)), weights
@@ -83,27 +86,29 @@ class Counts:
         _add_into(self.distances, {slot: plain.sum(axis=1)}, np.add)
 
     def add_frames(self, blocks: Blocks, frames: FrameSizes, r_max: float) -> None:
-        """Add what normalises the frames of ``blocks``."""
+        """Add the exposure, the other totals and the team rosters of the frames of ``blocks``."""
         slots, terms = blocks.slots(), frames.terms(r_max)
         weights = np.ones(slots.size) if blocks.weights is None else blocks.weights
         for slot in np.unique(slots).tolist():
-            own = slots == slot
-            self.add_sums(slot, terms[..., own], 1, weights[own] / blocks.mean_weight)
+            chosen = slots == slot
+            self.add_sums(slot, terms[..., chosen], 1, weights[chosen] / blocks.mean_weight)
         slots, by_team = blocks.team_slots(), blocks.team_weights(frames)
         for slot in np.unique(slots[by_team.any(axis=0)]).tolist():
-            own = slots == slot
-            members = sizes(np.array([frames.molecules_a[:, own], frames.molecules_b[:, own]]))
-            roster = np.einsum("pf,spfk->psk", by_team[:, own], members)
-            self.add_teams(slot, roster, by_team[:, own].sum(axis=1))
+            chosen = slots == slot
+            members = sizes(
+                np.array([frames.molecules_a[:, chosen], frames.molecules_b[:, chosen]])
+            )
+            roster = np.einsum("pf,spfk->psk", by_team[:, chosen], members)
+            self.add_teams(slot, roster, by_team[:, chosen].sum(axis=1))
         slots, followed = blocks.slots() // 2, blocks.followed_weights(frames)
         for block in np.unique(slots[followed.any(axis=0)]).tolist():
-            own = slots == block
-            roster = np.einsum("pf,pfk->pk", followed[:, own], sizes(frames.followed[:, own]))
-            self.add_followed(block, roster, followed[:, own].sum(axis=1))
+            chosen = slots == block
+            roster = np.einsum("pf,pfk->pk", followed[:, chosen], sizes(frames.followed[:, chosen]))
+            self.add_followed(block, roster, followed[:, chosen].sum(axis=1))
         self.width = min(self.width, float(frames.width.min()))
 
     def add_sums(self, slot: int, terms: np.ndarray, n_frames: Any, weight: Any) -> None:
-        """``terms`` are by (total, pair, part); each part has frames of one weight."""
+        """Add ``terms`` on (total, pair, part), where each part has ``n_frames`` of one weight."""
         frames = np.broadcast_to(n_frames, terms.shape[1:])
         weighted = weight * np.concatenate([terms, [frames, weight * frames]])
         _add_into(self.sums, {slot: exact(np.concatenate([weighted, [frames]]))}, np.add)
@@ -121,14 +126,14 @@ def merge(parts: Sequence[Counts]) -> Counts:
     """Sum counts without changing them. A slot that only one part has is shared, not copied."""
     merged = Counts(width=min(part.width for part in parts))
     for part in parts:
-        for name, own in vars(part).items():
-            if isinstance(own, dict):
-                _add_into(getattr(merged, name), own, packed_sum if name in _PACKED else np.add)
+        for name, by_slot in vars(part).items():
+            if isinstance(by_slot, dict):
+                _add_into(getattr(merged, name), by_slot, packed_sum if name in _PACKED else np.add)
     return merged
 
 
 def exact(values: np.ndarray) -> np.ndarray:
-    """The sums along the last axis, as Python's integers in units of 1 / `SCALE`."""
+    """Sum the last axis exactly, as Python integers in units of 1 / `SCALE`."""
     left, sums = np.trunc(values * float(SCALE)), np.zeros(values.shape[:-1], object)
     while most := int(np.abs(left).max(initial=0)):
         unit = max((1 << most.bit_length()) // _LIMB, 1)
@@ -139,7 +144,7 @@ def exact(values: np.ndarray) -> np.ndarray:
 
 
 def as_floats(sums: np.ndarray, n_parts: int) -> np.ndarray:
-    """The inverse of `exact`: each sum's nearest float, and then those of what is left."""
+    """Expand `exact` sums into ``n_parts`` floats: the nearest, and then those of the remainder."""
     parts = []
     for _ in range(n_parts):
         parts.append((sums / SCALE).astype(float))
@@ -148,21 +153,25 @@ def as_floats(sums: np.ndarray, n_parts: int) -> np.ndarray:
 
 
 def packed(table: np.ndarray) -> np.ndarray:
+    """Return an int64 table in the smallest integer type that holds it."""
     if table.dtype != np.int64 or (most := table.max()) >= 2**32:
         return table
     return table.astype(np.min_scalar_type(most))
 
 
 def _opened(by_slot: dict[int, np.ndarray], slot: int, shape: tuple[int, int]) -> np.ndarray:
-    """The slot's array as int64, to add to. Slots are filled in turn, so the last one is packed."""
+    """Return the slot's array as int64, to add to. Pack the slot before, as slots fill in turn."""
     if by_slot and (last := next(reversed(by_slot))) != slot:
         by_slot[last] = packed(by_slot[last])
-    found = by_slot.pop(slot, None)
-    by_slot[slot] = np.zeros(shape, np.int64) if found is None else np.asarray(found, np.int64)
+    existing = by_slot.pop(slot, None)
+    by_slot[slot] = (
+        np.zeros(shape, np.int64) if existing is None else np.asarray(existing, np.int64)
+    )
     return by_slot[slot]
 
 
 def packed_sum(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Add two packed tables, in an integer type that is just large enough for the sum."""
     most = int(a.max()) + int(b.max())
     return np.add(
         a, b, dtype=np.min_scalar_type(most) if most < 2**32 else np.int64, casting="unsafe"

@@ -1,4 +1,4 @@
-"""What normalises the counts: the pairs and the volume that each frame offers."""
+"""The exposure normalises the counts. It is the eligible pairs over the volume, frame by frame."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,10 +7,10 @@ import numpy as np
 
 from ..pairs.lattice import Lattice
 
-SURFACE = {2: 2 * np.pi, 3: 4 * np.pi}  # of the unit circle and the unit sphere
-INTERVALS = 128  # up to the cut-off, in which a shape or a surface gives its `FrameSizes.ideal`
-FORCE_INTERVALS = 512  # in which forces are summed
-LEAST_PROBES = 2048  # about, within the cut-off of a surface in each frame
+SURFACE = {2: 2 * np.pi, 3: 4 * np.pi}  # the measure of the unit circle and the unit sphere
+INTERVALS = 128  # intervals up to the cut-off in the `FrameSizes.ideal` of a shape or a surface
+FORCE_INTERVALS = 512  # intervals up to the cut-off in which forces are summed
+LEAST_PROBES = 2048  # roughly the fewest random points within a surface's cut-off in each frame
 
 # What is summed over the frames of a block. A count store has an array of each.
 TOTALS = {
@@ -25,51 +25,51 @@ TOTALS = {
 
 
 class FrameSizes(NamedTuple):
-    """The fields are for one frame, or have frame as their last axis."""
+    """The numbers that normalise one frame's counts, or several frames' along a last axis."""
 
-    eligible: np.ndarray
+    eligible: np.ndarray  # the number of pairs at any distance, for each species pair
     n_a: np.ndarray
     n_b: np.ndarray
     volume: Any
-    width: Any
-    molecules_a: Any = 0  # in the teams of each species
+    width: Any  # the narrowest width of the box
+    molecules_a: Any = 0  # the number of molecules in the teams of each species
     molecules_b: Any = 0
     time: Any = None
     checksum: Any = None
-    followed: Any = 0  # the molecules that are followed
+    followed: Any = 0  # the number of molecules that are followed
     ideal: Any = None  # (pair, interval) in float32: the distances of uncorrelated particles
-    pulls: Any = None  # or else, likewise: Σ (F_j − F_i) · r̂ / 2, in kJ/mol/Å or ε/σ
+    pulls: Any = None  # in place of that, by interval: Σ (F_j − F_i) · r̂ / 2, in kJ/mol/Å or ε/σ
 
     @classmethod
     def stack(cls, frames: Sequence["FrameSizes"]) -> "FrameSizes":
-        def stacked(own: tuple[Any, ...]) -> np.ndarray:
-            return np.moveaxis(np.array(own), 0, -1).copy()  # `numpy.stack` is slow over many
+        def stacked(values: tuple[Any, ...]) -> np.ndarray:
+            return np.moveaxis(np.array(values), 0, -1).copy()  # `numpy.stack` is slow over many
 
         fields: Any = zip(*frames, strict=True)
-        return cls._make(None if own[0] is None else stacked(own) for own in fields)
+        return cls._make(None if values[0] is None else stacked(values) for values in fields)
 
     @property
     def has_teams(self) -> Any:
-        """Two lone molecules have none to disagree with."""
+        """A mask of the pairs that have teams to compare, which two lone molecules do not."""
         return self.molecules_a * self.molecules_b > 1
 
     def terms(self, r_max: float) -> np.ndarray:
-        """The `TOTALS` of each frame and then any `ideal` or `pulls`, by (total, pair, frame)."""
+        """Return the `TOTALS` and then any `ideal` or `pulls`, on (total, pair, frame)."""
         every = self.n_a * self.n_b / self.volume
         # A cell of one atom or one excluded molecule has only its images for neighbours.
         alone = every * ((self.eligible == 0) & (self.width < r_max))
         terms = (self.eligible / self.volume, every, alone, self.eligible, self.n_a, self.n_b)
         totals = np.array(np.broadcast_arrays(*terms, self.volume), float)
-        further = (own.swapaxes(0, 1) for own in (self.ideal, self.pulls) if own is not None)
+        further = (sums.swapaxes(0, 1) for sums in (self.ideal, self.pulls) if sums is not None)
         return np.concatenate([totals, *further])
 
 
 def force_interval(r_max: float) -> float:
-    """The width of one: whole cells of the lattice."""
+    """Return the width of an interval in which forces are summed, in whole lattice cells."""
     lattice = Lattice.up_to(r_max)
     return -(-lattice.size // FORCE_INTERVALS) / lattice.cells_per_length
 
 
 def within(exposure: np.ndarray, r_max: float, dimensions: int) -> np.ndarray:
-    """The distances below the cut-off that an ideal gas would have."""
+    """Return the number of distances below the cut-off that an ideal gas would have."""
     return exposure * (SURFACE[dimensions] / dimensions * r_max**dimensions)

@@ -1,4 +1,4 @@
-"""Summed forces to slopes of ln g, if the counts bear them out."""
+"""Turn summed forces into slopes of ln g, if the counts agree with them."""
 
 from dataclasses import dataclass, replace
 
@@ -12,16 +12,17 @@ from ..units import FORCE_UNITS
 from .force_check import Means, Verdict, verdict
 
 _TOO_FEW = "it has too few distances to test them"
-_LEAST_PLACES = 24
-_AROUND = 32  # places to each side, from whose roughness a place's variance is taken
-_QUIET = 0.1  # of the mean variance, at least: rare collisions may have been missed in a place
-_COARSE = 8  # places, in a bin whose scatter between blocks is measured
-_PRIOR = 10  # degrees of freedom, for the belief that the roughness tells the whole variance
+# benchmarks/accuracy/forces.py checks the fits and the bands that these values give.
+_LEAST_PLACES = 24  # the fewest intervals with pairs for the forces to be used
+_AROUND = 32  # intervals to each side from whose roughness an interval's variance is taken
+_QUIET = 0.1  # the least share of the mean variance, since an interval may lack rare collisions
+_COARSE = 8  # intervals in each bin whose scatter between blocks is measured
+_PRIOR = 10  # degrees of freedom given to the belief that the roughness shows the whole variance
 
 
 @dataclass(frozen=True, eq=False)
 class Pulls:
-    """Of one pair: Σ (F_j − F_i) · r̂ / 2kT, by block and in equal intervals of r."""
+    """One pair's sums Σ (F_j − F_i) · r̂ / 2kT, by block and in equal intervals of r."""
 
     sums: np.ndarray
     width: float
@@ -29,7 +30,7 @@ class Pulls:
 
 
 def slopes_of(pulls: Pulls, sample: Sample) -> Slopes | str:
-    """Or else, why the forces cannot be used."""
+    """Return the slopes of ln g, or a string that says why the forces cannot be used."""
     n_bins = min(int(sample.edges[-1] / pulls.width * (1 + 1e-9)), pulls.sums.shape[1])
     edges = np.arange(n_bins + 1) * pulls.width
     by_block = sample.blocks.rebin(edges)[0]
@@ -46,36 +47,39 @@ def slopes_of(pulls: Pulls, sample: Sample) -> Slopes | str:
     residuals, shares = (sums - by_block * values) / n, sample.exposure / sample.exposure.sum()
     variance = _roughness(x, values, n) / n
     variance *= _dispersion(residuals, variance, n, shares)
-    found = verdict(
+    outcome = verdict(
         sample,
         Means(edges[filled], pulls.width, x, n, values, variance, np.array([by_block, sums])),
     )
-    if found.finding != "sound":
-        return _cause(found, pulls.temperature)
-    return Slopes(x, values, 1 / (variance * sample.exposure.sum()), residuals, found.scale)
+    if outcome.finding != "sound":
+        return _cause(outcome, pulls.temperature)
+    return Slopes(x, values, 1 / (variance * sample.exposure.sum()), residuals, outcome.scale)
 
 
 def _roughness(x: np.ndarray, values: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """The variance of one pair's force, from how far each mean lies off its neighbours' line."""
+    """Estimate one pair's force variance from how far each mean is off its neighbours' line."""
     a = (x[2:] - x[1:-1]) / (x[2:] - x[:-2])
     off = values[1:-1] - a * values[:-2] - (1 - a) * values[2:]
     each = np.pad(off**2 / (1 / n[1:-1] + a**2 / n[:-2] + (1 - a) ** 2 / n[2:]), 1, "edge")
-    window = np.ones(2 * _AROUND + 1)
-    total, size = (np.convolve(own, window)[_AROUND:-_AROUND] for own in (each, np.ones(n.size)))
+    boxcar = np.ones(2 * _AROUND + 1)
+    total, size = (
+        np.convolve(series, boxcar)[_AROUND:-_AROUND] for series in (each, np.ones(n.size))
+    )
     return np.maximum(total / size, _QUIET * each.mean() + 1e-12 * np.mean(values**2))
 
 
 def _dispersion(
     residuals: np.ndarray, variance: np.ndarray, n: np.ndarray, shares: np.ndarray
 ) -> float:
-    """The variance on a coarser scale, as the blocks show it, over what the roughness implies."""
+    """Return the variance between blocks on a coarser scale, over what the roughness implies."""
     bounds = np.arange(0, n.size + 1, _COARSE)
     excess = binned(n * residuals, bounds) / np.sqrt(binned(n**2 * variance, bounds))
     return variance_ratio(excess, shares, _PRIOR)
 
 
-def _cause(found: Verdict, temperature: float) -> str:
-    finding, scale = found
+def _cause(outcome: Verdict, temperature: float) -> str:
+    """Explain to the user why forces with this verdict are not used."""
+    finding, scale = outcome
     if finding == "untested":
         return _TOO_FEW
     if finding == "other shape":

@@ -1,4 +1,4 @@
-"""The distances of uncorrelated particles in a slab, a droplet and a window, by interval.
+"""Compute the distances of uncorrelated particles in a slab, a droplet and a window.
 
 docs/references.md has the formulas.
 """
@@ -9,25 +9,32 @@ import numpy as np
 
 from .exposure import INTERVALS, SURFACE
 
-_DIRECTIONS = 4096
-_ROUNDING = 1e-9  # of the largest interval, that differences of sums may leave where none is due
+_DIRECTIONS = 4096  # directions over which a window's overlap with itself is averaged
+_ROUNDING = 1e-9  # below this share of the largest interval, a value is rounding error
 
 
 def in_slab(lags: np.ndarray, step: float, area: float, dimensions: int) -> np.ndarray:
-    """``lags`` are the pairs whose heights differ by 0, 1, … `INTERVALS` of ``step``."""
+    """Return a slab's distances by interval.
+
+    ``lags`` has the numbers of pairs whose heights differ by 0, 1, … `INTERVALS` times ``step``.
+    """
     return _from_lags(lags, dimensions) * (step ** (dimensions - 1) / area)
 
 
 def in_droplet(lags: np.ndarray) -> np.ndarray:
-    """Σ 1/ab over the pairs at radii with |a − b| = 0, 1, …, less that over those with such a + b.
+    """Return a droplet's distances by interval.
 
-    Radii are in intervals.
+    ``lags`` has Σ 1/ab over the pairs at radii with |a − b| = 0, 1, …, less that sum over the pairs
+    with such a + b. Radii are measured in intervals.
     """
     return _cleared(_from_lags(lags, 3) / (4 * np.pi))
 
 
 def in_window(box: np.ndarray, walls: np.ndarray, normal: int | None, r_max: float) -> np.ndarray:
-    """For one pair in each unit of volume. The box has ``walls`` along some of its vectors."""
+    """Return a window's distances by interval, for one pair per unit volume.
+
+    ``walls`` marks the box vectors along which it is not periodic.
+    """
     return _in_window(box.tobytes(), tuple(walls.tolist()), normal, r_max)
 
 
@@ -35,13 +42,13 @@ def _from_lags(lags: np.ndarray, dimensions: int) -> np.ndarray:
     return np.einsum("pl,lk->pk", lags, _sections(dimensions))
 
 
-def _cleared(found: np.ndarray) -> np.ndarray:
-    return found * (found > _ROUNDING * found.max(axis=-1, keepdims=True))
+def _cleared(distances: np.ndarray) -> np.ndarray:
+    return distances * (distances > _ROUNDING * distances.max(axis=-1, keepdims=True))
 
 
 @cache
 def _sections(dimensions: int) -> np.ndarray:
-    """(lag, interval): the area of a shell's section by a plane, on average over a lag's width."""
+    """Return the area of each shell's plane section, averaged over each lag, on (lag, interval)."""
     r = np.arange(INTERVALS + 1.0)
     heights = np.maximum(np.arange(INTERVALS + 2) - 0.5, 0)[:, None]
     z = np.minimum(heights, r)
@@ -54,10 +61,13 @@ def _sections(dimensions: int) -> np.ndarray:
 
 @lru_cache(maxsize=8)  # most runs have one box
 def _in_window(box: bytes, walls: tuple[bool, ...], normal: int | None, r_max: float) -> np.ndarray:
-    """Shifted by r along a direction, the box keeps Π (1 − r × rate) of itself until one is 0."""
+    """Average the box's overlap with its shifted self (its set covariance) over directions.
+
+    Shifted by r along a direction, the box keeps Π (1 − r × rate) of itself until a factor is 0.
+    """
     d, inverse = 3 - (normal is not None), np.linalg.inv(np.frombuffer(box).reshape(3, 3))
     rates = np.abs(np.einsum("nd,dk->kn", _directions(normal), inverse[:, list(walls)])) * r_max
-    terms = np.zeros((4, _DIRECTIONS))  # of that product, by powers of r / r_max
+    terms = np.zeros((4, _DIRECTIONS))  # that product's coefficients, by powers of r / r_max
     terms[0] = 1
     for rate in rates:
         terms[1:] -= rate * terms[:-1]
@@ -68,14 +78,14 @@ def _in_window(box: bytes, walls: tuple[bool, ...], normal: int | None, r_max: f
     def ended(values: np.ndarray) -> np.ndarray:
         return np.bincount(first, values, x.size).cumsum()
 
-    going = np.array([own.sum() - ended(own) for own in terms])
+    going = np.array([term.sum() - ended(term) for term in terms])
     below = (going * x**powers).sum(axis=0) + ended((terms * ends**powers).sum(axis=0))
     return _cleared(np.diff(below) * (SURFACE[d] * r_max**d / _DIRECTIONS))
 
 
 @cache
 def _directions(normal: int | None) -> np.ndarray:
-    """Evenly over half a sphere, or half a circle."""
+    """Return unit vectors that are spread evenly over half a sphere, or half a circle."""
     even = (np.arange(_DIRECTIONS) + 0.5) / _DIRECTIONS
     if normal is not None:
         return np.insert(np.c_[np.cos(np.pi * even), np.sin(np.pi * even)], normal, 0, axis=1)

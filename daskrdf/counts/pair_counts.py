@@ -1,4 +1,4 @@
-"""Pair counts by block, and the one place where they are normalised."""
+"""`PairCounts` holds one pair's counts by block, and is the one place where they are normalised."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from .ideal import Ideal
 
 @dataclass(frozen=True, eq=False)
 class PairCounts:
-    """One species pair, with a row for each block of frames.
+    """The counts of one species pair, with a row for each block of frames.
 
     ``totals`` are sums over a block's frames, weighted but for the last two:
 
@@ -35,19 +35,19 @@ class PairCounts:
     edges: np.ndarray
     counts: np.ndarray  # distances in each lattice cell; small integers, unless they are weighted
     totals: dict[str, np.ndarray]
-    like: bool  # a species with itself, whose pairs are counted once
+    like: bool  # whether it is a species with itself, whose pairs are counted once
     dimensions: int
     squares: np.ndarray | None = None  # Σw² in each cell, if the frames have weights
     single_frames: "PairCounts | None" = None  # some single frames, where blocks hold several
-    teams: Sequence[TeamCounts | None] = ()  # of each block
-    followed: Sequence[FollowedCounts | None] = ()  # likewise
+    teams: Sequence[TeamCounts | None] = ()  # each block's counts by team
+    followed: Sequence[FollowedCounts | None] = ()  # each block's counts of followed molecules
     ideal: Ideal | None = None  # in place of the box's exposure, for a shape or a surface
     pulls: Pulls | None = None
     run_blocks: Sequence[int] = ()  # the number of blocks of each run, if several are pooled
 
     @classmethod
     def join(cls, parts: Sequence["PairCounts"]) -> "PairCounts":
-        """Runs, or parts of a run, one after the other."""
+        """Concatenate the blocks of several runs, or of parts of a run."""
         single_frames = [part.single_frames for part in parts if part.single_frames is not None]
         ideal = parts[0].ideal
         if ideal is not None:
@@ -60,6 +60,11 @@ class PairCounts:
         squares = None
         if any(part.squares is not None for part in parts):
             squares = np.concatenate([p.counts if p.squares is None else p.squares for p in parts])
+        teams: list[TeamCounts | None] = []
+        followed: list[FollowedCounts | None] = []
+        if all(part.teams for part in parts):
+            teams = [block for part in parts for block in part.teams]
+            followed = [block for part in parts for block in part.followed]
         return replace(
             parts[0],
             squares=squares,
@@ -68,8 +73,8 @@ class PairCounts:
             counts=np.concatenate([part.counts for part in parts]),
             totals={k: np.concatenate([part.totals[k] for part in parts]) for k in parts[0].totals},
             single_frames=cls.join(single_frames) if single_frames else None,
-            teams=[b for part in parts for b in part.teams] * all(p.teams for p in parts),
-            followed=[b for part in parts for b in part.followed] * all(p.teams for p in parts),
+            teams=teams,
+            followed=followed,
         )
 
     @classmethod
@@ -89,16 +94,17 @@ class PairCounts:
 
     @cached_property
     def scale(self) -> float:
-        """Of the `sample`'s counts, so that each is about one independent point."""
+        """The factor on the `sample`'s counts that makes each count about one independent point."""
         weight, square = self.totals["weight"], self.totals["squared_weight"]
         return 1.0 if np.array_equal(weight, square) else weight.sum() / square.sum()
 
     @property
     def worth(self) -> float:
-        """The number of frames of equal weight that the frames are worth, by Kish's rule."""
+        """The effective number of equally weighted frames, by Kish's rule."""
         return float(self.totals["weight"].sum() * self.scale)
 
     def mean(self, name: str) -> float:
+        """Return the weighted mean over frames of one of the ``totals``."""
         return float(self.totals[name].sum() / self.totals["weight"].sum())
 
     @property
@@ -108,18 +114,18 @@ class PairCounts:
         return self.mean("eligible") / density if density else self.mean("volume")
 
     def densities(self, left_out: np.ndarray) -> list[float]:
-        """The pair density without each row of ``left_out`` blocks, over that of all blocks.
+        """Return the pair density without each row of ``left_out`` blocks, over that of all.
 
-        Empty if the density never changes.
+        The list is empty if the density never changes.
         """
         sums = np.einsum("rb,sb->sr", ~left_out, [self.totals["exposure"], self.totals["weight"]])
         factors = ratio(sums[0], sums[1] * self.mean("exposure"))
         return factors.tolist() if factors.all() and not np.allclose(factors, 1, 0, 1e-12) else []
 
     def sample(self, to_fit: bool = True) -> Sample:
-        """The sample whose density is g: the counts over those of uncorrelated particles.
+        """Return the sample whose density is g: the counts over those of uncorrelated particles.
 
-        One that is not ``to_fit`` is spared its profile.
+        The profile is computed only if the sample is ``to_fit``.
         """
         exposure = SURFACE[self.dimensions] * self.totals["exposure"]
         sample = Sample(self.edges, self.counts, exposure, self.dimensions - 1)
@@ -137,15 +143,15 @@ class PairCounts:
         return replace(sample, counts=counts, exposure=exposure, squares=squares, n_points=n)
 
     def ideal_curve(self, sample: Sample) -> Histogram | None:
-        """The `Ideal.curve` around a particle of A."""
+        """Return the `Ideal.curve` around a particle of A, or None for a plain box."""
         if self.ideal is None or sample.profile is None:
             return None
         return self.ideal.curve(sample.profile, self.totals["n_a"].sum() / (1 + self.like))
 
     def per_count(self, left_out: np.ndarray) -> np.ndarray:
-        """What a count of the `sample` adds to the B around an A, and to the A around a B.
+        """Return what one count of the `sample` adds to the coordination numbers A–B and B–A.
 
-        There is a row for each row of ``left_out``, which says which blocks are.
+        The result has a row for each row of ``left_out``, which is a mask of blocks.
         """
         centres = np.einsum("rb,sb->rs", ~left_out, [self.totals["n_a"], self.totals["n_b"]])
         return (2 if self.like else 1) / (self.scale * np.where(centres, centres, np.nan))

@@ -1,4 +1,4 @@
-"""Counts on one lattice, to a shorter or a coarser one whose edges are among its own."""
+"""Move counts to a shorter or coarser lattice whose edges are among those of the old one."""
 
 import numpy as np
 
@@ -16,23 +16,24 @@ def rebin_cells(cells: np.ndarray, old: Lattice, new: Lattice) -> np.ndarray:
 def rebin_teams(
     tables: np.ndarray, cells: np.ndarray, old: Lattice, new: Lattice, seed: int
 ) -> np.ndarray:
-    """The tables of some pairs, whose bins divide the cut-off, given the pairs' old ``cells``.
+    """Move the team tables of some pairs to a new lattice, given the pairs' old ``cells``.
 
-    Which team had which distance within an old bin is not known. They are dealt at random, since
-    even shares would hide the noise of a single frame on the finest scale.
+    A table's bins divide the cut-off, and which team had which distance within an old bin is not
+    known. They are dealt at random, as even shares would hide a frame's noise on the finest scale.
     """
     if old == new:
         return tables
-    found = np.zeros(tables.shape, np.int64)
-    for table, own, out in zip(tables, cells, found, strict=True):
-        rng, below = np.random.default_rng(seed), np.append(0, np.cumsum(own, dtype=np.int64))
+    rebinned = np.zeros(tables.shape, np.int64)
+    for table, pair_cells, out in zip(tables, cells, rebinned, strict=True):
+        rng = np.random.default_rng(seed)
+        below = np.append(0, np.cumsum(pair_cells, dtype=np.int64))
         for before, after, n in zip(unpack(table), unpack(out), (BINS, COARSE_BINS), strict=True):
             edges = (
                 bounds(old.size)[:: BINS // n],
                 bounds(new.size)[:: BINS // n] * _step(old, new),
             )
             after[:] = _deal(before, *edges, below, rng)
-    return found
+    return rebinned
 
 
 def rebin_followed(
@@ -41,11 +42,12 @@ def rebin_followed(
     """Move the tables of the followed molecules to a new lattice, as `rebin_teams` does."""
     if old == new:
         return tables
-    edges, found = (bounds(old.size), bounds(new.size) * _step(old, new)), []
-    for table, own in zip(tables, cells, strict=True):
-        rng, below = np.random.default_rng(seed), np.append(0, np.cumsum(own, dtype=np.int64))
-        found.append(_deal(table.reshape(PLACES, BINS), *edges, below, rng).ravel())
-    return np.array(found)
+    edges, rebinned = (bounds(old.size), bounds(new.size) * _step(old, new)), []
+    for table, pair_cells in zip(tables, cells, strict=True):
+        rng = np.random.default_rng(seed)
+        below = np.append(0, np.cumsum(pair_cells, dtype=np.int64))
+        rebinned.append(_deal(table.reshape(PLACES, BINS), *edges, below, rng).ravel())
+    return np.array(rebinned)
 
 
 def _step(old: Lattice, new: Lattice) -> int:
@@ -59,7 +61,10 @@ def _deal(
     below: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """From bins between the ``old`` edges to the ``new``; ``below`` is the running count."""
+    """Deal counts at random from the bins between the ``old`` edges to those between the ``new``.
+
+    The draws are binomial. Their chances follow ``below``, the cumulative count on the lattice.
+    """
     edges = np.union1d(old[old < new[-1]], new)
     owner = np.searchsorted(old, edges[:-1], "right") - 1
     rank = np.arange(owner.size) - np.searchsorted(owner, owner)

@@ -1,4 +1,4 @@
-"""Plain values to counts by block, in two passes: one to lay the lattice, and one to count."""
+"""Count plain values by block, in two passes: one to lay the lattice, and one to count."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,7 @@ from ..pairs.values import find_cells
 from ..uncertainty.replicates import BlockedSample
 
 _SLICE = 2**18  # values handled at a time, which bounds a task's scratch memory
+# The multiplier of a hash that shuffles points into blocks.
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 Counted = dict[int, np.ndarray]  # block: rows of points, Σw and Σw², by cell
@@ -17,24 +18,26 @@ Counted = dict[int, np.ndarray]  # block: rows of points, Σw and Σw², by cell
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """What the first pass learns."""
+    """A summary of the values, which the first pass makes."""
 
-    some: np.ndarray
+    some: np.ndarray  # a subsample of the usable values, at a fixed stride
     least: float
     greatest: float
-    heaviest: float
+    heaviest: float  # the largest weight, or 0 without weights
     n_points: int
     n_missing: int
-    first_missing: int | None
-    problem: str | None
+    first_missing: int | None  # the index of the first point with a NaN
+    problem: str | None  # a description of the first infinite value or unusable weight
 
 
 @dataclass(frozen=True, eq=False)
 class Binning:
+    """The lattice and the blocks in which the second pass counts."""
+
     edges: np.ndarray
-    heaviest: float
-    shuffle: bool
-    n: int
+    heaviest: float  # the largest weight, by which all are divided
+    shuffle: bool  # whether points go to blocks by a hash of their index, and not in order
+    n: int  # the number of points
     n_blocks: int
 
 
@@ -42,8 +45,8 @@ def _slices(values: np.ndarray, weights: np.ndarray | None, row: int, start: int
     """Yield the index of a slice's first point, its values, and its weights or None."""
     for at in range(0, values.shape[1], _SLICE):
         part = np.s_[row, at : at + _SLICE]
-        own = None if weights is None else np.asarray(weights[part], float)
-        yield start + at, np.array(values[part], float), own
+        slice_weights = None if weights is None else np.asarray(weights[part], float)
+        yield start + at, np.array(values[part], float), slice_weights
 
 
 def sketch_chunk(
@@ -92,7 +95,11 @@ def merge_sketches(parts: list[Sketch]) -> Sketch:
 def count_chunk(
     values: np.ndarray, weights: np.ndarray | None, row: int, start: int, binning: Binning
 ) -> Counted:
-    """Two more cells take the points below and above the lattice, and a third the unused ones."""
+    """Count a chunk's points by block and cell.
+
+    Two more cells take the points below and above the lattice. Unused points go to a third, which
+    is dropped.
+    """
     edges = np.concatenate(
         [[-np.inf], binning.edges[:-1], [np.nextafter(binning.edges[-1], np.inf), np.inf]]
     )
@@ -106,12 +113,13 @@ def count_chunk(
         cells += (block - low) * size
         moments = [None] if w is None else [None, w / binning.heaviest, (w / binning.heaviest) ** 2]
         sums = np.array([np.bincount(cells, moment, n_rows * size) for moment in moments], float)
-        own = sums.reshape(len(moments), n_rows, size)[:, :, :-1]
-        counted = merge_counted([counted, {low + k: own[:, k] for k in range(n_rows)}])
+        by_block = sums.reshape(len(moments), n_rows, size)[:, :, :-1]
+        counted = merge_counted([counted, {low + k: by_block[:, k] for k in range(n_rows)}])
     return counted
 
 
 def _blocks(first: int, n: int, binning: Binning) -> np.ndarray:
+    """Return the block of each of ``n`` points, from the index ``first`` on."""
     if not binning.shuffle:
         starts: np.ndarray = -(-np.arange(binning.n_blocks + 1) * binning.n // binning.n_blocks)
         return np.repeat(np.arange(binning.n_blocks), np.diff(starts.clip(first, first + n)))

@@ -1,4 +1,4 @@
-"""Frame weights as integers, so that weighted counts are exact in any order of summing.
+"""Frame weights are rounded to integers, so that weighted counts are exact in any order of sums.
 
 One integer cannot hold both the weights in a well and those on a high barrier. So a weight is a
 *mantissa* of 16 to 31 bits in one of a few *magnitudes*, and each magnitude is summed apart.
@@ -13,7 +13,7 @@ from ..jit.compile import kernel
 HEAVIEST = 2**30  # the mantissa of the largest weight
 _STEP = 15  # bits from one magnitude to the next
 _MAGNITUDES = 5
-LIGHTEST = 2.0 ** (-_STEP * _MAGNITUDES)  # of the largest weight; about exp(−52)
+LIGHTEST = 2.0 ** (-_STEP * _MAGNITUDES)  # the least weight over the largest; about exp(−52)
 _SQUARE_UNIT = 2**24  # a squared mantissa keeps 7 bits or more, and 2²⁷ of them fit an int64
 
 
@@ -26,7 +26,7 @@ def rounded_weights(weights: np.ndarray) -> np.ndarray:
 
 
 def split(weight: float) -> tuple[int, int]:
-    """The magnitude and the mantissa of one of the `rounded_weights`."""
+    """Return the magnitude and the mantissa of one of the `rounded_weights`."""
     magnitude = 0
     while 0 < weight < HEAVIEST >> _STEP:
         magnitude, weight = magnitude + 1, math.ldexp(weight, _STEP)
@@ -40,7 +40,7 @@ def add_weighted(sums: np.ndarray, counts: np.ndarray, mantissa: int) -> None:
 
 
 def as_moments(sums: np.ndarray, magnitude: int, unit: float) -> np.ndarray:
-    """Σw and Σw² of one magnitude as floats, for weights in this ``unit``."""
+    """Return Σw and Σw² of one magnitude as floats, for weights in this ``unit``."""
     size = math.ldexp(1, -_STEP * magnitude) / unit
     return np.array([sums[0] * size, sums[1] * (_SQUARE_UNIT * size * size)])
 

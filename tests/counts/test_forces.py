@@ -1,4 +1,4 @@
-"""Forces: their sums against brute force, their gain on an exact case, and their mistakes."""
+"""Test forces: their sums against brute force, their gain on an exact case, and their mistakes."""
 
 import shutil
 import subprocess
@@ -23,14 +23,14 @@ KT = 8.314462618e-3 * 300
 
 
 def potential(r):
-    """And its slope; both are 0 from r = 3 on."""
+    """Return the potential and its slope, both of which are 0 from r = 3 on."""
     fade, core = np.maximum(1 - r / 3, 0), 3 * np.exp(-4 * (r - 0.5))
     wave, rise = core + 2 * np.cos(7 * r), -4 * core - 14 * np.sin(7 * r)
     return fade**2 * wave, fade**2 * rise - 2 / 3 * fade * wave
 
 
 def dimers(n_frames, seed=0):
-    """Each A has only its own B within reach, so g is known. Gives positions, forces and g."""
+    """Return positions, forces and the exact g of dimers, each A within reach of only its own B."""
     rng, n = np.random.default_rng(seed), 216
     steps = rng.uniform(-3, 3, (20 * n_frames * n, 3))
     r = np.linalg.norm(steps, axis=1)
@@ -52,7 +52,7 @@ def dimers(n_frames, seed=0):
 
 
 def pairs_alone(n_frames, seed=0, factor=1.0, **source):
-    """With the noise that other neighbours would add to the forces."""
+    """Make dimers whose forces have the noise that other neighbours would add."""
     x, f, g = dimers(n_frames, seed)
     f = f + np.random.default_rng(seed).normal(0, 2, f.shape)
     return Source(x, box=42, forces=factor * f, types=TYPES, **source), g
@@ -156,7 +156,7 @@ def test_forces_that_contradict_the_counts_are_left_out(factor, cause):
 
 @pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
 def test_few_distances_neither_accuse_sound_forces_nor_bless_wrong_ones():
-    """They hardly tell the forces' scale, so any scale may fit their noise."""
+    """Few distances hardly tell the forces' scale, so any scale may fit their noise."""
 
     def fitted(seed, factor, forces=True):
         x, f, _ = dimers(2, seed)

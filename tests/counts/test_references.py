@@ -1,4 +1,4 @@
-"""Slabs, droplets, windows and the bulk, against closed forms, direct sums and ideal gases."""
+"""Test slabs, droplets, windows and the bulk against closed forms, direct sums and ideal gases."""
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ R = np.linspace(1.5, 6, 10)
 
 
 def slab(n_frames=24, n=300, seed=0, axis=2):
-    """It drifts through the boundary."""
+    """Make a slab that drifts through the periodic boundary."""
     rng = np.random.default_rng(seed)
     x = rng.random((n_frames, n, 3))
     x[..., 2] = 0.3 * x[..., 2] + rng.random((n_frames, 1))
