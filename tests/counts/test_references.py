@@ -164,7 +164,8 @@ def test_even_systems_raise_no_doubt():
         lumps = np.repeat(rng.uniform(0, 20, (1, 25, 3)), 4, axis=1) + rng.normal(size=(1, 100, 3))
         daskrdf.rdf(Source(lumps, box=20))
     layer = np.array([list(np.ndindex(10, 10, 1))], float)
-    daskrdf.rdf(Source(layer + 1e-3 * rng.normal(size=layer.shape), box=[10, 10, 1]))
+    crystal = Source(layer + 1e-3 * rng.normal(size=layer.shape), box=[10, 10, 1])
+    daskrdf.rdf(crystal, r_max=0.5)  # a unit cell's default would warn that images are counted
 
 
 def cylinder():
