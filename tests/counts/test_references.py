@@ -1,4 +1,4 @@
-"""Slabs, droplets, windows and the bulk, against closed forms, direct sums and ideal gases."""
+"""Test slabs, droplets, windows and the bulk against closed forms, direct sums and ideal gases."""
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ R = np.linspace(1.5, 6, 10)
 
 
 def slab(n_frames=24, n=300, seed=0, axis=2):
-    """It drifts through the boundary."""
+    """Make a slab that drifts through the periodic boundary."""
     rng = np.random.default_rng(seed)
     x = rng.random((n_frames, n, 3))
     x[..., 2] = 0.3 * x[..., 2] + rng.random((n_frames, 1))
@@ -164,7 +164,8 @@ def test_even_systems_raise_no_doubt():
         lumps = np.repeat(rng.uniform(0, 20, (1, 25, 3)), 4, axis=1) + rng.normal(size=(1, 100, 3))
         daskrdf.rdf(Source(lumps, box=20))
     layer = np.array([list(np.ndindex(10, 10, 1))], float)
-    daskrdf.rdf(Source(layer + 1e-3 * rng.normal(size=layer.shape), box=[10, 10, 1]))
+    crystal = Source(layer + 1e-3 * rng.normal(size=layer.shape), box=[10, 10, 1])
+    daskrdf.rdf(crystal, r_max=0.5)  # a unit cell's default would warn that images are counted
 
 
 def cylinder():
