@@ -10,6 +10,7 @@ from oracles import WATER_FILES, WATER_SPECIES
 
 import daskrdf
 from daskrdf.cli.main import main
+from daskrdf.jit import fallback
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -17,7 +18,15 @@ settings.load_profile("seeded")
 os.environ.update(OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_pml="ob1", OMPI_MCA_btl="self")
 
 # Files of few but slow tests. They go first, so that no worker is left with one at the end.
-SLOW = ("test_clusters", "test_docs", "test_slurm", "test_pages", "test_bits", "test_coverage")
+SLOW = (
+    "test_fallback",
+    "test_clusters",
+    "test_docs",
+    "test_slurm",
+    "test_pages",
+    "test_bits",
+    "test_coverage",
+)
 
 
 def pytest_configure(config):
@@ -27,6 +36,13 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     sizes = Counter(item.path for item in items)
     items.sort(key=lambda item: (item.path.stem not in SLOW, -sizes[item.path], item.path))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def numba_is_as_expected():
+    """The fallback gives the same numbers, so it would hide a kernel that no longer compiles."""
+    yield
+    assert not fallback.is_active()
 
 
 def pytest_collection_finish():

@@ -14,9 +14,9 @@ from matplotlib import pyplot
 from oracles import needs_lammps
 
 import daskrdf
-from daskrdf.analyses.rdf.kind import RDF
-from daskrdf.pipeline.results import variables
+from daskrdf.analyses.registry import commands, kind_named
 
+RDF = kind_named("rdf")
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SNIPPET = re.compile(r"^```(python|bash)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -61,29 +61,22 @@ def test_links_lead_somewhere():
 
 
 def test_the_references_name_everything(command):
-    python, commands = ((ROOT / "docs" / name).read_text() for name in ("python.md", "commands.md"))
-    assert [n for n in [*daskrdf.__all__, *RDF] if f"`{n}" not in python] == ["__version__"]
-    for name in (
-        "rdf",
-        "count",
-        "extract",
-        "density",
-        "umbrella",
-        "scattering",
-        "angles",
-        "neighbours",
-    ):
+    python, listed = ((ROOT / "docs" / name).read_text() for name in ("python.md", "commands.md"))
+    names = [*daskrdf.__all__, *RDF.variables]
+    assert [n for n in names if f"`{n}" not in python] == ["__version__"]
+    for name in commands():
         flags = set(re.findall(r"--[a-z-]+[a-z]", command(name, "--help")[1]))
-        assert {flag for flag in flags if f"`{flag}" not in commands} == set()
+        assert {flag for flag in flags if f"`{flag}" not in listed} == set()
 
 
 def test_the_other_results_are_listed():
     for page, tables in {
-        "scattering.md": variables.SCATTERING | variables.MEASURED | variables.MEASURED_ERR,
-        "shells.md": variables.ANGLES | variables.OVER_SINE | variables.NEIGHBOURS,
+        "scattering.md": kind_named("scattering").variables,
+        "shells.md": kind_named("angles").variables | kind_named("neighbours").variables,
     }.items():
         text = (ROOT / "docs" / page).read_text()
-        names = {re.sub("_(err|lower|upper|replicates)$", "", name) for name in tables} - set(RDF)
+        names = {re.sub("_(err|lower|upper|replicates)$", "", name) for name in tables}
+        names -= set(RDF.variables)
         assert {name for name in names if f"`{name}`" not in text} == set()
 
 

@@ -8,7 +8,7 @@ from dask.utils import key_split
 from oracles import universe
 
 import daskrdf
-from daskrdf.pipeline import analysis as fit
+from daskrdf.pipeline import analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
 
@@ -37,5 +37,5 @@ def test_selecting_a_run_counts_no_other():
 
 
 def test_g_alone_needs_no_replicate(monkeypatch):
-    monkeypatch.setattr(fit, "replicate", lambda *_: pytest.fail("replicates were computed"))
+    monkeypatch.setattr(analysis, "replicate", lambda *_: pytest.fail("replicates were computed"))
     assert daskrdf.rdf(mixture()).g.compute(scheduler="synchronous").max() > 0

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 import daskrdf
 from daskrdf import DaskRDFError, DaskRDFWarning, barriers, evaluate, umbrella
-from daskrdf.analyses.density.kind import DENSITY
+from daskrdf.analyses.density.kind import FITTED_DENSITY
 
 X = np.linspace(-1.3, 1.3, 53)
 HARMONIC = {"centres": CENTRES, "springs": SPRING}
@@ -41,7 +41,7 @@ def agrees(result, energy, most_error):
 
 def test_a_double_well(windows, result):
     assert agrees(umbrella(windows, **HARMONIC, x=X, zero=X[0]).compute(), double_well, 0.25)
-    assert set(DENSITY) <= set(result)
+    assert set(FITTED_DENSITY) <= set(result)
     assert float(result["pdf"].integrate("x")) == pytest.approx(1, abs=1e-3)
     np.testing.assert_allclose(result["free_energy"], -np.log(result["pdf"]), atol=1e-9)
     np.testing.assert_allclose(result["cdf"], result["pdf"].cumulative_integrate("x"), atol=1e-3)

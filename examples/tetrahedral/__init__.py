@@ -1,0 +1,1 @@
+"""An analysis in one folder. docs/architecture.md walks through it."""
