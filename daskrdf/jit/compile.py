@@ -15,7 +15,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-from .cache import KernelCache
+from .internals.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 

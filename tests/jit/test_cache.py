@@ -14,7 +14,7 @@ SOURCES = {
     "constants.py": "FACTOR = 2\n",
     "deep/__init__.py": "",
     "deep/parts.py": """
-from daskrdf.pairs.jit import helper
+from daskrdf.jit.compile import helper
 from ..constants import (
     FACTOR,
 )
@@ -24,7 +24,7 @@ def scaled(x):
     return FACTOR * x + 0
 """,
     "top.py": """
-from daskrdf.pairs.jit import kernel
+from daskrdf.jit.compile import kernel
 from .deep import parts
 
 @kernel
@@ -128,7 +128,7 @@ def test_of_several_processes_one_compiles(toy):
 
 def test_another_takes_over_from_a_process_that_is_killed_or_stuck(toy):
     first = toy.start_stalled()
-    assert toy.run(setup="import daskrdf.jit.cache as c; c._PATIENCE = 0.1")[:2] == (42, 1)
+    assert toy.run(setup="import daskrdf.jit.internals.cache as c; c._PATIENCE = 0.1")[:2] == (42, 1)
     for path in toy.cache.rglob("*.nb?"):
         path.unlink()
     second = toy.start_waiting()

@@ -13,7 +13,7 @@ import locket
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
-from ..errors import LOG
+from ...errors import LOG
 
 _PATIENCE = 60  # seconds; a process that holds a lock for longer is stopped, or its node is down
 _IMPORT = re.compile(rb"^\s*from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
