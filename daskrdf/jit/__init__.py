@@ -1,1 +1,1 @@
-"""How kernels are compiled and cached, and the instructions that they are written in."""
+"""Just-in-time compilation of kernels, their disk cache, and the SIMD operations that they use."""

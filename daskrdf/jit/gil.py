@@ -1,25 +1,30 @@
-"""For `brief` kernels whose work depends on the frame: they let go of the GIL only if it is long.
+"""Release of the GIL from within a `brief` kernel, only when the frame makes its work long.
 
-Whoever lets go of it must wait to get it back, and waking a thread takes tens of microseconds.
+A thread that releases the GIL must wait to get it back, and waking takes tens of microseconds.
 """
 
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic
 
-_LONG = 30_000  # ns
+from .instructions import BYTE_POINTER, call, variable
+
+_WAKE_UP_NS = 30_000  # about the time to wake a thread; shorter work keeps the GIL
 
 
 @intrinsic
 def let_go(typer: Any, nanoseconds: Any) -> Any:
-    """Given about how long the work takes. What it returns must reach `take_back` on every path."""
+    """Release the GIL if the work ahead, estimated in nanoseconds, is long enough.
+
+    Return the thread state, which must reach `take_back` on every path.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        state = cgutils.alloca_once_value(builder, cgutils.voidptr_t(None))
-        with builder.if_then(builder.icmp_signed(">", values[0], ir.IntType(64)(_LONG))):
-            builder.store(context.get_python_api(builder).save_thread(), state)
+        state = variable(builder, BYTE_POINTER(None))
+        with builder.if_then(builder.icmp_signed(">", values[0], ir.IntType(64)(_WAKE_UP_NS))):
+            builder.store(call(builder, "PyEval_SaveThread", BYTE_POINTER), state)
         return builder.load(state)
 
     return types.voidptr(types.int64), emit
@@ -27,9 +32,10 @@ def let_go(typer: Any, nanoseconds: Any) -> Any:
 
 @intrinsic
 def take_back(typer: Any, state: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        with builder.if_then(cgutils.is_not_null(builder, values[0])):
-            context.get_python_api(builder).restore_thread(values[0])
-        return context.get_dummy_value()
+    """Acquire the GIL again if `let_go` released it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        with builder.if_then(builder.icmp_unsigned("!=", values[0], BYTE_POINTER(None))):
+            call(builder, "PyEval_RestoreThread", ir.VoidType(), values[0])
 
     return types.void(types.voidptr), emit

@@ -1,4 +1,4 @@
-"""Writing vector instructions as Python expressions.
+"""A small language in which SIMD instructions are written as Python expressions.
 
 A function under `step` runs while its caller is compiled, and each operation on a `Value` emits one
 instruction. The arithmetic is in portable LLVM vectors and gives the same bits everywhere.
@@ -10,16 +10,21 @@ from functools import wraps
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.imputils import impl_ret_borrowed
-from numba.extending import intrinsic
+from numba import njit, types
+from numba.extending import intrinsic, overload
 
-LANES = 16
+from .fallback import PlainFunction
+from .instructions import BYTE_POINTER, call, for_range
+from .internals import lowering
+
+LANES = 16  # SIMD lanes of 32 bits: one AVX-512 register, and one cache line
 INT, LONG, FLOAT, DOUBLE = ir.IntType(32), ir.IntType(64), ir.FloatType(), ir.DoubleType()
-_ROUND_DOWN = 9  # and raise no flags
+_ROUND_DOWN = 9  # AVX-512's rounding mode: towards −∞, with exceptions suppressed
 
 
 def _operator(on_integers: str, on_floats: str = "", test: str = "") -> Callable[..., "Value"]:
+    """Return a binary operator that calls the builder's method for integers or for floats."""
+
     def operate(self: "Value", other: Any) -> "Value":
         name = on_integers if isinstance(self.kind, ir.IntType) else on_floats
         operands = (self.raw, self.code.like(self, other))
@@ -29,7 +34,7 @@ def _operator(on_integers: str, on_floats: str = "", test: str = "") -> Callable
 
 
 class Value:
-    """A number or a vector. What stands to the right of an operator is converted to its type."""
+    """A scalar or a SIMD vector. The right operand of an operator is converted to its type."""
 
     def __init__(self, code: "Code", raw: Any) -> None:
         self.code, self.raw = code, raw
@@ -40,7 +45,7 @@ class Value:
     __mul__, __floordiv__ = _operator("mul", "fmul"), _operator("udiv")
     __truediv__ = _operator("sdiv", "fdiv")
     __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
-    __lshift__, __rshift__ = _operator("shl"), _operator("lshr")  # which brings in zeros
+    __lshift__, __rshift__ = _operator("shl"), _operator("lshr")  # >> shifts in zeros
     __lt__ = _operator("icmp_signed", "fcmp_ordered", "<")
     __gt__ = _operator("icmp_signed", "fcmp_ordered", ">")
     __ge__ = _operator("icmp_signed", "fcmp_ordered", ">=")
@@ -63,6 +68,7 @@ class Value:
         return self.where(self < other, other)
 
     def to(self, kind: Any) -> "Value":
+        """Convert to another element type. Integers are taken as signed."""
         if kind == self.kind:
             return self
         if isinstance(self.kind, ir.IntType):
@@ -71,37 +77,39 @@ class Value:
         else:
             resize = "fptrunc" if kind == FLOAT else "fpext"
             name = "fptosi" if isinstance(kind, ir.IntType) else resize
-        return self.new(getattr(self.code.builder, name)(self.raw, self._of(kind)))
+        return self.new(getattr(self.code.builder, name)(self.raw, self._type_like(kind)))
 
     def unsigned(self) -> "Value":
-        """As int64, of an integer without a sign."""
-        return self.new(self.code.builder.zext(self.raw, self._of(LONG)))
+        """Zero-extend an integer to int64."""
+        return self.new(self.code.builder.zext(self.raw, self._type_like(LONG)))
 
     def any(self) -> "Value":
+        """Return whether any lane of a mask is set."""
         return self.new(self.code.builder.bitcast(self.raw, ir.IntType(LANES))).differs(0)
 
     def view(self, kind: Any) -> "Value":
-        return self.new(self.code.builder.bitcast(self.raw, self._of(kind)))
+        """Reinterpret the bits as another element type."""
+        return self.new(self.code.builder.bitcast(self.raw, self._type_like(kind)))
 
-    def times_plus(self, factor: Any, term: Any) -> "Value":
-        """Fused where the processor can, so the last bit is not the same everywhere."""
+    def multiply_add(self, factor: Any, term: Any) -> "Value":
+        """Return self × factor + term, fused if the processor can, so the last bit may vary."""
         return self.apply("fmuladd", factor, term)
 
     def apply(self, function: str, *others: Any) -> "Value":
-        """One of LLVM's functions of floats, such as sqrt."""
+        """Call one of LLVM's floating-point intrinsics, such as sqrt, on a vector."""
         name = f"llvm.{function}.v{LANES}f{32 if self.kind == FLOAT else 64}"
         return self.code.call(name, self.raw, *(self.code.like(self, other) for other in others))
 
     def where(self, kept: "Value", other: Any) -> "Value":
-        """Itself where ``kept``, and elsewhere the other."""
+        """Return this value in the lanes where ``kept`` is set, and ``other`` in the rest."""
         return self.new(self.code.builder.select(kept.raw, self.raw, self.code.like(self, other)))
 
-    def _of(self, kind: Any) -> Any:
+    def _type_like(self, kind: Any) -> Any:
         return ir.VectorType(kind, LANES) if self.is_vector else kind
 
 
 class Row:
-    """A contiguous array, read and written `LANES` at a time. Its end needs that many to spare."""
+    """A contiguous array, read and written `LANES` at a time. It needs that many spare elements."""
 
     def __init__(self, code: "Code", data: Any) -> None:
         self.code, self.data = code, data
@@ -114,28 +122,32 @@ class Row:
         b.store(lanes.raw, b.bitcast(self._address(at.raw), lanes.raw.type.as_pointer()), align=1)
 
     def after(self, n: Value) -> "Row":
+        """Return the row from element ``n`` on."""
         return Row(self.code, self._address(n.raw))
 
     def item(self, at: Value | int) -> Value:
-        place = self._address(LONG(at) if isinstance(at, int) else at.unsigned().raw)
-        return Value(self.code, self.code.builder.load(place))
+        """Load one element."""
+        address = self._address(LONG(at) if isinstance(at, int) else at.unsigned().raw)
+        return Value(self.code, self.code.builder.load(address))
 
     def add(self, at: Value, amount: Value | int) -> None:
-        """To one element."""
+        """Add ``amount`` to one element."""
         self.code.builder.store((self.item(at) + amount).raw, self._address(at.unsigned().raw))
 
-    def triples(self, at: Value) -> list[Value]:
-        """The first, second and third of each three, from triple ``at`` on."""
-        every = self._load((at * 3).raw, 3 * LANES)
-        return [Value(self.code, self.code.pick(every, range(d, 3 * LANES, 3))) for d in range(3)]
+    def deinterleave(self, at: Value) -> list[Value]:
+        """Load `LANES` (x, y, z) triples from triple ``at`` on, as vectors of x, y and z."""
+        interleaved = self._load((at * 3).raw, 3 * LANES)
+        return [
+            Value(self.code, self.code.shuffle(interleaved, range(d, 3 * LANES, 3)))
+            for d in range(3)
+        ]
 
     def prefetch(self, at: Value) -> None:
         """Start to load an element's cache line. It may lie beyond the array."""
         b = self.code.builder
-        place = b.bitcast(self._address(at.raw), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [place.type, INT, INT, INT])
-        function = cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0i8")
-        b.call(function, [place, INT(0), INT(3), INT(1)])  # to read, and to keep, as data
+        address = b.bitcast(self._address(at.raw), BYTE_POINTER)
+        hints = INT(0), INT(3), INT(1)  # for reading, into every level, of the data cache
+        call(b, "llvm.prefetch.p0i8", ir.VoidType(), address, *hints)
 
     def _load(self, at: Any, n: int) -> Any:
         b, kind = self.code.builder, ir.VectorType(self.data.type.pointee, n)
@@ -157,30 +169,33 @@ class Rows:
 
 
 class Code:
-    """Where a step's instructions go."""
+    """The emitter of a step's instructions: an IR builder, and the processor's features."""
 
     def __init__(self, context: Any, builder: Any) -> None:
         self._context, self.builder = context, builder
-        self.features = context.codegen().magic_tuple()[2].split(",")
+        self.features = lowering.cpu_features(context)
 
     def argument(self, kind: Any, raw: Any) -> Any:
+        """Wrap an argument of a step as a `Value`, a `Row`, `Rows`, a list of those, or None."""
         if kind == types.none:
             return None
         if isinstance(kind, types.BaseTuple):
-            return list(map(self.argument, kind, cgutils.unpack_tuple(self.builder, raw)))
+            return [
+                self.argument(k, self.builder.extract_value(raw, i)) for i, k in enumerate(kind)
+            ]
         if isinstance(kind, types.Integer):
-            raw = self._context.cast(self.builder, raw, kind, types.int64)
+            raw = (self.builder.sext if kind.signed else self.builder.zext)(raw, LONG)
         if not isinstance(kind, types.Array):
             return Value(self, raw)
         if kind.layout != "C":
             raise TypeError("a step needs contiguous arrays")
-        array = self._context.make_array(kind)(self._context, self.builder, raw)
+        data, shape = lowering.data_and_shape(self._context, self.builder, kind, raw)
         if kind.ndim == 1:
-            return Row(self, array.data)
-        return Rows(self, array.data, self.builder.extract_value(array.shape, 1))
+            return Row(self, data)
+        return Rows(self, data, self.builder.extract_value(shape, 1))
 
     def like(self, model: Value, other: Any) -> Any:
-        """A number or a `Value`, as the type of ``model``."""
+        """Convert a number or a `Value` to the type of ``model``, and return the raw LLVM value."""
         if not isinstance(other, Value):
             other = Value(self, model.kind(other))
         other = other.to(model.kind)
@@ -190,51 +205,52 @@ class Code:
         return Value(self, LONG(number))
 
     def spread(self, number: Value) -> Value:
+        """Broadcast a scalar to all lanes."""
         empty = ir.Constant(ir.VectorType(number.kind, LANES), None)
         first = self.builder.insert_element(empty, number.raw, INT(0))
-        return Value(self, self.pick(first, [0] * LANES))
+        return Value(self, self.shuffle(first, [0] * LANES))
 
     def lanes(self) -> Value:
-        """0, 1, 2, …"""
+        """Return the vector of lane indices 0, 1, 2, …"""
         return Value(self, ir.Constant(ir.VectorType(INT, LANES), list(range(LANES))))
 
     def first(self, n: Value) -> Value:
-        """A mask of the first n lanes."""
+        """Return a mask of the first ``n`` lanes."""
         return self.lanes() < n
 
-    def pick(self, raw: Any, lanes: Any) -> Any:
+    def shuffle(self, raw: Any, lanes: Any) -> Any:
         return self.builder.shuffle_vector(raw, raw, ir.VectorType(INT, len(lanes))(list(lanes)))
 
     def call(self, name: str, *raws: Any) -> Value:
-        kind = ir.FunctionType(raws[0].type, [raw.type for raw in raws])
-        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
-        return Value(self, self.builder.call(function, raws))
+        """Call an LLVM intrinsic whose result has the type of its first argument."""
+        return Value(self, call(self.builder, name, raws[0].type, *raws))
 
     @contextmanager
     def loop(self, start: Value | int, stop: Value, stride: int = LANES) -> Iterator[Value]:
         start = self.integer(start) if isinstance(start, int) else start
-        with cgutils.for_range_slice(self.builder, start.raw, stop.raw, LONG(stride)) as (at, _):
+        with for_range(self.builder, start.raw, stop.raw, LONG(stride)) as at:
             yield Value(self, at)
 
     def when(self, test: Value) -> Any:
-        """A context whose instructions run only if the test holds."""
+        """Return a context whose instructions run only if the test holds."""
         return self.builder.if_then(test.raw)
 
-    def either(self, test: Value) -> Iterator[bool]:
-        """Emit the body of a loop over this twice: for when the test holds, and for when not."""
+    def both_branches(self, test: Value) -> Iterator[bool]:
+        """Yield True and False, so that a for loop emits its body in both branches of a test."""
         with self.builder.if_else(test.raw) as branches:
             for holds, branch in zip((True, False), branches, strict=True):
                 with branch:
                     yield holds
 
-    def whole_parts(self, floats: Value, factor: Value) -> Iterator[Value]:
-        """Of the products in float64, for a loop as in `either`. Neither factor may be negative.
+    def floor_products(self, floats: Value, factor: Value) -> Iterator[Value]:
+        """Yield ⌊floats × factor⌋ as float64 gives it, for a loop as in `both_branches`.
 
-        Two float32 have an exact product, and one that is rounded down has the same whole part.
+        Neither factor may be negative. Two float32 have an exact product in float64, and rounding
+        it down to float32 keeps its integer part, so AVX-512 can stay in float32.
         """
         exact = ~factor.to(FLOAT).to(DOUBLE).differs(factor)
-        for short in self.either(exact) if "+avx512f" in self.features else [False]:
-            if short:
+        for in_float32 in self.both_branches(exact) if "+avx512f" in self.features else [False]:
+            if in_float32:
                 operands = (floats.raw, self.like(floats, factor), INT(_ROUND_DOWN))
                 yield self.call("llvm.x86.avx512.mul.ps.512", *operands).to(INT)
             else:
@@ -242,9 +258,10 @@ class Code:
 
 
 def step(function: Callable[..., Value | None]) -> Callable[..., Any]:
-    """Make a function of `Code`, values, rows, None and tuples of those callable from kernels.
+    """Turn a function that emits instructions into an intrinsic that kernels can call.
 
-    It may return an integer.
+    The function takes a `Code`, then its arguments as `Code.argument` wraps them. It may return an
+    integer.
     """
 
     def emit(context: Any, builder: Any, signature: Any, raws: Any) -> Any:
@@ -261,23 +278,46 @@ def step(function: Callable[..., Value | None]) -> Callable[..., Any]:
 
 @intrinsic
 def aligned(_: Any, rows: Any) -> Any:
-    """An array of int32, moved on to where a vector fills a cache line. Its last row is lost."""
+    """Return an int32 array moved up to the next cache line. Its last row must not be used."""
 
     def emit(context: Any, builder: Any, signature: Any, raws: Any) -> Any:
-        array = context.make_array(rows)(context, builder, raws[0])
-        address = Value(Code(context, builder), builder.ptrtoint(array.data, LONG))
-        array.data = builder.gep(array.data, [((address * -1 & 4 * LANES - 1) >> 2).raw])
-        return impl_ret_borrowed(context, builder, rows, array._getvalue())
+        data, _ = lowering.data_and_shape(context, builder, rows, raws[0])
+        address = Value(Code(context, builder), builder.ptrtoint(data, LONG))
+        data = builder.gep(data, [((address * -1 & 4 * LANES - 1) >> 2).raw])
+        moved = lowering.with_data(context, builder, rows, raws[0], data)
+        return lowering.new_reference(context, builder, rows, moved)
 
     return rows(rows), emit
 
 
 @intrinsic
-def settled(_: Any, value: Any) -> Any:
-    """A value that is None only if its type is None. numba would allow for None at run time."""
-    kind = value.type if isinstance(value, types.Optional) else value
+def unwrap_optional(_: Any, value: Any) -> Any:
+    """Return a value of type Optional[T] as a T, so that it is not tested for None at run time.
+
+    A value of any other type, None included, is returned as it is.
+    """
+    kind = _without_optional(value)
 
     def emit(context: Any, builder: Any, signature: Any, raws: Any) -> Any:
-        return impl_ret_borrowed(context, builder, kind, raws[0])
+        return lowering.new_reference(context, builder, kind, raws[0])
 
     return kind(kind), emit
+
+
+def _without_optional(kind: Any) -> Any:
+    return kind.type if isinstance(kind, types.Optional) else kind
+
+
+def _unwrap(value: Any) -> Any:
+    return value
+
+
+@overload(_unwrap)
+def _compile_unwrap(value):  # type: ignore[no-untyped-def]  # numba wants the lambda's signature
+    kind = _without_optional(value)
+    convert = njit(kind(kind))(_unwrap)
+    return lambda value: convert(value)
+
+
+aligned.plain = PlainFunction(lambda rows: rows)  # alignment matters only to the speed
+unwrap_optional.plain = PlainFunction(lambda value: _unwrap(value))

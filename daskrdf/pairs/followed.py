@@ -24,7 +24,7 @@ def follow(
     scale, row = code.integer(BIN_SCALE) // n_cells, table.after(team * BINS)
     with code.loop(0, stop) as j:
         distances = found[0][j].view(FLOAT).apply("sqrt") * quantum
-        for cells in code.whole_parts(distances, cells_per_length):
+        for cells in code.floor_products(distances, cells_per_length):
             found[0][j] = bin_of(cells.at_most(n_cells - 1), scale)
     with code.loop(0, stop, 1) as j:
         row.add(found[0].item(j), weight)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit.compile import brief, kernel, lean
-from ..jit.vectors import LANES, aligned, settled
+from ..jit.vectors import LANES, aligned, unwrap_optional
 from .cell import Cell
 from .followed import follow
 from .grid import Grid, cluster_end, sort_atoms
@@ -141,7 +141,7 @@ def _search(
             fetch(own, 0 if weight else TABLE_SIZE, own.size)
         target = (counts[row], cells_per_length, tables[row], weight, own)
         table = followed[row] if following else weights[:0]
-        pull = settled(
+        pull = unwrap_optional(
             None
             if pulling is None
             else pull_of(pulling, row, roles[number, 2] == 0, cells_per_length)

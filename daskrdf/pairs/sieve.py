@@ -180,9 +180,9 @@ def _look_up(
             marks.prefetch(j + _AHEAD)
             for line in range(3):
                 positions[0].prefetch((j + _AHEAD) * 3 + line * LANES)
-            x, y, z = positions[0].triples(j + _LEAD)
+            x, y, z = positions[0].deinterleave(j + _LEAD)
             u, v, w = (
-                x.times_plus(a, y.times_plus(b, z.times_plus(c, _OFFSET))).view(INT)
+                x.multiply_add(a, y.multiply_add(b, z.multiply_add(c, _OFFSET))).view(INT)
                 for a, b, c in scales
             )
             in_range = (u ^ _EXPONENT | v ^ _EXPONENT | w ^ _EXPONENT).unsigned_below(2**23)

@@ -115,9 +115,9 @@ def meet(
                 values.append(x + y + z)
             end.append(rows, values, kept)
 
-    for folded in code.either(periods[0] > 0):
-        for tagged in code.either(home_shift > UNTAGGED):
-            for grouped in [True] if tagged else code.either(barring):
+    for folded in code.both_branches(periods[0] > 0):
+        for tagged in code.both_branches(home_shift > UNTAGGED):
+            for grouped in [True] if tagged else code.both_branches(barring):
                 emit(folded, grouped, tagged)
     return end.value
 

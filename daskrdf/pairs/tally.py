@@ -114,11 +114,11 @@ def _count(
     counts, whole = counts.after(first), stop & -LANES
     with code.loop(-_LEAD, whole) as j:
         with code.when(j + _LEAD < stop):
-            for squared in code.either(quantum > 0):
+            for squared in code.both_branches(quantum > 0):
                 distances = found[0][j + _LEAD].view(FLOAT)
                 if squared:
                     distances = distances.apply("sqrt") * quantum
-                for cells in code.whole_parts(distances, cells_per_length):
+                for cells in code.floor_products(distances, cells_per_length):
                     found[0][j + _LEAD] = cells.at_most(n_cells - 1)
         with code.when(j >= 0):
             for lane in range(LANES):

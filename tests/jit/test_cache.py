@@ -1,4 +1,4 @@
-"""With real processes, on a small package of kernels whose cache starts empty."""
+"""The disk cache is tested with real processes, on a small package whose cache starts empty."""
 
 import os
 import subprocess
@@ -53,7 +53,8 @@ class Stall(event.Listener):
 
 event.register("numba:compile", Stall())
 logging.basicConfig(level=logging.WARNING if "quiet" in sys.argv else logging.INFO)
-print(answer(21), sum(answer.stats.cache_misses.values()), other(1))
+value = answer(21)
+print(value, sum(answer.stats.cache_misses.values()) if hasattr(answer, "stats") else 1, other(1))
 """
 
 
@@ -87,7 +88,7 @@ class Toy:
 
 
 def outcome(process):
-    """The answer, the number of compilations and the lines on the terminal."""
+    """Return the answer, the number of compilations and the lines of standard error."""
     out, err = process.communicate("\n", timeout=50)
     assert process.returncode == 0, err
     return *map(int, out.split()[:2]), err.splitlines()
@@ -128,7 +129,8 @@ def test_of_several_processes_one_compiles(toy):
 
 def test_another_takes_over_from_a_process_that_is_killed_or_stuck(toy):
     first = toy.start_stalled()
-    assert toy.run(setup="import daskrdf.jit.internals.cache as c; c._PATIENCE = 0.1")[:2] == (42, 1)
+    impatient = "import daskrdf.jit.internals.cache as c; c._LOCK_TIMEOUT = 0.1"
+    assert toy.run(setup=impatient)[:2] == (42, 1)
     for path in toy.cache.rglob("*.nb?"):
         path.unlink()
     second = toy.start_waiting()
@@ -153,3 +155,42 @@ def test_with_no_place_to_write_each_run_compiles_and_says_how_to_avoid_it(toy, 
     answer, compiled, said = toy.run()
     assert (answer, compiled, len(said)) == (42, 1, 1)
     assert "set NUMBA_CACHE_DIR" in said[0]
+
+
+BROKEN = {
+    "a class is missing": "from numba.core import caching; del caching.IndexDataCacheFile",
+    "a constructor raises": "from numba.core import caching; caching.FunctionCache = lambda: None",
+    # numba's cache would then keep its own index, which misses the change to the constant.
+    "an attribute is renamed": """
+from numba.core import caching
+class Renamed(caching.FunctionCache):
+    def __init__(self, function):
+        super().__init__(function)
+        del self._cache_file
+caching.FunctionCache = Renamed
+""",
+}
+
+
+def test_where_numba_has_changed_the_fallback_says_so_once_and_uses_no_cache(toy):
+    assert toy.run()[0] == 42
+    files = sorted(toy.cache.rglob("*"))
+    for factor, (case, setup) in enumerate(BROKEN.items(), 3):
+        (toy.folder / "toy" / "constants.py").write_text(f"FACTOR = {factor}\n")
+        answer, _, said = toy.run(setup=setup)
+        assert (answer, len(said)) == (21 * factor, 1), case
+        assert said[0].startswith("INFO:daskrdf:the internals of numba"), case
+    assert sorted(toy.cache.rglob("*")) == files
+
+
+def test_a_mistake_in_a_call_raises_and_does_not_start_the_fallback(toy):
+    mistake = """
+import numba
+from toy.top import other
+try:
+    other(None)
+except numba.TypingError:
+    print("refused", file=sys.stderr)
+"""
+    answer, compiled, said = toy.run(setup=mistake)
+    assert (answer, compiled, said) == (42, 1, ["refused"])

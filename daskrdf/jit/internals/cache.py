@@ -1,4 +1,4 @@
-"""Compiled kernels on disk: never stale, and compiled by one process at a time."""
+"""The disk cache of compiled kernels. It is never stale, and one process compiles at a time."""
 
 import hashlib
 import pickle
@@ -14,14 +14,15 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 from ...errors import LOG
+from .expect import replace
 
-_PATIENCE = 60  # seconds; a process that holds a lock for longer is stopped, or its node is down
+_LOCK_TIMEOUT = 60  # seconds; a process that holds a lock longer is stopped, or its node is down
 _IMPORT = re.compile(rb"^\s*from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
 
 
 class KernelCache(NullCache):
-    """Stands in for numba's cache of one function, which notices changes to its own file only.
+    """A replacement for numba's cache of one function, which notices changes to its own file only.
 
     The files are named for the source of every module that the function's module imports. Each
     signature and processor has its own, so no two processes need agree on an index.
@@ -36,8 +37,8 @@ class KernelCache(NullCache):
             self._disk = FunctionCache(function)
 
     @contextmanager
-    def turn(self) -> Iterator[None]:
-        """Around one compilation. A lock that `load_overload` takes is held to its end."""
+    def lock_scope(self) -> Iterator[None]:
+        """Enclose one compilation, and release at its end any lock that `load_overload` takes."""
         outer = self._locks
         try:
             with ExitStack() as self._locks:
@@ -46,22 +47,22 @@ class KernelCache(NullCache):
             self._locks = outer
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """The cached code. Where there is none, wait for any process that is compiling it."""
+        """Return the cached code or None, after waiting for any process that is compiling it."""
         if self._disk is None:
             _announce("to keep them, set NUMBA_CACHE_DIR to a folder that can be written to")
             return None
         name = self._choose_files(signature, context.codegen())
-        if (found := self._load(signature, context)) is not None:
-            return found
+        if (cached := self._load(signature, context)) is not None:
+            return cached
         _announce("later runs reuse them")
         # The system frees the lock of a process that dies. Where locks fail, each process compiles.
         with suppress(OSError, locket.LockError):
             path = Path(self._disk.cache_path, f"{name}.lock")
-            self._locks.enter_context(locket.lock_file(str(path), timeout=_PATIENCE))
+            self._locks.enter_context(locket.lock_file(str(path), timeout=_LOCK_TIMEOUT))
         return self._load(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """A full disk costs the next run its time, and not this run its result."""
+        """Save the code and delete its older versions. A failure, as on a full disk, is ignored."""
         if self._disk is None:
             return
         self._choose_files(signature, compiled.codegen)
@@ -72,9 +73,11 @@ class KernelCache(NullCache):
                     path.unlink()
 
     def _choose_files(self, signature: Any, codegen: Any) -> str:
+        """Point numba's cache at the files of this signature and processor. Return their stem."""
         variant = repr((self._disk._impl.filename_base, signature, codegen.magic_tuple()))
         name = f"{self._name}-{self._version}-{_digest(variant.encode())}"
-        self._disk._cache_file = IndexDataCacheFile(self._disk.cache_path, name, self._version)
+        files = IndexDataCacheFile(self._disk.cache_path, name, self._version)
+        replace(self._disk, "_cache_file", files)
         return name
 
     def _load(self, signature: Any, context: Any) -> Any:
@@ -87,8 +90,8 @@ class KernelCache(NullCache):
 
 
 @cache
-def _announce(later: str) -> None:
-    LOG.info(f"compiling the kernels, which takes some seconds; {later}")
+def _announce(advice: str) -> None:
+    LOG.info(f"compiling the kernels, which takes some seconds; {advice}")
 
 
 def _digest(data: bytes) -> str:
@@ -97,17 +100,19 @@ def _digest(data: bytes) -> str:
 
 @cache
 def _version(source: Path) -> str:
-    """A digest of a module and of all that it imports from its package, however indirectly."""
-    found, waiting = {source}, [source]
+    """Return a digest of a module and of all that it imports from its package, at any depth."""
+    modules, waiting = {source}, [source]
     while waiting:
-        waiting += (new := _read(waiting.pop())[1] - found)
-        found |= new
-    return _digest(repr([numba.__version__, *(_read(path)[0] for path in sorted(found))]).encode())
+        waiting += (new := _read(waiting.pop())[1] - modules)
+        modules |= new
+    return _digest(
+        repr([numba.__version__, *(_read(path)[0] for path in sorted(modules))]).encode()
+    )
 
 
 @cache
 def _read(source: Path) -> tuple[str, set[Path]]:
-    """The digest of a module's text, and the files that its relative imports name."""
+    """Return the digest of a module's text, and the files that its relative imports name."""
     text, imported = source.read_bytes(), set()
     for dots, module, names in _IMPORT.findall(text):
         path = source.parents[len(dots) - 1].joinpath(*module.decode().split("."))

@@ -1,0 +1,45 @@
+"""What intrinsics ask of numba's target context while they are lowered to LLVM IR."""
+
+from typing import Any
+
+from llvmlite import ir
+
+from .. import fallback
+
+
+def cpu_features(context: Any) -> list[str]:
+    """Return the target's features, such as "+avx2". An empty list selects the portable code."""
+    try:
+        return context.codegen().magic_tuple()[2].split(",")
+    except Exception as error:
+        fallback.announce(fallback.describe(error))
+        return []
+
+
+def data_and_shape(context: Any, builder: Any, kind: Any, array: Any) -> tuple[Any, Any]:
+    """Return the pointer to an array's first element, and its shape."""
+    try:
+        fields = context.make_array(kind)(context, builder, array)
+        return fields.data, fields.shape
+    except Exception as error:
+        fallback.announce(fallback.describe(error))
+    # An array is a structure that ends in its data pointer, its shape and its strides.
+    n = len(array.type.elements)
+    data, shape = builder.extract_value(array, n - 3), builder.extract_value(array, n - 2)
+    if not (isinstance(data.type, ir.PointerType) and isinstance(shape.type, ir.ArrayType)):
+        raise TypeError("numba has changed the layout of its arrays; install an earlier numba")
+    return data, shape
+
+
+def with_data(context: Any, builder: Any, kind: Any, array: Any, data: Any) -> Any:
+    """Return the array with another data pointer. A caller needs a `PlainFunction` of its own."""
+    fields = context.make_array(kind)(context, builder, array)
+    fields.data = data
+    return fields._getvalue()
+
+
+def new_reference(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Return the value with its reference count raised. A caller needs a `PlainFunction` too."""
+    if context.enable_nrt:
+        context.nrt.incref(builder, kind, value)
+    return value
