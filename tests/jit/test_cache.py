@@ -194,3 +194,16 @@ except numba.TypingError:
 """
     answer, compiled, said = toy.run(setup=mistake)
     assert (answer, compiled, said) == (42, 1, ["refused"])
+
+
+def test_the_fallback_unwraps_an_optional_array_as_a_job_with_forces_needs(toy):
+    (toy.folder / "toy" / "optional.py").write_text("""
+from daskrdf.jit.compile import kernel
+from daskrdf.jit.vectors import unwrap_optional
+
+@kernel
+def same(array):
+    return unwrap_optional(array if array.size else None)
+""")
+    use = "import numpy, toy.optional; assert toy.optional.same(numpy.arange(3)).sum() == 3"
+    assert toy.run(setup=f"{BROKEN['a class is missing']}; {use}")[0] == 42
