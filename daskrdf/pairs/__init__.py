@@ -1,1 +1,4 @@
-"""Periodic cells and pair kernels. NumPy, SciPy and numba only."""
+"""The neighbour search in periodic cells, and the kernels that count its distances.
+
+It depends on NumPy, SciPy and numba only.
+"""

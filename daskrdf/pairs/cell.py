@@ -8,25 +8,26 @@ import numpy as np
 
 from ..jit.compile import brief, lean
 
-# Coordinates are whole multiples of a quantum, 2⁻²⁸ of the cell's size or less. That is finer
-# than the float32 they come from and leaves room for their differences in an int32. Differences
+# Coordinates are fixed-point: whole multiples of a *quantum*, 2⁻²⁸ to 2⁻²⁷ of the cell's size. That
+# is finer than the float32 they come from and leaves room for their differences in an int32. Those
 # are then exact, so a distance does not depend on the order in which a search meets its atoms.
 _BITS = 28
 
 
 class Cell(NamedTuple):
-    """The most compact cell of a lattice, prepared for a search up to ``r_max``."""
+    """A periodic cell, reduced to its shortest vectors and prepared for a search to ``r_max``."""
 
     vectors: np.ndarray
     reciprocal: np.ndarray  # position · reciprocal[k] is the fractional coordinate k
-    widths: np.ndarray
-    steps: np.ndarray  # the vectors in quanta
+    widths: np.ndarray  # the distances between opposite faces
+    integer_vectors: np.ndarray  # the vectors in quanta
     r_max: float
     volume: float
     shortest: float  # the distance from a point to its nearest image
-    quantum: float
-    limit: float  # the least square, in quanta, whose root is not below the cut-off
-    periods: tuple[int, int, int]  # along x, y and z if only the nearest image is in reach, or 0
+    quantum: float  # the unit of the fixed-point coordinates, a power of two
+    limit: float  # the least squared distance, in quanta, whose root is not below the cut-off
+    # The box lengths in quanta, if it is rectangular and only minimum images are in reach; else 0.
+    periods: tuple[int, int, int]
 
 
 def compact_cell(vectors: np.ndarray, r_max: float) -> Cell:
@@ -44,16 +45,20 @@ def measure(vectors: np.ndarray) -> tuple[float, float]:
 @lru_cache(maxsize=8)  # most runs have one box
 def _cell_of(data: bytes, r_max: float) -> Cell:
     vectors = np.frombuffer(data).reshape(3, 3).copy()
-    reciprocal, widths, steps = np.empty((3, 3)), np.empty(3), np.empty((3, 3), np.int64)
-    numbers = _prepare(vectors, reciprocal, widths, steps, r_max)
-    return Cell(vectors, reciprocal, widths, steps, r_max, *numbers)
+    reciprocal, widths, integer_vectors = np.empty((3, 3)), np.empty(3), np.empty((3, 3), np.int64)
+    scalars = _prepare(vectors, reciprocal, widths, integer_vectors, r_max)
+    return Cell(vectors, reciprocal, widths, integer_vectors, r_max, *scalars)
 
 
 @brief
 def _prepare(
-    vectors: np.ndarray, reciprocal: np.ndarray, widths: np.ndarray, steps: np.ndarray, r_max: float
+    vectors: np.ndarray,
+    reciprocal: np.ndarray,
+    widths: np.ndarray,
+    integer_vectors: np.ndarray,
+    r_max: float,
 ) -> tuple[float, float, float, float, tuple[int, int, int]]:
-    """Fill in the arrays of a `Cell`, and return its numbers."""
+    """Fill the arrays of a `Cell`, and return its fields from ``volume`` on."""
     _shorten(vectors)
     volume = _measure(vectors, reciprocal, widths)
     shortest, size = np.inf, r_max
@@ -68,20 +73,26 @@ def _prepare(
     while np.sqrt(limit) < cut:
         limit = np.nextafter(limit, np.float32(np.inf))
 
-    folds = True
+    minimum_image = True
     for k in range(3):
         for d in range(3):
-            steps[k, d] = np.rint(vectors[k, d] / quantum)
-            folds &= steps[k, d] > 0 if d == k else steps[k, d] == 0
-        further = np.float32((steps[k, k] + 1) >> 1)  # than any nearest image
-        folds &= further * further >= limit
-    periods = (steps[0, 0] * folds, steps[1, 1] * folds, steps[2, 2] * folds)
+            integer_vectors[k, d] = np.rint(vectors[k, d] / quantum)
+            minimum_image &= integer_vectors[k, d] > 0 if d == k else integer_vectors[k, d] == 0
+        half_period = np.float32(
+            (integer_vectors[k, k] + 1) >> 1
+        )  # no other image is nearer than this
+        minimum_image &= half_period * half_period >= limit
+    periods = (
+        integer_vectors[0, 0] * minimum_image,
+        integer_vectors[1, 1] * minimum_image,
+        integer_vectors[2, 2] * minimum_image,
+    )
     return volume, shortest, quantum, limit, periods
 
 
 @lean
 def _shorten(vectors: np.ndarray) -> None:
-    """Minkowski reduction: subtract vectors from one another while any gets shorter."""
+    """Apply Minkowski reduction: subtract vectors from one another while any gets shorter."""
     changed = True
     while changed:
         changed = False
@@ -106,7 +117,7 @@ def _shorten(vectors: np.ndarray) -> None:
 
 @brief
 def _measure(vectors: np.ndarray, reciprocal: np.ndarray, widths: np.ndarray) -> float:
-    """Fill in the reciprocal vectors and the widths, and return the volume."""
+    """Fill the reciprocal vectors and the widths, and return the volume."""
     for k in range(3):
         b, c = vectors[(k + 1) % 3], vectors[(k + 2) % 3]
         for d in range(3):

@@ -1,4 +1,4 @@
-"""Counting the distances of the followed molecules, by their team, in the bins of the teams.
+"""Kernels that count the distances of the followed molecules, by team and by team bin.
 
 A long run counts all teams in only a share of its frames, whose fast noise hides what changes
 slowly. So a few molecules of each team are *followed*: their distances are counted in every frame.
@@ -14,20 +14,20 @@ from .teams import BIN_SCALE, BINS, BITS, N_TEAMS, PLACES, bin_of
 
 @step
 def follow(
-    code: Code, found: Rows, stop: Value, rule: list[Value], table: Row, team: Value, weight: Value
+    code: Code, buffer: Rows, stop: Value, rule: list[Value], table: Row, team: Value, weight: Value
 ) -> None:
-    """Add one atom's squared distances to the row of its team.
+    """Add one atom's squared distances, with ``weight``, to its team's row of the table.
 
-    ``rule`` is their unit, the lattice's cells per length and its number of cells.
+    ``rule`` is the quantum, the lattice's cells per length and its number of cells.
     """
     quantum, cells_per_length, n_cells = rule
     scale, row = code.integer(BIN_SCALE) // n_cells, table.after(team * BINS)
     with code.loop(0, stop) as j:
-        distances = found[0][j].view(FLOAT).apply("sqrt") * quantum
+        distances = buffer[0][j].view(FLOAT).apply("sqrt") * quantum
         for cells in code.floor_products(distances, cells_per_length):
-            found[0][j] = bin_of(cells.at_most(n_cells - 1), scale)
+            buffer[0][j] = bin_of(cells.at_most(n_cells - 1), scale)
     with code.loop(0, stop, 1) as j:
-        row.add(found[0].item(j), weight)
+        row.add(buffer[0].item(j), weight)
 
 
 @kernel
@@ -43,24 +43,24 @@ def follow_rows(
     """Count listed distances as `follow` does, for each side whose team in ``tags`` is not 0.
 
     ``rule`` is the cut-off, the lattice's cells per length and its number of cells. The distances
-    must be valid. Returns False if a tag is not that of two teams.
+    must be valid. Return False if a tag is not that of two teams.
     """
     cut, cells_per_length, n_cells = np.float32(rule[0]), rule[1], rule[2]
-    places, scale = np.empty(BATCH + 1, np.uintp), BIN_SCALE // n_cells
+    tagged, scale = np.empty(BATCH + 1, np.uintp), BIN_SCALE // n_cells
     for i in range(rows.size):
         row_distances, row_tags = distances[rows[i]], tags[rows[i]]
         for start in range(0, sizes[i] if weights[i] else 0, BATCH):
             n = 0
             for j in range(np.uintp(start), np.uintp(min(start + BATCH, sizes[i]))):
-                places[np.uintp(n)] = j
+                tagged[np.uintp(n)] = j
                 n += row_tags[j] != 0
-            for j in places[:n]:
+            for j in tagged[:n]:
                 first, second = row_tags[j] >> BITS, row_tags[j] & PLACES - 1
                 if first > N_TEAMS or second > N_TEAMS:
                     return False
                 if row_distances[j] < cut:
                     cell = min(int(np.float64(row_distances[j]) * cells_per_length), n_cells - 1)
-                    at = bin_of(cell, scale)
-                    table[np.uintp(first * BINS + at)] += weights[i] * (first > 0)
-                    table[np.uintp(second * BINS + at)] += weights[i] * (second > 0)
+                    team_bin = bin_of(cell, scale)
+                    table[np.uintp(first * BINS + team_bin)] += weights[i] * (first > 0)
+                    table[np.uintp(second * BINS + team_bin)] += weights[i] * (second > 0)
     return True

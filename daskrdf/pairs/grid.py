@@ -1,8 +1,8 @@
-"""Cell lists: the atoms of each species, sorted in space.
+"""The cell lists of the pair search: the atoms of each species, sorted in space.
 
-The cell is cut into columns along its third vector and the columns into thin slices. Any stretch
-of a column is then one contiguous run of atoms. Short runs form the clusters whose neighbours
-the search gathers together.
+The cell is cut into columns along its third vector and the columns into thin slices. Any stretch of
+a column is then one contiguous run of atoms. Short runs form the clusters whose neighbours the
+search gathers together.
 
 Of two atoms of one species, the earlier is the first in their tag. Sample stores hold those tags,
 so that order must not change from one release to the next.
@@ -16,28 +16,33 @@ from ..jit.compile import brief, lean
 from ..jit.vectors import DOUBLE, FLOAT, INT, LANES, Code, Row, Rows, Value, step
 from .cell import Cell
 
-CLUSTER_SIZE = 24
-LARGEST = 1e9  # of a coordinate or a box; float32 has no digit left for a position inside it
-WILD = -1
-_SIZE, _LARGEST = 2**31 - 1, int(np.float32(LARGEST).view(np.int32))  # as bits
-_SLICES_PER_SIDE = 4
+CLUSTER_SIZE = 24  # the most atoms in a cluster; it sets the grid, and so the order of the atoms
+LARGEST = 1e9  # the bound on coordinates and boxes; float32 has no digit left for a position there
+WILD = -1  # returned in place of a length if a coordinate is NaN or too large
+# A float32's bits without its sign compare as its magnitude does, and NaN's are the largest.
+_MAGNITUDE, _LARGEST_BITS = 2**31 - 1, int(np.float32(LARGEST).view(np.int32))
+_SLICES_PER_SIDE = 4  # slices in a length of column that equals its width
+_SLICES_PER_ATOM, _SPARE_SLICES = 4, 4096  # these bound the size of a sparse species' grid
 
-# Measured costs in nanoseconds. Only their ratios matter, and only to the speed.
-_FOLDED, _TILED, _GATHERED, _SORTED, _CLUSTER = 0.19, 0.1, 0.4, 5.0, 400.0
+# Measured costs in nanoseconds: of a pair at its minimum image, a pair in a tile, gathering an
+# atom, sorting an atom, and starting a cluster. Only their ratios matter, and only to the speed,
+# which benchmarks/pair_cases.py and benchmarks/pair_search.py measure.
+_FOLDED_NS, _TILED_NS, _GATHERED_NS, _SORTED_NS, _CLUSTER_NS = 0.19, 0.1, 0.4, 5.0, 400.0
 
 
 class Grid(NamedTuple):
-    """Of all species, one after another."""
+    """The cell lists of all species, one after another."""
 
     atoms: np.ndarray  # rows x, y, z (wrapped, in quanta), mark and slice, in the slices' order
-    starts: np.ndarray  # of each species
-    shapes: np.ndarray  # columns along two vectors, slices along the third, and the first slice
-    slice_start: np.ndarray
-    folded: np.ndarray  # for each pair: whether all its atoms meet, at their nearest images
+    starts: np.ndarray  # where each species starts in `atoms`
+    # For each species: its columns along two vectors, slices along the third, and its first slice.
+    shapes: np.ndarray
+    slice_start: np.ndarray  # where each slice starts in `atoms`
+    folded: np.ndarray  # for each pair: True to test all its atom pairs at their minimum image
 
     @classmethod
     def empty(cls, starts: np.ndarray, roles: np.ndarray, cell: Cell) -> "Grid":
-        """Ready for `sort_atoms`. ``roles`` are those of the `Members`."""
+        """Plan and allocate a grid for `sort_atoms` to fill. ``roles`` is `Members.roles`."""
         shapes, folded = np.empty((starts.size - 1, 4), np.int64), np.empty(len(roles), bool)
         n_atoms, n_slices = _plan(starts, roles, cell, shapes, folded)
         atoms = np.empty((5, n_atoms + LANES), np.int32)
@@ -46,25 +51,26 @@ class Grid(NamedTuple):
 
 @brief
 def pick(bits: np.ndarray, atoms: np.ndarray, marks: np.ndarray, picked: np.ndarray, n: int) -> int:
-    """Append ``atoms`` to rows of int32: the ``bits`` of their float32 x, y and z, and the mark.
+    """Copy ``atoms`` to the int32 rows ``picked``, from column ``n`` on.
 
-    Returns the new length, or `WILD`.
+    The rows take the ``bits`` of the float32 x, y and z, and the mark. Return the new length, or
+    `WILD`.
     """
     for i in range(atoms.size):
         atom, place = np.uintp(atoms[i]), np.uintp(n + i)
         for d in range(3):
             picked[d, place] = bits[atom, d]
         picked[3, place] = marks[i]
-    return if_tame(picked, n, n + atoms.size)
+    return length_if_valid(picked, n, n + atoms.size)
 
 
 @lean
-def if_tame(picked: np.ndarray, start: int, stop: int) -> int:
-    """``stop``, unless one of these atoms has a coordinate that is NaN or `LARGEST` in size."""
+def length_if_valid(picked: np.ndarray, start: int, stop: int) -> int:
+    """Return ``stop``, or `WILD` if a coordinate in the range is NaN or not within ±`LARGEST`."""
     wild = False
     for d in range(3):
         for i in range(np.uintp(start), np.uintp(stop)):
-            wild |= picked[d, i] & _SIZE >= _LARGEST
+            wild |= picked[d, i] & _MAGNITUDE >= _LARGEST_BITS
     return WILD if wild else stop
 
 
@@ -72,9 +78,10 @@ def if_tame(picked: np.ndarray, start: int, stop: int) -> int:
 def _plan(
     starts: np.ndarray, roles: np.ndarray, cell: Cell, shapes: np.ndarray, folded: np.ndarray
 ) -> tuple[int, int]:
-    """Choose how to search each pair, and cut the cell only for the species that need it.
+    """Choose each pair's way of search and each species' grid. Return the atoms and the slices.
 
-    A pair's followed atoms never cause a cut, which would change the order of its distances.
+    Only the species that need a cell list get one. A pair's followed atoms never cause that, since
+    it would change the order of the pair's distances.
     """
     n_pairs = len(roles) // 2
     for s in range(len(shapes)):
@@ -101,40 +108,40 @@ def _plan(
 
 @lean
 def _folding_pays(n_home: int, n_other: int, cell: Cell) -> bool:
-    """Whether a home atom meets every other atom sooner than it would meet those nearby."""
-    if n_home == 0 or n_other * _FOLDED < _CLUSTER / CLUSTER_SIZE:
+    """Return whether testing all pairs at their minimum image is faster than a cell list."""
+    if n_home == 0 or n_other * _FOLDED_NS < _CLUSTER_NS / CLUSTER_SIZE:
         return True
-    volume, side = cell.widths[0] * cell.widths[1] * cell.widths[2], _side(n_home, cell)
+    volume, side = cell.widths[0] * cell.widths[1] * cell.widths[2], _cluster_side(n_home, cell)
     size = 1 + n_home * side * side * side / volume
     across = 2 * cell.r_max + side
     nearby = n_other * across * across * across / volume
-    by_cluster = nearby * _TILED + (nearby * _GATHERED + _CLUSTER) / size
-    return n_other * _FOLDED < by_cluster + n_other * _SORTED / n_home
+    by_cluster = nearby * _TILED_NS + (nearby * _GATHERED_NS + _CLUSTER_NS) / size
+    return n_other * _FOLDED_NS < by_cluster + n_other * _SORTED_NS / n_home
 
 
 @lean
-def _side(n: int, cell: Cell) -> float:
-    """Aim at cubic clusters, no wider than the cut-off."""
+def _cluster_side(n: int, cell: Cell) -> float:
+    """Return the side of a cube that holds one cluster of atoms, or the cut-off if that is less."""
     side = (CLUSTER_SIZE * cell.widths[0] * cell.widths[1] * cell.widths[2] / n) ** (1 / 3)
     return side if side < cell.r_max else cell.r_max
 
 
 @lean
 def _choose_shape(n: int, cell: Cell, shape: np.ndarray) -> None:
-    """With slices in proportion to the atoms."""
-    side = _side(n, cell)
+    """Set the numbers of columns and slices. Coarsen them until they are few enough for n atoms."""
+    side = _cluster_side(n, cell)
     while True:
         for k in range(3):
             shape[k] = np.rint(cell.widths[k] / side) or 1.0
         shape[2] *= _SLICES_PER_SIDE
-        if np.float64(shape[0]) * shape[1] * shape[2] <= 4 * n + 4096:
+        if np.float64(shape[0]) * shape[1] * shape[2] <= _SLICES_PER_ATOM * n + _SPARE_SLICES:
             return
         side *= 1.25
 
 
 @lean
 def sort_atoms(picked: np.ndarray, wrapped: np.ndarray, cell: Cell, grid: Grid) -> None:
-    """Fill the grid from `pick`'s rows, which must be finite. ``wrapped`` is room for its atoms."""
+    """Fill the grid from `pick`'s rows, which must be finite. ``wrapped`` is scratch space."""
     atoms, slice_start = grid.atoms, grid.slice_start
     for s in range(len(grid.shapes)):
         start, stop, shape = grid.starts[s], grid.starts[s + 1], grid.shapes[s]
@@ -155,9 +162,9 @@ def sort_atoms(picked: np.ndarray, wrapped: np.ndarray, cell: Cell, grid: Grid) 
             total += slice_start[k]
             slice_start[k] = total
         for i in range(np.uintp(start), np.uintp(stop)):
-            own = np.uint32(wrapped[4, i])
-            slice_start[own] -= 1
-            place = slice_start[own]
+            slice_index = np.uint32(wrapped[4, i])
+            slice_start[slice_index] -= 1
+            place = slice_start[slice_index]
             for d in range(5):
                 atoms[d, place] = wrapped[d, i]
 
@@ -174,28 +181,32 @@ def _wrap(
     shape: Row,
     wrapped: Rows,
 ) -> None:
+    """Wrap atoms into the periodic cell, round them to quanta, and find the slice of each."""
     with code.loop(start, stop) as j:
         x, y, z = inside = [picked[d][j].view(FLOAT).to(DOUBLE) for d in range(3)]
-        places = []
+        indices = []
         for k in range(3):
             a, b, c = (reciprocal[k].item(d) for d in range(3))
             fraction = x * a + y * b + z * c
             image = fraction.apply("floor")
             inside = [inside[d] - image * vectors[k].item(d) for d in range(3)]
-            places.append(((fraction - image) * shape.item(k)).to(INT).at_most(shape.item(k) - 1))
+            indices.append(((fraction - image) * shape.item(k)).to(INT).at_most(shape.item(k) - 1))
         for d in range(3):
             wrapped[d][j] = (inside[d] * scale).apply("rint").to(INT)
         wrapped[3][j] = picked[3][j]
-        column = places[0] * shape.item(1) + places[1]
-        wrapped[4][j] = column * shape.item(2) + places[2] + shape.item(3)
+        column = indices[0] * shape.item(1) + indices[1]
+        wrapped[4][j] = column * shape.item(2) + indices[2] + shape.item(3)
 
 
 @lean
 def cluster_end(atoms: np.ndarray, shape: np.ndarray, slice_start: np.ndarray, low: int) -> int:
-    """Of the cluster that starts at ``low``. A column's clusters are short, and about equal."""
-    own = atoms[4, low]
-    top = own + shape[2] - (own - shape[3]) % shape[2]
-    left = slice_start[top] - low
-    high = low + 1 + (left - 1) // ((left - 1) // CLUSTER_SIZE + 1)
-    beyond = own + 2 * _SLICES_PER_SIDE
+    """Return the end of the cluster that starts at ``low``.
+
+    A column is split into clusters of about equal size, none of which spans many slices.
+    """
+    first_slice = atoms[4, low]
+    column_end = first_slice + shape[2] - (first_slice - shape[3]) % shape[2]
+    remaining = slice_start[column_end] - low
+    high = low + 1 + (remaining - 1) // ((remaining - 1) // CLUSTER_SIZE + 1)
+    beyond = first_slice + 2 * _SLICES_PER_SIDE
     return slice_start[beyond] if atoms[4, high - 1] >= beyond else high

@@ -1,4 +1,4 @@
-"""The periodic images of pairs that the kernel passes over.
+"""The periodic images of pairs that the pair kernel skips.
 
 An atom is no neighbour of itself, but its images are, as they would be in a larger cell. So too for
 an excluded pair: only one of its images is excluded. This matters only beyond half the box.
@@ -10,55 +10,60 @@ import numpy as np
 
 from .cell import Cell
 
-_AT_ONCE = 2**19
-_NEIGHBOURS = np.array(list(np.ndindex(3, 3, 3))) - 1  # enough, in a reduced cell
+_AT_ONCE = 2**19  # images in one batch, which bounds the memory
+# In a reduced cell, these 27 translations are enough to find the minimum image.
+_NEIGHBOURS = np.array(list(np.ndindex(3, 3, 3))) - 1
 
 
 def further_images(
-    steps: np.ndarray, cell: Cell, r_max: float, whole: bool
+    deltas: np.ndarray, cell: Cell, r_max: float, whole: bool
 ) -> Iterator[np.ndarray]:
-    """The lengths below ``r_max`` of the images of some steps, less one for each.
+    """Yield the lengths below ``r_max`` of all images of each displacement but one.
 
-    That one is the step itself if it is ``whole``, and else its shortest image.
+    That one is the displacement itself if molecules are ``whole``, and else its minimum image.
     """
     if not whole:
-        steps = _folded(steps, cell)
-    lengths = np.sqrt((steps**2).sum(axis=1))
-    steps = steps[lengths > cell.shortest - r_max]
-    if not steps.size:
+        deltas = _wrapped(deltas, cell)
+    lengths = np.sqrt((deltas**2).sum(axis=1))
+    deltas = deltas[lengths > cell.shortest - r_max]
+    if not deltas.size:
         return
     shifts = lattice_vectors(cell, r_max + np.nanmax(lengths))
     size = max(_AT_ONCE // len(shifts), 1)
-    for start in range(0, len(steps), size):
-        found = np.sqrt(((steps[start : start + size, None] + shifts) ** 2).sum(axis=2))
-        found[np.arange(len(found)), 0 if whole else found.argmin(axis=1)] = np.inf
-        yield _below(found, r_max)
+    for start in range(0, len(deltas), size):
+        distances = np.sqrt(((deltas[start : start + size, None] + shifts) ** 2).sum(axis=2))
+        distances[np.arange(len(distances)), 0 if whole else distances.argmin(axis=1)] = np.inf
+        yield _below(distances, r_max)
 
 
-def shortest(steps: np.ndarray, cell: Cell) -> np.ndarray:
-    """The shortest image of each step."""
-    steps = _folded(steps, cell)
-    squares = np.einsum("id,id->i", steps, steps)
+def shortest(deltas: np.ndarray, cell: Cell) -> np.ndarray:
+    """Return the minimum image of each displacement, in a cell of any shape."""
+    deltas = _wrapped(deltas, cell)
+    squares = np.einsum("id,id->i", deltas, deltas)
     products = cell.vectors @ cell.vectors.T
     if (long := np.flatnonzero(squares > (cell.shortest / 2) ** 2)).size and np.triu(
         products, 1
     ).any():
         shifts = _NEIGHBOURS @ cell.vectors
-        gains = 2 * np.einsum("id,kd->ik", steps[long], shifts) + (shifts**2).sum(axis=1)
-        steps[long] += shifts[gains.argmin(axis=1)]
-    return steps
+        gains = 2 * np.einsum("id,kd->ik", deltas[long], shifts) + (shifts**2).sum(axis=1)
+        deltas[long] += shifts[gains.argmin(axis=1)]
+    return deltas
 
 
 def own_images(cell: Cell, r_max: float, halved: bool) -> np.ndarray:
-    """The distances from a point to its images; if ``halved``, to one of each opposite two."""
+    """Return the distances below ``r_max`` from a point to its own periodic images.
+
+    If ``halved``, two opposite images count once.
+    """
     if r_max <= cell.shortest:
         return np.empty(0, np.float32)
     lengths = np.sort(np.sqrt((lattice_vectors(cell, r_max)[1:] ** 2).sum(axis=1)))
     return _below(lengths[:: 1 + halved], r_max)
 
 
-def _folded(steps: np.ndarray, cell: Cell) -> np.ndarray:
-    return steps - np.rint(steps @ cell.reciprocal.T) @ cell.vectors
+def _wrapped(deltas: np.ndarray, cell: Cell) -> np.ndarray:
+    """Subtract the nearest whole number of each box vector from the displacements."""
+    return deltas - np.rint(deltas @ cell.reciprocal.T) @ cell.vectors
 
 
 def _below(lengths: np.ndarray, r_max: float) -> np.ndarray:
@@ -67,7 +72,7 @@ def _below(lengths: np.ndarray, r_max: float) -> np.ndarray:
 
 
 def lattice_vectors(cell: Cell, reach: float) -> np.ndarray:
-    """The vectors of the lattice up to a length, the zero vector first."""
+    """Return the periodic translations no longer than ``reach``, the zero vector first."""
     ranges = [np.roll(np.arange(-n, n + 1), -n) for n in (reach / cell.widths).astype(int)]
     shifts = np.stack(np.meshgrid(*ranges, indexing="ij"), axis=-1).reshape(-1, 3) @ cell.vectors
     return shifts[(shifts**2).sum(axis=1) <= (reach * (1 + 1e-6)) ** 2]

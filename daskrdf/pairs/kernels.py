@@ -1,12 +1,14 @@
-"""The pair kernel: all distances below the cut-off between the species of a frame.
+"""The pair kernel, which finds all distances below the cut-off between the species of a frame.
 
-For each cluster of home atoms, the periodic images of other atoms that lie near its bounding box
-are gathered into a small tile. Each home atom then meets the whole tile, a vector at a time. Where
-that would spare little, the tile takes every other atom and the differences are folded instead.
-Array indices that the compiler cannot prove positive are cast to unsigned, which drops the test
-for a negative index.
+A pair's smaller species is its *home*. For each cluster of home atoms, the periodic images of other
+atoms that lie near its bounding box are gathered into a small buffer, the *tile*. Each home atom is
+then tested against the whole tile with SIMD instructions. Where that would spare little, the pair
+is *folded*: the tile takes all the other atoms, and each difference is taken at its minimum image.
 
 An atom's *mark* is 32 × its group + its team, and 16 more if it is followed.
+
+Array indices that the compiler cannot prove positive are cast to unsigned, which drops the test
+for a negative index.
 """
 
 import math
@@ -19,48 +21,50 @@ from ..jit.vectors import LANES, aligned, unwrap_optional
 from .cell import Cell
 from .followed import follow
 from .grid import Grid, cluster_end, sort_atoms
-from .pulls import ALONG, Pull, Pulling, pull_of, tally_pulling
+from .pulls import FORCE_ROW, Pull, Pulling, pull_of, tally_pulling
 from .simd import UNTAGGED, fill, gather, meet
 from .tally import BATCH, EXTRA_TALLIES, Target, fetch
 from .teams import BYTE, MARK_BITS, PLACES, TABLE_SIZE
 
-TILE = 1024
-_SEEN = 7  # a tile's last row, after those that `gather` fills
-_FOLDED_CLUSTER = 64  # atoms that share the copying of a tile
-_CACHED = 2**19  # tallies that stay in the second cache from frame to frame
-_OUT_OF_REACH = 2**30  # quanta
-_EVERYWHERE = np.inf
-_FULL = -1
+# These three are tuned for speed, which benchmarks/pair_search.py and pair_cases.py measure.
+TILE = 1024  # atoms in a tile; their coordinates and marks take 16 KiB, and fit the L1 cache
+_FOLDED_CLUSTER = 64  # home atoms that share the copying of one tile, in a folded pair
+_L2_TALLIES = 2**19  # tallies (1 MiB) that stay in the L2 cache between frames; more are prefetched
+
+_SEEN_MARKS = 7  # a tile's last row, after those that `gather` fills
+_OUT_OF_REACH = 2**30  # a coordinate, in quanta, that is beyond the cut-off of every atom
+_EVERYWHERE = np.inf  # the limit with which `gather` keeps every atom
+_FULL = -1  # returned in place of a length if the buffer has no more room
 _signed: Any = np.int64
-# The counts and their cells per length, the fields of `ByTeam`, and the tallies.
+# _Targets holds the counts, their cells per length, the fields of `ByTeam`, and the tallies.
 _Targets = tuple[np.ndarray, float, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 class Rules(NamedTuple):
-    """Which pairs there are.
+    """The species pairs to search, and the atom pairs to exclude.
 
     Group g forms no pair with itself, nor with the groups listed in
     ``partners[partner_start[g] : partner_start[g + 1]]``, if ``partners`` has any.
     """
 
     roles: np.ndarray  # see `Members`
-    barring: np.ndarray  # for each pair: whether groups leave out any of its atoms' pairs
-    followed_bits: np.ndarray  # for each pair: a mask of its witnesses' teams in a tag
+    has_exclusions: np.ndarray  # for each pair: True if the groups exclude any of its atom pairs
+    followed_bits: np.ndarray  # for each pair: the bits of a tag that hold its followed teams
     partner_start: np.ndarray
     partners: np.ndarray
 
 
 class _Pair(NamedTuple):
-    """What the search for one pair reads and writes, whichever way it fills its tiles."""
+    """The arrays and settings that the search for one species pair reads and writes."""
 
-    atoms: np.ndarray
+    atoms: np.ndarray  # `Grid.atoms`
     partner_start: np.ndarray
     partners: np.ndarray
-    barred: np.ndarray  # for each group, the last home group that it was a partner of
+    excluded_by: np.ndarray  # for each group, the last home group that it was a partner of
     tile: np.ndarray  # rows x, y, z, mark and forces, and the marks as one home atom sees them
-    found: np.ndarray  # rows of squared distances in quanta, as bits, and of their tags
+    buffer: np.ndarray  # rows of squared distances (float32 bits, in quanta) and of their tags
     quantum: float
-    kind: tuple[float, tuple[int, int, int], int, bool, int]  # as `meet` takes it
+    settings: tuple[float, tuple[int, int, int], int, bool, int]  # see `meet`
     target: Target
     followed: np.ndarray  # the table to count in instead, if the home atoms are followed ones
     pull: Pull | None
@@ -72,38 +76,42 @@ def count_frame(
     grid: Grid,
     cell: Cell,
     rules: Rules,
-    found: np.ndarray,
+    buffer: np.ndarray,
     targets: _Targets,
     only: int,
     low: int,
     pulling: Pulling | None,
 ) -> tuple[int, int]:
-    """Sort the ``picked`` atoms, if any, and count every pair, giving up the GIL only once.
+    """Sort the ``picked`` atoms, if any, and count every pair, releasing the GIL only once.
 
-    ``targets`` have a row for each pair, but need have no tallies: those are for keeping counts
-    until a later frame. If ``found`` has room, and the counts none, pair ``only`` is collected
-    there instead: from home atom ``low`` on, for as many whole clusters as fit. Returns the number
-    of distances collected, and the home atom to go on from.
+    ``targets`` have a row for each pair. Their tallies, which keep counts until a later frame, may
+    be empty.
 
-    It is compiled apart for counting with forces, so that those cost the others nothing.
+    If the counts are empty and ``buffer`` is not, the distances of pair ``only`` are collected in
+    it instead: from home atom ``low`` on, for as many whole clusters as fit. Return the number of
+    distances collected, and the home atom at which to resume.
+
+    Counting with forces is compiled separately, so that it costs the other jobs nothing.
     """
     if picked.size:
         sort_atoms(picked, np.empty(grid.atoms.shape, np.int32), cell, grid)
-    tile = aligned(np.empty((_SEEN + 2, TILE + LANES), np.int32))
-    barred = np.empty(rules.partner_start.size, np.int32)
-    if not found.size:
-        found = aligned(np.empty((ALONG + 2, BATCH + TILE + LANES), np.int32))
+    tile = aligned(np.empty((_SEEN_MARKS + 2, TILE + LANES), np.int32))
+    excluded_by = np.empty(rules.partner_start.size, np.int32)
+    if not buffer.size:
+        buffer = aligned(np.empty((FORCE_ROW + 2, BATCH + TILE + LANES), np.int32))
     tallies = np.empty(0 if targets[6].size else targets[0].shape[1] + EXTRA_TALLIES, np.uint16)
-    return _search(grid, cell, rules, (barred, tile, found, tallies), targets, only, low, pulling)
+    return _search(
+        grid, cell, rules, (excluded_by, tile, buffer, tallies), targets, only, low, pulling
+    )
 
 
 @brief
 def all_within(values: np.ndarray, limit: float) -> bool:
-    """Whether no float32 is NaN, or as large as ``limit`` in size."""
-    tame, largest = True, np.float32(limit)
+    """Return whether every float32 is below ``limit`` in magnitude. NaN is not."""
+    within, largest = True, np.float32(limit)
     for j in range(values.size):
-        tame &= abs(values[j]) < largest
-    return tame
+        within &= abs(values[j]) < largest
+    return within
 
 
 @lean
@@ -111,35 +119,42 @@ def _search(
     grid: Grid,
     cell: Cell,
     rules: Rules,
-    room: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     targets: _Targets,
     only: int,
     low: int,
     pulling: Pulling | None,
 ) -> tuple[int, int]:
-    barred, tile, found, tallies = room
-    counts, cells_per_length, tables, weights, followed, followed_weights, kept = targets
+    """Do the search of `count_frame`: over each pair, then over each pair's followed atoms."""
+    excluded_by, tile, buffer, tallies = scratch
+    counts, cells_per_length, tables, weights, followed, followed_weights, kept_tallies = targets
     atoms, starts, shapes, slice_start, folds = grid
-    roles, barring, followed_bits, partner_start, partners = rules
+    roles, has_exclusions, followed_bits, partner_start, partners = rules
     for j in range(tallies.size):
         tallies[j] = 0
-    for j in range(barred.size):
-        barred[j] = -1
+    for j in range(excluded_by.size):
+        excluded_by[j] = -1
     for turn in range(len(counts) + len(followed)):
         following, row, number, n = turn >= len(counts), turn % len(counts), only + turn, 0
         weight = followed_weights[row] if following else weights[row]
         if following and not weight:
             continue
         a, b, folded = roles[number, 0], roles[number, 1], folds[number]
-        shift = roles[number, 2] if weight and not following else UNTAGGED
-        wanted = (1 << BYTE) - 1 | (0 if counts.size else followed_bits[number])
+        home_shift = roles[number, 2] if weight and not following else UNTAGGED
+        tag_mask = (1 << BYTE) - 1 | (0 if counts.size else followed_bits[number])
         periods = cell.periods if folded else (0, 0, 0)
-        kind = (cell.limit, periods, shift, following or barring[only + row], wanted)
-        own = kept[row] if kept.size else tallies
-        n_most = (starts[a + 1] - starts[a]) * (starts[b + 1] - starts[b])
-        if kept.size > _CACHED and n_most > BATCH and not following:
-            fetch(own, 0 if weight else TABLE_SIZE, own.size)
-        target = (counts[row], cells_per_length, tables[row], weight, own)
+        settings = (
+            cell.limit,
+            periods,
+            home_shift,
+            following or has_exclusions[only + row],
+            tag_mask,
+        )
+        pair_tallies = kept_tallies[row] if kept_tallies.size else tallies
+        n_atom_pairs = (starts[a + 1] - starts[a]) * (starts[b + 1] - starts[b])
+        if kept_tallies.size > _L2_TALLIES and n_atom_pairs > BATCH and not following:
+            fetch(pair_tallies, 0 if weight else TABLE_SIZE, pair_tallies.size)
+        target = (counts[row], cells_per_length, tables[row], weight, pair_tallies)
         table = followed[row] if following else weights[:0]
         pull = unwrap_optional(
             None
@@ -148,33 +163,43 @@ def _search(
         )
         quantum = cell.quantum
         pair = _Pair(
-            atoms, partner_start, partners, barred, tile, found, quantum, kind, target, table, pull
+            atoms,
+            partner_start,
+            partners,
+            excluded_by,
+            tile,
+            buffer,
+            quantum,
+            settings,
+            target,
+            table,
+            pull,
         )
         low, stop = starts[a] if counts.size else low, starts[a + 1]
         while low < stop:
             if folded:
                 high = min(low + _FOLDED_CLUSTER, stop)
-                more = _meet_all(pair, low, high, a == b, starts[b], starts[b + 1], n)
+                new_n = _meet_all(pair, low, high, a == b, starts[b], starts[b + 1], n)
             else:
                 high = cluster_end(atoms, shapes[a], slice_start, low)
-                more = _meet_nearby(pair, low, high, a == b, shapes[b], slice_start, cell, n)
-            if more == _FULL:
+                new_n = _meet_nearby(pair, low, high, a == b, shapes[b], slice_start, cell, n)
+            if new_n == _FULL:
                 break
-            low, n = high, more
+            low, n = high, new_n
         if not counts.size:
             return n, low
         if not following:
-            tally_pulling(found, n, quantum, target, not kept.size, pull)
+            tally_pulling(buffer, n, quantum, target, not kept_tallies.size, pull)
     return 0, low
 
 
 @lean
 def _meet_all(pair: _Pair, low: int, high: int, like: bool, start: int, end: int, n: int) -> int:
-    """Add a cluster's pairs with every atom of a range; if ``like``, with every later one."""
+    """Add a cluster's pairs with all atoms of a range; in a ``like`` pair, with the later ones."""
     head = (low, high if like else low)
     for first in range(low if like else start, end, TILE):
         size = min(end - first, TILE)
-        fill(pair.atoms, first, size, pair.kind[1], pair.tile, pair.pull)
+        fill(pair.atoms, first, size, pair.settings[1], pair.tile, pair.pull)
         n, head = _meet_tile(pair, low, high, (0, 0, 0), head, size, n), (low, low)
     return n
 
@@ -190,8 +215,8 @@ def _meet_nearby(
     cell: Cell,
     n: int,
 ) -> int:
-    """As `_meet_all`, with the images that are in reach of the cluster."""
-    atoms, tile, steps, near = pair.atoms, pair.tile, cell.steps, cell.limit
+    """Add a cluster's pairs with the periodic images that the cell list puts within its reach."""
+    atoms, tile, vectors, near_limit = pair.atoms, pair.tile, cell.integer_vectors, cell.limit
     nx, ny, nz = shape[0], shape[1], shape[2]
     x, half_x, x0, x1 = _bounds(atoms, low, high, cell, 0, nx)
     y, half_y, y0, y1 = _bounds(atoms, low, high, cell, 1, ny)
@@ -213,17 +238,17 @@ def _meet_nearby(
                 if like:
                     start = max(start, low if a | b | c else high)
                 shift = (
-                    a * steps[0, 0] + b * steps[1, 0] + c * steps[2, 0] - x,
-                    a * steps[0, 1] + b * steps[1, 1] + c * steps[2, 1] - y,
-                    a * steps[0, 2] + b * steps[1, 2] + c * steps[2, 2] - z,
+                    a * vectors[0, 0] + b * vectors[1, 0] + c * vectors[2, 0] - x,
+                    a * vectors[0, 1] + b * vectors[1, 1] + c * vectors[2, 1] - y,
+                    a * vectors[0, 2] + b * vectors[1, 2] + c * vectors[2, 2] - z,
                 )
                 while start < end:
-                    own = like and start < high
-                    if own or size == TILE:
+                    in_cluster = like and start < high
+                    if in_cluster or size == TILE:
                         n = _meet_tile(pair, low, high, centre, head, size, n)
-                        size, head = 0, (start, min(end, high) if own else start)
-                    stop = min(end, high if own else start + TILE - size)
-                    limit = _EVERYWHERE if own else near
+                        size, head = 0, (start, min(end, high) if in_cluster else start)
+                    stop = min(end, high if in_cluster else start + TILE - size)
+                    limit = _EVERYWHERE if in_cluster else near_limit
                     size = gather(atoms, start, stop, shift, half, limit, tile, size, pair.pull)
                     start = stop
                 column_y += 1
@@ -239,7 +264,7 @@ def _meet_nearby(
 def _bounds(
     xyz: np.ndarray, low: int, high: int, cell: Cell, k: int, n: int
 ) -> tuple[int, int, int, int]:
-    """A cluster's centre and half-size along axis ``k``, and its reach along vector ``k``.
+    """Return a cluster's centre and half-size on axis ``k``, and its reach along vector ``k``.
 
     The reach is a range of the ``n`` divisions of that vector, with a margin for rounding.
     """
@@ -247,8 +272,8 @@ def _bounds(
     first, last = np.inf, -np.inf
     a, b, c = cell.reciprocal[k, 0], cell.reciprocal[k, 1], cell.reciprocal[k, 2]
     for i in range(np.uintp(low), np.uintp(high)):
-        along = _signed(xyz[np.uintp(k), i])
-        least, greatest = min(least, along), max(greatest, along)
+        coordinate = _signed(xyz[np.uintp(k), i])
+        least, greatest = min(least, coordinate), max(greatest, coordinate)
         fraction = xyz[0, i] * a + xyz[1, i] * b + xyz[2, i] * c
         first = fraction if fraction < first else first
         last = fraction if fraction > last else last
@@ -263,7 +288,7 @@ def _bounds(
 
 @lean
 def _group(mark: int) -> int:
-    """A mark uses all its 32 bits."""
+    """Return the group in a mark, which is read as unsigned because it uses all 32 bits."""
     return _signed(np.uint32(mark)) >> MARK_BITS
 
 
@@ -277,39 +302,49 @@ def _meet_tile(
     size: int,
     n: int,
 ) -> int:
-    """Add the pairs of a cluster and the tile to the ``n`` found, counting them as they pile up.
+    """Add the pairs of a cluster and the tile to the ``n`` buffered, and count each full batch.
 
-    The tile begins with the range ``head`` of the cluster's own atoms, of which each meets only the
-    later ones. Returns the new number, or `_FULL`.
+    The tile begins with the range ``head`` of the cluster's own atoms, each of which pairs only
+    with the later ones. Return the new number in the buffer, or `_FULL`.
     """
-    atoms, partner_start, partners, barred, tile, found, quantum, kind, target, followed, pull = (
-        pair
-    )
+    (
+        atoms,
+        partner_start,
+        partners,
+        excluded_by,
+        tile,
+        buffer,
+        quantum,
+        settings,
+        target,
+        followed,
+        pull,
+    ) = pair
     for j in range(LANES):
         tile[0, np.uintp(size + j)] = _OUT_OF_REACH
     start = 0
     for i in range(np.uintp(low), np.uintp(high if size else low)):
         if target[0].size and n >= BATCH:
-            tally_pulling(found, n, quantum, target, False, pull)
+            tally_pulling(buffer, n, quantum, target, False, pull)
             n = 0
-        if n == _FULL or n + size + LANES > found.shape[1]:
+        if n == _FULL or n + size + LANES > buffer.shape[1]:
             return _FULL
         mark, marks = atoms[3, i], tile[3]
         group = _group(mark)
         if partners.size and partner_start[group] < partner_start[group + 1]:
-            marks = tile[_SEEN]  # for this atom's turn, its partners are given its group
+            marks = tile[_SEEN_MARKS]  # for this atom's turn, its partners are given its group
             for k in range(partner_start[group], partner_start[group + 1]):
-                barred[partners[k]] = group
+                excluded_by[partners[k]] = group
             for j in range(size):
-                is_partner = barred[np.uintp(_group(tile[3, j]))] == group
+                is_partner = excluded_by[np.uintp(_group(tile[3, j]))] == group
                 marks[j] = mark if is_partner else tile[3, j]
         atom = (atoms[0, i] - centre[0], atoms[1, i] - centre[1], atoms[2, i] - centre[2], mark, i)
         if head[0] <= _signed(i) < head[1]:
             tile[0, np.uintp(_signed(i) - head[0])] = _OUT_OF_REACH
             start = _signed(i) - head[0] & -LANES
-        n = meet(tile, marks, start, size, atom, kind, found, n, pull)
+        n = meet(tile, marks, start, size, atom, settings, buffer, n, pull)
         if followed.size:
             rule = (quantum, target[1], target[0].size)
-            follow(found, n, rule, followed, mark & PLACES - 1, target[3])
+            follow(buffer, n, rule, followed, mark & PLACES - 1, target[3])
             n = 0
     return n

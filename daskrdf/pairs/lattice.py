@@ -1,4 +1,4 @@
-"""The fine lattice on which distances are counted."""
+"""The lattice: the fine histogram bins, called cells, in which distances are counted."""
 
 import math
 from dataclasses import dataclass
@@ -14,20 +14,20 @@ _LEAST_CELLS = 10_000
 
 @dataclass(frozen=True)
 class Lattice:
-    """Equal cells from 0 to ``r_max``. The last takes up what does not divide."""
+    """A lattice of equal cells from 0 to ``r_max``. The last cell takes up the remainder."""
 
     r_max: float
     cells_per_length: float
 
     @classmethod
     def up_to(cls, r_max: float) -> "Lattice":
-        """10,000 to 25,000 cells of a round width, so that counts are exact at round distances."""
+        """Return 10,000 to 25,000 cells of a round width, so that round distances are edges."""
         decade = 10.0 ** math.floor(math.log10(_LEAST_CELLS / r_max))
         choices = (factor * decade for factor in (1, 2, 4, 10, 20))
         return cls(r_max, next(c for c in choices if c * r_max >= _LEAST_CELLS))
 
     def whole_cells(self, r_max: float) -> "Lattice":
-        """Those of its cells that lie within ``r_max``, but for rounding."""
+        """Return the lattice of the cells that lie wholly within ``r_max``, up to rounding."""
         size = math.floor(r_max * self.cells_per_length * (1 + 1e-9))
         return Lattice(size / self.cells_per_length, self.cells_per_length)
 
@@ -47,13 +47,15 @@ class Lattice:
         by_team: ByTeam | None,
         pair: int,
     ) -> None:
-        """Add distances with their tags. ``by_team`` is for all pairs, and these are of one."""
+        """Count one pair's distances, with their tags. ``by_team`` has a row for every pair."""
         if distances.size:
-            own = by_team and ByTeam(*(part[pair : pair + 1] for part in by_team))
+            teams = by_team and ByTeam(*(part[pair : pair + 1] for part in by_team))
             row, size = np.zeros(1, np.int64), np.array([distances.size])
-            self.count(distances[None], row, size, counts, tags.astype(np.uint8)[None], own)
-            if own and own.followed_weights.any():
-                self.follow(distances[None], row, size, (tags >> BYTE).astype(np.uint8)[None], own)
+            self.count(distances[None], row, size, counts, tags.astype(np.uint8)[None], teams)
+            if teams and teams.followed_weights.any():
+                self.follow(
+                    distances[None], row, size, (tags >> BYTE).astype(np.uint8)[None], teams
+                )
 
     def count(
         self,
@@ -64,9 +66,10 @@ class Lattice:
         tags: np.ndarray | None = None,
         by_team: ByTeam | None = None,
     ) -> bool:
-        """Add the first ``sizes`` values of some ``rows`` of one pair. False if any is not valid.
+        """Count the first ``sizes`` distances in the given ``rows``, all of one pair.
 
-        ``by_team`` has that pair's table, and a weight for each of the rows.
+        ``by_team`` has that pair's table, and a weight for each of the rows. Return False if a
+        distance or a tag is not valid.
         """
         tags = np.empty((0, 0), np.uint8) if tags is None else tags
         tables, weights, _, _ = by_team or ByTeam.none(rows.size)
@@ -81,7 +84,7 @@ class Lattice:
         tags: np.ndarray,
         by_team: ByTeam,
     ) -> bool:
-        """Add rows that `count` has accepted to the followed table, by their tags' second bytes."""
+        """Add rows that `count` has accepted to the followed table, by their tags' second byte."""
         rule = (float(self.r_max), float(self.cells_per_length), self.size)
         target = (by_team.followed[0], by_team.followed_weights)
         return follow_rows(distances, tags, rows, sizes, rule, *target)

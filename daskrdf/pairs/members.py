@@ -1,4 +1,4 @@
-"""The atoms of all species in one list, and what of it a frame's search needs."""
+"""The atoms of all species in one list, from which each frame's search copies those it needs."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -18,16 +18,17 @@ class WildAtomError(ValueError):
 
 
 class Members(NamedTuple):
-    """One species after another, then their followed atoms as further species, and the crowds.
+    """The atoms of each species, then their followed atoms as further species, then the crowds.
 
-    ``roles`` has a row for each pair: its home and its other species, and the bit of the home's
-    team. As many rows follow in which the home is the pair's followed atoms.
+    ``roles`` has a row for each pair: its home species, its other species, and the bit of a tag at
+    which the home atom's team goes. As many rows follow in which the home is the pair's followed
+    atoms.
     """
 
     atoms: np.ndarray
-    marks: np.ndarray
-    starts: np.ndarray
-    crowds: list[Crowd]
+    marks: np.ndarray  # each atom's group and team; see `kernels`
+    starts: np.ndarray  # where each species starts in `atoms`
+    crowds: list[Crowd]  # the last species, which go through the sieve
     roles: np.ndarray
 
     @classmethod
@@ -38,7 +39,7 @@ class Members(NamedTuple):
         pairs: tuple[tuple[str, str], ...],
         witnesses: Sequence[Witness],
     ) -> "Members":
-        """The smaller species of a pair is its home."""
+        """Build the list. The smaller species of a pair becomes its home."""
         sides: list[tuple[Any, str, int]] = [
             (a, b, BITS) if species[a].size <= species[b].size else (b, a, 0) for a, b in pairs
         ]
@@ -47,8 +48,10 @@ class Members(NamedTuple):
             homes.setdefault(other, []).append(species[home])
         for home, _, _ in sides:
             homes.pop(home, None)
-        found = {n: Crowd.of(species[n], marks[n], np.concatenate(own)) for n, own in homes.items()}
-        crowds = {name: crowd for name, crowd in found.items() if crowd is not None}
+        candidates = {
+            n: Crowd.of(species[n], marks[n], np.concatenate(few)) for n, few in homes.items()
+        }
+        crowds = {name: crowd for name, crowd in candidates.items() if crowd is not None}
         species, marks = dict(species), dict(marks)
         for pair, witness in zip(pairs, witnesses, strict=True):
             name, other = pair if witness.first else pair[::-1]
@@ -67,27 +70,27 @@ class Members(NamedTuple):
         )
 
     def numbered(self) -> "Members":
-        """With its place in the list for each one's mark, by which it is known once sorted."""
+        """Return a copy whose marks are indices in the list, to identify atoms after sorting."""
         numbers, n = np.arange(self.atoms.size, dtype=np.int32), len(self.crowds)
-        own = [np.s_[a:b] for a, b in pairwise(self.starts[-1 - n :])]
+        spans = [np.s_[a:b] for a, b in pairwise(self.starts[-1 - n :])]
         crowds = [
-            c.marked(self.atoms[s], numbers[s]) for c, s in zip(self.crowds, own, strict=True)
+            c.marked(self.atoms[s], numbers[s]) for c, s in zip(self.crowds, spans, strict=True)
         ]
         return self._replace(marks=numbers, crowds=crowds)
 
     def pick(self, positions: np.ndarray, cell: Cell) -> tuple[np.ndarray, np.ndarray]:
-        """Copy out the atoms that can be in a pair. Returns them, and where each species starts."""
+        """Copy out the atoms that can be in a pair. Return them, and where each species starts."""
         picked = np.empty((4, self.atoms.size + LANES), np.int32)
         starts = self.starts.copy() if self.crowds else self.starts
-        plain = starts.size - 1 - len(self.crowds)
-        bits, end = positions.view(np.int32), self.starts[plain]
+        n_unsieved = starts.size - 1 - len(self.crowds)
+        bits, end = positions.view(np.int32), self.starts[n_unsieved]
         n = _checked(pick(bits, self.atoms[:end], self.marks[:end], picked, 0))
-        for s, crowd in enumerate(self.crowds, plain):
+        for s, crowd in enumerate(self.crowds, n_unsieved):
             if crowd.is_mostly_far(cell):
                 n = sift(positions, crowd, cell, picked, n)
             else:
-                own = slice(self.starts[s], self.starts[s + 1])
-                n = pick(bits, self.atoms[own], self.marks[own], picked, n)
+                span = slice(self.starts[s], self.starts[s + 1])
+                n = pick(bits, self.atoms[span], self.marks[span], picked, n)
             starts[s + 1] = _checked(n)
         return picked, starts
 

@@ -1,4 +1,4 @@
-"""How far apart pairs are along one coordinate, from the two species' profiles along it."""
+"""Pair separations along one coordinate, as the cross-correlation of two density profiles."""
 
 import numpy as np
 
@@ -9,27 +9,27 @@ from ..jit.compile import kernel
 def profile_of(
     positions: np.ndarray, atoms: np.ndarray, axis: np.ndarray, bins: np.ndarray, counts: np.ndarray
 ) -> None:
-    """Count some atoms along a period, on which position · ``axis`` runs from 0 to 1.
+    """Histogram atoms over one period, along which position · ``axis`` runs from 0 to 1.
 
-    Each one's bin is noted in ``bins``.
+    Each atom's bin is stored in ``bins``.
     """
     for i in atoms:
         at = positions[i, 0] * axis[0] + positions[i, 1] * axis[1] + positions[i, 2] * axis[2]
-        bins[i] = own = min(int((at - np.floor(at)) * counts.size), counts.size - 1)
-        counts[own] += 1
+        bins[i] = index = min(int((at - np.floor(at)) * counts.size), counts.size - 1)
+        counts[index] += 1
 
 
 @kernel
 def add_lags(a: np.ndarray, b: np.ndarray, lags: np.ndarray) -> None:
-    """For each l, add Σ a[i] b[i + l]. The profiles repeat."""
+    """Add the circular cross-correlation Σ a[i] b[i + l] to ``lags[l]``, for each lag l."""
     repeated = np.empty(b.size + lags.size)
     for start in range(0, repeated.size, b.size):
         for i in range(min(b.size, repeated.size - start)):
             repeated[np.uintp(start + i)] = b[i]
     for i in range(a.size):
-        own = a[i]
-        for lag in range(lags.size * (own != 0)):
-            lags[lag] += own * repeated[np.uintp(i + lag)]
+        height = a[i]
+        for lag in range(lags.size * (height != 0)):
+            lags[lag] += height * repeated[np.uintp(i + lag)]
 
 
 @kernel
@@ -41,9 +41,9 @@ def drop_lags(
     times: float,
     lags: np.ndarray,
 ) -> None:
-    """Take off what some pairs of atoms have added both ways round, so many ``times``.
+    """Subtract ``times`` what the given atom pairs add to the correlation, in both directions.
 
-    ``weights`` are by bin.
+    ``weights`` has one value for each bin.
     """
     for k in range(first.size):
         i, j = bins[first[k]], bins[second[k]]
@@ -56,7 +56,7 @@ def drop_lags(
 
 @kernel
 def rebin_lags(lags: np.ndarray, ratio: float, rebinned: np.ndarray) -> None:
-    """To rows of lags that are ``ratio`` times as wide. Lag 0 has half the width of the others."""
+    """Rebin each row to lags that are ``ratio`` times as wide. Lag 0 has half the usual width."""
     for row in range(len(lags)):
         lag, below, before = 0, 0.0, 0.0
         for k in range(rebinned.shape[1]):

@@ -1,4 +1,4 @@
-"""The sums of (F_j − F_i) · r̂ over the pairs in equal intervals of distance.
+"""Force sampling: the sums of (F_j − F_i) · r̂ over the pairs in equal intervals of distance.
 
 The search carries the forces beside the positions, and notes (F_j − F_i) · (r_j − r_i) for each
 pair that it finds. An interval is a run of lattice cells, so it sums the very pairs that it counts.
@@ -14,30 +14,31 @@ from .cell import Cell
 from .grid import Grid, sort_atoms
 from .tally import BUFFER_ROWS, Target, tally
 
-ALONG = BUFFER_ROWS  # the row for those products, after the rows that are counted
+FORCE_ROW = BUFFER_ROWS  # the buffer's row for those products, after the rows that are counted
 LARGEST_FORCE = 1e25  # times a distance in quanta, this still fits a float32
 
 
 class Forces(NamedTuple):
-    """Of one frame. A particle has a force of each *kind*: its own, say, and its molecule's."""
+    """The forces of one frame. A particle has one of each *kind*, such as its molecule's."""
 
     values: np.ndarray  # float32, (carrier, axis)
-    carriers: np.ndarray  # (kind, particle): a row of the values
-    kinds: np.ndarray  # (pair, its first and its second species)
-    width: float  # of an interval
+    carriers: np.ndarray  # (kind, particle): the row of `values` that holds that force
+    kinds: np.ndarray  # (pair, 2): the kinds of force on its first and its second species
+    width: float  # the width of an interval
     sums: np.ndarray  # (pair, interval), to which counting adds
 
 
 class Pulling(NamedTuple):
-    """`Forces`, ready for the search."""
+    """The `Forces` of a frame, in the order of the sorted grid."""
 
-    rows: np.ndarray  # (kind, axis, atom of the grid)
+    rows: np.ndarray  # (kind, axis, atom of the grid): the forces
     kinds: np.ndarray
     width: float
     sums: np.ndarray
 
 
-# Of one pair: the rows of its home and its other species, intervals for each cell, and the sums.
+# A Pull holds, for one pair, the forces on its home and on its other species, the number of
+# intervals per lattice cell, and the sums.
 Pull = tuple[np.ndarray, np.ndarray, float, np.ndarray]
 
 
@@ -50,9 +51,9 @@ def sort_with_forces(
     values: np.ndarray,
     carriers: np.ndarray,
 ) -> np.ndarray:
-    """As `sort_atoms`, for atoms that were picked from `Members.numbered`.
+    """Sort atoms from `Members.numbered` as `sort_atoms` does, and return `Pulling.rows`.
 
-    ``members`` are the particle and the mark of each number. Returns the `Pulling.rows`.
+    ``members`` holds the particle and the true mark of each number.
     """
     sort_atoms(picked, np.empty(grid.atoms.shape, np.int32), cell, grid)
     rows = np.zeros((len(carriers), 3, grid.atoms.shape[1]), np.float32)
@@ -67,7 +68,7 @@ def sort_with_forces(
 
 @lean
 def pull_of(pulling: Pulling, pair: int, turned: bool, cells_per_length: float) -> Pull:
-    """The pair is ``turned`` if its second species is its home."""
+    """Return one pair's `Pull`. The pair is ``turned`` if its second species is its home."""
     rows, kinds, width, sums = pulling
     home, other = rows[kinds[pair, int(turned)]], rows[kinds[pair, 1 - turned]]
     return home, other, 1 / (width * cells_per_length), sums[pair]
@@ -75,27 +76,30 @@ def pull_of(pulling: Pulling, pair: int, turned: bool, cells_per_length: float) 
 
 @lean
 def tally_pulling(
-    found: np.ndarray, n: int, quantum: float, target: Target, last: bool, pull: Pull | None
+    buffer: np.ndarray, n: int, quantum: float, target: Target, last: bool, pull: Pull | None
 ) -> None:
-    """As `tally` for squared distances, and with any forces."""
+    """Count squared distances as `tally` does, and sum their projected forces if there are any."""
     if pull is not None:
-        _project(found, n)
-    tally(found, n, quantum, target, last)
+        _project(buffer, n)
+    tally(buffer, n, quantum, target, last)
     if pull is not None:
-        _add(found, n, pull[2], pull[3], pull[3].size - 1)
+        _add_projections(buffer, n, pull[2], pull[3], pull[3].size - 1)
 
 
 @step
-def _project(code: Code, found: Rows, n: Value) -> None:
+def _project(code: Code, buffer: Rows, n: Value) -> None:
+    """Divide each (F_j − F_i) · (r_j − r_i) by the pair's distance."""
     with code.loop(0, n) as j:
-        r = found[0][j].view(FLOAT).at_least(1.0).apply("sqrt")  # atoms in one place add 0
-        found[ALONG][j] = found[ALONG][j].view(FLOAT) / r
+        r = buffer[0][j].view(FLOAT).at_least(1.0).apply("sqrt")  # atoms in one place add 0
+        buffer[FORCE_ROW][j] = buffer[FORCE_ROW][j].view(FLOAT) / r
 
 
 @step
-def _add(code: Code, found: Rows, n: Value, per_cell: Value, sums: Row, last: Value) -> None:
-    """Once the distances have given way to their cells."""
+def _add_projections(
+    code: Code, buffer: Rows, n: Value, per_cell: Value, sums: Row, last: Value
+) -> None:
+    """Add the projected forces to their intervals, once `tally` has turned distances into cells."""
     with code.loop(0, n) as j:
-        found[0][j] = ((found[0][j].to(FLOAT) + 0.5) * per_cell).to(INT).at_most(last)
+        buffer[0][j] = ((buffer[0][j].to(FLOAT) + 0.5) * per_cell).to(INT).at_most(last)
     with code.loop(0, n, 1) as j:
-        sums.add(found[0].item(j), found[ALONG].item(j).view(FLOAT))
+        sums.add(buffer[0].item(j), buffer[FORCE_ROW].item(j).view(FLOAT))

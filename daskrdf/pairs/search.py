@@ -1,4 +1,4 @@
-"""Which pairs to look for, and the search for them in one frame."""
+"""The pairs that a run looks for, and the neighbour search for them in one frame."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -17,17 +17,18 @@ from .pulls import Forces, Pulling, sort_with_forces
 from .tally import Tallies
 from .teams import BITS, BYTE, MARK_BITS, PLACES, ByTeam, Teams, Witness
 
-_SMALL = 100  # atoms
-_BARRED_AT_ONCE = 2**19
-_BARRED_KEPT = 2**22  # more are listed anew in each frame
+_SMALL = 100  # atoms; from this size on, one partner fewer changes a count by 1% at most
+_BARRED_AT_ONCE = 2**19  # excluded pairs in one batch, which bounds the memory
+_BARRED_KEPT = 2**22  # the most excluded pairs that are cached; more are listed in each frame
 _NO_SUMS, _NO_TALLIES = np.empty((1, 0), np.int64), np.empty((1, 0), np.uint16)
+# These targets have no counts, which makes the kernel collect distances instead.
 _COLLECT = (_NO_SUMS, 0.0, *ByTeam(_NO_SUMS, np.ones(1, np.int64)), _NO_TALLIES)
 _NOTHING = np.empty((0, 0), np.int32)
 
 
 @dataclass(frozen=True, eq=False)
 class PairSearch:
-    """The pairs of a run.
+    """The species pairs of a run, with their cut-off, exclusions and teams.
 
     A pair of two species is every (i, j) with i in the first and j in the second; a species with
     itself has each {i, j} once. Atoms of one group form no pair, but their further periodic images
@@ -36,15 +37,15 @@ class PairSearch:
 
     species: dict[str, np.ndarray]  # int64 indices of the atoms
     pairs: tuple[tuple[str, str], ...]
-    groups: np.ndarray  # int32, from 0, for every atom
+    groups: np.ndarray  # int32: the exclusion group of every atom, numbered from 0
     r_max: float
-    partners: csr_array | None = None  # symmetric: further groups that form no pairs
+    partners: csr_array | None = None  # a symmetric matrix of further groups that form no pairs
     teams: dict[str, Teams] = field(default_factory=dict)
-    _kept: dict[int, list[tuple[np.ndarray, np.ndarray]]] = field(default_factory=dict)
+    _barred_cache: dict[int, list[tuple[np.ndarray, np.ndarray]]] = field(default_factory=dict)
 
     @cached_property
     def molecules(self) -> np.ndarray:
-        """The molecules in the teams of the first and the second species, as (2, pair).
+        """The number of molecules in the teams of the first and the second species, as (2, pair).
 
         Where two small species partly overlap, an atom of both has one partner fewer than the rest.
         Their teams would differ however long the run, so the pair gets none.
@@ -63,12 +64,12 @@ class PairSearch:
 
     @cached_property
     def n_followed(self) -> np.ndarray:
-        """The molecules that each pair follows."""
+        """The number of molecules that each pair follows."""
         return np.array([witness.n_followed for witness in self.witnesses])
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """The atoms in the first and the second species, as (2, pair)."""
+        """The number of atoms in the first and the second species, as (2, pair)."""
         return np.array([[self.species[name].size for name in pair] for pair in self.pairs]).T
 
     @cached_property
@@ -83,7 +84,9 @@ class PairSearch:
         }
         barred = members
         if self.partners is not None:
-            barred = {name: own + self.partners @ own for name, own in members.items()}
+            barred = {
+                name: per_group + self.partners @ per_group for name, per_group in members.items()
+            }
         ordered = self.sizes.prod(axis=0) - [members[a] @ barred[b] for a, b in self.pairs]
         return ordered // [2 if a == b else 1 for a, b in self.pairs]
 
@@ -96,44 +99,47 @@ class PairSearch:
 
     @cached_property
     def numbered(self) -> Members:
+        """The members with indices for marks, as a search with forces needs them."""
         return self.members.numbered()
 
     @cached_property
     def partner_lists(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row starts and the column indices of ``partners``, which are empty without it."""
         if self.partners is None:
             return np.empty(0, np.int64), np.empty(0, np.int64)
         return self.partners.indptr.astype(np.int64), self.partners.indices.astype(np.int64)
 
     @cached_property
     def rules(self) -> kernels.Rules:
+        """The pairs and exclusions, in the form that the kernel takes."""
         like = np.array([a == b for a, b in self.pairs])
-        every = self.sizes[0] * (self.sizes[1] - like) // (1 + like)
+        n_all = self.sizes[0] * (self.sizes[1] - like) // (1 + like)
         sides = np.array([first << BITS | second for first, second, _ in self.witnesses])
         bits = sides * (PLACES - 1) << BYTE
-        return kernels.Rules(self.members.roles, self.eligible < every, bits, *self.partner_lists)
+        return kernels.Rules(self.members.roles, self.eligible < n_all, bits, *self.partner_lists)
 
     @cached_property
     def shared(self) -> list[np.ndarray]:
-        """For each pair, the particles that are in both its species."""
+        """The particles that are in both species, for each pair."""
         both = ((self.species[a], self.species[b]) for a, b in self.pairs)
         return [a if a is b else np.intersect1d(a, b, assume_unique=True) for a, b in both]
 
     @cached_property
     def n_barred(self) -> np.ndarray:
-        """The pairs of two particles that are not eligible."""
-        ordered = self.sizes.prod(axis=0) - [own.size for own in self.shared]
+        """The number of excluded pairs of two distinct particles, for each species pair."""
+        ordered = self.sizes.prod(axis=0) - [atoms.size for atoms in self.shared]
         return ordered // [2 if a == b else 1 for a, b in self.pairs] - self.eligible
 
     def barred(self, pair: int) -> Iterable[tuple[np.ndarray, np.ndarray]]:
-        """Those pairs, some at a time."""
+        """Return one species pair's excluded pairs, as batches of two arrays of indices."""
         if self.n_barred.sum() > _BARRED_KEPT:
             return self._barred(pair)
-        if pair not in self._kept:
-            self._kept[pair] = list(self._barred(pair))
-        return self._kept[pair]
+        if pair not in self._barred_cache:
+            self._barred_cache[pair] = list(self._barred(pair))
+        return self._barred_cache[pair]
 
     def barred_by_group(self, name: str) -> csr_array:
-        """(group, particle of the species): whether they form no pair."""
+        """Return a sparse (group, particle of the species) matrix, True where they form no pair."""
         atoms = self.species[name]
         n = self.groups.max(initial=0) + 1 if self.partners is None else self.partners.shape[0]
         places = (self.groups[atoms], np.arange(atoms.size))
@@ -147,17 +153,18 @@ class PairSearch:
             return
         first, second = self.pairs[pair]
         a, b, members = self.species[first], self.species[second], self.barred_by_group(second)
-        for some in np.array_split(a, 1 + self.n_barred[pair] // _BARRED_AT_ONCE):
-            i, j = members[self.groups[some]].nonzero()
-            wanted = some[i] < b[j] if first == second else some[i] != b[j]
-            yield some[i[wanted]], b[j[wanted]]
+        for batch in np.array_split(a, 1 + self.n_barred[pair] // _BARRED_AT_ONCE):
+            i, j = members[self.groups[batch]].nonzero()
+            wanted = batch[i] < b[j] if first == second else batch[i] != b[j]
+            yield batch[i[wanted]], b[j[wanted]]
 
 
 class Neighbours:
-    """One frame, sorted once for all its species pairs. Raises `WildAtomError`.
+    """The neighbour search in one frame, which is sorted once for all its species pairs.
 
-    ``shifts`` make the groups whole, and so say which image of a barred pair does not count: else
-    it is the nearest, and where they are NaN it is every one. Counting also sums any ``forces``.
+    ``shifts`` make the groups whole, and so say which image of an excluded pair does not count.
+    Without them it is the minimum image, and where they are NaN no image counts. Counting also sums
+    any ``forces``. A coordinate that is NaN or too large raises `WildAtomError`.
     """
 
     def __init__(
@@ -188,11 +195,12 @@ class Neighbours:
     def tally(
         self, lattice: Lattice, tallies: Tallies, by_teams: np.ndarray, *followed: np.ndarray
     ) -> None:
-        """A quicker `count` for frames of equal weight. ``followed`` is as in `ByTeam`."""
+        """Count faster than `count`, for frames of equal weight. See `ByTeam` for ``followed``."""
         counts, by_team, rows = tallies.open(by_teams, self._has_images)
         self._count(lattice, counts, ByTeam(*by_team[:2], *followed), rows)
 
     def _sort_with(self, forces: Forces) -> Pulling:
+        """Sort the atoms now, and put their forces in the same order."""
         picked, self._unsorted, members = self._unsorted, _NOTHING, self._search.members
         rows = sort_with_forces(picked, self._cell, self._grid, members[:2], *forces[:2])
         return Pulling(rows, *forces[2:])
@@ -203,9 +211,13 @@ class Neighbours:
         self._run(
             _NOTHING, (counts, lattice.cells_per_length, *by_team, tallies), 0, 0, self._pulling
         )
-        for pair in range(len(counts) * self._has_images):
-            for found in self._images(pair):
-                lattice.count_list(found, np.zeros(found.size, int), counts[pair], by_team, pair)
+        if not self._has_images:
+            return
+        for pair in range(len(counts)):
+            for lengths in self._images(pair):
+                lattice.count_list(
+                    lengths, np.zeros(lengths.size, int), counts[pair], by_team, pair
+                )
 
     def distances(self, pair: int, batch: int = 2**20) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the float32 distances of one pair and their tags, about ``batch`` at a time."""
@@ -217,36 +229,37 @@ class Neighbours:
         while low < stop:
             rows = np.empty((2, size), np.int32)
             n, high = self._run(rows, _COLLECT, pair, low, None)
-            found = rows[0, :n].view(np.float32)
-            np.sqrt(found, out=found)
-            found *= np.float32(cell.quantum)
+            lengths = rows[0, :n].view(np.float32)
+            np.sqrt(lengths, out=lengths)
+            lengths *= np.float32(cell.quantum)
             if n:
-                yield found, rows[1, :n]
+                yield lengths, rows[1, :n]
             size = 2 * size if high == low else max(size, min(2 * size, batch))
             low = high
-        for found in self._images(pair) if self._has_images else ():
-            yield found, np.zeros(found.size, np.int32)
+        for lengths in self._images(pair) if self._has_images else ():
+            yield lengths, np.zeros(lengths.size, np.int32)
 
     def _images(self, pair: int) -> Iterator[np.ndarray]:
-        """The distances that the kernel leaves out. They belong to no team."""
+        """Yield the distances to images of self and excluded pairs. They belong to no team."""
         search, (a, b) = self._search, self._search.pairs[pair]
         positions, n_shared = self._positions.astype(float), search.shared[pair].size
         if self._shifts is not None:
             positions += self._shifts
             n_shared = np.isfinite(positions[search.shared[pair], 0]).sum()
-        if n_shared and (own := images.own_images(self._cell, self._r_max, a == b)).size:
-            at_once = max(_BARRED_AT_ONCE // own.size, 1)
+        if n_shared and (lengths := images.own_images(self._cell, self._r_max, a == b)).size:
+            at_once = max(_BARRED_AT_ONCE // lengths.size, 1)
             for start in range(0, n_shared, at_once):
-                yield np.tile(own, min(at_once, n_shared - start))
+                yield np.tile(lengths, min(at_once, n_shared - start))
         for i, j in search.barred(pair):
-            steps = positions[j] - positions[i]
+            deltas = positions[j] - positions[i]
             yield from images.further_images(
-                steps, self._cell, self._r_max, self._shifts is not None
+                deltas, self._cell, self._r_max, self._shifts is not None
             )
 
     def _run(
-        self, found: np.ndarray, targets: Any, pair: int, low: int, pulling: Pulling | None
+        self, buffer: np.ndarray, targets: Any, pair: int, low: int, pulling: Pulling | None
     ) -> tuple[int, int]:
+        """Call the kernel, which sorts the atoms on the first call only."""
         picked, self._unsorted = self._unsorted, _NOTHING
         frame = (picked, self._grid, self._cell)
-        return kernels.count_frame(*frame, self._search.rules, found, targets, pair, low, pulling)
+        return kernels.count_frame(*frame, self._search.rules, buffer, targets, pair, low, pulling)

@@ -1,8 +1,8 @@
-"""Few against many: dropping the atoms that are far from all of the few, before any is sorted.
+"""A prefilter for a few atoms against many, which drops the distant ones before any is sorted.
 
-The cell is cut into small parts, and a table says of each whether it is in reach of a home atom.
-The other species is looked up in it as it lies in the frame, in float32. That test only has to be
-generous: what passes is wrapped and measured exactly.
+The periodic cell is cut into voxels, and a table marks those in reach of a home atom. The other
+species is looked up in it straight from the frame, in float32. That test only has to be generous:
+the atoms that pass are wrapped and measured exactly.
 """
 
 import math
@@ -14,33 +14,36 @@ from ..jit.compile import kernel, lean
 from ..jit.packing import End
 from ..jit.vectors import INT, LANES, Code, Row, Rows, Value, step
 from .cell import Cell
-from .grid import if_tame
+from .grid import length_if_valid
 
+# These are tuned for speed, which benchmarks/pair_cases.py measures for ions in a solvent.
 _LEAST_ATOMS = 2000  # fewer are sorted in the time that a call takes
-_LEAST_RATIO = 32  # of the many to the few; marking for one atom costs as much as sorting these
+_LEAST_RATIO = 32  # many atoms for each of the few; marking for one costs as much as sorting these
 _MOST_SPREAD = 8  # atoms that are looked at, for each that belongs to the species
-_PARTS_PER_CUT_OFF = 4
-_MOST_BITS = 9  # of a part's number along one vector
-_STRANGER = -1
-_AT_ONCE = 1024
-_AHEAD = 1536  # atoms; the frame is fetched from memory this far ahead
-_LEAD = 2 * LANES  # parts are found this far ahead, so that reading overlaps with looking up
+_VOXELS_PER_CUT_OFF = 4
+_AT_ONCE = 1024  # atoms that are looked up in one batch
+_AHEAD = 1536  # atoms; the frame is prefetched from memory this far ahead
+_LEAD = 2 * LANES  # voxels are found this far ahead, so that reading overlaps with looking up
 
-# A float32 from 2¹³ to 2¹⁴ has its whole part above its lowest 10 bits. So that leaves ±2¹² parts,
+_MOST_BITS = 9  # the most bits in a voxel's index along one vector
+_STRANGER = -1  # the mark of an atom that is not in the species
+
+# A float32 from 2¹³ to 2¹⁴ has its integer part above its lowest 10 bits. That leaves ±2¹² voxels,
 # which is at least 8 periods; an atom that has strayed further is kept.
 _OFFSET, _POINT, _EXPONENT = 1.5 * 2**13, 10, int(np.float32(2**13).view(np.int32))
-_ROUNDING = 2**-7  # of the parts' edges; eight roundings of numbers up to 2¹⁴
+_ROUNDING = 2**-7  # the error of a voxel's edge, in voxels: eight roundings of numbers up to 2¹⁴
 
 
 class Crowd(NamedTuple):
-    """A species that is paired only with a few atoms."""
+    """A large species that is paired only with a few atoms."""
 
-    homes: np.ndarray  # those atoms
-    first: int  # its first atom
-    marks: np.ndarray  # of all atoms from its first to its last
+    homes: np.ndarray  # the indices of those few atoms
+    first: int  # the lowest index of its own atoms
+    marks: np.ndarray  # the marks of all atoms from its first to its last, with any strangers
 
     @classmethod
     def of(cls, atoms: np.ndarray, marks: np.ndarray, homes: np.ndarray) -> "Crowd | None":
+        """Return the crowd, or None if the species is too small or too scattered in the frame."""
         if atoms.size < max(_LEAST_ATOMS, _LEAST_RATIO * homes.size):
             return None
         first, last = int(atoms.min()), int(atoms.max())
@@ -49,18 +52,21 @@ class Crowd(NamedTuple):
         return cls(homes, first, np.empty(last + 1 - first, np.int32)).marked(atoms, marks)
 
     def marked(self, atoms: np.ndarray, marks: np.ndarray) -> "Crowd":
+        """Return a copy in which the species' atoms have these marks."""
         spread = np.full_like(self.marks, _STRANGER)
         spread[atoms - self.first] = marks
         return self._replace(marks=spread)
 
     def is_mostly_far(self, cell: Cell) -> bool:
+        """Return whether the cut-off spheres of the homes have less volume than the cell."""
         return self.homes.size * 4 / 3 * math.pi * cell.r_max**3 < cell.volume
 
 
 def sift(positions: np.ndarray, crowd: Crowd, cell: Cell, picked: np.ndarray, n: int) -> int:
-    """As `pick`, for the atoms of a crowd that may be within the cut-off of its homes.
+    """Copy, as `pick` does, the atoms of a crowd that may be within the cut-off of its homes.
 
-    Those must be finite. Wild atoms of the crowd are kept, and so are found out.
+    The homes must be finite. Atoms of the crowd that are NaN or too large pass, so they are
+    reported.
     """
     return _sift(positions, positions.view(np.int32), *crowd, cell, picked, n)
 
@@ -76,7 +82,7 @@ def _sift(
     picked: np.ndarray,
     n: int,
 ) -> int:
-    side, widths = cell.r_max / _PARTS_PER_CUT_OFF, cell.widths
+    side, widths = cell.r_max / _VOXELS_PER_CUT_OFF, cell.widths
     while True:
         bits = (_bits(widths[0] / side), _bits(widths[1] / side), _bits(widths[2] / side))
         last = 1 << bits[0] + bits[1] + bits[2]
@@ -84,17 +90,19 @@ def _sift(
             break
         side *= 1.25
     table, near = np.empty(last + 1, np.uint8), np.empty(_AT_ONCE, np.uint32)
-    for part in range(last):
-        table[part] = 0
+    for voxel in range(last):
+        table[voxel] = 0
     table[last] = 1  # stands for the atoms that are kept without a test
     _mark(positions, homes, cell, bits, table)
 
     before = n
     for start in range(0, marks.size, _AT_ONCE):
         size = min(marks.size - start, _AT_ONCE)
-        some, whole = positions[first + start :], size & -LANES
-        n_near = _look_up(some, marks[start:], whole, cell.reciprocal, bits, table, last, near)
-        for j in range(whole, size):
+        batch, n_vectorised = positions[first + start :], size & -LANES
+        n_near = _look_up(
+            batch, marks[start:], n_vectorised, cell.reciprocal, bits, table, last, near
+        )
+        for j in range(n_vectorised, size):
             near[n_near] = j
             n_near += 1
         for k in range(n_near):
@@ -103,14 +111,14 @@ def _sift(
                 picked[d, place] = as_bits[np.uintp(first) + atom, d]
             picked[3, place] = marks[atom]
             n += marks[atom] != _STRANGER
-    return if_tame(picked, before, n)
+    return length_if_valid(picked, before, n)
 
 
 @lean
-def _bits(parts: float) -> int:
-    """Of the nearest power of two."""
+def _bits(n_voxels: float) -> int:
+    """Return the exponent of the power of two that is nearest to a number of voxels."""
     bits = 0
-    while bits < _MOST_BITS and 1.4 * (1 << bits) < parts:
+    while bits < _MOST_BITS and 1.4 * (1 << bits) < n_voxels:
         bits += 1
     return bits
 
@@ -123,9 +131,10 @@ def _mark(
     bits: tuple[int, int, int],
     table: np.ndarray,
 ) -> None:
-    """Mark each column from where its axis comes in reach of a home to where it leaves.
+    """Mark the voxels in reach of a home atom, column by column.
 
-    No point of a column is further than ``corner`` from the point of the axis at its height.
+    A column is marked from where its axis comes in reach to where it leaves. No point of a column
+    is further than ``corner`` from the point of the axis at its height.
     """
     nx, ny, nz = 1 << bits[0], 1 << bits[1], 1 << bits[2]
     vectors, reciprocal, widths = cell.vectors, cell.reciprocal, cell.widths
@@ -172,8 +181,8 @@ def _look_up(
     last: Value,
     near: Row,
 ) -> Value:
-    """List those of the first ``n`` positions whose parts are marked, and return how many."""
-    end, sizes = End(code.integer(0)), [code.integer(1) << own for own in bits]
+    """List in ``near`` those of the first ``n`` positions in marked voxels. Return how many."""
+    end, sizes = End(code.integer(0)), [code.integer(1) << n_bits for n_bits in bits]
     scales = [[reciprocal[k].item(d) * sizes[k] for d in range(3)] for k in range(3)]
     with code.loop(-_LEAD, n) as j:
         with code.when(j + _LEAD < n):
@@ -186,9 +195,11 @@ def _look_up(
                 for a, b, c in scales
             )
             in_range = (u ^ _EXPONENT | v ^ _EXPONENT | w ^ _EXPONENT).unsigned_below(2**23)
-            u, v, w = (own >> _POINT & size - 1 for own, size in zip((u, v, w), sizes, strict=True))
+            u, v, w = (
+                fixed >> _POINT & size - 1 for fixed, size in zip((u, v, w), sizes, strict=True)
+            )
             near[j + _LEAD] = ((u << bits[1] | v) << bits[2] | w).where(in_range, last)
         with code.when(j >= 0):
-            for lane in range(LANES):  # the list overwrites the parts that are done with
+            for lane in range(LANES):  # the list overwrites the voxels that are done with
                 end.append_one(near, (j + lane).to(INT), table.item(near.item(j + lane)))
     return end.value

@@ -1,18 +1,18 @@
-"""The innermost loops of the search, written as vector instructions.
+"""The innermost loops of the pair search, written as SIMD instructions.
 
-They keep only the lanes that pass a test, which compilers do not vectorise by themselves. Atoms are
-in rows x, y, z and mark. With a `Pull`, a tile has their forces in three more.
+They keep only the lanes that pass a test (compress-store), which compilers do not vectorise by
+themselves. Atoms are in rows x, y, z and mark. With a `Pull`, a tile has three more for forces.
 """
 
 from typing import Any
 
 from ..jit.packing import End
 from ..jit.vectors import FLOAT, INT, Code, Row, Rows, Value, step
-from .pulls import ALONG
+from .pulls import FORCE_ROW
 from .teams import BITS, BYTE, MARK_BITS, PLACES
 
-UNTAGGED = -1
-_FORCES = 4  # the first of those rows
+UNTAGGED = -1  # given in place of a team's bit if no tags are wanted
+_FORCES = 4  # the first of a tile's rows of forces
 
 
 @step
@@ -28,9 +28,9 @@ def gather(
     n: Value,
     pull: list[Any] | None,
 ) -> Value:
-    """Append to the tile those of a run of atoms that, once shifted, lie near a centred box.
+    """Shift a run of atoms, and append to the tile those near a bounding box at the origin.
 
-    ``half`` is the box's half-size and ``limit`` the squared reach. Returns the tile's new length.
+    ``half`` is the box's half-size and ``limit`` the squared reach. Return the tile's new length.
     """
     end = End(n)
     with code.loop(start, stop) as j:
@@ -51,7 +51,7 @@ def fill(
     tile: Rows,
     pull: list[Any] | None,
 ) -> None:
-    """Copy atoms to the tile. Rounding may have left some just outside the cell; bring them in."""
+    """Copy atoms to the tile, and wrap any that rounding has left just outside the cell."""
     with code.loop(0, n) as j:
         for d, period in enumerate(periods):
             x = atoms[d][j + start]
@@ -62,7 +62,7 @@ def fill(
 
 
 def _forces(pull: list[Any] | None, at: Value) -> list[Value]:
-    """On the other species."""
+    """Load the forces on the other species' atoms, if there are forces."""
     return [] if pull is None else [pull[1][d][at] for d in range(3)]
 
 
@@ -74,59 +74,64 @@ def meet(
     start: Value,
     stop: Value,
     atom: list[Value],
-    kind: list[Any],
-    found: Rows,
+    settings: list[Any],
+    buffer: Rows,
     n: Value,
     pull: list[Any] | None,
 ) -> Value:
-    """Append the squared distances in reach from an atom to the tile's, their tags and any forces.
+    """Append one atom's squared distances to the tile's atoms in reach, with tags and any forces.
 
-    ``atom`` is its x, y, z, mark and place in the grid.
-    ``kind`` is the limit of the squares; the periods by which differences are folded, unless they
-    are 0; the bit of a tag at which the atom's own team goes, or `UNTAGGED`; whether any of the
-    tile may be of its group, and so form no pair; and a mask of the bits of a tag that are wanted.
-    The tile must end in a vector of atoms that are out of reach. Returns the new length.
+    ``atom`` is its x, y, z, mark and index in the grid. ``settings`` holds:
+
+    - the limit of the squared distances;
+    - the periods for the minimum image convention, or zeros if the tile already holds images;
+    - the bit of a tag at which the atom's own team goes, or `UNTAGGED`;
+    - whether the tile may hold atoms of its group, which form no pair with it;
+    - a mask of the bits of a tag that are wanted.
+
+    The tile must end in a vector of atoms that are out of reach. Return the buffer's new length.
     """
-    end, mark, (limit, periods, home_shift, barring, wanted) = End(n), atom[3], kind
+    end, mark, (limit, periods, home_shift, has_exclusions, tag_mask) = End(n), atom[3], settings
     force = [] if pull is None else [pull[0][d].item(atom[4]) for d in range(3)]
 
     def emit(folded: bool, grouped: bool, tagged: bool) -> None:
-        own = atom[:3]
-        for d in range(3 * folded):  # to within half a period of 0
-            own[d] = own[d].where(own[d] * 2 < periods[d], own[d] - periods[d])
+        home, folded_axes = atom[:3], range(3 if folded else 0)
+        for d in folded_axes:  # move the atom to within half a period of 0
+            home[d] = home[d].where(home[d] * 2 < periods[d], home[d] - periods[d])
         with code.loop(start, stop) as j:
-            gaps = [tile[d][j] - own[d] for d in range(3)]
-            for d in range(3 * folded):  # a gap below 0 is the shorter, whichever it is
-                back = code.spread((own[d] + periods[d]).to(INT)) - tile[d][j]
+            gaps = [tile[d][j] - home[d] for d in range(3)]
+            for d in folded_axes:  # take the lesser gap; if one is negative, it is the shorter
+                back = code.spread((home[d] + periods[d]).to(INT)) - tile[d][j]
                 gaps[d] = gaps[d].where(gaps[d] < back, back * -1 if force else back)
-            rows, values = [found[0]], [square(gaps)]
+            rows, values = [buffer[0]], [square(gaps)]
             kept = values[0] < limit
             if grouped:
                 kept &= ~(marks[j] ^ mark).unsigned_below(1 << MARK_BITS)
             if tagged:
                 tags = _tag(marks[j]) << (home_shift ^ BITS) | _tag(mark) << home_shift
-                rows.append(found[1])
-                values.append(tags & wanted)
+                rows.append(buffer[1])
+                values.append(tags & tag_mask)
             if force:
                 x, y, z = (
                     (tile[_FORCES + d][j].view(FLOAT) - force[d]) * gaps[d] for d in range(3)
                 )
-                rows.append(found[ALONG])
+                rows.append(buffer[FORCE_ROW])
                 values.append(x + y + z)
             end.append(rows, values, kept)
 
     for folded in code.both_branches(periods[0] > 0):
         for tagged in code.both_branches(home_shift > UNTAGGED):
-            for grouped in [True] if tagged else code.both_branches(barring):
+            for grouped in [True] if tagged else code.both_branches(has_exclusions):
                 emit(folded, grouped, tagged)
     return end.value
 
 
 def _tag(marks: Value) -> Value:
-    """The team in the first byte, and again in the second if the atom is followed."""
+    """Return the team in the first byte, and again in the second if the atom is followed."""
     return (marks & PLACES - 1) * ((marks & PLACES) << BYTE - BITS | 1)
 
 
 def square(gaps: list[Value]) -> Value:
+    """Return the squared length of vectors x, y and z, in float32."""
     x, y, z = (gap.to(FLOAT) for gap in gaps)
     return x * x + y * y + z * z

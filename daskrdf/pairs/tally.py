@@ -1,9 +1,9 @@
-"""The one rule, on both routes, that puts a float32 distance into its lattice cell.
+"""The histogram kernel, which puts a float32 distance into its lattice cell on every route.
 
-Distances wait in the rows of a buffer of int32: their bits, which give way to their cells; their
-tags; and their three places in a table of teams. Where they are many, they are first counted in
-*tallies* of 16 bits, which stay in the processor's nearest caches, and are added to the counts in
-one sweep before any could overflow.
+Distances wait in a buffer of int32 rows: their bits, which are overwritten by their cells; their
+tags; and their three indices in a table of teams. Where they are many, they are first counted in
+16-bit *tallies*, which stay in the processor's nearest caches. A *sweep* adds the tallies to the
+int64 counts before any could overflow.
 """
 
 import numpy as np
@@ -13,22 +13,23 @@ from ..jit.vectors import FLOAT, LANES, Code, Row, Rows, Value, step
 from .teams import BIN_SCALE, BITS, N_TEAMS, PLACES, TABLE_SIZE, ByTeam, table_places
 
 BUFFER_ROWS = 5
+# The speed that BATCH and _LEAD give is measured by benchmarks/pair_search.py and pair_cases.py.
 BATCH = 2048  # distances that are counted together; fewer in all are not worth a sweep
-_LEAD = 4 * LANES  # cells are found this far ahead, so that the roots overlap with the counting
-_MOST = 2**16 - 1
+_LEAD = 4 * LANES  # cells are found this far ahead, so that square roots overlap with counting
+_MOST_TALLY = 2**16 - 1
 
-# The counts on the lattice and its cells per length; the table of teams and the frame's weight; and
-# the tallies of the table, of the lattice and two more: 1 if those have ever been swept, and a
-# number that none of them exceeds.
+# A Target holds the counts on the lattice, its cells per length, the table of teams, the frame's
+# weight, and the tallies. Those are the table's, then the lattice's, then two more: 1 if they have
+# ever been swept, and a number that none of them exceeds.
 Target = tuple[np.ndarray, float, np.ndarray, int, np.ndarray]
 EXTRA_TALLIES = TABLE_SIZE + 2
-_SWEPT = -2
+_SWEPT = -2  # the index of that flag
 
 
 class Tallies:
-    """Of all pairs, kept from one frame to the next.
+    """The tallies of all pairs, kept from one frame to the next.
 
-    The int64 sums of many pairs outgrow the caches. Here they get only what would overflow.
+    The int64 sums of many pairs outgrow the caches, so they get only what would overflow.
     """
 
     def __init__(self, n_pairs: int, n_cells: int) -> None:
@@ -38,9 +39,10 @@ class Tallies:
         self.has_counts = self.has_tables = False
 
     def open(self, by_teams: np.ndarray, direct: bool) -> tuple[np.ndarray, ByTeam, np.ndarray]:
-        """Where to count a frame, of which some distances may go ``direct`` to the sums.
+        """Return the counts, the tables of teams and the tallies in which to count a frame.
 
-        ``by_teams`` is 1 for the pairs that are so counted, and else 0.
+        ``by_teams`` is 1 for the pairs that are counted by teams, and else 0. ``direct`` says that
+        some distances may bypass the tallies and go straight to the sums.
         """
         if direct:
             self._rows[:, _SWEPT] = 1
@@ -49,11 +51,12 @@ class Tallies:
         return self._counts, ByTeam(self._tables, by_teams), self._rows
 
     def take_counts(self) -> np.ndarray:
-        """All that was counted since they were last taken."""
+        """Return the counts since the last call, and reset them."""
         self.has_counts = False
         return self._taken(self._rows[:, TABLE_SIZE:_SWEPT], self._counts)
 
     def take_tables(self) -> np.ndarray:
+        """Return the tables of teams since the last call, and reset them."""
         self.has_tables = False
         return self._taken(self._rows[:, :TABLE_SIZE], self._tables)
 
@@ -67,31 +70,31 @@ class Tallies:
 
 
 @lean
-def tally(found: np.ndarray, n: int, quantum: float, target: Target, last: bool) -> None:
-    """Count ``n`` distances or, if ``quantum`` is not 0, squared distances in its units.
+def tally(buffer: np.ndarray, n: int, quantum: float, target: Target, last: bool) -> None:
+    """Count ``n`` distances or, if ``quantum`` is not 0, squared distances in quanta.
 
     The tallies must be 0 at first, and are so again after the ``last`` of the target's distances.
-    Until then they may gather distances of one weight, and of none.
+    Until then, all distances must have the same weight, or weight 0.
     """
     counts, cells_per_length, table, weight, tallies = target
-    rule, held = (quantum, cells_per_length, counts.size), tallies[-1]
-    if last and held == 0 and n < BATCH:
-        _count(found, n, rule, counts, 0, table, weight)
+    rule, bound = (quantum, cells_per_length, counts.size), tallies[-1]
+    if last and bound == 0 and n < BATCH:
+        _count(buffer, n, rule, counts, 0, table, weight)
         return
-    _count(found, n, rule, tallies, TABLE_SIZE, tallies, weight and 1)
-    tallies[-1] = held + n
-    if not last and held + n + found.shape[1] <= _MOST:
+    _count(buffer, n, rule, tallies, TABLE_SIZE, tallies, weight and 1)
+    tallies[-1] = bound + n
+    if not last and bound + n + buffer.shape[1] <= _MOST_TALLY:
         return
-    tallies[-1] = 0 if last else _largest(tallies, tallies.size + _SWEPT)
-    if last or tallies[-1] > _MOST // 2:
+    tallies[-1] = 0 if last else _upper_bound(tallies, tallies.size + _SWEPT)
+    if last or tallies[-1] > _MOST_TALLY // 2:
         _sweep(tallies, TABLE_SIZE, counts, counts.size, 1)
         _sweep(tallies, 0, table, table.size, weight or 1)
         tallies[_SWEPT], tallies[-1] = 1, 0
 
 
 @lean
-def _largest(tallies: np.ndarray, n: int) -> int:
-    """Of the first n, or up to twice that."""
+def _upper_bound(tallies: np.ndarray, n: int) -> int:
+    """Return a bound on the first ``n`` tallies: their bitwise OR, at most twice the largest."""
     bits = np.uint16(0)
     for j in range(n):
         bits = np.uint16(bits | tallies[j])
@@ -101,7 +104,7 @@ def _largest(tallies: np.ndarray, n: int) -> int:
 @step
 def _count(
     code: Code,
-    found: Rows,
+    buffer: Rows,
     stop: Value,
     rule: list[Value],
     counts: Row,
@@ -109,52 +112,52 @@ def _count(
     table: Row,
     weight: Value,
 ) -> None:
-    """Count from place ``first`` of ``counts`` on and, if ``weight`` is not 0, in the table."""
+    """Histogram the buffer into ``counts[first:]`` and, if ``weight`` is not 0, into the table."""
     quantum, cells_per_length, n_cells = rule
     counts, whole = counts.after(first), stop & -LANES
     with code.loop(-_LEAD, whole) as j:
         with code.when(j + _LEAD < stop):
             for squared in code.both_branches(quantum > 0):
-                distances = found[0][j + _LEAD].view(FLOAT)
+                distances = buffer[0][j + _LEAD].view(FLOAT)
                 if squared:
                     distances = distances.apply("sqrt") * quantum
                 for cells in code.floor_products(distances, cells_per_length):
-                    found[0][j + _LEAD] = cells.at_most(n_cells - 1)
+                    buffer[0][j + _LEAD] = cells.at_most(n_cells - 1)
         with code.when(j >= 0):
             for lane in range(LANES):
-                counts.add(found[0].item(j + lane), 1)
+                counts.add(buffer[0].item(j + lane), 1)
     with code.loop(whole, stop, 1) as j:
-        counts.add(found[0].item(j), 1)
+        counts.add(buffer[0].item(j), 1)
 
     with code.when(weight.differs(0)):
         scale = code.integer(BIN_SCALE) // n_cells
         with code.loop(0, stop) as j:
-            for row, places in enumerate(table_places(found[0][j], found[1][j], scale), 2):
-                found[row][j] = places
-        for row in range(2, BUFFER_ROWS):  # a third of the table at a time fits the nearest cache
+            for row, places in enumerate(table_places(buffer[0][j], buffer[1][j], scale), 2):
+                buffer[row][j] = places
+        for row in range(2, BUFFER_ROWS):  # a third of the table at a time fits the L1 cache
             with code.loop(0, stop, 1) as j:
-                table.add(found[row].item(j), weight)
+                table.add(buffer[row].item(j), weight)
 
 
 @step
 def fetch(code: Code, tallies: Row, start: Value, stop: Value) -> None:
-    """Into the cache. Counting would wait for each line in turn."""
+    """Prefetch tallies into the cache. Counting would otherwise wait for each line in turn."""
     with code.loop(start, stop, 2 * LANES) as j:
         tallies.prefetch(j)
 
 
 @step
 def _sweep(code: Code, tallies: Row, first: Value, sums: Row, n: Value, weight: Value) -> None:
-    """Move ``n`` tallies from ``first`` on to their sums."""
+    """Add ``n`` tallies from ``first`` on, times ``weight``, to their sums, and zero them."""
     tallies, whole = tallies.after(first), n & -LANES
     with code.loop(0, whole) as j:
-        some = tallies[j]
-        with code.when(some.differs(0).any()):
-            sums[j] = sums[j] + some.unsigned() * weight
-            tallies[j] = some * 0
+        lanes = tallies[j]
+        with code.when(lanes.differs(0).any()):
+            sums[j] = sums[j] + lanes.unsigned() * weight
+            tallies[j] = lanes * 0
     with code.loop(whole, n, 1) as j:
-        sums.add(j, (one := tallies.item(j)).unsigned() * weight)
-        tallies.add(j, one * -1)
+        sums.add(j, (count := tallies.item(j)).unsigned() * weight)
+        tallies.add(j, count * -1)
 
 
 @kernel
@@ -171,13 +174,13 @@ def tally_rows(
 ) -> bool:
     """Count the first ``sizes`` distances of ``rows``, if below ``r_max``, as the search does.
 
-    ``tags`` are read for the rows whose ``weights`` are not 0. Returns False if a distance is NaN
+    ``tags`` are read for the rows whose ``weights`` are not 0. Return False if a distance is NaN
     or negative, or a tag is not that of two teams.
     """
     cut = np.float32(r_max)
-    found = np.empty((BUFFER_ROWS, BATCH + LANES), np.int32)
+    buffer = np.empty((BUFFER_ROWS, BATCH + LANES), np.int32)
     tallies = np.zeros(counts.size + EXTRA_TALLIES, np.uint16)
-    kept = found[0].view(np.float32)
+    kept = buffer[0].view(np.float32)
     for i in range(rows.size):
         target = (counts, cells_per_length, table, weights[i], tallies)
         for start in range(0, sizes[i], BATCH):
@@ -187,19 +190,19 @@ def tally_rows(
                 tag = np.int32(tags[rows[i], start + j])
                 if tag >> BITS > N_TEAMS or tag & PLACES - 1 > N_TEAMS:
                     return False
-                found[1, np.uintp(n)] = tag
+                buffer[1, np.uintp(n)] = tag
                 n += part[j] < cut
-            usual = True
+            all_in_range = True
             for j in range(part.size):
                 kept[j] = part[j]
-                usual &= (part[j] >= 0) & (part[j] < cut)
-            n = part.size if usual else 0
+                all_in_range &= (part[j] >= 0) & (part[j] < cut)
+            n = part.size if all_in_range else 0
             for j in range(n, part.size):
                 if not part[j] >= 0:
                     return False
                 kept[np.uintp(n)] = part[j]
                 n += part[j] < cut
-            tally(found, n, 0.0, target, False)
+            tally(buffer, n, 0.0, target, False)
         if i + 1 == rows.size or weights[i + 1] != weights[i]:
-            tally(found, 0, 0.0, target, True)
+            tally(buffer, 0, 0.0, target, True)
     return True

@@ -1,4 +1,4 @@
-"""Teams: the particles of a species in a few equal groups, whose pairs are also counted apart.
+"""Teams: equal shares of a species' molecules, whose pairs are also counted separately.
 
 A pair's *tag* is 16 × the team of its first particle + that of its second. Teams count from 1, and
 0 stands for a particle that is in none. The second byte of a tag is like the first, but has 0 for a
@@ -12,32 +12,34 @@ import numpy as np
 from numba.extending import register_jitable
 
 N_TEAMS = 14  # with 0 for none, that leaves the tag 255 for a value that was never written
-BITS = 4
-PLACES = 1 << BITS
-BINS = 512
-COARSE_BINS = 32
+BITS = 4  # the bits of a tag that hold one team
+PLACES = 1 << BITS  # a table's rows for teams, with those for none and for the unused 15
+BINS = 512  # team bins: the distance bins in which each team is counted
+COARSE_BINS = 32  # the distance bins in which each pair of teams is counted
 TABLE_SIZE = 2 * PLACES * BINS + PLACES**2 * COARSE_BINS
 FOLLOWED_SIZE = PLACES * BINS
 BYTE = 8  # bits
-MARK_BITS = BITS + 1  # of an atom's mark in the search: its team, and whether it is followed
-AS_MANY = 1.5  # species whose molecules differ in number by less are equally good witnesses
-_FOLLOWED_PER_ROOT = 0.4  # set by benchmarks/against_commit.py: it adds about a tenth at most
-_LEAST_FOLLOWED = 2  # in each team
+MARK_BITS = BITS + 1  # the low bits of an atom's mark: its team, and whether it is followed
+AS_MANY = 1.5  # two species count as equally numerous if their molecules differ by a lesser factor
+# The molecules followed in a team, per cube root of all molecules. Set by
+# benchmarks/against_commit.py, so that following adds at most about a tenth to a job's time.
+_FOLLOWED_PER_ROOT = 0.4
+_LEAST_FOLLOWED = 2  # the fewest molecules followed in a team
 _SHIFT = 22  # a lattice cell times 2²² × BINS / cells fits 32 bits
 BIN_SCALE = BINS << _SHIFT
-_MIX = np.uint64(0x9E3779B97F4A7C15)
+_MIX = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ / the golden ratio, as in Fibonacci hashing
 
 
 class Teams(NamedTuple):
     """The teams of one species."""
 
-    team: np.ndarray  # of each particle
-    n_molecules: int  # that were dealt to the teams
-    followed: Any = False  # whether each particle is
+    team: np.ndarray  # the team of each particle
+    n_molecules: int  # the number of molecules that were dealt to the teams
+    followed: Any = False  # True for each particle that is followed
 
     @classmethod
     def dealt(cls, names: np.ndarray) -> "Teams":
-        """Deal molecules that have these distinct numbers, and choose those to follow.
+        """Assign teams to molecules that have these distinct numbers, and choose those to follow.
 
         The choice depends on the numbers alone, so it holds when frames are appended to a store.
         """
@@ -48,16 +50,19 @@ class Teams(NamedTuple):
         return cls(team, names.size, rank < _followed_per_team(names.size))
 
     def tags(self, follows: bool) -> np.ndarray:
-        """Each particle's part of a tag, as the second of a pair that ``follows`` it or not."""
+        """Return each particle's part of a tag, as the second particle of a pair.
+
+        The second byte is set only if the pair ``follows`` this species.
+        """
         return self.team | (self.team * (self.followed & follows)) << BYTE
 
 
 class Witness(NamedTuple):
-    """Which species of a pair has its molecules followed. A species with itself is both."""
+    """The species of a pair whose molecules are followed. In a like pair, both sides are."""
 
     first: bool
     second: bool
-    n_followed: int
+    n_followed: int  # the number of molecules that are followed
 
     @classmethod
     def of(cls, names: tuple[str, ...], n_first: int, n_second: int) -> "Witness":
@@ -76,7 +81,7 @@ class Witness(NamedTuple):
 
 
 class ByTeam(NamedTuple):
-    """Where a frame's pairs are counted by teams."""
+    """The tables and weights with which a frame's pairs are counted by teams."""
 
     tables: np.ndarray  # int64, (pair, TABLE_SIZE)
     weights: np.ndarray  # int64, for each pair; 0 leaves it out
@@ -86,32 +91,36 @@ class ByTeam(NamedTuple):
     @staticmethod
     @lru_cache(maxsize=4)
     def none(n_pairs: int) -> "ByTeam":
+        """Return empty tables with zero weights, so that nothing is counted by teams."""
         return ByTeam(np.empty((n_pairs, 0), np.int64), np.zeros(n_pairs, np.int64))
 
 
 def sizes(n_molecules: np.ndarray | int) -> np.ndarray:
-    """The molecules in each team, along a new last axis."""
+    """Return the number of molecules in each team, along a new last axis."""
     return (np.asarray(n_molecules)[..., None] + np.arange(N_TEAMS)[::-1]) // N_TEAMS
 
 
 def deal(names: np.ndarray) -> np.ndarray:
-    """A team for each of some distinct integers, so that the teams have their `sizes`.
+    """Return a team for each of some distinct integers, so that the teams have their `sizes`.
 
-    Teams are scrambled, since the order of a file follows the sublattices of a crystal. Each name
-    has a team that it joins if there is room, so most keep theirs while others come and go.
+    Teams are chosen by a hash, since the order of a file follows the sublattices of a crystal. Each
+    integer has a team that it joins if there is room, so most keep theirs while others come and go.
     """
     mixed = _scrambled(names)
     order = np.argsort(mixed)
     order = order[np.argsort(mixed[order] % np.uint64(N_TEAMS), kind="stable")]
     team, room = (mixed[order] % np.uint64(N_TEAMS)).astype(np.intp), sizes(names.size)
-    late = np.arange(team.size) - np.searchsorted(team, team) >= room[team]
-    team[late] = np.repeat(np.arange(N_TEAMS), room - np.bincount(team[~late], minlength=N_TEAMS))
+    overflow = np.arange(team.size) - np.searchsorted(team, team) >= room[team]
+    team[overflow] = np.repeat(
+        np.arange(N_TEAMS), room - np.bincount(team[~overflow], minlength=N_TEAMS)
+    )
     dealt = np.empty(team.size, np.int32)
     dealt[order] = team + 1
     return dealt
 
 
 def _scrambled(names: np.ndarray) -> np.ndarray:
+    """Return a multiplicative hash of each integer."""
     mixed = names.astype(np.uint64) + np.uint64(1)
     for _ in range(3):
         mixed = mixed * _MIX
@@ -120,35 +129,41 @@ def _scrambled(names: np.ndarray) -> np.ndarray:
 
 
 def _followed_per_team(n_molecules: int) -> int:
-    """A larger system spares more, though they are a smaller share of it."""
+    """Return how many molecules of each team to follow.
+
+    A larger system can afford more, though they are a smaller share of it.
+    """
     return max(round(_FOLLOWED_PER_ROOT * n_molecules ** (1 / 3)), _LEAST_FOLLOWED)
 
 
 @register_jitable
 def bin_of(cells: Any, scale: Any) -> Any:
-    """The bin of a table that holds a lattice cell. ``scale`` is `BIN_SCALE` // the cells."""
+    """Return the team bin of each lattice cell. ``scale`` is `BIN_SCALE` // the number of cells."""
     return cells * scale >> _SHIFT
 
 
 def bounds(n_cells: int) -> np.ndarray:
-    """The lattice edges between the `BINS` of a table."""
+    """Return the indices of the lattice edges that bound the `BINS` of a table."""
     bins = bin_of(np.arange(n_cells), BIN_SCALE // n_cells)
     return np.searchsorted(bins, np.arange(BINS + 1))
 
 
 def unpack(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Counts by (…, species of the pair, team, bin), and by (…, team, team, coarse bin)."""
+    """Split flat tables into their two parts.
+
+    Those are the counts by (…, side of the pair, team, bin) and by (…, team, team, coarse bin).
+    """
     sides, both = tables[..., : 2 * PLACES * BINS], tables[..., 2 * PLACES * BINS :]
     lead = tables.shape[:-1]
     return sides.reshape(*lead, 2, PLACES, BINS), both.reshape(*lead, PLACES, PLACES, COARSE_BINS)
 
 
 def table_places(cells: Any, tags: Any, scale: Any) -> tuple[Any, Any, Any]:
-    """The three entries of a table that count a pair. ``scale`` is as for `bin_of`."""
-    at = bin_of(cells, scale)
-    coarse = at * COARSE_BINS >> BINS.bit_length() - 1
+    """Return the indices of the three table entries that count a pair. See `bin_of` for scale."""
+    team_bin = bin_of(cells, scale)
+    coarse = team_bin * COARSE_BINS >> BINS.bit_length() - 1
     return (
-        (tags >> BITS) * BINS + at,
-        ((tags & PLACES - 1) + PLACES) * BINS + at,
+        (tags >> BITS) * BINS + team_bin,
+        ((tags & PLACES - 1) + PLACES) * BINS + team_bin,
         tags * COARSE_BINS + coarse + 2 * PLACES * BINS,
     )
