@@ -1,4 +1,4 @@
-"""What intrinsics ask of numba's target context while they are lowered to LLVM IR."""
+"""The calls that intrinsics make on numba's target context while they are lowered to LLVM IR."""
 
 from typing import Any
 
