@@ -8,8 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba import types
 from numba.extending import intrinsic
+
+from ..jit.internals.lowering import data_and_shape
 
 SPAN = 64  # bytes in one comparison, which gives a bit of an int64 for each
 _BYTE, _LONG = ir.IntType(8), ir.IntType(64)
@@ -41,7 +43,7 @@ def _comparison(sign: str) -> Callable[..., Any]:
 @intrinsic
 def address_of(typer: Any, array: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.ptrtoint(context.make_array(array)(context, builder, values[0]).data, _LONG)
+        return builder.ptrtoint(data_and_shape(context, builder, array, values[0])[0], _LONG)
 
     return _I64(array), emit
 
@@ -78,7 +80,7 @@ def digits_at(typer: Any, address: Any) -> Any:
         for bits, mask in ((8, 0x00FF00FF00FF00FF), (16, 0x0000FFFF0000FFFF), (32, 0xFFFFFFFF)):
             joined = b.mul(word, _LONG((10 ** (bits // 8) << bits) + 1))
             word = b.and_(b.lshr(joined, _LONG(bits)), _LONG(mask))
-        return context.make_tuple(b, signature.return_type, [n, word])
+        return b.insert_value(b.insert_value(ir.ArrayType(_LONG, 2)(None), n, 0), word, 1)
 
     return types.UniTuple(_I64, 2)(_I64), emit
 
