@@ -149,3 +149,13 @@ def test_the_water_model_has_the_papers_pair_energy():
         exact += 3.9 / 2 * (sticky(axes[0] @ v, r) + sticky(axes[1] @ -v, r))
         steps = model["energy"](0, positions[0], axes[0], positions, axes) / (0.59219 / 4)
         assert steps == pytest.approx(round(exact / (0.59219 / 4)), abs=0.01)
+
+
+def test_the_walk_through_quotes_its_example():
+    def words(text):
+        return " ".join(text.split())
+
+    source = words("".join(path.read_text() for path in ROOT.glob("examples/tetrahedral/*.py")))
+    quoted = re.findall(r"(?s)```py\n(.*?)```", (ROOT / "docs/architecture.md").read_text())
+    assert quoted
+    assert [code for code in quoted if words(code) not in source] == []
