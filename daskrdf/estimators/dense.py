@@ -5,7 +5,10 @@ import numpy as np
 from ..jit.compile import kernel
 from .banded import factor, solve
 
-_RIDGES = 10.0 ** np.arange(-14, 1, 2)  # of the diagonal, until rounding leaves it positive
+# Shares of the diagonal that are added in turn, until the matrix is positive despite rounding. The
+# first must be 0: a stiff penalty makes the diagonal so large that even 1e-14 of it rivals the
+# curvature of the smoothest modes, and halves their variance at 1,000 umbrella windows.
+_RIDGES = np.append(0, 10.0 ** np.arange(-14, 1, 2))
 
 
 class Factored:

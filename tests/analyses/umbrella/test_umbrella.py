@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from biased import CENTRES, SPRING, double_well, draw, harmonic, mbar_offsets
+from scipy.integrate import trapezoid
 from scipy.optimize import brentq
 
 import daskrdf
@@ -272,3 +273,15 @@ def test_windows_that_relax_together_are_noticed():
     shift = 0.06 * np.exp(-np.arange(6000) / 1200)
     with pytest.warns(DaskRDFWarning, match="all drift the same way at their start"):
         umbrella([own + shift for own in windows], **HARMONIC).compute()
+
+
+@pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
+def test_the_error_across_many_windows_is_that_of_umbrella_integration():
+    """On a flat free energy, F(end) − F(start) is the integral of the springs' mean forces."""
+    centres, spring = np.arange(250) * 0.3, 100
+    points = np.random.default_rng(0).normal(centres[:, None], spring**-0.5, (centres.size, 2048))
+    result = umbrella(list(points), centres=centres, springs=spring, zero=0, x=centres[[0, -1]])
+    means = points.reshape(centres.size, 16, -1).mean(axis=2)  # of the sixteenths of each window
+    rises = trapezoid(spring * (centres[:, None] - means), centres, axis=0)
+    error = rises.std(ddof=1) / np.sqrt(rises.size)
+    assert float(result["free_energy_err"][-1]) == pytest.approx(error, rel=0.08)
