@@ -53,9 +53,14 @@ def shell_errors(
             nearby = min(ensemble.bias_of_extreme(found[2]), np.ptp(shell.minimum) ** 2 / 12)
             bias[2] = np.sqrt(max(bias[2] ** 2, SHARP * nearby))
         squares += np.array([SHARP, SHARP, 1, 1, 1, 1]) * bias**2
+    if (isolated := shell.isolated) is not None and found[0] == isolated.mean_r:
+        # The peak was read from the counts, which do not say where in the shell it is.
+        squares[:2] += (isolated.stop - isolated.start) ** 2 / 12, found[1] ** 2 / isolated.n_pairs
     if shell.minimum is not None and found[3] == 0:  # it may be anywhere in an empty gap
         gap = np.linspace(shell.minimum[0], shell.minimum[1], 1001)
         gap = gap[ensemble.curve(gap) == 0]
+        if gap.size < 2 and shell.isolated is not None:  # the fit has smoothed the gap away
+            gap = np.array([shell.isolated.stop, shell.isolated.gap_stop])
         if gap.size > 1:
             ideal = sample.rebin(gap[[0, -1]])[1][0]
             squares[2:4] += np.ptp(gap) ** 2 / 12, (max(jackknife.lasting, 1) / ideal) ** 2

@@ -4,7 +4,7 @@ Whether a peak is real is decided on the counts, so that every method finds the 
 position and height are then read from the fitted curve.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...estimators.arrays import distinct, running_sum
 from ...estimators.sample import Sample
 from ...estimators.stacks import Stack
 from ...jit.compile import brief
+from .isolated_shell import IsolatedShell
 
 _STEP = 0.005  # of the bins in ln r
 _EDGES = np.exp(np.arange(-1060, 1) * _STEP)  # over the cut-off
@@ -32,6 +33,7 @@ _SHELL_REACH = 120  # bins: a first minimum lies within 1.8 times the distance o
 _LOW, _LOW_SIGMAS = 0.95, 2.5  # a low that is not deep lies below this g, by so many errors
 _COMB_REACH = 20  # steps of rounded coordinates, within which their comb has spikes of its own
 _DEEP = 0.25  # of a peak: a gap below this parts it from what follows
+_NEAR = 1.02  # the ratio by which a fitted peak may lie beside its pairs, as in a histogram's bin
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Shell:
     minimum: tuple[float, float] | None = None
     rises: bool = True  # g clearly rises again behind the minimum
     note: str = ""  # why there is no minimum
+    isolated: IsolatedShell | None = None  # what the counts say, for a fit that misses the shell
 
     def locate(self, stack: Stack) -> np.ndarray:
         """For each curve: r and g at the peak, and r and g at the minimum."""
@@ -50,7 +53,19 @@ class Shell:
             found[:, 0], found[:, 1] = _extreme(stack, self.peak, 1)
         if self.minimum is not None:
             found[:, 2], found[:, 3] = _extreme(stack, self.minimum, -1)
+        if self.isolated is not None:
+            _mend_unresolved(found, self.isolated)
         return found
+
+
+def _mend_unresolved(extremes: np.ndarray, shell: IsolatedShell) -> None:
+    """Put in the values of the counts where a fit to a few pairs has smoothed the shell away."""
+    peak_r, peak_g, minimum_r, minimum_g = extremes.T
+    has_gap = minimum_g < _DEEP * peak_g
+    has_peak = has_gap & (shell.start / _NEAR < peak_r) & (peak_r < shell.stop * _NEAR)
+    has_gap &= (shell.stop <= minimum_r) & (minimum_r <= shell.gap_stop)
+    extremes[~has_peak, :2] = shell.mean_r, shell.mean_g
+    extremes[~has_gap, 2:] = (shell.stop + shell.gap_stop) / 2, 0
 
 
 def _extreme(
@@ -186,7 +201,23 @@ class _Windows(NamedTuple):
         return int(np.where(clear, upper, np.inf).argmin()) if clear.any() else None
 
 
-def first_shell(sample: Sample, lasting: float, n_frames: float) -> Shell:
+def first_shell(
+    sample: Sample, lasting: float, n_frames: float, isolated: IsolatedShell | None = None
+) -> Shell:
+    """Return the shell that stands out from the noise, or the ``isolated`` one if that differs."""
+    shell = _significant_shell(sample, lasting, n_frames)
+    if isolated is None:
+        return shell
+    only_pair = isolated.n_pairs == 1 and isolated.gap_stop == sample.edges[-1]
+    if only_pair and sample.filled.size > 1 and shell.peak is None:
+        return shell  # it moves, and may be two ions that have not parted yet
+    if shell.peak and shell.minimum and max(shell.peak[1], shell.minimum[0]) < isolated.gap_stop:
+        return replace(shell, isolated=isolated)
+    around_peak = isolated.start * np.exp(-_STEP), isolated.stop * np.exp(_STEP)
+    return Shell(around_peak, (isolated.stop, isolated.gap_stop), isolated=isolated)
+
+
+def _significant_shell(sample: Sample, lasting: float, n_frames: float) -> Shell:
     """Walk outwards to the first fall, and then the first rise, that noise cannot explain.
 
     With no such rise, a clear low behind the peak ends the shell. ``lasting`` is what one pair of
