@@ -28,6 +28,7 @@ from ...uncertainty.replicates import BlockedSample, FittedSample, Replicates, f
 from ...uncertainty.team_variance import TeamVariance
 from .coordination import few_visits, shell_errors, shell_retained, shell_values
 from .first_shell import Shell, find_spike, first_shell
+from .isolated_shell import isolated_shell
 
 _FEW_CELLS = 0.03  # of the lattice
 _RETAINED = 0.8  # of a shell, from the start of the run to its end
@@ -110,7 +111,7 @@ def pair_values(
         empty = f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN"
         warnings += [empty] * (not role.part)
     else:
-        shell = _shell(blocked)
+        shell = _shell(pair, blocked)
         first, last = sample.edges[list(sample.occupied)]
         rigid = role.within and last < _RIGID * first
         if (
@@ -207,13 +208,13 @@ def first_minimum(pair: PairCounts, options: FitOptions) -> float:
     if not blocked.sample.filled.size:
         return np.nan
     curve = fit_sample(blocked, options).fit.curve
-    return float(_shell(blocked).locate(*stacks([curve]))[0, 2])
+    return float(_shell(pair, blocked).locate(*stacks([curve]))[0, 2])
 
 
-def _shell(blocked: BlockedSample) -> Shell:
+def _shell(pair: PairCounts, blocked: BlockedSample) -> Shell:
     sample, teams = blocked.sample, blocked.teams
     lasting = teams.lasting if teams else sample.noise.ratio.max()
-    return first_shell(sample, lasting, blocked.frames.sum())
+    return first_shell(sample, lasting, blocked.frames.sum(), isolated_shell(pair, sample))
 
 
 def _narrow(
