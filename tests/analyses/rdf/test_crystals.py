@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from ase import Atoms
-from ase.build import bulk
+from ase.build import bulk, graphene, molecule, mx2
 from ase.neighborlist import neighbor_list
 from oracles import gas, open_box, universe
 
@@ -116,3 +116,54 @@ def test_a_gas_gives_1_but_for_its_own_images():
     ideal = 3 * 4 / 3 * np.pi * 1.2**3
     assert integral(one, 12) == pytest.approx(ideal + 6, 0.01)
     assert float(one.coordination.sel(r=12)) == pytest.approx(ideal + 6, 0.01)
+
+
+FEW_PAIRS = {
+    "graphene": graphene(vacuum=10),
+    "MoS2": mx2(vacuum=8),
+    "square sheet": Atoms("C", cell=[2, 2, 20]),
+    "chain": Atoms("C", cell=[1.3, 20, 20]),
+    "dimerised chain": Atoms("C2", [[0, 0, 0], [1.2, 0, 0]], cell=[2.9, 20, 20]),
+    "iron": bulk("Fe"),
+    "silicon": bulk("Si"),
+    "polonium": bulk("Po", "sc", 3.3),
+    "N2": molecule("N2", vacuum=10),
+    "ethanol": molecule("CH3CH2OH", vacuum=8),
+}
+
+
+def assert_first_shell(result, distances, n_centres, tolerance=0.01):
+    """The true shell holds the ``distances`` within 5 % of the shortest."""
+    inside = distances < 1.05 * distances.min()
+    assert float(result.shell_coordination) == pytest.approx(inside.sum() / n_centres)
+    assert float(result.peak_r) == pytest.approx(distances[inside].mean(), abs=tolerance)
+    assert distances[inside].max() < result.minimum_r < distances[~inside].min(initial=np.inf)
+    assert result.minimum_g < 0.01 * result.peak_g
+
+
+@pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
+@pytest.mark.parametrize("name", FEW_PAIRS)
+def test_a_few_atoms_have_the_first_shell_that_ase_finds(name):
+    atoms = Atoms(FEW_PAIRS[name], pbc=True)
+    result, symbols = daskrdf.rdf(atoms).compute(), np.array(list(atoms.symbols))
+    i, j, d = neighbor_list("ijd", atoms, 6.0)
+    for label in result.pair.values:
+        a, b = (symbols == symbol for symbol in label.split("-"))
+        if (distances := d[a[i] & b[j]]).size:
+            assert_first_shell(result.sel(pair=label), distances, a.sum())
+
+
+@pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", ["graphene", "iron"])
+def test_a_vibrating_cell_keeps_its_first_shell(name, method):
+    atoms = Atoms(bulk("Fe", cubic=True) if name == "iron" else FEW_PAIRS[name], pbc=True)
+    x = atoms.positions + np.random.default_rng(0).normal(0, 0.01, (20, len(atoms), 3))
+    result = daskrdf.rdf(Source(x, box=atoms.cell.array), r_max=5, method=method).compute()
+    assert_first_shell(result.isel(pair=0), neighbor_list("d", atoms, 5.0), len(atoms), 0.04)
+
+
+@pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
+def test_one_atom_in_two_dimensions_has_four_neighbours():
+    result = daskrdf.rdf(Source(np.zeros((1, 1, 2)), box=[2, 2], plane="xy")).compute()
+    assert_first_shell(result.isel(pair=0), np.repeat([2, 8**0.5], 4), 1)

@@ -113,3 +113,8 @@ def test_the_table_says_why_there_is_no_minimum(g, words):
     assert result.minimum_r.isnull()
     header, row = summary_rows(result)
     assert words in row[header.index("why no minimum")]
+
+
+def test_single_frames_of_a_few_atoms_are_not_taken_for_crystals():
+    runs = {seed: moving_gas(1, 10, seed, n_atoms=4 + seed % 7) for seed in range(60)}
+    assert daskrdf.rdf(runs, method="histogram").peak_r.isnull().all()
