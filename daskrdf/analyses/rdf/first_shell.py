@@ -208,9 +208,6 @@ def first_shell(
     shell = _significant_shell(sample, lasting, n_frames)
     if isolated is None:
         return shell
-    only_pair = isolated.n_pairs == 1 and isolated.gap_stop == sample.edges[-1]
-    if only_pair and sample.filled.size > 1 and shell.peak is None:
-        return shell  # it moves, and may be two ions that have not parted yet
     if shell.peak and shell.minimum and max(shell.peak[1], shell.minimum[0]) < isolated.gap_stop:
         return replace(shell, isolated=isolated)
     around_peak = isolated.start * np.exp(-_STEP), isolated.stop * np.exp(_STEP)
