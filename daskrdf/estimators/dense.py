@@ -1,4 +1,4 @@
-"""Small positive definite systems, solved with no threaded routine."""
+"""Solve small positive definite systems, with no threaded routine."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _RIDGES = np.append(0, 10.0 ** np.arange(-14, 1, 2))
 
 
 class Factored:
-    """Cholesky's factor of a matrix. Only the band that holds its nonzero entries is worked on."""
+    """The Cholesky factor of a matrix, stored as the band that holds its nonzero entries."""
 
     def __init__(self, matrix: np.ndarray) -> None:
         n = len(matrix)
@@ -25,7 +25,7 @@ class Factored:
                 break
 
     def solve(self, values: np.ndarray) -> np.ndarray:
-        """For one right-hand side, or for each row of them."""
+        """Return the solution for one right-hand side, or for each row of them."""
         rows = np.array(values, float, ndmin=2).take(self._order, axis=1)
         _solve(self._band, rows)
         return rows.take(self._order.argsort(), axis=1).reshape(values.shape)

@@ -1,1 +1,1 @@
-"""One free energy from the biased windows of umbrella sampling."""
+"""Fit one free energy to the biased windows of umbrella sampling."""

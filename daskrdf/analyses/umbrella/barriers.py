@@ -1,4 +1,4 @@
-"""The wells of a free energy that stand out from its errors, and the barriers between them."""
+"""Find the significant wells of a free energy, and the barriers between them."""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -15,25 +15,25 @@ COLUMNS = [
     for name in ("left", "top", "right", "forward", "backward", "difference")
     for end in ("", "_err")
 ]
-_STEPS = 16  # in each interval between knots, on which extrema are sought
-_CLEAR = 3.0  # standard errors of its height, for a barrier to be one
+_STEPS = 16  # points in each interval between knots, among which extrema are sought
+_BARRIER_SIGMAS = 3.0  # a barrier must be this many standard errors high
 
 Measured = tuple[float, float]  # a value and its error
 
 
 def barriers(ensemble: Ensemble, coordinate: Coordinate, kt: float) -> list[list[float]]:
-    """Rows of the `COLUMNS`. An end of the range is no well."""
+    """Return a row of the `COLUMNS` for each barrier. An end of the range is not a well."""
     knots, slope = ensemble.curve.joints(), partial(coordinate.log, order=1)
 
     @cache
     def rise(start: float, stop: float) -> Measured:
-        def of(curve: Any) -> float:
+        def difference(curve: Any) -> float:
             return -kt * np.diff(coordinate.log(curve, np.array([start, stop])))[0]
 
-        return of(ensemble.curve), float(ensemble.error_of(of))
+        return difference(ensemble.curve), float(ensemble.error_of(difference))
 
     def place(at: float) -> Measured:
-        """Its error is that of the force, over the curvature."""
+        """Return an extremum's position, and its error: that of the force over the curvature."""
         x = np.array([at])
         return at, (ensemble.error_at(x, slope) / np.abs(coordinate.log(ensemble.curve, x, 2)))[0]
 
@@ -46,7 +46,7 @@ def barriers(ensemble: Ensemble, coordinate: Coordinate, kt: float) -> list[list
     if closed and extrema:  # once round, from the deepest well
         first = int(coordinate.log(ensemble.curve, np.array(extrema)).argmax())
         extrema = extrema[first:] + extrema[: first + 1]
-    extrema = _clear(extrema, rise, closed)
+    extrema = _significant(extrema, rise, closed)
     return [
         [*place(a), *place(top), *place(b), *rise(a, top), *rise(b, top), *rise(a, b)]
         for a, top, b in zip(extrema, extrema[1:], extrema[2:], strict=False)
@@ -54,13 +54,15 @@ def barriers(ensemble: Ensemble, coordinate: Coordinate, kt: float) -> list[list
     ]
 
 
-def _clear(
+def _significant(
     extrema: list[float], rise: Callable[[float, float], Measured], closed: bool
 ) -> list[float]:
-    """Drop the lowest step that is within its errors, until none is."""
+    """Drop the extrema of the lowest insignificant step, until all steps are significant."""
     while True:
         steps = [rise(*ends) for ends in pairwise(extrema)]
-        unclear = [(abs(h), i) for i, (h, error) in enumerate(steps) if abs(h) < _CLEAR * error]
+        unclear = [
+            (abs(h), i) for i, (h, error) in enumerate(steps) if abs(h) < _BARRIER_SIGMAS * error
+        ]
         if not unclear:
             return extrema
         i = min(unclear)[1]

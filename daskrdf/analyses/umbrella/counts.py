@@ -1,4 +1,4 @@
-"""Umbrella windows on one lattice: their counts, their biases, and whether they connect."""
+"""Put umbrella windows and their biases on one lattice, and check that the windows connect."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,48 +10,60 @@ from ...errors import DaskRDFError
 from ...estimators.graded import graded_edges
 from .errors import Window, discounted
 from .free_energy import Coordinate
-from .joint_spline import Biased
+from .joint_spline import BiasedSample
 
-Bias = Callable[[np.ndarray], np.ndarray]  # in kT
-_LEAST_CELLS, _CELLS_A_WINDOW = 1024, 48  # so that a cell is under a tenth of a window's width
-_FEWEST_CELLS = 16  # between rounded values
-_SOME = 512  # of each window's points, that shape the lattice
-_ALL_ROUND = 0.1  # of the period: a window that leaves no wider gap goes round the circle
-_PROBES = 33  # in a cell that a hard wall cuts
+Bias = Callable[[np.ndarray], np.ndarray]  # a window's bias at some x, in kT
+_LEAST_CELLS, _CELLS_PER_WINDOW = 1024, 48  # a cell is then under a tenth of a window's width
+_FEWEST_CELLS = 16  # values that are rounded to fewer cells than this are refused
+_LATTICE_POINTS = 512  # points of each window that decide the widths of the cells
+_ALL_ROUND = 0.1  # a window with no gap wider than this share of the period goes all round
+_PROBES = 33  # points at which the bias is evaluated in a cell that a hard wall cuts
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
+    """All windows of an analysis, counted on the lattice that has these ``edges``."""
+
     names: list[str]
     windows: list[Window]
     edges: np.ndarray
     bias: np.ndarray  # (window, cell), in kT
     coordinate: Coordinate
-    closed: bool  # they go all round a periodic coordinate
+    closed: bool  # the windows go all round a periodic coordinate
 
-    def sample(self) -> Biased:
+    def sample(self) -> BiasedSample:
+        """Return the discounted counts and the exposures that the spline is fitted to."""
         counts = np.zeros(self.edges.size - 1)
         for window in self.windows:
             counts[window.cells] += window.total / window.discount
         sizes = np.array([window.size for window in self.windows])
         middles = (self.edges[1:] + self.edges[:-1]) / 2
         measure = np.diff(self.edges) * self.coordinate.jacobian(middles)
-        return Biased(self.edges, np.log(measure) - self.bias, counts, sizes, self.closed)
+        return BiasedSample(self.edges, np.log(measure) - self.bias, counts, sizes, self.closed)
 
 
 def lattice(sketches: Sequence[Sketch], period: float | None) -> np.ndarray:
-    """A circle starts at 0 if the values do, and else at minus half the period."""
-    some = np.concatenate(
-        [own.some[np.linspace(0, own.some.size - 1, _SOME).astype(int)] for own in sketches]
-        if min(own.some.size for own in sketches) > _SOME
-        else [own.some[:: own.some.size // _SOME + 1] for own in sketches]
+    """Return the edges of a lattice that covers all windows.
+
+    A periodic lattice starts at 0 if the values do, and else at minus half the period.
+    """
+    points = np.concatenate(
+        [
+            sketch.some[np.linspace(0, sketch.some.size - 1, _LATTICE_POINTS).astype(int)]
+            for sketch in sketches
+        ]
+        if min(sketch.some.size for sketch in sketches) > _LATTICE_POINTS
+        else [sketch.some[:: sketch.some.size // _LATTICE_POINTS + 1] for sketch in sketches]
     )
-    low, high = min(own.least for own in sketches), max(own.greatest for own in sketches)
+    low, high = (
+        min(sketch.least for sketch in sketches),
+        max(sketch.greatest for sketch in sketches),
+    )
     if period is not None:
         low = 0.0 if low >= 0 and high > period / 2 else -period / 2
-        some, high = _wrapped(some, low, period), low + period
-    edges = graded_edges(some, low, high)
-    step = max(edges.size // max(_LEAST_CELLS, _CELLS_A_WINDOW * len(sketches)), 1)
+        points, high = _wrapped(points, low, period), low + period
+    edges = graded_edges(points, low, high)
+    step = max(edges.size // max(_LEAST_CELLS, _CELLS_PER_WINDOW * len(sketches)), 1)
     edges = edges[np.linspace(0, edges.size - 1, (edges.size - 1) // step + 1).round().astype(int)]
     if edges.size <= _FEWEST_CELLS:
         raise DaskRDFError("the coordinate has only a few different values; write more digits")
@@ -60,8 +72,8 @@ def lattice(sketches: Sequence[Sketch], period: float | None) -> np.ndarray:
     return edges
 
 
-def own_cells(edges: np.ndarray, sketch: Sketch, period: float | None) -> slice:
-    """The edges between which a window's points lie."""
+def edges_spanned(edges: np.ndarray, sketch: Sketch, period: float | None) -> slice:
+    """Return the slice of ``edges`` between which a window's points lie."""
     if period is not None and not edges[0] <= sketch.least <= sketch.greatest < edges[-1]:
         return slice(0, edges.size)
     first, last = edges[1:-1].searchsorted([sketch.least, sketch.greatest], "right").tolist()
@@ -71,7 +83,7 @@ def own_cells(edges: np.ndarray, sketch: Sketch, period: float | None) -> slice:
 def count_window(
     values: np.ndarray, _: None, row: int, start: int, binning: Binning, seam: float, period: float
 ) -> Counted:
-    """`count_chunk` on a circle."""
+    """Wrap periodic values into the lattice's range, and count them by `count_chunk`."""
     values = np.asarray(values, float)
     inside = (values >= seam) & (values < seam + period)
     values = np.where(inside, values, _wrapped(values, seam, period))
@@ -79,7 +91,10 @@ def count_window(
 
 
 def window_of(counted: Counted, first: int, edges: np.ndarray, periodic: bool) -> Window:
-    """Its counts start at the cell ``first``. On a circle, it begins after its widest gap."""
+    """Return the `Window` for counts that start at the cell ``first``.
+
+    On a periodic coordinate, its cells begin after its widest gap.
+    """
     blocks = np.array([counted[block][0, 1:-1] for block in sorted(counted)])
     filled = np.flatnonzero(blocks.any(axis=0))
     if periodic:
@@ -94,9 +109,12 @@ def connected(
     biases: Sequence[Bias],
     coordinate: Coordinate,
 ) -> Windows:
-    """A circle with one gap is cut open there. Any other gap is an error."""
+    """Join the windows on the part of the lattice that they cover, or raise if there is a gap.
+
+    A periodic coordinate may have one gap, and is cut open there.
+    """
     n, period = edges.size - 1, coordinate.period
-    joined = np.zeros(n, bool)  # each cell to the next, by a window that has points on both sides
+    joined = np.zeros(n, bool)  # true where some window spans the step from a cell to the next
     for window in windows:
         start, stop = window.cells[[0, -1]]
         joined[(start + np.arange((stop - start) % n)) % n] = True
@@ -104,7 +122,7 @@ def connected(
             joined[:] = True
     closed = bool(joined.all())
     if not closed:
-        # From the first cell after the widest gap; on a line, that is the one round the back.
+        # Start after the widest gap. On a line, that is the one from the last cell to the first.
         filled = np.unique(np.concatenate([window.cells for window in windows]))
         widths = _gaps(filled, edges) + 1 if period is not None else filled == filled[-1]
         at = int(np.argmax(widths * ~joined[filled]))
@@ -114,14 +132,18 @@ def connected(
         edges, joined = edges[first : first + size + 1], np.roll(joined, -first)[: size - 1]
         windows = [replace(window, cells=(window.cells - first) % n) for window in windows]
         if not joined.all():
-            raise _gap(names, windows, edges, int(joined.argmin()))
+            raise _gap_error(names, windows, edges, int(joined.argmin()))
         if size < _FEWEST_CELLS:
             raise DaskRDFError("the coordinate has only a few different values; write more digits")
-    bias = np.array([_on_cells(*own, edges) for own in zip(names, windows, biases, strict=True)])
+    bias = np.array(
+        [_bias_on_cells(*row, edges) for row in zip(names, windows, biases, strict=True)]
+    )
     return Windows(names, discounted(windows), edges, bias, coordinate, closed)
 
 
-def _gap(names: list[str], windows: list[Window], edges: np.ndarray, cell: int) -> DaskRDFError:
+def _gap_error(
+    names: list[str], windows: list[Window], edges: np.ndarray, cell: int
+) -> DaskRDFError:
     left = next(k for k, window in enumerate(windows) if window.cells[-1] == cell)
     start, right = min((w.cells[0], k) for k, w in enumerate(windows) if w.cells[0] > cell)
     low, high = edges[cell + 1], edges[start]
@@ -132,7 +154,7 @@ def _gap(names: list[str], windows: list[Window], edges: np.ndarray, cell: int) 
 
 
 def _gaps(cells: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """After each of some cells in rising order, round the circle."""
+    """Return the empty width after each of some rising ``cells``; the last gap wraps round."""
     return np.append(edges[cells[1:]], edges[cells[0]] + edges[-1] - edges[0]) - edges[cells + 1]
 
 
@@ -140,8 +162,11 @@ def _wrapped(x: np.ndarray, seam: float, period: float) -> np.ndarray:
     return seam + (x - seam) % period
 
 
-def _on_cells(name: str, window: Window, bias: Bias, edges: np.ndarray) -> np.ndarray:
-    """In the middle of each cell. One that a hard wall cuts counts by its open part."""
+def _bias_on_cells(name: str, window: Window, bias: Bias, edges: np.ndarray) -> np.ndarray:
+    """Return the bias in the middle of each cell.
+
+    A cell that a hard wall cuts counts by the part of it that is open.
+    """
     values, open_edges = bias((edges[1:] + edges[:-1]) / 2), np.isfinite(bias(edges))
     for cell in (open_edges[1:] != open_edges[:-1]).nonzero()[0]:
         probes = bias(np.linspace(edges[cell], edges[cell + 1], _PROBES))

@@ -1,4 +1,7 @@
-"""What follows from a spline of ln f whose errors are even in the logarithm."""
+"""Derive the density, free energy and force, and their errors, from a spline of ln f.
+
+The errors are symmetric in ln f.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,15 +16,15 @@ from ...estimators.spline.fit import Spline
 from ...uncertainty.ensemble import Ensemble, student
 
 JACOBIANS = {"none": (1.0, 0), "planar": (2 * np.pi, 1), "radial": (4 * np.pi, 2)}  # factor, power
-_ZERO_POINTS = 64
+_ZERO_POINTS = 64  # points over which the free energy is averaged in the range ``zero``
 
 
 @dataclass(frozen=True)
 class Coordinate:
-    """The density along it is f × its Jacobian, and the free energy is −kT ln f."""
+    """The reaction coordinate. Its density is f × its Jacobian, and the free energy −kT ln f."""
 
     period: float | None = None
-    shape: str = "none"
+    shape: str = "none"  # a key of `JACOBIANS`
     zero: tuple[float, float] | None = None  # the free energy averages to 0 between these
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
@@ -29,7 +32,7 @@ class Coordinate:
         return factor * np.abs(x) ** power
 
     def within(self, x: np.ndarray, knots: np.ndarray) -> np.ndarray:
-        """Moved by whole periods onto the knots; NaN where those do not reach."""
+        """Return x moved by whole periods into the range of the knots, or NaN if outside it."""
         if self.period is not None:
             inside = (x >= knots[0]) & (x <= knots[-1])
             x = np.where(inside, x, knots[0] + (x - knots[0]) % self.period)
@@ -37,13 +40,13 @@ class Coordinate:
         return np.where((x >= knots[0] - slack) & (x <= knots[-1] + slack), x, np.nan)
 
     def log(self, curve: Any, x: np.ndarray, order: int = 0) -> np.ndarray:
-        """ln f, or a derivative of it."""
+        """Return ln f, or its derivative of that ``order``."""
         at = self.within(x, curve.knots[0]).reshape(1, -1)
         values = spline_at(curve.knots[0], curve.coefficients[0][None], at, order)
         return np.where(np.isnan(at), np.nan, values).reshape(x.shape)
 
     def energy(self, curve: Any, x: np.ndarray) -> np.ndarray:
-        """In kT."""
+        """Return the free energy in kT."""
         if self.zero is None:
             return -self.log(curve, x)
         return self.log(curve, self.zero_points()).mean() - self.log(curve, x)
@@ -54,16 +57,17 @@ class Coordinate:
         return low + (high - low) * (np.arange(_ZERO_POINTS) + 0.5) / _ZERO_POINTS
 
     def density(self, curve: Any, x: np.ndarray) -> np.ndarray:
-        """0 where no window has been."""
+        """Return the unbiased density, which is 0 where no window has been."""
         return np.nan_to_num(np.exp(self.log(curve, x)) * self.jacobian(x))
 
     def normalised(self, curve: Spline) -> Spline:
+        """Return the spline shifted so that the density integrates to 1."""
         nodes, weights = nodes_of(curve.knots[0])
         total = logsumexp(self.log(curve, nodes), b=weights * self.jacobian(nodes))
         return replace(curve, coefficients=(curve.coefficients[0] - total,))
 
     def cumulative(self, curve: Any, x: np.ndarray) -> np.ndarray:
-        """From the first knot, which on a circle is the seam."""
+        """Return the density's integral from the first knot, which on a circle is the seam."""
         knots = curve.knots[0]
         at = self.within(x, knots)
         at = np.where(np.isnan(at), x.clip(knots[0], knots[-1]), at)
@@ -84,17 +88,21 @@ def curves(curve: Any, coordinate: Coordinate, x: np.ndarray, kt: float) -> dict
 def curve_errors(
     ensemble: Ensemble, coordinate: Coordinate, x: np.ndarray, kt: float
 ) -> dict[str, np.ndarray]:
+    """Return the errors of the `curves`, and the 95 % bands of the density and free energy."""
     x = coordinate.within(x, ensemble.curve.joints())
     pdf, energy = coordinate.density(ensemble.curve, x), coordinate.energy(ensemble.curve, x)
     relative = np.nan_to_num(ensemble.error_at(x, coordinate.log))
-    error, half = ensemble.error_at(x, coordinate.energy), student(1 / (ensemble.weights.size - 1))
-    spread = np.exp(np.minimum(half * relative, 300))
+    error, t_factor = (
+        ensemble.error_at(x, coordinate.energy),
+        student(1 / (ensemble.weights.size - 1)),
+    )
+    spread = np.exp(np.minimum(t_factor * relative, 300))
     return {
         "pdf_err": pdf * relative,
         "pdf_lower": pdf / spread,
         "pdf_upper": pdf * spread,
         "free_energy_err": kt * error,
-        "free_energy_lower": kt * (energy - half * error),
-        "free_energy_upper": kt * (energy + half * error),
+        "free_energy_lower": kt * (energy - t_factor * error),
+        "free_energy_upper": kt * (energy + t_factor * error),
         "force_err": kt * ensemble.error_at(x, lambda curve, at: coordinate.log(curve, at, 1)),
     }

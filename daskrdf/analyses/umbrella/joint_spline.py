@@ -1,4 +1,4 @@
-"""One penalised spline η = ln f for samples that were each drawn under a bias of their own.
+"""Fit one penalised spline η = ln f to windows that were each sampled under their own bias.
 
 Window k has the density exposure_k × exp η / Z_k, so the likelihood is Σ η(points) − Σ N_k ln Z_k.
 The offsets ln Z_k follow η, and couple the coefficients that a window reaches. The penalty is that
@@ -18,19 +18,21 @@ from ...estimators.spline.fit import CROWDED, MOST_INTERVALS, RELAX, Spline, wit
 from ...estimators.spline.pspline import SLACKEST, STIFFEST, WANDER, roughness_of
 from .window_shares import WindowShares, all_shares
 
-_LEAST_INTERVALS, _INTERVALS_A_WINDOW = 32, 2
-_LEAST_CELLS = 4  # in an interval
-_CLOSE, _ROUGH = 1e-6, 1e-1  # the gain of a last Newton step: in the end, and while λ still moves
+# The first knots only need to be fine enough to show where more are wanted.
+_LEAST_INTERVALS, _INTERVALS_PER_WINDOW = 32, 2
+_LEAST_CELLS = 4  # lattice cells in an interval between knots
+# Newton's method stops at this gain in the log-likelihood: for the final fit, and while λ moves.
+_FINAL_GAIN, _ROUGH_GAIN = 1e-6, 1e-1
 
 
 @dataclass(frozen=True, eq=False)
-class Biased:
-    """Windows on one lattice. Correlated points are discounted."""
+class BiasedSample:
+    """The counts of all windows on one lattice, discounted for their correlation in time."""
 
     edges: np.ndarray
     log_exposure: np.ndarray  # (window, cell): ln (width × Jacobian) − bias / kT
-    counts: np.ndarray  # (cell,), of all windows
-    sizes: np.ndarray  # (window,)
+    counts: np.ndarray  # (cell,): the counts, summed over the windows
+    sizes: np.ndarray  # (window,): the discounted number of points
     closed: bool  # the last edge is the first one, a period later
 
     @property
@@ -39,18 +41,18 @@ class Biased:
 
 
 class Curvature:
-    """Minus the Hessian of the penalised likelihood, ready to give Newton steps.
+    """The negative Hessian of the penalised likelihood, factored to give Newton steps.
 
-    Nothing decides the level of η, so a term holds its mean over the ``expected`` points of the
-    B-splines. That term would fill the band of the matrix. So the factor holds one coefficient
-    instead, and Woodbury's identity exchanges the two terms.
+    The likelihood leaves the level of η free, so a term pins its mean over the ``expected`` points
+    of the B-splines. That term would fill the band of the matrix. So the factor pins one
+    coefficient instead, and Woodbury's identity exchanges the two terms.
     """
 
     def __init__(self, matrix: np.ndarray, expected: np.ndarray) -> None:
-        held, total = expected.argmax(), expected.sum()
-        matrix[held, held] += total
+        pinned, total = expected.argmax(), expected.sum()
+        matrix[pinned, pinned] += total
         self._factored = Factored(matrix)
-        self._terms = np.array([expected / total, np.arange(expected.size) == held])
+        self._terms = np.array([expected / total, np.arange(expected.size) == pinned])
         responses = self._factored.solve(self._terms) * [[total], [-total]]
         (a, b), (c, d) = np.eye(2) + np.einsum("ia,ja->ij", self._terms, responses)
         self._responses = np.einsum("ia,ij->ja", responses, [[d, -b], [-c, a]]) / (a * d - b * c)
@@ -63,35 +65,39 @@ class Curvature:
 
 
 class State(NamedTuple):
-    """The likelihood around some coefficients."""
+    """The spline's coefficients ``beta``, and what the likelihood gives there."""
 
     beta: np.ndarray
-    log_z: np.ndarray
-    means: np.ndarray  # (window, coefficient): of each B-spline
+    log_z: np.ndarray  # (window,): the offsets
+    means: np.ndarray  # (window, coefficient): the mean of each B-spline in each window
     curvature: Curvature
 
 
 class Likelihood:
-    def __init__(self, sample: Biased, bounds: np.ndarray) -> None:
-        """``bounds`` are the lattice edges that are knots."""
+    """The penalised likelihood of all windows, for one set of knots."""
+
+    def __init__(self, sample: BiasedSample, bounds: np.ndarray) -> None:
+        """Place the knots at the lattice edges whose indices are ``bounds``."""
         self.sample, self.knots = sample, sample.edges[bounds]
         n = bounds.size - 1
         self._unfold = (
-            _round_the_seam(self.knots) if sample.closed else sparse.eye_array(n + DEGREE)
+            _periodic_constraint(self.knots) if sample.closed else sparse.eye_array(n + DEGREE)
         )
         first, values = basis_at(self.knots, sample.middles)
-        self.basis = _rows(values, windows(n)[first], n) @ self._unfold
-        self.bends = _rows(roughness_of(self.knots, False), windows(n), n) @ self._unfold
+        self.basis = _sparse_rows(values, windows(n)[first], n) @ self._unfold
+        self.bends = _sparse_rows(roughness_of(self.knots, False), windows(n), n) @ self._unfold
         self.size = (self.bends**2).sum(axis=1)
         self._observed = sample.counts @ self.basis
         self._shares = WindowShares(sample.log_exposure)
 
     def coefficients(self, beta: np.ndarray) -> np.ndarray:
-        """Those of the clamped spline."""
+        """Return the clamped spline's coefficients, of which a periodic ``beta`` lacks some."""
         return self._unfold @ beta
 
-    def maximise(self, beta: np.ndarray, penalty: np.ndarray, tolerance: float = _CLOSE) -> State:
-        """Damped Newton steps."""
+    def maximise(
+        self, beta: np.ndarray, penalty: np.ndarray, tolerance: float = _FINAL_GAIN
+    ) -> State:
+        """Maximise the likelihood for a fixed penalty, by damped Newton steps from ``beta``."""
         sizes = self.sample.sizes
         stiffness = (self.bends.T @ (self.bends * penalty[:, None])).toarray()
         value, shares, log_z = self._value(beta, penalty)
@@ -113,18 +119,23 @@ class Likelihood:
         return State(beta, log_z, (shares @ self.basis).toarray(), curvature)
 
     def adapt(self, beta: np.ndarray, penalty: np.ndarray) -> tuple[State, np.ndarray, np.ndarray]:
-        """As `Design.adapt`. Returns the state, the penalty and the degrees of freedom."""
+        """Choose each interval's penalty by the Fellner–Schall method, as `Design.adapt` does.
+
+        Return the state, the penalty and the degrees of freedom of each interval.
+        """
         bends, n = self.bends.toarray(), penalty.size
-        most = STIFFEST * (self.sample.sizes.sum() / n + 1) / self.size
+        stiffest = STIFFEST * (self.sample.sizes.sum() / n + 1) / self.size
         for _ in range(40):
-            state = self.maximise(beta, penalty, _ROUGH)
+            state = self.maximise(beta, penalty, _ROUGH_GAIN)
             beta = state.beta
             freedom = 1 - penalty * np.einsum("ka,ka->k", state.curvature.solve(bends), bends)
             if self.sample.closed:  # the bends round a circle add up to 0
                 freedom -= (slack := np.diff(self.knots) / penalty) / slack.sum()
             freedom = freedom.clip(1e-7, 1)
-            step = _walk(penalty, freedom, penalty * (self.bends @ beta) ** 2, self.sample.closed)
-            before, penalty = penalty, (penalty * np.exp(step)).clip(SLACKEST / self.size, most)
+            step = _penalty_step(
+                penalty, freedom, penalty * (self.bends @ beta) ** 2, self.sample.closed
+            )
+            before, penalty = penalty, (penalty * np.exp(step)).clip(SLACKEST / self.size, stiffest)
             if (freedom * np.abs(np.log(penalty / before))).sum() < 0.03 * freedom.sum() + 1e-3:
                 break
         return self.maximise(beta, penalty), penalty, freedom
@@ -132,20 +143,23 @@ class Likelihood:
     def _value(
         self, beta: np.ndarray, penalty: np.ndarray
     ) -> tuple[float, sparse.csr_array, np.ndarray]:
+        """Return the penalised log-likelihood, and the windows' shares and ln Z."""
         shares, log_z = self._shares.at(self.basis @ beta)
         value = (self._observed * beta).sum() - (self.sample.sizes * log_z).sum()
         return value - (penalty * (self.bends @ beta) ** 2).sum() / 2, shares, log_z
 
 
-class Joint(NamedTuple):
+class JointFit(NamedTuple):
+    """The spline that fits all windows, with what its errors need."""
+
     likelihood: Likelihood
     state: State
     penalty: np.ndarray
-    freedom: float
+    freedom: float  # the effective degrees of freedom
     shares: np.ndarray  # (window, cell): where each window's points are expected
 
     def finer(self) -> np.ndarray:
-        """The coefficients of a fit that smooths less."""
+        """Return the coefficients of a fit that smooths less, and so shows the bias."""
         penalty = np.maximum(self.penalty / RELAX, SLACKEST / self.likelihood.size)
         return self.likelihood.maximise(self.state.beta, penalty).beta
 
@@ -155,10 +169,10 @@ class Joint(NamedTuple):
         return [Spline(knots, (self.likelihood.coefficients(b),), starts, freedom) for b in betas]
 
 
-def fit_windows(sample: Biased) -> Joint:
-    """Fit, then halve the intervals that are too wide for the data, until none is."""
+def fit_windows(sample: BiasedSample) -> JointFit:
+    """Fit the spline, then halve the intervals that are too wide for the data, until none is."""
     n_cells = sample.counts.size
-    wanted = np.clip(_INTERVALS_A_WINDOW * sample.sizes.size, _LEAST_INTERVALS, MOST_INTERVALS)
+    wanted = np.clip(_INTERVALS_PER_WINDOW * sample.sizes.size, _LEAST_INTERVALS, MOST_INTERVALS)
     n = max(min(wanted, n_cells // _LEAST_CELLS), 2 * DEGREE)
     bounds = np.linspace(0, n_cells, n + 1).astype(int)
     likelihood = Likelihood(sample, bounds)
@@ -171,7 +185,7 @@ def fit_windows(sample: Biased) -> Joint:
         if not crowded.any() or bounds.size + crowded.sum() > MOST_INTERVALS:
             unpenalised = 1 if sample.closed else DEGREE
             shares = all_shares(sample.log_exposure, likelihood.basis @ state.beta, state.log_z)
-            return Joint(likelihood, state, penalty, float(freedom.sum()) + unpenalised, shares)
+            return JointFit(likelihood, state, penalty, float(freedom.sum()) + unpenalised, shares)
         knots, before = likelihood.knots, likelihood.coefficients(state.beta)
         bounds = distinct(bounds, (bounds[1:] + bounds[:-1])[crowded] // 2)
         likelihood, penalty = Likelihood(sample, bounds), penalty.repeat(1 + crowded)
@@ -179,26 +193,31 @@ def fit_windows(sample: Biased) -> Joint:
         beta = beta[: likelihood.basis.shape[1]]
 
 
-def _walk(penalty: np.ndarray, freedom: np.ndarray, used: np.ndarray, closed: bool) -> np.ndarray:
-    """The step of ln λ, which is a random walk along the degrees of freedom."""
+def _penalty_step(
+    penalty: np.ndarray, freedom: np.ndarray, used: np.ndarray, closed: bool
+) -> np.ndarray:
+    """Return the update of ln λ, whose prior is a random walk along the degrees of freedom."""
     n, weight = penalty.size, np.maximum((freedom + used) / 2, 1e-6)
     stiffness = 2 / (WANDER * ((freedom + np.roll(freedom, -1)) / 2 + 3 / n))  # towards the next
     if not closed:
         stiffness[-1] = 0
-    matrix, own = np.diag(weight + stiffness + np.roll(stiffness, 1)), np.arange(n)
-    matrix[own, (own + 1) % n] = matrix[(own + 1) % n, own] = -stiffness
+    matrix, k = np.diag(weight + stiffness + np.roll(stiffness, 1)), np.arange(n)
+    matrix[k, (k + 1) % n] = matrix[(k + 1) % n, k] = -stiffness
     target = Factored(matrix).solve(weight * np.log(penalty) + freedom - used)
     return (target - np.log(penalty)).clip(-2, 2)
 
 
-def _rows(values: np.ndarray, columns: np.ndarray, n_intervals: int) -> sparse.csr_array:
+def _sparse_rows(values: np.ndarray, columns: np.ndarray, n_intervals: int) -> sparse.csr_array:
     starts = np.arange(len(values) + 1) * SPAN
     shape = len(values), n_intervals + DEGREE
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape)
 
 
-def _round_the_seam(knots: np.ndarray) -> sparse.csr_array:
-    """All coefficients from all but the last four, so that the ends agree in three derivatives."""
+def _periodic_constraint(knots: np.ndarray) -> sparse.csr_array:
+    """Return the matrix that gives all coefficients from all but the last four.
+
+    It makes the two ends of the spline agree in their value and in three derivatives.
+    """
     ends = np.array([basis_at(knots, knots[[0, -1]], order)[1] for order in range(DEGREE)])
     ends /= np.abs(ends).max(axis=(1, 2), keepdims=True)
     unfold = np.eye(knots.size - 1 + DEGREE, knots.size - 1)

@@ -1,4 +1,4 @@
-"""The windows and options of `umbrella`, to checked counts. This passes over the values twice."""
+"""Check the windows and options of `umbrella`, and count the windows in two passes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from numbers import Real
@@ -22,11 +22,14 @@ from .inputs.match import Given, are_files, read_windows
 from .inputs.restraints import Restraint
 from .tasks import count_windows, sketch_windows
 
-_ENDS = 3  # counts of the fit at each end of the range, that the default grid leaves out
-_STRAY = 10  # times the span of 98 % of a window, beyond which a point is none of its own
+_TAIL_COUNTS = 3  # the discounted points at each end that the default grid leaves out
+# A point is a stray if it is this far from every window, in spans of the window's central 98 %.
+_STRAY_SPANS = 10
 
 
 class Options(NamedTuple):
+    """The keywords of `umbrella`, not yet checked."""
+
     centres: Any
     springs: Any
     bias: Any
@@ -41,6 +44,8 @@ class Options(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """The counted windows, what their source stated, the result's energy unit, and its grid."""
+
     windows: Windows
     given: Given
     energy: Energy
@@ -48,6 +53,7 @@ class Plan(NamedTuple):
 
 
 def plan_umbrella(source: Any, x: Any, options: Options) -> Plan:
+    """Read, check and count the windows. The counting runs now, and only the fit is lazy."""
     shape = "none" if options.jacobian is None else one_of("jacobian", options.jacobian, JACOBIANS)
     grid, zero = None if x is None else points("x", x), _zero(options.zero)
     stated = {
@@ -64,7 +70,7 @@ def plan_umbrella(source: Any, x: Any, options: Options) -> Plan:
     elif options.column is not None:
         raise DaskRDFError("column is for files; leave it out")
     else:
-        given = _arrays(source)._replace(spring_unit=options.spring_unit, **stated)  # type: ignore[arg-type]
+        given = _from_arrays(source)._replace(spring_unit=options.spring_unit, **stated)  # type: ignore[arg-type]
     WINDOWS.check(len(given.names), "there are")
     VALUES.check(
         (GRID_POINTS if grid is None else grid.size) * len(given.names), "the result would have"
@@ -82,12 +88,12 @@ def plan_umbrella(source: Any, x: Any, options: Options) -> Plan:
     biases = _biases(given, options.bias, kt)
 
     rows = [
-        as_rows(_kept(name, values, options.discard).data, None)
+        as_rows(_after_discard(name, values, options.discard).data, None)
         for name, values in zip(given.names, given.values, strict=True)
     ]
     sketches = sketch_windows(rows)
     for name, sketch in zip(given.names, sketches, strict=True):
-        _check(name, sketch, shape)
+        _check_values(name, sketch, shape)
     if given.period is None:
         _check_seam(given.names, sketches)
         _check_strays(given.names, sketches)
@@ -104,7 +110,7 @@ def plan_umbrella(source: Any, x: Any, options: Options) -> Plan:
     return Plan(windows, given, energy, grid)
 
 
-def _arrays(source: Any) -> Given:
+def _from_arrays(source: Any) -> Given:
     try:
         values = [as_labelled("each window", window) for window in source]
     except TypeError:
@@ -120,6 +126,7 @@ def _arrays(source: Any) -> Given:
 
 
 def _with_springs(given: Given, options: Options) -> Given:
+    """Add the restraints that the options ``centres`` and ``springs`` describe, if any."""
     centres, springs, n = options.centres, options.springs, len(given.names)
     if centres is None and springs is None:
         if given.restraints is None and options.bias is None:
@@ -145,7 +152,10 @@ def _with_springs(given: Given, options: Options) -> Given:
 
 
 def _energy(given: Given, unit: str | None) -> Energy:
-    """The result's unit. The temperature is in K or reduced, for it and for the springs alike."""
+    """Return the result's energy unit.
+
+    The temperature is in K or reduced, for the result and for the springs alike.
+    """
     reduced = given.spring_unit == "reduced"
     if unit == "reduced" and given.spring_unit in KJ_PER_MOL:
         raise DaskRDFError(
@@ -156,6 +166,7 @@ def _energy(given: Given, unit: str | None) -> Energy:
 
 
 def _kt(temperature: float | None, unit: str) -> float:
+    """Return kT in the springs' unit. An error is reworded to name `spring_unit`."""
     try:
         return Energy.of(temperature, unit).kt
     except DaskRDFError as error:
@@ -166,12 +177,13 @@ def _kt(temperature: float | None, unit: str) -> float:
 
 
 def _biases(given: Given, functions: Any, kt: float) -> list[Bias]:
+    """Return each window's bias in kT: its restraint plus the user's function."""
     n = len(given.names)
     functions = [None] * n if functions is None else functions
     if (
         not isinstance(functions, Sequence)
         or len(functions) != n
-        or not all(own is None or callable(own) for own in functions)
+        or not all(function is None or callable(function) for function in functions)
     ):
         raise DaskRDFError(f"bias must be a list of {n} functions of x, with None for no bias")
 
@@ -188,11 +200,14 @@ def _biases(given: Given, functions: Any, kt: float) -> list[Bias]:
         return bias
 
     restraints = given.restraints or [Restraint(0, 0)] * n
-    return [bias_of(*own) for own in zip(given.names, restraints, functions, strict=True)]
+    return [bias_of(*parts) for parts in zip(given.names, restraints, functions, strict=True)]
 
 
-def _kept(name: str, values: xr.DataArray, discard: Any) -> xr.DataArray:
-    """Time is the array's coordinate, or else the number of the point."""
+def _after_discard(name: str, values: xr.DataArray, discard: Any) -> xr.DataArray:
+    """Return the values after the time ``discard``.
+
+    Time is the array's coordinate, or else the number of the point.
+    """
     if not isinstance(discard, Real) or not 0 <= float(discard) < np.inf:
         raise DaskRDFError(f"discard is {discard!r}; give a time of 0 or more")
     dim, first = values.dims[0], int(np.ceil(float(discard)))
@@ -205,12 +220,14 @@ def _kept(name: str, values: xr.DataArray, discard: Any) -> xr.DataArray:
             f"{name} has no times, so discard is a number of points; give a whole one"
         )
     if values.size - first < GROUPS:
-        left = f"{max(values.size - first, 0)} points" + " after those discarded" * bool(discard)
+        left = f"{max(values.size - first, 0)} points"
+        if discard:
+            left += " after those discarded"
         raise DaskRDFError(f"{name} has {left}; a window needs {GROUPS} or more")
     return values[first:]
 
 
-def _check(name: str, sketch: Sketch, shape: str) -> None:
+def _check_values(name: str, sketch: Sketch, shape: str) -> None:
     if sketch.problem or sketch.n_missing:
         problem = sketch.problem or f"point {sketch.first_missing} is missing or NaN"
         raise DaskRDFError(f"in {name}, {problem}; give finite values")
@@ -222,26 +239,30 @@ def _check(name: str, sketch: Sketch, shape: str) -> None:
 
 def _check_seam(names: list[str], sketches: list[Sketch]) -> None:
     """Warn of a window that lies at both ends of an angle's range, and not between them."""
-    for name, own in zip(names, sketches, strict=True):
-        span, middle = own.greatest - own.least, (own.greatest + own.least) / 2
+    for name, sketch in zip(names, sketches, strict=True):
+        span, middle = sketch.greatest - sketch.least, (sketch.greatest + sketch.least) / 2
         period = next((p for p in (360, 2 * np.pi) if 0.95 * p < span <= 1.001 * p), None)
-        if period and (np.abs(own.some - middle) > span / 8).all():
+        if period and (np.abs(sketch.some - middle) > span / 8).all():
             warn(
-                f"{name} jumps between {own.least:.4g} and {own.greatest:.4g}, as an angle does. "
-                f"If it is one, the result is wrong without period={period:.7g} (--period)"
+                f"{name} jumps between {sketch.least:.4g} and {sketch.greatest:.4g}, as an angle "
+                f"does. If it is one, the result is wrong without period={period:.7g} (--period)"
             )
             return
 
 
 def _check_strays(names: list[str], sketches: list[Sketch]) -> None:
-    """Far beyond all windows, one point would stand for nearly all the probability."""
-    low, high = np.array([np.quantile(own.some, [0.01, 0.99]) for own in sketches]).T
-    least, greatest = (low - _STRAY * (high - low)).min(), (high + _STRAY * (high - low)).max()
-    for name, own in zip(names, sketches, strict=True):
-        if own.least < least or own.greatest > greatest:
+    """Refuse a point far beyond all windows, which would stand for nearly all the probability."""
+    low, high = np.array([np.quantile(sketch.some, [0.01, 0.99]) for sketch in sketches]).T
+    least, greatest = (
+        (low - _STRAY_SPANS * (high - low)).min(),
+        (high + _STRAY_SPANS * (high - low)).max(),
+    )
+    for name, sketch in zip(names, sketches, strict=True):
+        if sketch.least < least or sketch.greatest > greatest:
+            stray = sketch.least if sketch.least < least else sketch.greatest
             raise DaskRDFError(
-                f"{name} has a point at {own.least if own.least < least else own.greatest:g}, far "
-                "from all windows; remove it or, if it is at the start, use discard (--discard)"
+                f"{name} has a point at {stray:g}, far from all windows; remove it or, if it is at "
+                "the start, use discard (--discard)"
             )
 
 
@@ -256,7 +277,7 @@ def _zero(zero: Any) -> tuple[float, float] | None:
 
 def _default_grid(windows: Windows) -> np.ndarray:
     below = running_sum(windows.sample().counts)
-    margin = min(_ENDS, below[-1] / 100)
+    margin = min(_TAIL_COUNTS, below[-1] / 100)
     ends = np.interp([margin, below[-1] - margin], below, windows.edges)
     low, high = windows.edges[[0, -1]] if windows.closed else ends
     return np.linspace(low, high, GRID_POINTS)

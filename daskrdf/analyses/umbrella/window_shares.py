@@ -1,26 +1,30 @@
-"""Where the points of each umbrella window are expected, given η = ln f on the lattice's cells."""
+"""Compute the share of each window's points that a fit η = ln f expects in each lattice cell."""
 
 import numpy as np
 from scipy import sparse
 
 _TILE = 32  # cells that are kept or skipped together
-_NEGLIGIBLE = 42.0  # below a window's largest ln share: such a cell is lost in the rounding of sums
+# A cell whose ln share is this far below the window's largest is lost in the rounding of sums.
+_NEGLIGIBLE = 42.0
 
 
 class WindowShares:
-    """A bias confines its window to a few cells, and the many steps of a fit visit only those."""
+    """The windows' shares as a sparse matrix, for the many steps of a fit.
+
+    A bias confines its window to a few cells, so only those are visited.
+    """
 
     def __init__(self, log_exposure: np.ndarray) -> None:
         n_windows, self._n_cells = log_exposure.shape
-        self._beyond = -self._n_cells % _TILE
-        padded = np.pad(log_exposure, ((0, 0), (0, self._beyond)), constant_values=-np.inf)
+        self._padding = -self._n_cells % _TILE
+        padded = np.pad(log_exposure, ((0, 0), (0, self._padding)), constant_values=-np.inf)
         self._tiles = padded.reshape(n_windows, -1, _TILE)
         self._peaks = self._tiles.max(axis=2)
         self._peak_cells = self._tiles.argmax(axis=2) + np.arange(0, padded.shape[1], _TILE)
 
     def at(self, eta: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         """Return the shares on (window, cell) that are not negligible, and each window's ln Z."""
-        eta = np.pad(eta, (0, self._beyond), "edge").reshape(-1, _TILE)
+        eta = np.pad(eta, (0, self._padding), "edge").reshape(-1, _TILE)
         reached = (self._peaks + eta.take(self._peak_cells)).max(axis=1, keepdims=True)
         window, tile = np.nonzero(~(self._peaks + eta.max(axis=1) < reached - _NEGLIGIBLE))
         starts = window.searchsorted(np.arange(len(reached) + 1)) * _TILE
@@ -48,6 +52,6 @@ def overlaps(shares: np.ndarray) -> np.ndarray:
     common = np.zeros((len(shares), len(shares)))
     for tile, present in enumerate(tiles.T):
         (windows,) = present.nonzero()
-        own = shares[windows, tile * _TILE : (tile + 1) * _TILE]
-        common[np.ix_(windows, windows)] += np.minimum(own[:, None], own).sum(axis=2)
+        in_tile = shares[windows, tile * _TILE : (tile + 1) * _TILE]
+        common[np.ix_(windows, windows)] += np.minimum(in_tile[:, None], in_tile).sum(axis=2)
     return common

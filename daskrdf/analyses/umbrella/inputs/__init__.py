@@ -1,1 +1,1 @@
-"""The biases of umbrella windows, as GROMACS, PLUMED, Colvars and WHAM state them."""
+"""Read umbrella windows and their biases from the files of GROMACS, PLUMED, Colvars and WHAM."""

@@ -1,4 +1,4 @@
-"""The arithmetic that PLUMED takes wherever a number goes, such as ``500*4.184`` or ``-pi/3``."""
+"""Evaluate the arithmetic that PLUMED accepts as a number, such as ``500*4.184`` or ``-pi/3``."""
 
 import ast
 import math
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 _NUMBER = r"(?<![\w.])(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
-_LONGEST = 1000  # characters
+_LONGEST = 1000  # characters of an expression
 _CONSTANTS = {
     "e": math.e,
     "log2e": math.log2(math.e),
@@ -41,7 +41,7 @@ _OPERATORS: dict[type, Callable[..., float]] = {
 
 
 def value_of(text: str) -> float | None:
-    """The finite value of an expression, or None if it is not one."""
+    """Return the value of an expression, or None if it is invalid or not finite."""
     if len(text) > _LONGEST:
         return None
     text = re.sub(r"(?<=[\d.])(?=pi)", "*", text.lower()).replace("^", "**")

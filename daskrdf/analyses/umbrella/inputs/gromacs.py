@@ -1,4 +1,4 @@
-"""GROMACS's pull output, `pullx.xvg` or `pullf.xvg`, with the `.mdp` of its run.
+"""Read GROMACS's pull output, `pullx.xvg` or `pullf.xvg`, with the `.mdp` of its run.
 
 The bias is ½ k (x − init)² in kJ/mol. Angles are in degrees, but their k is for radians.
 """
@@ -15,7 +15,12 @@ from .restraints import Restraint, Run, by_value, chosen, header_of, lines_of, n
 
 _SIDES = {"umbrella": 0, "flatbottom": 1, "flatbottomhigh": -1, "constantforce": 0}
 _ANGLES = ("angle", "angleaxis", "dihedral")
-_UNKNOWN = ("rotation", "simulated-tempering", "colvars-active", "density-guided-simulation-active")
+_OTHER_BIASES = (
+    "rotation",
+    "simulated-tempering",
+    "colvars-active",
+    "density-guided-simulation-active",
+)
 # The options that define a further coordinate's bias, with their defaults.
 _DEFINING = {"type": "umbrella", "geometry": "distance", "groups": "", "dim": "y y y", "k": "0"}
 _DEFINING |= {"vec": "0 0 0", "origin": "0 0 0", "expression": ""}
@@ -23,7 +28,10 @@ _YES = ("yes", "true")
 
 
 class _Options:
-    """GROMACS ignores case, dashes and underscores, and takes an empty value for none."""
+    """The options of an `.mdp` file.
+
+    GROMACS ignores case, dashes and underscores, and treats an empty value as not given.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -51,13 +59,14 @@ class _Options:
 
 
 def read_pull(data: Path, path: Path, column: str | None) -> Run:
+    """Read one window from its pull output ``data`` and its `.mdp` at ``path``."""
     options = _Options(path)
     n_coordinates = int(options.numbers("pull-ncoords", "1")[0])
     if options.word("pull") not in _YES:
         raise DaskRDFError(f"{path} lacks pull = yes; give the .mdp of an umbrella run")
     if options.word("awh") in _YES:
         raise DaskRDFError(f"{path} uses AWH, whose bias changes with time; use gmx awh")
-    if unknown := [key for key in _UNKNOWN if options.word(key) in _YES]:
+    if unknown := [key for key in _OTHER_BIASES if options.word(key) in _YES]:
         raise DaskRDFError(f"{path} has {unknown[0]} = yes, a bias that daskrdf cannot take out")
     numbers = [str(n + 1) for n in range(min(n_coordinates, 10_000))]
     biased = [n for n in numbers if options.numbers(f"pull-coord{n}-k")[0]]
@@ -67,9 +76,13 @@ def read_pull(data: Path, path: Path, column: str | None) -> Run:
     geometry = options.word(f"{key}-geometry", "distance")
     if kind not in _SIDES:
         raise DaskRDFError(f"{key}-type in {path} is {kind}, which is no fixed bias; use umbrella")
-    constrained = [own for own in numbers if options.word(f"pull-coord{own}-type") == "constraint"]
+    constrained = [
+        other for other in numbers if options.word(f"pull-coord{other}-type") == "constraint"
+    ]
     further = sorted({*biased, *constrained} - {n})
-    if moving := [own for own in (n, *further) if options.numbers(f"pull-coord{own}-rate")[0]]:
+    if moving := [
+        other for other in (n, *further) if options.numbers(f"pull-coord{other}-rate")[0]
+    ]:
         raise DaskRDFError(
             f"pull-coord{moving[0]}-rate in {path} is not 0, so the reference moves; give the runs "
             "of the windows, not the one that pulled"
@@ -84,8 +97,8 @@ def read_pull(data: Path, path: Path, column: str | None) -> Run:
         raise DaskRDFError(
             f"{data} holds averages, which are too narrow; run without pull-xout-average"
         )
-    places = _places(header, n, n_coordinates, data)
-    time, values, *reference = series_of(data, *places)
+    columns = _columns(header, n, n_coordinates, data)
+    time, values, *reference = series_of(data, *columns)
     radians = math.radians(1) if geometry in _ANGLES else 1.0
     from_start = options.word(f"{key}-start") in _YES and kind != "constantforce"
     if is_force:
@@ -104,16 +117,16 @@ def read_pull(data: Path, path: Path, column: str | None) -> Run:
     elif from_start:
         centre += _start(options, n, time, values, data)
 
-    def further_centre(own: str) -> float:
-        init = options.numbers(f"pull-coord{own}-init")[0]
-        if options.word(f"pull-coord{own}-start") not in _YES:
+    def further_centre(other: str) -> float:
+        init = options.numbers(f"pull-coord{other}-init")[0]
+        if options.word(f"pull-coord{other}-start") not in _YES:
             return init
-        if options.word(f"pull-coord{own}-type") == "constantforce":
+        if options.word(f"pull-coord{other}-type") == "constantforce":
             return init
         if is_force:
-            raise DaskRDFError(f"{data} lacks the start of coordinate {own}; give its pullx.xvg")
-        _, positions, *centres = series_of(data, *_places(header, own, n_coordinates, data))
-        return centres[0][0] if centres else init + _start(options, own, time, positions, data)
+            raise DaskRDFError(f"{data} lacks the start of coordinate {other}; give its pullx.xvg")
+        _, positions, *centres = series_of(data, *_columns(header, other, n_coordinates, data))
+        return centres[0][0] if centres else init + _start(options, other, time, positions, data)
 
     restraint = (
         Restraint(centre, 0, k * radians)
@@ -133,14 +146,14 @@ def read_pull(data: Path, path: Path, column: str | None) -> Run:
         360.0 if geometry == "dihedral" else None,
         "kJ/mol",
         temperature,
-        tuple(options.coordinate(own, further_centre(own)) for own in further),
+        tuple(options.coordinate(other, further_centre(other)) for other in further),
         jacobian={2: "planar", 3: "radial"}.get(n_axes),
         steady_from=steady_from,
     )
 
 
 def _start(options: _Options, n: str, time: np.ndarray, values: np.ndarray, data: Path) -> float:
-    """The first value of a coordinate, which ``start = yes`` adds to its reference."""
+    """Return the first value of a coordinate, which ``start = yes`` adds to its reference."""
     if not math.isclose(time[0], options.numbers("tinit")[0], abs_tol=1e-4):
         raise DaskRDFError(
             f"{options.path} has pull-coord{n}-start = yes, but {data} lacks the start of the run; "
@@ -150,13 +163,13 @@ def _start(options: _Options, n: str, time: np.ndarray, values: np.ndarray, data
 
 
 def _temperature(options: _Options) -> tuple[float | None, float]:
-    """The temperature that all groups end at, if there is one, and the time when they reach it.
+    """Return the temperature that all groups end at, or None, and the time when they reach it.
 
     An annealed group follows its own list of temperatures, whatever ref-t says.
     """
     if options.word("tcoupl", "no") == "no" and options.word("integrator") not in ("sd", "bd"):
         return None, -math.inf
-    last, steady_from = dict(enumerate(options.numbers("ref-t", ""))), -math.inf
+    final, steady_from = dict(enumerate(options.numbers("ref-t", ""))), -math.inf
     times, targets = (options.numbers(f"annealing-{key}", "") for key in ("time", "temp"))
     points, sizes = (
         list(zip(times, targets, strict=False)),
@@ -165,21 +178,21 @@ def _temperature(options: _Options) -> tuple[float | None, float]:
     for group, (kind, size) in enumerate(zip(options.words("annealing"), sizes, strict=False)):
         if kind == "no":
             continue
-        own, points = points[: int(size)], points[int(size) :]
-        changes = [after[0] for before, after in pairwise(own) if before[1] != after[1]]
-        if not own or (changes and kind != "single"):
+        schedule, points = points[: int(size)], points[int(size) :]
+        changes = [after[0] for before, after in pairwise(schedule) if before[1] != after[1]]
+        if not schedule or (changes and kind != "single"):
             raise DaskRDFError(
                 f"{options.path} has annealing = {kind}, so its temperature never settles; give "
                 "runs at one temperature"
             )
-        last[group], steady_from = own[-1][1], max([steady_from, *changes])
-    return last[0] if len(set(last.values())) == 1 and 0 in last else None, steady_from
+        final[group], steady_from = schedule[-1][1], max([steady_from, *changes])
+    return final[0] if len(set(final.values())) == 1 and 0 in final else None, steady_from
 
 
-def _places(header: list[str], n: str, n_coordinates: int, data: Path) -> list[str]:
-    """The column of a coordinate, and that of its reference if there is one."""
-    found = (re.match(r'@\s*s(\d{1,6})\s+legend\s+"(.*)"', line) for line in header)
-    legends = {legend[2]: str(int(legend[1]) + 2) for legend in found if legend}
+def _columns(header: list[str], n: str, n_coordinates: int, data: Path) -> list[str]:
+    """Return the column of a coordinate, and that of its reference if there is one."""
+    matches = (re.match(r'@\s*s(\d{1,6})\s+legend\s+"(.*)"', line) for line in header)
+    legends = {legend[2]: str(int(legend[1]) + 2) for legend in matches if legend}
     if n in legends:
         return [legends[name] for name in (n, f"{n} ref") if name in legends]
     if legends or (n_coordinates > 1 and n != "1"):

@@ -1,4 +1,4 @@
-"""The files of umbrella windows: which are inputs of the runs, and which output goes with each."""
+"""Tell the input files of umbrella runs from their outputs, pair them, and read the windows."""
 
 import os
 import re
@@ -22,21 +22,24 @@ from .restraints import Restraint, Run, lines_of, series_of
 from .wham import read_metadata
 
 Reader = Callable[[Path, Path, str | None], Run]
-_LOOKED_AT = 2000  # lines, to tell an input
-_USUAL_UNIT = "kcal/mol"  # of Grossfield's WHAM, and of Colvars in NAMD and in LAMMPS's real units
-_SAME_TEMPERATURE = 0.02  # such as 298 and 300 K
+_HEAD_LINES = 2000  # the lines that are read to recognise an input file
+_USUAL_UNIT = "kcal/mol"  # the unit of WHAM, and of Colvars in NAMD and LAMMPS's real units
+_SAME_PERIOD = 1e-4  # the relative difference that is tolerated, as of 2π and 6.283
+_SAME_TEMPERATURE = 0.02  # the relative difference that is tolerated, as of 298 and 300 K
 
 
 class Given(NamedTuple):
+    """The windows as the user gave them, and what their files or arrays state about them."""
+
     names: list[str]
-    values: list[xr.DataArray]  # with their times, if they have any
+    values: list[xr.DataArray]  # each window's points, with their times if they have any
     restraints: list[Restraint] | None
     label: str
     unit: str | None
     period: float | None = None
     temperature: float | None = None
     spring_unit: str | None = None  # None for the unit of the result
-    jacobian: str | None = None  # that the files say the coordinate has
+    jacobian: str | None = None  # the coordinate's Jacobian, according to the files
 
 
 def are_files(source: Any) -> bool:
@@ -53,7 +56,10 @@ def read_windows(
     temperature: float | None = None,
     period: float | None = None,
 ) -> Given:
-    """``reduced`` says that the result is wanted in reduced units."""
+    """Read the windows from their files, and check that they belong together.
+
+    ``reduced`` says that the result is wanted in reduced units.
+    """
     paths = [Path(name) for name in ([source] if isinstance(source, str | os.PathLike) else source)]
     if twice := [path for path, n in Counter(paths).items() if n > 1]:
         raise DaskRDFError(f"{twice[0]} is given twice; list each file once")
@@ -66,7 +72,7 @@ def read_windows(
     elif len(paths) == 1 and _is_metadata(paths[0]):
         runs = read_metadata(paths[0], column)
     else:
-        values = [_plain(path, column) for path in paths]
+        values = [_bare_series(path, column) for path in paths]
         label = str(values[0].name) if not str(values[0].name).startswith("column ") else "x"
         return Given(
             list(map(str, paths)), values, None, label, None, period, temperature, spring_unit
@@ -99,7 +105,7 @@ def read_windows(
         restraints,
         first.label,
         first.unit,
-        _agreed("period", period, first.period, 1e-4),
+        _agreed("period", period, first.period, _SAME_PERIOD),
         temperature,
         spring_unit,
         first.jacobian,
@@ -111,24 +117,28 @@ def _is_text(path: Path) -> bool:
 
 
 def _reader_of(path: Path) -> Reader | None:
+    """Return the reader for a program's input file, or None if the file is not an input."""
     if path.suffix.lower() == ".tpr":
         raise DaskRDFError(f"{path} is not read; give the .mdp of its run, or grompp's mdout.mdp")
     if path.suffix.lower() == ".mdp":
         return read_pull
     if not _is_text(path):
         return None
-    text = "\n".join(line for _, line in islice(lines_of(path, "#"), _LOOKED_AT))
+    text = "\n".join(line for _, line in islice(lines_of(path, "#"), _HEAD_LINES))
     return read_colvars if is_colvars(text) else read_plumed if is_plumed(text) else None
 
 
 def _is_metadata(path: Path) -> bool:
-    """Its last line starts with a name, where that of a window has a time."""
-    lines = [line for _, line in islice(lines_of(path, "#"), _LOOKED_AT)] if _is_text(path) else []
+    """Return whether a file is WHAM's metadata: its last line starts with a name, not a time."""
+    lines = [line for _, line in islice(lines_of(path, "#"), _HEAD_LINES)] if _is_text(path) else []
     return bool(lines) and not re.match(r"[-+]?[\d.]+([eE][-+]?\d+)?([\s,;]|$)", lines[-1])
 
 
 def _paired(outputs: list[Path], inputs: list[Path]) -> list[tuple[Path, Path]]:
-    """By the folder, or by the numbers in the names, since a shell may sort the two kinds apart."""
+    """Pair each output with its input, by their folder or by the numbers in their names.
+
+    Their order is the last resort, since a shell may sort the two kinds differently.
+    """
     if not outputs or len(inputs) not in (1, len(outputs)):
         raise DaskRDFError(
             f"there are {len(inputs)} input files of runs and {len(outputs)} of their output; give "
@@ -153,8 +163,11 @@ def _numbers(name: str) -> tuple[str, ...]:
     return tuple(re.findall(r"-?\d+(?:\.\d+)?", re.sub(r"(?<=[a-zA-Z])-|\.bz2$", "_", name)))
 
 
-def _plain(path: Path, column: str | None) -> xr.DataArray:
-    """The first column of text is the time, unless it is the coordinate itself."""
+def _bare_series(path: Path, column: str | None) -> xr.DataArray:
+    """Read a window that has no input file.
+
+    The first column of text is the time, unless it is the coordinate itself.
+    """
     (values,) = read_arrays(str(path), [column])
     if not _is_text(path):
         if values.ndim != 1:
@@ -176,13 +189,13 @@ def _timed(path: Path, time: np.ndarray, values: np.ndarray) -> xr.DataArray:
 
 
 def _check_same(runs: dict[Path, Run], field: str) -> None:
-    (first, own), *rest = ((path, getattr(run, field)) for path, run in runs.items())
-    for path, other in rest:
-        if sorted(other) != sorted(own) if field == "others" else other != own:
+    (first, value), *later = ((path, getattr(run, field)) for path, run in runs.items())
+    for path, other in later:
+        if sorted(other) != sorted(value) if field == "others" else other != value:
             if field == "others":
-                what = "further biases: " + listing(sorted(set(own) ^ set(other)))
+                what = "further biases: " + listing(sorted(set(value) ^ set(other)))
             else:
-                what = f"{field.replace('_', ' ')}: {own} and {other}"
+                what = f"{field.replace('_', ' ')}: {value} and {other}"
             raise DaskRDFError(
                 f"{first} and {path} differ in their {what}; windows may differ only in the bias "
                 "on one coordinate"
@@ -190,6 +203,7 @@ def _check_same(runs: dict[Path, Run], field: str) -> None:
 
 
 def _check_steady(runs: dict[Path, Run], discard: Any) -> None:
+    """Refuse runs whose annealing lasts beyond the time that is discarded."""
     path, run = max(runs.items(), key=lambda item: item[1].steady_from - item[1].time[0])
     needed = run.steady_from - run.time[0]
     if isinstance(discard, Real) and needed > float(discard) * (1 + 1e-9) >= 0:
@@ -200,6 +214,7 @@ def _check_steady(runs: dict[Path, Run], discard: Any) -> None:
 
 
 def _agreed(name: str, given: float | None, read: float | None, within: float) -> float | None:
+    """Return the value that was given or read. Raise if the two differ by more than ``within``."""
     if read is not None and not read > 0:
         raise DaskRDFError(f"the files give the {name} {read:g}; mend them")
     if given is None or read is None or given == read:

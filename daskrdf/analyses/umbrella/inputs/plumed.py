@@ -1,4 +1,4 @@
-"""PLUMED's `COLVAR`, with the input of its run.
+"""Read PLUMED's `COLVAR`, with the input of its run.
 
 A RESTRAINT is ½ KAPPA (x − AT)² + SLOPE (x − AT), in kJ/mol unless UNITS says otherwise.
 """
@@ -35,18 +35,28 @@ _LENGTHS = {"nm": "nm", "1": "nm", "A": "Å", "0.1": "Å", "um": "µm", "Bohr": 
 
 
 def read_plumed(data: Path, path: Path, column: str | None) -> Run:
+    """Read one window from its `COLVAR` file ``data`` and its input at ``path``."""
     actions = read_actions(path, data)
     _check_biases(actions, path)
-    terms = [term for one in actions if one.name == "RESTRAINT" for term in _terms(one.keys, path)]
+    terms = [
+        term
+        for action in actions
+        if action.name == "RESTRAINT"
+        for term in _terms(action.keys, path)
+    ]
     name, restraint, others = chosen_term(terms, column, path, "RESTRAINT")
     _check_printed(actions, name, path)
-    labelled = {one.label: one for one in actions}
-    fixed = [one for one in actions if one.name in _FIXED]
-    biased = [item for one in fixed for item in one.arguments] + [own for own, _ in terms]
+    labelled = {action.label: action for action in actions}
+    fixed = [action for action in actions if action.name in _FIXED]
+    biased = [item for action in fixed for item in action.arguments] + [
+        argument for argument, _ in terms
+    ]
     functions = _functions([item for item in biased if item != name], labelled)
-    others += [_in_words(one) for one in fixed + functions]
+    others += [_in_words(action) for action in fixed + functions]
 
-    units = {one.name: one.keys for one in actions}.get("UNITS", {})  # each replaces the last
+    units = {action.name: action.keys for action in actions}.get(
+        "UNITS", {}
+    )  # each replaces the last
     made_by = labelled.get(name.split(".")[0], Action("", {}))
     kind = "" if "COSINE" in made_by.keys or "SCALED_COMPONENTS" in made_by.keys else made_by.name
     time, values = named_series(data, name)
@@ -70,29 +80,34 @@ def _check_biases(actions: list[Action], path: Path) -> None:
 
     An unknown action that takes values is a mere function if a known bias takes its own in turn.
     """
-    labelled, known = {one.label: one for one in actions}, ("RESTRAINT", *_FIXED)
-    biased = [item for one in actions if one.name in known for item in one.arguments]
+    labelled, known = {action.label: action for action in actions}, ("RESTRAINT", *_FIXED)
+    biased = [item for action in actions if action.name in known for item in action.arguments]
     functions = _functions(biased, labelled)
-    energies = {item for one in actions for item in one.arguments if item.endswith(".bias")}
-    for one in actions:
-        if _CHANGING.fullmatch(one.name):
-            raise DaskRDFError(f"{path} has {one.name}, which is no fixed bias; give umbrella runs")
-        unknown = one.arguments and not _PASSIVE.fullmatch(one.name) and one not in functions
-        if one.name not in known and (
-            unknown or one.name == "PLUMED" or f"{one.label}.bias" in energies
+    energies = {item for action in actions for item in action.arguments if item.endswith(".bias")}
+    for action in actions:
+        if _CHANGING.fullmatch(action.name):
+            raise DaskRDFError(
+                f"{path} has {action.name}, which is no fixed bias; give umbrella runs"
+            )
+        unknown = (
+            action.arguments and not _PASSIVE.fullmatch(action.name) and action not in functions
+        )
+        if action.name not in known and (
+            unknown or action.name == "PLUMED" or f"{action.label}.bias" in energies
         ):
             raise DaskRDFError(
-                f"{path} has {one.name}, which daskrdf does not know and which may bias the run; "
-                "if it does not, give a copy of the input without it"
+                f"{path} has {action.name}, which daskrdf does not know and which may bias the "
+                "run; if it does not, give a copy of the input without it"
             )
 
 
 def _check_printed(actions: list[Action], name: str, path: Path) -> None:
+    """Refuse a coordinate that is printed only under UPDATE_IF."""
     conditional, printed = False, []
-    for one in actions:
-        if one.name == "UPDATE_IF":
-            conditional = "END" not in one.keys
-        elif one.name == "PRINT" and {name, "*"} & set(one.arguments):
+    for action in actions:
+        if action.name == "UPDATE_IF":
+            conditional = "END" not in action.keys
+        elif action.name == "PRINT" and {name, "*"} & set(action.arguments):
             printed.append(conditional)
     if printed and all(printed):
         raise DaskRDFError(
@@ -101,14 +116,14 @@ def _check_printed(actions: list[Action], name: str, path: Path) -> None:
 
 
 def _functions(names: list[str], labelled: dict[str, Action]) -> list[Action]:
-    """The actions through which some named values depend on others."""
-    found, waiting = [], list(names)
+    """Return the actions through which the named values depend on other values."""
+    functions, waiting = [], list(names)
     while waiting:
         action = labelled.get(waiting.pop().split(".")[0])
-        if action is not None and action.arguments and action not in found:
-            found.append(action)
+        if action is not None and action.arguments and action not in functions:
+            functions.append(action)
             waiting += action.arguments
-    return found
+    return functions
 
 
 def _in_words(action: Action) -> str:
@@ -117,14 +132,14 @@ def _in_words(action: Action) -> str:
 
 
 def _terms(keys: dict[str, str], path: Path) -> Iterator[tuple[str, Restraint]]:
+    """Yield each argument of a RESTRAINT with its `Restraint`. KAPPA and SLOPE default to 0."""
     names = items(keys.get("ARG", ""))
+    defaults = {"AT": [], "KAPPA": [0.0] * len(names), "SLOPE": [0.0] * len(names)}
     columns = [
-        [_number(item, path) for item in items(keys[key])]
-        if key in keys
-        else [0.0] * len(names) * (key != "AT")
-        for key in ("AT", "KAPPA", "SLOPE")
+        [_number(item, path) for item in items(keys[key])] if key in keys else default
+        for key, default in defaults.items()
     ]
-    if any(len(own) != len(names) for own in columns):
+    if any(len(column) != len(names) for column in columns):
         raise DaskRDFError(f"a RESTRAINT in {path} needs one AT and KAPPA for each ARG; mend it")
     for name, centre, spring, slope in zip(names, *columns, strict=True):
         if re.search(r"[*(]", name):
@@ -133,7 +148,7 @@ def _terms(keys: dict[str, str], path: Path) -> Iterator[tuple[str, Restraint]]:
 
 
 def _energy(units: dict[str, str], path: Path) -> tuple[str, float]:
-    """A unit that daskrdf knows, and the size of the run's own unit in it."""
+    """Return an energy unit that daskrdf knows, and the size of the run's own unit in it."""
     stated = units.get("ENERGY", "kj/mol").lower()
     if "NATURAL" in units or stated in _ENERGIES:
         return "reduced" if "NATURAL" in units else _ENERGIES[stated], 1.0

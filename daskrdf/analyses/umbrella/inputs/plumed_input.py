@@ -1,4 +1,4 @@
-"""The grammar of PLUMED's input: its text, to the actions that one replica ran."""
+"""Parse PLUMED's input into the actions that one replica ran."""
 
 import re
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ....errors import DaskRDFError
 from .restraints import lines_of
 
-_DEEPEST = 8  # files that include one another
+_DEEPEST = 8  # the deepest nesting of INCLUDE; beyond it, a file is taken to include itself
 
 
 class Action(NamedTuple):
@@ -21,7 +21,7 @@ class Action(NamedTuple):
 
     @property
     def arguments(self) -> list[str]:
-        """The values of other actions that it takes."""
+        """The values of other actions that this action takes."""
         taken = (value for key, value in self.keys.items() if re.fullmatch(r"ARG\d*|DATA", key))
         return [item for value in taken for item in items(value)]
 
@@ -31,7 +31,7 @@ def is_plumed(text: str) -> bool:
 
 
 def read_actions(path: Path, data: Path) -> list[Action]:
-    """The actions of the run that wrote ``data``, with includes and replica lists resolved."""
+    """Return the actions of the run that wrote ``data``, with INCLUDE and @replicas resolved."""
     return list(_actions(path, data, _DEEPEST))
 
 
@@ -56,7 +56,10 @@ def _actions(path: Path, data: Path, depth: int) -> Iterator[Action]:
 
 
 def _statements(path: Path) -> Iterator[list[str]]:
-    """The words of each action. It runs on from a line that ends in ... to one that starts so."""
+    """Yield the words of each action.
+
+    An action continues from a line that ends with ``...`` to a line that starts with it.
+    """
     lines, continued = [], False
     for _, line in lines_of(path, "#"):
         if continued and line.split()[0] == "...":
@@ -92,7 +95,7 @@ def _words(text: str, path: Path, separators: str = r"\s") -> list[str]:
 
 
 def _replica(data: Path) -> int | None:
-    """The number that PLUMED has put into the name of a replica's file."""
+    """Return the number that PLUMED put into the name of a replica's file, if any."""
     numbers = re.findall(r"\.(\d{1,6})(?=\.|$)", data.name)
     return int(numbers[-1]) if numbers else None
 
@@ -114,7 +117,7 @@ def _included(name: str, path: Path, data: Path) -> Path:
     names = [Path(name)]
     if names[0].name and (number := _replica(data)) is not None:
         names.insert(0, names[0].with_name(f"{names[0].stem}.{number}{names[0].suffix}"))
-    places = (folder / own for folder in (data.parent, path.parent) for own in names)
-    if (found := next((place for place in places if place.is_file()), None)) is None:
+    places = (folder / candidate for folder in (data.parent, path.parent) for candidate in names)
+    if (included := next((place for place in places if place.is_file()), None)) is None:
         raise DaskRDFError(f"{path} includes {name}, which is neither beside it nor beside {data}")
-    return found
+    return included

@@ -1,4 +1,4 @@
-"""What the input of a simulation says of its umbrella, whatever the program."""
+"""Describe a window's restraint and time series, and help every program's reader to find them."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from .arithmetic import value_of
 
 
 class Restraint(NamedTuple):
-    """½ spring × (x − centre)² + slope × (x − centre)."""
+    """The bias ½ spring × (x − centre)² + slope × (x − centre)."""
 
     centre: float
     spring: float
@@ -35,7 +35,7 @@ class Restraint(NamedTuple):
 
 
 class Run(NamedTuple):
-    """One window. What its files leave open is None."""
+    """One window, as its files describe it. A field that they do not state is None."""
 
     time: np.ndarray
     values: np.ndarray
@@ -46,13 +46,13 @@ class Run(NamedTuple):
     energy_unit: str | None = None
     temperature: float | None = None
     others: tuple[str, ...] = ()  # the further biases, as text that is equal if their values are
-    energy_size: float = 1.0  # of the restraint's own unit, in the energy_unit
-    jacobian: str | None = None  # that the coordinate has, if it is a distance in 2 or 3 dimensions
+    energy_size: float = 1.0  # the restraint's own unit of energy, expressed in the energy_unit
+    jacobian: str | None = None  # "planar" or "radial", for a distance in 2 or 3 dimensions
     steady_from: float = -math.inf  # the time at which a change of the temperature ends
 
 
 def lines_of(path: Path, comment: str) -> Iterator[tuple[int, str]]:
-    """Numbered from 1, without comments and blank ones."""
+    """Yield each line that is not blank, with its number from 1 and without its comment."""
     check_file(path)
     with reading(str(path)):
         for number, line in enumerate(text_lines(path), start=1):
@@ -61,7 +61,7 @@ def lines_of(path: Path, comment: str) -> Iterator[tuple[int, str]]:
 
 
 def header_of(path: Path) -> list[str]:
-    """The comments and directives before the first row."""
+    """Return the comments and directives before the first row."""
     check_file(path)
     with reading(str(path)):
         lines = map(str.strip, text_lines(path))
@@ -69,14 +69,14 @@ def header_of(path: Path) -> list[str]:
 
 
 def series_of(path: Path, *columns: str) -> list[np.ndarray]:
-    """The time, which is the first column, and then the wanted ones."""
+    """Return the time, which is the first column, and then the wanted columns."""
     # GROMACS names its columns 1, 2, …; with a 0 in front, a number is no such name.
-    wanted = ["0" * name.isdecimal() + name for name in ("1", *columns)]
+    wanted = [f"0{name}" if name.isdecimal() else name for name in ("1", *columns)]
     return [np.asarray(values) for _, values in read_columns(path, wanted)]
 
 
 def named_series(path: Path, name: str) -> list[np.ndarray]:
-    """The time and the column of a name, even if that name is a number."""
+    """Return the time and the column that has this name, even if the name is a number."""
     if name.isdecimal():
         rows = (line.removeprefix("#! FIELDS").lstrip("#").split() for line in header_of(path))
         if (names := next((row for row in rows if name in row[1:]), None)) is None:
@@ -86,7 +86,7 @@ def named_series(path: Path, name: str) -> list[np.ndarray]:
 
 
 def by_value(word: str) -> str:
-    """One spelling for all that mean the same number. Other words stay as they are."""
+    """Return a number in a canonical spelling, and any other word as it is."""
     value = value_of(word)
     return word if value is None else f"{value + 0:.8g}"
 
@@ -102,7 +102,7 @@ def number_of(text: str, what: str) -> float:
 
 
 def chosen(biased: list[str], column: str | None, path: Path) -> str:
-    """Of the coordinates that a file restrains, the one to analyse."""
+    """Return the coordinate to analyse, among the ``biased`` ones that a file restrains."""
     if not biased:
         raise DaskRDFError(f"{path} has no harmonic restraint; give the input of an umbrella run")
     if column in biased or (column is None and len(set(biased)) == 1):
@@ -115,15 +115,15 @@ def chosen(biased: list[str], column: str | None, path: Path) -> str:
 def chosen_term(
     terms: list[tuple[str, Restraint]], column: str | None, path: Path, keyword: str
 ) -> tuple[str, Restraint, list[str]]:
-    """The `chosen` coordinate, its restraint, and those of the others in words."""
-    name = chosen([own for own, _ in terms], column, path)
-    restraint, *more = (term for own, term in terms if own == name)
-    if more:
+    """Return the `chosen` coordinate, its restraint, and the other restraints in words."""
+    name = chosen([coordinate for coordinate, _ in terms], column, path)
+    restraint, *duplicates = (term for coordinate, term in terms if coordinate == name)
+    if duplicates:
         raise DaskRDFError(f"{path} restrains {name} twice; join the two into one {keyword}")
     others = [
-        f"the {keyword} of {own} at {term.centre:.8g}, {term.spring:.8g}"
+        f"the {keyword} of {coordinate} at {term.centre:.8g}, {term.spring:.8g}"
         + (f" and the slope {term.slope:.8g}" if term.slope else "")
-        for own, term in terms
-        if own != name
+        for coordinate, term in terms
+        if coordinate != name
     ]
     return name, restraint, others

@@ -1,6 +1,7 @@
-"""The metadata file of Grossfield's WHAM: file, centre, spring, [correlation time, [temperature]].
+"""Read the metadata file of Grossfield's WHAM.
 
-The bias is ½ spring × (x − centre)². The correlation is measured here, so its column is not used.
+A line is: file, centre, spring, [correlation time, [temperature]]. The bias is ½ spring × (x −
+centre)². The correlation is measured here, so its column is not used.
 """
 
 from pathlib import Path
@@ -10,7 +11,10 @@ from .restraints import Restraint, Run, lines_of, number_of, series_of
 
 
 def read_metadata(path: Path, column: str | None) -> dict[Path, Run]:
-    """A name counts from the file's folder, or else, as in WHAM, from the current one."""
+    """Read the windows that a metadata file lists.
+
+    A name is relative to the file's folder, or else, as in WHAM, to the current one.
+    """
     runs: dict[Path, Run] = {}
     second_centres = 0
     for number, line in lines_of(path, "#"):
@@ -20,13 +24,13 @@ def read_metadata(path: Path, column: str | None) -> dict[Path, Run]:
                 f"{where} is not FILE CENTRE SPRING, perhaps with a correlation time and a "
                 "temperature; mend it, or start it with #. Windows in two dimensions are not read"
             )
-        centre, spring, *rest = (number_of(field, f"a field in {where}") for field in fields)
+        centre, spring, *optional = (number_of(field, f"a field in {where}") for field in fields)
         if spring < 0:
             raise DaskRDFError(
                 f"{where} has the spring {spring:g}; give 0 or more. If that is a second centre: "
                 "windows in two dimensions are not read"
             )
-        data = next((own for own in (path.parent / name, Path(name)) if own.exists()), None)
+        data = next((place for place in (path.parent / name, Path(name)) if place.exists()), None)
         if data is None:
             raise DaskRDFError(
                 f"{where} names {name}, which is no file; mend it or, if {path} is a window, "
@@ -35,8 +39,8 @@ def read_metadata(path: Path, column: str | None) -> dict[Path, Run]:
         if data in runs:
             raise DaskRDFError(f"{where} names {name} again; list each window once")
         time, values = series_of(data, column or "2")
-        second_centres += len(rest) == 2 and _stays_near(data, spring)
-        temperature = rest[1] if rest[1:] else None
+        second_centres += len(optional) == 2 and _stays_near(data, spring)
+        temperature = optional[1] if optional[1:] else None
         runs[data] = Run(time, values, Restraint(centre, spring), temperature=temperature)
     if not runs:
         raise DaskRDFError(f"{path} lists no window; check the file")
@@ -50,7 +54,7 @@ def read_metadata(path: Path, column: str | None) -> dict[Path, Run]:
 
 
 def _stays_near(data: Path, value: float) -> bool:
-    """Whether a file has a third column, and that scatters around a value."""
+    """Return whether a file has a third column that scatters around ``value``."""
     try:
         third = series_of(data, "3")[1]
     except DaskRDFError:
