@@ -1,4 +1,4 @@
-"""The first coordination shell, and spikes from rigid bonds.
+"""Find the first coordination shell, and spikes from rigid bonds.
 
 Whether a peak is real is decided on the counts, so that every method finds the same shell. Its
 position and height are then read from the fitted curve.
@@ -15,24 +15,28 @@ from ...estimators.stacks import Stack
 from ...jit.compile import brief
 from .isolated_shell import IsolatedShell
 
-_STEP = 0.005  # of the bins in ln r
-_EDGES = np.exp(np.arange(-1060, 1) * _STEP)  # over the cut-off
-_WINDOWS = (12, 24, 48, 96)  # bins over which g is averaged
-_STOP = np.arange(1, _EDGES.size).repeat(len(_WINDOWS))  # the windows, in the order of their ends
-_START = np.maximum(_STOP - np.tile(_WINDOWS, _EDGES.size - 1), 0)
-_N_BEFORE = _STOP.searchsorted(_START, "right")  # the windows that end before each starts
-_SPANS = _EDGES[_STOP] - _EDGES[_START]
-# Standard errors on each side. They allow for the hundred or so windows that are tried.
+_LOG_STEP = 0.005  # the width of a bin in ln r
+_EDGES = np.exp(np.arange(-1060, 1) * _LOG_STEP)  # the bins' edges, as shares of the cut-off
+# A span is a run of bins over which g is averaged. Spans are in the order of their ends.
+_SPAN_BINS = (12, 24, 48, 96)
+_STOP = np.arange(1, _EDGES.size).repeat(len(_SPAN_BINS))
+_START = np.maximum(_STOP - np.tile(_SPAN_BINS, _EDGES.size - 1), 0)
+_N_BEFORE = _STOP.searchsorted(_START, "right")  # the spans that end before each starts
+_SPAN_WIDTHS = _EDGES[_STOP] - _EDGES[_START]
+# Standard errors on each side. They allow for the hundred or so spans that are tried.
+# benchmarks/accuracy/peaks.py checks how often a gas gets a peak, and a weak peak is found.
 _PEAK_SIGMAS = 3.5
 _MINIMUM_SIGMAS = 3.1
-_LASTING = 0.7  # the share of its counts that a pair which stays may put into one window
-_FIRST_POINTS, _FURTHER_POINTS = 201, 61  # that find an extreme to 6 × 10⁻⁶ of its range
-_LEAST_FALL = 0.1  # in g, after a peak
-_LEAST_RISE = 0.02  # in g, after a minimum
+_LASTING = 0.7  # the share of its counts that a pair which stays may put into one span
+_FIRST_POINTS, _FURTHER_POINTS = 201, 61  # these find an extreme to 6 × 10⁻⁶ of its range
+_LEAST_FALL = 0.1  # the least fall of g after a peak
+_LEAST_RISE = 0.02  # the least rise of g after a minimum
 _SHELL_REACH = 120  # bins: a first minimum lies within 1.8 times the distance of its peak
 _LOW, _LOW_SIGMAS = 0.95, 2.5  # a low that is not deep lies below this g, by so many errors
 _COMB_REACH = 20  # steps of rounded coordinates, within which their comb has spikes of its own
-_DEEP = 0.25  # of a peak: a gap below this parts it from what follows
+_DEEP = 0.25  # a gap below this share of a peak's height parts the peak from what follows
+# A spike has at least 8 times the counts of its flanks, and at most the 4 neighbours of bonds.
+_SPIKE_RATIO, _MOST_BONDS = 8, 4.5
 _NEAR = 1.02  # the ratio by which a fitted peak may lie beside its pairs, as in a histogram's bin
 
 
@@ -47,15 +51,15 @@ class Shell:
     isolated: IsolatedShell | None = None  # what the counts say, for a fit that misses the shell
 
     def locate(self, stack: Stack) -> np.ndarray:
-        """For each curve: r and g at the peak, and r and g at the minimum."""
-        found = np.full((len(stack.curves), 4), np.nan)
+        """Return a row for each curve: r and g at the peak, and r and g at the minimum."""
+        extremes = np.full((len(stack.curves), 4), np.nan)
         if self.peak is not None:
-            found[:, 0], found[:, 1] = _extreme(stack, self.peak, 1)
+            extremes[:, 0], extremes[:, 1] = _extreme(stack, self.peak, 1)
         if self.minimum is not None:
-            found[:, 2], found[:, 3] = _extreme(stack, self.minimum, -1)
+            extremes[:, 2], extremes[:, 3] = _extreme(stack, self.minimum, -1)
         if self.isolated is not None:
-            _mend_unresolved(found, self.isolated)
-        return found
+            _mend_unresolved(extremes, self.isolated)
+        return extremes
 
 
 def _mend_unresolved(extremes: np.ndarray, shell: IsolatedShell) -> None:
@@ -71,7 +75,10 @@ def _mend_unresolved(extremes: np.ndarray, shell: IsolatedShell) -> None:
 def _extreme(
     stack: Stack, bracket: tuple[float, float], sign: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The best of even points, and twice more of finer ones between its neighbours."""
+    """Return r and g at each curve's maximum (``sign`` 1) or minimum (−1) within ``bracket``.
+
+    The search takes the best of even points, and zooms in twice between that point's neighbours.
+    """
     joints, n, (low, high) = stack.curves[0].joints(), len(stack.curves), bracket
     middles = (joints[1:] + joints[:-1]) / 2  # a spike can hide between even points
     middles = middles[(middles > low) & (middles < high)]
@@ -127,38 +134,41 @@ def _zoom(
         finer[row, -1], sizes[row] = high, n
 
 
-class _Windows(NamedTuple):
-    """The independent counts in the ranges of bins from `_START` to `_STOP`."""
+class _Spans(NamedTuple):
+    """The effectively independent counts in each span, from bin `_START` to bin `_STOP`."""
 
-    found: np.ndarray
-    ideal: np.ndarray
+    observed: np.ndarray
+    ideal: np.ndarray  # the counts that g = 1 would give
 
     @classmethod
-    def of(cls, sample: Sample, edges: np.ndarray, lasting: float) -> "_Windows":
-        found, ideal = sample.within(edges), running_sum(sample.measure(edges))
+    def of(cls, sample: Sample, edges: np.ndarray, lasting: float) -> "_Spans":
+        observed, ideal = sample.within(edges), running_sum(sample.measure(edges))
         noise = max(_LASTING * lasting, 1)
         if sample.noise.ratio.max() > noise:
-            noise = np.maximum(sample.noise.at(_SPANS * sample.total.size), noise)
+            noise = np.maximum(sample.noise.at(_SPAN_WIDTHS * sample.total.size), noise)
         noise = noise * sample.heaviness(edges[_START], edges[_STOP])
-        found, ideal = (sums.take(_STOP) - sums.take(_START) for sums in (found, ideal))
-        return cls(np.maximum(found, 0) / noise, sample.exposure.sum() * ideal / noise)
+        observed, ideal = (sums.take(_STOP) - sums.take(_START) for sums in (observed, ideal))
+        return cls(np.maximum(observed, 0) / noise, sample.exposure.sum() * ideal / noise)
 
     def bound(self, sigmas: float) -> np.ndarray:
-        """On the mean of g: Wilson and Hilferty's form of Poisson's limits."""
-        n = np.maximum(self.found + (sigmas > 0), 1e-9)
+        """Return a confidence limit on each span's mean g: upper if ``sigmas`` > 0, else lower.
+
+        It is the Wilson–Hilferty approximation to the limits of a Poisson count.
+        """
+        n = np.maximum(self.observed + (sigmas > 0), 1e-9)
         inverse = 1 / 3 / np.sqrt(n)
         root = np.maximum(1 + inverse * (sigmas - inverse), 0)
         return n * root * root * root / self.ideal
 
     def turn(self, first: int, sign: int, sigmas: float, least: float) -> tuple[int, int] | None:
-        """The most extreme window from bin ``first`` on, and the first after it to clearly differ.
+        """Return the most extreme span from bin ``first`` on, and the next to clearly differ.
 
         ``sign`` is 1 for a peak and −1 for a minimum.
         """
         surely = np.where(first <= _START, sign * self.bound(-sign * sigmas), -np.inf)
         record = np.append(-np.inf, np.maximum.accumulate(surely)).take(_N_BEFORE)
         turned = (record > sign * self.bound(sign * sigmas)).nonzero()[0]
-        g = self.found / self.ideal
+        g = self.observed / self.ideal
         for after in turned.tolist():
             best = int(surely[: _N_BEFORE[after]].argmax())
             if sign * (g[best] - g[after]) > least:
@@ -166,12 +176,12 @@ class _Windows(NamedTuple):
         return None
 
     def first_peak(self) -> tuple[int, int, int] | None:
-        """The bin from which it is sought, its window, and the first window that is clearly lower.
+        """Return the bin where the search began, the peak's span, and the next clearly lower span.
 
         A bump below g = 1 is a shoulder of the first peak above 1, unless a deep gap parts the two
         and they are about as high.
         """
-        g, first = self.found / self.ideal, 0
+        g, first = self.observed / self.ideal, 0
         if (bump := self.turn(0, 1, _PEAK_SIGMAS, _LEAST_FALL)) is None:
             return None
         peak: tuple[int, int] | None = bump
@@ -186,18 +196,19 @@ class _Windows(NamedTuple):
         return first, *peak
 
     def clear_low(self, top: int) -> int | None:
-        """The lowest window near the peak ``top``, if it is surely below 1, or deep and below it.
+        """Return the lowest span near the peak ``top``, if it is surely below 1, or is a deep gap.
 
-        It must end before the cut-off, with no lower g there.
+        A deep gap must be surely below the peak. The span must end before the cut-off, with no
+        lower g there.
         """
-        g, upper = self.found / self.ideal, self.bound(_LOW_SIGMAS)
-        last = min(_STOP[top] + _SHELL_REACH, _STOP[-1] - _WINDOWS[0] // 2)
+        g, upper = self.observed / self.ideal, self.bound(_LOW_SIGMAS)
+        last = min(_STOP[top] + _SHELL_REACH, _STOP[-1] - _SPAN_BINS[0] // 2)
         clear = (upper < _LOW) | (
             (upper < 2 * _DEEP * g[top]) & (g < min(_DEEP * g[top], 2 * _DEEP))
         )
         clear &= (_STOP[top] <= _START) & (last >= _STOP)
         if last < _STOP[top] + _SHELL_REACH:
-            clear &= g <= g[-len(_WINDOWS)]
+            clear &= g <= g[-len(_SPAN_BINS)]
         return int(np.where(clear, upper, np.inf).argmin()) if clear.any() else None
 
 
@@ -210,7 +221,7 @@ def first_shell(
         return shell
     if shell.peak and shell.minimum and max(shell.peak[1], shell.minimum[0]) < isolated.gap_stop:
         return replace(shell, isolated=isolated)
-    around_peak = isolated.start * np.exp(-_STEP), isolated.stop * np.exp(_STEP)
+    around_peak = isolated.start * np.exp(-_LOG_STEP), isolated.stop * np.exp(_LOG_STEP)
     return Shell(around_peak, (isolated.stop, isolated.gap_stop), isolated=isolated)
 
 
@@ -222,24 +233,24 @@ def _significant_shell(sample: Sample, lasting: float, n_frames: float) -> Shell
     only a bump that one pair of atoms can make is.
     """
     r = _log_edges(sample)[1:]
-    windows = _Windows.of(sample, r, lasting)
+    spans = _Spans.of(sample, r, lasting)
     start, stop = _START, _STOP
-    if (peak := windows.first_peak()) is None:
+    if (peak := spans.first_peak()) is None:
         return Shell(note="no peak stands out from the noise")
     first, top, fall = peak
-    around_peak = r[max(start[top] - _WINDOWS[0], first)], r[(start[fall] + stop[fall]) // 2]
+    around_peak = r[max(start[top] - _SPAN_BINS[0], first)], r[(start[fall] + stop[fall]) // 2]
     if lasting > n_frames:
-        windows = _Windows.of(sample, r, n_frames)
-    minimum = windows.turn(stop[top], -1, _MINIMUM_SIGMAS, _LEAST_RISE)
+        spans = _Spans.of(sample, r, n_frames)
+    minimum = spans.turn(stop[top], -1, _MINIMUM_SIGMAS, _LEAST_RISE)
     if minimum is None:
-        if (lowest := windows.clear_low(top)) is not None:
+        if (lowest := spans.clear_low(top)) is not None:
             return Shell(around_peak, (r[stop[top]], r[stop[lowest]]), rises=False)
         if stop[top] + _SHELL_REACH > stop[-1]:
             return Shell(around_peak, note="no minimum before r_max; raise r_max")
         return Shell(around_peak, note="g levels off behind its peak, with no clear minimum")
     a, b = start[minimum[1]], stop[minimum[1]]
-    low, high = r[stop[top]], r[min(max((a + b) // 2, a + _WINDOWS[0]), b)]
-    if not windows.found[minimum[0]]:  # a sharp second shell must not let the gap beyond it in
+    low, high = r[stop[top]], r[min(max((a + b) // 2, a + _SPAN_BINS[0]), b)]
+    if not spans.observed[minimum[0]]:  # a sharp second shell must not let the gap beyond it in
         counts = sample.running
         middle = sample.within(np.array([r[stop[minimum[0]]], high])).mean()
         high = min(
@@ -249,7 +260,7 @@ def _significant_shell(sample: Sample, lasting: float, n_frames: float) -> Shell
 
 
 def find_spike(sample: Sample, per_particle: float) -> float | None:
-    """The first distance with far more pairs within ±0.75 % than on either side.
+    """Return the first distance with far more pairs within ±0.75 % than on either side.
 
     ``per_particle`` is the share of the sample that makes one neighbour. The sharp shells of a
     crystal have more neighbours than an atom has bonds.
@@ -257,18 +268,18 @@ def find_spike(sample: Sample, per_particle: float) -> float | None:
     edges = _log_edges(sample)
     r = np.sqrt(edges[1:] * edges[:-1])
     counts = sample.rebin(edges)[0] / max(float(sample.noise.at(sample.total.size / 100)), 1)
-    window = np.append(counts[0], np.convolve(counts[1:], np.ones(3), "same"))
-    padded = np.concatenate([np.full(7, window[2]), window[1:], np.full(6, window[-2])])
+    triples = np.append(counts[0], np.convolve(counts[1:], np.ones(3), "same"))
+    padded = np.concatenate([np.full(7, triples[2]), triples[1:], np.full(6, triples[-2])])
     flanks = np.maximum(padded[:-12], padded[12:])
     flanks[0] = counts[r < 2 * r[1]][1:].sum()  # the bin from 0, against one as wide
-    spikes = np.flatnonzero(window > 8 * (flanks + 3 * np.sqrt(flanks) + 2))
+    spikes = np.flatnonzero(triples > _SPIKE_RATIO * (flanks + 3 * np.sqrt(flanks) + 2))
     spikes = spikes[edges[spikes + 1] > _COMB_REACH * sample.rounding]
-    if not spikes.size or counts[: spikes[0] + 8].sum() > 4.5 * per_particle * counts.sum():
+    if not spikes.size or counts[: spikes[0] + 8].sum() > _MOST_BONDS * per_particle * counts.sum():
         return None
     near = slice(max(spikes[0] - 1, 0), spikes[0] + 5)
     return float(np.average(r[near], weights=counts[near]))
 
 
 def _log_edges(sample: Sample) -> np.ndarray:
-    """Of bins of equal ratio, after one from 0."""
+    """Return the edges of one bin from 0, and then of bins that are even in ln r."""
     return np.append(0, sample.edges[-1] * _EDGES)
