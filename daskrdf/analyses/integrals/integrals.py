@@ -1,4 +1,4 @@
-"""Integrals over g(r), from its analytic form."""
+"""Integrate a fitted g(r) for the energy, the pressure and Kirkwood–Buff integrals."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,8 +17,10 @@ from ...uncertainty.joint import beyond_noise, summed
 Potential = Callable[[np.ndarray], np.ndarray]
 # The variables that make a `Pair`.
 MEANS = ("pair_density", "eligible", "volume", "harmonic_volume", "n_a", "n_b")
-RADII = np.linspace(0.7, 1, 13)  # of an integral's radius: they span about one oscillation of g
-_UNSHOWN = 2  # a truncation error that fades as 1 / radius² shows only part of its square in them
+# Shares of an integral's radius at which it is also taken. They span about one oscillation of g.
+RADII = np.linspace(0.7, 1, 13)
+# A truncation error that fades as 1 / radius² shows only part of its square over the `RADII`.
+_TRUNCATION_FACTOR = 2
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Pair:
 def lacks_pairs(
     species: Sequence[tuple[str, str]], pairs: Sequence[Pair]
 ) -> tuple[str, str] | None:
-    """The first of all pairs of some species that is not N_A N_B pairs of particles, if any.
+    """Return the first two species that have fewer than N_A N_B eligible pairs, or None.
 
     Numbers that change from frame to frame may explain a shortfall up to their covariance.
     """
@@ -48,8 +50,8 @@ def lacks_pairs(
         if pair.like
     }
     for (a, b), pair in zip(species, pairs, strict=True):
-        every = pair.n_a * (pair.n_b - pair.like) / (1 + pair.like)
-        if every - pair.eligible > spread[a] * spread[b] + 1e-13 * every + 1e-6:
+        all_pairs = pair.n_a * (pair.n_b - pair.like) / (1 + pair.like)
+        if all_pairs - pair.eligible > spread[a] * spread[b] + 1e-13 * all_pairs + 1e-6:
             return a, b
     return None
 
@@ -71,7 +73,10 @@ class Shells:
 def energy_and_virial(
     pair: Pair, shells: Shells, potential: Potential
 ) -> Callable[[Curve], np.ndarray]:
-    """A function of g that gives Σ u and −Σ r u′ over the pairs of a frame, and 1 for a density."""
+    """Return a function of g that gives Σ u and −Σ r u′ over the pairs of a frame, and a 1.
+
+    The 1 is scaled by each replicate's density, and so gives the kinetic pressure its error.
+    """
     r, step = shells.r, 1e-6
     with np.errstate(all="ignore"):
         u, outer, inner = (_energies(potential, r * f) for f in (1, 1 + step, 1 - step))
@@ -92,7 +97,7 @@ def energy_and_pressure(
     kt: float,
     factor: float,
 ) -> dict[str, tuple[float, float]]:
-    """Values and errors for n particles, from each pair's `energy_and_virial`.
+    """Return the values and errors for n particles, from each pair's `energy_and_virial`.
 
     ``factor`` converts an energy per volume to the unit of pressure.
     """
@@ -109,11 +114,12 @@ def energy_and_pressure(
 
 
 def kirkwood_buff(pair: Pair, shells: Shells, radius: float) -> Callable[[Curve], np.ndarray]:
-    """A function of g that gives the integral for an open, infinite system, at each of the `RADII`.
+    """Return a function of g that gives the Kirkwood–Buff integral at each of the `RADII`.
 
-    In a closed box, the excess of B near an A is missing further out. g is divided by that depleted
-    density (Ganguly and van der Vegt, 2013). The cut-off is softened by the weight u₂ of Krüger and
-    Vlugt (2018) or, in a plane, by the polynomial that likewise starts as 1 − O(x²).
+    The integral is that of an open, infinite system. In a closed box, the excess of B near an A is
+    missing further out. g is divided by that depleted density (Ganguly and van der Vegt, 2013). The
+    cut-off is softened by the weight u₂ of Krüger and Vlugt (2018) or, in a plane, by the
+    polynomial that likewise starts as 1 − O(x²).
     """
     x = np.minimum(shells.r / (radius * RADII[:, None]), 1)
     weight = (1 - x) ** 2 * (1 + 2 * x)
@@ -122,9 +128,9 @@ def kirkwood_buff(pair: Pair, shells: Shells, radius: float) -> Callable[[Curve]
     outside = pair.harmonic_volume - np.cumsum(shells.volume) + shells.volume / 2
 
     def integrate(g: Curve) -> np.ndarray:
-        found = pair.pair_density * g(shells.r) * shells.volume
-        far = (pair.eligible - np.cumsum(found) + found / 2) / outside
-        return ((found / far - shells.volume) * weight).sum(axis=1)
+        in_shell = pair.pair_density * g(shells.r) * shells.volume
+        far_density = (pair.eligible - np.cumsum(in_shell) + in_shell / 2) / outside
+        return ((in_shell / far_density - shells.volume) * weight).sum(axis=1)
 
     return integrate
 
@@ -132,10 +138,10 @@ def kirkwood_buff(pair: Pair, shells: Shells, radius: float) -> Callable[[Curve]
 def excess_volume(
     pair: Pair, ensemble: Ensemble, radius: float, in_bulk: bool
 ) -> Callable[[Curve], np.ndarray]:
-    """The Kirkwood–Buff integral around a surface: the excess of particles over their density.
+    """Return a function of g that gives the Kirkwood–Buff integral around a surface.
 
-    Unless g is ``in_bulk`` units already, it is divided by the density beyond the ``radius``. It is
-    given at each of the `RADII`.
+    That is the excess of particles over their density, at each of the `RADII`. Unless g is
+    ``in_bulk`` units already, it is divided by the density beyond the ``radius``.
     """
     assert ensemble.ideal is not None
     joints = np.union1d(ensemble.curve.joints(), ensemble.ideal.joints())
@@ -147,9 +153,9 @@ def excess_volume(
         raise DaskRDFError(f"a radius of {radius:g} takes in the whole box; lower radius")
 
     def integrate(g: Curve) -> np.ndarray:
-        found = (g(r) * ideal).sum(axis=1)
-        far = (pair.eligible - found) / (pair.harmonic_volume - volume)
-        return found / (pair.pair_density if in_bulk else far) - volume
+        inside = (g(r) * ideal).sum(axis=1)
+        far_density = (pair.eligible - inside) / (pair.harmonic_volume - volume)
+        return inside / (pair.pair_density if in_bulk else far_density) - volume
 
     return integrate
 
@@ -157,11 +163,14 @@ def excess_volume(
 def compressibility(
     rho: np.ndarray, places: Sequence[tuple[int, ...]], kt: float, integrals: list[np.ndarray]
 ) -> np.ndarray:
-    """From the Kirkwood–Buff integrals of the pairs of species at these ``places`` in ``rho``."""
+    """Return the isothermal compressibility at each of the `RADII`, by Kirkwood–Buff theory.
+
+    ``places`` has, for each of the ``integrals``, the indices of its two species in ``rho``.
+    """
     fluctuations = np.zeros((RADII.size, rho.size, rho.size))
     for (i, j), value in zip(places, integrals, strict=True):
-        own = rho[i] * (i == j) + rho[i] * rho[j] * value
-        fluctuations[:, i, j] = fluctuations[:, j, i] = own
+        element = rho[i] * (i == j) + rho[i] * rho[j] * value
+        fluctuations[:, i, j] = fluctuations[:, j, i] = element
     return 1 / (np.linalg.solve(fluctuations, rho[None, :, None])[..., 0] @ rho * kt)
 
 
@@ -172,7 +181,7 @@ def joint_error(
     powers: Any = 0,
     broad: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A function of one quantity from each of several pairs, and its squared error.
+    """Return the value and squared error of a function of one quantity from each of some pairs.
 
     The quantities grow as these ``powers`` of the density, which varies if the volume does.
     ``broad`` is as for `summed`.
@@ -181,8 +190,8 @@ def joint_error(
     values, moved = [quantity(ensemble.curve) for ensemble, quantity in pairs], []
     for i, (ensemble, quantity) in enumerate(pairs):
         members = zip(ensemble.members, chain(ensemble.densities, repeat(1.0)), strict=False)
-        each = (quantity(curve) * density**powers for curve, density in members)
-        moved.append([combine([*values[:i], own, *values[i + 1 :]]) for own in each])
+        in_members = (quantity(curve) * density**powers for curve, density in members)
+        moved.append([combine([*values[:i], varied, *values[i + 1 :]]) for varied in in_members])
     value = combine(values)
     finer = combine([quantity(ensemble.finer or ensemble.curve) for ensemble, quantity in pairs])
     return value, summed(ensembles, moved, broad)[0] + (finer - value) ** 2
@@ -193,17 +202,19 @@ def truncated_error(
     integrals: Sequence[Callable[[Curve], np.ndarray]],
     combine: Callable[[list[np.ndarray]], np.ndarray],
 ) -> tuple[float, float]:
-    """A function of integrals that are each given at the `RADII`, and its error.
+    """Return the value and error of a function of integrals that are given at the `RADII`.
 
     The error includes how far the value moves with the radius, since it should not move at all.
     """
 
     def with_shifts(values: list[np.ndarray]) -> np.ndarray:
-        found = combine(values)
-        return np.append(found[:-1] - found[-1], found[-1])
+        by_radius = combine(values)
+        return np.append(by_radius[:-1] - by_radius[-1], by_radius[-1])
 
-    found, variance = joint_error(ensembles, integrals, with_shifts, broad=True)
-    return found[-1], np.sqrt(variance[-1] + _UNSHOWN * beyond_noise(found[:-1], variance[:-1]))
+    shifts_and_value, variance = joint_error(ensembles, integrals, with_shifts, broad=True)
+    return shifts_and_value[-1], np.sqrt(
+        variance[-1] + _TRUNCATION_FACTOR * beyond_noise(shifts_and_value[:-1], variance[:-1])
+    )
 
 
 def _energies(potential: Potential, r: np.ndarray) -> np.ndarray:

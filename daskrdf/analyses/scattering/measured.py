@@ -1,4 +1,4 @@
-"""A measured structure factor: columns of q, S and perhaps its error."""
+"""Read a measured structure factor: columns of q, S and perhaps its error."""
 
 import os
 import re
@@ -45,10 +45,13 @@ def measured_curve(given: Any, angstroms: float | None = None) -> np.ndarray:
         raise DaskRDFError(f"{name} must have two or three columns: q, S and perhaps its error")
     if len(table) == 3 and not np.nan_to_num(table[2]).any():
         table = table[:2]  # programs fill the column with 0 where they know no error
-    whole = np.isfinite(table).all(axis=0)
-    if not whole.all():
-        warn(f"{(~whole).sum()} of the {whole.size} rows of {name} lack a number and are left out")
-    table = table[:, whole]
+    complete = np.isfinite(table).all(axis=0)
+    if not complete.all():
+        warn(
+            f"{(~complete).sum()} of the {complete.size} rows of {name} lack a number and are "
+            "left out"
+        )
+    table = table[:, complete]
     steps = np.diff(table[0])
     if not steps.size or table[0].min() < 0 or not ((steps > 0).all() or (steps < 0).all()):
         raise DaskRDFError(
@@ -63,7 +66,7 @@ def measured_curve(given: Any, angstroms: float | None = None) -> np.ndarray:
 
 
 def _read(path: Path) -> Sequence[tuple[str, Any]]:
-    """The first two to four columns. A fourth counts only if the third is headed as q's error."""
+    """Read the first two to four columns; the fourth only if the third is headed as q's error."""
     try:
         columns = read_columns(path, ["1", "2", "3"])
     except DaskRDFError as error:
@@ -85,14 +88,16 @@ def _read(path: Path) -> Sequence[tuple[str, Any]]:
 
 
 def _in_order(name: str, columns: Sequence[tuple[Any, Any]], angstroms: float | None) -> Any:
-    """The values of q, S and its error, as far as the headings allow."""
-    columns = [one for i, one in enumerate(columns) if i < 2 or not _Q_ERROR.match(str(one[0]))]
+    """Return the columns q, S and its error, after checking their headings and converting q."""
+    columns = [
+        column for i, column in enumerate(columns) if i < 2 or not _Q_ERROR.match(str(column[0]))
+    ]
     for place, (heading, _) in enumerate(columns):
         if any(place != due and form.match(str(heading)) for due, form in _HEADINGS.items()):
             raise DaskRDFError(
                 f"column {place + 1} of {name} is {heading!r}; give q, S and error in that order"
             )
-    values = [np.asarray(own) for _, own in columns]
+    values = [np.asarray(numbers) for _, numbers in columns]
     heading = str(columns[0][0]) if columns else ""
     stated = next((unit for unit, form in _UNITS.items() if form.search(heading)), None)
     if stated and angstroms and ANGSTROMS[stated] != angstroms and values[0].dtype.kind in "fiu":

@@ -1,4 +1,4 @@
-"""The options of `scattering` and the labels of a result of `rdf`, to a checked Instrument."""
+"""Check the options of `scattering` against a result of `rdf`, and make its `Instrument`."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -17,12 +17,13 @@ from .measured import measured_curve
 from .scatterers import LARGEST_XRAY_Q, PROBES, Scatterer, mass_of
 from .totals import Instrument, back_transform, missing_pairs
 
-_STEP, _STEPS = 0.05, 500  # of the default grid, in 1/Å: a good diffractometer's range
-_FINER = 10  # in other units, its steps in a ripple from the cut-off
+_STEP, _STEPS = 0.05, 500  # the default grid of q, in 1/Å: a good diffractometer's range
+_STEPS_PER_RIPPLE = 10  # with no known unit of length, the grid's steps in 2π / r_max
 _BARN = 100  # fm²
 Natures = Callable[[str], Nature]
-_DEUTERON = 2.014  # its atom's mass
-_TAIL = 0.25  # of a measured curve, over which S should have reached 1
+_DEUTERIUM_MASS = 2.014
+_MASS_TOLERANCE = 0.4  # above a force field's rounding, and below the mass of a neutron
+_TAIL = 0.25  # the last share of a measured curve, in which S should have reached 1
 
 
 def plan_scatterers(
@@ -31,7 +32,10 @@ def plan_scatterers(
     elements: Any,
     natures: Natures | None = None,
 ) -> dict[str, Scatterer]:
-    """For each species that is not left out. ``runs`` have the words that chose their species."""
+    """Return a `Scatterer` for each species that is not left out.
+
+    Each of the ``runs`` maps its species to the selections that chose them.
+    """
     words = {name: "" for pair in pairs for name in pair} | {k: v[k] for v in runs for k in v}
     elements = {} if elements is None else elements
     if isinstance(elements, Mapping):
@@ -44,11 +48,17 @@ def plan_scatterers(
             f"elements must map some of the species {listing(words)} to what they are, as in "
             "{'H': 'D'}"
         )
-    given = {n: elements[n] if n in elements else _symbol(n, own) for n, own in words.items()}
+    given = {
+        n: elements[n] if n in elements else _symbol(n, selection) for n, selection in words.items()
+    }
     if natures is not None:
         for name in (name for name in runs[0] if name not in elements):
             given[name] = _by_nature(name, given[name], natures(name))
-    kept = {name: Scatterer.of(name, one) for name, one in given.items() if one is not None}
+    kept = {
+        name: Scatterer.of(name, what_it_is)
+        for name, what_it_is in given.items()
+        if what_it_is is not None
+    }
     if not kept:
         raise DaskRDFError("elements leaves out every species; keep one at least")
     for species in runs:
@@ -61,23 +71,24 @@ def plan_instrument(
     scatterers: Mapping[str, Scatterer],
     q: Any,
     probe: str,
-    window: bool,
+    taper: bool,
     q_range: Any,
-    q_window: bool,
+    q_taper: bool,
     measured: Any,
 ) -> Instrument:
+    """Check the options, choose the grid of q, and evaluate each species' amplitude on it."""
     one_of("probe", probe, PROBES)
     r_max, unit = float(result.attrs["r_max"]), result["r"].attrs["units"]
     reliable, angstroms = 2 * np.pi / r_max, ANGSTROMS.get(unit)
     span = None if q_range is None else _span(q_range, r_max)
-    if q_window and span is None:
+    if q_taper and span is None:
         raise DaskRDFError("q_window tapers a range of q; give q_range (--q-range) too")
     if measured is not None:
         if q is not None:
             raise DaskRDFError("a measured curve brings its own q; leave out q, or use q_range")
         q, measured = _measured(measured, span, reliable, angstroms)
     elif q is None:
-        step = _STEP * angstroms if angstroms else reliable / _FINER
+        step = _STEP * angstroms if angstroms else reliable / _STEPS_PER_RIPPLE
         low, high = span or (reliable, max(_STEPS * step, 4 * reliable))
         q = np.arange(math.ceil(low / step - 1e-9), int(high / step + 1e-9) + 1) * step
         q = q.round(12) if q.size > 1 else [low, high]
@@ -86,24 +97,31 @@ def plan_instrument(
         raise DaskRDFError(f"q is the length of a wave vector, and cannot be {q.min():g}")
     WAVES.check(q.size, "q has")
     PHASE.check(q.max() * r_max, "q × r_max reaches")
-    nodes, weights = back_transform(span, r_max, q_window) if span else (np.zeros(1), None)
+    nodes, weights = back_transform(span, r_max, q_taper) if span else (np.zeros(1), None)
 
-    every = np.append(q, nodes)
-    if probe == "xray" and angstroms and every.max() > LARGEST_XRAY_Q * angstroms:
+    all_q = np.append(q, nodes)
+    if probe == "xray" and angstroms and all_q.max() > LARGEST_XRAY_Q * angstroms:
         raise DaskRDFError(
             f"form factors end at q = {LARGEST_XRAY_Q * angstroms:.3g}/{unit}; check the unit of q"
         )
-    at = every / angstroms if angstroms else None
-    amplitudes = {name: one.amplitude(probe, at, every.size) for name, one in scatterers.items()}
-    _say(scatterers, amplitudes, probe, f"{reliable:.3g}/{unit}", q.min() < reliable * (1 - 1e-9))
+    at = all_q / angstroms if angstroms else None
+    amplitudes = {
+        name: scatterer.amplitude(probe, at, all_q.size) for name, scatterer in scatterers.items()
+    }
+    _announce(
+        scatterers, amplitudes, probe, f"{reliable:.3g}/{unit}", q.min() < reliable * (1 - 1e-9)
+    )
     if probe == "neutron":
-        amplitudes = {name: own / math.sqrt(_BARN) for name, own in amplitudes.items()}
+        amplitudes = {name: amplitude / math.sqrt(_BARN) for name, amplitude in amplitudes.items()}
     r, sharpened = result["r"].values, probe == "xray"
-    return Instrument(q, r, r_max, bool(window), nodes, weights, amplitudes, sharpened, measured)
+    return Instrument(q, r, r_max, bool(taper), nodes, weights, amplitudes, sharpened, measured)
 
 
 def _symbol(name: str, words: str) -> str:
-    """A species is taken for the element of its name. CA and HO may be atom names, so not those."""
+    """Return the element symbol that a species is taken for, which is its name.
+
+    The case is mended only for a selection by element, since CA and HO may be atom names.
+    """
     if "_com of" in words:
         raise DaskRDFError(
             f"species {name!r} is made of centres of mass, which are no element; use its atoms, or "
@@ -117,10 +135,16 @@ def _by_nature(name: str, symbol: str, nature: Nature) -> str:
     if nature.guessed:
         symbol = symbol.capitalize()
         LOG.warning(f"{name} scatters as {symbol}, an element that was guessed from atom names")
-    if symbol == "H" and nature.masses.size and np.allclose(nature.masses, _DEUTERON, atol=0.003):
+    if (
+        symbol == "H"
+        and nature.masses.size
+        and np.allclose(nature.masses, _DEUTERIUM_MASS, atol=0.003)
+    ):
         LOG.warning(f"{name} has the mass of deuterium, and scatters as D")
         return "D"
-    if (usual := mass_of(symbol)) and (odd := nature.masses[abs(nature.masses - usual) > 0.4]).size:
+    if (usual := mass_of(symbol)) and (
+        odd := nature.masses[abs(nature.masses - usual) > _MASS_TOLERANCE]
+    ).size:
         warn(
             f"{name} scatters as {symbol}, whose mass is {usual:.4g}, but has atoms of mass "
             f"{listing(f'{mass:g}' for mass in odd)}. If those are another element, an isotope or "
@@ -141,6 +165,7 @@ def _span(q_range: Any, r_max: float) -> tuple[float, float]:
 def _measured(
     given: Any, span: tuple[float, float] | None, reliable: float, angstroms: float | None
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return the measured q within ``span``, and the rows of S and perhaps its error."""
     table = measured_curve(given, angstroms)
     level = float(np.median(table[1, -math.ceil(_TAIL * table.shape[1]) :]))
     if abs(level - 1) > 0.5:
@@ -158,17 +183,18 @@ def _measured(
     return table[0], table[1:]
 
 
-def _say(
+def _announce(
     scatterers: Mapping[str, Scatterer],
     amplitudes: Mapping[str, np.ndarray],
     probe: str,
     reliable: str,
     below: bool,
 ) -> None:
-    each = (
-        f"{name} as {one.words}" + f" ({amplitudes[name][0]:.4g} fm)" * (probe == "neutron")
-        for name, one in scatterers.items()
-    )
-    LOG.info(f"scatterers: {listing(each)}")
+    """Log what each species scatters as, and warn if q goes ``below`` the reliable range."""
+    described = []
+    for name, scatterer in scatterers.items():
+        length = f" ({amplitudes[name][0]:.4g} fm)" if probe == "neutron" else ""
+        described.append(f"{name} as {scatterer.words}{length}")
+    LOG.info(f"scatterers: {listing(described)}")
     if below:
         warn(f"S(q) is unreliable below q = 2π/r_max = {reliable}; only a larger r_max lowers that")

@@ -1,4 +1,4 @@
-"""The total structure factor and pair functions of one run, from the fits of all its pairs.
+"""Sum the fits of a run's pairs into its total structure factor and pair functions.
 
 The definitions are those of Keen, J. Appl. Cryst. 34, 172 (2001).
 """
@@ -25,34 +25,35 @@ from ..integrals.transforms import (
     weighted_excess,
 )
 
-# Of the mean square length. Tables know a length to about 1 %, so a smaller mean has no known size.
+# The squared mean scattering length counts as 0 below this share of the mean square. Tables know a
+# length to about 1 %, so a smaller mean has no known size.
 _NULL = 1e-4
-_TRUNCATED = 0.1  # of the largest S, for the cut-off's effect to be worth a warning
+_TRUNCATED = 0.1  # a cut-off that moves S by more than this share of its peak gets a warning
 
 
 class Partial(NamedTuple):
-    """One pair of a run."""
+    """One pair of species in a run, with its fit."""
 
     species: tuple[str, str]
     pair: Pair
     ensemble: Ensemble
-    g: np.ndarray  # as the result has it: at a narrow peak, the mean over a bin
+    g: np.ndarray  # the result's g, which at a narrow peak is the mean over a bin
 
 
 @dataclass(frozen=True, eq=False)
 class Instrument:
-    """What is measured, and where."""
+    """The simulated experiment: its grids in q and r, and how each species scatters."""
 
     q: np.ndarray
     r: np.ndarray
     r_max: float
-    window: bool
+    taper: bool  # g − 1 is multiplied by the Lorch function
     # The wave numbers from which G(r) is transformed back, and their weights. If it is taken from
     # g directly, there is only q = 0, and no weight.
     nodes: np.ndarray
     weights: np.ndarray | None
-    amplitudes: Mapping[str, np.ndarray]  # of each species, at `q` and then at the `nodes`
-    sharpened: bool  # divided by the square of the mean amplitude, as Keen's X-ray functions are
+    amplitudes: Mapping[str, np.ndarray]  # each species' amplitude at `q`, then at the `nodes`
+    sharpened: bool  # totals are divided by the squared mean amplitude, as Keen's are for X-rays
     measured: np.ndarray | None  # S at `q`, and perhaps its error
 
     @property
@@ -60,50 +61,64 @@ class Instrument:
         return 2 * np.pi / self.r_max
 
 
-def back_transform(q_range: tuple[float, float], r_max: float, window: bool) -> tuple[Any, Any]:
-    """The `nodes` and `weights` of an `Instrument`. ``window`` is Lorch's."""
+def back_transform(q_range: tuple[float, float], r_max: float, taper: bool) -> tuple[Any, Any]:
+    """Return the `nodes` and `weights` of an `Instrument`, with Lorch's ``taper`` if asked."""
     low, high = q_range
     joints = np.linspace(low, high, int((high - low) * r_max) + 2)
     nodes, weights = (values.ravel() for values in nodes_of(joints))
-    return nodes, weights * nodes**2 / (2 * np.pi**2) * (np.sinc(nodes / high) if window else 1)
+    return nodes, weights * nodes**2 / (2 * np.pi**2) * (np.sinc(nodes / high) if taper else 1)
 
 
-def totals(partials: Sequence[Partial | None], how: Instrument, where: str) -> dict[str, Any]:
-    """The variables of a result. A pair that the run lacks is None; ``where`` names the run."""
-    own, n_q = [one for one in partials if one is not None], how.q.size
-    atoms = _composition(own)
+def totals(
+    partials: Sequence[Partial | None], instrument: Instrument, where: str
+) -> dict[str, Any]:
+    """Return the result's variables for one run.
+
+    A pair that the run lacks is None, and ``where`` names the run in warnings.
+    """
+    present, n_q = [partial for partial in partials if partial is not None], instrument.q.size
+    atoms = _composition(present)
     n_atoms = sum(atoms.values())
-    density, amplitudes = n_atoms / own[0].pair.volume, how.amplitudes
-    each, shares = np.array([amplitudes[a] for a in atoms]), list(atoms.values())
-    mean, square = (np.average(each**k, axis=0, weights=shares) for k in (1, 2))
-    unit = mean**2 if how.sharpened else np.ones(mean.size)
+    density, amplitudes = n_atoms / present[0].pair.volume, instrument.amplitudes
+    by_species, shares = np.array([amplitudes[a] for a in atoms]), list(atoms.values())
+    mean, square = (np.average(by_species**k, axis=0, weights=shares) for k in (1, 2))
+    unit = mean**2 if instrument.sharpened else np.ones(mean.size)
     null = bool((mean**2 <= _NULL * square).any())
     to_s = np.full(n_q, np.nan) if null else (unit / mean**2)[:n_q]
 
     rows, weights, parts = [], [], []
-    for one in own:
-        (a, b), pair = one.species, one.pair
+    for partial in present:
+        (a, b), pair = partial.species, partial.pair
         both = amplitudes[a] * amplitudes[b] / unit
         weights.append((2 - pair.like) * pair.n_a * pair.n_b / n_atoms**2 * both)
-        shells, h = weighted_excess(one.ensemble, how.r_max, max(how.q.max(), how.nodes.max()))
+        shells, h = weighted_excess(
+            partial.ensemble, instrument.r_max, max(instrument.q.max(), instrument.nodes.max())
+        )
         scale = 2 * pair.pair_density / n_atoms * both
-        transformed = Transform.of(pair, one.ensemble, shells, h, how.q, how.r_max, how.window)
+        transformed = Transform.of(
+            pair, partial.ensemble, shells, h, instrument.q, instrument.r_max, instrument.taper
+        )
         parts.append(transformed.times(scale[:n_q]))
-        if how.weights is None:
-            g = weights[-1][n_q] * (_on_grid(one, how) - 1)
+        if instrument.weights is None:
+            g = weights[-1][n_q] * (_on_grid(partial, instrument) - 1)
         else:
-            back = transform(h, shells.r, how.nodes) * scale[n_q:] * how.weights / density
-            g = transform(back, how.nodes, how.r)
+            back = (
+                transform(h, shells.r, instrument.nodes)
+                * scale[n_q:]
+                * instrument.weights
+                / density
+            )
+            g = transform(back, instrument.nodes, instrument.r)
         rows.append(np.concatenate([parts[-1].rows, g], axis=1))
-    value, error, factor = _summed(own, rows, parts)
-    truncation = np.sum([one.cut for one in parts], axis=0)
+    value, error, factor = _summed(present, rows, parts)
+    truncation = np.sum([part.cut for part in parts], axis=0)
     (f, g), (f_err, g_err) = (np.split(both, [n_q]) for both in (value, error))
 
-    s, s_err, radial = 1 + f * to_s, f_err * to_s, 4 * np.pi * how.r * density
-    there = np.array([one is not None for one in partials])
-    by_pair = np.zeros((2, there.size, n_q))
-    by_pair[:, there] = [[w[:n_q] for w in weights], [row[0, :n_q] for row in rows]]
-    found = {
+    s, s_err, radial = 1 + f * to_s, f_err * to_s, 4 * np.pi * instrument.r * density
+    is_present = np.array([partial is not None for partial in partials])
+    by_pair = np.zeros((2, is_present.size, n_q))
+    by_pair[:, is_present] = [[w[:n_q] for w in weights], [row[0, :n_q] for row in rows]]
+    variables = {
         "s": s,
         "s_err": s_err,
         "s_lower": s - factor[:n_q] * s_err,
@@ -121,15 +136,16 @@ def totals(partials: Sequence[Partial | None], how: Instrument, where: str) -> d
         "total_t_err": radial * g_err,
         "number_density": density,
     }
-    if how.measured is not None:
-        found |= _compared(s, s_err, how)
-    return found | {"warnings": announce(_warnings(found, how, null, where))}
+    if instrument.measured is not None:
+        variables |= _compared(s, s_err, instrument)
+    return variables | {"warnings": announce(_warnings(variables, instrument, null, where))}
 
 
 def missing_pairs(species: Sequence[str], pairs: Sequence[tuple[str, str]]) -> None:
-    there = set(map(frozenset, pairs))
+    """Raise if any pair of the ``species`` is not among ``pairs``."""
+    present = set(map(frozenset, pairs))
     wanted = combinations_with_replacement(species, 2)
-    if missing := ["-".join(pair) for pair in wanted if frozenset(pair) not in there]:
+    if missing := ["-".join(pair) for pair in wanted if frozenset(pair) not in present]:
         raise DaskRDFError(
             f"a total needs every pair, and the result lacks {', '.join(missing[:10])}; compute it "
             "without pairs (--pairs), or leave a species out with None in elements (--elements)"
@@ -137,12 +153,15 @@ def missing_pairs(species: Sequence[str], pairs: Sequence[tuple[str, str]]) -> N
 
 
 def _composition(partials: Sequence[Partial]) -> dict[str, float]:
-    """The atoms of each species. None may be in two, so each of N_A N_B pairs must be eligible."""
+    """Return the number of atoms of each species.
+
+    No atom may be in two species, so all N_A N_B pairs must be eligible.
+    """
     atoms: dict[str, float] = {}
     for (a, b), pair, *_ in partials:
         atoms |= {a: pair.n_a, b: pair.n_b}
-    missing_pairs(list(atoms), species := [one.species for one in partials])
-    if short := lacks_pairs(species, [one.pair for one in partials]):
+    missing_pairs(list(atoms), species := [partial.species for partial in partials])
+    if short := lacks_pairs(species, [partial.pair for partial in partials]):
         raise DaskRDFError(
             f"some pairs of {short[0]} and {short[1]} were not counted, since the species share "
             "atoms or pairs were excluded; give each atom one species, and exclude nothing"
@@ -150,27 +169,29 @@ def _composition(partials: Sequence[Partial]) -> dict[str, float]:
     return atoms
 
 
-def _on_grid(one: Partial, how: Instrument) -> np.ndarray:
-    """The `curve_rows`, which vary at a narrow peak as their means over its bins do."""
-    ensemble = one.ensemble
-    rows = curve_rows(ensemble, how.r)
-    if (narrow := ~np.isclose(rows[0], one.g)).any():
-        edges = bins_around(how.r, 0, how.r_max)
+def _on_grid(partial: Partial, instrument: Instrument) -> np.ndarray:
+    """Return the `curve_rows` at the result's r. At a narrow peak they vary as bin means do."""
+    ensemble = partial.ensemble
+    rows = curve_rows(ensemble, instrument.r)
+    if (narrow := ~np.isclose(rows[0], partial.g)).any():
+        edges = bins_around(instrument.r, 0, instrument.r_max)
         curves = (ensemble.curve, ensemble.finer or ensemble.curve, *ensemble.members)
         means = np.diff([cumulative(curve, edges) for curve in curves]) / np.diff(edges)
-        rows = np.where(narrow, means[:, np.unique(how.r, return_inverse=True)[1]], rows)
-    return rows + (one.g - rows[0])
+        rows = np.where(narrow, means[:, np.unique(instrument.r, return_inverse=True)[1]], rows)
+    return rows + (partial.g - rows[0])
 
 
 def _summed(
     partials: Sequence[Partial], rows: Sequence[np.ndarray], parts: Sequence[Transform]
 ) -> tuple[Any, Any, Any]:
-    """The sum over pairs, its error, and the errors in half its band.
+    """Return the sum over pairs, its error, and the standard errors in half its 95 % band.
 
     A pair with no distance, such as that of two ions, has no error of its own to give.
     """
-    value, finer = np.sum([own[:2] for own in rows], axis=0)
-    seen = [i for i, one in enumerate(partials) if one.g.any() or np.ptp(rows[i], axis=0).any()]
+    value, finer = np.sum([pair_rows[:2] for pair_rows in rows], axis=0)
+    seen = [
+        i for i, partial in enumerate(partials) if partial.g.any() or np.ptp(rows[i], axis=0).any()
+    ]
     seen = seen or [0]
     ensembles = [partials[i].ensemble for i in seen]
     variance, factor = summed(ensembles, [rows[i][2:] for i in seen])
@@ -179,30 +200,33 @@ def _summed(
     return value, np.sqrt(variance + (value - finer) ** 2), factor
 
 
-def _compared(s: np.ndarray, s_err: np.ndarray, how: Instrument) -> dict[str, Any]:
-    """Wright's R_χ and χ², over the wave numbers that the cut-off allows."""
-    assert how.measured is not None
-    (measured, *errors), used = how.measured, how.q >= how.q_reliable
+def _compared(s: np.ndarray, s_err: np.ndarray, instrument: Instrument) -> dict[str, Any]:
+    """Compare S with the measured one by Wright's R_χ and by χ², where the cut-off allows."""
+    assert instrument.measured is not None
+    (measured, *errors), used = instrument.measured, instrument.q >= instrument.q_reliable
     residual = measured - s
-    found = {"measured": measured, "residual": residual}
-    found["r_chi"] = np.sqrt((residual[used] ** 2).sum() / (measured[used] ** 2).sum())
+    variables = {"measured": measured, "residual": residual}
+    variables["r_chi"] = np.sqrt((residual[used] ** 2).sum() / (measured[used] ** 2).sum())
     for error in errors:
         variance = error**2 + np.nan_to_num(s_err) ** 2
-        found |= {"measured_err": error, "chi_squared": (residual**2 / variance)[used].mean()}
-    return found
+        variables |= {"measured_err": error, "chi_squared": (residual**2 / variance)[used].mean()}
+    return variables
 
 
-def _warnings(found: dict[str, Any], how: Instrument, null: bool, where: str) -> list[str]:
+def _warnings(
+    variables: dict[str, Any], instrument: Instrument, null: bool, where: str
+) -> list[str]:
     if null:
         return [
             f"the mean scattering length{where} is 0, so S(q), which is divided by its square, is "
             "NaN; F(q), G(r), D(r) and T(r) hold"
         ]
-    effect = found["s_truncation"] * (how.q >= how.q_reliable)
-    if effect.max() <= _TRUNCATED * max(np.abs(found["s"]).max(), 1):
+    effect = variables["s_truncation"] * (instrument.q >= instrument.q_reliable)
+    if effect.max() <= _TRUNCATED * max(np.abs(variables["s"]).max(), 1):
         return []
+    remedy = "" if instrument.taper else ", or use window (--window)"
     return [
-        f"g{where} has not settled by r_max = {how.r_max:g}: the cut-off moves S(q) by about "
-        f"{effect.max():.2g} at q = {how.q[effect.argmax()]:.3g}; raise r_max, in a larger box if "
-        "need be" + ", or use window (--window)" * (not how.window)
+        f"g{where} has not settled by r_max = {instrument.r_max:g}: the cut-off moves S(q) by "
+        f"about {effect.max():.2g} at q = {instrument.q[effect.argmax()]:.3g}; raise r_max, in a "
+        f"larger box if need be{remedy}"
     ]
