@@ -1,4 +1,4 @@
-"""The pairs or triples that are wanted, and their cut-offs, before the species are known."""
+"""Choose the pairs or triples of an analysis, and the cut-off of each of their arms."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -10,18 +10,23 @@ from ...particles.selection.labels import choose_pairs, choose_triples, pair_lab
 from ...planning.checks import positive
 from .finder import Group, arms_of
 
-Arm = tuple[str, str]
+Arm = tuple[str, str]  # the species of the centre, and that of its neighbours
 
 
 @dataclass(frozen=True, eq=False)
 class Wanted:
-    """Lengths are in the user's unit."""
+    """The pairs or triples and the cut-offs that the user asked for, before species are known.
+
+    Lengths are in the user's unit.
+    """
 
     key: str  # "pairs" or "triples"
     labels: list[str] | None
     given: float | Mapping[str, float]  # one cut-off for all, or some by their labels
-    minima: Mapping[Any, float] = field(default_factory=dict)  # of g, by arm; NaN for none
-    reach: float | None = None  # of that g, once it has been computed
+    minima: Mapping[Any, float] = field(
+        default_factory=dict
+    )  # each arm's first minimum of g, or NaN
+    reach: float | None = None  # the cut-off of that g, once it has been computed
 
     @classmethod
     def of(cls, key: str, labels: Any, r_max: Any) -> "Wanted":
@@ -46,16 +51,20 @@ class Wanted:
     def arms(
         self, names: Sequence[str], families: Collection[str], surfaces: Collection[str] = ()
     ) -> list[Arm]:
+        """Return the distinct arms of all groups. Raise if a species of theirs is a surface."""
         arms = (arm for group in self.groups(names, families) for arm in arms_of(group))
-        found = list(dict.fromkeys(arms))
-        if bodies := [name for arm in found for name in arm if name in surfaces]:
+        distinct = list(dict.fromkeys(arms))
+        if bodies := [name for arm in distinct for name in arm if name in surfaces]:
             raise DaskRDFError(f"{bodies[0]} is a surface, which has no shell; select its atoms")
-        return found
+        return distinct
 
     def cut_offs(
         self, names: Sequence[str], families: Collection[str]
     ) -> tuple[dict[Arm, float], dict[str, float]]:
-        """For each arm; and by label, those that are not given: NaN until g has been computed."""
+        """Return each arm's cut-off and, by label, the cut-offs that the user did not give.
+
+        Those are the first minima of g, and NaN until g has been computed.
+        """
         arms = self.arms(names, families)
         if not isinstance(self.given, Mapping):
             return dict.fromkeys(arms, self.given), {}
@@ -64,13 +73,17 @@ class Wanted:
             for pair in choose_pairs(names, label, families):
                 if given.setdefault(frozenset(pair), r) != r:
                     raise DaskRDFError(f"r_max has two values for {pair_label(*pair)}; give one")
-        found = {}
+        from_minima = {}
         for arm in arms:
             if frozenset(arm) not in given:
-                given[frozenset(arm)] = found[pair_label(*arm)] = self.minima.get(arm, math.nan)
-        if self.reach is not None and (lacking := [k for k, r in found.items() if math.isnan(r)]):
+                given[frozenset(arm)] = from_minima[pair_label(*arm)] = self.minima.get(
+                    arm, math.nan
+                )
+        if self.reach is not None and (
+            lacking := [k for k, r in from_minima.items() if math.isnan(r)]
+        ):
             raise DaskRDFError(
                 f"g of {listing(lacking)} has no clear first minimum below {self.reach:.4g} to end "
                 f"its shell; give r_max (--r-max), or choose other {self.key}"
             )
-        return {arm: given[frozenset(arm)] for arm in arms}, found
+        return {arm: given[frozenset(arm)] for arm in arms}, from_minima

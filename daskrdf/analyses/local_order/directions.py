@@ -1,4 +1,7 @@
-"""The innermost loops around a centre, as vector instructions. Steps are in rows x, y and z."""
+"""Emit the innermost loops around a centre as vector instructions.
+
+A step is the vector from a centre to a neighbour. Steps are stored in rows x, y and z.
+"""
 
 import math
 
@@ -25,21 +28,22 @@ def in_reach(
     tile: Rows,
     n: Value,
 ) -> Value:
-    """Append the shifted steps of a run that pass a test, and their marks. Returns the new length.
+    """Append the shifted steps that pass a test, with their marks. Return the new length.
 
-    The test is a limit above their squares, one below them, and a mark that is barred.
+    ``test`` has an upper and a lower limit on the squared length, and a mark that is excluded.
     """
-    end, (limit, least, barred) = End(n), test
+    end, (limit, least, excluded) = End(n), test
     with code.loop(start, stop) as j:
         xyz, marks = [near[d][j] + shift[d] for d in range(3)], near[3][j]
         squares = square(xyz)
-        kept = (squares < limit) & (squares > least) & marks.differs(barred)
+        kept = (squares < limit) & (squares > least) & marks.differs(excluded)
         end.append(tile, [*xyz, marks], kept & code.first(stop - j))
     return end.value
 
 
 @step
 def directions(code: Code, tile: Rows, stop: Value, units: Rows) -> None:
+    """Write the unit vector of each step before ``stop`` to ``units``."""
     with code.loop(0, stop) as j:
         x, y, z = steps = [tile[d][j].to(DOUBLE) for d in range(3)]
         length = (x * x + y * y + z * z).apply("sqrt")
@@ -60,7 +64,7 @@ def append_cosines(
     n: Value,
     tag: Value,
 ) -> None:
-    """Append those between one direction and a run of others."""
+    """Append the cosines between direction ``i`` and the directions ``start`` to ``stop``."""
     with code.loop(start, stop) as j:
         x, y, z = (units[d][j] * units[d].item(i) for d in range(3))
         cosines[n + j - start], tags[n + j - start] = x + y + z, code.spread(tag.to(INT))
@@ -68,6 +72,7 @@ def append_cosines(
 
 @step
 def angle_cells(code: Code, cosines: Row, n: Value, size: Value, cells: Row) -> None:
+    """Write the cell of each cosine's angle, on a lattice of ``size`` cells up to 180°."""
     with code.loop(0, n) as j:
         cosine = cosines[j]
         x = cosine.at_least(cosine * -1).at_most(1)

@@ -1,4 +1,4 @@
-"""A finder whose values are the angles at each centre, or the numbers of its neighbours."""
+"""Find the angles at each centre of a frame, or the number of its neighbours."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from ...pairs.search import PairSearch
 from ...pairs.teams import BINS, ByTeam, bounds
 from ...particles.finders.finder import DerivedFinder, Placed
 from ...trajectories.trajectory import Frames
-from .around import MOST_NEIGHBOURS, Arms, Roll, count_around, room_for
+from .around import MOST_NEIGHBOURS, Arms, Particles, allocate_scratch, count_around
 
 ANGLES = Lattice.up_to(180)
 NUMBERS = Lattice(MOST_NEIGHBOURS + 1, 1)  # n is in the cell from n to n + 1
@@ -23,16 +23,16 @@ Group = tuple[str, ...]  # the species of a pair A-B or of a triple A-B-C
 
 
 def arms_of(group: Group) -> list[tuple[str, str]]:
-    """The centre and the neighbour of each: a pair's centre is its A, and a triple's its B."""
+    """Return the (centre, neighbour) of each arm. A pair's centre is its A, a triple's its B."""
     return [(group[0], group[1])] if len(group) == 2 else [(group[1], end) for end in group[::2]]
 
 
 @dataclass(frozen=True, eq=False)
 class ShellFinder(DerivedFinder):
-    """The pairs of its base are the arms."""
+    """A finder of angles or neighbour counts. The pairs of its base finder are the arms."""
 
     groups: tuple[Group, ...]  # all pairs, or all triples
-    cut_offs: Mapping[tuple[str, str], float]  # of each arm
+    cut_offs: Mapping[tuple[str, str], float]  # the cut-off of each arm
 
     @property
     def pairs(self) -> tuple[Any, ...]:
@@ -41,17 +41,20 @@ class ShellFinder(DerivedFinder):
     def frames(
         self, frames: Frames, in_memory: Any, checksums: bool = False
     ) -> Iterator[tuple[Any, FrameSizes]]:
-        """`Shells`, which have no distances to store. Both sides of the sizes are the centres."""
+        """Yield each frame as a `ShellFrame`, with its sizes.
+
+        It has no distances to store. Both species of the sizes are the centres.
+        """
         search = None
         for placed in self.base.placed(frames, in_memory, checksums):
             if placed.particles.search is not search:
-                roll = self._roll(search := placed.particles.search)
-                room = room_for(roll, self._arms)
+                particles = self._particles(search := placed.particles.search)
+                room = allocate_scratch(particles, self._arms)
                 centres = [arms_of(group)[0][0] for group in self.pairs]
                 n = np.array([search.species[name].size for name in centres])
                 dealt = np.array([search.teams[name].n_molecules for name in centres])
             sizes = FrameSizes(n, n, n, placed.space.volume, placed.space.width, dealt, dealt, 0, 0)
-            yield Shells(placed, roll, self._arms, self.r_max, room), sizes
+            yield ShellFrame(placed, particles, self._arms, self.r_max, room), sizes
 
     @cached_property
     def _names(self) -> list[str]:
@@ -62,46 +65,47 @@ class ShellFinder(DerivedFinder):
         number = {name: i for i, name in enumerate(self._names)}
         arms = sorted(self.cut_offs, key=lambda arm: number[arm[0]])
         places = {arm: i for i, arm in enumerate(arms)}
-        own = [arms_of(group) for group in self.pairs]
+        arms_by_group = [arms_of(group) for group in self.pairs]
         rows = sorted(
-            (number[one[0][0]], i, *[*(places[arm] for arm in one), -1][:2])
-            for i, one in enumerate(own)
+            (number[group_arms[0][0]], i, *[*(places[arm] for arm in group_arms), -1][:2])
+            for i, group_arms in enumerate(arms_by_group)
         )
-        widths = {arm[1]: r for arm, r in sorted(self.cut_offs.items(), key=lambda one: one[1])}
-        every = np.arange(len(number) + 1)
+        widths = {arm[1]: r for arm, r in sorted(self.cut_offs.items(), key=lambda item: item[1])}
+        species_bounds = np.arange(len(number) + 1)
         return Arms(
-            np.searchsorted([number[centre] for centre, _ in arms], every),
+            np.searchsorted([number[centre] for centre, _ in arms], species_bounds),
             np.array([number[other] for _, other in arms]),
             np.array([self.cut_offs[arm] for arm in arms], float),
             np.array([widths.get(name, self.r_max) for name in number], float),
-            np.searchsorted([row[0] for row in rows], every),
+            np.searchsorted([row[0] for row in rows], species_bounds),
             np.array([row[1:] for row in rows]),
         )
 
-    def _roll(self, search: PairSearch) -> Roll:
+    def _particles(self, search: PairSearch) -> Particles:
         atoms = [search.species[name] for name in self._names]
-        every = np.concatenate(atoms, dtype=np.int64)
-        return Roll(
-            every,
-            np.array([search.groups[every], every], np.int32),
+        all_atoms = np.concatenate(atoms, dtype=np.int64)
+        return Particles(
+            all_atoms,
+            np.array([search.groups[all_atoms], all_atoms], np.int32),
             np.concatenate([search.teams[name].team for name in self._names], dtype=np.int32),
-            np.cumsum([0, *(own.size for own in atoms)]),
+            np.cumsum([0, *(members.size for members in atoms)]),
             search.groups,
             *search.partner_lists,
         )
 
 
 @dataclass(frozen=True, eq=False)
-class Shells:
-    """One frame, ready to be counted."""
+class ShellFrame:
+    """One frame whose particles are placed, ready to be counted."""
 
     placed: Placed
-    roll: Roll
+    particles: Particles
     arms: Arms
     r_max: float
     room: tuple[np.ndarray, np.ndarray]
 
     def count(self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam | None = None) -> None:
+        """Add the frame's angles or neighbour counts to ``counts``, and to the teams' tables."""
         placed, cell = self.placed, compact_cell(self.placed.vectors, self.r_max)
         positions = placed.positions
         if positions.dtype != np.float32 or not positions.flags.carray:
@@ -109,9 +113,9 @@ class Shells:
                 positions = np.array(positions, np.float32, order="C")
         whole = np.empty((0, 3)) if placed.shifts is None else positions + placed.shifts
         limits = _limits(self.arms.cut_offs.tobytes(), cell.quantum)
-        target = (counts, *(by_team or ByTeam.none(len(counts)))[:2], _bins(lattice.size))
+        tallies = (counts, *(by_team or ByTeam.none(len(counts)))[:2], _bins(lattice.size))
         if not count_around(
-            positions, whole, cell, self.roll, self.arms, limits, target, self.room
+            positions, whole, cell, self.particles, self.arms, limits, tallies, self.room
         ):
             raise DaskRDFError(
                 f"a particle of frame {placed.frame.number} has more than {MOST_NEIGHBOURS - 1} "
@@ -121,11 +125,12 @@ class Shells:
 
 @lru_cache(maxsize=8)
 def _limits(cut_offs: bytes, quantum: float) -> np.ndarray:
-    """`Cell.limit` for each cut-off. Quanta are powers of two, so it scales exactly."""
+    """Return `Cell.limit` for each cut-off. Quanta are powers of two, so it scales exactly."""
     cells = (compact_cell(np.eye(3) * r, r) for r in np.frombuffer(cut_offs))
     return np.array([cell.limit * (cell.quantum / quantum) ** 2 for cell in cells], np.float32)
 
 
 @lru_cache(maxsize=2)
 def _bins(n_cells: int) -> np.ndarray:
+    """Return the bin of the teams' tables that each lattice cell falls into."""
     return np.arange(BINS, dtype=np.int16).repeat(np.diff(bounds(n_cells)))
