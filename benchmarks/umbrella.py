@@ -1,4 +1,4 @@
-"""`umbrella` on known potentials, against WHAM with the bin count that the truth shows to be best.
+"""Compare `umbrella` on known potentials with WHAM at the bin count that suits the truth best.
 
     python benchmarks/umbrella.py [RUNS [NAME ...]]
 
@@ -19,11 +19,11 @@ BINS = np.geomspace(600, 25, 14).astype(int)
 
 
 class Case(NamedTuple):
-    energy: object  # in kT
+    energy: object  # the true free energy, in kT
     centres: np.ndarray
     spring: float
-    n: int  # points of a window
-    step: object = 0.5  # of a move, in widths of the spring; or one for each window
+    n: int  # the points of each window
+    step: object = 0.5  # a Metropolis move's size in spring widths, for all windows or for each
     options: dict = {}  # noqa: RUF012
 
     @property
@@ -73,7 +73,7 @@ CASES = {
 
 
 def drawn(seed):
-    """A case at random: bumps on a slope, with any number of windows, overlap, length and pace."""
+    """Return a random case: bumps on a slope, with any number of windows, overlap and pace."""
     rng = np.random.default_rng([seed, 1])
     n, length = rng.integers(8, 40), 10 ** rng.uniform(-1, 2)
     places, widths = rng.random(6), rng.uniform(0.04, 0.2, 6)
@@ -104,7 +104,7 @@ def jacobian(case, x):
 
 @numba.njit
 def metropolis(energy, start, moves, chances):
-    """On a fine table, in units of its spacing."""
+    """Return a Metropolis walk on a fine table of energies, in units of the table's spacing."""
     points, at = np.empty(moves.size), start
     for i in range(moves.size):
         trial = at + moves[i]
@@ -135,7 +135,10 @@ def sample(case, seed):
 
 
 def wham(case, windows, n_bins, f):
-    """Newton's method moves the offsets ``f``. The bins span all points; lines join them."""
+    """Return WHAM's free energy, and leave its offsets, found by Newton's method, in ``f``.
+
+    The bins span all points, and the free energy is interpolated linearly between them.
+    """
     period, points = case.options.get("period"), np.concatenate(windows)
     counts, edges = np.histogram(points, n_bins, (-180, 180) if period else None)
     x = ((edges[1:] + edges[:-1]) / 2)[counts > 0]
@@ -161,6 +164,7 @@ def wham(case, windows, n_bins, f):
 
 
 def measure(case, seed):
+    """Return one run's coverages, whether it warned, its inefficiency, and the squared errors."""
     windows, x = sample(case, seed), case.x
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -170,7 +174,7 @@ def measure(case, seed):
     known, truth = result["free_energy"].notnull().values, case.energy(x)
     offsets = np.zeros(len(windows))
     curves = result["free_energy"].values, *(wham(case, windows, n, offsets) for n in BINS)
-    errors = [np.var((own - truth)[known]) for own in curves]
+    errors = [np.var((curve - truth)[known]) for curve in curves]
     (piece,) = daskrdf.pieces(result).itertuples()
     fine, spacing = np.linspace(piece.start, piece.stop, 5000, retstep=True)
     truth = truth + logsumexp(-case.energy(fine), b=spacing * jacobian(case, fine))
@@ -190,9 +194,10 @@ if __name__ == "__main__":
     print("| band | force | difference | warned |\n" + "|---" * 10 + "|")
     for name in sys.argv[2:] or CASES:
         case = CASES[name]
-        *shares, slow, own = (means := np.mean([measure(case, s) for s in range(n_runs)], 0))[:6]
-        cells = [name, f"{case.centres.size} × {case.n}", f"{slow:.0f}", f"{own**0.5:.3f}"]
-        cells += [f"{(own / means[6:].min()) ** 0.5:.2f}", str(BINS[means[6:].argmin()])]
+        means = np.mean([measure(case, seed) for seed in range(n_runs)], 0)
+        *shares, slow, ours = means[:6]
+        cells = [name, f"{case.centres.size} × {case.n}", f"{slow:.0f}", f"{ours**0.5:.3f}"]
+        cells += [f"{(ours / means[6:].min()) ** 0.5:.2f}", str(BINS[means[6:].argmin()])]
         print(
             "|", " | ".join(cells + [f"{100 * share:.0f} %" for share in shares]), "|", flush=True
         )

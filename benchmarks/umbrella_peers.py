@@ -1,7 +1,7 @@
-"""`umbrella` against gmx wham, pymbar and plain counting.
+"""Compare `umbrella` with gmx wham, pymbar and plain counting.
 
-python benchmarks/umbrella_peers.py nacl FOLDER     # that examples/umbrella/simulate.py filled
-python benchmarks/umbrella_peers.py speed [POINTS]  # of which pymbar gets so many
+python benchmarks/umbrella_peers.py nacl FOLDER     # examples/umbrella/simulate.py fills it
+python benchmarks/umbrella_peers.py speed [POINTS]  # pymbar gets only so many points
 """
 
 import re
@@ -24,10 +24,10 @@ R = (EDGES[1:] + EDGES[:-1]) / 2
 
 
 def by_mbar(windows, centres, springs, edges):
-    """A histogram of all points, with MBAR's weights. Energies are in kT."""
+    """Return the free energy in kT, from a histogram of all points with MBAR's weights."""
     points = np.concatenate(windows)
     biases = np.reshape(springs, (-1, 1)) * (points - np.reshape(centres, (-1, 1))) ** 2 / 2
-    sizes = np.array([own.size for own in windows])
+    sizes = np.array([window.size for window in windows])
     weights = 1 / (sizes @ np.exp(pymbar.MBAR(biases, sizes).f_k[:, None] - biases))
     return -np.log(np.histogram(points, edges, weights=weights)[0])
 
@@ -46,7 +46,7 @@ def by_wham(outputs):
 
 
 def by_counting(folder):
-    """The runs with no bias, one after another."""
+    """Return the `rdf` of the unbiased runs, joined one after another."""
     universe = mda.Universe.empty(2).load_new(sorted(map(str, folder.glob("plain*.xtc"))))
     universe.add_TopologyAttr("names", ["NA", "CL"])
     options = {"species": {"Na": "name NA", "Cl": "name CL"}, "pairs": ["Na-Cl"], "r_max": 0.9}
@@ -87,7 +87,7 @@ def nacl(folder):
 
 
 def speed(most):
-    """On a parabola, whose windows are normal."""
+    """Time both programs on a parabola, whose windows are normal. pymbar gets ``most`` points."""
     rng, centres, spring = np.random.default_rng(0), np.linspace(-2, 2, 50), 300
     windows = [
         rng.normal(c * spring / (spring + 4), (spring + 4) ** -0.5, 200_000) for c in centres
@@ -100,12 +100,12 @@ def speed(most):
             "free_energy"
         ]
 
-    ours([own[:1000] for own in windows])  # loads the kernels
+    ours([window[:1000] for window in windows])  # loads the kernels
     print("| program | points | seconds | RMS error (kT) |\n|---|---|---|---|")
-    programs = {"daskrdf": ours, "pymbar": lambda some: by_mbar(some, centres, spring, edges)}
+    programs = {"daskrdf": ours, "pymbar": lambda subset: by_mbar(subset, centres, spring, edges)}
     for (name, program), n in zip(programs.items(), (10**7, most), strict=True):
         start = time.perf_counter()
-        energy = np.asarray(program([own[: n // 50] for own in windows]))
+        energy = np.asarray(program([window[: n // 50] for window in windows]))
         seconds = time.perf_counter() - start
         print(f"| {name} | {n:,} | {seconds:.2f} | {np.std(energy - 2 * x**2):.3f} |", flush=True)
 

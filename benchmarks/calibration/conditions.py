@@ -1,4 +1,4 @@
-"""The columns of the calibration. Each takes a random generator, and yields one run's readings."""
+"""Define the calibration's columns. Each takes a random generator and yields a run's readings."""
 
 import tempfile
 from functools import partial

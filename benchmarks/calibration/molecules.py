@@ -1,4 +1,4 @@
-"""An ideal gas of floppy molecules, for which every curve follows by quadrature.
+"""Simulate an ideal gas of floppy molecules, for which every curve follows by quadrature.
 
 A molecule is a centre A and `ARMS` atoms B. Each B lies in a random direction, at a distance that
 is drawn from two Gaussian shells. How fast they move changes the errors and not the truth.
@@ -16,20 +16,20 @@ from scipy.stats import binom
 ARMS = 6
 SHELLS = ((0.7, 0.07), (1.15, 0.09))  # the distance and the width of each; they are equally full
 VOLUME_EACH = 21.0
-CUT_OFF = 0.9  # of the first shell, for angles and neighbours
+CUT_OFF = 0.9  # the end of the first shell, for angles and neighbours
 STEP = 0.002
 R = np.arange(STEP / 2, 4, STEP)  # no two atoms of a molecule are further apart
 
 
 def arm(r):
-    """The probability density of the distance from a B to its own A."""
+    """Return the probability density of the distance from a B to its own A."""
     peaks = (np.exp(-(((r - at) / width) ** 2) / 2) / width for at, width in SHELLS)
     return sum(peaks) / (len(SHELLS) * np.sqrt(2 * np.pi))
 
 
 @cache
 def between_arms():
-    """The probability density of the distance between two B of one molecule, at `R`."""
+    """Return the probability density of the distance between two B of one molecule, at `R`."""
     weights = arm(R) / R * STEP
     same = np.correlate(weights, weights, "full")[R.size - 1 :]
     differences = np.append(same[0], 2 * same[1:]).cumsum()
@@ -38,7 +38,7 @@ def between_arms():
 
 
 def scores(rng, shape, correlation_time):
-    """Normal numbers that forget their past along the first axis."""
+    """Return standard normal numbers that are an AR(1) series along the first axis."""
     kept = np.exp(-1 / correlation_time) if correlation_time else 0.0
     steps, start = rng.standard_normal(shape, np.float32), rng.normal(size=(1, *shape[1:]))
     return lfilter([np.sqrt(1 - kept**2)], [1, -kept], steps, axis=0, zi=kept * start)[0]
@@ -66,10 +66,10 @@ class Molecules:
 
     n_frames: int
     n: int = 48
-    slow_share: float = 0.0  # of the variance of the arms' motion; the rest is new in each frame
+    slow_share: float = 0.0  # the slow share of the arms' variance; the rest is new in each frame
     slow_time: float = 0.0
-    step: float = 3.0  # of the centres' random walks
-    jitter: float = 0.0  # of the centres, around those walks
+    step: float = 3.0  # the step of the centres' random walks
+    jitter: float = 0.0  # the scatter of the centres around those walks
     breathing: float = 0.0  # the standard deviation of ln volume
     bias: float = 0.0  # the standard deviation of the logarithm of the frames' weights
     rounding: float = 0.0
@@ -80,11 +80,11 @@ class Molecules:
 
     @property
     def volume(self):
-        """1 / the mean of 1 / volume."""
+        """The harmonic mean of the volume."""
         return self.side**3 * np.exp(-(self.breathing**2) / 2)
 
     def run(self, rng):
-        """A Universe, and the weights of its frames if it is biased."""
+        """Return a Universe, and the weights of its frames if it is biased."""
         shape, weights = (self.n_frames, self.n, ARMS, 3), None
         vectors = np.sqrt(1 - self.slow_share) * rng.standard_normal(shape, np.float32)
         if self.slow_share:
@@ -105,7 +105,7 @@ class Molecules:
         return universe(positions.reshape(self.n_frames, -1, 3), sides, types, residues), weights
 
     def pairs(self, pair):
-        """The numbers of pairs within molecules and between them, and the density of the first."""
+        """Return the pairs within molecules and between them, and the density of the first."""
         n, others = self.n, self.n - 1
         if pair == "A-A":
             return 0, n * others / 2, 0 * R
@@ -115,27 +115,27 @@ class Molecules:
 
     def g(self, r, pair="A-B"):
         inside, between, density = self.pairs(pair)
-        own = inside * self.volume * np.interp(r, R, density / (4 * np.pi * R**2))
-        return (own + between) / (inside + between)
+        bonded = inside * self.volume * np.interp(r, R, density / (4 * np.pi * R**2))
+        return (bonded + between) / (inside + between)
 
     def coordination(self, r):
-        own = np.interp(r, R + STEP / 2, arm(R).cumsum() * STEP)
-        return ARMS * (own + (self.n - 1) * 4 / 3 * np.pi * r**3 / self.volume)
+        bonded = np.interp(r, R + STEP / 2, arm(R).cumsum() * STEP)
+        return ARMS * (bonded + (self.n - 1) * 4 / 3 * np.pi * r**3 / self.volume)
 
     def h(self, q, pair="A-B"):
-        """The Fourier transform of g − 1 in an infinite system."""
+        """Return the Fourier transform of g − 1 in an infinite system."""
         inside, between, density = self.pairs(pair)
         waves = np.sinc(np.multiply.outer(q, R) / np.pi) @ density * STEP
         return inside * self.volume / (inside + between) * waves
 
     def energy_and_pressure(self, potential, slope):
-        """The energy of an atom, the pressure and its excess, for kT = 1."""
+        """Return the energy of an atom, the pressure and its excess, for kT = 1."""
         energy = virial = 0
         inverse_square = np.exp(self.breathing**2) / self.volume**2  # the mean of 1 / volume²
         for inside, between, density in map(self.pairs, ("A-A", "A-B", "B-B")):
-            own, others = inside * density * STEP, between * 4 * np.pi * R**2 * STEP
-            energy += (own + others / self.volume) @ potential(R)
-            virial -= (own / self.volume + others * inverse_square) @ (R * slope(R)) / 3
+            bonded, others = inside * density * STEP, between * 4 * np.pi * R**2 * STEP
+            energy += (bonded + others / self.volume) @ potential(R)
+            virial -= (bonded / self.volume + others * inverse_square) @ (R * slope(R)) / 3
         atoms = self.n * (1 + ARMS)
         return energy / atoms, virial + atoms / self.volume, virial
 
@@ -150,18 +150,18 @@ class Molecules:
         return d, inside @ eval_legendre(np.arange(60), cosines[:, None])
 
     def neighbours(self, size):
-        """The probabilities that an A has 0, 1, … atoms B within `CUT_OFF`."""
+        """Return the probabilities that an A has 0, 1, … atoms B within `CUT_OFF`."""
         (d, moments), counts = self._moments, np.arange(ARMS + 1)
         shares = 4 * np.pi * d**2 * 0.01 / self.volume
         other = shares @ binom.pmf(counts, ARMS, moments[:, :1])
         other[0] += 1 - shares.sum()
-        found = binom.pmf(counts, ARMS, arm(R)[R < CUT_OFF].sum() * STEP)
+        probabilities = binom.pmf(counts, ARMS, arm(R)[R < CUT_OFF].sum() * STEP)
         for _ in range(self.n - 1):
-            found = np.convolve(found, other)
-        return found[:size]
+            probabilities = np.convolve(probabilities, other)
+        return probabilities[:size]
 
     def angles(self, degrees):
-        """The density of the angle B-A-B per degree, over the angle's sine."""
+        """Return the density of the angle B-A-B per degree, divided by the angle's sine."""
         (d, moments), counts = self._moments, np.arange(60)
         every = self.neighbours(60) @ (counts * (counts - 1) / 2)
         shares = 4 * np.pi * d**2 * 0.01 / self.volume * (self.n - 1) * ARMS * (ARMS - 1) / 2

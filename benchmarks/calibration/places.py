@@ -1,4 +1,4 @@
-"""Ideal gases in a slab, a droplet and around a body, and one site that is rarely visited."""
+"""Simulate ideal gases in a slab, a droplet and around a body, and a rarely visited site."""
 
 import numpy as np
 from measures import curves, first_shell, noting
@@ -55,7 +55,7 @@ def window_rows(rng):
 
 
 def surface_rows(rng):
-    """The body is two atoms, `BOND` apart."""
+    """Yield the readings of a gas around a body of two atoms, `BOND` apart."""
 
     def coordination(r):
         return (N - 2) * np.pi * (4 / 3 * r**3 + BOND * r**2 - BOND**3 / 12) / SIDE**3
@@ -67,7 +67,10 @@ def surface_rows(rng):
 
 
 def site_rows(rng, visits=5, dwell=20, n_frames=1000, n=40, side=30.0):
-    """Each of n ligands binds the site about ``visits`` / n times, and is else anywhere."""
+    """Yield the readings of a site that each of n ligands binds about ``visits`` / n times.
+
+    A ligand that is not bound is anywhere in the box.
+    """
     share = visits * dwell / (n_frames * n)
     bound, draws = rng.random((n_frames, n)) < share, rng.random((n_frames, n))
     for frame in range(1, n_frames):
@@ -81,8 +84,8 @@ def site_rows(rng, visits=5, dwell=20, n_frames=1000, n=40, side=30.0):
         return 1 - share + share * side**3 * arm(r) / (4 * np.pi * r**2)
 
     def coordination(r):
-        own = np.interp(r, R + STEP / 2, arm(R).cumsum() * STEP)
-        return n * (share * own + (1 - share) * 4 / 3 * np.pi * r**3 / side**3)
+        bonded = np.interp(r, R + STEP / 2, arm(R).cumsum() * STEP)
+        return n * (share * bonded + (1 - share) * 4 / 3 * np.pi * r**3 / side**3)
 
     source = universe(positions, side, "A" + "B" * n, np.arange(n + 1))
     species = {"A": "each of type A", "B": "type B"}

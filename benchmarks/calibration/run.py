@@ -1,8 +1,9 @@
-"""Whether every stated error holds, on systems whose truth is exact.
+"""Check that every stated error holds, on systems whose truth is exact.
 
     python benchmarks/calibration/run.py [--runs 200] [--seed 0] [--csv FILE] [CONDITION ...]
 
-Prints the tables of docs/accuracy.md, and fails if a cell is outside its limits with no warning.
+The script prints the tables of docs/accuracy.md, and fails if a cell is outside its limits with no
+warning.
 """
 
 import argparse
@@ -16,7 +17,7 @@ import pandas as pd
 from conditions import CONDITIONS
 
 COVERAGE, RATIO = (90, 99), (0.75, 1.5)
-WARNED = 0.8  # of the runs. If fewer get a warning, the others are judged
+WARNED = 0.8  # if a smaller share of the runs gets a warning, the other runs are judged
 COLUMNS_IN_A_TABLE = 6
 
 
@@ -27,18 +28,18 @@ def one_run(condition, seed, number):
 
 
 def cell(readings):
-    """The figures of one variable over many runs.
+    """Return the coverage, error ratio and bias of one variable over many runs.
 
     A value of NaN claims nothing, so it is left out. Each point of a curve has its own stated over
     true error, and the cell has their geometric mean. The bias is the RMS over the points of their
     mean deviation, less its noise, in stated errors.
     """
-    warned = np.mean([one.warned for one in readings])
-    judged = [one for one in readings if warned >= WARNED or not one.warned]
-    off, error, held = (np.array([one[i] for one in judged], float) for i in (1, 2, 3))
+    warned = np.mean([reading.warned for reading in readings])
+    judged = [reading for reading in readings if warned >= WARNED or not reading.warned]
+    off, error, held = (np.array([reading[i] for reading in judged], float) for i in (1, 2, 3))
     given = np.isfinite(off + error)
-    off, error, held = (np.ma.array(own, mask=~given) for own in (off, error, held))
-    stated, true = ((own**2).mean(axis=0) for own in (error, off))
+    off, error, held = (np.ma.array(values, mask=~given) for values in (off, error, held))
+    stated, true = ((values**2).mean(axis=0) for values in (error, off))
     bias = (off.mean(axis=0) ** 2 - off.var(axis=0) / given.sum(axis=0).clip(1)) / stated
     figures = {"bias": np.ma.sqrt(np.ma.maximum(bias.mean(), 0)), "coverage": 100 * held.mean()}
     figures["ratio"] = np.ma.exp(np.ma.log(stated / true).mean() / 2)
@@ -46,14 +47,14 @@ def cell(readings):
     return figures | {"warned": warned, "given": given.mean()}
 
 
-def verdict(one):
-    if one.warned >= WARNED:
+def verdict(figures):
+    if figures.warned >= WARNED:
         return "warns"
-    if one.coverage.round() < COVERAGE[0] or one.ratio.round(2) < RATIO[0]:
+    if figures.coverage.round() < COVERAGE[0] or figures.ratio.round(2) < RATIO[0]:
         return "too small"
-    if one.coverage.round() > COVERAGE[1] or one.ratio.round(2) > RATIO[1]:
+    if figures.coverage.round() > COVERAGE[1] or figures.ratio.round(2) > RATIO[1]:
         return "too large"
-    return "holds" if one.given else "not given"
+    return "holds" if figures.given else "not given"
 
 
 def measure(condition, seed, n_runs, pool):
@@ -61,17 +62,19 @@ def measure(condition, seed, n_runs, pool):
     for readings in pool.map(partial(one_run, condition, seed), range(n_runs)):
         for reading in readings:
             rows.setdefault(reading.row, []).append(reading)
-    return [{"variable": row, "condition": condition} | cell(own) for row, own in rows.items()]
+    return [
+        {"variable": row, "condition": condition} | cell(of_row) for row, of_row in rows.items()
+    ]
 
 
 def show(cells):
-    def text(one):
-        bias = f"{one.bias:.1f}" if one.bias < 99 else ">99"
-        figures = f"{one.coverage:.0f} · {one.ratio:.2f} · {bias}" if one.given else "NaN"
-        mark = {"warns": " w", "too small": " **↓**", "too large": " ↑"}.get(one.verdict, "")
+    def text(entry):
+        bias = f"{entry.bias:.1f}" if entry.bias < 99 else ">99"
+        figures = f"{entry.coverage:.0f} · {entry.ratio:.2f} · {bias}" if entry.given else "NaN"
+        mark = {"warns": " w", "too small": " **↓**", "too large": " ↑"}.get(entry.verdict, "")
         return figures + mark
 
-    texts = cells.assign(text=[text(one) for one in cells.itertuples()])
+    texts = cells.assign(text=[text(entry) for entry in cells.itertuples()])
     table = texts.pivot_table("text", "variable", "condition", "first", sort=False)
     for start in range(0, table.shape[1], COLUMNS_IN_A_TABLE):
         part = table.iloc[:, start : start + COLUMNS_IN_A_TABLE].dropna(how="all").fillna("")
@@ -85,12 +88,12 @@ def main():
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--csv", help="a file for all figures, with the share of runs that warn")
-    asked, found = parser.parse_args(), []
+    asked, rows = parser.parse_args(), []
     with ProcessPoolExecutor() as pool:
         for condition in asked.conditions or CONDITIONS:
-            found += measure(condition, asked.seed, asked.runs, pool)
-            cells = pd.DataFrame(found)
-            cells["verdict"] = [verdict(one) for one in cells.to_records()]
+            rows += measure(condition, asked.seed, asked.runs, pool)
+            cells = pd.DataFrame(rows)
+            cells["verdict"] = [verdict(record) for record in cells.to_records()]
             if asked.csv:
                 cells.to_csv(asked.csv, index=False, float_format="%.3f")
     show(cells)

@@ -1,4 +1,4 @@
-"""Points along one coordinate with a known free energy, for `density` and `umbrella`."""
+"""Draw points along one coordinate with a known free energy, for `density` and `umbrella`."""
 
 import numpy as np
 from measures import noting, readings, slope
@@ -28,12 +28,12 @@ def _truths(energy, x):
 
 
 def density_rows(rng, n, correlation_time, weighted=False, rounding=0.0):
-    """A weighted run was made with half of the energy."""
+    """Yield the readings of `density`. A weighted run is sampled with half of the energy."""
     energy, x = double_well(1.5), np.linspace(-1.3, 1.3, 40)
     points = draw(rng, double_well(0.75) if weighted else energy, n, correlation_time, rounding)
     weights = np.exp(-energy(points) / 2) if weighted else None
-    found = noting(daskrdf.density, points, weights=weights, x=x)
-    yield from readings("density", found, **_truths(energy, x))
+    result = noting(daskrdf.density, points, weights=weights, x=x)
+    yield from readings("density", result, **_truths(energy, x))
 
 
 def umbrella_rows(rng, n, correlation_time, rounding=0.0):
@@ -44,11 +44,11 @@ def umbrella_rows(rng, n, correlation_time, rounding=0.0):
         )
         for c in CENTRES
     ]
-    found = noting(daskrdf.umbrella, windows, centres=CENTRES, springs=SPRING, x=x)
-    yield from readings("umbrella", found, force=-slope(energy, x), **_truths(energy, x))
+    result = noting(daskrdf.umbrella, windows, centres=CENTRES, springs=SPRING, x=x)
+    yield from readings("umbrella", result, force=-slope(energy, x), **_truths(energy, x))
 
     left, top, right = np.sort(np.roots([20, 0, -20, 1]))
     truths = {"left": left, "top": top, "right": right, "difference": energy(right) - energy(left)}
     truths |= {"forward": energy(top) - energy(left), "backward": energy(top) - energy(right)}
-    table = daskrdf.barriers(found).nlargest(1, "forward").reset_index().reindex([0])
-    yield from readings("barriers", table.to_xarray().assign_attrs(found.attrs), **truths)
+    table = daskrdf.barriers(result).nlargest(1, "forward").reset_index().reindex([0])
+    yield from readings("barriers", table.to_xarray().assign_attrs(result.attrs), **truths)
