@@ -1,4 +1,4 @@
-"""Shells narrower than the grid, and cells smaller than the cut-off."""
+"""Test shells that are narrower than the grid, and cells that are smaller than the cut-off."""
 
 import numpy as np
 import pytest
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 def integral(one, r, g=None):
-    """The neighbours that the values of g on the grid add up to."""
+    """Return the neighbours that the values of g on the grid add up to."""
     x, density = one.r.values, 2 * one.pair_density.values / one.n_a.values
     g = one.g.values if g is None else g
     return np.interp(r, x, np.cumsum(g * 4 * np.pi * x**2 * density) * (x[1] - x[0]))

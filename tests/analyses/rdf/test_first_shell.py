@@ -1,4 +1,4 @@
-"""The first peak and minimum: found where they are real, and only there."""
+"""The first peak and minimum are found where they are real, and only there."""
 
 import numpy as np
 import pytest
@@ -17,7 +17,7 @@ def test_ideal_gases_of_ten_atoms_have_no_peak(n_frames, step):
 
 
 def bump(height, n_frames, seed, at=2.0, width=0.2, n=100):
-    """A gas in which some atoms have a partner, so that g peaks at about 1 + height."""
+    """Return a gas in which some atoms have a partner, so that g peaks at about 1 + height."""
     rng = np.random.default_rng(seed)
     share = height * (n - 1) / 1000 * 4 * np.pi * at**2 * np.sqrt(2 * np.pi) * width
     frames = rng.uniform(0, 10, (n_frames, n, 3))
@@ -68,7 +68,7 @@ def test_a_minimum_in_an_empty_gap_is_as_uncertain_as_the_gap_is_wide():
 
 
 def of_curve(g, n_pairs=400_000):
-    """The result for distances that follow ``g``, which is at most 4."""
+    """Return the result for distances that follow ``g``, which is at most 4."""
     rng = np.random.default_rng(0)
     d = np.cbrt(rng.random((16, n_pairs // 4))) * 6
     lists = [own[4 * rng.random(own.size) < g(own)] for own in d]
@@ -94,7 +94,7 @@ def test_a_shoulder_below_one_is_not_the_first_shell():
 
 
 def test_a_peak_that_falls_to_a_clear_low_has_a_shell():
-    """Nothing rises behind it."""
+    """No second peak rises behind the low."""
     result = of_curve(lambda r: 3.5 * hill(r, 2.5, 0.2) + 0.2 * (r > 2.5))
     assert 3 < result.minimum_r < 4.6
     assert result.shell_coordination_err < 0.3 * result.shell_coordination

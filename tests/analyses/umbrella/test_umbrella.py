@@ -1,4 +1,4 @@
-"""`umbrella` on arrays: against known free energies, MBAR, and its own scatter."""
+"""Test `umbrella` on arrays against known free energies, MBAR, and its own scatter."""
 
 import re
 
@@ -32,7 +32,7 @@ def result(windows):
 
 
 def agrees(result, energy, most_error):
-    """For a result whose zero is its first point."""
+    """Return whether a result, whose zero is its first point, has this free energy."""
     x = result["x"].values
     gap = np.abs(result["free_energy"] - energy(x) + energy(x[0]))
     return (gap <= 3.5 * result["free_energy_err"] + 1e-9).all() and (
@@ -140,7 +140,7 @@ def test_the_radial_jacobian():
 
 
 def test_any_bias():
-    """Hard walls, a line, and none."""
+    """The biases are hard walls, a line, and none."""
     biases = [lambda x, low=low: np.where(abs(x - low) < 0.5, 0, np.inf) for low in CENTRES[::2]]
     biases += [lambda x: -8 * x, np.zeros_like]
     windows = draw(double_well, biases, 6000)
@@ -268,7 +268,7 @@ def test_engine_tables(tmp_path):
 
 
 def test_windows_that_relax_together_are_noticed():
-    """The start of each is off by about half its width."""
+    """The start of each window is off by about half its width."""
     windows = draw(double_well, harmonic(), 6000, memory=0.95)
     shift = 0.06 * np.exp(-np.arange(6000) / 1200)
     with pytest.warns(DaskRDFWarning, match="all drift the same way at their start"):
@@ -277,7 +277,7 @@ def test_windows_that_relax_together_are_noticed():
 
 @pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
 def test_the_error_across_many_windows_is_that_of_umbrella_integration():
-    """On a flat free energy, F(end) − F(start) is the integral of the springs' mean forces."""
+    """The truth is F(end) − F(start) as the integral of the springs' mean forces."""
     centres, spring = np.arange(250) * 0.3, 100
     points = np.random.default_rng(0).normal(centres[:, None], spring**-0.5, (centres.size, 2048))
     result = umbrella(list(points), centres=centres, springs=spring, zero=0, x=centres[[0, -1]])

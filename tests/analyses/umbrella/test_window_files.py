@@ -78,7 +78,7 @@ def analyse(files, scale=1.0, **options):
 
 
 def gromacs(mdp=MDP, header="", columns=lambda x, centre: [x]):
-    """As a shell sorts them: the two kinds in different orders."""
+    """A shell may sort the inputs and the outputs in different orders."""
     files = []
     for n, x, centre in zip((1, 2, 10, 11), WINDOWS, CENTRES, strict=True):
         files.append(write(f"u{n}_pullx.xvg", f"# gmx\n@TYPE xy\n{header}", *columns(x, centre)))
