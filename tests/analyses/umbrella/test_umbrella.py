@@ -1,4 +1,4 @@
-"""`umbrella` on arrays: against known free energies, MBAR, and its own scatter."""
+"""Test `umbrella` on arrays against known free energies, MBAR, and its own scatter."""
 
 import re
 
@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from biased import CENTRES, SPRING, double_well, draw, harmonic, mbar_offsets
+from scipy.integrate import trapezoid
 from scipy.optimize import brentq
 
 import daskrdf
@@ -31,7 +32,7 @@ def result(windows):
 
 
 def agrees(result, energy, most_error):
-    """For a result whose zero is its first point."""
+    """Return whether a result, whose zero is its first point, has this free energy."""
     x = result["x"].values
     gap = np.abs(result["free_energy"] - energy(x) + energy(x[0]))
     return (gap <= 3.5 * result["free_energy_err"] + 1e-9).all() and (
@@ -139,7 +140,7 @@ def test_the_radial_jacobian():
 
 
 def test_any_bias():
-    """Hard walls, a line, and none."""
+    """The biases are hard walls, a line, and none."""
     biases = [lambda x, low=low: np.where(abs(x - low) < 0.5, 0, np.inf) for low in CENTRES[::2]]
     biases += [lambda x: -8 * x, np.zeros_like]
     windows = draw(double_well, biases, 6000)
@@ -267,8 +268,20 @@ def test_engine_tables(tmp_path):
 
 
 def test_windows_that_relax_together_are_noticed():
-    """The start of each is off by about half its width."""
+    """The start of each window is off by about half its width."""
     windows = draw(double_well, harmonic(), 6000, memory=0.95)
     shift = 0.06 * np.exp(-np.arange(6000) / 1200)
     with pytest.warns(DaskRDFWarning, match="all drift the same way at their start"):
         umbrella([own + shift for own in windows], **HARMONIC).compute()
+
+
+@pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
+def test_the_error_across_many_windows_is_that_of_umbrella_integration():
+    """The truth is F(end) − F(start) as the integral of the springs' mean forces."""
+    centres, spring = np.arange(250) * 0.3, 100
+    points = np.random.default_rng(0).normal(centres[:, None], spring**-0.5, (centres.size, 2048))
+    result = umbrella(list(points), centres=centres, springs=spring, zero=0, x=centres[[0, -1]])
+    means = points.reshape(centres.size, 16, -1).mean(axis=2)  # of the sixteenths of each window
+    rises = trapezoid(spring * (centres[:, None] - means), centres, axis=0)
+    error = rises.std(ddof=1) / np.sqrt(rises.size)
+    assert float(result["free_energy_err"][-1]) == pytest.approx(error, rel=0.08)
