@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 _SILENCED = ContextVar("silenced", default=False)
-# What was read, at INFO; that a job will be long, and cut-offs that were found, at WARNING.
+# Notices: what was read is logged at INFO; long jobs and chosen cut-offs at WARNING.
 LOG = logging.getLogger("daskrdf")
 
 
@@ -43,7 +43,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """No `warn` from this thread. The filters of `warnings` would silence every thread."""
+    """Suppress `warn` in this thread. The filters of `warnings` would affect every thread."""
     token = _SILENCED.set(True)
     try:
         yield
@@ -52,11 +52,12 @@ def silenced() -> Iterator[None]:
 
 
 def one_line(problem: object) -> str:
-    """Another library's error or warning, fit to quote inside a one-line message."""
+    """Return another library's error or warning as text to quote in a one-line message."""
     return " ".join(str(problem).split()) or type(problem).__name__
 
 
 def listing(values: Iterable[object], most: int = 20) -> str:
+    """Join the distinct values with commas, and say how many there are beyond ``most``."""
     distinct = list(dict.fromkeys(str(value) for value in values))
     more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
     return ", ".join(distinct[:most]) + more

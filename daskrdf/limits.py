@@ -6,12 +6,14 @@ from .errors import DaskRDFError
 
 
 class Limit(NamedTuple):
+    """The largest size that is accepted, with the words of the message that refuses more."""
+
     most: int
-    of: str
+    of: str  # what is counted, in the plural
     remedy: str
 
     def check(self, n: float, subject: str) -> None:
-        """``subject`` is the start of a sentence that goes on with the number."""
+        """Refuse ``n`` beyond the limit. ``subject`` starts the sentence, before the number."""
         if not n <= self.most:
             amount = f"{n:,.0f}" if n < 1e15 else "far too many"
             raise DaskRDFError(

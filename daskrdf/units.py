@@ -7,7 +7,7 @@ from scipy import constants
 from .errors import DaskRDFError
 
 REDUCED_LENGTH, REDUCED_ENERGY = "σ", "ε"
-OWN_LENGTH = "units"  # of a table of particles, until somebody names them
+OWN_LENGTH = "units"  # the unit of a table of particles, until the user names it
 ANGSTROMS = {"Å": 1.0, "nm": 10.0}
 KJ_PER_MOL = {
     "kJ/mol": 1.0,
@@ -32,19 +32,22 @@ _SPELLINGS = {
 
 
 def length_named(name: str | None) -> str | None:
-    """Any text names a unit. Whether it suits a source is for `native_length` to say."""
+    """Return the unit that a user's ``length_unit`` names.
+
+    Any text names a unit. `native_length` checks that it suits the source.
+    """
     if name is not None and not (isinstance(name, str) and name.strip() and name.isprintable()):
         raise DaskRDFError(f"length_unit cannot be {name!r}; name a unit, such as nm")
     return name and _LENGTHS.get(name, name)
 
 
 def length_meant(name: str) -> str:
-    """One spelling for a unit that has several."""
+    """Return the standard spelling of a unit that has several."""
     return _LENGTHS.get(name) or _SPELLINGS.get(name.lower().removesuffix("s"), name)
 
 
 def native_length(declared: str | None, wanted: str | None) -> str:
-    """The unit of a source's own numbers. One that declares none is in Å, or else reduced.
+    """Return the unit of a source's own numbers: Å or reduced, if it declares none.
 
     Only Å is ever converted. A table keeps its numbers, and ``wanted`` names their unit.
     """
@@ -66,7 +69,7 @@ def native_length(declared: str | None, wanted: str | None) -> str:
 
 
 def length_scale(declared: str | None, wanted: str | None) -> float:
-    """The wanted unit, in that of a source's own numbers."""
+    """Return the size of the wanted unit in the unit of a source's own numbers."""
     return ANGSTROMS.get(wanted or "", 1.0) if declared in (None, "Å") else 1.0
 
 
@@ -77,12 +80,14 @@ def convert(length: float, factor: float) -> float:
 
 @dataclass(frozen=True)
 class Energy:
+    """The unit of a result's energies, and kT."""
+
     unit: str
-    kt: float  # in that unit
+    kt: float  # kT in that unit
 
     @classmethod
     def of(cls, temperature: float | None, unit: str | None, reduced: bool = False) -> "Energy":
-        """In reduced units the temperature is kT/ε; otherwise it is in K."""
+        """Check the unit and work out kT. The temperature is in K, or kT/ε if ``reduced``."""
         if unit is None:
             unit = "kT" if temperature is None else "reduced" if reduced else "kJ/mol"
         if unit == "kT":
@@ -98,7 +103,7 @@ class Energy:
 
 
 def pressure_unit(length: str, energy: str, dimensions: int) -> tuple[str, float]:
-    """The unit of a pressure, and the factor to it from energy / length^dimensions."""
+    """Return the unit of a pressure, and the factor to it from energy / volume."""
     if dimensions == 3 and length in ANGSTROMS and energy in KJ_PER_MOL:
         joules = KJ_PER_MOL[energy] * 1000 / constants.Avogadro
         return "bar", joules / (ANGSTROMS[length] * constants.angstrom) ** 3 / constants.bar

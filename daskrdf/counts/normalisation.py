@@ -1,4 +1,4 @@
-"""One pair of the `Counts`, in the user's units and with the exposure that was asked for."""
+"""Take one pair out of the `Counts`, in the user's units and with the chosen exposure."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,27 +21,32 @@ NORMALISATIONS = {
     "eligible": "g = counts / (shell volume × Σ over frames of eligible pairs / volume)",
     "n2": "g = counts / (shell volume × Σ over frames of N_A N_B / volume)",
 }
-_LEAST_BULK = 0.02  # of the volume
+# The least share of the volume that must lie beyond the cut-off for the density of the bulk to be
+# taken from it.
+_LEAST_BULK = 0.02
 
 
 @dataclass(frozen=True)
 class Normalisation:
+    """All that `normalise` must know to turn integer sums into one pair's `PairCounts`."""
+
     lattice: Lattice
-    mean_weight: float
-    like: bool
+    mean_weight: float  # the mean integer weight of a frame, by which the sums are divided
+    like: bool  # both species are the same
     reverse: bool  # the pair was counted the other way round
     dimensions: int
-    n_squared: bool
+    n_squared: bool  # the exposure has N_A N_B pairs, whatever is excluded
     length: float  # the unit of the result, in that of the distances
     has_teams: bool
     reach: float  # the cut-off with which the frames were searched
     shape: str  # the reference that each frame gave: a slab, a droplet, a window, or none
-    surface: bool
-    thermal: tuple[float, float] | None  # to use the forces: the temperature, and kT in their unit
+    surface: bool  # one of the species is a surface
+    # The temperature and kT in the forces' unit, if forces are used.
+    thermal: tuple[float, float] | None
 
 
 def normalise(counts: Counts, place: int, how: Normalisation) -> PairCounts:
-    """The pair at ``place``, in the blocks that the counts have."""
+    """Return the pair at ``place``, with a row for each block of the counts."""
     blocks = sorted({slot // 2 for slot in counts.sums})
     whole = _rows(counts, place, how, [[2 * block, 2 * block + 1] for block in blocks])
     frames = [counts.team_frames[b][place] if b in counts.team_frames else 0 for b in blocks]
@@ -56,7 +61,10 @@ def normalise(counts: Counts, place: int, how: Normalisation) -> PairCounts:
 
 
 def against_bulk(pair: PairCounts, whole: PairCounts) -> PairCounts:
-    """With the density that the ``whole``, of which it may be a part, has beyond the cut-off."""
+    """Normalise a pair by the density that ``whole`` has beyond the cut-off.
+
+    ``whole`` is the pair itself, or the pair of which it is a breakdown part.
+    """
     if _beyond(whole)[1].sum() < _LEAST_BULK * whole.totals["eligible"].sum():
         raise no_bulk()
     return _in_bulk(pair, whole)
@@ -70,7 +78,7 @@ def no_bulk() -> DaskRDFError:
 
 
 def _beyond(pair: PairCounts) -> tuple[np.ndarray, np.ndarray]:
-    """By block: the pairs beyond the cut-off, and those that the box's density would put there."""
+    """Return, by block, the pairs beyond the cut-off: as counted, and at the box's density."""
     ideal = within(pair.totals["exposure"], pair.edges[-1], pair.dimensions)
     ideal = ideal if pair.ideal is None else pair.ideal.exposure
     eligible = pair.totals["eligible"]
@@ -78,6 +86,7 @@ def _beyond(pair: PairCounts) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _in_bulk(pair: PairCounts, whole: PairCounts) -> PairCounts:
+    """Scale a pair's exposure, block by block, from the box's density to the bulk's."""
     factors, ideal = ratio(*_beyond(whole)), pair.ideal
     return replace(
         pair,
@@ -90,6 +99,7 @@ def _in_bulk(pair: PairCounts, whole: PairCounts) -> PairCounts:
 
 
 def _teams(counts: Counts, place: int, how: Normalisation, block: int) -> TeamCounts | None:
+    """Return one block's counts by team, or None if it has no frame counted by teams."""
     if block not in counts.rosters or not counts.rosters[block][place].any():
         return None
     table = counts.tables[block][place] if block in counts.tables else np.zeros(TABLE_SIZE, "u1")
@@ -100,6 +110,7 @@ def _teams(counts: Counts, place: int, how: Normalisation, block: int) -> TeamCo
 
 
 def _followed(counts: Counts, place: int, how: Normalisation, block: int) -> FollowedCounts | None:
+    """Return one block's counts of followed molecules, or None if it followed none."""
     if block not in counts.followed_frames or not counts.followed_frames[block][place]:
         return None
     table = counts.followed[block][place] if block in counts.followed else np.zeros(FOLLOWED_SIZE)
@@ -109,22 +120,22 @@ def _followed(counts: Counts, place: int, how: Normalisation, block: int) -> Fol
 
 
 def _rows(counts: Counts, place: int, how: Normalisation, rows: list[list[int]]) -> PairCounts:
-    """With a row for each list of slots."""
+    """Return the pair's counts with one row for each list of slots, which are summed."""
 
     def summed(by_slot: dict[int, np.ndarray], index: Any) -> list[Any]:
-        found = ([by_slot[slot][index] for slot in row if slot in by_slot] for row in rows)
-        return [own[0] if len(own) == 1 else sum(own) for own in found]
+        by_row = ([by_slot[slot][index] for slot in row if slot in by_slot] for row in rows)
+        return [terms[0] if len(terms) == 1 else sum(terms) for terms in by_row]
 
     def cells_of(slots: list[int]) -> np.ndarray:
-        found = [counts.cells[slot][place] for slot in slots if slot in counts.cells]
-        if len(found) == 2:
-            return packed_sum(*found)
-        return found[0] if found else np.zeros(how.lattice.size, np.uint8)
+        packed = [counts.cells[slot][place] for slot in slots if slot in counts.cells]
+        if len(packed) == 2:
+            return packed_sum(*packed)
+        return packed[0] if packed else np.zeros(how.lattice.size, np.uint8)
 
     def moments_of(slots: list[int]) -> np.ndarray:
         keys = sorted(key for key in counts.weighted if key[0] in slots)
-        each = (as_moments(counts.weighted[k][:, place], k[1], how.mean_weight) for k in keys)
-        return sum(each, np.zeros((2, how.lattice.size)))
+        moments = (as_moments(counts.weighted[k][:, place], k[1], how.mean_weight) for k in keys)
+        return sum(moments, np.zeros((2, how.lattice.size)))
 
     squares = None
     if counts.weighted:
@@ -135,12 +146,12 @@ def _rows(counts: Counts, place: int, how: Normalisation, rows: list[list[int]])
     n = len(TOTALS)
     named = np.concatenate([sums.T[:n], sums.T[-len(WEIGHTS) :]])
     totals, further = dict(zip((*TOTALS, *WEIGHTS), named, strict=True)), sums[:, n : -len(WEIGHTS)]
-    every, alone = (totals.pop(f"exposure_{name}") / (1 + how.like) for name in ("n2", "alone"))
+    all_pairs, alone = (totals.pop(f"exposure_{name}") / (1 + how.like) for name in ("n2", "alone"))
     cube = how.length**how.dimensions
     totals["in_box"] = totals["exposure"] * cube
     if how.n_squared and how.surface:
-        further = further * ratio(every, totals["exposure"])[:, None]
-    totals["exposure"] = (every if how.n_squared else alone + totals["exposure"]) * cube
+        further = further * ratio(all_pairs, totals["exposure"])[:, None]
+    totals["exposure"] = (all_pairs if how.n_squared else alone + totals["exposure"]) * cube
     totals["volume"] /= cube
     if how.reverse:
         totals["n_a"], totals["n_b"] = totals["n_b"], totals["n_a"]

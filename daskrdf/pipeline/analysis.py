@@ -21,17 +21,19 @@ class CountedCurve(NamedTuple):
 
     counts: TaskRef
     request: Request
-    run: str | None = None  # of a batch, in which a curve with bad input is NaN and no error
+    # Its run in a batch, where bad input makes the curve NaN and is no error.
+    run: str | None = None
 
 
 class Counted(NamedTuple):
     """The curves of a result once their counting is planned, and the labels that they will get."""
 
-    curves: Mapping[tuple[int, ...], CountedCurve]  # by their places along the dims; others are NaN
+    # Each curve by its place along the dims; the other places are NaN.
+    curves: Mapping[tuple[int, ...], CountedCurve]
     dims: Mapping[str, int]  # the dimensions of the labels, and their sizes
-    variables: Mapping[str, Variable]  # those of the kind that this result holds
+    variables: Mapping[str, Variable]  # the variables of the kind that this result holds
     n_replicates: int
-    units: Mapping[str, str | None]  # for the variables' units to name, such as "length"
+    units: Mapping[str, str | None]  # the units that variables refer to by name, such as "length"
     labels: xr.Dataset  # the result's coordinates and attributes
     further: Mapping[str, Any] = {}  # variables that belong to no one curve
 
@@ -110,5 +112,6 @@ def _on_curve(
     request: Request,
     *more: Any,
 ) -> Values:
+    """Call an analysis's `values` or `errors` with the `FittedCurve` of these tasks."""
     curve = FittedCurve(counts, blocked, fitted, request.label, request.options, request.details)
     return stage(curve, *more)

@@ -1,4 +1,4 @@
-"""The variables and the warnings that every result has, of distances or of plain values."""
+"""The variables and the warnings that all fitted curves share, whatever was counted."""
 
 from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
@@ -17,27 +17,28 @@ from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
 from .results.pmf import curve_errors, curves, exposed
 
 Values = dict[str, Any]  # one curve's variables, by name
-_FEW_RUNS = 8  # with fewer, two standard errors hold the truth in under 91 % of the cases
+# With fewer pooled runs than this, two standard errors hold the truth in under 91 % of the cases.
+_FEW_RUNS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class CurveOptions:
-    """What is wanted of every sample."""
+    """How the curves of a run are fitted and evaluated."""
 
     fit_options: FitOptions
-    x: np.ndarray
+    x: np.ndarray  # the points at which to evaluate
     kt: float
-    names: tuple[str, str]  # of the density and of its free energy
-    n_groups: int | None  # of the jackknife, if the user chose
-    n_replicates: int  # in time
-    n_teams: int = 0  # the further replicates
+    names: tuple[str, str]  # the names of the density and of its free energy
+    n_groups: int | None  # the number of jackknife groups, if the user chose one
+    n_replicates: int  # the replicates that leave out a group of blocks
+    n_teams: int = 0  # the further replicates, which leave out a team
     step: float = np.inf  # a peak is too narrow for the grid only if it is narrower than this
 
 
 class Request(NamedTuple):
     """What is wanted of one curve."""
 
-    label: str  # that messages call it, such as "O-H of run 'cold'"
+    label: str  # what messages call it, such as "O-H of run 'cold'"
     options: CurveOptions
     alone: bool = False  # the result has no other curve, so an empty one is an error
     details: Any = None  # whatever else the analysis needs to know of it
@@ -61,9 +62,9 @@ def fit_variables(
     narrow: np.ndarray | None = None,
     ideal: Curve | None = None,
 ) -> dict[str, Any]:
-    """The variables that every result has and that need no replicate.
+    """Return the variables that every fit has and that need no replicate.
 
-    In the bins that are ``narrow``, curves give way to the counts.
+    In the bins that are ``narrow``, the mean of the counts replaces the fitted curve.
     """
     curve, sample = fitted.fit.curve, blocked.sample
     assert curve_options.fit_options.bins is not None
@@ -73,9 +74,9 @@ def fit_variables(
         if narrow is None
         else Overlaid.of(curve, sample, curve_options.fit_options.bins, narrow)
     )
-    found = curves(shown, curve_options.x, curve_options.kt, curve_options.names)
-    found["histogram"] = count(sample, curve_options.fit_options.bins)(curve_options.x)
-    return exposed(found, ideal, curve_options.x) | {
+    variables = curves(shown, curve_options.x, curve_options.kt, curve_options.names)
+    variables["histogram"] = count(sample, curve_options.fit_options.bins)(curve_options.x)
+    return exposed(variables, ideal, curve_options.x) | {
         "q": fitted.fit.q,
         "n_pieces": len(pieces),
         "n_modes": sum(n_modes for _, _, n_modes in pieces),
@@ -89,10 +90,10 @@ def error_variables(
     curve_options: CurveOptions,
     narrow: np.ndarray | None = None,
 ) -> dict[str, Any]:
-    """The variables that every result has from its replicates."""
+    """Return the variables that every fit has from its jackknife replicates."""
     (jackknife, counts, ensemble), x, names = replicates, curve_options.x, curve_options.names
-    rest = {field.name: getattr(ensemble, field.name) for field in fields(ensemble)[1:]}
-    rest = {"rival": rest.pop("finer")} | rest  # its name in saved results
+    stored = {field.name: getattr(ensemble, field.name) for field in fields(ensemble)[1:]}
+    stored = {"rival": stored.pop("finer")} | stored  # its name in saved results
     values = ensemble.at(x)
     if narrow is not None:  # then x is a grid, with a bin around each point
         bins = curve_options.fit_options.bins
@@ -110,21 +111,22 @@ def error_variables(
         "n_blocks": jackknife.group[-1] + 1,
         "inefficiency": jackknife.correlation.inefficiency,
         "n_effective": blocked.frames.sum() / jackknife.correlation.inefficiency,
-        "fit_replicates": to_text(rest),
+        "fit_replicates": to_text(stored),
     }
 
 
 def read_ensemble(fit: str, replicates: str) -> Ensemble | None:
-    """From the variables ``fit`` and ``fit_replicates``. None where they are empty."""
+    """Rebuild an ensemble from ``fit`` and ``fit_replicates``; None if they are empty."""
     if not fit:
         return None
-    rest = from_text(replicates)
-    rest |= {"finer": rest["rival"], "weights": np.array(rest["weights"])}
-    del rest["rival"]
-    return Ensemble(from_text(fit), **rest)
+    stored = from_text(replicates)
+    stored |= {"finer": stored["rival"], "weights": np.array(stored["weights"])}
+    del stored["rival"]
+    return Ensemble(from_text(fit), **stored)
 
 
 def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:
+    """Return a warning if the method fell back on another, or did not converge."""
     if fit.failure:
         return [
             f"the {options.method} fit of {label} {fit.failure} in its place. The result can be "
@@ -141,11 +143,15 @@ def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:
 def jackknife_warnings(
     label: str, jackknife: Jackknife, n: float, unit: str, remedy: str
 ) -> list[str]:
-    found = []
+    """Return warnings of drift, of pooled runs that disagree, and of too short a run.
+
+    The run has ``n`` of the ``unit``, such as "frames", and ``remedy`` is the advice for a drift.
+    """
+    warnings = []
     if jackknife.correlation.drifts:
-        found.append(f"{label} drifts along the run, so its errors mean little; {remedy}")
+        warnings.append(f"{label} drifts along the run, so its errors mean little; {remedy}")
     if jackknife.correlation.runs_differ and 1 < (n_runs := len(jackknife.between)) < _FEW_RUNS:
-        found.append(
+        warnings.append(
             f"the pooled runs of {label} differ by more than their own errors. The errors include "
             f"that, but rest on only {n_runs} runs: a 95 % interval reaches "
             f"{student(1 / (n_runs - 1)):.1f} errors to each side, as the band does. Pool more runs"
@@ -153,17 +159,18 @@ def jackknife_warnings(
     elif jackknife.correlation.short:
         independent = n / jackknife.correlation.inefficiency
         worth = f"its {n:.0f} {unit} are worth about {independent:.1f} independent ones"
-        found.append(
+        warnings.append(
             f"the run is too short to show the errors of {label} by itself: {worth}, so they rest "
             "on the differences between particles"
             if jackknife.factors.size
             else f"the run is too short for the errors of {label} to be reliable: {worth}, and "
             f"{jackknife.n_groups} blocks were used"
         )
-    return found
+    return warnings
 
 
 def announce(messages: list[str]) -> list[str]:
+    """Give each message as a warning, and return them all for the result to keep."""
     for message in messages:
         warn(message)
     return messages

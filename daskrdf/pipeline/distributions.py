@@ -20,9 +20,14 @@ from .frame_warnings import no_errors, time_warnings, weight_warnings
 
 
 def blocked_centres(counted: PairCounts, profile: Profile | None) -> BlockedSample:
-    def sample_of(own: PairCounts) -> Sample:
-        """Angles have a power, as the ties of a crystal are looked for only then."""
-        plain = own.sample()
+    """Return the sample of a distribution over centres, by block and by team.
+
+    The density is fitted relative to ``profile``, if there is one.
+    """
+
+    def sample_of(counts: PairCounts) -> Sample:
+        """Normalise by the counts. A power makes the fit look for a crystal's tied angles."""
+        plain = counts.sample()
         exposure = plain.counts.sum(axis=1, dtype=float)
         return replace(plain, exposure=exposure, power=int(profile is not None), profile=profile)
 
@@ -36,23 +41,25 @@ def blocked_centres(counted: PairCounts, profile: Profile | None) -> BlockedSamp
 
 
 def _of_centres(counted: PairCounts) -> list[TeamCounts | None]:
-    """As if each value were a pair of its centre with itself.
+    """Return the tables by team, as if each value were a pair of its centre with itself.
 
-    That a team has more values than its share changes no distribution, so those are taken off.
+    A team that has more values than its share changes no distribution, so its excess is taken off.
     """
-    there = [own for own in counted.teams if own is not None]
-    shape = sum((own.sides[0].sum(axis=0) / own.unit for own in there), np.zeros(1))
-    shape, dealt, every = shape / (shape.sum() or 1), np.s_[1 : N_TEAMS + 1], np.arange(PLACES)
+    tables = [table for table in counted.teams if table is not None]
+    shape = sum((table.sides[0].sum(axis=0) / table.unit for table in tables), np.zeros(1))
+    shape, dealt, places = shape / (shape.sum() or 1), np.s_[1 : N_TEAMS + 1], np.arange(PLACES)
 
-    def evened(own: TeamCounts) -> TeamCounts:
-        side = own.sides[0].astype(float)
-        found = side[dealt].sum(axis=1)
-        side[dealt] -= np.outer(found - found.sum() * own.roster[0] / own.roster[0].sum(), shape)
-        both = np.zeros(own.both.shape, np.float32)
-        both[every, every] = side.reshape(PLACES, COARSE_BINS, -1).sum(axis=2)
-        return own._replace(sides=np.broadcast_to(side, own.sides.shape), both=both)
+    def evened(table: TeamCounts) -> TeamCounts:
+        side = table.sides[0].astype(float)
+        per_team = side[dealt].sum(axis=1)
+        side[dealt] -= np.outer(
+            per_team - per_team.sum() * table.roster[0] / table.roster[0].sum(), shape
+        )
+        both = np.zeros(table.both.shape, np.float32)
+        both[places, places] = side.reshape(PLACES, COARSE_BINS, -1).sum(axis=2)
+        return table._replace(sides=np.broadcast_to(side, table.sides.shape), both=both)
 
-    return [None if own is None else evened(own) for own in counted.teams]
+    return [None if table is None else evened(table) for table in counted.teams]
 
 
 def middles_of(sample: Sample) -> np.ndarray:
@@ -60,13 +67,14 @@ def middles_of(sample: Sample) -> np.ndarray:
 
 
 def means_of(replicates: Replicates, values: np.ndarray, mean: float) -> np.ndarray:
-    """Of the cells' ``values``, in each replicate."""
+    """Return each replicate's mean of the cells' ``values``, given the whole sample's."""
     rows = replicates.counts
     gaps = np.einsum("kc,c->k", rows.counts, values[rows.cells] - mean)
     return mean + ratio(gaps, rows.counts.sum(axis=1))
 
 
 def sizes_of(counted: PairCounts) -> dict[str, Any]:
+    """Return the variables that count the centres, the values and the frames."""
     return {
         "n_centres": counted.mean("n_a"),
         "n_samples": counted.totals["samples"].sum(),

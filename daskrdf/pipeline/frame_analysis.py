@@ -23,7 +23,7 @@ from .study import CountTasks, Study, count_tasks, error_tasks, pooled
 
 @dataclass(frozen=True, eq=False)
 class FrameAnalysis:
-    """The base of an `Analysis` whose curves are labelled by (run, window, subject).
+    """The base of an `Analysis` whose curves are labelled by run, part and subject.
 
     A subclass gives its `kind` and `coords`, and the static methods `sample`, `values` and
     `errors`. The counts that those get are `PairCounts`.
@@ -31,7 +31,8 @@ class FrameAnalysis:
 
     study: Study
     kind: ClassVar[Kind]
-    names: ClassVar[tuple[str, str]] = DENSITY_NAMES  # of the density and of its free energy
+    # The names of the density and of its free energy.
+    names: ClassVar[tuple[str, str]] = DENSITY_NAMES
 
     def coords(self) -> dict[str, Any]:
         """Return the axis and any further coordinates. Those that differ by run are on "run"."""
@@ -130,6 +131,7 @@ class FrameAnalysis:
 
 
 def _why_left_out(graph: Graph, study: Study, tasks: CountTasks) -> xr.DataArray:
+    """Return the lazy variable ``error``, which says why each broken run is left out."""
     text = graph.arrays(error_tasks(graph, study, tasks), {"error": ((), TEXT)}, [1])["error"]
     names = list(study.runs)
     runs = np.array(names, object if isinstance(names[0], str) else None)

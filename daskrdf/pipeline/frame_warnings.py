@@ -4,16 +4,17 @@ from ..counts.pair_counts import PairCounts
 from ..uncertainty.jackknife import Jackknife
 from .curve_variables import CurveOptions, jackknife_warnings
 
-_FEW_FRAMES = 10  # of equal weight, that weighted frames should be worth
+_FEW_FRAMES = 10  # weighted frames get a warning if Kish's effective sample size is smaller
 
 
 def time_warnings(label: str, pair: PairCounts, jackknife: Jackknife) -> list[str]:
-    """Say if the run drifts or is too short."""
+    """Return a warning if the run drifts or is too short."""
     remedy = "leave out the equilibration with frames (--frames)"
     return jackknife_warnings(label, jackknife, pair.frames.sum(), "frames", remedy)
 
 
 def weight_warnings(label: str, pair: PairCounts) -> list[str]:
+    """Return a warning if a few frames carry most of the weight."""
     if pair.worth >= min(_FEW_FRAMES, pair.frames.sum() / 4):
         return []
     return [
@@ -24,6 +25,7 @@ def weight_warnings(label: str, pair: PairCounts) -> list[str]:
 
 
 def no_errors(label: str, pair: PairCounts, curve_options: CurveOptions) -> str:
+    """Return the warning that says why neither time nor particles give any errors."""
     in_time = "there is one frame" if pair.frames.sum() == 1 else "its frames hardly differ"
     if curve_options.n_groups is not None:
         by_particle = "n_blocks asks for errors from time alone"

@@ -19,7 +19,7 @@ from .runs import Counter
 def from_counts(
     counts: xr.Dataset, tables: dict[str, np.ndarray], graph: Graph, lattice: Lattice
 ) -> Counter:
-    """A task reads a few blocks of a few pairs."""
+    """Return the `Counter` of a count store. Each task reads a few blocks of a few pairs."""
     steps = {"pair": PAIRS_PER_CHUNK, "block": BLOCKS_PER_TASK}
     chunks = []
     for name, column in LARGE.items():
@@ -30,24 +30,26 @@ def from_counts(
     starts = np.cumsum([0, *tables["n_frames"]])
     about = (lattice_of(counts), lattice, counts.attrs["block_frames"] == 1, name_of(counts))
 
-    def part(i: int, pairs: range, stored: range, blocks: Blocks) -> TaskRef:
+    def read_task(i: int, pairs: range, stored: range, blocks: Blocks) -> TaskRef:
         j, offset = divmod(stored.start, BLOCKS_PER_TASK)
         large = [
-            own(i, j, *[0] * (len(c.dims) - 2))
-            for own, c in zip(chunks, LARGE.values(), strict=True)
+            chunk(i, j, *[0] * (len(c.dims) - 2))
+            for chunk, c in zip(chunks, LARGE.values(), strict=True)
         ]
-        own = selected(tables, slice(pairs.start, pairs.stop), slice(stored.start, stored.stop))
+        small = selected(tables, slice(pairs.start, pairs.stop), slice(stored.start, stored.stop))
         frames = blocks.narrow(*(starts[[stored.start, stored.stop]] - blocks.part.start))
-        return graph.add("read-counts", _add, large, offset, own, frames.of_pairs([*pairs]), *about)
+        return graph.add(
+            "read-counts", _add, large, offset, small, frames.of_pairs([*pairs]), *about
+        )
 
     def counter(blocks: Blocks) -> list[tuple[TaskRef, int]]:
         first, last = np.searchsorted(starts, [blocks.part.start, blocks.part.stop]).tolist()
         cuts = [first, *(k for k in range(first + 1, last) if k % BLOCKS_PER_TASK == 0), last]
-        every, tasks = range(counts.sizes["pair"]), []
-        for i, start in enumerate(every[::PAIRS_PER_CHUNK]):
-            pairs = every[start : start + PAIRS_PER_CHUNK]
-            parts = [part(i, pairs, range(a, b), blocks) for a, b in pairwise(cuts)]
-            total = graph.reduce("merge-counts", merge, parts)
+        all_pairs, tasks = range(counts.sizes["pair"]), []
+        for i, start in enumerate(all_pairs[::PAIRS_PER_CHUNK]):
+            pairs = all_pairs[start : start + PAIRS_PER_CHUNK]
+            reads = [read_task(i, pairs, range(a, b), blocks) for a, b in pairwise(cuts)]
+            total = graph.reduce("merge-counts", merge, reads)
             tasks += [(total, place) for place in range(len(pairs))]
         return tasks
 
@@ -64,6 +66,7 @@ def _add(
     alone: bool,
     store: str,
 ) -> Counts:
+    """Sum some stored blocks into the blocks and the lattice of the analysis."""
     arrays = tables | {name: values[:, offset:] for name, values in zip(LARGE, large, strict=True)}
     counts = Counts()
     for k, (start, stop) in enumerate(pairwise(np.cumsum([0, *tables["n_frames"]]))):

@@ -1,4 +1,4 @@
-"""The direct route: frames to counts, inside the kernel."""
+"""The direct route: the kernel counts the distances as it finds them in the frames."""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,25 +19,29 @@ from ..trajectories.trajectory import Frames
 from .dask.builder import Graph, one_at_a_time
 from .runs import Counter
 
+# benchmarks/scale.py measures the cost of scheduling, which these sizes keep small.
 _LEAST_TASKS = 16  # enough to balance a laptop's cores
 _MOST_TASKS = 20_000  # a scheduler spends about a millisecond on each
 _PAIRS_PER_TASK = 4e8  # about half a second
 _PAIRS_PER_ATOM = 60  # reading and sorting an atom costs as much as counting this many pairs
 _MOST_FRAMES_PER_TASK = 10_000
-_MOST_SUMS_PER_TASK = 2**21  # by frame, pair and interval: of forces, shapes and surfaces
-_SMALL_FRAME = 1.5e5  # pairs: about as long as a frame holds the GIL
+# Bounds the memory for sums by frame, pair and interval, which forces, shapes and surfaces need.
+_MOST_SUMS_PER_TASK = 2**21
+_SMALL_FRAME = 1.5e5  # counting this many pairs takes about as long as a frame holds the GIL
 
 
 def from_frames(scan: Scan, graph: Graph, lattice: Lattice) -> Counter:
-    """All pairs are counted in one pass over the frames."""
+    """Return the `Counter` of a trajectory, which counts all pairs in one pass."""
     finder, count = graph.constant("finder", scan.finder), paced(scan, _count)
 
     def counter(blocks: Blocks) -> list[tuple[TaskRef, int]]:
-        parts = []
+        tasks = []
         for span in divide(scan, blocks.part):
-            some = blocks.narrow(span.start - blocks.part.start, span.stop - blocks.part.start)
-            parts.append(graph.add("count-pairs", count, finder, *scan.part(span), some, lattice))
-        total = graph.reduce("merge-counts", merge, parts)
+            in_span = blocks.narrow(span.start - blocks.part.start, span.stop - blocks.part.start)
+            tasks.append(
+                graph.add("count-pairs", count, finder, *scan.part(span), in_span, lattice)
+            )
+        total = graph.reduce("merge-counts", merge, tasks)
         needed = len(blocks.part) == len(scan.frames) and not scan.may_be_empty
         sizes = scan.finder.r_max, scan.warn_below_width
         total = graph.add("check-counts", _check, total, *sizes, needed)
@@ -47,37 +51,43 @@ def from_frames(scan: Scan, graph: Graph, lattice: Lattice) -> Counter:
 
 
 def divide(scan: Scan, span: range) -> list[range]:
-    """Among tasks, of which the span gets its share."""
+    """Split a span of the frames into those of its tasks, of which it gets its share."""
     n = len(scan.frames)
     n_tasks = min(max(int(n * _work(scan) / _PAIRS_PER_TASK), _LEAST_TASKS), _MOST_TASKS, n)
     sums = max(len(scan.finder.pairs) * scan.attrs.get("intervals", 0), 1)
     n_tasks = max(n_tasks, -(-n // min(_MOST_FRAMES_PER_TASK, _MOST_SUMS_PER_TASK // sums + 1)))
-    own = -(-n_tasks * len(span) // n)
-    return [span[a:b] for a, b in pairwise(i * len(span) // own for i in range(own + 1))]
+    n_spans = -(-n_tasks * len(span) // n)
+    return [span[a:b] for a, b in pairwise(i * len(span) // n_spans for i in range(n_spans + 1))]
 
 
 def paced(scan: Scan, task: Callable[..., Any]) -> Callable[..., Any]:
-    """Small frames are mostly Python's time, so threads would only get in each other's way."""
+    """Make a task take turns if frames are small.
+
+    Their time is mostly Python's, so threads would only get in each other's way.
+    """
     return one_at_a_time(task, "frames") if _work(scan) < _SMALL_FRAME else task
 
 
 def _work(scan: Scan) -> float:
-    """Of one frame, in pairs."""
+    """Return the cost of one frame, in pairs."""
     return float(scan.expected.sum()) + _PAIRS_PER_ATOM * scan.n_atoms
 
 
 def count_frames(
     finder: Finder, frames: Frames, in_memory: Any, blocks: Blocks, lattice: Lattice
 ) -> tuple[Counts, FrameSizes]:
-    """Frames of equal weight that the kernel counts wait in `Tallies` until their slot ends."""
-    counts, each, shape = Counts(), [], (len(finder.pairs), lattice.size)
-    slots, team_slots = ([*own.tolist(), -1] for own in (blocks.slots(), blocks.team_slots()))
+    """Count the pairs of some frames, and return the counts and each frame's sizes.
+
+    Frames of equal weight that the kernel counts wait in `Tallies` until their slot ends.
+    """
+    counts, frame_sizes, shape = Counts(), [], (len(finder.pairs), lattice.size)
+    slots, team_slots = ([*ids.tolist(), -1] for ids in (blocks.slots(), blocks.team_slots()))
     turn_weights, tallies = blocks.turn_weights().T.copy(), Tallies(*shape)
     followed_weights = blocks.whole_weights()[:, None] * blocks.follows
     for i, (searched, sizes) in enumerate(finder.frames(frames, in_memory, blocks.to_store)):
         weights = turn_weights[i] * sizes.has_teams
-        own = followed_weights[i] * (sizes.followed > 0)
-        followed = counts.following(slots[i] // 2, own, shape[0])
+        follow_weights = followed_weights[i] * (sizes.followed > 0)
+        followed = counts.following(slots[i] // 2, follow_weights, shape[0])
         if blocks.weights is None and isinstance(searched, Neighbours):
             searched.tally(lattice, tallies, weights, *followed)
         else:
@@ -88,8 +98,8 @@ def count_frames(
             add_to_slot(counts.cells, slots[i], tallies.take_counts())
         if tallies.has_tables and team_slots[i + 1] != team_slots[i]:
             add_to_slot(counts.tables, team_slots[i], tallies.take_tables())
-        each.append(sizes)
-    sizes = FrameSizes.stack(each)
+        frame_sizes.append(sizes)
+    sizes = FrameSizes.stack(frame_sizes)
     counts.add_frames(blocks, sizes, lattice.r_max)
     return counts.pack(), sizes
 
@@ -99,6 +109,7 @@ def _count(*arguments: Any) -> Counts:
 
 
 def _check(counts: Counts, r_max: float, warn_below_width: float, needed: bool) -> Counts:
+    """Refuse counts with no distance if one is ``needed``, and warn of too narrow a box."""
     if needed and not counts.has_distances:
         raise no_pairs(r_max)
     if counts.width < warn_below_width:

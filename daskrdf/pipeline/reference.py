@@ -35,26 +35,28 @@ class Region(StrEnum):
 
     @property
     def is_shape(self) -> bool:
-        """Whether each frame must work out the distances that such particles would have."""
+        """Tell whether each frame must work out the distances of such particles."""
         return self not in (Region.BOX, Region.BULK)
 
     @property
     def is_uniform(self) -> bool:
-        """Whether the matter in it has one density."""
+        """Tell whether the matter in the region has one density."""
         return self not in (Region.SLAB, Region.DROPLET)
 
 
 @dataclass(frozen=True)
 class Reference:
+    """The parsed attributes that say which pairs one run counts, and how g is normalised."""
+
     region: Region
     normal: str | None  # the axis across a slab
-    droplet_size: int  # the particles whose centre is taken for a droplet's; else 0
+    droplet_size: int  # the number of particles whose centre is taken for a droplet's, or 0
     exclude: str | None  # the unit within which pairs are left out, such as "molecule" or "2 bonds"
-    within: str | None  # or the unit within which alone they are counted
-    has_atoms: bool  # else the source was a list of ready distances, of which none of this is known
-    surfaces: frozenset[str]  # the species that are surfaces, and their parts
-    wholes: Mapping[str, str]  # the surface that each part of a breakdown belongs to
-    force_unit: str | None  # if forces are used
+    within: str | None  # the unit within which alone pairs are counted
+    has_atoms: bool  # False for ready distances, of which none of this is known
+    surfaces: frozenset[str]  # the species that are surfaces, and their breakdown parts
+    wholes: Mapping[str, str]  # the surface that each breakdown part belongs to
+    force_unit: str | None  # the unit of the forces, if they are used
 
     @classmethod
     def of(cls, attrs: Mapping[str, Any]) -> "Reference":
@@ -78,12 +80,12 @@ class Reference:
 
     @property
     def is_plain(self) -> bool:
-        """Whether g is normalised by the density of the box alone."""
+        """Tell whether g is normalised by the density of the box alone."""
         return self.region is Region.BOX and not self.surfaces
 
     @property
     def leaves_out_bonds(self) -> bool:
-        """Whether no rigid bond is counted. A bond may join two residues."""
+        """Tell whether no rigid bond is counted. A bond may join two residues."""
         return not self.has_atoms or self.exclude not in (None, "residue")
 
 
@@ -100,6 +102,7 @@ def references_of(result: xr.Dataset) -> list[Reference]:
 
 
 def wholes_of(result: xr.Dataset) -> dict[str, str]:
+    """Return the surface that each breakdown part of a result belongs to."""
     return {part: whole for run in references_of(result) for part, whole in run.wholes.items()}
 
 

@@ -17,42 +17,47 @@ from .dask.builder import Graph, one_at_a_time
 from .reference import Reference, Region
 
 Subject = tuple[str, ...]  # the species that one curve is about: a pair, a triple or just one
-# Given blocks, a task for each pair that has its `Counts`, and the pair's place in those.
+# A function from blocks to, for each pair, the task that gives its `Counts` and its place in them.
 Counter = Callable[[Blocks], list[tuple[TaskRef, int]]]
 
 
 class Stored(NamedTuple):
-    """Of a run that comes from a count store."""
+    """What a run that comes from a count store knows of the store's blocks."""
 
     name: str
     cuts: np.ndarray  # the places of the frames at which blocks may start, and the end
-    by_team: np.ndarray  # (pair that has teams, cut): the frames before it that were so counted
-    origin: int  # tells its trajectory from another; −1 if unknown
-    checksums: frozenset[int] = frozenset()  # of the last frame of each block
+    # By (pair that has teams, cut), the frames before the cut that were counted by teams.
+    by_team: np.ndarray
+    origin: int  # a checksum that tells its trajectory from another; −1 if unknown
+    checksums: frozenset[int] = frozenset()  # the checksum of the last frame of each block
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """One opened source: its subjects and frames, and the route by which they are counted."""
+
     subjects: list[Subject]
     frames: Frames
     route: Callable[[Graph, Lattice], Counter]
     lattice: Lattice
-    # Of each subject in the first frame. It sets the share of the frames that is counted by teams;
-    # with None, all are.
+    # Each subject's exposure in the first frame. It sets the share of the frames that is counted
+    # by teams; with None, all are.
     exposure: np.ndarray | None
     scale: float  # the user's unit of length, in the source's
-    length_units: str  # the user's
+    length_units: str  # the name of the user's unit
     attrs: dict[str, Any]
     has_teams: bool
-    seconds: float  # that one core may take to count
+    seconds: float  # the time that one core may take to count it
     reach: float  # the cut-off with which its frames are searched, or were
     reverse: frozenset[Subject] = frozenset()  # the pairs that are stored the other way round
     weights: np.ndarray | None = None
     temperature: float | None = None
     stored: Stored | None = None
-    can_follow: bool = True  # else all its frames are counted by teams, where it has the choice
-    unfollowed: frozenset[Subject] = frozenset()  # pairs that an older count store left no choice
-    nature: Callable[[str], Any] | None = None  # as the `Scan` has it; stores keep none
+    # Without followed molecules, all frames are counted by teams where there is a choice.
+    can_follow: bool = True
+    # The pairs for which an older count store followed no molecules.
+    unfollowed: frozenset[Subject] = frozenset()
+    nature: Callable[[str], Any] | None = None  # see `Scan.nature`; a store has none
 
     @property
     def r_max(self) -> float:
@@ -65,11 +70,11 @@ class Run:
     def counted(
         self, graph: Graph, parts: list[Blocks], n_squared: bool
     ) -> list[dict[Subject, TaskRef]]:
-        """For each of the parts, the task of each pair's `PairCounts`."""
+        """Add the tasks that give each subject's `PairCounts`, for each of the ``parts``."""
         counter, reference = self.route(graph, self.lattice), self.reference
         tasks: list[dict[Subject, TaskRef]] = []
         for blocks in parts:
-            tasks.append(own := {})
+            tasks.append(of_part := {})
             for (counts, place), pair in zip(counter(blocks), self.subjects, strict=True):
                 how = Normalisation(
                     self.lattice,
@@ -85,20 +90,21 @@ class Run:
                     not reference.surfaces.isdisjoint(pair),
                     self._thermal,
                 )
-                own[pair] = graph.add("summarise", one_at_a_time(normalise), counts, place, how)
+                of_part[pair] = graph.add("summarise", one_at_a_time(normalise), counts, place, how)
             if reference.region is Region.BULK:
-                own |= {
-                    pair: graph.add("take-bulk", against_bulk, task, own[self.whole(pair)])
-                    for pair, task in own.items()
+                of_part |= {
+                    pair: graph.add("take-bulk", against_bulk, task, of_part[self.whole(pair)])
+                    for pair, task in of_part.items()
                 }
         return tasks
 
     def whole(self, pair: Subject) -> Subject:
-        """The pair that this is a part of, or itself."""
+        """Return the pair of which this one is a breakdown part, or else the pair itself."""
         return tuple(self.reference.wholes.get(name, name) for name in pair)
 
     @cached_property
     def _thermal(self) -> tuple[float, float] | None:
+        """Return the temperature and kT in the forces' unit, or None if no forces are used."""
         if self.reference.force_unit is None or self.temperature is None:
             return None
         reduced = self.length_units == REDUCED_LENGTH

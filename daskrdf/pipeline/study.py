@@ -15,48 +15,52 @@ from ..units import Energy
 from .dask.builder import Failure, Graph
 from .runs import Run, Subject
 
-# For each run that is not broken and each of its windows, the task of each pair's `PairCounts`.
+# The task of each subject's `PairCounts`, for each part of each run that is not broken.
 CountTasks = Mapping[Any, Sequence[Mapping[Subject, TaskRef]]]
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """All its options have been checked. Runs are known by their names; a lone one by None."""
+    """The runs and the checked options of one call. A lone run has the name None."""
 
     runs: Mapping[Any, Run | Failure]
-    blocks: Mapping[Any, Sequence[Blocks]]  # of each part of each run that is not broken
-    energies: Mapping[Any, Energy]  # likewise
+    blocks: Mapping[Any, Sequence[Blocks]]  # the blocks of each part of each run that is not broken
+    energies: Mapping[Any, Energy]  # the unit and kT of each run that is not broken
     subjects: Sequence[Subject]
     options: FitOptions
     x: np.ndarray
     step: float  # see `CurveOptions`
     n_groups: int | None
-    n_parts: int | None  # into which each run is divided, if the option ``windows`` asks for any
+    # The parts into which the option ``windows`` divides each run, if it is given.
+    n_parts: int | None
     normalisation: str
     batch: bool
     pool: bool
 
     @property
     def sound(self) -> dict[Any, Run]:
-        """The runs that are not broken."""
+        """Return the runs that are not broken."""
         return {name: run for name, run in self.runs.items() if isinstance(run, Run)}
 
     @property
     def first(self) -> Run:
-        """The first run that is not broken. All share its units, dimensions and cut-off."""
+        """Return the first sound run. All share its units, dimensions and cut-off."""
         return next(iter(self.sound.values()))
 
     @property
     def n_teams(self) -> int:
-        return N_TEAMS * (self.n_groups is None and any(r.has_teams for r in self.sound.values()))
+        """Return the number of replicates that leave out a team."""
+        by_teams = self.n_groups is None and any(run.has_teams for run in self.sound.values())
+        return N_TEAMS if by_teams else 0
 
     def n_replicates(self, n_blocks: Mapping[Any, Sequence[int]]) -> int:
-        """In time, given the blocks of each run's windows."""
+        """Return the number of replicates in time, given the blocks of each run's parts."""
         sizes = np.array(list(n_blocks.values()) or [[1]])
         return replicates_for(int((sizes.sum(axis=0) if self.pool else sizes).max()), self.n_groups)
 
 
 def count_tasks(graph: Graph, study: Study, parts: Mapping[Any, Sequence[Blocks]]) -> CountTasks:
+    """Add the tasks that count the given parts of each run that is not broken."""
     counted = {}
     for name, run in study.sound.items():
         graph.run = str(name) if study.batch else None
@@ -66,27 +70,31 @@ def count_tasks(graph: Graph, study: Study, parts: Mapping[Any, Sequence[Blocks]
 
 
 def error_tasks(graph: Graph, study: Study, counted: CountTasks) -> np.ndarray:
-    """For each run, why it is left out."""
+    """Add a task for each run that says why it is left out, if it is."""
     tasks = []
     for name, run in study.runs.items():
-        own = [task for window in counted.get(name, ()) for task in window.values()]
-        tasks.append(graph.add("check-run", _error, [run] if isinstance(run, Failure) else own))
+        counts = [task for part in counted.get(name, ()) for task in part.values()]
+        tasks.append(graph.add("check-run", _error, [run] if isinstance(run, Failure) else counts))
     return np.array(tasks, object)
 
 
 def pooled(graph: Graph, counted: CountTasks) -> CountTasks:
-    windows = []
+    """Add the tasks that join the runs, part by part, into one run named "pooled"."""
+    parts = []
     for runs in zip(*counted.values(), strict=True):
-        pairs = dict.fromkeys(pair for own in runs for pair in own)
-        parts = {pair: [own[pair] for own in runs if pair in own] for pair in pairs}
-        windows.append({pair: graph.add("pool-runs", _pool, parts[pair]) for pair in pairs})
-    return {"pooled": windows}
+        pairs = dict.fromkeys(pair for run in runs for pair in run)
+        by_pair = {pair: [run[pair] for run in runs if pair in run] for pair in pairs}
+        parts.append({pair: graph.add("pool-runs", _pool, by_pair[pair]) for pair in pairs})
+    return {"pooled": parts}
 
 
-def _pool(parts: list[PairCounts | Failure]) -> PairCounts | Failure:
-    whole = [part for part in parts if isinstance(part, PairCounts)]
-    return PairCounts.pool(whole) if whole else parts[0]
+def _pool(runs: list[PairCounts | Failure]) -> PairCounts | Failure:
+    """Join one pair's counts from the runs that are not broken."""
+    sound = [run for run in runs if isinstance(run, PairCounts)]
+    return PairCounts.pool(sound) if sound else runs[0]
 
 
-def _error(parts: list[Any]) -> dict[str, str]:
-    return {"error": next((one.message for one in parts if isinstance(one, Failure)), "")}
+def _error(outcomes: list[Any]) -> dict[str, str]:
+    return {
+        "error": next((outcome.message for outcome in outcomes if isinstance(outcome, Failure)), "")
+    }

@@ -1,4 +1,4 @@
-"""A store that is to be written, and what from."""
+"""`Target`: a store that is to be written, and the scan that fills it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +14,8 @@ from ..stores.location import Location
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """What `count` or `extract` is to write, and what is in its place already."""
+
     scan: Scan
     location: Location
     existing: zarr.Group | None  # the store that is there, if it was made from the same inputs
@@ -22,12 +24,13 @@ class Target:
 
     @contextmanager
     def writing(self, resumes: bool = True) -> Iterator[None]:
+        """Turn a failure to write into a one-line error, within the block."""
         try:
             yield
         except OSError as error:
+            again = "run again, which resumes" if resumes else "run again"
             raise DaskRDFError(
-                f"cannot write {self.location.address} ({one_line(error)}); mend that and run again"
-                + ", which resumes" * resumes
+                f"cannot write {self.location.address} ({one_line(error)}); mend that and {again}"
             ) from error
 
 

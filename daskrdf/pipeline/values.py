@@ -11,12 +11,12 @@ from dask.task_spec import TaskRef
 from ..errors import DaskRDFError
 from .dask.builder import Graph
 
-GRID_POINTS = 1001  # at which a curve of plain values is evaluated by default
-_POINTS_PER_TASK = 2**22
+GRID_POINTS = 1001  # the default number of points at which a curve of plain values is evaluated
+_POINTS_PER_TASK = 2**22  # 32 MiB of float64
 
 
 def as_rows(data: Any, chunks: Any) -> da.Array:
-    """As (label, point)."""
+    """Return an array as a Dask array of (label, point), with these chunks if given."""
     if not isinstance(data, da.Array):
         wanted = (*(1,) * (data.ndim - 1), _POINTS_PER_TASK)
         data = da.from_array(_Unowned(data), wanted, name=False, meta=data[:0])
@@ -25,7 +25,10 @@ def as_rows(data: Any, chunks: Any) -> da.Array:
 
 
 class _Unowned:
-    """Keeps Dask from copying an array, which may be mapped from a file larger than the memory."""
+    """A wrapper that keeps Dask from copying an array.
+
+    The array may be mapped from a file larger than the memory.
+    """
 
     def __init__(self, array: np.ndarray) -> None:
         self._array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, array.ndim
@@ -40,8 +43,13 @@ def over_chunks(
     function: Any,
     values: da.Array,
     weights: da.Array | None,
-    own: list[Any],
+    per_row: list[Any],
 ) -> list[list[TaskRef]]:
+    """Add a task for each chunk of each row, and return them by row.
+
+    ``function`` gets the chunks of the values and the weights, the row's place in them, the index
+    of their first point, and that row's entry of ``per_row``.
+    """
     value_chunk = graph.chunks_of(values)
     weight_chunk = None if weights is None else graph.chunks_of(weights)
     rows, columns = (np.cumsum((0, *sizes)).tolist() for sizes in values.chunks)
@@ -54,7 +62,7 @@ def over_chunks(
                 weight_chunk and weight_chunk(i, j),
                 row - top,
                 start,
-                own[row],
+                per_row[row],
             )
             for j, start in enumerate(columns[:-1])
         ]
@@ -64,6 +72,7 @@ def over_chunks(
 
 
 def as_labelled(name: str, array: Any) -> xr.DataArray:
+    """Return any array of real numbers as a DataArray. Masked values become NaN."""
     if isinstance(array, np.ma.MaskedArray):
         array = np.ma.filled(array.astype(float), np.nan)
     elif hasattr(array, "chunks") and not isinstance(array, da.Array | xr.DataArray):

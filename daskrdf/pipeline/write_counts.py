@@ -1,4 +1,4 @@
-"""Frames to the count store: first to its checkpoint, a piece per block, and then to its arrays."""
+"""Write a count store: first a checkpoint with a piece for each block, and then its arrays."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -33,17 +33,17 @@ from .dask.watch import ClusterError
 from .from_frames import count_frames, divide, paced
 from .target_store import Target, other_inputs
 
-Load = Callable[[], StoredBlock | None]  # None if it is damaged
+Load = Callable[[], StoredBlock | None]  # loads a block, or gives None if it is damaged
 
 
 class _Piece(NamedTuple):
-    """What is known of the counts of a span."""
+    """A summary of the saved counts of a span of frames."""
 
     span: range
-    largest: dict[str, int]
-    width: float
+    largest: dict[str, int]  # the largest value of each large array
+    width: float  # the narrowest width of the box
     shares: np.ndarray
-    changed_frame: int | None = None  # if it is no longer the trajectory's
+    changed_frame: int | None = None  # its last frame, if that is no longer the trajectory's
 
     @classmethod
     def of(cls, span: range, block: StoredBlock) -> "_Piece":
@@ -60,6 +60,8 @@ def write_counts(target: Target) -> None:
 
 
 class _Writing:
+    """One attempt to fill a count store, which keeps what earlier attempts have counted."""
+
     def __init__(self, target: Target) -> None:
         self.target, self.scan, self.location = target, target.scan, target.location
         n, attrs = len(self.scan.frames), target.attrs
@@ -75,11 +77,11 @@ class _Writing:
         self.checkpoint = Checkpoint(self.location, attrs["fingerprint"])
         self.complete = target.existing is not None and bool(target.existing.attrs["complete"])
         self.new = not self.location.occupied()
-        # Whether a store is there that stays as it is until every frame is counted.
+        # True if a store is there, which stays as it is until every frame is counted.
         self.stays = self.complete or (target.overwrite and self.location.has("zarr.json"))
 
     def run(self) -> float:
-        """Returns the narrowest width of the box."""
+        """Count and write what is missing, and return the narrowest width of the box."""
         n, old = len(self.scan.frames), _old_blocks(self.target) if self.complete else {}
         kept, saved = _sound_pieces(self.target, self.checkpoint, old)
         if [piece.span for piece in kept] == self.spans:
@@ -103,11 +105,11 @@ class _Writing:
         stops = {piece.span.start: piece.span.stop for piece in have}
         cuts = sorted({0, *stops, *stops.values(), *(span.stop for span in self.spans)})
         for gap in (range(a, b) for a, b in pairwise(cuts) if a not in stops):
-            parts = [
+            counted = [
                 graph.add("count-pairs", paced(scan, _count), finder, *scan.part(span), span, *how)
                 for span in divide(scan, gap)
             ]
-            whole = graph.reduce("merge-counts", partial(join, shares=self.shares), parts)
+            whole = graph.reduce("merge-counts", partial(join, shares=self.shares), counted)
             tasks.append(graph.add("save-counts", _save, self.checkpoint, gap, whole))
         copies = [
             graph.add("keep-counts", _copy, self.checkpoint, piece.span, old[piece.span])
@@ -124,10 +126,13 @@ class _Writing:
             raise
 
     def _write_arrays(self, pieces: list[_Piece]) -> None:
+        """Join the checkpoint's pieces into blocks, and write those to the store."""
         blocks: list[list[_Piece]] = [[] for _ in self.spans]
         for piece in sorted(pieces, key=lambda piece: piece.span.start):
             blocks[piece.span.start // self.length].append(piece)
-        largest = {n: max(sum(p.largest[n] for p in own) for own in blocks) for n in LARGE}
+        largest = {
+            n: max(sum(p.largest[n] for p in of_block) for of_block in blocks) for n in LARGE
+        }
         if not largest["counts"]:
             self.location.remove("" if self.new else FOLDER)
             raise no_pairs(self.lattice.r_max)
@@ -135,15 +140,15 @@ class _Writing:
         writer, graph = CountWriter.begin(self.location, self.attrs, *layout), Graph()
         common = (graph.constant("store", writer), self.checkpoint, self.shares)
         tasks = [
-            graph.add("write-counts", _write, *common, k, tuple(piece.span for piece in own))
-            for k, own in enumerate(blocks)
+            graph.add("write-counts", _write, *common, k, tuple(piece.span for piece in of_block))
+            for k, of_block in enumerate(blocks)
         ]
         writer.finish(graph.compute(tasks))
 
 
 @dataclass(frozen=True, eq=False)
 class _OldBlock:
-    """Loads a block of the store's arrays."""
+    """A `Load` for one block of an existing store's arrays."""
 
     large: dict[str, LazyArray]
     number: int
@@ -160,7 +165,10 @@ class _OldBlock:
 
 
 def _old_blocks(target: Target) -> dict[range, Load]:
-    """There are none if a table is damaged, since all of them need it."""
+    """Return a loader for each block of the existing store, by its span.
+
+    There are none if a table is damaged, since all of them need it.
+    """
     location, group = target.location, target.existing
     assert group is not None
     try:
@@ -179,7 +187,9 @@ def _old_blocks(target: Target) -> dict[range, Load]:
 def _sound_pieces(
     target: Target, checkpoint: Checkpoint, old: dict[range, Load]
 ) -> tuple[list[_Piece], list[_Piece]]:
-    """The blocks of the store, and the pieces of its checkpoint, that are whole and still true.
+    """Return the store's blocks and the checkpoint's pieces that can be kept.
+
+    They must be undamaged, and still match the trajectory.
 
     Only the last frame of each is read again: trajectories that differ at all soon differ in all.
     """
@@ -191,20 +201,22 @@ def _sound_pieces(
         graph.add("verify-counts", _verify, finder, *scan.part(span[-1:]), span, load)
         for span, load in loads
     ]
-    found = graph.compute(tasks) if tasks else []
-    kept, saved = ([p for p in some if p] for some in (found[: len(old)], found[len(old) :]))
+    verified = graph.compute(tasks) if tasks else []
+    kept, saved = (
+        [p for p in group if p] for group in (verified[: len(old)], verified[len(old) :])
+    )
     resumed = target.existing is not None and not target.existing.attrs["complete"]
-    for piece in sorted(kept + saved * resumed, key=lambda piece: piece.span.start):
+    for piece in sorted(kept + saved if resumed else kept, key=lambda piece: piece.span.start):
         if piece.changed_frame is not None:
             raise other_inputs(target.location, f"frame {piece.changed_frame} has changed")
     if any(piece.changed_frame is not None for piece in saved):
-        checkpoint.clear()  # it is of an attempt to append or overwrite that was given up
+        checkpoint.clear()  # it is left from an attempt to append or overwrite that was given up
         saved = []
     return kept, saved
 
 
 def _cover(pieces: list[_Piece], length: int, shares: np.ndarray) -> list[_Piece]:
-    """Pieces that do not overlap, lie within one block each, and have the teams that it needs."""
+    """Choose pieces that do not overlap, lie within one block each, and have its teams."""
     chosen: list[_Piece] = []
     for piece in sorted(pieces, key=lambda piece: (piece.span.start, -len(piece.span))):
         span = piece.span
@@ -215,6 +227,7 @@ def _cover(pieces: list[_Piece], length: int, shares: np.ndarray) -> list[_Piece
 
 
 def _verify(finder: Finder, last: Frames, in_memory: Any, span: range, load: Load) -> _Piece | None:
+    """Load a piece and compare its last frame with the trajectory. Return None if damaged."""
     if (block := load()) is None:
         return None
     frame = next(finder.reader.read(last, in_memory))

@@ -1,4 +1,4 @@
-"""Frames to the sample store, a row of chunks per task."""
+"""Write a sample store, with one task for each row of chunks."""
 
 import shutil
 import threading
@@ -34,15 +34,15 @@ _WRITING: Counter[str] = Counter()  # the tasks of this process that write to ea
 
 @dataclass(frozen=True)
 class Row:
-    """What is known of a written row."""
+    """A summary of a written row of chunks."""
 
     most_samples: int
     width: float
-    changed_frame: int | None = None  # the first that differs from the trajectory's
+    changed_frame: int | None = None  # the first frame that differs from the trajectory's
 
 
 def write_samples(target: Target) -> None:
-    """A store that replaces another is built beside it."""
+    """Write the store. One that replaces another is built beside it, and then moved."""
     path = target.location.path
     beside = staging_path(path) if target.overwrite and path is not None else None
     work = target.location if beside is None else replace(target.location, address=str(beside))
@@ -87,6 +87,7 @@ def _fill(
 
 
 def _rows_to_keep(scan: Scan, writer: StoreWriter, existing: zarr.Group) -> dict[range, Row | None]:
+    """Return each row of an existing store: its summary, or None if it must be written."""
     distance = array_in(writer.location, existing, "distance")
     complete = existing.attrs["complete"]
     n_kept = distance.shape[1] if complete else 0
@@ -94,8 +95,8 @@ def _rows_to_keep(scan: Scan, writer: StoreWriter, existing: zarr.Group) -> dict
     if least > len(scan.frames):
         raise other_inputs(writer.location, f"it has {least} frames, more than are chosen now")
     rows = _rows_of(len(scan.frames), distance.chunks[1], n_kept)
-    found = dict(zip(rows, _inspect_rows(scan, writer, rows), strict=True))
-    for row, kept in found.items():
+    inspected = dict(zip(rows, _inspect_rows(scan, writer, rows), strict=True))
+    for row, kept in inspected.items():
         if kept is None and row.start < n_kept:
             raise DaskRDFError(
                 f"{writer.location.address} has lost the counts of frame "
@@ -104,12 +105,15 @@ def _rows_to_keep(scan: Scan, writer: StoreWriter, existing: zarr.Group) -> dict
         if kept is not None and kept.changed_frame is not None:
             if not complete or row.start < n_kept:
                 raise other_inputs(writer.location, f"frame {kept.changed_frame} has changed")
-            found[row] = None
-    return found
+            inspected[row] = None
+    return inspected
 
 
 def _samples_per_frame(scan: Scan) -> np.ndarray:
-    """Counted on up to three frames, since a system need not be uniform."""
+    """Return each pair's mean number of distances in a frame.
+
+    They are counted in up to three frames, since a system need not be uniform.
+    """
     frames = spread(scan.frames, 3 if len(scan.frames) >= 30 else 1)
     lattice = Lattice.up_to(scan.finder.r_max)
     counts = np.zeros((len(scan.finder.pairs), lattice.size), np.int64)
@@ -131,13 +135,13 @@ def _check_room(location: Location, n_samples: float) -> None:
 
 
 def _rows_of(n_frames: int, per_row: int, n_kept: int) -> list[range]:
-    """Positions by row, with a further cut where the frames that a store already has end."""
+    """Return the frames' places in each row, with a further cut after the kept ones."""
     bounds = sorted({*range(0, n_frames, per_row), n_kept, n_frames})
     return [range(a, b) for a, b in pairwise(bounds)]
 
 
 def _inspect_rows(scan: Scan, writer: StoreWriter, rows: Sequence[range]) -> list[Row | None]:
-    """Compare the rows that are in the store with the trajectory. None for an unwritten one."""
+    """Compare the store's rows with the trajectory. An unwritten row gives None."""
     return _run("verify-samples", _inspect, scan, writer, rows)
 
 
@@ -169,6 +173,7 @@ def _run(name: str, task: Any, scan: Scan, writer: StoreWriter, rows: Sequence[r
 def _inspect(
     finder: Finder, frames: Frames, in_memory: Any, writer: StoreWriter, row: range
 ) -> Row | None:
+    """Summarise one stored row and find any changed frame. Return None if it is unwritten."""
     views, place = writer.views(), slice(row.start, row.stop)
     if not writer.has_row(views, row.start):
         return None
@@ -185,6 +190,7 @@ def _inspect(
 
 @contextmanager
 def _writing(writer: StoreWriter) -> Iterator[None]:
+    """Register a task as writing to the store, so that `_write_rows` can wait for it."""
     with _QUIET:
         _WRITING[writer.location.address] += 1
     try:
@@ -201,6 +207,7 @@ def _writing(writer: StoreWriter) -> Iterator[None]:
 def _write(
     finder: Finder, frames: Frames, in_memory: Any, writer: StoreWriter, row: range
 ) -> Row | DaskRDFError | None:
+    """Search and write one row. Return an error in place of raising it, and None if stopped."""
     if writer.stopped():
         return None
     try:

@@ -1,1 +1,1 @@
-"""Options, checked once, into frozen objects."""
+"""Check the options once, and turn them and the source into frozen objects."""

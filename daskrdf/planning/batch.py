@@ -22,7 +22,10 @@ from .runs import is_store, open_run
 
 
 def as_batch(source: Any) -> Mapping[Any, Any] | None:
-    """The sources by their runs' names, if it is a batch. Stores in a list name themselves."""
+    """Return a batch's sources by the names of their runs, or None if it is no batch.
+
+    A list of stores is a batch, whose runs are named by their paths.
+    """
     if isinstance(source, list | tuple) and source and all(map(is_store, source)):
         names = [os.fspath(store) for store in source]
         if len(set(names)) < len(names):
@@ -32,7 +35,7 @@ def as_batch(source: Any) -> Mapping[Any, Any] | None:
 
 
 def is_described(run: Any) -> bool:
-    """Whether a run of a batch is a dictionary of its source and its own options."""
+    """Tell whether a run of a batch is a dictionary of its source and its own options."""
     return isinstance(run, Mapping) and as_batch(run) is not None
 
 
@@ -44,68 +47,78 @@ def open_runs(
     pool: bool,
     opener: Callable[[Any, SearchOptions, Any, Any], Run] = open_run,
 ) -> dict[Any, Run | Failure]:
-    """With no ``r_max`` given, the runs of a batch share the least of their defaults."""
+    """Open each run by its name, or a lone source under None.
+
+    A run of a batch that cannot be opened becomes a `Failure`. If no ``r_max`` is given, the runs
+    share the least of their defaults.
+    """
     sources = as_batch(source)
     if sources is None:
         return {None: opener(source, options, weights, temperature)}
 
     def attempt(name: Any, shared: SearchOptions) -> Run | Failure:
-        own = dict(sources[name]) if is_described(sources[name]) else {"source": sources[name]}
-        if "source" not in own or set(own) - {"source", *OF_A_RUN}:
+        keywords = dict(sources[name]) if is_described(sources[name]) else {"source": sources[name]}
+        if "source" not in keywords or set(keywords) - {"source", *OF_A_RUN}:
             raise DaskRDFError(
-                f"run {name!r} has the keys {listing(own)}; give 'source' and any of "
+                f"run {name!r} has the keys {listing(keywords)}; give 'source' and any of "
                 f"{listing(OF_A_RUN)}"
             )
-        source = own.pop("source")
-        rest = own.pop("weights", weights), own.pop("temperature", temperature)
+        source = keywords.pop("source")
+        per_run = keywords.pop("weights", weights), keywords.pop("temperature", temperature)
         try:
-            return opener(source, replace(shared, **own), *rest)
+            return opener(source, replace(shared, **keywords), *per_run)
         except DaskRDFError as error:
             return report_broken(str(name), error)
 
-    every = {name: attempt(name, options) for name in sources}
-    runs = _sound(every)
+    opened = {name: attempt(name, options) for name in sources}
+    runs = _sound(opened)
     if len({(run.length_units, run.attrs["dimensions"]) for run in runs.values()}) > 1:
         raise DaskRDFError("the runs differ in their units or dimensions; analyse them apart")
     lattice = _common_lattice(list(runs.values()))
     shared = replace(options, default_r_max=lattice.r_max)
     if options.r_max is not None:
         shared = replace(options, r_max=convert(lattice.r_max, 1 / next(iter(runs.values())).scale))
-    every |= {n: attempt(n, shared) for n, run in runs.items() if run.lattice.r_max > lattice.r_max}
-    runs = _sound(every)
+    opened |= {
+        n: attempt(n, shared) for n, run in runs.items() if run.lattice.r_max > lattice.r_max
+    }
+    runs = _sound(opened)
     if pool:
         _check_poolable(runs)
-        every |= {name: replace(run, lattice=lattice) for name, run in runs.items()}
-    return every
+        opened |= {name: replace(run, lattice=lattice) for name, run in runs.items()}
+    return opened
 
 
-def _sound(every: Mapping[Any, Run | Failure]) -> dict[Any, Run]:
-    runs = {name: run for name, run in every.items() if isinstance(run, Run)}
+def _sound(opened: Mapping[Any, Run | Failure]) -> dict[Any, Run]:
+    """Return the runs that are not broken, and raise if there is none."""
+    runs = {name: run for name, run in opened.items() if isinstance(run, Run)}
     if not runs:
-        reasons = [run.message for run in every.values() if isinstance(run, Failure)]
+        reasons = [run.message for run in opened.values() if isinstance(run, Failure)]
         raise DaskRDFError(f"no run can be analysed: {reasons[0] if reasons else 'there is none'}")
     return runs
 
 
 def _common_lattice(runs: list[Run]) -> Lattice:
-    """To the least cut-off. Where counts were stored, its edges are among those of each store."""
+    """Return a lattice up to the least cut-off, whose edges every count store has."""
     r_max = min(run.lattice.r_max for run in runs)
     stored = {run.lattice for run in runs if run.stored is not None}
     if not stored:
         return next(run.lattice for run in runs if run.lattice.r_max == r_max)
-    fineness = min(one.cells_per_length for one in stored)
-    if any(not math.isclose(n := one.cells_per_length / fineness, round(n)) for one in stored):
+    fineness = min(other.cells_per_length for other in stored)
+    if any(not math.isclose(n := other.cells_per_length / fineness, round(n)) for other in stored):
         fineness /= 2  # 4 and 10 cells a length share 2
     lattice = Lattice(r_max, fineness)
     return lattice if stored == {lattice} else lattice.whole_cells(r_max)
 
 
 def _check_poolable(runs: Mapping[Any, Run]) -> None:
-    """Count stores come from separate jobs, so nothing else has seen that their species agree."""
+    """Refuse to pool runs that were counted differently, or that share frames.
+
+    Count stores come from separate jobs, so nothing else has seen that their species agree.
+    """
     for name in ("reference", "within", "surfaces"):
-        if len(found := {run.attrs.get(name, "") for run in runs.values()}) > 1:
+        if len(values := {run.attrs.get(name, "") for run in runs.values()}) > 1:
             raise DaskRDFError(
-                f"the runs differ in their {name} ({listing(sorted(found))}); leave out pool"
+                f"the runs differ in their {name} ({listing(sorted(values))}); leave out pool"
             )
     if len({run.reach for run in runs.values() if run.reference.force_unit}) > 1:
         raise DaskRDFError("the runs' forces were summed up to different r_max; count them alike")

@@ -46,7 +46,10 @@ def one_of(name: str, value: Any, choices: Any) -> Any:
 
 
 def points(name: str, values: Any, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
-    """Where to evaluate. What exceeds ``high`` by rounding alone is moved onto it."""
+    """Check the points at which to evaluate.
+
+    A point that exceeds ``high`` by rounding alone is moved onto it.
+    """
     try:
         x = np.atleast_1d(np.array(values, float))
     except (TypeError, ValueError):
@@ -63,7 +66,10 @@ def points(name: str, values: Any, low: float = -np.inf, high: float = np.inf) -
 
 
 def fit_options(method: str, given: Mapping[str, Any]) -> FitOptions:
-    """An option that the method would not heed is refused, unless it has its default value."""
+    """Check a method and its options.
+
+    An option that the method would not heed is refused, unless it has its default value.
+    """
     default = FitOptions()
     heeded = (*METHODS[one_of("method", method, METHODS)].options, "seed")
     for name, value in given.items():

@@ -29,21 +29,30 @@ def derive_finder(
     options: SearchOptions,
     attrs: dict[str, Any],
 ) -> tuple[Any, dict[str, Any]]:
-    """With the attributes that it adds. It is ``finder`` itself for ordinary pairs in a box."""
+    """Return the finder for the reference and the forces, and the attributes it adds.
+
+    For ordinary pairs in a box, that is ``finder`` itself.
+    """
     if not options.normalised:
         return finder, {}
-    derived, own = _for_reference(finder, probes, options.region, options.normal)
+    derived, of_reference = _for_reference(finder, probes, options.region, options.normal)
     if options.forces:
-        forced, more = force_finder(derived, probes[0], topology, force_unit, attrs["length_units"])
-        return forced, own | more
+        forced, of_forces = force_finder(
+            derived, probes[0], topology, force_unit, attrs["length_units"]
+        )
+        return forced, of_reference | of_forces
     if probes[0].has_forces and derived is finder:
         say_forces_are_unused()
-    return derived, own
+    return derived, of_reference
 
 
 def _for_reference(
     finder: NeighbourFinder, probes: Sequence[Frame], region: Region, normal: str | None
 ) -> tuple[Any, dict[str, Any]]:
+    """Wrap the finder for pairs within molecules, a shape or surfaces, if there are any.
+
+    Return it with its attributes. For a plain box, warn if the particles fill it unevenly.
+    """
     query, attrs = finder.query, {"reference": region.value}
     surfaces = {name: query.species[name].parts for name in finder.particles.bodies}
     if query.within:
@@ -71,6 +80,7 @@ def _for_reference(
 
 
 def _placed(finder: NeighbourFinder, probes: Sequence[Frame]) -> list[Placed]:
-    with silenced():  # what they have to say is said when they are counted
-        every = finder.of(probes).placed(np.array([frame.number for frame in probes]), None)
-        return [one._replace(positions=one.positions.copy()) for one in every]
+    """Return the probed frames with their particles selected and placed."""
+    with silenced():  # their warnings are given when they are counted
+        frames = finder.of(probes).placed(np.array([frame.number for frame in probes]), None)
+        return [placed._replace(positions=placed.positions.copy()) for placed in frames]

@@ -1,4 +1,4 @@
-"""Whether a source's forces can be used, and in which unit they are."""
+"""Check that a source's forces can be used, and find their unit."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +20,7 @@ _OPTION = "method='spline' and forces=True (--method spline --forces)"
 def force_finder(
     finder: Any, first: Frame, topology: Topology, declared: str | None, length_units: str
 ) -> tuple[ForceFinder, dict[str, Any]]:
-    """With the attributes that describe it."""
+    """Return a finder that also sums the forces, and the attributes that describe it."""
     if first.forces is None:
         raise DaskRDFError(
             f"frame {first.number} has no forces; write them to the file, or leave out forces"
@@ -53,6 +53,7 @@ def say_forces_are_unused() -> None:
 
 
 def check_forces(runs: Mapping[Any, Run], method: str) -> None:
+    """Refuse forces without the spline, without a temperature, or with weights."""
     for run in (run for run in runs.values() if run.reference.force_unit):
         if method != "spline":
             raise DaskRDFError(f"only the spline follows forces; use {_OPTION}")
@@ -63,6 +64,7 @@ def check_forces(runs: Mapping[Any, Run], method: str) -> None:
 
 
 def _unit(declared: str | None, read: str | None, length_units: str) -> str:
+    """Return the unit of the forces: the one that the user declared, else the file's."""
     if length_units == REDUCED_LENGTH:
         if declared not in (None, "reduced"):
             raise DaskRDFError(
@@ -74,7 +76,11 @@ def _unit(declared: str | None, read: str | None, length_units: str) -> str:
             "the source does not say in which unit its forces are; give it with Source(..., "
             "force_unit=...) (--force-unit), or length_unit='reduced' (--length-unit)"
         )
-    spelt = {name.replace("Å", own): name for name in FORCE_UNITS for own in ("Å", "A", "angstrom")}
+    spelt = {
+        name.replace("Å", spelling): name
+        for name in FORCE_UNITS
+        for spelling in ("Å", "A", "angstrom")
+    }
     if given not in spelt:
         raise DaskRDFError(f"force_unit cannot be {given!r}; use one of {', '.join(FORCE_UNITS)}")
     return spelt[given]

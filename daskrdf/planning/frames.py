@@ -11,11 +11,13 @@ from ..counts.weights import LIGHTEST
 from ..errors import DaskRDFError, warn
 from ..trajectories.trajectory import Frames, compact
 
-_PROBES = 9
+_PROBES = 9  # the frames whose times are read to see whether all are evenly spaced
+_JITTER = 1e-3  # the share of the spacing by which a frame's time may be off
+_MOST_SLACK = 0.4  # a share of the spacing under half, so that no time matches two frames
 
 
 def by_number(available: Frames, frames: slice | None) -> Frames:
-    """The places in ``available`` of the frames that the slice takes from the trajectory."""
+    """Return the places in ``available`` of the trajectory's frames that the slice takes."""
     frames = _checked("frames", frames, Integral, "integers, as in slice(0, 400, 4)")
     places: Frames = range(len(available))
     if isinstance(available, range):
@@ -33,7 +35,7 @@ def by_number(available: Frames, frames: slice | None) -> Frames:
 
 
 def by_time(frames: Frames, time: slice | None, times_of: Callable[[Frames], np.ndarray]) -> Frames:
-    """The frames from a start to a stop time, both included, and a step apart.
+    """Return the frames from a start to a stop time, both included, and a step apart.
 
     Evenly spaced frames are found from a few of them, and any others by reading every time.
     """
@@ -49,11 +51,11 @@ def by_time(frames: Frames, time: slice | None, times_of: Callable[[Frames], np.
     rounding = 2e-7 * np.abs(times).max()  # files keep times as float32
     times = (
         even
-        if np.abs(even[probes] - times).max() <= 1e-3 * spacing + rounding
+        if np.abs(even[probes] - times).max() <= _JITTER * spacing + rounding
         else times_of(frames)
     )
 
-    slack = min(1e-3 * spacing + rounding, 0.4 * spacing)
+    slack = min(_JITTER * spacing + rounding, _MOST_SLACK * spacing)
     start = -np.inf if time.start is None else time.start - slack
     stop = np.inf if time.stop is None else time.stop + slack
     places = np.flatnonzero((times >= start) & (times <= stop))
@@ -68,7 +70,10 @@ def by_time(frames: Frames, time: slice | None, times_of: Callable[[Frames], np.
 
 
 def frame_weights(weights: Any, chosen: Frames, available: Frames) -> np.ndarray | None:
-    """From one weight for each chosen or available frame, or for each label of a DataArray."""
+    """Return the checked weight of each chosen frame.
+
+    ``weights`` has one for each chosen or available frame, or for each label of a DataArray.
+    """
     if weights is None:
         return None
     numbers = np.asarray(chosen)
@@ -103,7 +108,7 @@ def frame_weights(weights: Any, chosen: Frames, available: Frames) -> np.ndarray
 def _checked(name: str, value: Any, kind: type, example: str) -> slice:
     value = slice(None) if value is None else value
     if isinstance(value, slice) and value.step != 0:
-        parts = (value.start, value.stop, value.step)
-        if all(part is None or isinstance(part, kind) for part in parts):
+        ends = (value.start, value.stop, value.step)
+        if all(end is None or isinstance(end, kind) for end in ends):
             return value
     raise DaskRDFError(f"{name} is {value!r}; give a slice of {example}")

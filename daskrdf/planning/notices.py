@@ -15,11 +15,12 @@ from ..particles.topology.connectivity import Topology
 from ..trajectories.frame import lengths_and_angles
 from ..trajectories.trajectory import Frames, Trajectory
 
-# Seconds on one core; see docs/speed.md.
+# Rough costs in seconds on one core, which only serve to announce a long job; see docs/speed.md.
 _A_PAIR, _A_STORED_PAIR, _AN_ATOM, _AN_ATOM_OF_TEXT, _A_CURVE = 2e-9, 6e-9, 1e-7, 1e-6, 0.025
-_LONG = 90
-_LARGE = 4e9  # bytes
-_MOST_LISTED = 200  # species; with more, not every pair is analysed
+_WRITING_A_PAIR = 12  # the cost of storing a distance, over that of finding it
+_LONG = 90  # seconds, from which a job is announced
+_LARGE = 4e9  # bytes of counts, from which a job is announced
+_MOST_LISTED = 200  # the most species that are listed; with more, not every pair is analysed
 
 
 def say_what_was_read(
@@ -30,7 +31,7 @@ def say_what_was_read(
     particles: Particles,
     topology: Topology,
 ) -> None:
-    """As the first of the chosen frames has it."""
+    """Log the cell, the species and the molecules of the first chosen frame."""
     if not LOG.isEnabledFor(logging.INFO):
         return
     unit, shape = attrs["length_units"], lengths_and_angles(box)
@@ -45,9 +46,11 @@ def say_what_was_read(
     counts = (f"{name} {atoms.size:,}" for name, atoms in particles.search.species.items())
     molecules, basis = topology.molecules
     sizes = Counter(np.bincount(molecules).tolist()).most_common()
-    kinds = listing((f"{n:,} of {size:,} atom{'s' * (size > 1)}" for size, n in sizes), 6)
+    kinds = listing(
+        (f"{n:,} of {size:,} {'atoms' if size > 1 else 'atom'}" for size, n in sizes), 6
+    )
     of_all = f" of {trajectory.n_frames:,}" if len(frames) < trajectory.n_frames else ""
-    chosen = f"{len(frames):,}{of_all} frame" + "s" * (trajectory.n_frames > 1)
+    chosen = f"{len(frames):,}{of_all} {'frames' if trajectory.n_frames > 1 else 'frame'}"
     lines = [
         f"read {chosen} of {particles.n_atoms:,} atoms from {trajectory.name}",
         f"cell: {cell}",
@@ -59,7 +62,7 @@ def say_what_was_read(
 
 
 def say_what_is_stored(stored: xr.Dataset, first: Any, n_frames: int) -> None:
-    """``first`` has the sizes of the first chosen frame."""
+    """Log what a store holds. ``first`` has the sizes of the first chosen frame."""
     if not LOG.isEnabledFor(logging.INFO):
         return
     a, b = (stored[name].values.tolist() for name in ("species_a", "species_b"))
@@ -79,7 +82,8 @@ def say_what_is_stored(stored: xr.Dataset, first: Any, n_frames: int) -> None:
 
 def seconds_to_count(scan: Scan, stored: bool = False) -> float:
     reading = scan.n_atoms * (_AN_ATOM_OF_TEXT if scan.trajectory.text else _AN_ATOM)
-    return len(scan.frames) * (reading + scan.expected.sum() * _A_PAIR * (1 + 12 * stored))
+    factor = 1 + _WRITING_A_PAIR if stored else 1
+    return len(scan.frames) * (reading + scan.expected.sum() * _A_PAIR * factor)
 
 
 def seconds_to_reduce(n_distances: float) -> float:
@@ -87,7 +91,7 @@ def seconds_to_reduce(n_distances: float) -> float:
 
 
 def say_if_long(seconds: float, n_curves: int = 0, n_bytes: float = 0) -> None:
-    """Of the time to count, the curves to fit, and the counts to be held."""
+    """Announce a long or large job, from its time to count, its curves and its memory."""
     fitting = n_curves * _A_CURVE
     if (total := seconds + fitting) < _LONG and n_bytes < _LARGE:
         return

@@ -19,7 +19,7 @@ class SearchOptions:
     """The keywords that `rdf`, `count` and `extract` share, as the user gave them."""
 
     species: Mapping[str, Selection] | None = None
-    pairs: Any = None  # labels, or a function of the species in the place of `choose_pairs`
+    pairs: Any = None  # labels, or a function that replaces `choose_pairs`
     r_max: float | None = None
     exclude: str | int | None = None
     frames: slice | None = None
@@ -31,14 +31,16 @@ class SearchOptions:
     breakdown: str | Mapping[str, Selection] | None = None
     forces: bool = False
     _: KW_ONLY  # users cannot give those that follow
-    default_r_max: float | None = None  # in the source's unit, in place of one from the box
-    source_unit: str | None = None  # as the source declares it, once that is opened
-    normalised: bool = True  # into a g, whose reference must suit the source
+    default_r_max: float | None = None  # replaces the box's default; in the source's unit
+    source_unit: str | None = None  # the unit that the source declares, once it is opened
+    normalised: bool = True  # the counts become a g, whose reference must suit the source
 
     @classmethod
     def taken_from(cls, keywords: dict[str, Any]) -> "SearchOptions":
         """Take the search's options out of a public function's keywords."""
-        names = [one.name for one in fields(cls) if not one.kw_only and one.name in keywords]
+        names = [
+            field.name for field in fields(cls) if not field.kw_only and field.name in keywords
+        ]
         return cls(**{name: keywords.pop(name) for name in names})
 
     @property
@@ -47,16 +49,16 @@ class SearchOptions:
 
     @property
     def scale(self) -> float:
-        """The user's unit of length, in the source's."""
+        """Return the size of the user's unit of length in the source's."""
         return length_scale(self.source_unit, length_named(self.length_unit))
 
     @property
     def cut_off(self) -> float | None:
-        """In the source's unit."""
+        """Return the checked ``r_max`` in the source's unit, if it was given."""
         return None if self.r_max is None else convert(positive("r_max", self.r_max), self.scale)
 
     def described(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        """The units and the provenance of a Run, from the attributes of its scan or store."""
+        """Return a `Run`'s units and attributes, from those of its scan or store."""
         wanted = length_named(self.length_unit)
         native = native_length(attrs["length_units"], wanted)
         provenance = {name: attrs[name] for name in _PROVENANCE}
@@ -66,6 +68,7 @@ class SearchOptions:
         return {"scale": scale, "length_units": wanted or native, "attrs": provenance}
 
     def refuse_selection(self, reason: str) -> None:
+        """Refuse the options that choose atoms, for a source that has none."""
         if self.species is not None or self.exclude is not None:
             raise DaskRDFError(f"species and exclude {reason}; leave them out")
         if self.within is not None or self.breakdown is not None:

@@ -1,4 +1,4 @@
-"""From the species, pairs and exclusions that are asked for to the finder of their neighbours."""
+"""Build the neighbour finder for the species, pairs and exclusions that are asked for."""
 
 import pickle
 import re
@@ -30,15 +30,20 @@ def plan_finder(
     options: SearchOptions,
     index_file: Any,
 ) -> tuple[NeighbourFinder, list[Particles], Topology]:
-    """The finder, the particles of the probed frames that differ, and the first one's topology."""
-    first, own = probes[0], trajectory.topology is None
+    """Return the finder, the particles of the probed frames, and the first topology.
+
+    Of the probed frames, only the first and those with other atoms are used.
+    """
+    first, labelled_by_frame = probes[0], trajectory.topology is None
     probes = [first] + [
-        f for f in probes if own and not same_atoms(f, first.labels, len(first.positions))
+        f
+        for f in probes
+        if labelled_by_frame and not same_atoms(f, first.labels, len(first.positions))
     ]
     boxes = [geometry.of_frame(frame).for_selection(frame) for frame in probes]
     if trajectory.topology is None:
         topologies = [
-            Topology.of_frame(*one, checked=True) for one in zip(probes, boxes, strict=True)
+            Topology.of_frame(*framed, checked=True) for framed in zip(probes, boxes, strict=True)
         ]
     elif trajectory.borrowed:
         topologies = [Topology(trajectory.topology, checked=True)]
@@ -52,11 +57,11 @@ def plan_finder(
     else:
         species = parse_species(options.species, topologies[0])
     index = {} if index_file is None else read_index(Path(index_file), len(first.positions))
-    families = [name for name, one in species.items() if one.each]
+    families = [name for name, chosen in species.items() if chosen.each]
     species = each_of(species, topologies[0], index)
     if options.breakdown is not None:
         species = broken_down(species, options.breakdown, topologies[0], index)
-    surfaces = {name for name, one in species.items() if one.surface}
+    surfaces = {name for name, chosen in species.items() if chosen.surface}
     every_label = options.species is None and options.pairs is None
     exclude, inside = _exclusion("exclude", options.exclude), _exclusion("within", options.within)
     if options.within is not None and (exclude is not None or inside is None):
@@ -64,13 +69,13 @@ def plan_finder(
             "within takes the pairs that exclude would drop; give one of them, and not 0"
         )
     exclude = inside or exclude
-    if isinstance(exclude, int) and any(one.centres for one in species.values()):
+    if isinstance(exclude, int) and any(chosen.centres for chosen in species.values()):
         raise DaskRDFError("centres of mass have no bonds to count; exclude by molecule or residue")
 
-    for name, one in species.items() if options.species is not None else ():
-        if not one.updating and not any(one.atoms(t, index).size for t in topologies):
+    for name, chosen in species.items() if options.species is not None else ():
+        if not chosen.updating and not any(chosen.atoms(t, index).size for t in topologies):
             raise DaskRDFError(
-                f"species {name!r}: {one.words!r} selects no atom; "
+                f"species {name!r}: {chosen.words!r} selects no atom; "
                 f"choose from {inventory(topologies[0], index)}"
             )
     choose = (
@@ -81,14 +86,15 @@ def plan_finder(
     selectors = [Selector(query, topology) for topology in topologies]
     if query.updating:
         topologies[0].detach()
-    found = [s.particles(f, box) for s, f, box in zip(selectors, probes, boxes, strict=True)]
+    particles = [s.particles(f, box) for s, f, box in zip(selectors, probes, boxes, strict=True)]
     selector = pickle.dumps(selectors[0]) if query.updating else None
-    labels = first.labels if own else None
-    finder = NeighbourFinder(trajectory.reader, geometry, query, found[0], labels, selector)
-    return finder, found, topologies[0]
+    labels = first.labels if labelled_by_frame else None
+    finder = NeighbourFinder(trajectory.reader, geometry, query, particles[0], labels, selector)
+    return finder, particles, topologies[0]
 
 
 def _exclusion(name: str, exclude: Any) -> str | int | None:
+    """Parse ``exclude`` or ``within`` into "molecule", "residue", a number of bonds or None."""
     if exclude is None or exclude in ("molecule", "residue"):
         return exclude
     if isinstance(exclude, str) and (bonds := re.fullmatch(r"(\d+)( bonds?)?", exclude)):

@@ -1,4 +1,4 @@
-"""Whether a reference suits the source, and which one would."""
+"""Check that a reference suits the source, and suggest one that would."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -16,13 +16,16 @@ from ..trajectories.frame import axes_of
 from .checks import one_of
 
 _AXES = "xyz"
-_LEAST_MOLECULES = 20  # for a species to be called uneven: a few large ones are so by chance
-_OBLONG = 1.25  # the longest axis of a droplet over its shortest
-_ACROSS = 1.5  # radii of a droplet, beyond which a pair must join opposite sides
-_OVERHANG = 0.05  # of a window's width
+# A species with fewer is never called uneven: a few large ones are so by chance.
+_LEAST_MOLECULES = 20
+_OBLONG = 1.25  # the longest axis of a droplet over its shortest, beyond which it is not round
+_ACROSS = 1.5  # in droplet radii, the distance beyond which a pair must join opposite sides
+_OVERHANG = 0.05  # the share of a window's width by which particles may overfill or underfill it
 
 
 class Shape(NamedTuple):
+    """A reference with a shape: what adds its ideal distances to a frame, and its attributes."""
+
     add_ideal: Callable[[Placed], Placed]
     attrs: dict[str, Any]
 
@@ -53,7 +56,7 @@ def stored_reference(
 
 
 def unevenness(probes: Sequence[Placed]) -> str:
-    """What speaks against a reference with one density all over the box, if anything."""
+    """Return a warning if the box has no one density or has open walls, and else ""."""
     for placed in probes:
         if (pair := _uneven_pair(placed)) is None:
             continue
@@ -78,34 +81,35 @@ def unevenness(probes: Sequence[Placed]) -> str:
 
 
 def _uneven_pair(placed: Placed) -> tuple[str, int | None] | None:
-    """The first, and the normal of its slab."""
+    """Return the first pair that fills the box unevenly, and its slab's normal if any."""
     search = placed.particles.search
-    found = {
+    modes = {
         name: waves(placed, atoms)
         for name, atoms in search.species.items()
         if atoms.size >= LEAST_PARTICLES
         and search.teams[name].n_molecules >= _LEAST_MOLECULES
         and name not in placed.particles.bodies
     }
-    for a, b in (pair for pair in search.pairs if found.keys() >= set(pair)):
-        normal, uneven = layering(found[a], found[b])
+    for a, b in (pair for pair in search.pairs if modes.keys() >= set(pair)):
+        normal, uneven = layering(modes[a], modes[b])
         if uneven:
             return f"{a}-{b}", normal
     return None
 
 
 def _spans(placed: Placed, normal: int) -> bool:
-    """Whether the box is periodic in the plane of such a slab."""
+    """Tell whether the box is periodic in the plane of a slab with this normal."""
     return not np.delete(placed.geometry.walls, normal).any()
 
 
 def _slab(probes: Sequence[Placed], given: str | None) -> Shape:
+    """Find or check the normal of a slab, and return its reference."""
     geometry, verdicts = probes[0].geometry, []
     for placed in probes:
-        every = (members(placed, True), members(placed, False))
-        for atoms in (*every, *placed.particles.search.species.values()):
+        groups = (members(placed, True), members(placed, False))
+        for atoms in (*groups, *placed.particles.search.species.values()):
             if atoms.size >= LEAST_PARTICLES:
-                verdicts.append(layering(own := waves(placed, atoms), own))
+                verdicts.append(layering(modes := waves(placed, atoms), modes))
     seen = {normal for normal, _ in verdicts if normal is not None}
     if not seen and any(uneven for _, uneven in verdicts):
         raise DaskRDFError(
@@ -130,7 +134,7 @@ def _slab(probes: Sequence[Placed], given: str | None) -> Shape:
 
 
 def _in_droplet(probes: Sequence[Placed]) -> bool | None:
-    """Whether all atoms form the droplet, or only the species. None if neither do."""
+    """Return True if all atoms form a droplet, False if only the species do, else None."""
 
     def forms_one(placed: Placed, all_atoms: bool) -> bool:
         atoms = members(placed, all_atoms)
@@ -138,12 +142,15 @@ def _in_droplet(probes: Sequence[Placed]) -> bool | None:
             return False
         # In an open box, all atoms touch no image even if the droplet is only some of them.
         few = atoms.size < LEAST_PARTICLES or not all_atoms
-        return few or layering(own := waves(placed, atoms), own)[1]
+        return few or layering(modes := waves(placed, atoms), modes)[1]
 
-    return next((own for own in (True, False) if all(forms_one(p, own) for p in probes)), None)
+    return next(
+        (whole for whole in (True, False) if all(forms_one(p, whole) for p in probes)), None
+    )
 
 
 def _droplet(probes: Sequence[Placed], normal: None) -> Shape:
+    """Return a droplet's reference. Warn if it is not round, or too small for the cut-off."""
     if probes[0].geometry.normal is not None:
         raise DaskRDFError("a droplet has three dimensions; leave out plane, or the reference")
     all_atoms, ratios, radii = bool(_in_droplet(probes)), [], []
@@ -171,6 +178,7 @@ def _droplet(probes: Sequence[Placed], normal: None) -> Shape:
 
 
 def _window(probes: Sequence[Placed], normal: None) -> Shape:
+    """Return the reference of a box with open walls. Check that the particles fill it."""
     walls = probes[0].geometry.walls
     if not walls.any():
         raise DaskRDFError(

@@ -1,4 +1,4 @@
-"""Any source, to a Run."""
+"""Open any source as a `Run`."""
 
 import os
 from dataclasses import replace
@@ -30,11 +30,12 @@ def is_store(source: Any) -> bool:
 
 
 def is_stored(source: Any) -> bool:
-    """A store, or a selection from one."""
+    """Tell whether a source is a store, or a selection from one."""
     return is_store(source) or (isinstance(source, xr.Dataset) and "positions" not in source)
 
 
 def open_run(source: Any, options: SearchOptions, weights: Any, temperature: Any) -> Run:
+    """Open a trajectory, ready distances or a store, and check the options against it."""
     temperature = None if temperature is None else positive("temperature", temperature)
     if isinstance(source, str | os.PathLike) and is_result(Path(source)):
         raise DaskRDFError(

@@ -1,4 +1,4 @@
-"""From a source and the search options to a checked Scan. No distance is computed here."""
+"""Check a source and the search options, and make their `Scan`. No distance is computed here."""
 
 import json
 from copy import deepcopy
@@ -34,13 +34,17 @@ from .query import plan_finder
 from .references import region_of
 from .unit_cells import unit_cell_cut_off
 
-_LONGEST_DEFAULT = 15.0
-_ROUNDING = 1e-6  # of a box in float32
-_PROBES = 5
+_LONGEST_DEFAULT = 15.0  # Å; the default cut-off is no longer, since the cost grows with its cube
+_ROUNDING = 1e-6  # the relative error of a box in float32
+_PROBES = 5  # the frames that are read to check the source
 _HUDDLED = 0.5  # Å: atoms that all lie this close are no positions
 
 
 def plan_scan(source: Any, options: SearchOptions) -> Scan:
+    """Open a source, choose its frames, cut-off and finder, and log what was read.
+
+    A few probed frames are checked, so that most bad input is refused before any counting.
+    """
     region_of(options.reference, options.normal)  # a wrong one is refused before any file is read
     if isinstance(source, Distances):
         return _plan_distances(source, options)
@@ -95,31 +99,34 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
     if d == 3 and len(probes[0].positions) > 10 and all(_flat(frame) for frame in probes):
         warn("all atoms lie in one plane; for two dimensions use Source(..., plane='xy') (--plane)")
 
-    finder, found, topology = plan_finder(
+    finder, particles, topology = plan_finder(
         trajectory, geometry, probes, r_max, beyond_half, options, source._index
     )
     attrs = _attrs(trajectory, options, r_max) | geometry.describe() | _of_query(finder.query)
-    derived, own = derive_finder(finder, probes, topology, source._force_unit, options, attrs)
-    attrs |= own
-    _check_pairs(finder.query, found)
+    derived, derived_attrs = derive_finder(
+        finder, probes, topology, source._force_unit, options, attrs
+    )
+    attrs |= derived_attrs
+    _check_pairs(finder.query, particles)
     say_what_was_read(
         trajectory, frames, attrs, geometry.box_of(probes[0]), finder.particles, topology
     )
     exposure = finder.particles.search.eligible / spaces[0].volume
-    expected = within(np.max([p.search.eligible for p in found], axis=0) / volume, r_max, d)
+    expected = within(np.max([p.search.eligible for p in particles], axis=0) / volume, r_max, d)
     if derived is not finder:
         _, first = next(replace(derived, base=finder.of(probes)).frames(frames[:1], None))
         exposure = first.eligible / first.volume
         expected = first.eligible if finder.query.within else within(exposure, r_max, d)
         expected = expected if first.ideal is None else np.maximum(expected, first.ideal.sum(1))
     identity = _identity(finder, spaces[0].box, width, attrs)
-    sizes = (expected, exposure, max(p.n_atoms for p in found))
+    sizes = (expected, exposure, max(p.n_atoms for p in particles))
     scan = Scan(trajectory, frames, derived, attrs, identity, *sizes, warn_below_width)
     nature = partial(nature_of, topology, finder.query.species, finder.query.index)
     return replace(scan, nature=nature)
 
 
 def _check_are_positions(name: str, frame: Frame, width: float) -> None:
+    """Warn if the atoms lie so close that the file may hold velocities or forces."""
     if len(frame.positions) < 10 or not np.isfinite(width):
         return
     if (extent := np.ptp(frame.positions, axis=0).max()) < min(_HUDDLED, width / 20):
@@ -130,18 +137,20 @@ def _check_are_positions(name: str, frame: Frame, width: float) -> None:
 
 
 def _of_query(query: Query) -> dict[str, str]:
-    words = {name: one.words for name, one in query.species.items()}
+    """Return the attributes that record the species and the exclusions."""
+    words = {name: species.words for name, species in query.species.items()}
     unit = f"{query.exclude} bonds" if isinstance(query.exclude, int) else query.exclude or "none"
     units = {"exclude": "none", "within": unit} if query.within else {"exclude": unit}
     return {"species": json.dumps(words, ensure_ascii=False)} | units
 
 
-def _check_pairs(query: Query, found: list[Particles]) -> None:
+def _check_pairs(query: Query, particles: list[Particles]) -> None:
+    """Refuse fixed species that form no pair in any probed frame."""
     if query.updating or query.beyond_half:
         return
-    if query.within and not any(p.search.n_barred.any() for p in found):
+    if query.within and not any(p.search.n_barred.any() for p in particles):
         raise DaskRDFError("no two particles of a pair lie within one unit; choose other species")
-    if not query.within and not any(p.search.eligible.any() for p in found):
+    if not query.within and not any(p.search.eligible.any() for p in particles):
         raise DaskRDFError(
             "the species form no pair: they hold one atom, or every pair is excluded; "
             "choose other species, drop exclude, or for a small cell raise r_max"
@@ -149,25 +158,30 @@ def _check_pairs(query: Query, found: list[Particles]) -> None:
 
 
 def _identity(finder: NeighbourFinder, box: np.ndarray, width: float, attrs: Any) -> bytes:
-    """Stores hold its hash, so for the options that earlier releases had it must not change."""
+    """Return bytes that change with whatever changes the pairs, other than the frames.
+
+    Stores hold their hash, so for the options that earlier releases had they must not change.
+    """
     query, search, bodies = finder.query, finder.particles.search, finder.particles.bodies
 
     def joined(*arrays: np.ndarray | None) -> bytes:
-        return b"|".join(own.astype("<i8").tobytes() for own in arrays if own is not None)
+        return b"|".join(array.astype("<i8").tobytes() for array in arrays if array is not None)
 
     # Species that are not updating are known by their atoms, whatever words chose them.
-    changing = [(one.updating and one.words, one.centres) for one in query.species.values()]
+    changing = [(kind.updating and kind.words, kind.centres) for kind in query.species.values()]
     identity = repr((changing, finder.geometry.describe(), box.astype("f4").tolist())).encode()
     identity += joined(search.groups, search.partner_lists[1], *search.species.values())
     if query.r_max > width or (query.beyond_half and query.exclude is not None):
         identity += b"with own images"
     if unusual := {name: attrs[name] for name, plain in PLAIN.items() if attrs[name] != plain}:
         identity += repr(unusual).encode()
-    return identity + joined(*(own for one in bodies.values() for own in (one.body, one.part)))
+    return identity + joined(
+        *(array for surface in bodies.values() for array in (surface.body, surface.part))
+    )
 
 
 def _probes(trajectory: Trajectory, frames: Frames) -> list[Frame]:
-    """The first frame and a few more. Where atoms come and go, one of them has a pair."""
+    """Read the first frame and a few more. Where atoms come and go, one of them has a pair."""
     numbers = spread(frames, _PROBES).tolist()
     numbers += [n for n in trajectory.telling if n not in numbers and n in frames]
     probes = [deepcopy(frame) for frame in trajectory.read(np.array(numbers))]
@@ -177,6 +191,7 @@ def _probes(trajectory: Trajectory, frames: Frames) -> list[Frame]:
 
 
 def _plan_distances(source: Distances, options: SearchOptions) -> Scan:
+    """Make the `Scan` of lists of ready distances."""
     options.refuse_selection("do not apply to ready distances")
     if options.region.is_shape or options.forces:
         raise DaskRDFError("shapes and forces need positions, and these are ready distances")
@@ -210,7 +225,7 @@ def _choose_frames(trajectory: Trajectory, options: SearchOptions) -> Frames:
         if not len(frames):
             raise DaskRDFError("none of the chosen frames has positions; choose others")
     return by_time(
-        frames, options.time, lambda some: np.array([f.time for f in trajectory.read(some)])
+        frames, options.time, lambda numbers: np.array([f.time for f in trajectory.read(numbers)])
     )
 
 
@@ -225,14 +240,14 @@ def _attrs(trajectory: Trajectory, options: SearchOptions, r_max: float) -> dict
 
 
 def _widest_default(geometry: Geometry, box: np.ndarray, width: float) -> float:
-    """The narrowest periodic width, or with no periodic direction that of the box itself."""
+    """Return the narrowest periodic width, or that of the box if nothing is periodic."""
     if np.isfinite(width):
         return float(width)
     return float(measure(box * np.where(np.arange(3) == geometry.normal, 1e9, 1)[:, None])[1])
 
 
 def _may_be_crystal(trajectory: Trajectory, geometry: Geometry, options: SearchOptions) -> bool:
-    """Whether the source is periodic all round, and its options allow images beyond half a box."""
+    """Tell whether the source is fully periodic, and may be counted beyond half its box."""
     periodic = np.count_nonzero(geometry.wraps) >= geometry.dimensions
     plain = options.region is Region.BOX and not options.forces and options.within is None
     return bool(periodic) and plain and not trajectory.tabular

@@ -1,4 +1,4 @@
-"""What is asked of a count store, moved onto the blocks and the cells that it has."""
+"""Snap the frames, cut-off and parts that are asked of a count store to its blocks and cells."""
 
 from collections.abc import Mapping
 
@@ -14,11 +14,13 @@ from .frames import by_number, by_time
 from .options import SearchOptions
 
 _LEAST_CELLS = 2 * BINS
-_LEAST_BLOCKS, _LEAST_BY_TEAM = 8, 4  # with fewer, the errors are much rougher than the direct ones
+# With fewer blocks, or fewer frames counted by teams, a store's errors are much rougher than those
+# of the direct route. benchmarks/count_store.py compares the two on parts of a run.
+_LEAST_BLOCKS, _LEAST_BY_TEAM = 8, 4
 
 
 def each_frame(tables: Mapping[str, np.ndarray], of: str = "frame") -> np.ndarray:
-    """The number or the time of every frame, taken as evenly spaced within a block."""
+    """Return the number or the time of every frame, taken as evenly spaced in a block."""
     n = tables["n_frames"]
     first, last = (np.repeat(tables[f"{end}_{of}"], n) for end in ("first", "last"))
     place = np.arange(n.sum()) - np.repeat(np.cumsum(n) - n, n)
@@ -27,11 +29,11 @@ def each_frame(tables: Mapping[str, np.ndarray], of: str = "frame") -> np.ndarra
 
 
 def snap_frames(tables: Mapping[str, np.ndarray], options: SearchOptions, store: str) -> np.ndarray:
-    """The blocks of which half the frames or more are chosen, or else the one with the most."""
+    """Return the blocks with half or more of their frames chosen, or else the fullest."""
     frames, sizes = each_frame(tables), tables["n_frames"]
     places = by_number(frames, options.frames)
     places = np.asarray(
-        by_time(places, options.time, lambda some: each_frame(tables, "time")[some])
+        by_time(places, options.time, lambda numbers: each_frame(tables, "time")[numbers])
     )
     owner = np.repeat(np.arange(sizes.size), sizes)[places]
     chosen = np.bincount(owner, minlength=sizes.size)
@@ -54,6 +56,7 @@ def snap_frames(tables: Mapping[str, np.ndarray], options: SearchOptions, store:
 
 
 def snap_cut_off(lattice: Lattice, r_max: float, options: SearchOptions, store: str) -> Lattice:
+    """Return the store's lattice cut to whole cells at ``r_max``. Warn if that moves it."""
     if r_max == lattice.r_max:
         return lattice
     shorter = lattice.whole_cells(r_max)
@@ -71,7 +74,8 @@ def snap_cut_off(lattice: Lattice, r_max: float, options: SearchOptions, store: 
     return shorter
 
 
-def snap_windows(stored: Stored, frames: Frames, bounds: np.ndarray) -> np.ndarray:
+def snap_parts(stored: Stored, frames: Frames, bounds: np.ndarray) -> np.ndarray:
+    """Move the bounds of a run's parts to the nearest stored block boundaries."""
     cuts = stored.cuts
     snapped = cuts[np.searchsorted((cuts[1:] + cuts[:-1]) / 2, bounds)]
     if not np.diff(snapped).all():
@@ -88,7 +92,7 @@ def snap_windows(stored: Stored, frames: Frames, bounds: np.ndarray) -> np.ndarr
 
 
 def cuts_within(stored: Stored, start: int, stop: int, n_groups: int | None) -> np.ndarray:
-    """Of one window. It is said if they are too few for its errors."""
+    """Return the stored block boundaries in one part. Warn if too few for good errors."""
     inside = np.flatnonzero((stored.cuts >= start) & (stored.cuts <= stop))
     n_blocks, n = inside.size - 1, stop - start
     by_team = np.diff(stored.by_team[:, inside[[0, -1]]]).min(initial=n)

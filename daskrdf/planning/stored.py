@@ -1,4 +1,4 @@
-"""A store, or a selection from one, to a Run."""
+"""Open a count store, a sample store or a selection from one as a `Run`."""
 
 import os
 from collections.abc import Mapping
@@ -54,6 +54,7 @@ def open_stored(source: Any, options: SearchOptions, weights: Any) -> Run:
 
 
 def _open(store: str | os.PathLike[str]) -> xr.Dataset:
+    """Open a store of either kind, and say what is wrong if it is damaged or absent."""
     location = count_format.locate(store, None)
     was_one = location.has(*count_format.MARKS)
     if not was_one and location.has(*sample_format.MARKS):
@@ -76,6 +77,7 @@ def _open(store: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
+    """Check a Dataset of counts, select its pairs and blocks, and return its run."""
     name = name_of(counts)
     if "format" not in counts.attrs:
         raise DaskRDFError("the counts have lost their attributes; only select pairs and blocks")
@@ -140,6 +142,7 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
 
 
 def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
+    """Check a Dataset of samples, select its pairs and frames, and return its run."""
     sample_format.check_finished(samples.attrs, "the Dataset")
     options.refuse_selection("were fixed by extract")
     if "sample" not in samples.dims and "distance" in samples:
@@ -159,7 +162,7 @@ def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
 
     available = samples["frame"].values
     rows = by_number(available, options.frames)
-    rows = by_time(rows, options.time, lambda some: _values(samples["time"])[some])
+    rows = by_time(rows, options.time, lambda places: _values(samples["time"])[places])
     rows = compact(np.asarray(rows))
     if not (isinstance(rows, range) and rows == range(available.size)):
         samples = samples.isel(frame=as_index(rows))
@@ -185,6 +188,7 @@ def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
 
 
 def _cut_off(stored: xr.Dataset, options: SearchOptions, what: str, verb: str) -> float:
+    """Return the cut-off that is asked for, which cannot exceed the store's."""
     reach = float(stored.attrs["r_max"])
     r_max = options.cut_off or options.default_r_max or reach
     if r_max > reach * (1 + 1e-6):  # a default is half a box in float32
@@ -196,7 +200,7 @@ def _cut_off(stored: xr.Dataset, options: SearchOptions, what: str, verb: str) -
 def _with_pairs(
     stored: xr.Dataset, options: SearchOptions
 ) -> tuple[xr.Dataset, list[Subject], frozenset[Subject]]:
-    """The chosen pairs, and those of them that are stored the other way round."""
+    """Select the chosen pairs, and say which of them are stored the other way round."""
     first, second = (_values(stored[name]) for name in ("species_a", "species_b"))
     known = list(zip(map(str, first), map(str, second), strict=True))
     places, pairs = zip(*find_pairs(known, options.pairs), strict=True)

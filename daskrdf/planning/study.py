@@ -1,4 +1,4 @@
-"""From opened runs and the options that they share to a checked Study."""
+"""Make a checked `Study` of opened runs and the options that they share."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,13 +19,13 @@ from ..units import REDUCED_LENGTH, Energy
 from .batch import as_batch
 from .checks import fit_options, whole
 from .notices import say_if_long
-from .snapping import cuts_within, snap_windows
+from .snapping import cuts_within, snap_parts
 
-_BYTES_A_CELL = 16  # of a block: its count, and a copy or the table of its teams
+_BYTES_A_CELL = 16  # a cell of a block holds its count, and a copy or the table of its teams
 
 
 class Division(NamedTuple):
-    """How the frames are divided and joined."""
+    """How the frames are divided into jackknife groups and parts, and how runs are joined."""
 
     n_groups: int | None
     n_parts: int | None
@@ -44,7 +44,7 @@ class Division(NamedTuple):
 
 
 def study_of(
-    every: Mapping[Any, Run | Failure],
+    opened: Mapping[Any, Run | Failure],
     division: Division,
     options: FitOptions,
     x: np.ndarray,
@@ -52,7 +52,8 @@ def study_of(
     energy_unit: str | None = None,
     normalisation: str = "eligible",
 ) -> Study:
-    runs = {name: run for name, run in every.items() if isinstance(run, Run)}
+    """Check the size of the result, divide each run into parts and blocks, and find its kT."""
+    runs = {name: run for name, run in opened.items() if isinstance(run, Run)}
     n_groups, n_parts, batch, pool = division
     n_curves = sum(len(run.subjects) for run in runs.values()) * (n_parts or 1)
     CURVES.check(n_curves, "the result would have")
@@ -60,12 +61,12 @@ def study_of(
     most = max(MOST_BLOCKS // len(runs), 1) if pool else MOST_BLOCKS
     blocks = {name: _parts(run, n_parts or 1, n_groups, most) for name, run in runs.items()}
     n_cells = sum(
-        len(run.subjects) * run.lattice.size * sum(own.n_blocks for own in blocks[name])
+        len(run.subjects) * run.lattice.size * sum(part.n_blocks for part in blocks[name])
         for name, run in runs.items()
     )
     say_if_long(sum(run.seconds for run in runs.values()), n_curves, _BYTES_A_CELL * n_cells)
     return Study(
-        every,
+        opened,
         blocks,
         _energies(runs, energy_unit, pool),
         list(dict.fromkeys(pair for run in runs.values() for pair in run.subjects)),
@@ -81,7 +82,7 @@ def study_of(
 
 
 def with_fit(study: Study, changes: Mapping[str, Any]) -> Study:
-    """With another ``method``, or other options of its own."""
+    """Return the study with another ``method``, or with other options of its method."""
     given, old = dict(changes), study.options
     method = given.pop("method", old.method)
     fit_options(method, given)
@@ -90,16 +91,18 @@ def with_fit(study: Study, changes: Mapping[str, Any]) -> Study:
 
 
 def _parts(run: Run, k: int, n_groups: int | None, most_blocks: int) -> list[Blocks]:
+    """Divide a run into ``k`` consecutive parts, and return the blocks of each."""
     n = len(run.frames)
     if k > n:
         raise DaskRDFError(f"{n} frames cannot fill {k} windows; ask for fewer")
-    distances = np.zeros(len(run.subjects))  # in a frame; with none, every frame has teams
+    # Each subject's distances in a frame. With none, every frame has teams.
+    distances = np.zeros(len(run.subjects))
     if run.exposure is not None and run.can_follow:
         distances = within(run.exposure, run.lattice.r_max, run.attrs["dimensions"])
     parts = []
     bounds = np.arange(k + 1) * n // k
     if run.stored is not None:
-        bounds = snap_windows(run.stored, run.frames, bounds)
+        bounds = snap_parts(run.stored, run.frames, bounds)
     for start, stop in pairwise(bounds.tolist()):
         cuts = start + cuts_of(stop - start, n_groups)
         if run.stored is not None:

@@ -1,4 +1,4 @@
-"""The options of `count` and `extract`, and what is already in their store's place, to a Target."""
+"""Check the options of `count` and `extract` against what is at their store's place."""
 
 import hashlib
 import json
@@ -25,7 +25,7 @@ from .runs import is_stored
 from .scan import plan_scan
 
 Name = str | os.PathLike[str]
-_APART = 9  # frames, by which replicas that start alike have parted
+_APART = 9  # the frame that identifies a trajectory; replicas that start alike differ by then
 
 
 def plan_count(
@@ -36,6 +36,7 @@ def plan_count(
     overwrite: bool,
     append: bool,
 ) -> Target:
+    """Return the `Target` of `count`. An existing store must come from the same inputs."""
     location = count_format.locate(store, storage_options)
     _check(source, overwrite, append)
     existing = _existing(location, overwrite, count_format.FORMAT, count_format.MARKS, "count")
@@ -70,6 +71,7 @@ def plan_extract(
     overwrite: bool,
     append: bool,
 ) -> Target:
+    """Return the `Target` of `extract`. An existing store must come from the same inputs."""
     location = sample_format.locate(store, storage_options)
     _check(source, overwrite, append)
     existing = _existing(location, overwrite, sample_format.FORMAT, sample_format.MARKS, "sample")
@@ -107,7 +109,7 @@ def _check(source: Any, overwrite: bool, append: bool) -> None:
 def _existing(
     location: Location, overwrite: bool, format: str, marks: tuple[str, ...], kind: str
 ) -> zarr.Group | None:
-    """The store of this kind at this place. Anything else that is there is never touched."""
+    """Return the store of this kind that is there, or None. Refuse anything else."""
     was_one = location.has(*marks)
     if was_one and overwrite:
         return None  # it may be too damaged to open
@@ -130,7 +132,7 @@ def _existing(
 def _scan(
     source: Any, options: SearchOptions, existing: zarr.Group | None
 ) -> tuple[Scan, dict[str, Any]]:
-    """With the attributes of its store."""
+    """Return the scan of a source, and the attributes of its store."""
     if existing is not None and options.r_max is None and existing.attrs.get("default_r_max"):
         # The default follows the boxes of the frames, and so would change as the trajectory grows.
         options = replace(options, default_r_max=existing.attrs["r_max"])  # type: ignore[arg-type]
@@ -140,7 +142,7 @@ def _scan(
 
 
 def _fingerprint(scan: Scan) -> str:
-    """Stays the same while a trajectory grows, and changes with anything else."""
+    """Return a hash that stays while a trajectory grows, and changes with anything else."""
     finder, frames = scan.finder, scan.frames
     first = next(scan.trajectory.read(frames[:1])).checksum
     pace = (int(frames[0]), frames.step if isinstance(frames, range) else None)
@@ -149,7 +151,7 @@ def _fingerprint(scan: Scan) -> str:
 
 
 def _origin(scan: Scan) -> int:
-    """The same for all parts of one trajectory, and different for another. −1 if it is unknown."""
+    """Return a checksum that all stores of one trajectory share, or −1 if it is unknown."""
     trajectory = scan.trajectory
     usable = (
         range(trajectory.n_frames)
@@ -162,13 +164,14 @@ def _origin(scan: Scan) -> int:
 
 
 def _difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
+    """Say which options differ between a store's attributes and the new ones."""
     names = [*(option.name for option in SHARED), "length_units"]
-    found = [
+    changes = [
         f"{n} was {old[n]} and is now {new.get(n)}"
         for n in names
         if n in old and old[n] != new.get(n)
     ]
     return (
-        ", ".join(found[:2])
+        ", ".join(changes[:2])
         or "the trajectory, its box, the pairs, or the start or step of the frames"
     )

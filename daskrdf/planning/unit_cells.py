@@ -9,7 +9,7 @@ _SHELL_END = 1.35  # times the shortest distance: about the first minimum of a d
 _PACKED = 1.6  # mean spacings, within which the first shell of even the closest packing has ended
 _REACH = 2.7  # mean spacings. That holds three shells or more, and ends on none of a cubic lattice
 _SMALL = 5.0  # Å: half the widest cell in which moving atoms are taken for a crystal
-_MOST_ATOMS = 200
+_MOST_ATOMS = 200  # a box with more is no unit cell, and all their pairs would be slow to compare
 
 
 def unit_cell_cut_off(
@@ -37,4 +37,4 @@ def _shortest(positions: np.ndarray, box: np.ndarray) -> float:
         steps = (positions[first] - positions[second]) @ np.linalg.pinv(box)
         steps -= np.rint(steps)
     images = (steps + shift for shift in product((-1, 0, 1), repeat=3))
-    return min(np.linalg.norm(own @ box, axis=1).min(initial=np.inf) for own in images)
+    return min(np.linalg.norm(image @ box, axis=1).min(initial=np.inf) for image in images)

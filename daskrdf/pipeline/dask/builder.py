@@ -19,7 +19,7 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from ...errors import DaskRDFError, warn
 from .watch import watched
 
-_FAN_IN = 8
+_FAN_IN = 8  # the most results that one task of a reduction combines
 _TURNS = {kind: threading.Lock() for kind in ("fits", "frames")}
 R = TypeVar("R")
 Field = tuple[tuple[int, ...], Any]  # the shape and the dtype of one value
@@ -27,12 +27,14 @@ Field = tuple[tuple[int, ...], Any]  # the shape and the dtype of one value
 
 @dataclass(frozen=True)
 class Failure:
-    """Stands in for the result of a task of a broken run, and for all that depends on it."""
+    """The stand-in for the result of a broken run's task, and for all that depends on it."""
 
     message: str
 
 
 class Graph:
+    """A task graph under construction, whose results become Dask arrays or are computed."""
+
     def __init__(self) -> None:
         self._token = os.urandom(16).hex()
         self._tasks: dict[Any, Any] = {}
@@ -50,31 +52,31 @@ class Graph:
         return TaskRef(key)
 
     def constant(self, name: str, value: Any) -> TaskRef:
-        """A value that many tasks need, sent to a cluster once."""
+        """Add a value that many tasks need, which is sent to a cluster once."""
         key = self._key(name)
         self._tasks[key] = DataNode(key, value)
         return TaskRef(key)
 
     def chunks_of(self, array: da.Array) -> Callable[..., TaskRef]:
-        """Depend on a Dask array. Returns a function from a chunk's index to its task."""
+        """Depend on a Dask array, and return a function from a chunk's index to its task."""
         self._inputs.append(array)
         return lambda *index: TaskRef((array.name, *index))
 
     def reduce(
-        self, name: str, combine: Callable[[list[Any]], Any], parts: Sequence[TaskRef]
+        self, name: str, combine: Callable[[list[Any]], Any], tasks: Sequence[TaskRef]
     ) -> TaskRef:
-        """Combine neighbouring parts in a tree."""
-        while len(parts) > 1:
-            starts = range(0, len(parts), _FAN_IN)
-            parts = [self.add(name, combine, list(parts[i : i + _FAN_IN])) for i in starts]
-        return parts[0]
+        """Combine the results of neighbouring tasks in a tree, in their order."""
+        while len(tasks) > 1:
+            starts = range(0, len(tasks), _FAN_IN)
+            tasks = [self.add(name, combine, list(tasks[i : i + _FAN_IN])) for i in starts]
+        return tasks[0]
 
     def arrays(
         self, records: np.ndarray, fields: Mapping[str, Field], chunk: Sequence[int]
     ) -> dict[str, Any]:
-        """A Dask array for each field of the dictionaries that the tasks in ``records`` give.
+        """Return a Dask array for each field of the dictionaries that ``records`` give.
 
-        Its first axes are those of ``records``, in chunks of that size.
+        Its first axes are those of the array of tasks ``records``, in chunks of the size ``chunk``.
         """
         chunks = [
             (size,) * (n // size) + (n % size,) * (n % size > 0)
@@ -82,13 +84,13 @@ class Graph:
         ]
         collected = {}
         for index in np.ndindex(*map(len, chunks)):
-            part: Any = (
+            region: Any = (
                 *(slice(i * n, (i + 1) * n) for i, n in zip(index, chunk, strict=True)),
                 ...,
             )
-            own = records[part]
+            in_chunk = records[region]
             collected[index] = self.add(
-                "collect", partial(_collect, fields, own.shape), list(own.flat)
+                "collect", partial(_collect, fields, in_chunk.shape), list(in_chunk.flat)
             )
         shared, arrays = self._shared(), {}
         for name, (tail, dtype) in fields.items():
@@ -111,6 +113,7 @@ class Graph:
             return dask.compute(self.delayed(self.add("gather", list, list(tasks))))[0]
 
     def _whole(self, value: Any) -> Any:
+        """Replace a Dask array by the task that gives all of it. Pass anything else on."""
         if isinstance(value, da.Array):
             return self.chunks_of(value.rechunk(-1))(*(0,) * value.ndim)
         return value
@@ -124,9 +127,10 @@ class Graph:
 
 
 class Immediate(Graph):
-    """Runs each task as it is added, and gives NumPy arrays: for a few curves that someone awaits.
+    """A graph that runs each task as it is added, and gives NumPy arrays.
 
-    Dask would take longer over their variables than the fits do.
+    It is for a few curves that someone is waiting for. Dask would take longer over their variables
+    than the fits do.
     """
 
     def add(self, name: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
@@ -143,9 +147,10 @@ class Immediate(Graph):
 
 
 def one_at_a_time(task: Callable[..., R], kind: str = "fits") -> Callable[..., R]:
-    """For tasks of many short NumPy calls, which are slower on two threads than on one.
+    """Wrap a task so that only one of its ``kind`` runs at a time in each process.
 
-    They pass the GIL back and forth at every call. Separate processes still run them side by side.
+    Tasks of many short NumPy calls are slower on two threads than on one, since they pass the GIL
+    back and forth at every call. Separate processes still run them side by side.
     """
     return partial(_in_turn, kind, task)
 
@@ -156,11 +161,13 @@ def _in_turn(kind: str, task: Callable[..., R], *arguments: Any) -> R:
 
 
 def report_broken(run: str, error: DaskRDFError) -> Failure:
+    """Warn that a run of a batch is left out, and return its `Failure`."""
     warn(f"run {run!r} is left out: {error}")
     return Failure(str(error))
 
 
 def _tolerant(run: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a task of a batch. Pass on a `Failure` among its inputs, or make one of bad input."""
     for argument in arguments:
         for value in argument if isinstance(argument, list) else [argument]:
             if isinstance(value, Failure):
@@ -174,6 +181,7 @@ def _tolerant(run: str, function: Callable[..., Any], *arguments: Any) -> Any:
 def _collect(
     fields: Mapping[str, Field], shape: tuple[int, ...], records: list[Any]
 ) -> dict[str, np.ndarray]:
+    """Stack the records' fields into arrays, with NaN, 0 or "" for each `Failure`."""
     arrays = {}
     for name, (tail, dtype) in fields.items():
         values = np.empty((len(records), *tail), dtype)

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 
 @contextmanager
 def local_client(n_workers: int | None, threads: int | None, dashboard: bool) -> Iterator[Client]:
-    """With that many worker processes, or with None one worker inside this process."""
+    """Start ``n_workers`` worker processes, or with None one worker in this process."""
     sizes: dict[str, Any] = {"n_workers": n_workers, "threads_per_worker": threads or 1}
     if n_workers is None:
         sizes = {"n_workers": 1, "threads_per_worker": threads, "processes": False}

@@ -14,22 +14,25 @@ from .watch import watched
 
 
 class Collector:
-    """Earlier blocks have priority, so what is finished is close to a start of each run.
+    """Counts every block on a cluster, and gathers the finished ones in a thread.
 
-    ``enough`` is asked from time to time, and ends the work by saying so.
+    Earlier blocks have priority, so what is finished is close to the start of each run. ``enough``
+    is polled, and ends the work by returning True.
     """
 
     def __init__(self, client: Client, study: Study, enough: Callable[[], bool]) -> None:
         self.ended = threading.Event()
         self.failure: BaseException | None = None
-        # By run and block: the counts of each of the run's pairs.
+        # The counts of each pair, by run and block.
         self.finished: dict[tuple[Any, int], list[PairCounts] | Failure] = {}
         self._futures: dict[tuple[Any, int], Future] = {}
         for name, run in study.sound.items():
             graph, (blocks,) = Graph(), study.blocks[name]
-            parts = {name: [blocks.block(k) for k in range(blocks.n_blocks)]}
-            counted = count_tasks(graph, replace(study, runs={name: run}), parts)[name]
-            tasks = [graph.add("finish-block", _whole, list(own.values())) for own in counted]
+            each_block = {name: [blocks.block(k) for k in range(blocks.n_blocks)]}
+            counted = count_tasks(graph, replace(study, runs={name: run}), each_block)[name]
+            tasks = [
+                graph.add("finish-block", _whole, list(by_pair.values())) for by_pair in counted
+            ]
             for k, task in enumerate(tasks):
                 self._futures[name, k] = client.compute(graph.delayed(task), priority=-k)
         self._client, self._enough, self._stopping = client, enough, threading.Event()
@@ -42,6 +45,7 @@ class Collector:
         self._stopping.set()
 
     def _collect(self) -> None:
+        """Gather finished blocks until the work ends, and then cancel the others."""
         try:
             with watched(self._client):
                 while self._futures and not self._stopping.wait(0.05):
@@ -61,4 +65,5 @@ class Collector:
 
 
 def _whole(pairs: list[Any]) -> list[PairCounts] | Failure:
-    return next((one for one in pairs if isinstance(one, Failure)), pairs)
+    """Return the counts of a block's pairs, or the first failure among them."""
+    return next((pair for pair in pairs if isinstance(pair, Failure)), pairs)

@@ -24,16 +24,19 @@ _LOOPBACK = "127.0.0.1:0"
 
 @dataclass(frozen=True)
 class SlurmOptions:
+    """The checked value of --slurm: how many jobs, and what each asks for."""
+
     jobs: int
-    keywords: dict[str, Any]  # of dask-jobqueue's SLURMCluster
+    keywords: dict[str, Any]  # the arguments of dask-jobqueue's SLURMCluster
 
 
 @contextmanager
 def slurm_client(options: SlurmOptions) -> Iterator[Client]:
-    """Other users can reach the network of the nodes, so the cluster has keys of its own.
+    """Submit the jobs and yield a client. The jobs are cancelled at the end.
 
-    They lie in a private folder within the current one, where the jobs start. The dashboards stay
-    on loopback.
+    Other users can reach the network of the nodes, so the cluster has TLS keys of its own. They lie
+    in a private folder within the current one, where the jobs start. The dashboards stay on
+    loopback.
     """
     with ExitStack() as stack:
         try:
@@ -70,7 +73,7 @@ def slurm_client(options: SlurmOptions) -> Iterator[Client]:
 
 
 def _cluster_class() -> Any:
-    """Importing dask-jobqueue makes Ctrl-C a silent exit with status 0, which is undone here."""
+    """Import SLURMCluster, and undo the import's making Ctrl-C a silent exit with 0."""
     before = signal.getsignal(signal.SIGINT)
     try:
         from dask_jobqueue import SLURMCluster
@@ -80,18 +83,21 @@ def _cluster_class() -> Any:
 
 
 def _keys(folder: str) -> Security:
-    """Their paths are relative, since dask-jobqueue does not quote them."""
+    """Write temporary TLS keys. Their paths are relative: dask-jobqueue does not quote them."""
     made, paths = Security.temporary(), {}
     for name in ("ca_file", "worker_key", "worker_cert"):
         (path := Path(Path(folder).name, name)).write_text(getattr(made, f"tls_{name}"))
         paths[name] = str(path)
     roles = product(("client", "scheduler", "worker"), ("key", "cert"))
-    own = {f"tls_{role}_{part}": paths[f"worker_{part}"] for role, part in roles}
-    return Security(require_encryption=True, tls_ca_file=paths["ca_file"], **own)
+    files = {f"tls_{role}_{item}": paths[f"worker_{item}"] for role, item in roles}
+    return Security(require_encryption=True, tls_ca_file=paths["ca_file"], **files)
 
 
 def _submit(cluster: Any, n_jobs: int) -> list[str]:
-    """dask-jobqueue would only log a refusal, and wait for ever."""
+    """Submit the jobs and return their ids, or raise if SLURM refuses them.
+
+    dask-jobqueue would only log a refusal, and wait for ever.
+    """
     trial = _ask("sbatch", "--test-only", script=cluster.job_script())
     if trial.returncode:
         raise DaskRDFError(f"SLURM refuses the job ({one_line(trial.stderr)}); mend --slurm")
@@ -121,7 +127,7 @@ def _watch(cluster: Any, jobs: list[str], ended: threading.Event, done: threadin
 
 @contextmanager
 def _ending_cleanly(ended: threading.Event) -> Iterator[None]:
-    """SIGTERM unwinds the command as Ctrl-C does, so its jobs are cancelled with it."""
+    """Let SIGTERM unwind the command as Ctrl-C does, so that its jobs are cancelled."""
 
     def unwind(*_: Any) -> None:
         if not ended.is_set():

@@ -28,6 +28,7 @@ _REPEATED, _NEEDED = ("directive", "prologue"), ("cores", "memory", "interface")
 
 
 def plan_slurm(given: Sequence[tuple[str, str]], threads: int | None) -> SlurmOptions:
+    """Check the KEY=VALUE items of --slurm, and translate them for dask-jobqueue."""
     keywords: dict[str, Any] = {}
     for key, value in given:
         if key not in _KEYS:

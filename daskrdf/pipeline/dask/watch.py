@@ -61,7 +61,10 @@ def _active_client() -> Any:
 
 
 def _has_lost_scheduler(client: Any, error: BaseException) -> bool:
-    """The error may arrive just before the client itself notices the loss."""
+    """Tell whether an error means that the scheduler is gone.
+
+    The error may arrive just before the client itself notices the loss.
+    """
     from distributed.comm import CommClosedError
 
     cancelled = getattr(error, "reason", None) == "scheduler-connection-lost"

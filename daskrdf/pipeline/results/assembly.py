@@ -1,4 +1,4 @@
-"""From the tasks of each curve to the lazy variables of a Dataset."""
+"""Assemble the lazy variables of a Dataset from the tasks of each curve."""
 
 import math
 from collections.abc import Mapping

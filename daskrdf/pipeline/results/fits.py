@@ -16,7 +16,8 @@ from . import pmf
 from .saved import FORMAT, VERSION
 from .variables import FORCE, Variable
 
-OfFit = Callable[[Ensemble, xr.Dataset], dict[str, Any]]  # from a fit, and the result at its labels
+# A function of one fit, and of the result selected at its labels.
+OfFit = Callable[[Ensemble, xr.Dataset], dict[str, Any]]
 
 
 def pieces(result: xr.Dataset) -> pd.DataFrame:
@@ -24,11 +25,13 @@ def pieces(result: xr.Dataset) -> pd.DataFrame:
     result = loaded(result, "fit", "q")
     rows = []
     for index in np.ndindex(result["fit"].shape):
-        one = result.isel(dict(zip(result["fit"].dims, index, strict=True)))
-        labels = {str(dim): one[dim].values[()] for dim in result["fit"].dims if dim in one.coords}
-        if text := str(one["fit"].values[()]):
+        curve = result.isel(dict(zip(result["fit"].dims, index, strict=True)))
+        labels = {
+            str(dim): curve[dim].values[()] for dim in result["fit"].dims if dim in curve.coords
+        }
+        if text := str(curve["fit"].values[()]):
             rows += [
-                labels | {"start": start, "stop": stop, "n_modes": n_modes, "q": float(one["q"])}
+                labels | {"start": start, "stop": stop, "n_modes": n_modes, "q": float(curve["q"])}
                 for start, stop, n_modes in from_text(text).pieces()
             ]
     return pd.DataFrame(rows)
@@ -36,7 +39,7 @@ def pieces(result: xr.Dataset) -> pd.DataFrame:
 
 def loaded(result: Any, *needed: str) -> xr.Dataset:
     """Return the result in memory, computed in one pass if it is lazy."""
-    if all(one.chunks is None for one in checked(result, *needed).variables.values()):
+    if all(variable.chunks is None for variable in checked(result, *needed).variables.values()):
         return result.compute()
     with watched():
         return result.compute()
@@ -63,14 +66,14 @@ def with_error_kind(result: xr.Dataset) -> xr.Dataset:
     return result.assign(error_kind=xr.where(timed, "time", "none"))
 
 
-def thermal_energy(one: xr.Dataset) -> float:
+def thermal_energy(curve: xr.Dataset) -> float:
     """Return the kT of one run, in the unit of the result's energies."""
-    return float(one["kT"] if "kT" in one.coords else one.attrs["kT"])
+    return float(curve["kT"] if "kT" in curve.coords else curve.attrs["kT"])
 
 
-def ensemble_of(one: xr.Dataset) -> Ensemble | None:
+def ensemble_of(curve: xr.Dataset) -> Ensemble | None:
     """Return one curve's fit and replicates; None for a broken run, or a pair that a run lacks."""
-    return read_ensemble(*(str(one[name].values[()]) for name in ("fit", "fit_replicates")))
+    return read_ensemble(*(str(curve[name].values[()]) for name in ("fit", "fit_replicates")))
 
 
 def over_fits(
@@ -85,11 +88,11 @@ def over_fits(
     dims, tail = (fits.dims, ()) if axis is None else ((*fits.dims, axis), (size,))
     values = {name: np.full(fits.shape + tail, np.nan) for name in names}
     for index in np.ndindex(fits.shape):
-        one = result.isel(dict(zip(fits.dims, index, strict=True)))
-        if (ensemble := ensemble_of(one)) is not None:
-            found = function(ensemble, one)
+        curve = result.isel(dict(zip(fits.dims, index, strict=True)))
+        if (ensemble := ensemble_of(curve)) is not None:
+            of_fit = function(ensemble, curve)
             for name in names:
-                values[name][index] = found[name]
+                values[name][index] = of_fit[name]
     selected = {"r", "x"} - set(fits.dims)  # a point of the old axis
     coords = {name: c for name, c in fits.coords.items() if name not in selected}
     if taken := coords.keys() & values.keys():

@@ -18,10 +18,11 @@ Grid = Callable[[float], np.ndarray]  # gives the distances that a format wants,
 class Scale(Enum):
     """How the vertical range of a panel is chosen."""
 
-    PLAIN = auto()  # all the values
-    DENSITY = auto()  # from 0, and not flattened by a band that is wide at one point
-    WELL = auto()  # a free energy, cut off a few kT above its plateau
-    LANDSCAPE = auto()  # a free energy with its whole band, however high it goes
+    PLAIN = auto()  # the range of all the values
+    DENSITY = auto()  # a range from 0, which a band that is wide at one point does not stretch
+    WELL = auto()  # a free energy, cut off a few kT above its plateau, since its wall has no end
+    # A free energy with its whole band, since it was sampled however high it goes.
+    LANDSCAPE = auto()
 
     @property
     def is_energy(self) -> bool:
@@ -32,27 +33,28 @@ class Family(NamedTuple):
     """Many densities that share one panel, each as it was counted and as it was fitted."""
 
     x: np.ndarray
-    counted: np.ndarray  # (member, x), and NaN where nothing is drawn
+    counted: np.ndarray  # the densities by (member, x), with NaN where nothing is drawn
     fitted: np.ndarray
 
 
 class Panel(NamedTuple):
     """How one variable is drawn."""
 
-    title: str | None = None  # of the vertical axis; None takes the variable's long_name
+    title: str | None = None  # the vertical axis's title; None takes the variable's long_name
     scale: Scale = Scale.PLAIN
     level: float | None = None  # where a thin horizontal line is drawn
     bars: bool = False  # the axis holds whole numbers, so bars take the place of a line
     is_residual: bool = False
-    family: Callable[[xr.Dataset], Family] | None = None  # is drawn in place of the variable
+    # Gives what is drawn in place of the variable.
+    family: Callable[[xr.Dataset], Family] | None = None
 
 
 class Dots(NamedTuple):
     """The raw values that are shown behind a curve."""
 
     variable: str
-    caption: str  # that the report adds
-    curve: str | None = None  # default: the main one
+    caption: str  # the sentence that the report adds
+    curve: str | None = None  # the curve that they lie behind; default: the main one
 
 
 class Summary(NamedTuple):
@@ -61,7 +63,8 @@ class Summary(NamedTuple):
     heading: str
     first_column: str  # the heading over the curves' labels
     cells: Callable[[xr.Dataset], dict[str, str]]  # one curve's cells, by their headings
-    error: Callable[[xr.Dataset, str], str] | None = relative_error  # of a whole named curve
+    # Writes the error of a whole named curve. With None there is no such column.
+    error: Callable[[xr.Dataset, str], str] | None = relative_error
     note: tuple[str, str] | None = None  # a last column's heading and variable, shown if not empty
     further: Callable[[xr.Dataset], dict[str, Table]] | None = None  # more tables, by heading
 
@@ -88,18 +91,18 @@ class Potentials(NamedTuple):
     """How a kind fills the formats of pair potentials. Both functions get the file's ending."""
 
     check: Callable[[xr.Dataset, str], object]  # refuses a result before it is computed
-    table: Callable[[xr.Dataset, str, Grid | None], PairPotential]  # of one curve
+    table: Callable[[xr.Dataset, str, Grid | None], PairPotential]  # tabulates one curve
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Kind:
     """A kind of result, as data. Views ask it what to show, and never test its name."""
 
-    name: str  # of the public function that makes it, and the result's attribute ``kind``
+    name: str  # the public function that makes it, and the result's attribute ``kind``
     title: str
     variables: Mapping[str, Variable]  # all that a result may hold, in their order
     summary: Summary
-    curves: tuple[str, ...]  # that a figure shows, the main one first
+    curves: tuple[str, ...]  # the variables that a figure shows, the main one first
     # The dimensions along which curves run, the main one first, each with its title or None for
     # its long_name. A kind with no axis holds plain numbers.
     axes: Mapping[str, str | None] = field(default_factory=dict)
@@ -107,13 +110,15 @@ class Kind:
     unlabelled: Callable[[xr.Dataset], str] | None = None  # names a curve that has no label
     in_report: tuple[str, ...] = ()  # further curves, which only the report shows
     panels: Mapping[str, Panel] = field(default_factory=dict)
-    arrange: Callable[[xr.Dataset, list[str]], list[str]] | None = None  # adapts those lists
+    # Adapts the curves shown to a result.
+    arrange: Callable[[xr.Dataset, list[str]], list[str]] | None = None
     dots: Dots | None = None
     decorate: Callable[[Any, xr.Dataset, str], None] | None = None  # adds to matplotlib's axes
     units_in_csv: tuple[str, ...] = ()  # variables whose unit gets a column, as the axis's does
     xvg: Callable[[xr.Dataset], Xvg] | None = None
     potentials: Potentials | None = None
-    evaluate: Callable[[xr.Dataset, ArrayLike], xr.Dataset] | None = None  # at new points
+    # Evaluates the fits at new points.
+    evaluate: Callable[[xr.Dataset, ArrayLike], xr.Dataset] | None = None
     upgrade: Callable[[xr.Dataset], xr.Dataset] | None = None  # adds what an older format lacks
 
     @property

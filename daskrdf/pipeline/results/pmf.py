@@ -7,10 +7,11 @@ import numpy as np
 from ...estimators.sample import Curve
 from ...uncertainty.ensemble import SHARP, Ensemble
 
-DENSITY_NAMES = ("pdf", "free_energy")  # of a density and of its free energy
+DENSITY_NAMES = ("pdf", "free_energy")  # the names of a density and of its free energy
 
 
 def curves(curve: Curve, x: np.ndarray, kt: float, names: tuple[str, str]) -> dict[str, Any]:
+    """Return a density and its free energy, −kT ln of it, under their ``names``."""
     density = curve(x)
     return {names[0]: density, names[1]: -kt * np.log(_sampled(density))}
 
@@ -18,7 +19,10 @@ def curves(curve: Curve, x: np.ndarray, kt: float, names: tuple[str, str]) -> di
 def curve_errors(
     ensemble: Ensemble, x: np.ndarray, values: np.ndarray, kt: float, names: tuple[str, str]
 ) -> dict[str, Any]:
-    """``values`` are those of the ensemble's members at ``x``."""
+    """Return the band and the error of a density, and the error of its free energy.
+
+    ``values`` are those of the ensemble's members at ``x``.
+    """
     density, (error, lower, upper) = ensemble.curve(x), ensemble.band(x, values)
     return {
         f"{names[0]}_err": error,
@@ -29,7 +33,7 @@ def curve_errors(
 
 
 def mean_force(ensemble: Ensemble, x: np.ndarray, kt: float) -> dict[str, Any]:
-    """Minus the slope of the free energy; positive pushes towards larger x."""
+    """Return minus the slope of the free energy. A positive force pushes to larger x."""
 
     def force(curve: Curve, at: np.ndarray) -> np.ndarray:
         return kt * curve.slope(at) / _sampled(curve(at))
@@ -38,7 +42,7 @@ def mean_force(ensemble: Ensemble, x: np.ndarray, kt: float) -> dict[str, Any]:
 
 
 def exposed(variables: dict[str, Any], ideal: Curve | None, x: np.ndarray) -> dict[str, Any]:
-    """Curves at ``x``, with NaN where not even uncorrelated particles have a pair."""
+    """Set curves to NaN at the ``x`` where not even uncorrelated particles have a pair."""
     if ideal is None:
         return variables
     return {name: np.where(ideal(x) > 0, values, np.nan) for name, values in variables.items()}

@@ -45,7 +45,7 @@ def _is_marked(path: Path) -> bool:
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
-                if file.read(4) != b"\x89HDF":  # as Amber's NetCDF, which need not wait for h5py
+                if file.read(4) != b"\x89HDF":  # so Amber's NetCDF need not wait for h5py
                     return False
             import h5py
 

@@ -9,9 +9,11 @@ TEXT = np.dtypes.StringDType()
 
 
 class Variable(NamedTuple):
-    dims: tuple[str, ...]  # that follow the labels; "x" stands for the axis of the curves
+    """The description of one variable of a result."""
+
+    dims: tuple[str, ...]  # the dimensions after the labels; "x" stands for the curves' axis
     stage: str  # the task that gives it: "fit", or "errors", which waits for the replicates
-    units: str | None  # may name the result's own, as in "1/{length}"
+    units: str | None  # the unit, which may refer to the result's own, as in "1/{length}"
     description: str
     dtype: Any = "float64"
 
@@ -29,6 +31,7 @@ N_FRAMES = Variable((), "fit", "1", "frames analysed", "int64")
 
 
 def with_error(name: str, dims: tuple[str, ...], units: str, what: str) -> dict[str, Variable]:
+    """Describe a variable and its standard error."""
     return {
         name: Variable(dims, "fit", units, what),
         f"{name}_err": Variable(dims, "errors", units, f"standard error of {name}"),
@@ -36,6 +39,7 @@ def with_error(name: str, dims: tuple[str, ...], units: str, what: str) -> dict[
 
 
 def with_band(name: str, units: str, what: str) -> dict[str, Variable]:
+    """Describe a curve, its standard error and the ends of its 95 % band."""
     return {
         **with_error(name, ("x",), units, what),
         f"{name}_lower": Variable(("x",), "errors", units, "lower end of the 95 % band"),
@@ -46,6 +50,7 @@ def with_band(name: str, units: str, what: str) -> dict[str, Variable]:
 def with_free_energy(
     density: str, units: str, what: str, energy: str, name: str
 ) -> dict[str, Variable]:
+    """Describe a density with its band, and its free energy with its error."""
     return with_band(density, units, what) | with_error(energy, ("x",), "{energy}", name)
 
 
@@ -82,7 +87,8 @@ FITTED_DENSITY = {
 FORCE = with_error("force", ("x",), "{energy}/{length}", "mean force; positive pushes outwards")
 
 
-CENTRES = {  # of an analysis that finds its values around each particle of a species
+# The variables of an analysis that finds its values around each particle of a species.
+CENTRES = {
     "n_centres": Variable((), "fit", "1", "mean number of centres"),
     "n_frames": N_FRAMES,
 }
