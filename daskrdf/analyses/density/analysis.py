@@ -35,18 +35,20 @@ from .plan import Rows
 
 @dataclass(frozen=True, eq=False)
 class Density:
+    """The `Analysis` of plain values: one density for each label of the other dimensions."""
+
     labelled: xr.DataArray  # the values, with the points along the last dimension
     rows: Rows
     x: np.ndarray
     options: FitOptions
-    n_groups: int | None  # of the jackknife, if the user chose
+    n_groups: int | None  # the number of jackknife groups, if the user chose one
     temperature: float | None
     energy: Energy
 
     kind = DENSITY
 
     def count(self, graph: Graph) -> Counted:
-        """Count each row on its lattice. Its blocks are runs of points, unless it is shuffled."""
+        """Count each row on its lattice. A block is consecutive points, unless shuffled."""
         rows, n_points = self.rows, self.rows.values.shape[1]
         n_blocks = blocks_for(n_points, self.n_groups)
         n_replicates = replicates_for(n_blocks, self.n_groups)
@@ -96,8 +98,8 @@ class Density:
         )
         errors = error_variables(blocked, replicates, curve.options)
         if (squares := blocked.sample.squares) is not None:  # Kish's effective sample size
-            worth = blocked.sample.total.sum() ** 2 / squares.sum()
-            errors["n_effective"] = worth / jackknife.correlation.inefficiency
+            n_kish = blocked.sample.total.sum() ** 2 / squares.sum()
+            errors["n_effective"] = n_kish / jackknife.correlation.inefficiency
         return errors | {"warnings": "\n".join(values["warnings"] + announce(warnings))}
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""`density`: the same estimators and errors for any one-dimensional sample."""
+"""`density`: the estimators and errors of `rdf`, for any one-dimensional sample."""
 
 from dataclasses import replace
 from typing import Unpack

@@ -39,6 +39,7 @@ _GRID = option("grid", STUDY, "where to evaluate", is_keyword=False, **GRID)
 
 
 def _prepare(command: Command, arguments: Namespace) -> Job:
+    """Return the job that reads the columns and fits them, and says what was left out."""
     from ...arguments.sources import grid_of
     from ...stores.arrays import check_weights, read_arrays
     from .api import density

@@ -1,4 +1,4 @@
-"""The values of `density`, to checked Rows. This passes over them once."""
+"""Check the values of `density` and choose their lattices, in one pass over them."""
 
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -16,21 +16,25 @@ from ...pipeline.values import GRID_POINTS, as_labelled, as_rows, over_chunks
 from ...planning.checks import points
 from ...planning.notices import say_if_long
 
-_SECONDS_A_POINT = 4e-8
+_SECONDS_A_POINT = 4e-8  # a rough cost of counting, used only to announce a long job
 
 
-_SOME = 2**16  # values that shape the lattice
+_SUBSAMPLE = 2**16  # about how many values are kept to shape the lattice
+_FEW_POINTS = 10  # a smaller sample gets a warning
+# The default grid ends this many interquartile ranges beyond the quartiles, so that a few far
+# outliers cannot take up most of it.
+_TAIL_REACH = 10
 
 
 class Rows(NamedTuple):
-    """Values and weights by (label, point), and what is known of each label's."""
+    """The values and weights as (label, point) arrays, and what the first pass found."""
 
     values: da.Array
     weights: da.Array | None
-    names: list[str]
+    names: list[str]  # what messages call each row
     sketches: list[Sketch]
-    lattices: list[np.ndarray]
-    shuffle: list[bool]
+    lattices: list[np.ndarray]  # the edges of each row's cells
+    shuffle: list[bool]  # whether a row's order is not time, so its points go to blocks at random
 
 
 def plan_values(
@@ -42,22 +46,23 @@ def plan_values(
     independent: bool,
     reserved: Collection[str],
 ) -> tuple[xr.DataArray, Rows]:
-    """Also the values with their labels, none of which may have a ``reserved`` name."""
+    """Return the labelled values and their `Rows`. No label may have a ``reserved`` name."""
     low, high = _bounds(bounds)
-    labelled, heavy = _aligned(values, weights, dim, reserved)
+    labelled, labelled_weights = _aligned(values, weights, dim, reserved)
     labels = labelled.isel({labelled.dims[-1]: 0}, drop=True)
     CURVES.check(labels.size, "the result would have")
     say_if_long(labelled.size * _SECONDS_A_POINT, labels.size)
     rows = as_rows(labelled.data, None)
-    weight_rows = None if heavy is None else as_rows(heavy.data, rows.chunks)
+    weight_rows = None if labelled_weights is None else as_rows(labelled_weights.data, rows.chunks)
     names = [_name(labels, index) for index in np.ndindex(labels.shape)]
     sketches = _sketch(rows, weight_rows)
-    lattices = [_lattice(*own, skipna, low, high) for own in zip(sketches, names, strict=True)]
-    shuffle = [independent or _is_sorted(one.some) for one in sketches]
+    lattices = [_lattice(*row, skipna, low, high) for row in zip(sketches, names, strict=True)]
+    shuffle = [independent or _is_sorted(sketch.some) for sketch in sketches]
     return labelled, Rows(rows, weight_rows, names, sketches, lattices, shuffle)
 
 
 def grid_for(rows: Rows, x: Any) -> np.ndarray:
+    """Return the points at which to evaluate: ``x``, or else the default grid."""
     grid = _default_grid(rows.sketches, rows.lattices) if x is None else points("x", x)
     VALUES.check(grid.size * len(rows.names), "the result would have")
     return grid
@@ -66,7 +71,7 @@ def grid_for(rows: Rows, x: Any) -> np.ndarray:
 def _aligned(
     values: Any, weights: Any, dim: str | None, reserved: Collection[str]
 ) -> tuple[xr.DataArray, xr.DataArray | None]:
-    """Values and weights with the same dimensions, of which the points' is the last."""
+    """Return the values and the weights with the same dimensions, the points' last."""
     values = as_labelled("values", values)
     if not values.size or not values.ndim:
         raise DaskRDFError(f"the values have shape {values.shape}; give an array of points")
@@ -74,16 +79,16 @@ def _aligned(
         raise DaskRDFError(f"the values have no dimension {dim!r}; they have {list(values.dims)}")
     along = values.dims[-1] if dim is None else dim
     if weights is not None:
-        heavy = as_labelled("weights", weights)
+        given = as_labelled("weights", weights)
         try:
             if not isinstance(weights, xr.DataArray):
-                dims = (along,) if heavy.ndim == 1 else values.dims
-                heavy = xr.DataArray(heavy.data, dims=dims)
-            heavy = xr.align(heavy, values, join="exact", copy=False)[0].broadcast_like(values)
-            weights = heavy.transpose(*values.dims).transpose(..., along)
+                dims = (along,) if given.ndim == 1 else values.dims
+                given = xr.DataArray(given.data, dims=dims)
+            given = xr.align(given, values, join="exact", copy=False)[0].broadcast_like(values)
+            weights = given.transpose(*values.dims).transpose(..., along)
         except ValueError as error:
             raise DaskRDFError(
-                f"weights of shape {heavy.shape} do not match values of shape {values.shape}; "
+                f"weights of shape {given.shape} do not match values of shape {values.shape}; "
                 "give one for each point"
             ) from error
     values = values.transpose(..., along)
@@ -97,8 +102,8 @@ def _aligned(
 
 
 def _name(labels: xr.DataArray, index: tuple[int, ...]) -> str:
-    parts = [f"{dim} = {labels[dim].values[i]}" for dim, i in zip(labels.dims, index, strict=True)]
-    return "the sample" + (f" at {', '.join(parts)}" if parts else "")
+    places = [f"{dim} = {labels[dim].values[i]}" for dim, i in zip(labels.dims, index, strict=True)]
+    return "the sample" + (f" at {', '.join(places)}" if places else "")
 
 
 def _bounds(bounds: Any) -> tuple[float, float]:
@@ -109,45 +114,49 @@ def _bounds(bounds: Any) -> tuple[float, float]:
     return float(bounds[0]), float(bounds[1])
 
 
-def _lattice(found: Sketch, name: str, skipna: bool, low: float, high: float) -> np.ndarray:
-    if found.problem:
+def _lattice(sketch: Sketch, name: str, skipna: bool, low: float, high: float) -> np.ndarray:
+    """Check one row's sketch, and return the edges of its lattice within the bounds."""
+    if sketch.problem:
         raise DaskRDFError(
-            f"in {name}, {found.problem}; give finite values, and finite weights of 0 or more"
+            f"in {name}, {sketch.problem}; give finite values, and finite weights of 0 or more"
         )
-    if found.n_missing and not skipna:
+    if sketch.n_missing and not skipna:
         raise DaskRDFError(
-            f"{name} has {found.n_missing} NaN, the first at index {found.first_missing}; "
+            f"{name} has {sketch.n_missing} NaN, the first at index {sketch.first_missing}; "
             "use skipna=True (--skipna) to leave them out"
         )
-    least, greatest = max(found.least, low), min(found.greatest, high)
+    least, greatest = max(sketch.least, low), min(sketch.greatest, high)
     if not least < greatest:
-        held = f"runs from {found.least:g} to {found.greatest:g}" if found.n_points else "is empty"
+        held = (
+            f"runs from {sketch.least:g} to {sketch.greatest:g}" if sketch.n_points else "is empty"
+        )
         raise DaskRDFError(f"{name} {held}; a density needs two different values within the bounds")
-    if found.n_points < 10:
-        warn(f"{name} has only {found.n_points} points, which say little about a density")
-    inside = found.some[(found.some >= least) & (found.some <= greatest)]
+    if sketch.n_points < _FEW_POINTS:
+        warn(f"{name} has only {sketch.n_points} points, which say little about a density")
+    inside = sketch.some[(sketch.some >= least) & (sketch.some <= greatest)]
     return graded_edges(inside if inside.size else np.array([least, greatest]), least, greatest)
 
 
 def _default_grid(sketches: list[Sketch], lattices: list[np.ndarray]) -> np.ndarray:
+    """Return even points over the range of all rows, without their far tails."""
     ends = []
-    for found, edges in zip(sketches, lattices, strict=True):
-        some = found.some[(found.some >= edges[0]) & (found.some <= edges[-1])]
-        first, third = np.quantile(some, [0.25, 0.75]) if some.size else (0, 0)
-        reach = 10 * (third - first) or np.inf
+    for sketch, edges in zip(sketches, lattices, strict=True):
+        inside = sketch.some[(sketch.some >= edges[0]) & (sketch.some <= edges[-1])]
+        first, third = np.quantile(inside, [0.25, 0.75]) if inside.size else (0, 0)
+        reach = _TAIL_REACH * (third - first) or np.inf
         ends += [max(edges[0], first - reach), min(edges[-1], third + reach)]
     return np.linspace(min(ends), max(ends), GRID_POINTS)
 
 
-def _is_sorted(some: np.ndarray) -> bool:
-    steps = np.diff(some)
+def _is_sorted(subsample: np.ndarray) -> bool:
+    steps = np.diff(subsample)
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _sketch(values: da.Array, weights: da.Array | None) -> list[Sketch]:
-    """Pass over each row of (label, point) arrays now. The outcome does not depend on chunks."""
+    """Summarise each row of (label, point) arrays now, whatever their chunks are."""
     graph = Graph()
-    stride = values.shape[1] // _SOME + 1 | 1
+    stride = values.shape[1] // _SUBSAMPLE + 1 | 1
     rows = over_chunks(
         graph, "sketch-values", sketch_chunk, values, weights, [stride] * values.shape[0]
     )

@@ -25,9 +25,12 @@ from . import integrals, transforms
 from .integrals import MEANS, RADII, Pair, Potential, Shells, truncated_error
 from .kind import KIRKWOOD_BUFF, STRUCTURE_FACTOR, THERMODYNAMICS
 
+# The largest share of the box to integrate over: the finite-size correction needs some left.
+_MOST_OF_BOX = 0.9
+
 
 class _Member(NamedTuple):
-    """One pair of a run."""
+    """One pair of a run, with its sizes and its fits."""
 
     label: str
     species: tuple[str, str]
@@ -70,8 +73,8 @@ def thermodynamics(
         for member in members:
             radius = _radius(result, "r_cut", _for_pair("r_cut", r_cut, member, members))
             shells = Shells.up_to(radius, member.ensemble.curve, d)
-            own = _for_pair("potential", potential, member, members)
-            quantities.append(integrals.energy_and_virial(member.pair, shells, own))
+            pair_potential = _for_pair("potential", potential, member, members)
+            quantities.append(integrals.energy_and_virial(member.pair, shells, pair_potential))
         n, ensembles = sum(_particles(members).values()), [member.ensemble for member in members]
         return integrals.energy_and_pressure(ensembles, quantities, members[0].pair, n, kt, factor)
 
@@ -103,7 +106,7 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
     length = result["r"].attrs["units"]
     unit, factor = pressure_unit(length, result["pmf"].attrs["units"], d)
 
-    parts, surfaces = wholes_of(result), surfaces_of(result)
+    breakdown_parts, surfaces = wholes_of(result), surfaces_of(result)
     regions = {run.region for run in references_of(result)}
     in_bulk = regions == {Region.BULK} and reach == result.attrs["r_max"]
 
@@ -111,7 +114,7 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
         if ensemble.ideal is not None and surfaces and pair.eligible:
             return integrals.excess_volume(pair, ensemble, reach, in_bulk)
         shells = Shells.up_to(reach, ensemble.curve, d)
-        if shells.volume.sum() > 0.9 * pair.volume:
+        if shells.volume.sum() > _MOST_OF_BOX * pair.volume:
             raise DaskRDFError(f"a radius of {reach:g} takes in the whole box; lower radius")
         return (
             integrals.kirkwood_buff(pair, shells, reach)
@@ -119,13 +122,16 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
             else lambda _: RADII * np.nan
         )
 
-    def of_pair(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:
-        if not parts.keys().isdisjoint(_species(one)):
+    def of_pair(ensemble: Ensemble, curve: xr.Dataset) -> dict[str, Any]:
+        if not breakdown_parts.keys().isdisjoint(_species(curve)):
             return dict.fromkeys(("kirkwood_buff", "kirkwood_buff_err"), np.nan)
-        value, error = truncated_error([ensemble], [integral(_pair(one), ensemble)], itemgetter(0))
+        value, error = truncated_error(
+            [ensemble], [integral(_pair(curve), ensemble)], itemgetter(0)
+        )
         return {"kirkwood_buff": value, "kirkwood_buff_err": error}
 
     def of_run(members: list[_Member], kt: float) -> dict[str, Any]:
+        """Return one run's compressibility, or NaN if it lacks any pairs."""
         particles = _particles(members)
         names, rho = list(particles), np.array(list(particles.values())) / members[0].pair.volume
         wanted = set(map(frozenset, combinations_with_replacement(names, 2)))
@@ -155,11 +161,11 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
             )
         return {"compressibility": (value, error)}
 
-    found = over_fits(result, of_pair, ["kirkwood_buff", "kirkwood_buff_err"])
+    values = over_fits(result, of_pair, ["kirkwood_buff", "kirkwood_buff_err"])
     inverse = f"1/({unit})" if "/" in unit else f"1/{unit}"
-    found = found.assign(_over_runs(result, of_run, ["compressibility"]).data_vars)
-    found = _described(found, KIRKWOOD_BUFF, result, volume=f"{length}^{d}", per_pressure=inverse)
-    return found.assign_attrs(radius=reach)
+    values = values.assign(_over_runs(result, of_run, ["compressibility"]).data_vars)
+    values = _described(values, KIRKWOOD_BUFF, result, volume=f"{length}^{d}", per_pressure=inverse)
+    return values.assign_attrs(radius=reach)
 
 
 def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) -> xr.Dataset:
@@ -175,13 +181,13 @@ def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) 
     WAVES.check(wave.size, "q has")
     r_max, d = float(result.attrs["r_max"]), int(result.attrs["dimensions"])
 
-    def of_pair(ensemble: Ensemble, one: xr.Dataset) -> dict[str, Any]:
-        return transforms.structure_factor(_pair(one), ensemble, wave, r_max, window)
+    def of_pair(ensemble: Ensemble, curve: xr.Dataset) -> dict[str, Any]:
+        return transforms.structure_factor(_pair(curve), ensemble, wave, r_max, window)
 
-    found = over_fits(result, of_pair, ["s", "s_err", "h", "h_err"], "q", wave.size)
+    values = over_fits(result, of_pair, ["s", "s_err", "h", "h_err"], "q", wave.size)
     length = result["r"].attrs["units"]
-    found = _described(found, STRUCTURE_FACTOR, result, volume=f"{length}^{d}")
-    return found.assign_coords(q=("q", wave, {"long_name": "wave number", "units": f"1/{length}"}))
+    values = _described(values, STRUCTURE_FACTOR, result, volume=f"{length}^{d}")
+    return values.assign_coords(q=("q", wave, {"long_name": "wave number", "units": f"1/{length}"}))
 
 
 def _described(values: xr.Dataset, kind: Kind, source: xr.Dataset, **units: str) -> xr.Dataset:
@@ -196,7 +202,10 @@ def _described(values: xr.Dataset, kind: Kind, source: xr.Dataset, **units: str)
 
 
 def _prepared(result: xr.Dataset, surfaces: bool = False) -> xr.Dataset:
-    """Integrals take g to be that of a uniform liquid with the density of its box."""
+    """Load a result, and refuse it unless g is that of a uniform liquid.
+
+    The integrals take the liquid's density to be that of its box.
+    """
     result = loaded(upgraded(checked(result)), "g", "pmf", "fit", "fit_replicates", *MEANS)
     names = {*np.ravel(result["species_a"].values), *np.ravel(result["species_b"].values)}
     references = references_of(result)
@@ -204,12 +213,15 @@ def _prepared(result: xr.Dataset, surfaces: bool = False) -> xr.Dataset:
         raise DaskRDFError(f"a {min(shapes)} has no one density to integrate g with; use the bulk")
     if any(run.within for run in references):
         raise DaskRDFError("these are the pairs within molecules alone; compute g without within")
-    if not surfaces and (found := names & surfaces_of(result)):
-        raise DaskRDFError(f"{min(found)} is a surface, and no particle; select the other pairs")
+    if not surfaces and (chosen_surfaces := names & surfaces_of(result)):
+        raise DaskRDFError(
+            f"{min(chosen_surfaces)} is a surface, and no particle; select the other pairs"
+        )
     return result
 
 
 def _radius(result: xr.Dataset, name: str, value: float | None) -> float:
+    """Check an upper limit of integration, which is ``r_max`` by default."""
     r_max = float(result.attrs["r_max"])
     if value is not None and positive(name, value) > r_max * (1 + 1e-9):
         raise DaskRDFError(f"{name} = {value:g} is beyond r_max = {r_max:g}; compute g further out")
@@ -217,10 +229,11 @@ def _radius(result: xr.Dataset, name: str, value: float | None) -> float:
 
 
 def _for_pair(name: str, value: Any, member: _Member, members: list[_Member]) -> Any:
+    """Return an option's value for one pair, if the option is a mapping by label."""
     if not isinstance(value, Mapping):
         return value
-    known = {"-".join(one.species[::way]) for one in members for way in (1, -1)}
-    value = {spelled(str(label), known): own for label, own in value.items()} | dict(value)
+    known = {"-".join(other.species[::way]) for other in members for way in (1, -1)}
+    value = {spelled(str(label), known): entry for label, entry in value.items()} | dict(value)
     for label in (member.label, "-".join(member.species[::-1])):
         if label in value:
             return value[label]
@@ -229,17 +242,18 @@ def _for_pair(name: str, value: Any, member: _Member, members: list[_Member]) ->
     )
 
 
-def _species(one: xr.Dataset) -> tuple[str, str]:
-    return str(one["species_a"].values[()]), str(one["species_b"].values[()])
+def _species(curve: xr.Dataset) -> tuple[str, str]:
+    return str(curve["species_a"].values[()]), str(curve["species_b"].values[()])
 
 
-def _pair(one: xr.Dataset) -> Pair:
-    a, b = _species(one)
-    means = {name: float(one[name]) for name in MEANS}
-    return Pair(like=a == b, dimensions=int(one.attrs["dimensions"]), **means)
+def _pair(curve: xr.Dataset) -> Pair:
+    a, b = _species(curve)
+    means = {name: float(curve[name]) for name in MEANS}
+    return Pair(like=a == b, dimensions=int(curve.attrs["dimensions"]), **means)
 
 
 def _particles(members: list[_Member]) -> dict[str, float]:
+    """Return the mean number of particles of each species."""
     return {
         name: n
         for m in members
@@ -252,22 +266,24 @@ def _over_runs(
     function: Callable[[list[_Member], float], dict[str, tuple[Any, Any]]],
     names: list[str],
 ) -> xr.Dataset:
-    """Collect the values and errors that ``function`` gives for each run and window."""
+    """Collect the values and errors that ``function`` gives for each part of each run."""
     paired = "pair" in result.dims
     labels = result["fit"].isel(pair=0, drop=True) if paired else result["fit"]
     values = {name: np.full((2, *labels.shape), np.nan) for name in names}
     for index in np.ndindex(labels.shape):
         run = result.isel(dict(zip(labels.dims, index, strict=True)))
-        ones = [run.isel(pair=i) for i in range(run.sizes["pair"])] if paired else [run]
+        curves = [run.isel(pair=i) for i in range(run.sizes["pair"])] if paired else [run]
         members = [
-            _Member(str(one["pair"].values[()]), _species(one), _pair(one), ensemble)
-            for one in ones
-            if (ensemble := ensemble_of(one)) is not None
+            _Member(str(curve["pair"].values[()]), _species(curve), _pair(curve), ensemble)
+            for curve in curves
+            if (ensemble := ensemble_of(curve)) is not None
         ]
         if len({frozenset(member.species) for member in members}) < len(members):
             raise DaskRDFError("the result has a pair both ways round; select one of the two")
-        for name, both in (function(members, thermal_energy(run)) if members else {}).items():
-            values[name][(slice(None), *index)] = both
+        for name, value_and_error in (
+            function(members, thermal_energy(run)) if members else {}
+        ).items():
+            values[name][(slice(None), *index)] = value_and_error
     variables = {
         name + end: (labels.dims, values[name][i])
         for name in names

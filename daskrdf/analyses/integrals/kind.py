@@ -11,6 +11,7 @@ from ...pipeline.results.variables import with_error
 
 
 def _highest(curve: xr.Dataset) -> dict[str, str]:
+    """Return the cells for the height and the position of the highest peak of S(q)."""
     top = curve.isel(q=int(np.nanargmax(curve["s"].values)))
     at = f"at q ({curve['q'].attrs['units']})"
     return {"highest S": value_cell(top, "s"), at: f"{float(top['q']):.4g}"}

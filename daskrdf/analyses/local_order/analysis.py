@@ -16,13 +16,16 @@ from .kind import ANGLES, NEIGHBOURS, OVER_SINE
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ShellRun(Run):
-    cut_offs: Mapping[
-        Subject, list[float]
-    ]  # of the arms of each, in the user's unit; NaN if unknown
-    most: int  # neighbours of one centre in a few frames, if those are what is counted
+    """A run of `angles` or `neighbours`, with the cut-offs that define its first shells."""
+
+    # The cut-off of each arm of each subject, in the user's unit; NaN if it is unknown.
+    cut_offs: Mapping[Subject, list[float]]
+    most: int  # the most neighbours of one centre in a few frames; 0 for angles
 
 
 class Angles(FrameAnalysis):
+    """The `Analysis` of the distribution of bond angles."""
+
     kind = ANGLES
     sample = staticmethod(angles.angle_sample)
     values = staticmethod(angles.angle_values)
@@ -35,10 +38,14 @@ class Angles(FrameAnalysis):
 
     def variables(self) -> Mapping[str, Variable]:
         left_out = OVER_SINE if self.study.first.attrs["dimensions"] == 2 else {}
-        return {name: one for name, one in ANGLES.variables.items() if name not in left_out}
+        return {
+            name: variable for name, variable in ANGLES.variables.items() if name not in left_out
+        }
 
 
 class Neighbours(FrameAnalysis):
+    """The `Analysis` of the distribution of coordination numbers."""
+
     kind = NEIGHBOURS
     names = ("probability", "free_energy")
     sample = staticmethod(neighbours.number_sample)
@@ -59,10 +66,10 @@ def _cut_offs(study: Study, dim: str, names: Mapping[str, str]) -> dict[str, Any
     values = np.full((len(names), len(rows), len(study.subjects)), np.nan)
     for row, runs in enumerate(rows):
         known = {k: v for run in runs if isinstance(run, ShellRun) for k, v in run.cut_offs.items()}
-        for i, group in enumerate(study.subjects):
-            values[:, row, i] = known.get(group, np.nan)
+        for i, subject in enumerate(study.subjects):
+            values[:, row, i] = known.get(subject, np.nan)
     unit = study.first.length_units
     return {
-        name: (("run", dim), own, {"long_name": f"cut-off of {what}", "units": unit})
-        for (name, what), own in zip(names.items(), values, strict=True)
+        name: (("run", dim), of_arm, {"long_name": f"cut-off of {what}", "units": unit})
+        for (name, what), of_arm in zip(names.items(), values, strict=True)
     }

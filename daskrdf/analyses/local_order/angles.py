@@ -1,4 +1,4 @@
-"""Counts of angles to the variables of their result."""
+"""Turn the counts of one triple's angles into its sample, its variables and their errors."""
 
 from dataclasses import replace
 from typing import Any
@@ -28,14 +28,20 @@ from ...uncertainty.replicates import BlockedSample, Replicates
 from ...uncertainty.team_tables import ratio
 from ...uncertainty.team_variance import SHARED
 
-_LOST = 0.01  # of the angles: a grid whose area is further off gets the means of its bins
-_CLEARLY = 5  # standard errors
-_NEAR_ZERO, _BY_CHANCE = 10, 7  # degrees, and angles: once in 1000 runs none of so many comes
+# The share of the angles by which the area under a fine grid may be off. Beyond it, the grid shows
+# the means of its bins in place of the fit.
+_LOST = 0.01
+_CLEARLY = 5  # standard errors by which an end bin must exceed the next to be a spike
+_NEAR_ZERO = 10  # degrees; an empty range from 0 that is wider is never put down to chance
+_BY_CHANCE = 7  # expected angles; a range that should hold so many is empty once in 1000 runs
 _OVER_SINE = np.pi / 360  # the density per degree of random directions, over sin θ
 
 
 def angle_sample(counted: PairCounts, request: Request) -> BlockedSample:
-    """What is fitted is the density over that of random directions, which is smooth at the ends."""
+    """Return a sample of the density over that of random directions.
+
+    That ratio is what is fitted, since it is smooth at 0° and 180°.
+    """
     if request.alone and not counted.counts.any():
         raise DaskRDFError(
             f"no centre of {request.label} has both neighbours within the cut-offs; raise r_max "
@@ -52,6 +58,7 @@ def angle_sample(counted: PairCounts, request: Request) -> BlockedSample:
 
 
 def angle_values(fitted_curve: FittedCurve) -> Values:
+    """Return one triple's fitted variables, and what `angle_errors` needs of them."""
     counted, blocked, fitted, label, options, _ = fitted_curve
     sample, curve, x = blocked.sample, fitted.fit.curve, options.x
     warnings = fit_warnings(label, fitted.fit, options.fit_options)
@@ -62,14 +69,14 @@ def angle_values(fitted_curve: FittedCurve) -> Values:
     narrow = _narrow(sample, curve, counted.dimensions, options) if sample.filled.size else None
     binned = options.fit_options.method == "histogram" or (narrow is not None and narrow)
     at = replace(options, x=np.where(binned, x, np.maximum(x, _first(sample, curve))))
-    found, total = fit_variables(blocked, fitted, at, narrow), sample.running[-1] or np.nan
+    variables, total = fit_variables(blocked, fitted, at, narrow), sample.running[-1] or np.nan
     assert options.fit_options.bins is not None
     histogram = count(sample, options.fit_options.bins)(x)
     random = _random(sample, counted.dimensions, options, binned) * (total / total)
     cdf = sample.within(x) / total
-    return found | {
-        "pdf": found["pdf"] * random,
-        "pdf_over_sine": found["pdf"] * _OVER_SINE * (total / total),
+    return variables | {
+        "pdf": variables["pdf"] * random,
+        "pdf_over_sine": variables["pdf"] * _OVER_SINE * (total / total),
         "histogram": histogram * _random(sample, counted.dimensions, options, True),
         "cdf": cdf,
         "residual": cdf - _cumulative(curve, sample, x),
@@ -84,22 +91,23 @@ def angle_values(fitted_curve: FittedCurve) -> Values:
 
 
 def angle_errors(curve: FittedCurve, values: Values, replicates: Replicates) -> Values:
+    """Return the errors of one triple's density, in both its forms, and of its mean angle."""
     blocked = curve.blocked
-    found = error_variables(blocked, replicates, values["at"], values["narrow"])
+    errors = error_variables(blocked, replicates, values["at"], values["narrow"])
     ends, random = ("_err", "_lower", "_upper"), values["random"]
     over_sine = np.where(np.isnan(random), np.nan, _OVER_SINE)
     means = means_of(replicates, middles_of(blocked.sample), values["mean_angle"])
     return (
-        found
-        | {f"pdf{end}": found[f"pdf{end}"] * random for end in (*ends, "_replicates")}
-        | {f"pdf_over_sine{end}": found[f"pdf{end}"] * over_sine for end in ends}
+        errors
+        | {f"pdf{end}": errors[f"pdf{end}"] * random for end in (*ends, "_replicates")}
+        | {f"pdf_over_sine{end}": errors[f"pdf{end}"] * over_sine for end in ends}
         | {"mean_angle_err": np.sqrt(replicates.ensemble.variance(means, SHARED))}
         | {"warnings": all_warnings(curve, values, replicates)}
     )
 
 
 def _random(sample: Sample, dimensions: int, options: CurveOptions, binned: Any) -> np.ndarray:
-    """The density of random directions at the points or, where ``binned``, over their bins."""
+    """Return the density of random directions: at the points, or ``binned`` around them."""
     x, bins = options.x, options.fit_options.bins
     assert bins is not None
     if dimensions == 2:
@@ -109,23 +117,30 @@ def _random(sample: Sample, dimensions: int, options: CurveOptions, binned: Any)
 
 
 def _narrow(sample: Sample, curve: Curve, dimensions: int, options: CurveOptions) -> Any:
-    """The bins that show the mean of the counts. sin θ would hide a spike at either end."""
+    """Mark the bins that show the mean of the counts in place of the fit, or return None.
+
+    These are the bins of peaks too narrow for the grid, and of a spike at either end, which the
+    factor sin θ would hide.
+    """
     x, bins = options.x, options.fit_options.bins
     if bins is None or not is_grid(x):
         return None
     narrow = narrow_bins(curve, sample, x, bins, options.step)
-    narrow, found = np.zeros(x.size, bool) if narrow is None else narrow, sample.rebin(bins)[0]
+    narrow, counts = np.zeros(x.size, bool) if narrow is None else narrow, sample.rebin(bins)[0]
     for end, inner in ((0, 1), (-1, -2)):
-        noise = _CLEARLY * np.sqrt(found[inner] * max(sample.noise.ratio.max(), 1))
-        narrow[end] |= x[end] % 180 == 0 and found[end] > found[inner] + noise + 1
+        noise = _CLEARLY * np.sqrt(counts[inner] * max(sample.noise.ratio.max(), 1))
+        narrow[end] |= x[end] % 180 == 0 and counts[end] > counts[inner] + noise + 1
     shown = curve(x) * _random(sample, dimensions, options, False) * np.diff(bins)
-    lost = (found / sample.running[-1] - shown)[~narrow].sum()
+    lost = (counts / sample.running[-1] - shown)[~narrow].sum()
     narrow |= x[1] - x[0] <= 2 * options.step and abs(lost) > _LOST
     return narrow if narrow.any() else None
 
 
 def _first(sample: Sample, curve: Curve) -> float:
-    """A fit is 0 below the least angle. If that gap is mere chance, its value there is kept."""
+    """Return the least angle seen, if the gap below it is mere chance, and else 0.
+
+    A fit is 0 below the least angle. In such a gap, its value at that angle is shown instead.
+    """
     if not sample.filled.size:
         return 0.0
     least = middles_of(sample)[sample.filled[:1]]
@@ -134,7 +149,8 @@ def _first(sample: Sample, curve: Curve) -> float:
 
 
 def _cumulative(curve: Curve, sample: Sample, x: np.ndarray) -> np.ndarray:
+    """Return the cumulative distribution of the fit at ``x``, by quadrature."""
     joints = np.unique(np.concatenate([curve.joints(), x, np.arange(181)]))
     nodes, weights = nodes_of(joints)
-    parts = np.einsum("in,in,in->i", curve(nodes), sample.jacobian(nodes), weights)
-    return running_sum(parts)[joints.searchsorted(x)]
+    integrals = np.einsum("in,in,in->i", curve(nodes), sample.jacobian(nodes), weights)
+    return running_sum(integrals)[joints.searchsorted(x)]

@@ -1,4 +1,4 @@
-"""`angles` and `neighbours`: inside the first shell."""
+"""`angles` and `neighbours`: bond angles and coordination numbers in the first shell."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack

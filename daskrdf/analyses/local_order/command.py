@@ -37,8 +37,8 @@ def _prepare(command: Command, arguments: Namespace) -> Job:
 
     source, keywords = study_arguments(command, arguments)
     if "r_max" in keywords:  # words such as 3.2 or Si-O=2
-        parts = [word.rpartition("=")[::2] for word in keywords["r_max"]]
-        cut_offs = once_each("--r-max", [(pair.strip(), number_or_text(r)) for pair, r in parts])
+        split = [word.rpartition("=")[::2] for word in keywords["r_max"]]
+        cut_offs = once_each("--r-max", [(pair.strip(), number_or_text(r)) for pair, r in split])
         if "" in cut_offs and len(cut_offs) > 1:
             raise DaskRDFError(
                 "--r-max takes one number for all pairs, or PAIR=R for some; not both"

@@ -10,16 +10,21 @@ from ..rdf.variables import first_minimum
 
 
 def first_minima(study: Study) -> dict[Any, dict[Subject, float]]:
-    """Computed now, for each run that is not broken: `minimum_r`. Pooled runs share theirs."""
+    """Compute ``minimum_r`` now, for each pair of each run that is not broken.
+
+    Pooled runs share theirs.
+    """
     graph = Graph()
     counted = count_tasks(graph, study, study.blocks)
     rows = dict.fromkeys(counted, pooled(graph, counted)["pooled"]) if study.pool else counted
-    keys = {task.key: task for (window,) in rows.values() for task in window.values()}
-    tasks = [graph.add("first-minimum", _minimum, one, study.options) for one in keys.values()]
-    found = dict(zip(keys, graph.compute(tasks), strict=True))
+    distinct = {task.key: task for (part,) in rows.values() for task in part.values()}
+    tasks = [
+        graph.add("first-minimum", _minimum, counts, study.options) for counts in distinct.values()
+    ]
+    minima = dict(zip(distinct, graph.compute(tasks), strict=True))
     return {
-        name: {pair: found[task.key] for pair, task in window.items()}
-        for name, (window,) in rows.items()
+        name: {pair: minima[task.key] for pair, task in part.items()}
+        for name, (part,) in rows.items()
     }
 
 

@@ -18,7 +18,7 @@ from ...pipeline.results.kind import (
 )
 from ...pipeline.results.variables import CENTRES, Variable, fit_diagnostics, with_band, with_error
 
-_MOST_SHARES = 6  # of numbers of neighbours, in a row of the summary
+_MOST_SHARES = 6  # the most coordination numbers that a row of the summary lists
 _ANGLES = {
     **with_band("pdf", "1/°", "probability density"),
     "cdf": Variable(("x",), "fit", "1", "share of the angles below, from the counts"),
@@ -67,6 +67,7 @@ def _neighbour_cells(curve: xr.Dataset) -> dict[str, str]:
 
 
 def _error_where_seen(curve: xr.Dataset, name: str) -> str:
+    """Write the relative error over the coordination numbers that occur."""
     return relative_error(curve.isel(n=curve[name].values > 0), name)
 
 

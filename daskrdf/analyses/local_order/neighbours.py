@@ -1,4 +1,4 @@
-"""Counts of numbers of neighbours to the variables of their result."""
+"""Turn one pair's counts of coordination numbers into its sample, variables and errors."""
 
 from dataclasses import replace
 
@@ -18,7 +18,9 @@ from ...pipeline.curve_variables import (
 from ...pipeline.distributions import all_warnings, blocked_centres, means_of, middles_of, sizes_of
 from ...uncertainty.replicates import BlockedSample, Replicates
 
-_FADING = 4  # independent centres with one n: from so many on, their scatter shows its error
+# The allowance for one unseen centre fades by a factor e for so many independent centres with that
+# n, since their own scatter then shows the error.
+_FADING = 4
 
 
 def number_sample(counted: PairCounts, request: Request) -> BlockedSample:
@@ -28,6 +30,7 @@ def number_sample(counted: PairCounts, request: Request) -> BlockedSample:
 
 
 def number_values(fitted_curve: FittedCurve) -> Values:
+    """Return the probability of each coordination number, and their mean."""
     counted, blocked, _, label, options, _ = fitted_curve
     sample, n_max, warnings = blocked.sample, options.x.size - 1, []
     probability = sample.total / (sample.running[-1] or np.nan)
@@ -47,7 +50,10 @@ def number_values(fitted_curve: FittedCurve) -> Values:
 
 
 def number_errors(curve: FittedCurve, values: Values, replicates: Replicates) -> Values:
-    """From the replicates, and from one more independent centre, which may have had any n."""
+    """Return the errors of the probabilities and of the mean coordination number.
+
+    They come from the replicates, and from one more independent centre, which may have had any n.
+    """
     blocked, options = curve.blocked, curve.options
     sample, (jackknife, _, ensemble) = blocked.sample, replicates
     kind = jackknife.kind
@@ -57,23 +63,23 @@ def number_errors(curve: FittedCurve, values: Values, replicates: Replicates) ->
         ensemble = replace(ensemble, replicates=[], weights=np.empty(0))
     middles, total = middles_of(sample), sample.running[-1] or np.nan
     p, variance = sample.total / total, ensemble.variance(ensemble.at(middles))
-    # Frames add to the centres' worth only as often as a centre changes its n.
+    # Further frames add independent samples only as often as a centre changes its n.
     changing = (p * (1 - p)).sum()
-    worth = np.clip(
+    n_independent = np.clip(
         values["n_centres"] + changing**2 / (variance.sum() or np.inf), 1, max(total, 1)
     )
-    one_more = np.exp(-np.minimum(p, 1 - p) * worth / _FADING) / worth
+    one_more = np.exp(-np.minimum(p, 1 - p) * n_independent / _FADING) / n_independent
     ensemble = replace(ensemble, unseen=Histogram(sample.edges, one_more))
-    found = error_variables(blocked, replicates._replace(ensemble=ensemble), options)
+    errors = error_variables(blocked, replicates._replace(ensemble=ensemble), options)
 
     # Centres that are bonded, or share neighbours, vary together; the teams see only half of it.
     means = means_of(replicates, sample.edges[:-1], values["coordination"])
     known = kind == jackknife.kind
     spread = replicates.ensemble.variance(means, 2) if known else 0
-    said = all_warnings(curve, values, replicates) if known else None
-    return found | {
-        "probability_upper": np.minimum(found["probability_upper"], 1),
+    warnings = all_warnings(curve, values, replicates) if known else None
+    return errors | {
+        "probability_upper": np.minimum(errors["probability_upper"], 1),
         "coordination_err": np.sqrt(spread + one_more[p.argmax()] ** 2),
         "error_kind": kind,
-        "warnings": "\n".join(values["warnings"]) if said is None else said,
+        "warnings": "\n".join(values["warnings"]) if warnings is None else warnings,
     }

@@ -1,4 +1,4 @@
-"""The options of `angles` and `neighbours`, to a checked Study."""
+"""Check the options of `angles` and `neighbours`, open their runs, and find the cut-offs."""
 
 import math
 from collections.abc import Mapping
@@ -31,10 +31,14 @@ from .cut_offs import Wanted
 from .finder import ANGLES, NUMBERS, ShellFinder, arms_of
 from .first_minima import first_minima
 
-_SPACING = 0.25  # of the default grid, in degrees
-_PROBES = 5
-_COARSE, _CRYSTAL = 0.02, 0.2  # of a cut-off: coordinates on a grid between these were rounded
-_A_CENTRE = 250  # pairs that the search counts while the neighbours of one centre are found
+_SPACING = 0.25  # the spacing of the default grid, in degrees
+_PROBES = 5  # the frames in which neighbours are counted to choose the default n_max
+# Coordinates on a grid whose step lies between these shares of the cut-off were rounded. A finer
+# step does no harm, and a coarser one is a crystal's own lattice.
+_COARSE, _CRYSTAL = 0.02, 0.2
+# The cost of finding one centre's neighbours, in pairs that the search counts in that time. It only
+# sizes the tasks and the estimate of the time.
+_A_CENTRE = 250
 
 
 def plan_angles(
@@ -54,12 +58,12 @@ def plan_angles(
 
 def plan_neighbours(source: Any, pairs: Any, n_max: int | None, **others: Any) -> Neighbours:
     n_max = None if n_max is None else whole("n_max", n_max, 0)
-    every, division = _runs(source, "pairs", pairs, **others)
+    runs, division = _runs(source, "pairs", pairs, **others)
     if n_max is None:  # several standard deviations of an ideal gas beyond what was seen
-        most = max(run.most for run in every.values() if isinstance(run, ShellRun))
+        most = max(run.most for run in runs.values() if isinstance(run, ShellRun))
         n_max = most + 3 + 2 * math.ceil(math.sqrt(most))
     x = np.arange(min(n_max, MOST_NEIGHBOURS) + 1) + 0.5
-    return Neighbours(study_of(every, division, FitOptions("histogram", bins=NUMBERS.edges), x))
+    return Neighbours(study_of(runs, division, FitOptions("histogram", bins=NUMBERS.edges), x))
 
 
 def _runs(
@@ -74,19 +78,25 @@ def _runs(
     n_blocks: int | None,
     **search: Any,
 ) -> tuple[dict[Any, Run | Failure], Division]:
-    """``key`` is the keyword of the ``labels``, which a run of a batch may have for itself."""
+    """Open the runs, after a pass for the first minima of g if any cut-off is not given.
+
+    ``key`` is the keyword of the ``labels``, which a run of a batch may have for itself.
+    """
     division, batch = Division.of(source, windows, n_blocks, pool), as_batch(source)
-    runs = {
-        name: dict(own) if batch is not None and is_described(own) else {"source": own}
-        for name, own in ({None: source} if batch is None else batch).items()
+    described = {
+        name: dict(run) if batch is not None and is_described(run) else {"source": run}
+        for name, run in ({None: source} if batch is None else batch).items()
     }
-    for own in runs.values():
-        _check_positions(own.get("source"))
-        own["pairs"] = Wanted.of(key, own.pop(key, own.pop("pairs", labels)), r_max)
-        own.pop("temperature", None)
+    for run in described.values():
+        _check_positions(run.get("source"))
+        run["pairs"] = Wanted.of(key, run.pop(key, run.pop("pairs", labels)), r_max)
+        run.pop("temperature", None)
 
     def as_source(change: Any) -> tuple[Any, dict[str, Any]]:
-        changed = {name: own | {"pairs": change(name, own["pairs"])} for name, own in runs.items()}
+        """Return the source and the options, with ``change`` applied to each run's labels."""
+        changed = {
+            name: run | {"pairs": change(name, run["pairs"])} for name, run in described.items()
+        }
         if batch is None:
             return source, search | {"pairs": changed[None]["pairs"]}
         return changed, search
@@ -95,16 +105,16 @@ def _runs(
         given, options = as_source(change)
         return open_runs(given, SearchOptions(**options), weights, None, pool, _open)
 
-    every = {} if r_max is None else opened(lambda _, wanted: wanted)
-    if not every or any(map(_lacks_cut_offs, every.values())):
+    opened_runs = {} if r_max is None else opened(lambda _, wanted: wanted)
+    if not opened_runs or any(map(_lacks_cut_offs, opened_runs.values())):
         given, options = as_source(lambda _, wanted: wanted.arms)
         with silenced():
-            of_g = plan_rdf(given, weights=weights, pool=pool, **options).study
-        minima, reach = first_minima(of_g), of_g.first.r_max
-        every = opened(
+            rdf_study = plan_rdf(given, weights=weights, pool=pool, **options).study
+        minima, reach = first_minima(rdf_study), rdf_study.first.r_max
+        opened_runs = opened(
             lambda name, wanted: replace(wanted, minima=minima.get(name, {}), reach=reach)
         )
-    return every, division
+    return opened_runs, division
 
 
 def _check_positions(source: Any) -> None:
@@ -120,6 +130,7 @@ def _lacks_cut_offs(run: Run | Failure) -> bool:
 
 
 def _open(source: Any, options: SearchOptions, weights: Any, _: Any) -> Run:
+    """Open one source as a `ShellRun`. It stands in for `open_run`, with no temperature."""
     wanted = options.pairs
     assert isinstance(wanted, Wanted)
     if options.within or options.reference or options.normal or options.breakdown:
@@ -129,9 +140,10 @@ def _open(source: Any, options: SearchOptions, weights: Any, _: Any) -> Run:
     assert isinstance(scan.finder, NeighbourFinder)
     names, described = list(scan.finder.query.species), options.described(scan.attrs)
     families = [name for name in options.species or () if name not in names]
-    groups, (cut_offs, found) = wanted.groups(names, families), wanted.cut_offs(names, families)
-    if found and wanted.minima:
-        each = (f"{label} {r:.4g}" for label, r in found.items())
+    groups = wanted.groups(names, families)
+    cut_offs, from_minima = wanted.cut_offs(names, families)
+    if from_minima and wanted.minima:
+        each = (f"{label} {r:.4g}" for label, r in from_minima.items())
         where = f"in {described['length_units']} for {scan.trajectory.name}"
         LOG.warning(f"cut-offs {where}, from the first minima of g: {listing(each)}")
 
@@ -150,7 +162,10 @@ def _open(source: Any, options: SearchOptions, weights: Any, _: Any) -> Run:
 
 
 def _check_rounding(scan: Scan, cut_off: float) -> None:
-    """Numbers of neighbours cannot show the rounding themselves, as distances do."""
+    """Warn of coarsely rounded coordinates.
+
+    Distances show such rounding themselves, but numbers of neighbours cannot.
+    """
     first = next(scan.trajectory.read(scan.frames[:1]))
     step = grid_step(first.positions)
     if _COARSE * cut_off < step < _CRYSTAL * cut_off:
@@ -162,6 +177,7 @@ def _check_rounding(scan: Scan, cut_off: float) -> None:
 
 
 def _most(scan: Scan) -> int:
+    """Return the most neighbours that any centre has in a few frames."""
     frames, counts = (
         spread(scan.frames, _PROBES),
         np.zeros((len(scan.finder.pairs), NUMBERS.size), np.int64),

@@ -29,12 +29,15 @@ from .breakdown import with_distribution, with_summing_parts
 from .kind import NAMES, RDF
 from .variables import Role, blocked_pair, pair_errors, pair_values
 
-_LEAST_STEPS = 500  # of the default grid
+_LEAST_STEPS = 500  # the default grid has a round spacing that gives at least so many steps
 
 
 @dataclass(frozen=True, eq=False)
 class Rdf(FrameAnalysis):
-    keeps_bonds: bool = False  # on purpose, so that their spikes need no warning
+    """The `Analysis` of pair distances: g(r), the PMF and the first coordination shell."""
+
+    # Bonded pairs are counted on purpose, so their spikes need no warning.
+    keeps_bonds: bool = False
 
     kind = RDF
     names = NAMES
@@ -55,9 +58,9 @@ class Rdf(FrameAnalysis):
             excluded=self._expects_no_bonds,
             within=run.reference.within is not None,
             bulk=run.reference.region is Region.BULK,
-            part=run.whole(subject) != subject,
+            breakdown_part=run.whole(subject) != subject,
             droplet_size=run.reference.droplet_size,
-            unfollowed=any(subject in one.unfollowed for one in runs),
+            unfollowed=any(subject in other.unfollowed for other in runs),
         )
 
     @cached_property
@@ -80,7 +83,7 @@ class Rdf(FrameAnalysis):
         return coords
 
     def attrs(self) -> dict[str, Any]:
-        """Return no ``kind``: results of this format version have none for `rdf`."""
+        """Return the attributes, without ``kind``: this format version has none for `rdf`."""
         study = self.study
         references = [run.reference for run in study.sound.values()]
         if not all(reference.is_plain for reference in references):
@@ -119,9 +122,9 @@ def plan_rdf(
     options = fit_options(method, others)
     division = Division.of(source, windows, n_blocks, pool)
     one_of("normalisation", normalisation, NORMALISATIONS)
-    every = open_runs(source, search, weights, temperature, pool)
+    opened = open_runs(source, search, weights, temperature, pool)
 
-    runs = {name: run for name, run in every.items() if isinstance(run, Run)}
+    runs = {name: run for name, run in opened.items() if isinstance(run, Run)}
     if normalisation == "n2" and any(
         run.reference.region is not Region.BOX for run in runs.values()
     ):
@@ -132,10 +135,11 @@ def plan_rdf(
     # The user's own points keep their values, unless no default grid would do either.
     step = np.inf if r is None else r_max / _LEAST_STEPS
     options = replace(options, bins=bins_around(x, 0, r_max))
-    return Rdf(study_of(every, division, options, x, step, energy_unit, normalisation))
+    return Rdf(study_of(opened, division, options, x, step, energy_unit, normalisation))
 
 
 def _grid(r: Any, dr: float | None, r_max: float) -> np.ndarray:
+    """Return the distances at which to evaluate: ``r``, or an even grid from 0."""
     if r is not None:
         if dr is not None:
             raise DaskRDFError("r and dr exclude each other; give one")

@@ -1,4 +1,4 @@
-"""`rdf`: a trajectory or its samples to g(r), the PMF and their errors."""
+"""`rdf`: g(r), the PMF and their errors, from a trajectory or a store."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack

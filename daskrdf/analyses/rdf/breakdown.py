@@ -1,4 +1,4 @@
-"""What some results of `rdf` add to their fits: a distribution, or parts that sum to a whole."""
+"""What `rdf` adds after fitting: a distribution within molecules, or rescaled breakdown parts."""
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,7 @@ _BAND = ("", "_err", "_lower", "_upper")
 
 
 def with_distribution(result: xr.Dataset) -> xr.Dataset:
-    """For pairs within molecules: g, as the probability density of their distance."""
+    """Add the probability density of the distance, if pairs are within molecules."""
     if not any(run.within for run in references_of(result)):
         return result
     d, eligible = int(result.attrs["dimensions"]), result["eligible"]
@@ -29,9 +29,9 @@ def with_distribution(result: xr.Dataset) -> xr.Dataset:
 
 
 def with_summing_parts(curves: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
-    """The ``curves`` of a ``result``, with the parts of a breakdown scaled to sum to their whole.
+    """Return ``curves`` of a ``result``, with breakdown parts scaled to sum to their whole.
 
-    Each part is smoothed by itself, so their sum would miss it by a fraction of its error.
+    Each is smoothed by itself, so their sum would miss the whole by a fraction of its error.
     """
     wholes = wholes_of(result)
     if not wholes or "pair" not in result.dims:
@@ -44,16 +44,20 @@ def with_summing_parts(curves: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
             for i, (a, b) in enumerate(species)
         ]
     )
-    is_part, factors = owner != np.arange(owner.size), xr.ones_like(curves["g"].variable)
-    for whole in np.unique(owner[is_part]):
-        parts = np.flatnonzero(is_part & (owner == whole))
+    is_breakdown_part, factors = owner != np.arange(owner.size), xr.ones_like(curves["g"].variable)
+    for whole in np.unique(owner[is_breakdown_part]):
+        members = np.flatnonzero(is_breakdown_part & (owner == whole))
         (g, total), (n, held) = (
-            (own.isel(pair=whole), own.isel(pair=parts).sum("pair"))
-            for own in (curves["g"].variable, result["n_samples"].variable)
+            (values.isel(pair=whole), values.isel(pair=members).sum("pair"))
+            for values in (curves["g"].variable, result["n_samples"].variable)
         )
         factor = (g / total.where(total > 0)).where((held == n) & (g > 0) & (total > 0), 1)
-        factors = factors.where(xr.Variable("pair", ~np.isin(np.arange(owner.size), parts)), factor)
+        factors = factors.where(
+            xr.Variable("pair", ~np.isin(np.arange(owner.size), members)), factor
+        )
     kt = result["kT"].variable if "kT" in result.coords else result.attrs["kT"]
     scaled = {f"g{end}": curves[f"g{end}"].variable * factors for end in _BAND}
     scaled["pmf"] = curves["pmf"].variable - np.log(factors) * kt
-    return curves.assign({name: curves[name].copy(data=own.data) for name, own in scaled.items()})
+    return curves.assign(
+        {name: curves[name].copy(data=variable.data) for name, variable in scaled.items()}
+    )

@@ -1,4 +1,4 @@
-"""`count`: a trajectory to a store of counts, which `rdf` can be asked about many times."""
+"""`count`: write a trajectory's pair counts to a store, which `rdf` can fit many times."""
 
 import os
 from collections.abc import Iterable, Mapping

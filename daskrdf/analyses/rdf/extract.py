@@ -1,4 +1,4 @@
-"""`extract`: a trajectory to a store of pair distances."""
+"""`extract`: write a trajectory's pair distances to a store."""
 
 import os
 from collections.abc import Iterable, Mapping

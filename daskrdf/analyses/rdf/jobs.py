@@ -57,6 +57,7 @@ def extract(command: Command, arguments: Namespace) -> StoreJob:
 
 
 def _count_each(command: Command, runs: dict[str, Namespace], folder: str) -> int:
+    """Count each run of a batch into its own store, and return the exit status."""
     failures = []
     for name, arguments in runs.items():
         try:

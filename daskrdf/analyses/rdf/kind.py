@@ -35,7 +35,7 @@ from ...pipeline.results.variables import (
 from ...planning.checks import points
 from .breakdown import with_summing_parts
 
-NAMES = ("g", "pmf")  # of the density and of its free energy
+NAMES = ("g", "pmf")  # the names of the density and of its free energy
 _VARIABLES = {
     **with_free_energy(
         "g", "1", "radial distribution function", "pmf", "potential of mean force, −kT ln g"
@@ -84,6 +84,7 @@ def _evaluate(result: xr.Dataset, at: ArrayLike) -> xr.Dataset:
 
 
 def _first_shell(curve: xr.Dataset) -> dict[str, str]:
+    """Return the cells of one pair's first peak, first minimum and coordination numbers."""
     length = curve["r"].attrs["units"]
     names = {
         f"peak r ({length})": "peak_r",
@@ -108,6 +109,7 @@ def _check_potential(result: xr.Dataset, ending: str) -> None:
 
 
 def _potential(curve: xr.Dataset, ending: str, grid: Grid | None) -> PairPotential:
+    """Tabulate one pair's PMF, on the format's grid if it has one."""
     r_max = float(curve.attrs["r_max"])
     r = curve["r"].values if grid is None else grid(r_max)
 

@@ -1,4 +1,4 @@
-"""The counts of a species pair to the variables of its result."""
+"""Turn the counts of one pair of species into its sample, its variables and their errors."""
 
 from dataclasses import replace
 from functools import partial
@@ -31,28 +31,33 @@ from ...uncertainty.team_variance import TeamVariance
 from .coordination import few_visits, shell_errors, shell_retained, shell_values
 from .first_shell import Shell, find_spike, first_shell
 
-_FEW_CELLS = 0.03  # of the lattice
-_RETAINED = 0.8  # of a shell, from the start of the run to its end
+_FEW_CELLS = 0.03  # atoms are taken to be still if they fill a smaller share of the lattice
+_RETAINED = 0.8  # a first shell is called stuck if a greater share of it lasts through the run
 # A droplet is centred on its own N particles, which draws them together. That lowers g by this over
-# N if they are independent, and by less in a liquid.
+# N if they are independent, and by less in a liquid. The condition "droplet" of
+# benchmarks/calibration/run.py checks the errors that include it.
 _CENTRING = 1.5
-_TOLERATED = 0.7  # of the error: a greater bias leaves under 90 % within two errors
-_RIGID = 1.05  # the longest of a rigid distance over the shortest, for a file's rounding
-_TAIL, _OFF_PLATEAU = 0.75, 0.05  # of the cut-off, from where g should be this close to 1
+# The bias from rounding, in standard errors, that needs no warning. With a greater one, under 90 %
+# of the results lie within two errors of the truth.
+_TOLERATED = 0.7
+_RIGID = 1.05  # a rigid distance varies by less than this factor, which allows for rounding
+_TAIL, _OFF_PLATEAU = 0.75, 0.05  # beyond this share of the cut-off, g should be this close to 1
+_OFF_BY_CHANCE = 4  # standard errors by which the tail may miss 1 without a warning
 
 
 class Role(NamedTuple):
-    """What a pair is, beyond its counts."""
+    """What the fit of a pair must know beyond its counts. It is the `Request.details`."""
 
-    excluded: bool  # pairs within molecules are left out
-    within: bool  # or are the only ones
-    bulk: bool  # is its reference
-    part: bool  # of the breakdown of another pair
-    droplet_size: int  # the particles whose centre was taken for a droplet's, if any
-    unfollowed: bool  # it comes from an older count store, which followed no molecules
+    excluded: bool  # rigid bonds are left out, or kept on purpose, so no spike is looked for
+    within: bool  # only pairs within molecules are counted
+    bulk: bool  # the reference is the bulk beyond the cut-off
+    breakdown_part: bool  # the pair belongs to the breakdown of another
+    droplet_size: int  # the number of particles whose centre was taken for a droplet's, or 0
+    unfollowed: bool  # the pair comes from an older count store, which followed no molecules
 
 
 def blocked_pair(pair: PairCounts) -> BlockedSample:
+    """Return a pair's sample by block, with its teams and any slopes from forces."""
     single_frames = None if pair.single_frames is None else pair.single_frames.sample(to_fit=False)
     sample = pair.sample()
     sample = sample.knowing(rounding=rounding_step(sample))
@@ -67,7 +72,7 @@ def blocked_pair(pair: PairCounts) -> BlockedSample:
 
 
 def _teams(pair: PairCounts, sample: Sample) -> tuple[TeamVariance | None, TeamVariance | None]:
-    """The teams for g and, if they differ, those for the coordination."""
+    """Return the variance between teams for g and, if it differs, for the coordination."""
     weights = pair.totals["by_team"], pair.totals["weight"].sum()
     teams = partial(
         TeamVariance.of, sample, pair.teams, *weights, pair.runs, pair.followed, pair.scale
@@ -83,6 +88,7 @@ def _teams(pair: PairCounts, sample: Sample) -> tuple[TeamVariance | None, TeamV
 
 
 def pair_values(fitted_curve: FittedCurve) -> Values:
+    """Return one pair's fitted variables, and what `pair_errors` needs of them."""
     pair, blocked, fitted, label, curve_options, role = fitted_curve
     sample, curve = blocked.sample, fitted.fit.curve
     warnings = fit_warnings(label, fitted.fit, curve_options.fit_options)
@@ -102,8 +108,10 @@ def pair_values(fitted_curve: FittedCurve) -> Values:
     )
     narrow, rigid = None, False
     if not sample.filled.size:
-        empty = f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN"
-        warnings += [empty] * (not role.part)
+        if not role.breakdown_part:
+            warnings.append(
+                f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN"
+            )
     else:
         shell = _shell(blocked)
         first, last = sample.edges[list(sample.occupied)]
@@ -123,7 +131,7 @@ def pair_values(fitted_curve: FittedCurve) -> Values:
         residual /= observed[-1]
         particles = max(pair.totals[n].sum() for n in ("n_a", "n_b")) / (1 + pair.like)
         per_particle = particles * pair.scale / sample.running[-1]
-        if role.bulk and not role.part:
+        if role.bulk and not role.breakdown_part:
             warnings += _no_plateau(label, sample)
         if (
             not (role.excluded or role.within)
@@ -148,13 +156,15 @@ def pair_values(fitted_curve: FittedCurve) -> Values:
             "rigid": rigid,
             "spike": spike,
             "offset": _CENTRING / (role.droplet_size or np.inf),
-            "lasting": spike is not None or role.within or role.part,  # so no shell need exchange
+            # Pairs that are meant to last get no warning that their shell is stuck.
+            "lasting": spike is not None or role.within or role.breakdown_part,
             "warnings": announce(warnings),
         }
     )
 
 
 def pair_errors(curve: FittedCurve, values: Values, replicates: Replicates) -> Values:
+    """Return one pair's errors, and give the warnings about how far they can be trusted."""
     pair, blocked, _, label, curve_options, _ = curve
     jackknife, sample, minimum_r = replicates.jackknife, blocked.sample, values["minimum_r"]
     # The length of a rigid bond repeats, however long the run.
@@ -190,7 +200,7 @@ def pair_errors(curve: FittedCurve, values: Values, replicates: Replicates) -> V
 
 
 def first_minimum(pair: PairCounts, options: FitOptions) -> float:
-    """The `minimum_r` alone."""
+    """Fit a pair and return only its ``minimum_r``, which is NaN if it has none."""
     blocked = blocked_pair(pair)
     if not blocked.sample.filled.size:
         return np.nan
@@ -207,7 +217,7 @@ def _shell(blocked: BlockedSample) -> Shell:
 def _narrow(
     pair: PairCounts, blocked: BlockedSample, fitted: FittedSample, curve_options: CurveOptions
 ) -> np.ndarray | None:
-    """The bins in which g is the mean of the counts.
+    """Mark the bins in which g is the mean of the counts in place of the fit.
 
     In a cell shorter than the cut-off, every distance is a shell unless the atoms move.
     """
@@ -228,18 +238,22 @@ def _narrow(
 
 
 def _no_plateau(label: str, sample: Sample) -> list[str]:
-    """The bulk's density is right only if the correlations end within the cut-off."""
-    (found,), (ideal,) = sample.rebin(sample.edges[-1] * np.array([_TAIL, 1]))
+    """Return a warning if g has not levelled off at 1 near the cut-off.
+
+    The density of the bulk is right only if the correlations end within the cut-off.
+    """
+    (counted,), (ideal,) = sample.rebin(sample.edges[-1] * np.array([_TAIL, 1]))
     noise = np.sqrt(max(sample.noise.ratio.max(), 1) * ideal)
-    if abs(found - ideal) <= max(_OFF_PLATEAU * ideal, 4 * noise):
+    if abs(counted - ideal) <= max(_OFF_PLATEAU * ideal, _OFF_BY_CHANCE * noise):
         return []
     return [
-        f"g of {label} is {found / ideal:.2f} near r_max, so what lies beyond is not all bulk; "
+        f"g of {label} is {counted / ideal:.2f} near r_max, so what lies beyond is not all bulk; "
         "raise r_max, or for a large solute take the distance to its surface ('surface of')"
     ]
 
 
 def _rounding_warnings(label: str, sample: Sample, ensemble: Ensemble) -> list[str]:
+    """Return a warning if rounded coordinates bias g by much of its error."""
     r, bias = rounding_bias(sample)
     if not r.size:
         return []

@@ -1,4 +1,4 @@
-"""`scattering`: what a diffractometer would measure."""
+"""`scattering`: the total neutron or X-ray structure factor, from the partial g(r)."""
 
 import json
 import os
@@ -76,17 +76,20 @@ def scattering(
     """
     partials, nature = _partials(result, rdf_options)
     _check_whole(partials)
-    runs = [json.loads(own) for own in of_each_run(partials, "species")]
+    runs = [json.loads(text) for text in of_each_run(partials, "species")]
     scatterers = plan_scatterers(_pairs(partials), runs, elements, nature)
-    how = plan_instrument(partials, scatterers, q, probe, window, q_range, q_window, measured)
-    places: dict[frozenset[str], int] = {}  # of a pair that is there both ways round, one serves
+    instrument = plan_instrument(
+        partials, scatterers, q, probe, window, q_range, q_window, measured
+    )
+    # A pair that the result has both ways round is taken once.
+    places: dict[frozenset[str], int] = {}
     for i, pair in enumerate(_pairs(partials)):
         if scatterers.keys() >= set(pair):
             places.setdefault(frozenset(pair), i)
-    totals = _labelled(partials.isel(pair=list(places.values())), how)
-    words = {name: one.words for name, one in scatterers.items()}
+    totals = _labelled(partials.isel(pair=list(places.values())), instrument)
+    words = {name: scatterer.words for name, scatterer in scatterers.items()}
     totals.attrs |= {"probe": probe, "elements": json.dumps(words, ensure_ascii=False)}
-    totals.attrs |= {"window": "Lorch" if window else "none", "q_reliable": how.q_reliable}
+    totals.attrs |= {"window": "Lorch" if window else "none", "q_reliable": instrument.q_reliable}
     if q_range is not None:
         totals.attrs["q_range"] = json.dumps([float(end) for end in q_range])
         totals.attrs["q_window"] = "Lorch" if q_window else "none"
@@ -94,7 +97,7 @@ def scattering(
 
 
 def _partials(given: Any, options: dict[str, Any]) -> tuple[xr.Dataset, Natures | None]:
-    """The result of `rdf` and, if it is made here, what its first run knows of the atoms."""
+    """Return the result of `rdf` and, if it is made here, what is known of its atoms."""
     if isinstance(given, str | os.PathLike):
         saved = read_result(Path(given))
         given = given if saved is None else saved
@@ -116,25 +119,25 @@ def _partials(given: Any, options: dict[str, Any]) -> tuple[xr.Dataset, Natures 
 
 
 def _check_whole(result: xr.Dataset) -> None:
-    """A diffractometer sees every pair of a uniform sample."""
+    """Refuse a result unless it has every pair of a uniform sample, as scattering does."""
     references = references_of(result)
     if result.attrs["dimensions"] != 3:
         raise DaskRDFError("the totals are defined in three dimensions; use structure_factor")
-    if shapes := {one.region for one in references if not one.region.is_uniform}:
+    if shapes := {reference.region for reference in references if not reference.region.is_uniform}:
         raise DaskRDFError(
             f"a {min(shapes)} has no one density, and its shape scatters too; use bulk matter"
         )
-    if any(one.within for one in references):
+    if any(reference.within for reference in references):
         raise DaskRDFError("a total needs the pairs between molecules too; leave out within")
     if surfaces_of(result):
         raise DaskRDFError("a total needs distances between atoms, not to a surface; use the atoms")
-    if any(one.exclude for one in references):
+    if any(reference.exclude for reference in references):
         raise DaskRDFError(
             "the pairs within molecules scatter too, and they are excluded; compute g without "
             "exclude (--exclude)"
         )
     is_open = set(of_each_run(result, "periodic")) - {"xyz", "unknown"}
-    if is_open and not any(one.region is Region.WINDOW for one in references):
+    if is_open and not any(reference.region is Region.WINDOW for reference in references):
         raise DaskRDFError(
             "g sags in a box with open sides, which would spoil S(q); use reference='window' "
             "(--reference window)"
@@ -145,31 +148,37 @@ def _pairs(result: xr.Dataset) -> list[tuple[str, str]]:
     return list(zip(*(map(str, result[f"species_{end}"].values) for end in "ab"), strict=True))
 
 
-def _labelled(result: xr.Dataset, how: Instrument) -> xr.Dataset:
+def _labelled(result: xr.Dataset, instrument: Instrument) -> xr.Dataset:
+    """Add a task for the totals of each run and part, and return their Dataset."""
     graph = Graph() if result["fit"].chunks else Immediate()
     needed = result[list(NEEDED)].transpose(..., "pair", "r")
     needed = needed if result["fit"].chunks else needed.compute()
     labels, pairs = tuple(map(str, needed["fit"].dims[:-1])), tuple(_pairs(result))
-    tasks, shared = np.empty(needed["fit"].shape[:-1], object), graph.constant("instrument", how)
+    tasks, shared = (
+        np.empty(needed["fit"].shape[:-1], object),
+        graph.constant("instrument", instrument),
+    )
     for index in np.ndindex(tasks.shape):
-        one = needed.isel(dict(zip(labels, index, strict=True)))
-        where = "".join(f" of {dim} {one[dim].values[()]}" for dim in labels)
-        graph.run = str(one["run"].values[()]) if "run" in labels else None
-        task = graph.add("totals", run_totals, [one[n].data for n in NEEDED], pairs, shared, where)
+        selected = needed.isel(dict(zip(labels, index, strict=True)))
+        where = "".join(f" of {dim} {selected[dim].values[()]}" for dim in labels)
+        graph.run = str(selected["run"].values[()]) if "run" in labels else None
+        task = graph.add(
+            "totals", run_totals, [selected[n].data for n in NEEDED], pairs, shared, where
+        )
         tasks[index] = {"fit": task, "errors": task}
     graph.run = None
 
-    n_columns = 0 if how.measured is None else len(how.measured)
+    n_columns = 0 if instrument.measured is None else len(instrument.measured)
     table = TOTALS | (MEASURED if n_columns else {}) | (MEASURED_ERR if n_columns > 1 else {})
     length = result["r"].attrs["units"]
-    units = {"length": length, "area": "1" if how.sharpened else "barn"}
-    sizes = {"q": how.q.size, "r": how.r.size, "pair": len(pairs)}
+    units = {"length": length, "area": "1" if instrument.sharpened else "barn"}
+    sizes = {"q": instrument.q.size, "r": instrument.r.size, "pair": len(pairs)}
     variables = lazy_variables(graph, table, tasks, labels, sizes, "q", units)
     if "error" in result:
         variables["error"] = result["error"].variable
     coords = {k: c for k, c in result.coords.items() if k not in ("kT", "replicate")}
-    coords["r"] = ("r", how.r, result["r"].attrs)
-    coords["q"] = ("q", how.q, {"long_name": "wave number", "units": f"1/{length}"})
+    coords["r"] = ("r", instrument.r, result["r"].attrs)
+    coords["q"] = ("q", instrument.q, {"long_name": "wave number", "units": f"1/{length}"})
     dropped = ("kT", "pmf_convention", "command", "warnings")
     attrs = {k: v for k, v in result.attrs.items() if k not in dropped}
     return xr.Dataset(

@@ -37,6 +37,7 @@ _EXPERIMENT = (
 
 
 def _prepare(command: Command, arguments: Namespace) -> Job:
+    """Return the job for a saved result of `rdf`, or for any source."""
     from ...arguments.sources import (
         grid_of,
         number_or_text,
@@ -51,8 +52,8 @@ def _prepare(command: Command, arguments: Namespace) -> Job:
         """Parse words such as D, 5.8, none or H:0.64,D:0.36."""
         if ":" not in words:
             return None if words.lower() == "none" else number_or_text(words)
-        parts = (part.partition(":")[::2] for part in words.split(","))
-        return once_each("--elements", [(number_or_text(a), number_or_text(b)) for a, b in parts])
+        shares = (item.partition(":")[::2] for item in words.split(","))
+        return once_each("--elements", [(number_or_text(a), number_or_text(b)) for a, b in shares])
 
     if (source := read_result(Path(arguments.inputs[0]))) is None:
         source, keywords = study_arguments(command, arguments)

@@ -9,7 +9,7 @@ from ...pipeline.results.cells import value_cell
 from ...pipeline.results.kind import Dots, Kind, Panel, Summary, xvg_along
 from ...pipeline.results.variables import WARNINGS, Variable, with_band, with_error
 
-_MOST_WEIGHTS = 6  # of pairs, in a row of the summary
+_MOST_WEIGHTS = 6  # the most pairs whose weights a row of the summary lists
 TOTALS = {
     **with_band("s", "1", "total structure factor"),
     "s_truncation": Variable(("x",), "fit", "1", "how far s moves with the cut-off"),
@@ -58,6 +58,7 @@ def _decorate(axes: Any, curve: xr.Dataset, name: str) -> None:
 
 
 def _cells(curve: xr.Dataset) -> dict[str, str]:
+    """Return the cells of the highest peak, the pairs' weights and any misfit to a measurement."""
     reliable, unit = curve.attrs["q_reliable"], curve["q"].attrs["units"]
     known = curve.isel(q=(curve["q"] >= reliable).values & curve["s"].notnull().values)
     cells = {f"reliable from q ({unit})": f"{reliable:.3g}"}

@@ -15,18 +15,21 @@ NEEDED = ("fit", "fit_replicates", "warnings", "g", "n_frames", *MEANS)
 
 
 def run_totals(
-    columns: list[np.ndarray], pairs: Sequence[tuple[str, str]], how: Instrument, where: str
+    columns: list[np.ndarray], pairs: Sequence[tuple[str, str]], instrument: Instrument, where: str
 ) -> dict[str, Any] | Failure:
-    """``columns`` are the `NEEDED` variables of the ``pairs``. A broken run has no fit."""
+    """Return one run's totals and their errors, or a `Failure` if the run is broken.
+
+    ``columns`` are the `NEEDED` variables of the ``pairs``.
+    """
     partials, warnings = [], []
-    for (a, b), fit, replicates, said, g, _, *means in zip(pairs, *columns, strict=True):
+    for (a, b), fit, replicates, pair_warnings, g, _, *means in zip(pairs, *columns, strict=True):
         pair = Pair(like=a == b, dimensions=3, **dict(zip(MEANS, map(float, means), strict=True)))
         ensemble = read_ensemble(str(fit), str(replicates))
         partials.append(None if ensemble is None else Partial((a, b), pair, ensemble, g))
-        warnings += str(said).splitlines()
+        warnings += str(pair_warnings).splitlines()
     if not any(partials):
         return Failure("")
     if len(set(columns[NEEDED.index("n_frames")].tolist()) - {0}) > 1:
         raise DaskRDFError("the pooled runs differ in their species, so they have no one total")
-    found = totals(partials, how, where)
-    return found | {"warnings": "\n".join(warnings + found["warnings"])}
+    variables = totals(partials, instrument, where)
+    return variables | {"warnings": "\n".join(warnings + variables["warnings"])}

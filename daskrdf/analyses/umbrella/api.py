@@ -96,7 +96,7 @@ def umbrella(
         "window_name": ("window", np.array(given.names, object)),
     }
     if given.restraints is not None:
-        coords["centre"] = ("window", [own.centre for own in given.restraints], unit)
+        coords["centre"] = ("window", [restraint.centre for restraint in given.restraints], unit)
     attrs = {
         "kind": UMBRELLA.name,
         "method": "spline",

@@ -39,7 +39,8 @@ def _prepare(command: Command, arguments: Namespace) -> Job:
 
     def analyse() -> Any:
         result = umbrella(arguments.inputs, **keywords)
-        check_not_inputs(command, arguments, result["window_name"].values)  # as metadata lists them
+        # A metadata file names further inputs.
+        check_not_inputs(command, arguments, result["window_name"].values)
         return result
 
     return Job(analyse)

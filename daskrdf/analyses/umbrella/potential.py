@@ -13,6 +13,7 @@ from .reading import evaluate_windows
 
 
 def check_distance(result: xr.Dataset, ending: str) -> None:
+    """Refuse a result whose coordinate is no distance, or whose energies have no unit."""
     if "period" in result.attrs or _unit(result) is None or not float(result["x"].max()) > 0:
         raise DaskRDFError(
             f"{ending} files are for a distance in Å, nm or reduced units; write this result as "
@@ -23,7 +24,10 @@ def check_distance(result: xr.Dataset, ending: str) -> None:
 
 
 def pair_potential(result: xr.Dataset, ending: str, grid: Grid | None) -> PairPotential:
-    """Tabulate up to the last sampled distance, where it is 0 unless a zero was chosen."""
+    """Tabulate the PMF up to the last sampled distance.
+
+    It is 0 there, unless the user chose a zero.
+    """
     x, kt = result["x"].values, thermal_energy(result)
     x = np.unique(x[result["free_energy"].notnull().values & (x > 0)])
     if x.size < 2:
@@ -35,13 +39,13 @@ def pair_potential(result: xr.Dataset, ending: str, grid: Grid | None) -> PairPo
     r = x if grid is None else grid(x[-1])
     if "zero" not in result.attrs:
         result = result.assign_attrs(zero=[x[-1], x[-1]])
-    found = evaluate_windows(result, np.maximum(r, x[0]))
-    pmf, error = found["free_energy"], found["free_energy_err"]
+    evaluated = evaluate_windows(result, np.maximum(r, x[0]))
+    pmf, error = evaluated["free_energy"], evaluated["free_energy_err"]
     g = np.exp(-pmf / kt)
-    one = xr.Dataset({"pmf": pmf, "pmf_err": error, "g": g, "g_err": g * error / kt})
-    one = one.rename(x="r").assign_coords(r=("r", r, {"units": _unit(result)}))
-    potential = pmf.values + wall(r, x[0], x[-1], float(found["force"][0]), kt)
-    return PairPotential(one, r, lambda: potential)
+    curves = xr.Dataset({"pmf": pmf, "pmf_err": error, "g": g, "g_err": g * error / kt})
+    curves = curves.rename(x="r").assign_coords(r=("r", r, {"units": _unit(result)}))
+    potential = pmf.values + wall(r, x[0], x[-1], float(evaluated["force"][0]), kt)
+    return PairPotential(curves, r, lambda: potential)
 
 
 def _unit(result: xr.Dataset) -> str | None:

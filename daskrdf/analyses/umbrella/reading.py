@@ -34,6 +34,7 @@ VARIABLES = {
 
 
 def evaluate_windows(result: xr.Dataset, at: ArrayLike) -> xr.Dataset:
+    """Evaluate the joint fit of the windows at new points, with its errors."""
     x = points("x", at)
 
     def curves(ensemble: Ensemble, curve: xr.Dataset) -> dict[str, Any]:

@@ -7,7 +7,8 @@ from ...pipeline.results.cells import Table, plus_minus
 from ...pipeline.results.kind import Family
 from .reading import barriers
 
-_POINTS = 300  # of a window's histogram; more would drown the fit in noise
+_POINTS = 300  # the most points of a window's histogram; more would drown the fit in noise
+_VISIBLE = 1e-3  # the share of its peak below which a window's fit is not drawn over empty bins
 
 
 def window_tables(result: xr.Dataset) -> dict[str, Table]:
@@ -21,18 +22,18 @@ def _windows(result: xr.Dataset) -> Table:
     order = np.argsort(result["window_mean"].values, kind="stable")
     rows = [["window", "centre", "mean", "points", "effective", "overlap", "misfit", "q"]]
     for k, after in zip(order, np.roll(order, -1), strict=True):
-        one = result.isel(window=k, other_window=after)
+        window = result.isel(window=k, other_window=after)
         last = k == order[-1] and ("period" not in result.attrs or k == after)
         rows.append(
             [
-                " ".join(str(one["window_name"].values[()]).split()),
-                f"{float(one['centre']):.4g}" if "centre" in one.coords else "-",
-                f"{float(one['window_mean']):.4g}",
-                f"{int(one['window_samples'])}",
-                f"{float(one['window_samples'] / one['window_inefficiency']):.0f}",
-                "-" if last else f"{100 * float(one['overlap']):.0f} %",
-                f"{100 * float(one['window_distance']):.1f} %",
-                f"{float(one['window_q']):.2g}",
+                " ".join(str(window["window_name"].values[()]).split()),
+                f"{float(window['centre']):.4g}" if "centre" in window.coords else "-",
+                f"{float(window['window_mean']):.4g}",
+                f"{int(window['window_samples'])}",
+                f"{float(window['window_samples'] / window['window_inefficiency']):.0f}",
+                "-" if last else f"{100 * float(window['overlap']):.0f} %",
+                f"{100 * float(window['window_distance']):.1f} %",
+                f"{float(window['window_q']):.2g}",
             ]
         )
     return rows
@@ -49,10 +50,10 @@ def _barriers(result: xr.Dataset) -> Table:
 def window_curves(result: xr.Dataset) -> Family:
     """Return each window's counted and fitted density, averaged over nearby points."""
     step = -(-result.sizes["x"] // _POINTS)
-    some = result[["window_histogram", "window_pdf"]].sortby("x")
-    some = some.coarsen(x=step, boundary="trim").mean()
-    counted, fitted = some["window_histogram"].values, some["window_pdf"].values
-    shown = (counted > 0) | (fitted > 1e-3 * fitted.max(axis=1, keepdims=True))
+    coarse = result[["window_histogram", "window_pdf"]].sortby("x")
+    coarse = coarse.coarsen(x=step, boundary="trim").mean()
+    counted, fitted = coarse["window_histogram"].values, coarse["window_pdf"].values
+    shown = (counted > 0) | (fitted > _VISIBLE * fitted.max(axis=1, keepdims=True))
     return Family(
-        some["x"].values, np.where(shown, counted, np.nan), np.where(shown, fitted, np.nan)
+        coarse["x"].values, np.where(shown, counted, np.nan), np.where(shown, fitted, np.nan)
     )
