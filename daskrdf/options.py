@@ -21,13 +21,15 @@ class Scope(Enum):
 
 @dataclass(frozen=True)
 class Option:
+    """One row of the table: a keyword, its flag, and how the flag is parsed."""
+
     name: str
     scope: Scope
     help: str
     parsing: Mapping[str, Any]  # further arguments of argparse's add_argument
     flag: str
-    is_path: bool  # so it is relative to a TOML file, and no output may replace it
-    is_keyword: bool  # else it only helps the command line to make another option's value
+    is_path: bool  # a path is relative to its TOML file, and no output may replace it
+    is_keyword: bool  # False if it only helps the command line to make another option's value
 
 
 def option(
@@ -40,12 +42,13 @@ def option(
     is_keyword: bool = True,
     **parsing: Any,
 ) -> Option:
+    """Make an `Option`. Its flag follows from its name, and ``parsing`` goes to argparse."""
     flag = flag or "--" + name.replace("_", "-")
     return Option(name, scope, help, parsing, flag, is_path, is_keyword)
 
 
 def named(text: str) -> tuple[str, str]:
-    """Split at the first '=' after the first character, which a name may start with."""
+    """Parse NAME=VALUE. The name may itself start with '='."""
     name, mark, value = text[1:].partition("=")
     if not mark or not value.strip():
         raise argparse.ArgumentTypeError(f'{text!r} is not NAME=VALUE, as in "O=name OW"')
@@ -53,14 +56,16 @@ def named(text: str) -> tuple[str, str]:
 
 
 def _slice_of(kind: type, example: str) -> Callable[[str], slice]:
+    """Return a parser of START:STOP[:STEP] into a slice of numbers of this type."""
+
     def parse(text: str) -> slice:
         try:
-            parts = [kind(part) if part.strip() else None for part in text.split(":")]
+            ends = [kind(word) if word.strip() else None for word in text.split(":")]
         except ValueError:
-            parts = []
-        if len(parts) not in (2, 3):
+            ends = []
+        if len(ends) not in (2, 3):
             raise argparse.ArgumentTypeError(f"{text!r} is not START:STOP[:STEP], as in {example}")
-        return slice(*parts)
+        return slice(*ends)
 
     return parse
 
@@ -246,4 +251,4 @@ NORMALISATION = option(
 
 SHARED = (*SPECIES, *PAIRS, *FRAMES, *AVERAGING, *FILES, *ENERGIES, *FIT, DR, FORCES, NORMALISATION)
 # The keywords that a run of a batch may have for itself.
-OF_A_RUN = tuple(one.name for one in SHARED if one.scope is RUN and one.is_keyword)
+OF_A_RUN = tuple(row.name for row in SHARED if row.scope is RUN and row.is_keyword)

@@ -1,1 +1,1 @@
-"""The parts from which each analysis builds its command."""
+"""The pieces from which each analysis builds its command."""

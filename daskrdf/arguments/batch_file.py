@@ -12,7 +12,8 @@ from ..text.opening import check_file
 from .command import Command, UsageError
 
 _NOT_IN_FILE = ("inputs", "output", "overwrite", "help", "dashboard", "debug", "quiet")
-_CLUSTERS = ("workers", "scheduler", "slurm")  # a typed one replaces that of the file
+# Any of these on the command line replaces the file's choice.
+_CLUSTERS = ("workers", "scheduler", "slurm")
 
 
 def is_batch_file(inputs: list[str]) -> bool:
@@ -58,14 +59,14 @@ def read_batch(command: Command, typed: Namespace) -> dict[str, Namespace]:
                 f"run {name!r} of {path} has the keys [{listing(table)}]; give it inputs, and "
                 f"otherwise only {listing(allowed, len(allowed))}"
             )
-        own = _parse(
+        of_run = _parse(
             {k: v for k, v in table.items() if k != "inputs"},
             path,
             f"run {name!r} of {path}",
             command,
         )
-        own["inputs"] = [_beside(path, str(item)) for item in inputs]
-        arguments[name] = Namespace(**vars(typed) | own)
+        of_run["inputs"] = [_beside(path, str(item)) for item in inputs]
+        arguments[name] = Namespace(**vars(typed) | of_run)
     return arguments
 
 
@@ -101,6 +102,7 @@ def _parse(table: dict[str, Any], path: Path, where: str, command: Command) -> d
 
 
 def _parsed(command: Command, words: list[str], where: str) -> dict[str, Any]:
+    """Parse flags with the command's own parser, and say ``where`` a bad one stands."""
     try:
         return vars(command.parser().parse_args(["-", *words]))
     except UsageError as error:
@@ -108,4 +110,5 @@ def _parsed(command: Command, words: list[str], where: str) -> dict[str, Any]:
 
 
 def _beside(path: Path, name: str) -> str:
+    """Resolve a name relative to the TOML file, unless it is a URL."""
     return name if "://" in name else str(path.parent / name)

@@ -23,6 +23,8 @@ class UsageError(Exception):
 
 
 class Parser(argparse.ArgumentParser):
+    """A parser that raises `UsageError` in place of exiting, and takes no abbreviations."""
+
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when an option is added.
         options |= {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
@@ -38,7 +40,8 @@ class Job(NamedTuple):
     analyse: "Callable[[], xr.Dataset]"
     # Gives the error for a result in which nothing was found, or else None.
     why_empty: "Callable[[xr.Dataset], DaskRDFError | None] | None" = None
-    remark: "Callable[[xr.Dataset], str] | None" = None  # is printed last
+    # Gives a line that is printed last.
+    remark: "Callable[[xr.Dataset], str] | None" = None
     live: tuple[Any, dict[str, Any]] | None = None  # the arguments of `live`, if it is to run
 
 
@@ -50,7 +53,10 @@ class StoreJob(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Command:
-    """A command. One that is named for a kind of result saves that, and converts a saved one."""
+    """A subcommand as data: its help, its options, and how it makes a job of them.
+
+    A command that is named for a kind of result saves that kind, and converts a saved one.
+    """
 
     name: str
     summary: str  # its line in the list of commands
@@ -58,11 +64,13 @@ class Command:
     examples: Sequence[str]
     inputs: str  # the help of its positional arguments
     groups: Mapping[str | None, Sequence[Option]]  # its options, by their headings in the help
+    # Checks the arguments, before any cluster is started.
     prepare: Callable[["Command", argparse.Namespace], Job | StoreJob]
     input_form: tuple[str, int | str] = ("INPUT", "+")  # argparse's metavar and nargs
     further_formats: str = ""  # continues the help's list of the output's endings
-    after_output: Mapping[str, Sequence[Option]] | None = None  # further groups
-    writes_store: bool = False
+    # Groups that the help lists after the output's.
+    after_output: Mapping[str, Sequence[Option]] | None = None
+    writes_store: bool = False  # its output is one store, and its job is a `StoreJob`
     # Tells whether a saved result of some kind is input to analyse, and not to convert.
     analyses_saved: Callable[[argparse.Namespace, str], bool] | None = None
 

@@ -1,4 +1,4 @@
-"""From parsed arguments to the source and the keywords of a public function."""
+"""Turn parsed arguments into the source and the keywords of a public function."""
 
 from argparse import Namespace
 from collections.abc import Iterable
@@ -36,15 +36,16 @@ def study_arguments(command: Command, arguments: Namespace) -> tuple[Any, dict[s
 
 
 def source_of(command: Command, arguments: Namespace) -> Any:
-    first, *rest = arguments.inputs
+    """Return one run's source: stores, a `Source`, or the `Distances` of a dump local."""
+    first, *others = arguments.inputs
     described = command.given(arguments, SOURCE)
     if is_store(first):
-        if described or not all(map(is_store, rest)):
+        if described or not all(map(is_store, others)):
             raise DaskRDFError(
                 f"{first} is a store; give it alone or with other stores, and describe files to "
                 "count or extract"
             )
-        return arguments.inputs if rest else first
+        return arguments.inputs if others else first
     columns = [word.partition("=") for word in arguments.columns or []]
     if arguments.particles is None and all(sign for _, sign, _ in columns):
         named = _unique("column", [(role, heading) for role, _, heading in columns])
@@ -52,7 +53,7 @@ def source_of(command: Command, arguments: Namespace) -> Any:
         return Source(*arguments.inputs, **described, columns=named, unit=unit)
     flat = described.pop("plane", None) == "xy"
     counts = _unique("type", arguments.particles or [])
-    if rest or described or not counts or not all(map(str.isdecimal, counts.values())):
+    if others or described or not counts or not all(map(str.isdecimal, counts.values())):
         raise DaskRDFError(
             "a dump local needs one file and --particles TYPE=N for each type; the columns of a "
             "table are named as in --columns x=NAME"
@@ -83,6 +84,7 @@ def check_not_inputs(command: Command, arguments: Namespace, further: Iterable[s
 
 
 def grid_of(flag: str, start: float, stop: float, n: float) -> np.ndarray:
+    """Return the even points that a flag's FROM, TO and N ask for."""
     if not (-np.inf < start < stop < np.inf and n >= 2):
         raise DaskRDFError(f"{flag} needs FROM below TO, and 2 or more points")
     GRID.check(n, f"{flag} asks for")
@@ -96,6 +98,7 @@ def number_or_text(words: str) -> float | str:
 
 
 def once_each(flag: str, items: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    """Make a dictionary of a flag's (key, value) items, and refuse a repeated key."""
     if len(mapping := dict(items)) < len(items):
         raise DaskRDFError(f"{flag} has two values for one thing; give each once")
     return mapping
@@ -134,12 +137,13 @@ class _Weights:
         return np.array(self._values, dtype)
 
 
-def _breakdown(parts: list[Any]) -> str | dict[str, str]:
-    if all(isinstance(part, tuple) for part in parts):
-        return _unique("group", parts)
-    if len(parts) > 1:
+def _breakdown(items: list[Any]) -> str | dict[str, str]:
+    """Return the value of ``breakdown``: one word, or a selection for each name."""
+    if all(isinstance(item, tuple) for item in items):
+        return _unique("group", items)
+    if len(items) > 1:
         raise DaskRDFError("--breakdown takes one word, or NAME=SELECTION for each group")
-    return str(parts[0])
+    return str(items[0])
 
 
 def _unique(what: str, named: list[tuple[str, str]]) -> dict[str, str]:

@@ -65,6 +65,7 @@ def _watch(
 
 
 def _finish(job: Job, result: xr.Dataset, outputs: list[Path], arguments: Namespace) -> int:
+    """Refuse an empty result, else save and print it. Return the exit status."""
     reasons = result["error"].values.ravel() if "error" in result.data_vars else ()
     broken = [reason for reason in reasons if reason]
     if (empty := (job.why_empty or _why_empty)(result)) is not None:

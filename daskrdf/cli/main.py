@@ -19,6 +19,7 @@ from .parser import build_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
     own_process = argv is None
     argv = sys.argv[1:] if argv is None else argv
     for stream in (sys.stdout, sys.stderr):
@@ -49,7 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _commands(own_process: bool) -> ModuleType:
-    """Modules never become garbage, and searching them for some is a tenth of a small run."""
+    """Import the commands, and in our own process hide the modules from the collector.
+
+    Modules never become garbage, and searching them for some takes a tenth of a small run.
+    """
     if not own_process:
         return import_module(".commands", __package__)
     gc.disable()
@@ -71,7 +75,7 @@ def _fail(message: str, status: int) -> int:
 
 @contextmanager
 def _notices(quiet: bool) -> Iterator[None]:
-    """Print each once: a run of a batch may be opened twice."""
+    """Print each logged notice once, although a run of a batch may be opened twice."""
     handler, level, said = logging.StreamHandler(sys.stderr), LOG.level, set()
     handler.setFormatter(logging.Formatter(f"{_clear_bar()}daskrdf: %(message)s"))
 
@@ -92,7 +96,7 @@ def _notices(quiet: bool) -> Iterator[None]:
 
 @contextmanager
 def _own_warnings(arguments: Namespace) -> Iterator[None]:
-    """Print ours once each, and keep them in ``arguments.warnings``.
+    """Print each of daskrdf's warnings once, and keep them in ``arguments.warnings``.
 
     Other libraries warn about what does not bear on g(r), such as the masses that they guess.
     """

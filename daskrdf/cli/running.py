@@ -21,6 +21,7 @@ from ..planning.checks import whole
 
 @contextmanager
 def running(arguments: Namespace) -> Iterator[None]:
+    """Compute on the threads or the cluster that the arguments ask for, within the block."""
     threads = None if arguments.threads is None else whole("--threads", arguments.threads, 1)
     dashboard = getattr(arguments, "dashboard", False)
     with ExitStack() as stack:
@@ -58,6 +59,7 @@ def running(arguments: Namespace) -> Iterator[None]:
 
 
 def _join(scheduler: str) -> Any:
+    """Connect to a running scheduler, by its address or its scheduler file."""
     from distributed import Client
 
     is_file = Path(scheduler).is_file()
@@ -73,7 +75,10 @@ def _join(scheduler: str) -> Any:
 
 @contextmanager
 def _without_logs() -> Iterator[None]:
-    """Dask logs a traceback for each broken connection, where one line of ours says it all."""
+    """Silence Dask, which logs a traceback for each broken connection.
+
+    Our own one-line error says all that those do.
+    """
     import distributed  # which sets the levels of its loggers
 
     names = [distributed.__name__, "distributed.client", "tornado.application"]
@@ -85,6 +90,7 @@ def _without_logs() -> Iterator[None]:
 
 
 def _on_cluster(client: Any, graph: Any, keys: Any, **options: Any) -> Any:
+    """Compute a graph on the client, as a Dask scheduler function that is `watched`."""
     get = partial(_with_bar, client) if sys.stderr.isatty() else client.get
     with watched(client):
         return get(graph, keys, **options)

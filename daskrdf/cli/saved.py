@@ -29,7 +29,9 @@ def saved_result(command: Command, arguments: Namespace) -> xr.Dataset | None:
             f"{name} is a result of {kind.name}; give {command.name} its own input, or draw or "
             f"convert this result with {how}"
         )
-    if flags := [one.flag for one in command.options if getattr(arguments, one.name) is not None]:
+    if flags := [
+        option.flag for option in command.options if getattr(arguments, option.name) is not None
+    ]:
         raise DaskRDFError(
             f"{name} is a saved result, which can be drawn or converted but not changed; leave "
             f"out {', '.join(flags)}, or give the input that it was made from"

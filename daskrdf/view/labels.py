@@ -10,6 +10,9 @@ from ..pipeline.results.fits import thermal_energy
 from ..pipeline.results.kind import Scale
 
 Curves = list[tuple[str, xr.Dataset]]  # each curve's label, and the result selected for it
+MOST_MARKED_PIECES = 60  # the starts of more pieces than this would hide the fit
+# A well is shown up to this many kT above its plateau, which is taken as this quantile of it.
+_ABOVE_PLATEAU, _PLATEAU = 3, 0.75
 
 
 def axis_of(result: xr.Dataset, name: str | None = None) -> str:
@@ -59,7 +62,7 @@ def each_curve(result: xr.Dataset, name: str | None = None) -> Curves:
 
 
 def split_label(label: str, curve: xr.Dataset) -> tuple[str, str]:
-    """Split a label into the curve's pair, or else all of it, and its run and window."""
+    """Split a label into the curve's subject, or else all of it, and its run and part."""
     dim = kind_of(curve).label
     subject = (
         str(curve[dim].values[()]) if dim in curve.coords else label if dim else _unlabelled(curve)
@@ -121,7 +124,7 @@ def energy_limits(curves: list[xr.Dataset], name: str) -> tuple[float, float] | 
         values = curve[name].values[np.isfinite(curve[name].values)]
         if values.size:
             kt = thermal_energy(curve)
-            top = np.quantile(values, 0.75) + 3 * kt
+            top = np.quantile(values, _PLATEAU) + _ABOVE_PLATEAU * kt
             if scale is Scale.LANDSCAPE:
                 half = 2.5 * float(curve[f"{name}_err"].quantile(0.9))
                 values, top = np.append(values - half, values + half), np.inf

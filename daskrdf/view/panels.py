@@ -23,7 +23,7 @@ from bokeh.plotting import figure
 
 from ..analyses.registry import kind_of
 from ..pipeline.results.fits import pieces
-from .labels import axis_of, band_of, dotted_curve, energy_limits, title_of
+from .labels import MOST_MARKED_PIECES, axis_of, band_of, dotted_curve, energy_limits, title_of
 
 _GREY = "#8a8f98"
 _COLOURS = ("#1f62a8", "#d9651f", "#2c8c4a", "#b0307a", "#7a5cc0", "#8c6a3c", "#1c9aa8", "#444a54")
@@ -59,19 +59,19 @@ h1 { font-size: 1.5em; margin: 0 0 .2em; } h2 { font-size: 1.15em; margin: 1.4em
 """
 
 
-def view_of(label: str, one: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
-    """What the plots show for one curve: its columns, splits, limits and key in the legend."""
-    x, limits = one[axis_of(one, names[0])], {}
-    dots = kind_of(one).dots
-    has_dots = dots and dots.variable in one and one[dots.variable].dims == x.dims
-    raw = one[dots.variable] if dots and has_dots else x * np.nan
+def view_of(label: str, curve: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
+    """Return what the plots show of one curve: its columns, splits, limits and legend key."""
+    x, limits = curve[axis_of(curve, names[0])], {}
+    dots = kind_of(curve).dots
+    has_dots = dots and dots.variable in curve and curve[dots.variable].dims == x.dims
+    raw = curve[dots.variable] if dots and has_dots else x * np.nan
     columns = {"x": x.values, "histogram": raw.values}
     for name in names:
-        values = one[name].values
-        low, high = band_of(one, name) or (values, values)
+        values = curve[name].values
+        low, high = band_of(curve, name) or (values, values)
         finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
         margin = 0.12 * float(np.ptp(finite) or 1)
-        ends = energy_limits([one], name)
+        ends = energy_limits([curve], name)
         bottom, top = ends or (finite.min() - margin * (finite.min() < 0), finite.max() + margin)
         # An area with a NaN corner is not drawn at all, so an unknown band has no width.
         middle = np.nan_to_num(values, nan=2 * top - bottom)
@@ -79,8 +79,8 @@ def view_of(label: str, one: xr.Dataset, names: Sequence[str]) -> dict[str, Any]
         reach = 50 * (top - bottom)
         columns |= {name: values, f"{name}_low": low, f"{name}_high": np.minimum(high, top + reach)}
         limits[name] = [float(bottom), float(top)]
-    table: Any = pieces(one) if "fit" in one else []
-    splits = table["start"].to_numpy() if 0 < len(table) <= 60 else np.empty(0)
+    table: Any = pieces(curve) if "fit" in curve else []
+    splits = table["start"].to_numpy() if 0 < len(table) <= MOST_MARKED_PIECES else np.empty(0)
     exact = columns.pop("x")
     columns = {name: values.astype(np.float32) for name, values in columns.items()} | {"x": exact}
     key = f'<b style="color:?">━━</b>&nbsp;<span style="margin-right:1.2em">{escape(label)}</span> '
@@ -88,10 +88,10 @@ def view_of(label: str, one: xr.Dataset, names: Sequence[str]) -> dict[str, Any]
 
 
 def check_boxes(title: str, labels: list[str], ticked: bool, name: str) -> tuple[Any, Any]:
-    """The boxes, and their row, which is hidden if there is nothing to choose."""
+    """Return check boxes and their row, which is hidden if there is nothing to choose."""
     boxes = CheckboxGroup(
         labels=labels,
-        active=list(range(len(labels) * ticked)),
+        active=list(range(len(labels))) if ticked else [],
         inline=True,
         name=name,
         sizing_mode="stretch_width",
@@ -114,7 +114,7 @@ def family_plot(result: xr.Dataset, name: str, height: int) -> Any:
     plot.yaxis.axis_label = PlainText(panel.title)
     plot.axis.axis_label_text_font_style, plot.grid.grid_line_alpha = "normal", 0.4
     colours = [_COLOURS[k % len(_COLOURS)] for k in range(len(counted))]
-    outlines = [np.pad(np.nan_to_num(own), 1).astype(np.float32) for own in counted]
+    outlines = [np.pad(np.nan_to_num(member), 1).astype(np.float32) for member in counted]
     ends = [np.pad(x, 1, "edge")] * len(counted)
     plot.patches(ends, outlines, color=colours, alpha=0.25, line_width=0)
     plot.multi_line([x] * len(fitted), list(fitted.astype(np.float32)), color=colours)
@@ -122,10 +122,12 @@ def family_plot(result: xr.Dataset, name: str, height: int) -> Any:
 
 
 class Panels:
-    def __init__(self, one: xr.Dataset, names: Sequence[str], height: int) -> None:
-        """``one`` gives the axes; the plots are empty until `show`."""
-        axis, dotted, kind = axis_of(one, names[0]), dotted_curve(one), kind_of(one)
-        x = one[axis].values
+    """One plot for each named variable, with a shared horizontal axis."""
+
+    def __init__(self, curve: xr.Dataset, names: Sequence[str], height: int) -> None:
+        """Take the axes from ``curve``. The plots are empty until `show`."""
+        axis, dotted, kind = axis_of(curve, names[0]), dotted_curve(curve), kind_of(curve)
+        x = curve[axis].values
         empty = ["x", "histogram", *(name + end for name in names for end in ("", "_low", "_high"))]
         self.curves = ColumnDataSource({name: [] for name in empty}, name="curves")
         self.splits = ColumnDataSource({"x": []})
@@ -153,8 +155,8 @@ class Panels:
                 plot.yaxis.formatter = PrintfTickFormatter(format="%.2g")
             plot.toolbar.logo, plot.toolbar.autohide = None, True
             # As plain text, a label cannot be taken for mathematics.
-            plot.xaxis.axis_label = PlainText(title_of(one, axis))
-            plot.yaxis.axis_label = PlainText(title_of(one, name))
+            plot.xaxis.axis_label = PlainText(title_of(curve, axis))
+            plot.yaxis.axis_label = PlainText(title_of(curve, name))
             plot.axis.axis_label_text_font_style, plot.grid.grid_line_alpha = "normal", 0.4
             if name == dotted or kind.panel(name).is_residual:
                 plot.vspan(x="x", source=self.splits, line_color=_GREY, line_dash="dotted")
@@ -175,16 +177,17 @@ class Panels:
             self.plots.append(plot)
 
     def show(self, views: Sequence[dict[str, Any]]) -> None:
-        first, rest = views[:1], [view["columns"] for view in views[1:]]
+        """Show the first view with its histogram and pieces, and overlay the others."""
+        first, others = views[:1], [view["columns"] for view in views[1:]]
         colours = [_COLOURS[i % len(_COLOURS)] for i in range(len(views))]
         self.curves.data = dict(first[0]["columns"]) if first else {n: [] for n in self.curves.data}
         self.splits.data = dict(first[0]["splits"]) if len(views) == 1 else {"x": []}
-        data = {"x": [c["x"] for c in rest], "colour": colours[1:]}
-        data["x_round"] = [np.append(c["x"], c["x"][::-1]) for c in rest]
+        data = {"x": [c["x"] for c in others], "colour": colours[1:]}
+        data["x_round"] = [np.append(c["x"], c["x"][::-1]) for c in others]
         for name, shown in self.ranges.items():
-            data[name] = [c[name] for c in rest]
+            data[name] = [c[name] for c in others]
             data[f"{name}_band"] = [
-                np.append(c[f"{name}_low"], c[f"{name}_high"][::-1]) for c in rest
+                np.append(c[f"{name}_low"], c[f"{name}_high"][::-1]) for c in others
             ]
             if first:
                 ends = [end for view in views for end in view["limits"][name]]
@@ -193,12 +196,15 @@ class Panels:
                 )
         self.overlay.data = data
         keys = (view["key"].replace("?", c, 1) for view, c in zip(views, colours, strict=True))
-        self.legend.text = "".join(keys) if rest else ""
+        self.legend.text = "".join(keys) if others else ""
 
     def script(self, choose: str, **names: Any) -> CustomJS:
-        """``choose`` is JavaScript that sets the list ``shown``, with the help of ``names``."""
-        own = {
+        """Return the JavaScript form of `show`, for a page with no server.
+
+        ``choose`` is JavaScript that sets the list ``shown``, with the help of ``names``.
+        """
+        models = {
             name: getattr(self, name)
             for name in ("curves", "splits", "overlay", "legend", "ranges")
         }
-        return CustomJS(args=own | names | {"colours": _COLOURS}, code=choose + _SHOW)
+        return CustomJS(args=models | names | {"colours": _COLOURS}, code=choose + _SHOW)

@@ -16,6 +16,7 @@ from ..errors import DaskRDFError, listing
 from ..pipeline.results.fits import loaded, pieces
 from ..pipeline.results.kind import Family, Scale
 from .labels import (
+    MOST_MARKED_PIECES,
     Curves,
     axis_of,
     band_of,
@@ -29,8 +30,8 @@ from .labels import (
     title_of,
 )
 
-_MOST_OVERLAID = 10  # the colours that matplotlib has
-_MOST_PAIRS = 4  # that one scale suits
+_MOST_OVERLAID = 10  # the most curves in one panel, since matplotlib has ten colours
+_MOST_PAIRS = 4  # the most pairs that one vertical scale suits
 _TEXT: dict[str, Any] = {"parse_math": False}  # a $ in a label is a $
 
 
@@ -66,17 +67,17 @@ def plot_fit(result: xr.Dataset, pair: str | None = None) -> Figure:
     if len(curves) != 1:
         labels = listing(label for label, _ in curves)
         raise DaskRDFError(f"the result has the curves {labels}; choose one with pair or with .sel")
-    label, one = curves[0]
+    label, curve = curves[0]
     figure = _shown_figure(figsize=(8, 5.5), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
-    x, name = one[axis_of(one)], dotted_curve(one)
-    top.plot(x, one["histogram"], ".", color="0.6", markersize=2.5)
+    x, name = curve[axis_of(curve)], dotted_curve(curve)
+    top.plot(x, curve["histogram"], ".", color="0.6", markersize=2.5)
     _draw(top, curves, name)
     _draw(bottom, curves, "residual")
     top.set_xlabel("")
     bottom.set_ylabel("residual")
-    table = pieces(one)
-    for piece in table.itertuples() if len(table) <= 60 else ():
+    table = pieces(curve)
+    for piece in table.itertuples() if len(table) <= MOST_MARKED_PIECES else ():
         for axes in (top, bottom):
             axes.axvline(piece.start, color="0.7", linewidth=0.6, zorder=0)
         if piece.stop - piece.start > 0.025 * float(x.max() - x.min()):
@@ -85,23 +86,23 @@ def plot_fit(result: xr.Dataset, pair: str | None = None) -> Figure:
                 middle, 0.96, piece.n_modes, transform=along, ha="center", color="0.4", clip_on=True
             )
     top.set_xlim(float(x.min()), float(x.max()))
-    summary = f"{int(one['n_pieces'])} pieces, {int(one['n_modes'])} modes"
-    top.set_title(f"{label}: {one.attrs['method']}, {summary}", **_TEXT)
+    summary = f"{int(curve['n_pieces'])} pieces, {int(curve['n_modes'])} modes"
+    top.set_title(f"{label}: {curve.attrs['method']}, {summary}", **_TEXT)
     return figure
 
 
 def write_figure(result: xr.Dataset, path: Path) -> None:
-    """Both curves for every label, with no window and no state left in pyplot."""
+    """Save a figure of the main curves, without opening it or leaving state in pyplot."""
     curves = each_curve(result)
     if kind_of(result).axis is None or not _crowded(curves):
         figure = _plot(result, None, None, False, Figure)
     else:
         names, panels = names_of(result), _panels(curves)
         figure = Figure(figsize=_grid_shape(panels)[2] * [len(names), 1], layout="constrained")
-        for part, name in zip(
+        for subfigure, name in zip(
             figure.subfigures(1, len(names), squeeze=False)[0], names, strict=True
         ):
-            _grid(part, panels, name)
+            _grid(subfigure, panels, name)
     figure.savefig(path, dpi=130)
 
 
@@ -114,6 +115,7 @@ def _shown_figure(**options: Any) -> Figure:
 def _plot(
     result: xr.Dataset, what: str | None, ax: Axes | None, grid: bool, new: Callable[..., Figure]
 ) -> Figure:
+    """Draw as `plot` does, on a figure that ``new`` makes."""
     if not isinstance(result, xr.Dataset) or names_of(result)[0] not in result:
         raise DaskRDFError("give a result of rdf or of another analysis, with its main curve")
     kind = kind_of(result)
@@ -147,21 +149,23 @@ def _plot(
 
 
 def _crowded(curves: Curves) -> bool:
+    """Tell whether there are too many curves for one panel."""
     dim = kind_of(curves[0][1]).label if curves else None
-    pairs = {str(one[dim].values[()]) for _, one in curves if dim in one.coords}
+    pairs = {str(curve[dim].values[()]) for _, curve in curves if dim in curve.coords}
     return len(curves) > _MOST_OVERLAID or len(pairs) > _MOST_PAIRS
 
 
 def _panels(curves: Curves) -> dict[str, Curves]:
+    """Group the curves by their subject, each group under its panel's title."""
     panels: dict[str, Curves] = {}
-    for label, one in curves:
-        title, rest = split_label(label, one)
-        panels.setdefault(title, []).append((rest, one))
+    for label, curve in curves:
+        title, run_label = split_label(label, curve)
+        panels.setdefault(title, []).append((run_label, curve))
     return panels
 
 
 def _grid_shape(panels: dict[str, Curves]) -> tuple[int, int, np.ndarray]:
-    """Rows, columns and the size in inches."""
+    """Return the rows, the columns and the size in inches of a grid of panels."""
     columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
     rows = math.ceil(len(panels) / columns)
     return rows, columns, np.array([columns, 0.75 * rows]) * (3.5 if columns <= 3 else 2) + 0.5
@@ -174,12 +178,13 @@ def _grid(figure: Any, panels: dict[str, Curves], name: str) -> None:
         _draw(axes, curves, name, legend=i == 0 and len(curves) > 1)
         axes.set(xlabel="", ylabel="")
         axes.set_title(title, fontsize="medium", **_TEXT)
-    one = curves[0][1]
-    figure.supxlabel(title_of(one, axis_of(one, name)), **_TEXT)
-    figure.supylabel(title_of(one, name), **_TEXT)
+    curve = curves[0][1]
+    figure.supxlabel(title_of(curve, axis_of(curve, name)), **_TEXT)
+    figure.supylabel(title_of(curve, name), **_TEXT)
 
 
 def _draw(axes: Axes, curves: Curves, name: str, legend: bool = False) -> None:
+    """Draw one variable of the curves on the axes, as its kind's `Panel` says."""
     first = curves[0][1]
     kind, axis = kind_of(first), axis_of(first, name)
     panel = kind.panel(name)
@@ -190,12 +195,12 @@ def _draw(axes: Axes, curves: Curves, name: str, legend: bool = False) -> None:
         return
     for dim in (dim for dim in first[name].dims if dim != axis):  # such as the pairs in a total
         curves = [
-            (f"{label}, {part}" if len(curves) > 1 else str(part), one.isel({dim: i}))
-            for label, one in curves
-            for i, part in enumerate(one[dim].values)
+            (f"{label}, {member}" if len(curves) > 1 else str(member), curve.isel({dim: i}))
+            for label, curve in curves
+            for i, member in enumerate(curve[dim].values)
         ]
     lines = (_bars if panel.bars else _lines)(axes, curves, name)
-    if limits := energy_limits([one for _, one in curves], name):
+    if limits := energy_limits([curve for _, curve in curves], name):
         axes.set_ylim(limits)
     elif panel.scale is Scale.DENSITY:
         highest = max(np.nanmax(np.asarray(line.get_ydata(), float)) for line in axes.lines)
@@ -217,24 +222,24 @@ def _draw(axes: Axes, curves: Curves, name: str, legend: bool = False) -> None:
 
 def _lines(axes: Axes, curves: Curves, name: str) -> list[Any]:
     x, lines = curves[0][1][axis_of(curves[0][1], name)].values, []
-    for label, one in curves:
-        lines += axes.plot(x, one[name].values, linewidth=1.3, label=label)
-        known = np.pad(np.isfinite(one[name].values), 1)
+    for label, curve in curves:
+        lines += axes.plot(x, curve[name].values, linewidth=1.3, label=label)
+        known = np.pad(np.isfinite(curve[name].values), 1)
         if (lone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # a line needs two points
-            axes.scatter(x[lone], one[name].values[lone], 6, lines[-1].get_color())
-        if (band := band_of(one, name)) is not None:
+            axes.scatter(x[lone], curve[name].values[lone], 6, lines[-1].get_color())
+        if (band := band_of(curve, name)) is not None:
             axes.fill_between(x, *band, color=lines[-1].get_color(), alpha=0.25, linewidth=0)
     return lines
 
 
 def _bars(axes: Axes, curves: Curves, name: str) -> list[Any]:
-    """Side by side at each n that occurs, with their bands as whiskers."""
+    """Draw bars side by side at each n that occurs, with their bands as whiskers."""
     n, width, bars = curves[0][1][axis_of(curves[0][1])].values, 0.8 / len(curves), []
-    seen = n[np.any([one[name].values > 0 for _, one in curves], axis=0)]
-    for i, (label, one) in enumerate(curves):
+    seen = n[np.any([curve[name].values > 0 for _, curve in curves], axis=0)]
+    for i, (label, curve) in enumerate(curves):
         x = n + (i + 0.5) * width - 0.4
-        bars.append(axes.bar(x, one[name].values, width, label=label))
-        if (band := band_of(one, name)) is not None:
+        bars.append(axes.bar(x, curve[name].values, width, label=label))
+        if (band := band_of(curve, name)) is not None:
             axes.vlines(x, *band, color="black", linewidth=0.9)
     if seen.size:
         axes.set_xlim(max(seen.min() - 1, 0) - 0.5, seen.max() + 1.5)
@@ -257,9 +262,9 @@ def _family(axes: Axes, family: Family) -> None:
 def _numbers(axes: Axes, result: xr.Dataset, name: str) -> None:
     """Draw a variable that has no axis as a point for each label, with its band as whiskers."""
     numbers = each_curve(result, name)
-    for i, (_, one) in enumerate(numbers):
-        axes.plot(i, one[name].values, "o", color="C0")
-        if (band := band_of(one, name)) is not None:
+    for i, (_, curve) in enumerate(numbers):
+        axes.plot(i, curve[name].values, "o", color="C0")
+        if (band := band_of(curve, name)) is not None:
             axes.vlines(i, *band, color="C0")
     if not numbers:
         axes.text(0.5, 0.5, "not defined", ha="center", transform=axes.transAxes)

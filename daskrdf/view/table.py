@@ -11,6 +11,7 @@ from .labels import each_curve, names_of
 
 
 def summary_rows(result: xr.Dataset) -> Table:
+    """Return the table that a command prints and a report shows, as its kind defines it."""
     kind = kind_of(result)
     summary, rows, notes = kind.summary, [], []
     for label, curve in each_curve(kind.upgrade(result) if kind.upgrade else result):

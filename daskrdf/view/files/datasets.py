@@ -1,4 +1,4 @@
-"""Results to Zarr, NetCDF and CSV."""
+"""Write results as Zarr, NetCDF and CSV."""
 
 import re
 import warnings
@@ -22,8 +22,8 @@ def write_zarr(result: xr.Dataset, path: Path) -> None:
 
 def netcdf_bytes(result: xr.Dataset) -> bytes:
     """Build the file in memory, since HDF5 crashes the process when a write to a file fails."""
-    for name, one in result.variables.items():
-        if one.dtype.kind in "OT" and any("\0" in str(text) for text in one.values.flat):
+    for name, variable in result.variables.items():
+        if variable.dtype.kind in "OT" and any("\0" in str(text) for text in variable.values.flat):
             raise DaskRDFError(f"NetCDF cannot hold the NUL character in {name}; rename that label")
     with dask.config.set(scheduler="synchronous"):  # else xarray wants a lock from the cluster
         return bytes(result.to_netcdf(engine="h5netcdf"))
@@ -42,11 +42,11 @@ def write_csv(result: xr.Dataset, path: Path | BytesIO, axis: str | None = None)
     curves = result[names].reset_coords(drop=True)
     dims = result[names[0]].dims
     for dim in [dim for dim in curves.dims if dim not in dims]:  # each of its labels gets a column
-        parts = [name for name in names if dim in curves[name].dims]
+        split = [name for name in names if dim in curves[name].dims]
         curves = curves.drop_dims([dim]).assign(
             {
                 f"{name} {label}": curves[name].isel({dim: i}, drop=True)
-                for name in parts
+                for name in split
                 for i, label in enumerate(curves[dim].values)
             }
         )
@@ -68,6 +68,6 @@ def _as_text(label: object) -> str:
     Characters that some readers take for the end of a row are written as escapes.
     """
     text = re.sub(
-        r"[\0-\x08\x0b-\x1f\x85\u2028\u2029]", lambda found: ascii(found[0])[1:-1], str(label)
+        r"[\0-\x08\x0b-\x1f\x85\u2028\u2029]", lambda match: ascii(match[0])[1:-1], str(label)
     )
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

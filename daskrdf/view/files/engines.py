@@ -1,4 +1,4 @@
-"""Results in the formats of GROMACS, VOTCA and LAMMPS, each in the units of its program."""
+"""Write results for GROMACS, VOTCA and LAMMPS, each in the units of its program."""
 
 import re
 from collections.abc import Iterable
@@ -32,27 +32,27 @@ def write_xvg(curves: Labelled, path: Path) -> None:
         "@ legend on",
         *(f'@ s{i} legend "{_quotable(label)}"' for i, (label, _) in enumerate(curves)),
     ]
-    columns = np.column_stack([axes.x, *(one[name].values for _, one in curves)])
+    columns = np.column_stack([axes.x, *(curve[name].values for _, curve in curves)])
     if axes.skips_missing:
         columns = columns[~np.isnan(columns[:, 1:]).all(axis=1)]
     _write(path, header, (" ".join(f"{value:17.10g}" for value in row) for row in columns))
 
 
-def write_votca(one: xr.Dataset, path: Path, potential: np.ndarray | None = None) -> None:
+def write_votca(curve: xr.Dataset, path: Path, potential: np.ndarray | None = None) -> None:
     """Write rows of r in nm, value, error and flag: g, or a potential in kJ/mol.
 
     The flag is ``i`` where the value was sampled, and ``o`` where it is a continuation.
     """
-    x, unit = nanometres(one["r"])
-    values, errors, flags, what = one["g"].values, one["g_err"].values, "i" * x.size, "g"
+    x, unit = nanometres(curve["r"])
+    values, errors, flags, what = curve["g"].values, curve["g_err"].values, "i" * x.size, "g"
     if potential is not None:
-        factor, energy = energy_factor(one["pmf"], "kJ/mol")
+        factor, energy = energy_factor(curve["pmf"], "kJ/mol")
         values, errors, what = (
             potential * factor,
-            one["pmf_err"].values * factor,
+            curve["pmf_err"].values * factor,
             f"-kT ln g ({energy})",
         )
-        sampled = np.isclose(potential, one["pmf"].values)
+        sampled = np.isclose(potential, curve["pmf"].values)
         flags, errors = "".join(np.where(sampled, "i", "o")), np.where(sampled, errors, 0)
     rows = zip(x, values, np.nan_to_num(errors), flags, strict=True)
     header = [f"# r ({unit}), {what}, standard error, flag"]

@@ -57,25 +57,26 @@ def _plots(result: xr.Dataset) -> tuple[str, str, str]:
     by_axis: dict[str, list[str]] = {}
     for name in names_of(result, in_report=True):
         by_axis.setdefault(axis_of(result, name), []).append(name)
-    parts = [choice, run_row]
+    layout = [choice, run_row]
     for i, names in enumerate(by_axis.values()):
-        views = [view_of(label, one, names) for label, one in curves]
+        views = [view_of(label, curve, names) for label, curve in curves]
         panels = Panels(curves[0][1], names, height=270)
-        panels.show([view for view, (own, _) in zip(views, places, strict=True) if own == 0])
+        panels.show([view for view, (place, _) in zip(views, places, strict=True) if place == 0])
         show = panels.script(_CHOOSE, views=views, places=places, choice=choice, runs=boxes)
         choice.js_on_change("value", show)
         boxes.js_on_change("active", show)
         pairs = (panels.plots[k : k + 2] for k in range(0, len(names), 2))
         if i == 0:
-            parts.append(panels.legend)
-        parts += [row(*two, sizing_mode="stretch_width") for two in pairs]
-    parts += [family_plot(result, name, height=270) for name in families_of(result)]
-    script, plots = components(column(*parts, sizing_mode="stretch_width"))
+            layout.append(panels.legend)
+        layout += [row(*two, sizing_mode="stretch_width") for two in pairs]
+    layout += [family_plot(result, name, height=270) for name in families_of(result)]
+    script, plots = components(column(*layout, sizing_mode="stretch_width"))
     bokeh = Resources(mode="inline", components=["bokeh", "bokeh-widgets"], log_level="warn")
     return bokeh.render_js(), plots, f"{script}<script>const places = {places};{_CLICK}</script>"
 
 
 def write_report(result: xr.Dataset, path: Path) -> None:
+    """Write the plots, the tables, the warnings and the provenance as one page."""
     kind = kind_of(result)
     title = kind.title
     bokeh, plots, script = ("", "", "") if kind.axis is None else _plots(result)
@@ -109,13 +110,13 @@ def _caption(result: xr.Dataset) -> str:
 
 
 def _choices(curves: Curves) -> tuple[list[str], list[str], list[list[int]]]:
-    """The pairs or samples, the runs and windows that are overlaid, and each curve's two places."""
+    """Return the labels to choose from, the runs and parts to overlay, and each curve's two."""
     choices: dict[str, int] = {}
     runs: dict[str, int] = {}
     places = []
-    for label, one in curves:
-        own, run = split_label(label, one)
-        places.append([choices.setdefault(own, len(choices)), runs.setdefault(run, len(runs))])
+    for label, curve in curves:
+        subject, run = split_label(label, curve)
+        places.append([choices.setdefault(subject, len(choices)), runs.setdefault(run, len(runs))])
     return list(choices), list(runs), places
 
 
@@ -134,6 +135,7 @@ def _warnings(result: xr.Dataset) -> str:
 
 
 def _provenance(result: xr.Dataset) -> str:
+    """Return the table rows that list the command, the attributes and the libraries."""
     skipped = ("format", "format_version", "warnings")
     facts = {
         name: f"{value:g}" if isinstance(value, float) else value

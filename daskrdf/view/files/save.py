@@ -1,4 +1,4 @@
-"""`save`: a result to files, by their endings, each whole or not at all."""
+"""`save`: write a result to files, by their endings, each whole or not at all."""
 
 import os
 import re
@@ -61,6 +61,7 @@ def save(result: xr.Dataset, *paths: str | os.PathLike[str], overwrite: bool = F
 
 
 def check_targets(names: Iterable[str | os.PathLike[str]], overwrite: bool) -> list[Path]:
+    """Return the distinct paths, and refuse any that cannot or may not be written."""
     paths = list({Path(name).resolve(): Path(name) for name in names}.values())
     for path in paths:
         check_name(path)
@@ -82,6 +83,7 @@ def check_targets(names: Iterable[str | os.PathLike[str]], overwrite: bool) -> l
 
 
 def _is_result(folder: Path) -> bool:
+    """Tell whether a folder is surely a saved result, and so may be replaced."""
     if all((folder / name / "zarr.json").is_file() for name in ("fit", "fit_replicates")):
         return True  # even if its metadata is damaged
     with suppress(DaskRDFError):

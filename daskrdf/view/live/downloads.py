@@ -16,14 +16,17 @@ _FORMATS = {
 
 
 class Downloads:
-    """Each tab has a name that cannot be guessed, so no other site can fetch its result."""
+    """The result that each tab shows.
+
+    A tab's name cannot be guessed, so no other site can fetch its result.
+    """
 
     def __init__(self) -> None:
         self.shown: dict[str, xr.Dataset] = {}
 
     @staticmethod
     def new_tab() -> tuple[str, str]:
-        """Its name, and its links as HTML."""
+        """Return a new tab's name, and its download links as HTML."""
         tab = secrets.token_hex(16)
         links = (
             f'<a href="shown/{tab}/daskrdf.{ending}" download>{label}</a>'
@@ -37,6 +40,8 @@ class Downloads:
 
 
 class _Handler(RequestHandler):
+    """Serves the result that one tab shows, in one format."""
+
     def initialize(self, shown: dict[str, xr.Dataset]) -> None:
         self._shown = shown
 

@@ -29,6 +29,8 @@ _TABLE_STYLE = "th, td { text-align: left; padding-right: 1.5em; white-space: no
 
 
 class LivePage:
+    """One tab's widgets and plots, which poll the `Progress` and refit what has changed."""
+
     def __init__(
         self,
         progress: Progress,
@@ -92,7 +94,7 @@ class LivePage:
         controls = (self._pair, self._method, self._q_cut, self._frames, self._target, self._button)
         title = listing((run.attrs["trajectory"] for run in study.sound.values()), 3)
         link = f'<a href="{escape(dask_link)}" target="_blank">Dask dashboard</a>'
-        parts = [
+        layout = [
             Div(text=f"<h2 style='margin:0'>{escape(title)}</h2>{link}", disable_math=True),
             self._status,
             row(*controls, spacing=12),
@@ -103,7 +105,7 @@ class LivePage:
             self._download,
             self._shell,
         ]
-        document.add_root(column(*parts, sizing_mode="stretch_width"))
+        document.add_root(column(*layout, sizing_mode="stretch_width"))
         document.title, document.template = "daskrdf", _TEMPLATE
         document.add_periodic_callback(lambda: self._refresh(), 100)
         document.on_session_destroyed(lambda _: self._shown.pop(self._tab, None))
@@ -118,6 +120,7 @@ class LivePage:
         self._progress.collector.stop()
 
     def _refresh(self) -> None:
+        """Update the status, and refit and redraw if the counts or the choices changed."""
         progress, collector = self._progress, self._progress.collector
         ended = collector.ended.is_set()
         done, total = progress.frames_finished, progress.n_frames
@@ -149,14 +152,15 @@ class LivePage:
                 self._panels.show([])
 
     def _draw(self, result: xr.Dataset) -> None:
+        """Show a result's curves, summary and warnings, and offer it for download."""
         curves = each_curve(result)
         names = self._progress.analysis.kind.curves
-        self._panels.show([view_of(label, one, names) for label, one in curves])
+        self._panels.show([view_of(label, curve, names) for label, curve in curves])
         self._shown[self._tab], self._download.text = result, self._links
         header, *lines = summary_rows(result)
         rows = [html_row("th", [*header, "frames fitted"])]
-        for line, (_, one) in zip(lines, curves, strict=True):
-            rows.append(html_row("td", [*line, str(int(one["n_frames"]))]))
+        for line, (_, curve) in zip(lines, curves, strict=True):
+            rows.append(html_row("td", [*line, str(int(curve["n_frames"]))]))
         broken = [
             f"run {str(name)!r} is left out: {run.message}"
             for name, run in self._progress.study.runs.items()

@@ -18,11 +18,13 @@ from ...pipeline.runs import Subject
 from ...pipeline.study import CountTasks, Study
 from ...planning.study import with_fit
 
-_LEAST_BLOCKS = 8  # before the errors are trusted to stop a run
+_LEAST_BLOCKS = 8  # the blocks that must be finished before the errors may stop a run
 _NONE = "no block of those frames has finished; wait, or widen the frames"
 
 
 class Progress:
+    """A running study: it collects the finished blocks, and fits any selection of them."""
+
     def __init__(self, client: Client, analysis: Rdf, target_error: float | None) -> None:
         self.analysis, self.study, self.target_error = analysis, analysis.study, target_error
         study = self.study
@@ -37,8 +39,8 @@ class Progress:
 
     @property
     def frames_finished(self) -> int:
-        windows, done = self.study.blocks, list(self.collector.finished)
-        return sum(len(windows[name][0].block(k).part) for name, k in done)
+        parts, done = self.study.blocks, list(self.collector.finished)
+        return sum(len(parts[name][0].block(k).part) for name, k in done)
 
     def snapshot(
         self,
@@ -48,7 +50,7 @@ class Progress:
         changes: Mapping[str, Any] | None = None,
         lazy: bool = False,
     ) -> xr.Dataset:
-        """The result of the finished blocks whose middles lie within ``frames``.
+        """Return the result of the finished blocks whose middles lie within ``frames``.
 
         Unless ``lazy``, it is computed here and now, without the warnings of the final result.
         """
@@ -61,17 +63,17 @@ class Progress:
             middles = self.block_frames[name].mean(axis=1)
             wanted = np.flatnonzero((frames[0] <= middles) & (middles <= frames[1]))
             blocks: list[Any] = [finished[name, k] for k in wanted if (name, k) in finished]
-            failures = (one for key, one in finished.items() if key[0] == name)
-            failure = next((one for one in failures if isinstance(one, Failure)), None)
+            failures = (outcome for key, outcome in finished.items() if key[0] == name)
+            failure = next((outcome for outcome in failures if isinstance(outcome, Failure)), None)
             failure = failure or (None if blocks else Failure(_NONE))
             if failure is None:
                 n_blocks[name] = [len(blocks)]
-            own = {
+            by_pair = {
                 pair: graph.constant("counts", failure or PairCounts.join([b[i] for b in blocks]))
                 for i, pair in enumerate(run.subjects)
                 if pair in study.subjects
             }
-            counted[name] = [own]
+            counted[name] = [by_pair]
         if not n_blocks:
             raise DaskRDFError(failure.message if counted and failure else _NONE)
         with silenced():
@@ -84,6 +86,7 @@ class Progress:
         return run_analysis(analysis, graph, analysis.from_tasks(graph, tasks, n_blocks))
 
     def _on_target(self) -> bool:
+        """Tell whether the error of every pair has fallen to the target."""
         state = (len(self.collector.finished), self.target_error)
         checked, self._checked = self._checked, state
         if self.target_error is None or state == checked:
@@ -94,10 +97,10 @@ class Progress:
                 return False
         for pair in self.study.subjects:
             try:
-                found = self.snapshot([pair])
+                result = self.snapshot([pair])
             except DaskRDFError:  # no distance yet
                 return False
-            error = found[f"{self.analysis.kind.curves[0]}_err"]
-            if not ((error <= self.target_error) | (found["n_frames"] == 0)).all():
+            error = result[f"{self.analysis.kind.curves[0]}_err"]
+            if not ((error <= self.target_error) | (result["n_frames"] == 0)).all():
                 return False
         return True

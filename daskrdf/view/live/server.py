@@ -37,12 +37,12 @@ def live(
     Parameters
     ----------
     source, **options
-        As for `rdf`, but with no windows. The page overlays the pairs and the runs that you tick,
-        and downloads what it shows.
+        As for `rdf`, but without ``windows``. The page overlays the pairs and the runs that you
+        tick, and downloads what it shows.
     target_error
         Stop once the largest ``g_err`` of every pair is below this.
     port
-        Of the page. Default: a free one.
+        The page's port. Default: a free one.
     """
     if options.pop("windows", None):
         raise DaskRDFError("the live view chooses frames with its slider; leave out the windows")
@@ -115,6 +115,8 @@ def _listen(port: int) -> list[Any]:
 
 
 class _NoIcon(RequestHandler):
+    """Answers the browser's request for an icon with no content."""
+
     def get(self) -> None:
         self.set_status(204)
 
