@@ -12,7 +12,6 @@ import numpy as np
 import zarr
 
 from ..errors import DaskRDFError
-from ..options import SHARED
 from ..particles.finders.scan import Scan
 from ..pipeline.target_store import Target, other_inputs
 from ..stores import checkpoint, count_format, sample_format
@@ -26,6 +25,12 @@ from .scan import plan_scan
 
 Name = str | os.PathLike[str]
 _APART = 9  # the frame that identifies a trajectory; replicas that start alike differ by then
+# The attributes that record an option. They cannot be taken from the table of options, since a
+# store's own ``format`` and ``origin`` are not the options of those names.
+_COMPARED = (
+    *("r_max", "exclude", "species", "pairs", "periodic", "plane", "length_units"),
+    *("reference", "normal", "within", "breakdown", "forces"),
+)
 
 
 def plan_count(
@@ -165,11 +170,8 @@ def _origin(scan: Scan) -> int:
 
 def _difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
     """Say which options differ between a store's attributes and the new ones."""
-    names = [*(option.name for option in SHARED), "length_units"]
     changes = [
-        f"{n} was {old[n]} and is now {new.get(n)}"
-        for n in names
-        if n in old and old[n] != new.get(n)
+        f"{n} was {old[n]} and is now {new[n]}" for n in _COMPARED if n in old and old[n] != new[n]
     ]
     return (
         ", ".join(changes[:2])
