@@ -23,7 +23,7 @@ from ..planning.checks import whole
 def running(arguments: Namespace) -> Iterator[None]:
     """Compute on the threads or the cluster that the arguments ask for, within the block."""
     threads = None if arguments.threads is None else whole("--threads", arguments.threads, 1)
-    dashboard = getattr(arguments, "dashboard", False)
+    dashboard = bool(getattr(arguments, "dashboard", False))  # Dask takes None for yes
     with ExitStack() as stack:
         client = None
         if not arguments.debug and (arguments.scheduler or arguments.slurm is not None):
