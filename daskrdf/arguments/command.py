@@ -71,8 +71,9 @@ class Command:
     # Groups that the help lists after the output's.
     after_output: Mapping[str, Sequence[Option]] | None = None
     writes_store: bool = False  # its output is one store, and its job is a `StoreJob`
-    # Tells whether a saved result of some kind is input to analyse, and not to convert.
-    analyses_saved: Callable[[argparse.Namespace, str], bool] | None = None
+    input_kinds: tuple[str, ...] = ()  # the kinds of saved result that it analyses further
+    # Tells whether the input is plain data to analyse, even if it looks like a saved result.
+    analyses_saved: Callable[[argparse.Namespace], bool] | None = None
 
     @property
     def options(self) -> list[Option]:

@@ -15,13 +15,13 @@ from ..pipeline.results.saved import is_result, read_result
 def saved_result(command: Command, arguments: Namespace) -> xr.Dataset | None:
     """Return the input if this command has saved it, or None if the command must analyse it."""
     name = next((name for name in arguments.inputs if is_result(Path(name))), None)
-    if name is None:
+    if name is None or (command.analyses_saved is not None and command.analyses_saved(arguments)):
         return None
     if len(arguments.inputs) > 1:
         raise DaskRDFError(f"{name} is a result; give it alone")
     result = checked(read_result(Path(name)))
     kind = kind_of(result)
-    if command.analyses_saved is not None and command.analyses_saved(arguments, kind.name):
+    if kind.name in command.input_kinds:
         return None
     if kind.name != command.name:
         how = f"'daskrdf {kind.name}'" if kind.name in commands() else "daskrdf.save in Python"

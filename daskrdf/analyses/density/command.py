@@ -65,7 +65,7 @@ def _prepare(command: Command, arguments: Namespace) -> Job:
     return Job(analyse, remark=remark)
 
 
-def _is_column_of_zarr(arguments: Namespace, kind: str) -> bool:
+def _is_column_of_zarr(arguments: Namespace) -> bool:
     return bool(arguments.column) and Path(arguments.inputs[0]).is_dir()
 
 

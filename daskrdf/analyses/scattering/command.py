@@ -82,7 +82,7 @@ COMMANDS = (
             OF_FILES: shared.FILES,
             OF_THE_FIT: (*shared.FIT, shared.DR, shared.NORMALISATION),
         },
-        analyses_saved=lambda arguments, kind: kind == "rdf",
+        input_kinds=("rdf",),
         prepare=_prepare,
     ),
 )
