@@ -11,12 +11,12 @@ from ...analyses.registry import kind_of
 from ...errors import DaskRDFError
 from ...pipeline.results.conversions import energy_factor, nanometres
 from ...units import ANGSTROMS, REDUCED_ENERGY
+from ..labels import Curves
 
 _LAMMPS_POINTS = 2000
-Labelled = list[tuple[str, xr.Dataset]]  # each curve's label, and the result selected for it
 
 
-def write_xvg(curves: Labelled, path: Path) -> None:
+def write_xvg(curves: Curves, path: Path) -> None:
     """Write the main curve, with a column for each label."""
     first = curves[0][1]
     kind = kind_of(first)
