@@ -90,7 +90,7 @@ def pairs(files):
         counts = dict(zip(tasks, graph.compute(list(tasks.values())), strict=True))
         fits = (partial(fit, with_fit(study, {"method": method}), counts) for method in METHODS)
         times = [1e3 * best_time(one, 15, 1.5)[0] / len(counts) for one in fits]
-        rows.append([f"{len(study.sound[None].frames)} frames of water", *times])
+        rows.append([f"{len(study.unbroken[None].frames)} frames of water", *times])
     table(["ms a pair", *METHODS], *rows)
 
 

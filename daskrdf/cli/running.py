@@ -16,13 +16,13 @@ from dask.diagnostics.progress import ProgressBar
 
 from ..errors import DaskRDFError, one_line
 from ..pipeline.dask.watch import watched
-from ..planning.checks import whole
+from ..planning.checks import whole_number
 
 
 @contextmanager
 def running(arguments: Namespace) -> Iterator[None]:
     """Compute on the threads or the cluster that the arguments ask for, within the block."""
-    threads = None if arguments.threads is None else whole("--threads", arguments.threads, 1)
+    threads = None if arguments.threads is None else whole_number("--threads", arguments.threads, 1)
     dashboard = bool(getattr(arguments, "dashboard", False))  # Dask takes None for yes
     with ExitStack() as stack:
         client = None
@@ -38,7 +38,11 @@ def running(arguments: Namespace) -> Iterator[None]:
         elif arguments.workers is not None or dashboard:
             from ..pipeline.dask.cluster import local_client
 
-            n = None if arguments.workers is None else whole("--workers", arguments.workers, 1)
+            n = (
+                None
+                if arguments.workers is None
+                else whole_number("--workers", arguments.workers, 1)
+            )
             # Workers pass our warnings on to this process, which prints them.
             quiet = {"distributed.nanny.pre-spawn-environ.PYTHONWARNINGS": "ignore"}
             stack.callback(_restore, "PYTHONWARNINGS", os.environ.get("PYTHONWARNINGS"))

@@ -111,7 +111,7 @@ class Counts:
         """Add ``terms`` on (total, pair, part), where each part has ``n_frames`` of one weight."""
         frames = np.broadcast_to(n_frames, terms.shape[1:])
         weighted = weight * np.concatenate([terms, [frames, weight * frames]])
-        _add_into(self.sums, {slot: exact(np.concatenate([weighted, [frames]]))}, np.add)
+        _add_into(self.sums, {slot: exact_sums(np.concatenate([weighted, [frames]]))}, np.add)
 
     def add_teams(self, slot: int, roster: np.ndarray, n_frames: np.ndarray) -> None:
         _add_into(self.rosters, {slot: roster}, np.add)
@@ -132,7 +132,7 @@ def merge(parts: Sequence[Counts]) -> Counts:
     return merged
 
 
-def exact(values: np.ndarray) -> np.ndarray:
+def exact_sums(values: np.ndarray) -> np.ndarray:
     """Sum the last axis exactly, as Python integers in units of 1 / `SCALE`."""
     left, sums = np.trunc(values * float(SCALE)), np.zeros(values.shape[:-1], object)
     while most := int(np.abs(left).max(initial=0)):
@@ -144,11 +144,11 @@ def exact(values: np.ndarray) -> np.ndarray:
 
 
 def as_floats(sums: np.ndarray, n_parts: int) -> np.ndarray:
-    """Expand `exact` sums into ``n_parts`` floats: the nearest, and then those of the remainder."""
+    """Expand `exact_sums` into ``n_parts`` floats: the nearest, then those of the remainder."""
     parts = []
     for _ in range(n_parts):
         parts.append((sums / SCALE).astype(float))
-        sums = sums - exact(parts[-1][..., None])
+        sums = sums - exact_sums(parts[-1][..., None])
     return np.stack(parts, axis=-1)
 
 

@@ -70,6 +70,6 @@ def force_interval(r_max: float) -> float:
     return -(-lattice.size // FORCE_INTERVALS) / lattice.cells_per_length
 
 
-def within(exposure: np.ndarray, r_max: float, dimensions: int) -> np.ndarray:
+def ideal_count(exposure: np.ndarray, r_max: float, dimensions: int) -> np.ndarray:
     """Return the number of distances below the cut-off that an ideal gas would have."""
     return exposure * (SURFACE[dimensions] / dimensions * r_max**dimensions)

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
-from ..pairs.teams import BINS, FOLLOWED_SIZE, PLACES, TABLE_SIZE, unpack
+from ..pairs.teams import BINS, FOLLOWED_SIZE, TABLE_SIZE, TEAM_SLOTS, unpack
 from ..uncertainty.team_tables import FollowedCounts, TeamCounts, ratio
 from ..units import convert
 from .counts import SCALE, WEIGHTS, Counts, packed_sum
-from .exposure import TOTALS, force_interval, within
+from .exposure import TOTALS, force_interval, ideal_count
 from .forces import Pulls
 from .ideal import Ideal
 from .pair_counts import PairCounts
@@ -79,7 +79,7 @@ def no_bulk() -> DaskRDFError:
 
 def _beyond(pair: PairCounts) -> tuple[np.ndarray, np.ndarray]:
     """Return, by block, the pairs beyond the cut-off: as counted, and at the box's density."""
-    ideal = within(pair.totals["exposure"], pair.edges[-1], pair.dimensions)
+    ideal = ideal_count(pair.totals["exposure"], pair.edges[-1], pair.dimensions)
     ideal = ideal if pair.ideal is None else pair.ideal.exposure
     eligible = pair.totals["eligible"]
     return np.maximum(eligible - pair.counts.sum(axis=1, dtype=float), 0), eligible - ideal
@@ -116,7 +116,7 @@ def _followed(counts: Counts, place: int, how: Normalisation, block: int) -> Fol
     table = counts.followed[block][place] if block in counts.followed else np.zeros(FOLLOWED_SIZE)
     weight = counts.followed_frames[block][place] / how.mean_weight
     roster = counts.followed_rosters[block][place]
-    return FollowedCounts(table.reshape(PLACES, BINS), roster, how.mean_weight, weight)
+    return FollowedCounts(table.reshape(TEAM_SLOTS, BINS), roster, how.mean_weight, weight)
 
 
 def _rows(counts: Counts, place: int, how: Normalisation, rows: list[list[int]]) -> PairCounts:

@@ -99,7 +99,7 @@ class PairCounts:
         return 1.0 if np.array_equal(weight, square) else weight.sum() / square.sum()
 
     @property
-    def worth(self) -> float:
+    def effective_frames(self) -> float:
         """The effective number of equally weighted frames, by Kish's rule."""
         return float(self.totals["weight"].sum() * self.scale)
 

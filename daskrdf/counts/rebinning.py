@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..pairs.lattice import Lattice
-from ..pairs.teams import BINS, COARSE_BINS, PLACES, bounds, unpack
+from ..pairs.teams import BINS, COARSE_BINS, TEAM_SLOTS, bounds, unpack
 
 
 def rebin_cells(cells: np.ndarray, old: Lattice, new: Lattice) -> np.ndarray:
@@ -46,7 +46,7 @@ def rebin_followed(
     for table, pair_cells in zip(tables, cells, strict=True):
         rng = np.random.default_rng(seed)
         below = np.append(0, np.cumsum(pair_cells, dtype=np.int64))
-        rebinned.append(_deal(table.reshape(PLACES, BINS), *edges, below, rng).ravel())
+        rebinned.append(_deal(table.reshape(TEAM_SLOTS, BINS), *edges, below, rng).ravel())
     return np.array(rebinned)
 
 

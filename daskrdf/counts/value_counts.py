@@ -20,7 +20,7 @@ Counted = dict[int, np.ndarray]  # block: rows of points, Σw and Σw², by cell
 class Sketch:
     """A summary of the values, which the first pass makes."""
 
-    some: np.ndarray  # a subsample of the usable values, at a fixed stride
+    subsample: np.ndarray  # a subsample of the usable values, at a fixed stride
     least: float
     greatest: float
     heaviest: float  # the largest weight, or 0 without weights
@@ -81,7 +81,7 @@ def sketch_chunk(
 
 def merge_sketches(parts: list[Sketch]) -> Sketch:
     return Sketch(
-        np.concatenate([part.some for part in parts]),
+        np.concatenate([part.subsample for part in parts]),
         min(part.least for part in parts),
         max(part.greatest for part in parts),
         max(part.heaviest for part in parts),

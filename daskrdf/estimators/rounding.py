@@ -143,7 +143,7 @@ def rounding_bias(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     r, width = r[inside], width[inside]
     counts, ideal = sample.rebin(r + width * np.array([[-1.5], [-0.5], [0.5], [1.5]]))
     inverse = 1 / np.where(ideal > 0, ideal, np.inf)
-    per_count = sample.heaviness(r - width, r + width) * max(sample.noise.ratio.max(), 1)
+    per_count = sample.typical_weight(r - width, r + width) * max(sample.noise.ratio.max(), 1)
     curvature = [1, -2, 1] @ (counts * inverse)
     variance = [1, 4, 1] @ (counts * inverse**2) * per_count
     clear = curvature**2 > _CLEAR**2 * variance

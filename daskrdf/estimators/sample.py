@@ -57,7 +57,7 @@ class Sample:
     slopes: Slopes | None = None  # measured slopes of ln f, for the methods that can use them
     rounding: float = 0.0  # the step of the coordinates, where the counts show one
 
-    def knowing(self, **measured: Any) -> "Sample":
+    def with_measured(self, **measured: Any) -> "Sample":
         """Return a copy with a new ``noise`` or ``rounding``, which keeps the cached properties."""
         sample = copy(self)
         sample.__dict__.update(measured)
@@ -101,7 +101,7 @@ class Sample:
         """Return the counts below each of ``x``."""
         return np.interp(x, self.edges, self.running)
 
-    def heaviness(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def typical_weight(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Return the typical weight of a point, Σw²/Σw, in each range from ``low`` to ``high``.
 
         A range with few points is widened to take in those around it.

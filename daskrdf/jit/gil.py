@@ -15,10 +15,10 @@ _WAKE_UP_NS = 30_000  # about the time to wake a thread; shorter work keeps the 
 
 
 @intrinsic
-def let_go(typer: Any, nanoseconds: Any) -> Any:
+def release_gil(typer: Any, nanoseconds: Any) -> Any:
     """Release the GIL if the work ahead, estimated in nanoseconds, is long enough.
 
-    Return the thread state, which must reach `take_back` on every path.
+    Return the thread state, which must reach `acquire_gil` on every path.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -31,8 +31,8 @@ def let_go(typer: Any, nanoseconds: Any) -> Any:
 
 
 @intrinsic
-def take_back(typer: Any, state: Any) -> Any:
-    """Acquire the GIL again if `let_go` released it."""
+def acquire_gil(typer: Any, state: Any) -> Any:
+    """Acquire the GIL again if `release_gil` released it."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         with builder.if_then(builder.icmp_unsigned("!=", values[0], BYTE_POINTER(None))):

@@ -24,7 +24,7 @@ _SLACK = 1e-5  # relative margin for rounding, in the range of grid cells that i
 Triple = tuple[int, int, int]
 
 
-class Sorted(NamedTuple):
+class CellLists(NamedTuple):
     """The cell lists of all species, one after another. Each species has a grid of its own."""
 
     sizes: np.ndarray  # (species, axis): the number of grid cells
@@ -43,7 +43,7 @@ def sort_into_rows(
     teams: np.ndarray,
     bounds: np.ndarray,
     widths: np.ndarray,
-) -> Sorted:
+) -> CellLists:
     """Build the cell lists. Species s is ``atoms[bounds[s] : bounds[s + 1]]``.
 
     Its grid cells are ``widths[s]`` wide, or wider if the species is sparse.
@@ -64,14 +64,14 @@ def sort_into_rows(
         sizes[s, 0] *= _SLICES
         first[s + 1] = first[s] + sizes[s, 0] * sizes[s, 1] * sizes[s, 2]
     starts, placed = np.zeros(first[-1] + 2, np.int32), np.empty((4, n + LANES), np.int32)
-    grid = Sorted(sizes, first, starts, placed, np.empty(n, np.int8))
+    grid = CellLists(sizes, first, starts, placed, np.empty(n, np.int8))
     _fill(grid, positions, cell, atoms, marks, teams, bounds, np.empty((n, 4), np.int32))
     return grid
 
 
 @lean
 def _fill(
-    grid: Sorted,
+    grid: CellLists,
     positions: np.ndarray,
     cell: Cell,
     atoms: np.ndarray,
@@ -146,7 +146,7 @@ def next_cluster(placed: np.ndarray, start: int, end: int, cell: Cell) -> tuple[
 
 @lean
 def gather_near(
-    grid: Sorted,
+    grid: CellLists,
     s: int,
     cell: Cell,
     box: tuple[Triple, Triple],

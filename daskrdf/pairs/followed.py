@@ -9,7 +9,7 @@ import numpy as np
 from ..jit.compile import kernel
 from ..jit.vectors import FLOAT, Code, Row, Rows, Value, step
 from .tally import BATCH
-from .teams import BIN_SCALE, BINS, BITS, N_TEAMS, PLACES, bin_of
+from .teams import BIN_SCALE, BINS, N_TEAMS, TEAM_BITS, TEAM_SLOTS, bin_of
 
 
 @step
@@ -55,7 +55,7 @@ def follow_rows(
                 tagged[np.uintp(n)] = j
                 n += row_tags[j] != 0
             for j in tagged[:n]:
-                first, second = row_tags[j] >> BITS, row_tags[j] & PLACES - 1
+                first, second = row_tags[j] >> TEAM_BITS, row_tags[j] & TEAM_SLOTS - 1
                 if first > N_TEAMS or second > N_TEAMS:
                     return False
                 if row_distances[j] < cut:

@@ -16,7 +16,7 @@ _MOST_DEPTH = 30  # so that a leaf's number fits a key
 _CORNERS = np.array([[1, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]]) / 2
 
 
-class Halves(NamedTuple):
+class KdTree(NamedTuple):
     """The geometry of the tree. Its nodes, the *halves*, have one shape at each depth."""
 
     vectors: np.ndarray
@@ -28,7 +28,7 @@ class Halves(NamedTuple):
     r_max: float
 
     @classmethod
-    def of(cls, cell: Cell, normal: int | None, n_leaves: float) -> "Halves":
+    def of(cls, cell: Cell, normal: int | None, n_leaves: float) -> "KdTree":
         """Build a tree with at least ``n_leaves`` leaves. ``normal`` is the axis across a plane."""
         lengths = np.sqrt((cell.vectors**2).sum(axis=1))
         axes: list[int] = []
@@ -52,7 +52,7 @@ class Halves(NamedTuple):
 
 @kernel
 def _fill_keys(
-    halves: Halves, positions: np.ndarray, atoms: np.ndarray, keys: np.ndarray, wrapped: np.ndarray
+    halves: KdTree, positions: np.ndarray, atoms: np.ndarray, keys: np.ndarray, wrapped: np.ndarray
 ) -> None:
     """Fill each atom's wrapped coordinates and its key, which is leaf × 2³² + index."""
     at = np.empty(3)
@@ -68,7 +68,7 @@ def _fill_keys(
 
 
 @lean
-def wrap(halves: Halves, positions: np.ndarray, atom: int, at: np.ndarray) -> None:
+def wrap(halves: KdTree, positions: np.ndarray, atom: int, at: np.ndarray) -> None:
     """Fill ``at`` with an atom's fractional coordinates, wrapped to between 0 and 1."""
     for k in range(3):
         fraction = 0.0
@@ -78,7 +78,7 @@ def wrap(halves: Halves, positions: np.ndarray, atom: int, at: np.ndarray) -> No
 
 
 @lean
-def cartesian(halves: Halves, at: np.ndarray, d: int) -> float:
+def cartesian(halves: KdTree, at: np.ndarray, d: int) -> float:
     """Return the Cartesian coordinate ``d`` of the fractional coordinates ``at``."""
     total = 0.0
     for k in range(3):
@@ -99,7 +99,7 @@ def first_in_leaf(keys: np.ndarray, low: int, high: int, leaf: int) -> int:
 
 
 @lean
-def probe(halves: Halves, corner: np.ndarray, seed: int, number: int, at: np.ndarray) -> None:
+def probe(halves: KdTree, corner: np.ndarray, seed: int, number: int, at: np.ndarray) -> None:
     """Fill ``at`` with a random point in one octant of a leaf. SplitMix64 hashes its number."""
     bits = (np.uint64(seed) << np.uint64(34)) + np.uint64(number + 1)
     bits *= np.uint64(0x9E3779B97F4A7C15)

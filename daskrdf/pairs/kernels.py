@@ -24,7 +24,7 @@ from .grid import Grid, cluster_end, sort_atoms
 from .pulls import FORCE_ROW, Pull, Pulling, pull_of, tally_pulling
 from .simd import UNTAGGED, fill, gather, meet
 from .tally import BATCH, EXTRA_TALLIES, Target, fetch
-from .teams import BYTE, MARK_BITS, PLACES, TABLE_SIZE
+from .teams import BYTE, MARK_BITS, TABLE_SIZE, TEAM_SLOTS
 
 # These three are tuned for speed, which benchmarks/pair_search.py and pair_cases.py measure.
 TILE = 1024  # atoms in a tile; their coordinates and marks take 16 KiB, and fit the L1 cache
@@ -345,6 +345,6 @@ def _meet_tile(
         n = meet(tile, marks, start, size, atom, settings, buffer, n, pull)
         if followed.size:
             rule = (quantum, target[1], target[0].size)
-            follow(buffer, n, rule, followed, mark & PLACES - 1, target[3])
+            follow(buffer, n, rule, followed, mark & TEAM_SLOTS - 1, target[3])
             n = 0
     return n

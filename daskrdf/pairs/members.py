@@ -10,10 +10,10 @@ from ..jit.vectors import LANES
 from .cell import Cell
 from .grid import WILD, pick
 from .sieve import Crowd, sift
-from .teams import BITS, PLACES, Witness
+from .teams import TEAM_BITS, TEAM_SLOTS, FollowedSide
 
 
-class WildAtomError(ValueError):
+class BadCoordinateError(ValueError):
     """An atom of a species has a coordinate that is NaN or too large."""
 
 
@@ -37,11 +37,11 @@ class Members(NamedTuple):
         species: dict[Any, np.ndarray],
         marks: dict[Any, np.ndarray],
         pairs: tuple[tuple[str, str], ...],
-        witnesses: Sequence[Witness],
+        witnesses: Sequence[FollowedSide],
     ) -> "Members":
         """Build the list. The smaller species of a pair becomes its home."""
         sides: list[tuple[Any, str, int]] = [
-            (a, b, BITS) if species[a].size <= species[b].size else (b, a, 0) for a, b in pairs
+            (a, b, TEAM_BITS) if species[a].size <= species[b].size else (b, a, 0) for a, b in pairs
         ]
         homes: dict[str, list[np.ndarray]] = {}
         for home, other, _ in sides:
@@ -56,7 +56,7 @@ class Members(NamedTuple):
         for pair, witness in zip(pairs, witnesses, strict=True):
             name, other = pair if witness.first else pair[::-1]
             if (key := (name, "followed")) not in species:
-                chosen = marks[name] & PLACES > 0
+                chosen = marks[name] & TEAM_SLOTS > 0
                 species[key], marks[key] = species[name][chosen], marks[name][chosen]
             sides.append((key, other, 0))
         names = [*(name for name in species if name not in crowds), *crowds]
@@ -97,5 +97,5 @@ class Members(NamedTuple):
 
 def _checked(n: int) -> int:
     if n == WILD:
-        raise WildAtomError
+        raise BadCoordinateError
     return n

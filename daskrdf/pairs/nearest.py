@@ -1,7 +1,7 @@
 """A nearest-neighbour search from many points to the atoms of each body, in a periodic cell.
 
 It is the filtering algorithm of Kanungo et al., IEEE Trans. Pattern Anal. 24, 881 (2002). Each node
-of the k-d tree `Halves` keeps as *candidates* the atoms, or their images, that can be the nearest
+of the k-d tree `KdTree` keeps as *candidates* the atoms, or their images, that can be the nearest
 to some point in it, and is dropped if none is in reach. The distances of the leaves' probes give
 the volume of each shell around the body.
 
@@ -16,7 +16,7 @@ import numpy as np
 from ..jit.compile import helper, kernel, lean
 from ..jit.packing import End
 from ..jit.vectors import FLOAT, INT, LANES, Code, Row, Rows, Value, step
-from .halves import INDEX_MASK, PROBES, Halves, cartesian, first_in_leaf, probe, wrap
+from .halves import INDEX_MASK, PROBES, KdTree, cartesian, first_in_leaf, probe, wrap
 from .simd import square
 
 _SLACK = 1e-5  # relative margin for the rounding of the squared distances in a node
@@ -25,7 +25,7 @@ _SLACK = 1e-5  # relative margin for the rounding of the squared distances in a 
 class Points(NamedTuple):
     """The points whose nearest atoms are wanted."""
 
-    keys: np.ndarray  # the keys and the coordinates are those of `Halves.sort`
+    keys: np.ndarray  # the keys and the coordinates are those of `KdTree.sort`
     coordinates: np.ndarray
     seed: int  # the seed of the random probes
 
@@ -52,7 +52,7 @@ class _Path(NamedTuple):
 
 @kernel
 def find_nearest(
-    halves: Halves,
+    halves: KdTree,
     positions: np.ndarray,
     atoms: np.ndarray,
     starts: np.ndarray,
@@ -89,7 +89,7 @@ def find_nearest(
 
 @helper
 def _root_candidates(
-    halves: Halves,
+    halves: KdTree,
     positions: np.ndarray,
     atoms: np.ndarray,
     start: int,
@@ -121,7 +121,7 @@ def _root_candidates(
 
 @lean
 def _walk(
-    halves: Halves,
+    halves: KdTree,
     stack: np.ndarray,
     path: _Path,
     points: Points,
@@ -155,7 +155,7 @@ def _walk(
 
 
 @lean
-def _filter_candidates(halves: Halves, stack: np.ndarray, path: _Path, level: int) -> int:
+def _filter_candidates(halves: KdTree, stack: np.ndarray, path: _Path, level: int) -> int:
     """Store the candidates of the node whose centre is ``path.at``, and return their end.
 
     A candidate is dropped if the whole node is nearer to the one that is nearest to its centre.
@@ -178,7 +178,7 @@ def _filter_candidates(halves: Halves, stack: np.ndarray, path: _Path, level: in
 
 @lean
 def _search_leaf(
-    halves: Halves,
+    halves: KdTree,
     stack: np.ndarray,
     path: _Path,
     number: int,

@@ -15,7 +15,7 @@ from .lattice import Lattice
 from .members import Members
 from .pulls import Forces, Pulling, sort_with_forces
 from .tally import Tallies
-from .teams import BITS, BYTE, MARK_BITS, PLACES, ByTeam, Teams, Witness
+from .teams import BYTE, MARK_BITS, TEAM_BITS, TEAM_SLOTS, ByTeam, FollowedSide, Teams
 
 _SMALL = 100  # atoms; from this size on, one partner fewer changes a count by 1% at most
 _BARRED_AT_ONCE = 2**19  # excluded pairs in one batch, which bounds the memory
@@ -58,9 +58,9 @@ class PairSearch:
         return molecules
 
     @cached_property
-    def witnesses(self) -> list[Witness]:
+    def witnesses(self) -> list[FollowedSide]:
         """The species whose molecules each pair follows."""
-        return list(map(Witness.of, self.pairs, *self.molecules.tolist()))
+        return list(map(FollowedSide.of, self.pairs, *self.molecules.tolist()))
 
     @cached_property
     def n_followed(self) -> np.ndarray:
@@ -94,7 +94,7 @@ class PairSearch:
     def members(self) -> Members:
         marks = {name: self.groups[atoms] << MARK_BITS for name, atoms in self.species.items()}
         for name, teams in self.teams.items():
-            marks[name] |= teams.team | teams.followed * np.int32(PLACES)
+            marks[name] |= teams.team | teams.followed * np.int32(TEAM_SLOTS)
         return Members.of(self.species, marks, self.pairs, self.witnesses)
 
     @cached_property
@@ -114,8 +114,8 @@ class PairSearch:
         """The pairs and exclusions, in the form that the kernel takes."""
         like = np.array([a == b for a, b in self.pairs])
         n_all = self.sizes[0] * (self.sizes[1] - like) // (1 + like)
-        sides = np.array([first << BITS | second for first, second, _ in self.witnesses])
-        bits = sides * (PLACES - 1) << BYTE
+        sides = np.array([first << TEAM_BITS | second for first, second, _ in self.witnesses])
+        bits = sides * (TEAM_SLOTS - 1) << BYTE
         return kernels.Rules(self.members.roles, self.eligible < n_all, bits, *self.partner_lists)
 
     @cached_property
@@ -125,20 +125,20 @@ class PairSearch:
         return [a if a is b else np.intersect1d(a, b, assume_unique=True) for a, b in both]
 
     @cached_property
-    def n_barred(self) -> np.ndarray:
+    def n_excluded(self) -> np.ndarray:
         """The number of excluded pairs of two distinct particles, for each species pair."""
         ordered = self.sizes.prod(axis=0) - [atoms.size for atoms in self.shared]
         return ordered // [2 if a == b else 1 for a, b in self.pairs] - self.eligible
 
     def barred(self, pair: int) -> Iterable[tuple[np.ndarray, np.ndarray]]:
         """Return one species pair's excluded pairs, as batches of two arrays of indices."""
-        if self.n_barred.sum() > _BARRED_KEPT:
+        if self.n_excluded.sum() > _BARRED_KEPT:
             return self._barred(pair)
         if pair not in self._barred_cache:
             self._barred_cache[pair] = list(self._barred(pair))
         return self._barred_cache[pair]
 
-    def barred_by_group(self, name: str) -> csr_array:
+    def excluded_by_group(self, name: str) -> csr_array:
         """Return a sparse (group, particle of the species) matrix, True where they form no pair."""
         atoms = self.species[name]
         n = self.groups.max(initial=0) + 1 if self.partners is None else self.partners.shape[0]
@@ -149,11 +149,11 @@ class PairSearch:
         return (eye_array(n, dtype=bool, format="csr") + self.partners) @ members
 
     def _barred(self, pair: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        if not self.n_barred[pair]:
+        if not self.n_excluded[pair]:
             return
         first, second = self.pairs[pair]
-        a, b, members = self.species[first], self.species[second], self.barred_by_group(second)
-        for batch in np.array_split(a, 1 + self.n_barred[pair] // _BARRED_AT_ONCE):
+        a, b, members = self.species[first], self.species[second], self.excluded_by_group(second)
+        for batch in np.array_split(a, 1 + self.n_excluded[pair] // _BARRED_AT_ONCE):
             i, j = members[self.groups[batch]].nonzero()
             wanted = batch[i] < b[j] if first == second else batch[i] != b[j]
             yield batch[i[wanted]], b[j[wanted]]
@@ -164,7 +164,7 @@ class Neighbours:
 
     ``shifts`` make the groups whole, and so say which image of an excluded pair does not count.
     Without them it is the minimum image, and where they are NaN no image counts. Counting also sums
-    any ``forces``. A coordinate that is NaN or too large raises `WildAtomError`.
+    any ``forces``. A coordinate that is NaN or too large raises `BadCoordinateError`.
     """
 
     def __init__(

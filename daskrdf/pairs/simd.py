@@ -9,7 +9,7 @@ from typing import Any
 from ..jit.packing import End
 from ..jit.vectors import FLOAT, INT, Code, Row, Rows, Value, step
 from .pulls import FORCE_ROW
-from .teams import BITS, BYTE, MARK_BITS, PLACES
+from .teams import BYTE, MARK_BITS, TEAM_BITS, TEAM_SLOTS
 
 UNTAGGED = -1  # given in place of a team's bit if no tags are wanted
 _FORCES = 4  # the first of a tile's rows of forces
@@ -108,7 +108,7 @@ def meet(
             if grouped:
                 kept &= ~(marks[j] ^ mark).unsigned_below(1 << MARK_BITS)
             if tagged:
-                tags = _tag(marks[j]) << (home_shift ^ BITS) | _tag(mark) << home_shift
+                tags = _tag(marks[j]) << (home_shift ^ TEAM_BITS) | _tag(mark) << home_shift
                 rows.append(buffer[1])
                 values.append(tags & tag_mask)
             if force:
@@ -128,7 +128,7 @@ def meet(
 
 def _tag(marks: Value) -> Value:
     """Return the team in the first byte, and again in the second if the atom is followed."""
-    return (marks & PLACES - 1) * ((marks & PLACES) << BYTE - BITS | 1)
+    return (marks & TEAM_SLOTS - 1) * ((marks & TEAM_SLOTS) << BYTE - TEAM_BITS | 1)
 
 
 def square(gaps: list[Value]) -> Value:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..jit.compile import kernel, lean
 from ..jit.vectors import FLOAT, LANES, Code, Row, Rows, Value, step
-from .teams import BIN_SCALE, BITS, N_TEAMS, PLACES, TABLE_SIZE, ByTeam, table_places
+from .teams import BIN_SCALE, N_TEAMS, TABLE_SIZE, TEAM_BITS, TEAM_SLOTS, ByTeam, table_places
 
 BUFFER_ROWS = 5
 # The speed that BATCH and _LEAD give is measured by benchmarks/pair_search.py and pair_cases.py.
@@ -188,7 +188,7 @@ def tally_rows(
             n = 0
             for j in range(part.size if weights[i] else 0):
                 tag = np.int32(tags[rows[i], start + j])
-                if tag >> BITS > N_TEAMS or tag & PLACES - 1 > N_TEAMS:
+                if tag >> TEAM_BITS > N_TEAMS or tag & TEAM_SLOTS - 1 > N_TEAMS:
                     return False
                 buffer[1, np.uintp(n)] = tag
                 n += part[j] < cut

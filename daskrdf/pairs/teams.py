@@ -12,15 +12,17 @@ import numpy as np
 from numba.extending import register_jitable
 
 N_TEAMS = 14  # with 0 for none, that leaves the tag 255 for a value that was never written
-BITS = 4  # the bits of a tag that hold one team
-PLACES = 1 << BITS  # a table's rows for teams, with those for none and for the unused 15
+TEAM_BITS = 4  # the bits of a tag that hold one team
+TEAM_SLOTS = 1 << TEAM_BITS  # a table's rows for teams, with those for none and for the unused 15
 BINS = 512  # team bins: the distance bins in which each team is counted
 COARSE_BINS = 32  # the distance bins in which each pair of teams is counted
-TABLE_SIZE = 2 * PLACES * BINS + PLACES**2 * COARSE_BINS
-FOLLOWED_SIZE = PLACES * BINS
+TABLE_SIZE = 2 * TEAM_SLOTS * BINS + TEAM_SLOTS**2 * COARSE_BINS
+FOLLOWED_SIZE = TEAM_SLOTS * BINS
 BYTE = 8  # bits
-MARK_BITS = BITS + 1  # the low bits of an atom's mark: its team, and whether it is followed
-AS_MANY = 1.5  # two species count as equally numerous if their molecules differ by a lesser factor
+MARK_BITS = TEAM_BITS + 1  # the low bits of an atom's mark: its team, and whether it is followed
+SIMILAR_RATIO = (
+    1.5  # two species count as equally numerous if their molecules differ by a lesser factor
+)
 # The molecules followed in a team, per cube root of all molecules. Set by
 # benchmarks/against_commit.py, so that following adds at most about a tenth to a job's time.
 _FOLLOWED_PER_ROOT = 0.4
@@ -57,7 +59,7 @@ class Teams(NamedTuple):
         return self.team | (self.team * (self.followed & follows)) << BYTE
 
 
-class Witness(NamedTuple):
+class FollowedSide(NamedTuple):
     """The species of a pair whose molecules are followed. In a like pair, both sides are."""
 
     first: bool
@@ -65,7 +67,7 @@ class Witness(NamedTuple):
     n_followed: int  # the number of molecules that are followed
 
     @classmethod
-    def of(cls, names: tuple[str, ...], n_first: int, n_second: int) -> "Witness":
+    def of(cls, names: tuple[str, ...], n_first: int, n_second: int) -> "FollowedSide":
         """Choose the species with fewer molecules, unless that is a single one.
 
         Between species of about equal numbers the names decide, so that A-B equals B-A.
@@ -73,7 +75,9 @@ class Witness(NamedTuple):
         few, many = sorted((n_first, n_second))
         if few * many < 2:
             return cls(False, False, 0)
-        first = names[0] <= names[1] if many < AS_MANY * few else (n_first == few) == (few > 1)
+        first = (
+            names[0] <= names[1] if many < SIMILAR_RATIO * few else (n_first == few) == (few > 1)
+        )
         n = int(n_first if first else n_second)
         return cls(
             first, not first or names[0] == names[1], min(n, N_TEAMS * _followed_per_team(n))
@@ -153,9 +157,11 @@ def unpack(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     Those are the counts by (…, side of the pair, team, bin) and by (…, team, team, coarse bin).
     """
-    sides, both = tables[..., : 2 * PLACES * BINS], tables[..., 2 * PLACES * BINS :]
+    sides, both = tables[..., : 2 * TEAM_SLOTS * BINS], tables[..., 2 * TEAM_SLOTS * BINS :]
     lead = tables.shape[:-1]
-    return sides.reshape(*lead, 2, PLACES, BINS), both.reshape(*lead, PLACES, PLACES, COARSE_BINS)
+    return sides.reshape(*lead, 2, TEAM_SLOTS, BINS), both.reshape(
+        *lead, TEAM_SLOTS, TEAM_SLOTS, COARSE_BINS
+    )
 
 
 def table_places(cells: Any, tags: Any, scale: Any) -> tuple[Any, Any, Any]:
@@ -163,7 +169,7 @@ def table_places(cells: Any, tags: Any, scale: Any) -> tuple[Any, Any, Any]:
     team_bin = bin_of(cells, scale)
     coarse = team_bin * COARSE_BINS >> BINS.bit_length() - 1
     return (
-        (tags >> BITS) * BINS + team_bin,
-        ((tags & PLACES - 1) + PLACES) * BINS + team_bin,
-        tags * COARSE_BINS + coarse + 2 * PLACES * BINS,
+        (tags >> TEAM_BITS) * BINS + team_bin,
+        ((tags & TEAM_SLOTS - 1) + TEAM_SLOTS) * BINS + team_bin,
+        tags * COARSE_BINS + coarse + 2 * TEAM_SLOTS * BINS,
     )

@@ -11,7 +11,7 @@ from ..estimators.histogram import count, heights
 from ..estimators.methods import METHODS, from_text, to_text
 from ..estimators.narrow import Overlaid
 from ..estimators.sample import Curve, Fit, FitOptions
-from ..uncertainty.ensemble import Ensemble, student
+from ..uncertainty.ensemble import Ensemble, student_t
 from ..uncertainty.jackknife import Jackknife
 from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
 from .results.pmf import curve_errors, curves, exposed
@@ -102,7 +102,7 @@ def error_variables(
         finer = ensemble.finer and overlay(ensemble.finer)
         ensemble = replace(ensemble, curve=overlay(ensemble.curve), finer=finer)
         values = np.where(narrow, heights(counts, bins), values)
-    laid, weights = ensemble.laid_out(x, values, curve_options.n_replicates, curve_options.n_teams)
+    laid, weights = ensemble.as_rows(x, values, curve_options.n_replicates, curve_options.n_teams)
     errors = curve_errors(ensemble, x, values, curve_options.kt, names)
     return exposed(errors, ensemble.ideal, x) | {
         f"{names[0]}_replicates": laid,
@@ -154,7 +154,8 @@ def jackknife_warnings(
         warnings.append(
             f"the pooled runs of {label} differ by more than their own errors. The errors include "
             f"that, but rest on only {n_runs} runs: a 95 % interval reaches "
-            f"{student(1 / (n_runs - 1)):.1f} errors to each side, as the band does. Pool more runs"
+            f"{student_t(1 / (n_runs - 1)):.1f} errors to each side, as the band does. "
+            "Pool more runs"
         )
     elif jackknife.correlation.short:
         independent = n / jackknife.correlation.inefficiency

@@ -11,7 +11,7 @@ import numpy as np
 from ..counts.pair_counts import PairCounts
 from ..estimators.profile import Profile
 from ..estimators.sample import Sample
-from ..pairs.teams import COARSE_BINS, N_TEAMS, PLACES
+from ..pairs.teams import COARSE_BINS, N_TEAMS, TEAM_SLOTS
 from ..uncertainty.replicates import BlockedSample, Replicates
 from ..uncertainty.team_tables import TeamCounts, ratio
 from ..uncertainty.team_variance import TeamVariance
@@ -47,7 +47,7 @@ def _of_centres(counted: PairCounts) -> list[TeamCounts | None]:
     """
     tables = [table for table in counted.teams if table is not None]
     shape = sum((table.sides[0].sum(axis=0) / table.unit for table in tables), np.zeros(1))
-    shape, dealt, places = shape / (shape.sum() or 1), np.s_[1 : N_TEAMS + 1], np.arange(PLACES)
+    shape, dealt, places = shape / (shape.sum() or 1), np.s_[1 : N_TEAMS + 1], np.arange(TEAM_SLOTS)
 
     def evened(table: TeamCounts) -> TeamCounts:
         side = table.sides[0].astype(float)
@@ -56,7 +56,7 @@ def _of_centres(counted: PairCounts) -> list[TeamCounts | None]:
             per_team - per_team.sum() * table.roster[0] / table.roster[0].sum(), shape
         )
         both = np.zeros(table.both.shape, np.float32)
-        both[places, places] = side.reshape(PLACES, COARSE_BINS, -1).sum(axis=2)
+        both[places, places] = side.reshape(TEAM_SLOTS, COARSE_BINS, -1).sum(axis=2)
         return table._replace(sides=np.broadcast_to(side, table.sides.shape), both=both)
 
     return [None if table is None else evened(table) for table in counted.teams]

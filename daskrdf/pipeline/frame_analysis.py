@@ -96,7 +96,10 @@ class FrameAnalysis:
         for row, (name, parts) in enumerate(rows.items()):
             kt = (study.energies.get(name) or next(iter(study.energies.values()))).kt
             options = CurveOptions(study.options, study.x, kt, self.names, *replicates, study.step)
-            run, in_batch = study.sound.get(name) or study.first, str(name) if study.batch else None
+            run, in_batch = (
+                study.unbroken.get(name) or study.first,
+                str(name) if study.batch else None,
+            )
             for part, counts in enumerate(parts):
                 where = "" if study.n_parts is None else f" in window {part}"
                 if study.batch and len(rows) > 1:
@@ -121,7 +124,7 @@ class FrameAnalysis:
             ends = _frame_ranges(study)
             coords["first_frame"] = (("run", "window"), ends[..., 0])
             coords["last_frame"] = (("run", "window"), ends[..., 1])
-        attrs = provenance() | merged_attrs([run.attrs for run in study.sound.values()])
+        attrs = provenance() | merged_attrs([run.attrs for run in study.unbroken.values()])
         labels = xr.Dataset(coords=coords, attrs=attrs | self.attrs())
         if study.pool or not study.batch:
             labels = _without_runs(labels)

@@ -15,12 +15,12 @@ def time_warnings(label: str, pair: PairCounts, jackknife: Jackknife) -> list[st
 
 def weight_warnings(label: str, pair: PairCounts) -> list[str]:
     """Return a warning if a few frames carry most of the weight."""
-    if pair.worth >= min(_FEW_FRAMES, pair.frames.sum() / 4):
+    if pair.effective_frames >= min(_FEW_FRAMES, pair.frames.sum() / 4):
         return []
     return [
         f"the weights leave the {pair.frames.sum():.0f} frames of {label} worth about "
-        f"{pair.worth:.1f} equal ones. Such an average leans towards the run as it was sampled, "
-        "which its errors cannot show; run longer, or reweight less far"
+        f"{pair.effective_frames:.1f} equal ones. Such an average leans towards the run as it "
+        "was sampled, which its errors cannot show; run longer, or reweight less far"
     ]
 
 

@@ -11,7 +11,14 @@ from ..counts.counts import Counts, merge
 from ..pairs.lattice import Lattice
 from ..stores.count_block import add_block
 from ..stores.count_format import LARGE, PAIRS_PER_CHUNK
-from ..stores.count_reader import BLOCKS_PER_TASK, block_at, checked, lattice_of, name_of, selected
+from ..stores.count_reader import (
+    BLOCKS_PER_TASK,
+    block_at,
+    checked_block,
+    lattice_of,
+    name_of,
+    select_arrays,
+)
 from .dask.builder import Graph
 from .runs import Counter
 
@@ -36,7 +43,9 @@ def from_counts(
             chunk(i, j, *[0] * (len(c.dims) - 2))
             for chunk, c in zip(chunks, LARGE.values(), strict=True)
         ]
-        small = selected(tables, slice(pairs.start, pairs.stop), slice(stored.start, stored.stop))
+        small = select_arrays(
+            tables, slice(pairs.start, pairs.stop), slice(stored.start, stored.stop)
+        )
         frames = blocks.narrow(*(starts[[stored.start, stored.stop]] - blocks.part.start))
         return graph.add(
             "read-counts", _add, large, offset, small, frames.of_pairs([*pairs]), *about
@@ -70,6 +79,6 @@ def _add(
     arrays = tables | {name: values[:, offset:] for name, values in zip(LARGE, large, strict=True)}
     counts = Counts()
     for k, (start, stop) in enumerate(pairwise(np.cumsum([0, *tables["n_frames"]]))):
-        block = checked(block_at(arrays, k), store)
+        block = checked_block(block_at(arrays, k), store)
         add_block(counts, block, frames.narrow(start, stop), old, new, alone)
     return counts.pack()

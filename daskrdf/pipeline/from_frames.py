@@ -39,7 +39,7 @@ def from_frames(scan: Scan, graph: Graph, lattice: Lattice) -> Counter:
         for span in divide(scan, blocks.part):
             in_span = blocks.narrow(span.start - blocks.part.start, span.stop - blocks.part.start)
             tasks.append(
-                graph.add("count-pairs", count, finder, *scan.part(span), in_span, lattice)
+                graph.add("count-pairs", count, finder, *scan.frames_at(span), in_span, lattice)
             )
         total = graph.reduce("merge-counts", merge, tasks)
         needed = len(blocks.part) == len(scan.frames) and not scan.may_be_empty

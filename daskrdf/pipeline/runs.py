@@ -93,12 +93,12 @@ class Run:
                 of_part[pair] = graph.add("summarise", one_at_a_time(normalise), counts, place, how)
             if reference.region is Region.BULK:
                 of_part |= {
-                    pair: graph.add("take-bulk", against_bulk, task, of_part[self.whole(pair)])
+                    pair: graph.add("take-bulk", against_bulk, task, of_part[self.whole_pair(pair)])
                     for pair, task in of_part.items()
                 }
         return tasks
 
-    def whole(self, pair: Subject) -> Subject:
+    def whole_pair(self, pair: Subject) -> Subject:
         """Return the pair of which this one is a breakdown part, or else the pair itself."""
         return tuple(self.reference.wholes.get(name, name) for name in pair)
 

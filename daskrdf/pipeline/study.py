@@ -38,19 +38,19 @@ class Study:
     pool: bool
 
     @property
-    def sound(self) -> dict[Any, Run]:
+    def unbroken(self) -> dict[Any, Run]:
         """Return the runs that are not broken."""
         return {name: run for name, run in self.runs.items() if isinstance(run, Run)}
 
     @property
     def first(self) -> Run:
         """Return the first sound run. All share its units, dimensions and cut-off."""
-        return next(iter(self.sound.values()))
+        return next(iter(self.unbroken.values()))
 
     @property
     def n_teams(self) -> int:
         """Return the number of replicates that leave out a team."""
-        by_teams = self.n_groups is None and any(run.has_teams for run in self.sound.values())
+        by_teams = self.n_groups is None and any(run.has_teams for run in self.unbroken.values())
         return N_TEAMS if by_teams else 0
 
     def n_replicates(self, n_blocks: Mapping[Any, Sequence[int]]) -> int:
@@ -62,7 +62,7 @@ class Study:
 def count_tasks(graph: Graph, study: Study, parts: Mapping[Any, Sequence[Blocks]]) -> CountTasks:
     """Add the tasks that count the given parts of each run that is not broken."""
     counted = {}
-    for name, run in study.sound.items():
+    for name, run in study.unbroken.items():
         graph.run = str(name) if study.batch else None
         counted[name] = run.counted(graph, list(parts[name]), study.normalisation == "n2")
     graph.run = None

@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..counts.blocks import Blocks, stored_length, stored_shares
-from ..counts.exposure import within
+from ..counts.exposure import ideal_count
 from ..errors import LOG, DaskRDFError
 from ..pairs.lattice import Lattice
 from ..particles.finders.scan import Finder, no_pairs, warn_beyond_half_box
 from ..stores.checkpoint import FOLDER, Checkpoint
 from ..stores.chunks import array_in
-from ..stores.count_block import StoredBlock, join, stored
-from ..stores.count_format import LARGE, MEND, lacks, none_followed
+from ..stores.count_block import StoredBlock, join_blocks, to_stored_block
+from ..stores.count_format import LARGE, REPAIR_ADVICE, lacks, zero_followed_arrays
 from ..stores.count_reader import (
     LazyArray,
     block_at,
-    checked,
+    checked_block,
     open_counts,
     tables_of,
     with_followed,
@@ -68,7 +68,7 @@ class _Writing:
         self.lattice, self.length = Lattice.up_to(attrs["r_max"]), stored_length(n)
         self.spans = [range(a, min(a + self.length, n)) for a in range(0, n, self.length)]
         self.shares = stored_shares(
-            n, within(self.scan.exposure, attrs["r_max"], attrs["dimensions"])
+            n, ideal_count(self.scan.exposure, attrs["r_max"], attrs["dimensions"])
         )
         self.attrs = attrs | {
             "cells_per_length": self.lattice.cells_per_length,
@@ -106,10 +106,12 @@ class _Writing:
         cuts = sorted({0, *stops, *stops.values(), *(span.stop for span in self.spans)})
         for gap in (range(a, b) for a, b in pairwise(cuts) if a not in stops):
             counted = [
-                graph.add("count-pairs", paced(scan, _count), finder, *scan.part(span), span, *how)
+                graph.add(
+                    "count-pairs", paced(scan, _count), finder, *scan.frames_at(span), span, *how
+                )
                 for span in divide(scan, gap)
             ]
-            whole = graph.reduce("merge-counts", partial(join, shares=self.shares), counted)
+            whole = graph.reduce("merge-counts", partial(join_blocks, shares=self.shares), counted)
             tasks.append(graph.add("save-counts", _save, self.checkpoint, gap, whole))
         copies = [
             graph.add("keep-counts", _copy, self.checkpoint, piece.span, old[piece.span])
@@ -155,12 +157,12 @@ class _OldBlock:
     tables: StoredBlock
 
     def __call__(self) -> StoredBlock | None:
-        block = none_followed(pair=self.tables["team_share"].size) | self.tables
+        block = zero_followed_arrays(pair=self.tables["team_share"].size) | self.tables
         place = (np.s_[:], slice(self.number, self.number + 1))
         with suppress(DaskRDFError):
             for name, array in self.large.items():
                 block[name] = array[place + (np.s_[:],) * (array.ndim - 2)][:, 0]
-            return checked(block, "")
+            return checked_block(block, "")
         return None
 
 
@@ -198,7 +200,7 @@ def _sound_pieces(
     spans = [span for span in checkpoint.spans() if span.stop <= len(scan.frames)]
     loads = [*old.items(), *((span, partial(checkpoint.load, span)) for span in spans)]
     tasks = [
-        graph.add("verify-counts", _verify, finder, *scan.part(span[-1:]), span, load)
+        graph.add("verify-counts", _verify, finder, *scan.frames_at(span[-1:]), span, load)
         for span, load in loads
     ]
     verified = graph.compute(tasks) if tasks else []
@@ -244,7 +246,9 @@ def _count(
     shares: np.ndarray,
 ) -> StoredBlock:
     blocks = Blocks(np.array([span.start, span.stop]), span, shares, to_store=True)
-    return stored(*count_frames(finder, frames, in_memory, blocks, lattice), frames, shares)
+    return to_stored_block(
+        *count_frames(finder, frames, in_memory, blocks, lattice), frames, shares
+    )
 
 
 def _save(checkpoint: Checkpoint, span: range, block: StoredBlock) -> _Piece:
@@ -267,6 +271,6 @@ def _write(
     blocks = [block for span in spans if (block := checkpoint.load(span)) is not None]
     if len(blocks) < len(spans):
         raise DaskRDFError(
-            f"{checkpoint.location.address} has lost a part of its checkpoint; {MEND}"
+            f"{checkpoint.location.address} has lost a part of its checkpoint; {REPAIR_ADVICE}"
         )
-    return writer.write(number, join(blocks, shares))
+    return writer.write(number, join_blocks(blocks, shares))

@@ -15,12 +15,12 @@ from dask.utils import format_bytes
 
 from ..errors import DaskRDFError
 from ..pairs.lattice import Lattice
-from ..particles.finders.scan import Finder, Scan, no_pairs, spread, warn_beyond_half_box
+from ..particles.finders.scan import Finder, Scan, evenly_spaced, no_pairs, warn_beyond_half_box
 from ..stores import sample_writer
 from ..stores.atomic import is_staged, move_into_place, staging_path
 from ..stores.chunks import array_in
 from ..stores.location import Location
-from ..stores.sample_format import ANEW
+from ..stores.sample_format import REMAKE_ADVICE
 from ..stores.sample_reader import StoreReader
 from ..stores.sample_writer import StoreWriter
 from ..trajectories.trajectory import Frames
@@ -100,7 +100,7 @@ def _rows_to_keep(scan: Scan, writer: StoreWriter, existing: zarr.Group) -> dict
         if kept is None and row.start < n_kept:
             raise DaskRDFError(
                 f"{writer.location.address} has lost the counts of frame "
-                f"{scan.frames[row.start]}; restore it from a copy, or {ANEW}"
+                f"{scan.frames[row.start]}; restore it from a copy, or {REMAKE_ADVICE}"
             )
         if kept is not None and kept.changed_frame is not None:
             if not complete or row.start < n_kept:
@@ -114,7 +114,7 @@ def _samples_per_frame(scan: Scan) -> np.ndarray:
 
     They are counted in up to three frames, since a system need not be uniform.
     """
-    frames = spread(scan.frames, 3 if len(scan.frames) >= 30 else 1)
+    frames = evenly_spaced(scan.frames, 3 if len(scan.frames) >= 30 else 1)
     lattice = Lattice.up_to(scan.finder.r_max)
     counts = np.zeros((len(scan.finder.pairs), lattice.size), np.int64)
     for neighbours, _ in scan.finder.frames(frames, scan.trajectory.in_memory(frames)):
@@ -147,7 +147,7 @@ def _inspect_rows(scan: Scan, writer: StoreWriter, rows: Sequence[range]) -> lis
 
 def _write_rows(scan: Scan, writer: StoreWriter, rows: Sequence[range]) -> list[Row]:
     """Write rows. On bad input, every task has stopped by the time the error is raised."""
-    writer.allow()
+    writer.clear_stop()
     try:
         written = _run("write-samples", _write, scan, writer, rows)
     except BaseException:  # Dask leaves the tasks that have started running
@@ -156,7 +156,7 @@ def _write_rows(scan: Scan, writer: StoreWriter, rows: Sequence[range]) -> list[
         with _QUIET:
             _QUIET.wait_for(lambda: not _WRITING[writer.location.address])
         raise
-    writer.allow()
+    writer.clear_stop()
     for outcome in written:
         if isinstance(outcome, DaskRDFError):
             raise outcome
@@ -166,7 +166,7 @@ def _write_rows(scan: Scan, writer: StoreWriter, rows: Sequence[range]) -> list[
 def _run(name: str, task: Any, scan: Scan, writer: StoreWriter, rows: Sequence[range]) -> list[Any]:
     graph = Graph()
     finder = graph.constant("finder", scan.finder)
-    tasks = [graph.add(name, task, finder, *scan.part(row), writer, row) for row in rows]
+    tasks = [graph.add(name, task, finder, *scan.frames_at(row), writer, row) for row in rows]
     return graph.compute(tasks)
 
 

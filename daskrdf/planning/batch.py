@@ -34,7 +34,7 @@ def as_batch(source: Any) -> Mapping[Any, Any] | None:
     return source if isinstance(source, Mapping) and not isinstance(source, xr.Dataset) else None
 
 
-def is_described(run: Any) -> bool:
+def has_own_options(run: Any) -> bool:
     """Tell whether a run of a batch is a dictionary of its source and its own options."""
     return isinstance(run, Mapping) and as_batch(run) is not None
 
@@ -57,7 +57,9 @@ def open_runs(
         return {None: opener(source, options, weights, temperature)}
 
     def attempt(name: Any, shared: SearchOptions) -> Run | Failure:
-        keywords = dict(sources[name]) if is_described(sources[name]) else {"source": sources[name]}
+        keywords = (
+            dict(sources[name]) if has_own_options(sources[name]) else {"source": sources[name]}
+        )
         if "source" not in keywords or set(keywords) - {"source", *OF_A_RUN}:
             raise DaskRDFError(
                 f"run {name!r} has the keys {listing(keywords)}; give 'source' and any of "

@@ -33,7 +33,7 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def whole(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: Any, least: int) -> int:
     if not isinstance(value, Integral) or int(value) < least:
         raise DaskRDFError(f"{name} is {value!r}; give a whole number of {least} or more")
     return int(value)
@@ -81,8 +81,8 @@ def fit_options(method: str, given: Mapping[str, Any]) -> FitOptions:
     options = FitOptions(method, **given)
     if positive("q_cut", options.q_cut) >= 1:
         raise DaskRDFError(f"q_cut is {options.q_cut}; give a probability between 0 and 1")
-    whole("m_max", options.m_max, 0)
-    whole("seed", options.seed, 0)
+    whole_number("m_max", options.m_max, 0)
+    whole_number("seed", options.seed, 0)
     one_of("basis", options.basis, BASES)
     one_of("test", options.test, TESTS)
     return options

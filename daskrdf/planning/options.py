@@ -57,7 +57,7 @@ class SearchOptions:
         """Return the checked ``r_max`` in the source's unit, if it was given."""
         return None if self.r_max is None else convert(positive("r_max", self.r_max), self.scale)
 
-    def described(self, attrs: dict[str, Any]) -> dict[str, Any]:
+    def run_fields(self, attrs: dict[str, Any]) -> dict[str, Any]:
         """Return a `Run`'s units and attributes, from those of its scan or store."""
         wanted = length_named(self.length_unit)
         native = native_length(attrs["length_units"], wanted)

@@ -45,7 +45,7 @@ def plan_finder(
         topologies = [
             Topology.of_frame(*framed, checked=True) for framed in zip(probes, boxes, strict=True)
         ]
-    elif trajectory.borrowed:
+    elif trajectory.has_user_universe:
         topologies = [Topology(trajectory.topology, checked=True)]
     else:  # selections that are made once see the first frame of the files
         start = trajectory.first

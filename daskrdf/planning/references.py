@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import DaskRDFError, warn
 from ..particles.finders import shapes
-from ..particles.finders.evenness import LEAST_PARTICLES, layering, waves
+from ..particles.finders.evenness import LEAST_PARTICLES, density_modes, layering
 from ..particles.finders.finder import Placed
 from ..particles.finders.shapes import Droplet, members
 from ..pipeline.reference import Reference, Region
@@ -84,7 +84,7 @@ def _uneven_pair(placed: Placed) -> tuple[str, int | None] | None:
     """Return the first pair that fills the box unevenly, and its slab's normal if any."""
     search = placed.particles.search
     modes = {
-        name: waves(placed, atoms)
+        name: density_modes(placed, atoms)
         for name, atoms in search.species.items()
         if atoms.size >= LEAST_PARTICLES
         and search.teams[name].n_molecules >= _LEAST_MOLECULES
@@ -109,7 +109,7 @@ def _slab(probes: Sequence[Placed], given: str | None) -> Shape:
         groups = (members(placed, True), members(placed, False))
         for atoms in (*groups, *placed.particles.search.species.values()):
             if atoms.size >= LEAST_PARTICLES:
-                verdicts.append(layering(modes := waves(placed, atoms), modes))
+                verdicts.append(layering(modes := density_modes(placed, atoms), modes))
     seen = {normal for normal, _ in verdicts if normal is not None}
     if not seen and any(uneven for _, uneven in verdicts):
         raise DaskRDFError(
@@ -142,7 +142,7 @@ def _in_droplet(probes: Sequence[Placed]) -> bool | None:
             return False
         # In an open box, all atoms touch no image even if the droplet is only some of them.
         few = atoms.size < LEAST_PARTICLES or not all_atoms
-        return few or layering(modes := waves(placed, atoms), modes)[1]
+        return few or layering(modes := density_modes(placed, atoms), modes)[1]
 
     return next(
         (whole for whole in (True, False) if all(forms_one(p, whole) for p in probes)), None

@@ -71,5 +71,5 @@ def _run_of(scan: Scan, options: SearchOptions, weights: Any) -> Run:
         reach=scan.finder.r_max,
         weights=frame_weights(weights, scan.frames, range(scan.trajectory.n_frames)),
         nature=scan.nature,
-        **options.described(scan.attrs),
+        **options.run_fields(scan.attrs),
     )

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..counts.exposure import within
+from ..counts.exposure import ideal_count
 from ..errors import LOG, DaskRDFError, warn
 from ..pairs.cell import measure
 from ..particles.finders.distances import Distances, ListFinder
 from ..particles.finders.finder import NeighbourFinder, check_size
-from ..particles.finders.scan import Scan, spread, warn_beyond_half_box
+from ..particles.finders.scan import Scan, evenly_spaced, warn_beyond_half_box
 from ..particles.selection.labels import find_pairs
 from ..particles.selection.selector import Particles, Query
-from ..particles.topology.identity import nature_of
+from ..particles.topology.identity import identity_of
 from ..pipeline.reference import PLAIN, Region
 from ..trajectories.frame import Frame
 from ..trajectories.geometry import Geometry
@@ -112,16 +112,18 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
         trajectory, frames, attrs, geometry.box_of(probes[0]), finder.particles, topology
     )
     exposure = finder.particles.search.eligible / spaces[0].volume
-    expected = within(np.max([p.search.eligible for p in particles], axis=0) / volume, r_max, d)
+    expected = ideal_count(
+        np.max([p.search.eligible for p in particles], axis=0) / volume, r_max, d
+    )
     if derived is not finder:
         _, first = next(replace(derived, base=finder.of(probes)).frames(frames[:1], None))
         exposure = first.eligible / first.volume
-        expected = first.eligible if finder.query.within else within(exposure, r_max, d)
+        expected = first.eligible if finder.query.within else ideal_count(exposure, r_max, d)
         expected = expected if first.ideal is None else np.maximum(expected, first.ideal.sum(1))
     identity = _identity(finder, spaces[0].box, width, attrs)
     sizes = (expected, exposure, max(p.n_atoms for p in particles))
     scan = Scan(trajectory, frames, derived, attrs, identity, *sizes, warn_below_width)
-    nature = partial(nature_of, topology, finder.query.species, finder.query.index)
+    nature = partial(identity_of, topology, finder.query.species, finder.query.index)
     return replace(scan, nature=nature)
 
 
@@ -148,7 +150,7 @@ def _check_pairs(query: Query, particles: list[Particles]) -> None:
     """Refuse fixed species that form no pair in any probed frame."""
     if query.updating or query.beyond_half:
         return
-    if query.within and not any(p.search.n_barred.any() for p in particles):
+    if query.within and not any(p.search.n_excluded.any() for p in particles):
         raise DaskRDFError("no two particles of a pair lie within one unit; choose other species")
     if not query.within and not any(p.search.eligible.any() for p in particles):
         raise DaskRDFError(
@@ -182,8 +184,8 @@ def _identity(finder: NeighbourFinder, box: np.ndarray, width: float, attrs: Any
 
 def _probes(trajectory: Trajectory, frames: Frames) -> list[Frame]:
     """Read the first frame and a few more. Where atoms come and go, one of them has a pair."""
-    numbers = spread(frames, _PROBES).tolist()
-    numbers += [n for n in trajectory.telling if n not in numbers and n in frames]
+    numbers = evenly_spaced(frames, _PROBES).tolist()
+    numbers += [n for n in trajectory.frames_with_each_type if n not in numbers and n in frames]
     probes = [deepcopy(frame) for frame in trajectory.read(np.array(numbers))]
     if trajectory.topology is None and all(len(frame.positions) < 2 for frame in probes):
         probes += islice((deepcopy(f) for f in trajectory.read(frames) if len(f.positions) > 1), 1)

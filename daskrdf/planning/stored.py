@@ -21,7 +21,7 @@ from ..pipeline.reference import Reference, Region
 from ..pipeline.runs import Run, Stored, Subject
 from ..stores import checkpoint, count_format, sample_format
 from ..stores.count_reader import (
-    damaged,
+    damage_error,
     lattice_of,
     name_of,
     open_counts,
@@ -45,7 +45,7 @@ def open_stored(source: Any, options: SearchOptions, weights: Any) -> Run:
     run = (_counts if holds_counts else _samples)(stored, options, weights)
     attrs = stored_reference(run.reference, options.reference, options.normal)
     run = replace(run, attrs=run.attrs | attrs | stored_forces(run.reference, options.forces))
-    lacks_wholes = not set(map(run.whole, run.subjects)) <= set(run.subjects)
+    lacks_wholes = not set(map(run.whole_pair, run.subjects)) <= set(run.subjects)
     if run.reference.region is Region.BULK and lacks_wholes:
         raise DaskRDFError("a part takes the bulk's density from its whole; choose that pair too")
     if doubt := stored.attrs.get("warning"):
@@ -95,7 +95,7 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
                 f"the counts were cut along {dim!r}; select only pairs and blocks, and give r_max"
             )
     if not all(_values(counts[side]).astype(object).all() for side in ("species_a", "species_b")):
-        raise damaged(name, "names of the species")
+        raise damage_error(name, "names of the species")
     if np.unique(counts["block"].values).size < counts.sizes["block"]:
         raise DaskRDFError("the counts repeat a block; take each once, and join stores with pool")
     lattice = snap_cut_off(lattice, _cut_off(counts, options, "counts", "count"), options, name)
@@ -137,7 +137,7 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
         stored=Stored(name, cuts, by_team[thinned], int(counts.attrs["origin"]), checksums),
         can_follow=not unfollowed.any(),
         unfollowed=frozenset(compress(pairs, thinned & unfollowed.any(axis=1))),
-        **options.described(counts.attrs),
+        **options.run_fields(counts.attrs),
     )
 
 
@@ -183,7 +183,7 @@ def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
         reverse=reverse,
         weights=frame_weights(weights, frames, available),
         can_follow=all(name in samples for name in tagged),
-        **options.described(samples.attrs),
+        **options.run_fields(samples.attrs),
     )
 
 

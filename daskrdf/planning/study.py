@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..counts.blocks import MOST_BLOCKS, Blocks, blocks_for, cuts_of, team_shares
-from ..counts.exposure import within
+from ..counts.exposure import ideal_count
 from ..errors import DaskRDFError
 from ..estimators.sample import FitOptions
 from ..limits import CURVES, VALUES
@@ -17,7 +17,7 @@ from ..pipeline.runs import Run
 from ..pipeline.study import Study
 from ..units import REDUCED_LENGTH, Energy
 from .batch import as_batch
-from .checks import fit_options, whole
+from .checks import fit_options, whole_number
 from .notices import say_if_long
 from .snapping import cuts_within, snap_parts
 
@@ -34,8 +34,8 @@ class Division(NamedTuple):
 
     @classmethod
     def of(cls, source: Any, windows: int | None, n_blocks: int | None, pool: bool) -> "Division":
-        n_groups = None if n_blocks is None else whole("n_blocks", n_blocks, 2)
-        n_parts = None if windows is None else whole("windows", windows, 1)
+        n_groups = None if n_blocks is None else whole_number("n_blocks", n_blocks, 2)
+        n_parts = None if windows is None else whole_number("windows", windows, 1)
         if pool and as_batch(source) is None:
             raise DaskRDFError(
                 "pool joins the runs of a batch; give a mapping of sources, or leave it out"
@@ -98,7 +98,7 @@ def _parts(run: Run, k: int, n_groups: int | None, most_blocks: int) -> list[Blo
     # Each subject's distances in a frame. With none, every frame has teams.
     distances = np.zeros(len(run.subjects))
     if run.exposure is not None and run.can_follow:
-        distances = within(run.exposure, run.lattice.r_max, run.attrs["dimensions"])
+        distances = ideal_count(run.exposure, run.lattice.r_max, run.attrs["dimensions"])
     parts = []
     bounds = np.arange(k + 1) * n // k
     if run.stored is not None:

@@ -15,7 +15,7 @@ from numcodecs import blosc
 
 from ..text.failures import not_visible
 from .count_block import StoredBlock
-from .count_format import FOLLOWED, LARGE, OPTIONAL, TABLES, none_followed
+from .count_format import FOLLOWED, LARGE, OPTIONAL, TABLES, zero_followed_arrays
 from .location import Location
 
 FOLDER = "pieces"
@@ -60,7 +60,7 @@ class Checkpoint:
                     block[name] = values.reshape(-1, *like.shape[1:])
         except (zipfile.BadZipFile, EOFError, KeyError, ValueError, RuntimeError, OSError):
             return None
-        return none_followed(pair=len(block["counts"])) | block
+        return zero_followed_arrays(pair=len(block["counts"])) | block
 
     def clear(self) -> None:
         self.location.remove(FOLDER)

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from ..counts.blocks import SHARES, Blocks
-from ..counts.counts import WEIGHTS, Counts, as_floats, exact, packed
+from ..counts.counts import WEIGHTS, Counts, as_floats, exact_sums, packed
 from ..counts.exposure import TOTALS, FrameSizes
 from ..counts.rebinning import rebin_cells, rebin_followed, rebin_teams
 from ..pairs.lattice import Lattice
 from ..pairs.teams import N_TEAMS, TABLE_SIZE
 from ..trajectories.trajectory import Frames
-from .count_format import CHECKS, FOLLOWED, FURTHER, OPTIONAL, PARTS, none_followed
+from .count_format import CHECKS, FOLLOWED, FURTHER, OPTIONAL, PARTS, zero_followed_arrays
 
 # A stored block maps the name of each of the store's arrays to its values at one block.
 StoredBlock = dict[str, np.ndarray]
@@ -21,7 +21,9 @@ _OF_THE_FIRST = ("first_counts", "first_totals", "first_frame", "first_time")
 _OF_THE_LAST = ("last_frame", "last_time", "checksum")
 
 
-def stored(counts: Counts, sizes: FrameSizes, frames: Frames, shares: np.ndarray) -> StoredBlock:
+def to_stored_block(
+    counts: Counts, sizes: FrameSizes, frames: Frames, shares: np.ndarray
+) -> StoredBlock:
     """Convert the counts of frames that were counted as one block (`Blocks.to_store`)."""
     terms, leading_shape = np.s_[: -len(WEIGHTS)], (shares.size, SHARES.size)
     block = {
@@ -41,7 +43,7 @@ def stored(counts: Counts, sizes: FrameSizes, frames: Frames, shares: np.ndarray
         "last_time": sizes.time[-1],
     }
     block = {name: np.asarray(values) for name, values in block.items()}
-    block |= none_followed(pair=shares.size)
+    block |= zero_followed_arrays(pair=shares.size)
     if counts.followed:
         followed = (counts.followed, counts.followed_frames, counts.followed_rosters)
         block |= {name: by_group[0] for name, by_group in zip(FOLLOWED, followed, strict=False)}
@@ -52,7 +54,7 @@ def stored(counts: Counts, sizes: FrameSizes, frames: Frames, shares: np.ndarray
     return _completed(block, np.sum([*counts.sums.values()], axis=0)[terms])
 
 
-def join(blocks: Sequence[StoredBlock], shares: np.ndarray) -> StoredBlock:
+def join_blocks(blocks: Sequence[StoredBlock], shares: np.ndarray) -> StoredBlock:
     """Join consecutive blocks into one.
 
     Each must have been counted by teams at these ``shares``.
@@ -69,7 +71,7 @@ def join(blocks: Sequence[StoredBlock], shares: np.ndarray) -> StoredBlock:
         )
         for block in blocks:
             _add(joined[name], block[name])
-    return _completed(joined, exact(np.concatenate([_parts(b) for b in blocks], axis=-1)))
+    return _completed(joined, exact_sums(np.concatenate([_parts(b) for b in blocks], axis=-1)))
 
 
 def add_block(

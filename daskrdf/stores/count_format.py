@@ -18,8 +18,8 @@ FORMAT = "daskrdf-counts"
 VERSION = 3
 # Files that identify a store whose metadata is lost.
 MARKS = ("counts/zarr.json", "first_counts/zarr.json")
-ANEW = "count it again with overwrite (--overwrite)"
-MEND = "run the same count again, which counts only what is lost"
+REMAKE_ADVICE = "count it again with overwrite (--overwrite)"
+REPAIR_ADVICE = "run the same count again, which counts only what is lost"
 PAIRS_PER_CHUNK = 8  # few files for many pairs, and little to skip when one pair is read
 PARTS = 3  # floats that hold a total exactly: its value and two remainders
 
@@ -80,7 +80,7 @@ FOLLOWED = ("followed", "followed_frames", "followed_molecules", "followed_sums"
 
 
 def locate(store: str | os.PathLike[str], storage_options: dict[str, Any] | None) -> Location:
-    return Location.of(store, storage_options, ANEW)
+    return Location.of(store, storage_options, REMAKE_ADVICE)
 
 
 def table_columns(attrs: Any) -> dict[str, Column]:
@@ -94,7 +94,7 @@ def lacks(attrs: Any, name: str) -> bool:
     return name in FOLLOWED and attrs["format_version"] < 3
 
 
-def none_followed(**sizes: int) -> dict[str, np.ndarray]:
+def zero_followed_arrays(**sizes: int) -> dict[str, np.ndarray]:
     """Return zeros for the `FOLLOWED` arrays, as views along ``pair`` and perhaps ``block``."""
     sizes |= {"bin": FOLLOWED_SIZE, "team": N_TEAMS}
     return {
@@ -124,7 +124,7 @@ def check_version(attrs: Any, name: str) -> None:
             "upgrade daskrdf"
         )
     if not isinstance(version, Integral) or not needed <= set(attrs):
-        raise DaskRDFError(f"the metadata of {name} is damaged; {ANEW}")
+        raise DaskRDFError(f"the metadata of {name} is damaged; {REMAKE_ADVICE}")
 
 
 def check_finished(attrs: Any, name: str) -> None:

@@ -21,11 +21,11 @@ from .count_format import (
     COLUMNS,
     COORDINATES,
     LARGE,
-    MEND,
+    REPAIR_ADVICE,
     check_finished,
     lacks,
-    none_followed,
     table_columns,
+    zero_followed_arrays,
 )
 from .location import Location
 
@@ -40,7 +40,7 @@ def open_counts(location: Location, group: zarr.Group | None = None) -> xr.Datas
         raise not_visible(location.address)
     attrs = dict(group.attrs)
     check_finished(attrs, location.address)
-    location, token = replace(location, remedy=MEND), os.urandom(16).hex()
+    location, token = replace(location, remedy=REPAIR_ADVICE), os.urandom(16).hex()
     variables: dict[str, Any] = {}
     for name, column in (LARGE | table_columns(attrs) | AXES).items():
         if lacks(attrs, name):
@@ -90,7 +90,7 @@ def with_followed(counts: xr.Dataset) -> xr.Dataset:
     sizes = {dim: counts.sizes[dim] for dim in ("pair", "block") if dim in counts.dims}
     added = {
         name: ([dim for dim in COLUMNS[name].dims if dim in (*sizes, "bin", "team")], zeros)
-        for name, zeros in none_followed(**sizes).items()
+        for name, zeros in zero_followed_arrays(**sizes).items()
     }
     dims, zeros = added["followed"]
     added["followed"] = dims, da.zeros(zeros.shape, dtype=np.int16)
@@ -105,17 +105,17 @@ def tables_of(counts: xr.Dataset) -> dict[str, np.ndarray]:
         values = loaded[name].variable
         valid = np.isfinite(values) if name in _SIGNED else values >= 0
         if set(values.dims) != set(column.dims) or not (name.endswith("_time") or valid.all()):
-            raise damaged(name_of(counts), f"values of {name}")
+            raise damage_error(name_of(counts), f"values of {name}")
         tables[name] = values.transpose(*column.dims).values.astype(column.dtype, copy=False)
     return tables
 
 
 def block_at(arrays: dict[str, np.ndarray], number: int) -> StoredBlock:
     """Return one block from arrays that have the store's dimensions."""
-    return selected(arrays, np.s_[:], number)
+    return select_arrays(arrays, np.s_[:], number)
 
 
-def selected(arrays: dict[str, np.ndarray], pairs: slice, blocks: slice | int) -> StoredBlock:
+def select_arrays(arrays: dict[str, np.ndarray], pairs: slice, blocks: slice | int) -> StoredBlock:
     """Index each array along ``pair`` and ``block``, where it has those dimensions."""
     index = {"pair": pairs, "block": blocks}
     return {
@@ -124,13 +124,13 @@ def selected(arrays: dict[str, np.ndarray], pairs: slice, blocks: slice | int) -
     }
 
 
-def checked(block: StoredBlock, store: str) -> StoredBlock:
+def checked_block(block: StoredBlock, store: str) -> StoredBlock:
     """Check a block against its sums, and undo any cast to float by xarray's ``where``."""
     for name, check in CHECKS.items():
         used: Any = greatest_share(block) if name == "teams" else ...
         sums = block[name][used].sum(axis=-1, dtype=np.result_type(block[name], np.int64))
         if (sums != block[check][used]).any():
-            raise damaged(
+            raise damage_error(
                 store, f"{name} of frames {block['first_frame']} to {block['last_frame']}"
             )
     return block | {n: block[n].astype(np.int64) for n in CHECKS if block[n].dtype.kind == "f"}
@@ -144,8 +144,8 @@ def name_of(counts: xr.Dataset) -> str:
     return str(counts.encoding.get("source", "the Dataset"))
 
 
-def damaged(store: str, what: str) -> DaskRDFError:
+def damage_error(store: str, what: str) -> DaskRDFError:
     return DaskRDFError(
         f"in {store}, the {what} are missing or have changed; open it again and only select from "
-        f"it, and if that fails {MEND}"
+        f"it, and if that fails {REPAIR_ADVICE}"
     )

@@ -14,7 +14,9 @@ FORMAT = "daskrdf-samples"
 VERSION = 4
 # Files that identify a store whose metadata is lost.
 MARKS = ("distance/zarr.json", "count/zarr.json", "eligible/zarr.json")
-ANEW = "extract it again with overwrite (--overwrite), or if it is at a URL delete it first"
+REMAKE_ADVICE = (
+    "extract it again with overwrite (--overwrite), or if it is at a URL delete it first"
+)
 
 
 COLUMNS = {
@@ -65,7 +67,7 @@ def has_samples(name: str) -> bool:
 
 
 def locate(store: str | os.PathLike[str], storage_options: dict[str, Any] | None) -> Location:
-    return Location.of(store, storage_options, ANEW)
+    return Location.of(store, storage_options, REMAKE_ADVICE)
 
 
 def check_finished(attrs: Any, name: str) -> None:
@@ -76,7 +78,7 @@ def check_finished(attrs: Any, name: str) -> None:
             "or a selection from one that keeps its attributes"
         )
     if not isinstance(attrs.get("format_version"), Integral) or "complete" not in attrs:
-        raise DaskRDFError(f"the metadata of {name} is damaged; {ANEW}")
+        raise DaskRDFError(f"the metadata of {name} is damaged; {REMAKE_ADVICE}")
     if attrs["format_version"] > VERSION:
         raise DaskRDFError(
             f"{name} has format version {attrs['format_version']} and this release reads up to "

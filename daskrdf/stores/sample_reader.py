@@ -27,7 +27,7 @@ from .chunks import (
     read_whole,
 )
 from .location import Location
-from .sample_format import ANEW, MARKS, check_finished, columns_of, has_samples, locate
+from .sample_format import MARKS, REMAKE_ADVICE, check_finished, columns_of, has_samples, locate
 from .zarr_loop import sync
 
 _LAYER = "read-samples"
@@ -52,7 +52,7 @@ def open_samples(
     location = locate(store, storage_options)
     group = location.group()
     if group is None and location.has(*MARKS):
-        raise DaskRDFError(f"the metadata of {store} is missing; {ANEW}")
+        raise DaskRDFError(f"the metadata of {store} is missing; {REMAKE_ADVICE}")
     if group is None:
         raise DaskRDFError(f"there is no store at {store}; check the name, or run extract first")
     check_finished(group.attrs, os.fspath(store))

@@ -130,7 +130,7 @@ class StoreWriter:
     def stopped(self) -> bool:
         return self.location.has(_STOP)
 
-    def allow(self) -> None:
+    def clear_stop(self) -> None:
         """Remove the mark that `stop` left."""
         sync(self.location.store().delete(_STOP))
 

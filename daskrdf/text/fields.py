@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit.compile import brief, helper, kernel
-from ..jit.gil import let_go, take_back
+from ..jit.gil import acquire_gil, release_gil
 from .bytewise import SPAN, address_of, below_at, byte_at, equal_at, popcount, trailing_zeros
 from .decimals import any_real, integer, short_real
 
@@ -114,7 +114,7 @@ def _parse(
     unparsed: np.ndarray,
 ) -> int:
     """Fill the arrays of `Parsed`, and return the number of rows that were not parsed."""
-    base, table, state = address_of(data), address_of(ends), let_go(stop - start)
+    base, table, state = address_of(data), address_of(ends), release_gil(stop - start)
     at, n_unparsed = base + start, 0
     start_column, plain_column = np.uintp(least), np.uintp(least + 1)
     for top in range(0, len(reals), len(starts)):
@@ -141,7 +141,7 @@ def _parse(
                 unparsed[n_unparsed, 0] = row + i
                 unparsed[n_unparsed, 1] = starts[i, start_column] - base
                 n_unparsed += 1
-    take_back(state)
+    acquire_gil(state)
     return n_unparsed
 
 
@@ -187,23 +187,23 @@ def _split(
 @brief
 def _longest(data: np.ndarray, starts: np.ndarray) -> int:
     """Return the length of the longest of the words at ``starts``."""
-    base, longest, state = address_of(data), 1, let_go(len(starts))
+    base, longest, state = address_of(data), 1, release_gil(len(starts))
     for i in range(len(starts)):
         n = trailing_zeros(below_at(base + starts[i], _SPACE + 1))
         while n >= SPAN and byte_at(base + starts[i] + n) > _SPACE:
             n += 1
         longest = n if n > longest else longest
-    take_back(state)
+    acquire_gil(state)
     return longest
 
 
 @brief
 def _spell(data: np.ndarray, starts: np.ndarray, letters: np.ndarray) -> None:
     """Copy the words at ``starts`` into the rows of ``letters``, padded with zeros."""
-    base, state = address_of(data), let_go(2 * letters.size)
+    base, state = address_of(data), release_gil(2 * letters.size)
     for i in range(len(starts)):
         at = base + starts[i]
         for k in range(letters.shape[1]):
             going = byte_at(at) > _SPACE
             letters[i, k], at = byte_at(at) * going, at + going
-    take_back(state)
+    acquire_gil(state)

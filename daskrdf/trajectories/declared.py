@@ -24,7 +24,7 @@ def in_unit(trajectory: Trajectory, unit: str) -> Trajectory:
             f"{trajectory.name} states its own unit, and is read in {trajectory.length_units}; "
             "leave out unit (--input-unit). For results in another unit, give length_unit"
         )
-    if trajectory.borrowed and scale != 1:
+    if trajectory.has_user_universe and scale != 1:
         raise DaskRDFError("a Universe selects its atoms in Å; give the files' names with unit")
     return replace(trajectory, reader=_Scaled(trajectory.reader, scale, name), length_units=name)
 

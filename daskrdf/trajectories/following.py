@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import DaskRDFError, warn
 from .declared import periodic_in
-from .frame import Frame, Labels, nearest, same
+from .frame import Frame, Labels, labels_equal, minimum_image
 from .trajectory import Frames, Reader, Trajectory
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ def _longest(frame: Frame, links: np.ndarray) -> float:
     """Return the length of the longest link, by the minimum image."""
     assert frame.box is not None
     steps = frame.positions[links[:, 0]] - frame.positions[links[:, 1]]
-    return float(np.linalg.norm(nearest(steps, frame.box), axis=1).max())
+    return float(np.linalg.norm(minimum_image(steps, frame.box), axis=1).max())
 
 
 def _agree(first: np.ndarray, second: np.ndarray) -> bool:
@@ -144,7 +144,11 @@ class _Following:
             frame_names = next(
                 (frame.labels[k] for k in ("types", "names", "elements") if k in frame.labels), None
             )
-            if self.kinds and frame_names is not None and not same(frame_names, last_checked):
+            if (
+                self.kinds
+                and frame_names is not None
+                and not labels_equal(frame_names, last_checked)
+            ):
                 # Programs name atoms in different ways, but agree on the first letter.
                 comparable = (
                     frame_names
@@ -167,10 +171,10 @@ class _Following:
         labels = self.labels or {}
         if not self.lammps or "ids" not in frame.labels or "ids" not in labels:
             return labels
-        if not same(frame.labels["ids"], labels["ids"]):
+        if not labels_equal(frame.labels["ids"], labels["ids"]):
             raise self._disorder(frame, "it has other ids")
         types = frame.labels.get("types", labels["types"])
-        if same(types, labels["types"]):
+        if labels_equal(types, labels["types"]):
             return labels
         _, first = np.unique(labels["types"], return_index=True)
         example_by_type = {

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..jit.compile import brief
-from ..jit.gil import let_go, take_back
+from ..jit.gil import acquire_gil, release_gil
 from ..pairs.grid import LARGEST as LARGEST
 from .ordering import reordered, sorting_order
 
@@ -102,12 +102,14 @@ def is_standard(box: np.ndarray) -> bool:
     )
 
 
-def standard(box: np.ndarray) -> np.ndarray:
+def standard_orientation(box: np.ndarray) -> np.ndarray:
     """Return the same cell, rotated so that it `is_standard`."""
     return box if is_standard(box) else _from_angles(lengths_and_angles(box))
 
 
-def nearest(steps: np.ndarray, box: np.ndarray, periodic: np.ndarray | bool = True) -> np.ndarray:
+def minimum_image(
+    steps: np.ndarray, box: np.ndarray, periodic: np.ndarray | bool = True
+) -> np.ndarray:
     """Return the minimum images of short displacements, which lie within half the cell."""
     images = np.rint(np.einsum("...d,dk->...k", steps, np.linalg.inv(box))) * periodic
     return steps - np.einsum("...k,kd->...d", images, box)
@@ -123,7 +125,7 @@ def element_labels(symbols: np.ndarray) -> Labels:
     return dict.fromkeys(("elements", "types", "names"), symbols)
 
 
-def same(first: np.ndarray, second: np.ndarray) -> bool:
+def labels_equal(first: np.ndarray, second: np.ndarray) -> bool:
     """Return whether two arrays of labels are equal. Comparing bytes is far faster than strings."""
     if first is second:
         return True
@@ -134,12 +136,12 @@ def same(first: np.ndarray, second: np.ndarray) -> bool:
 @brief
 def from_fractions(positions: np.ndarray, box: np.ndarray, origin: np.ndarray) -> None:
     """Convert fractional coordinates to Cartesian ones, in place."""
-    state = let_go(positions.size)
+    state = release_gil(positions.size)
     for i in range(len(positions)):
         a, b, c = positions[i, 0], positions[i, 1], positions[i, 2]
         for d in range(3):
             positions[i, d] = a * box[0, d] + b * box[1, d] + c * box[2, d] + origin[d]
-    take_back(state)
+    acquire_gil(state)
 
 
 def by_id(positions: np.ndarray, labels: Labels) -> tuple[np.ndarray, Labels]:

@@ -66,7 +66,7 @@ class Geometry:
         return 3 if self.normal is None else 2
 
     @property
-    def changes(self) -> bool:
+    def has_box_per_frame(self) -> bool:
         """Return whether the user gave each frame a box of its own."""
         return self.boxes is not None and len(self.boxes) > 1
 
@@ -85,7 +85,7 @@ class Geometry:
         return ~self.periodic & (np.arange(3) != self.normal)
 
     @cached_property
-    def closed(self) -> bool:
+    def fully_periodic(self) -> bool:
         """Return whether the search takes periodic images in every direction."""
         return bool(self.wraps.all())
 
@@ -98,7 +98,7 @@ class Geometry:
         """Return the user's box for a frame, or else its own. Refuse one with no volume."""
         box, whose = frame.box, f"the box of frame {frame.number}"
         if self.boxes is not None:
-            box = box_vectors(self.boxes[frame.number if self.changes else 0])
+            box = box_vectors(self.boxes[frame.number if self.has_box_per_frame else 0])
             box, whose = np.zeros((3, 3)) if box is None else box * self.scale, "the given box"
         elif box is None:
             raise DaskRDFError(
@@ -125,7 +125,7 @@ class Geometry:
             box = box.copy()
             box[self.normal] = np.eye(3)[self.normal]
         volume, width = measure(box)
-        if not self.closed:
+        if not self.fully_periodic:
             opened = _opened(box, self.wraps, np.full(3, 1e9))
             width = measure(opened)[1] if self.wraps.any() else np.inf
         return Space(box, volume, width)
@@ -134,7 +134,7 @@ class Geometry:
         self, positions: np.ndarray, space: Space, r_max: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return positions and a fully periodic cell that give the wanted distances."""
-        if self.closed:
+        if self.fully_periodic:
             return positions, space.box
         if self.normal is not None:
             positions = positions * (np.arange(3) != self.normal)

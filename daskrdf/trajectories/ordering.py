@@ -6,7 +6,7 @@ These are kernels because each NumPy call would hand the GIL to another thread, 
 import numpy as np
 
 from ..jit.compile import brief
-from ..jit.gil import let_go, take_back
+from ..jit.gil import acquire_gil, release_gil
 
 _SPARSEST = 4  # the range of ids per row up to which a lookup table is faster than sorting
 _SORTED, _FOUND, _UNKNOWN = range(3)
@@ -37,7 +37,7 @@ def _look_up(ids: np.ndarray, rows: np.ndarray) -> int:
 
     Return _SORTED if they were in order, _FOUND on success, and otherwise _UNKNOWN.
     """
-    state, n, rising, low, high = let_go(4 * len(ids)), len(ids), 1, ids[0], ids[0]
+    state, n, rising, low, high = release_gil(4 * len(ids)), len(ids), 1, ids[0], ids[0]
     for i in range(1, n):
         rising &= ids[i] > ids[i - 1]
         low, high = ids[i] if ids[i] < low else low, ids[i] if ids[i] > high else high
@@ -49,14 +49,14 @@ def _look_up(ids: np.ndarray, rows: np.ndarray) -> int:
             rows[np.uintp(ids[i] - low)] = i
         for k in range(high - low + 1):
             rows[np.uintp(n_placed)], n_placed = rows[k], n_placed + (rows[k] >= 0)
-    take_back(state)
+    acquire_gil(state)
     return _SORTED if rising else _FOUND if n_placed == n else _UNKNOWN
 
 
 @brief
 def _take(values: np.ndarray, order: np.ndarray, result: np.ndarray) -> None:
-    width, state = np.uintp(len(values) // len(order)), let_go(len(values))
+    width, state = np.uintp(len(values) // len(order)), release_gil(len(values))
     for k in range(width):  # the outer loop, since an inner loop of three costs more than its work
         for i in range(np.uintp(len(order))):
             result[i * width + k] = values[np.uintp(order[i]) * width + k]
-    take_back(state)
+    acquire_gil(state)

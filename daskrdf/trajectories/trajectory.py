@@ -63,11 +63,15 @@ class Trajectory:
     time_units: str = "ps"
     plane: str | None = None  # the plane, if the file says that it has two dimensions
     usable: np.ndarray | None = None  # true for each frame with positions; None if all have them
-    borrowed: bool = False  # true if the topology is the user's Universe, which must not change
+    has_user_universe: bool = (
+        False  # true if the topology is the user's Universe, which must not change
+    )
     text: bool = False  # true if Python parses the frames line by line, which is slow
     tabular: bool = False  # true for a table of particles, whose lengths have their own scale
     from_lammps: bool = False  # true if the ids, types and units are those of a LAMMPS run
-    telling: tuple[int, ...] = ()  # frames that between them show every type, if those are known
+    frames_with_each_type: tuple[
+        int, ...
+    ] = ()  # frames that between them show every type, if those are known
 
     @classmethod
     def of(cls, name: str, frames: Sequence[Frame]) -> "Trajectory":
@@ -121,7 +125,9 @@ def chain(parts: Sequence[Trajectory]) -> Trajectory:
         reader=reader,
         length_units=units.pop() if units else None,
         usable=None if usable.all() else usable,
-        telling=tuple(int(starts[k]) + n for k, part in enumerate(parts) for n in part.telling),
+        frames_with_each_type=tuple(
+            int(starts[k]) + n for k, part in enumerate(parts) for n in part.frames_with_each_type
+        ),
     )
 
 

@@ -20,7 +20,7 @@ _NEIGHBOURS = 6  # particles in the blurred sphere in which the density's varian
 _LEAST_REACH = 2.7  # the shortest usable cut-off, in widths of that blur
 
 
-class Shape(NamedTuple):
+class EdgeResponse(NamedTuple):
     """The properties that decide how far the edges of a pair's particles can move its result."""
 
     softness: float  # the `density_variance` of the rarer species

@@ -85,7 +85,7 @@ class Ensemble:
         in_time, by_team = ((part**2).sum(axis=0) for part in self.deviations(values))
         return in_time + raised * by_team
 
-    def laid_out(
+    def as_rows(
         self, x: np.ndarray, values: np.ndarray, n_time: int, n_teams: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Spread the members' ``values`` at ``x`` over ``n_time + n_teams`` rows, with weights.
@@ -124,7 +124,7 @@ class Ensemble:
         error = np.sqrt(self.variance(values) + self._bias(x) + (self.offset * curve) ** 2)
         if self.unseen is not None:
             error = np.hypot(error, self.unseen(x))
-        half = student(self.inverse_freedom(values)) * error
+        half = student_t(self.inverse_freedom(values)) * error
         skew = 0 if self.unseen is None else half**2 / (4 * curve + 2 * half + 1e-300)
         return error, np.maximum(curve - half, 0), curve + half + skew
 
@@ -167,7 +167,7 @@ class Ensemble:
         return np.where((fitted[2] > 0) | (finer[2] > 0), bias, 0)
 
 
-def student(inverse_freedom: Any) -> Any:
+def student_t(inverse_freedom: Any) -> Any:
     """Return Student's t for a 95 % band. It equals `stdtrit` to 10⁻¹⁰, and is far quicker."""
     return np.exp(_log_student()(np.minimum(inverse_freedom, 1)))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .ensemble import Ensemble, student
+from .ensemble import Ensemble, student_t
 from .team_tables import ratio
 
 # benchmarks/calibration/run.py checks the errors that these two factors give.
@@ -13,7 +13,7 @@ _RAISED = 1.25  # multiplies the teams' variance, as terms share surroundings; s
 _MARGIN = 2  # multiplies the limit from `broad_ratio`, since the scatter in time is uncertain
 
 
-def summed(
+def variance_of_sum(
     ensembles: Sequence[Ensemble], values: Sequence[Any], broad: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the variance of a sum over pairs, and Student's t for its 95 % band.
@@ -46,7 +46,7 @@ def summed(
         ensemble.inverse_freedom(term) for ensemble, term in zip(ensembles, values, strict=True)
     ]
     inverse = ratio(np.einsum("p...,p...->...", each, inverses), each.sum(axis=0))
-    return _squares(in_time) + _RAISED * _squares(by_team), student(inverse)
+    return _squares(in_time) + _RAISED * _squares(by_team), student_t(inverse)
 
 
 def beyond_noise(shifts: np.ndarray, variance: np.ndarray) -> np.ndarray:

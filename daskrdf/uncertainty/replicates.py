@@ -42,7 +42,7 @@ class BlockedSample(NamedTuple):
         """Measure the sample's overdispersion, which all later steps use."""
         roughness = fine_roughness(sample)
         runs = np.zeros(frames.size, int) if runs is None else runs
-        sample = sample.knowing(noise=dispersion(sample, roughness, teams, runs))
+        sample = sample.with_measured(noise=dispersion(sample, roughness, teams, runs))
         return cls(sample, frames, runs, single_frames, teams, roughness)
 
 

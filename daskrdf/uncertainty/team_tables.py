@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..pairs.teams import N_TEAMS, PLACES
+from ..pairs.teams import N_TEAMS, TEAM_SLOTS
 
 _DEALT = np.s_[1 : N_TEAMS + 1]  # the teams proper, without team 0
 _COUPLES = np.triu_indices(N_TEAMS, 1)  # a couple is two different teams
 # The places of each couple in a flattened table, in both orders.
-_PLACES = [(a + 1) * PLACES + b + 1 for a, b in (_COUPLES, _COUPLES[::-1])]
+_PLACES = [(a + 1) * TEAM_SLOTS + b + 1 for a, b in (_COUPLES, _COUPLES[::-1])]
 
 
 class TeamCounts(NamedTuple):
@@ -145,7 +145,7 @@ def shares_of(blocks: Sequence[TeamCounts]) -> np.ndarray:
 
 def by_couple(both: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the binned counts and the expected share for each block and couple of teams."""
-    (first, second), flat = _COUPLES, both.reshape(len(both), PLACES**2, -1)
+    (first, second), flat = _COUPLES, both.reshape(len(both), TEAM_SLOTS**2, -1)
     counts = np.add(*(flat.take(places, axis=1) for places in _PLACES), dtype=float)
     a, b = shares.swapaxes(0, 1)
     expected = a[:, first] * b[:, second] + a[:, second] * b[:, first]

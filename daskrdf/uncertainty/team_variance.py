@@ -16,8 +16,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..estimators.sample import Sample
-from ..pairs.teams import AS_MANY, BINS, COARSE_BINS, N_TEAMS, bounds
-from .edges import EdgeModes, Shape
+from ..pairs.teams import BINS, COARSE_BINS, N_TEAMS, SIMILAR_RATIO, bounds
+from .edges import EdgeModes, EdgeResponse
 from .groups import MOST_GROUPS, groups_of
 from .haar_tree import HaarTree
 from .team_tables import FollowedCounts, TeamCounts, TeamTables, by_couple, ratio, shares_of
@@ -107,7 +107,7 @@ class TeamVariance:
         runs: np.ndarray,
         followed: Sequence[FollowedCounts | None] = (),
         unit: float = 1.0,
-        shape: Shape | None = None,
+        shape: EdgeResponse | None = None,
     ) -> "TeamVariance | None":
         """Measure the teams' deviations, or return None if the teams cannot show a variance.
 
@@ -128,9 +128,9 @@ class TeamVariance:
         tables = TeamTables.of(counted, shares, group[blocks])
         molecules = tables.molecules / weights.sum()
         rarer, commoner = [int(molecules.argmin())], [int(molecules.argmax())]
-        if molecules.max() < AS_MANY * molecules.min():
+        if molecules.max() < SIMILAR_RATIO * molecules.min():
             rarer = commoner = [0, 1]
-        lone = molecules.min() < AS_MANY
+        lone = molecules.min() < SIMILAR_RATIO
         rows, couples = tables.rows(commoner if lone else rarer), tables.couples()
         if rows.norm < _LEAST_NORM:
             return None

@@ -23,7 +23,7 @@ def unseen(sample: Sample, lasting: float) -> Curve:
     knots = np.geomspace(first * np.exp(-3 * _REACH), last, _KNOTS)
     r = centres(knots)
     shells = np.minimum(np.multiply.outer(np.exp([-_HALF_SHELL, _HALF_SHELL]), r), last)
-    per_pair = lasting * sample.heaviness(*shells)
+    per_pair = lasting * sample.typical_weight(*shells)
     seen, ideal = (counts[0] / per_pair for counts in sample.rebin(shells))
     log = -np.log(ideal + 1 / _MOST) - np.minimum(seen, 30)
     beyond = np.diff(

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from daskrdf.counts.exposure import FrameSizes
-from daskrdf.pairs.teams import BITS
+from daskrdf.pairs.teams import TEAM_BITS
 from daskrdf.particles.finders.finder import DerivedFinder
 from daskrdf.particles.finders.scan import ListedPairs
 
@@ -29,4 +29,4 @@ class OrderFinder(DerivedFinder):
         """Yield one species' values, each tagged with the team of its particle."""
         (name,), search = self.pairs[subject], placed.particles.search
         values = order_parameters(placed.positions[search.species[name]], placed.vectors)
-        yield values.astype(np.float32), search.teams[name].team << BITS
+        yield values.astype(np.float32), search.teams[name].team << TEAM_BITS

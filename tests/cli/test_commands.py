@@ -208,3 +208,27 @@ def test_count_takes_a_file_of_runs(command, tmp_path):
     assert xr.load_dataset(tmp_path / "a.nc").n_frames.values[:, 0].tolist() == [3, 4]
     (tmp_path / "runs.toml").write_text(f'[runs."../up"]\n{run}":3"\n')
     assert "cannot name a store" in command("count", "runs.toml", "-o", "counts")[2]
+
+
+def test_a_store_of_other_inputs_names_only_the_options_that_differ(command):
+    assert command("count", *WATER_FILES, "--frames", ":2", "--r-max", 4, "-o", "c.zarr")[0] == 0
+    _, _, said = command("count", *WATER_FILES, "--frames", ":2", "--r-max", 3, "-o", "c.zarr")
+    assert "(r_max was 4.0 and is now 3.0)" in said
+
+
+def test_a_column_of_zarr_may_be_named_like_a_variable_of_a_result(command):
+    values = xr.Dataset({"fit": ("t", np.random.default_rng(0).normal(size=300))})
+    values.to_zarr("values.zarr", consolidated=False)
+    assert command("density", "values.zarr", "--column", "fit")[0] == 0
+
+
+def test_workers_alone_start_no_dashboard(command, monkeypatch):
+    asked = []
+
+    def refuse(n_workers, n_threads, dashboard):
+        asked.append(dashboard)
+        raise daskrdf.DaskRDFError("no cluster is needed")
+
+    monkeypatch.setattr("daskrdf.pipeline.dask.cluster.local_client", refuse)
+    command("rdf", *WATER_FILES, "--workers", 2)
+    assert asked == [False]

@@ -16,7 +16,13 @@ from daskrdf.estimators.piecewise.regression import Regression
 from daskrdf.estimators.published.splitting import Distribution
 from daskrdf.estimators.quadrature import nodes_of
 from daskrdf.estimators.sample import FitOptions, Sample
-from daskrdf.estimators.spline.bsplines import DEGREE, basis_at, clamped, spline_at, windows
+from daskrdf.estimators.spline.bsplines import (
+    DEGREE,
+    basis_at,
+    clamped,
+    coefficient_indices,
+    spline_at,
+)
 from daskrdf.estimators.spline.pspline import Design, roughness_of
 from daskrdf.estimators.stacks import stacks
 
@@ -81,7 +87,7 @@ def test_the_spline_is_at_its_maximum_and_has_the_freedom_of_the_dense_inverse(s
 
     basis = BSpline.design_matrix(nodes.ravel(), clamped(knots), DEGREE).toarray()
     bends = np.zeros((24, 28))
-    np.put_along_axis(bends, windows(24), design.roughness, axis=1)
+    np.put_along_axis(bends, coefficient_indices(24), design.roughness, axis=1)
     expected, stiffness = 1e4 * weights.ravel() * np.exp(basis @ beta), bends.T * penalty @ bends
     slope = basis.T @ (counts.ravel() - expected) - stiffness @ beta
     inverse = np.linalg.inv(basis.T * expected @ basis + stiffness)

@@ -14,7 +14,7 @@ from daskrdf import DaskRDFWarning, Source
 from daskrdf.counts import blocks
 from daskrdf.pairs.lattice import Lattice
 from daskrdf.pairs.search import Neighbours, PairSearch
-from daskrdf.pairs.teams import BINS, FOLLOWED_SIZE, PLACES, TABLE_SIZE, ByTeam, Teams, bounds
+from daskrdf.pairs.teams import BINS, FOLLOWED_SIZE, TABLE_SIZE, TEAM_SLOTS, ByTeam, Teams, bounds
 
 quiet = pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
 COARSE = {"method": "histogram", "dr": 0.25}
@@ -45,12 +45,12 @@ def test_the_table_equals_brute_force(seed, n_a, like, turn):
     search = PairSearch(species, (pair,), groups, 4.0, None, teams)
     Neighbours(search, x, np.eye(3) * 9).count(lattice, tables[2], by_team)
 
-    expected, edges = np.zeros((PLACES, BINS)), lattice.edges[bounds(lattice.size)]
+    expected, edges = np.zeros((TEAM_SLOTS, BINS)), lattice.edges[bounds(lattice.size)]
     for atom in np.flatnonzero(teams["A"].followed):
         distances = brute_force(x, np.eye(3) * 9, [atom], species[pair[1]], 4.0)
         expected[teams["A"].team[atom]] += 3 * np.histogram(distances, edges)[0]
     # Rounding may move a pair into the next bin.
-    assert abs(tables[1].reshape(PLACES, BINS) - expected)[1:].sum() <= 12
+    assert abs(tables[1].reshape(TEAM_SLOTS, BINS) - expected)[1:].sum() <= 12
 
 
 @quiet

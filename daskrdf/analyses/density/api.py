@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...estimators.histogram import bins_around
 from ...pipeline.analysis import run
-from ...planning.checks import MethodOptions, fit_options, positive, whole
+from ...planning.checks import MethodOptions, fit_options, positive, whole_number
 from ...units import Energy
 from .analysis import Density
 from .kind import DENSITY
@@ -61,7 +61,7 @@ def density(
         ``free_energy_err``; docs/python.md lists every variable.
     """
     options = fit_options(method, method_options)
-    n_groups = None if n_blocks is None else whole("n_blocks", n_blocks, 2)
+    n_groups = None if n_blocks is None else whole_number("n_blocks", n_blocks, 2)
     temperature = None if temperature is None else positive("temperature", temperature)
     energy = Energy.of(temperature, energy_unit)
     labelled, rows = plan_values(

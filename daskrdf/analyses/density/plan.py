@@ -57,7 +57,7 @@ def plan_values(
     names = [_name(labels, index) for index in np.ndindex(labels.shape)]
     sketches = _sketch(rows, weight_rows)
     lattices = [_lattice(*row, skipna, low, high) for row in zip(sketches, names, strict=True)]
-    shuffle = [independent or _is_sorted(sketch.some) for sketch in sketches]
+    shuffle = [independent or _is_sorted(sketch.subsample) for sketch in sketches]
     return labelled, Rows(rows, weight_rows, names, sketches, lattices, shuffle)
 
 
@@ -133,7 +133,7 @@ def _lattice(sketch: Sketch, name: str, skipna: bool, low: float, high: float) -
         raise DaskRDFError(f"{name} {held}; a density needs two different values within the bounds")
     if sketch.n_points < _FEW_POINTS:
         warn(f"{name} has only {sketch.n_points} points, which say little about a density")
-    inside = sketch.some[(sketch.some >= least) & (sketch.some <= greatest)]
+    inside = sketch.subsample[(sketch.subsample >= least) & (sketch.subsample <= greatest)]
     return graded_edges(inside if inside.size else np.array([least, greatest]), least, greatest)
 
 
@@ -141,7 +141,7 @@ def _default_grid(sketches: list[Sketch], lattices: list[np.ndarray]) -> np.ndar
     """Return even points over the range of all rows, without their far tails."""
     ends = []
     for sketch, edges in zip(sketches, lattices, strict=True):
-        inside = sketch.some[(sketch.some >= edges[0]) & (sketch.some <= edges[-1])]
+        inside = sketch.subsample[(sketch.subsample >= edges[0]) & (sketch.subsample <= edges[-1])]
         first, third = np.quantile(inside, [0.25, 0.75]) if inside.size else (0, 0)
         reach = _TAIL_REACH * (third - first) or np.inf
         ends += [max(edges[0], first - reach), min(edges[-1], third + reach)]

@@ -22,7 +22,7 @@ from ...uncertainty.ensemble import Ensemble
 from ...units import pressure_unit
 from ..rdf.kind import upgraded
 from . import integrals, transforms
-from .integrals import MEANS, RADII, Pair, Potential, Shells, truncated_error
+from .integrals import MEANS, RADII, PairMeans, Potential, RadialQuadrature, truncated_error
 from .kind import KIRKWOOD_BUFF, STRUCTURE_FACTOR, THERMODYNAMICS
 
 # The largest share of the box to integrate over: the finite-size correction needs some left.
@@ -34,7 +34,7 @@ class _Member(NamedTuple):
 
     label: str
     species: tuple[str, str]
-    pair: Pair
+    pair: PairMeans
     ensemble: Ensemble
 
 
@@ -72,7 +72,7 @@ def thermodynamics(
         quantities = []
         for member in members:
             radius = _radius(result, "r_cut", _for_pair("r_cut", r_cut, member, members))
-            shells = Shells.up_to(radius, member.ensemble.curve, d)
+            shells = RadialQuadrature.up_to(radius, member.ensemble.curve, d)
             pair_potential = _for_pair("potential", potential, member, members)
             quantities.append(integrals.energy_and_virial(member.pair, shells, pair_potential))
         n, ensembles = sum(_particles(members).values()), [member.ensemble for member in members]
@@ -110,10 +110,10 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
     regions = {run.region for run in references_of(result)}
     in_bulk = regions == {Region.BULK} and reach == result.attrs["r_max"]
 
-    def integral(pair: Pair, ensemble: Ensemble) -> Callable[[Any], np.ndarray]:
+    def integral(pair: PairMeans, ensemble: Ensemble) -> Callable[[Any], np.ndarray]:
         if ensemble.ideal is not None and surfaces and pair.eligible:
             return integrals.excess_volume(pair, ensemble, reach, in_bulk)
-        shells = Shells.up_to(reach, ensemble.curve, d)
+        shells = RadialQuadrature.up_to(reach, ensemble.curve, d)
         if shells.volume.sum() > _MOST_OF_BOX * pair.volume:
             raise DaskRDFError(f"a radius of {reach:g} takes in the whole box; lower radius")
         return (
@@ -141,7 +141,9 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
             or surfaces & set(names)
         ):
             return {"compressibility": (np.nan, np.nan)}
-        if short := integrals.lacks_pairs([m.species for m in members], [m.pair for m in members]):
+        if short := integrals.first_incomplete_pair(
+            [m.species for m in members], [m.pair for m in members]
+        ):
             warn(
                 f"the compressibility is NaN, since some pairs of {short[0]} and {short[1]} were "
                 "excluded or the two share atoms. The integrals hold. For the compressibility, "
@@ -246,10 +248,10 @@ def _species(curve: xr.Dataset) -> tuple[str, str]:
     return str(curve["species_a"].values[()]), str(curve["species_b"].values[()])
 
 
-def _pair(curve: xr.Dataset) -> Pair:
+def _pair(curve: xr.Dataset) -> PairMeans:
     a, b = _species(curve)
     means = {name: float(curve[name]) for name in MEANS}
-    return Pair(like=a == b, dimensions=int(curve.attrs["dimensions"]), **means)
+    return PairMeans(like=a == b, dimensions=int(curve.attrs["dimensions"]), **means)
 
 
 def _particles(members: list[_Member]) -> dict[str, float]:

@@ -12,10 +12,10 @@ from ...errors import DaskRDFError
 from ...estimators.quadrature import nodes_of
 from ...estimators.sample import Curve
 from ...uncertainty.ensemble import Ensemble
-from ...uncertainty.joint import beyond_noise, summed
+from ...uncertainty.joint import beyond_noise, variance_of_sum
 
 Potential = Callable[[np.ndarray], np.ndarray]
-# The variables that make a `Pair`.
+# The variables that make a `PairMeans`.
 MEANS = ("pair_density", "eligible", "volume", "harmonic_volume", "n_a", "n_b")
 # Shares of an integral's radius at which it is also taken. They span about one oscillation of g.
 RADII = np.linspace(0.7, 1, 13)
@@ -24,7 +24,7 @@ _TRUNCATION_FACTOR = 2
 
 
 @dataclass(frozen=True)
-class Pair:
+class PairMeans:
     """The means over frames that turn an integral of g into a physical quantity."""
 
     pair_density: float
@@ -37,8 +37,8 @@ class Pair:
     dimensions: int
 
 
-def lacks_pairs(
-    species: Sequence[tuple[str, str]], pairs: Sequence[Pair]
+def first_incomplete_pair(
+    species: Sequence[tuple[str, str]], pairs: Sequence[PairMeans]
 ) -> tuple[str, str] | None:
     """Return the first two species that have fewer than N_A N_B eligible pairs, or None.
 
@@ -57,21 +57,23 @@ def lacks_pairs(
 
 
 @dataclass(frozen=True, eq=False)
-class Shells:
+class RadialQuadrature:
     """Quadrature nodes from 0 to a radius, with the volume that each stands for."""
 
     r: np.ndarray
     volume: np.ndarray
 
     @classmethod
-    def up_to(cls, radius: float, curve: Curve, dimensions: int, least: int = 1000) -> "Shells":
+    def up_to(
+        cls, radius: float, curve: Curve, dimensions: int, least: int = 1000
+    ) -> "RadialQuadrature":
         joints = np.union1d(np.linspace(0, radius, least + 1), np.clip(curve.joints(), 0, radius))
         r, weights = (values.ravel() for values in nodes_of(joints))
         return cls(r, SURFACE[dimensions] * r ** (dimensions - 1) * weights)
 
 
 def energy_and_virial(
-    pair: Pair, shells: Shells, potential: Potential
+    pair: PairMeans, shells: RadialQuadrature, potential: Potential
 ) -> Callable[[Curve], np.ndarray]:
     """Return a function of g that gives Σ u and −Σ r u′ over the pairs of a frame, and a 1.
 
@@ -92,7 +94,7 @@ def energy_and_virial(
 def energy_and_pressure(
     ensembles: Sequence[Ensemble],
     quantities: Sequence[Callable[[Curve], np.ndarray]],
-    box: Pair,
+    box: PairMeans,
     n: float,
     kt: float,
     factor: float,
@@ -113,7 +115,9 @@ def energy_and_pressure(
     return dict(zip(names, zip(value, np.sqrt(variance), strict=True), strict=True))
 
 
-def kirkwood_buff(pair: Pair, shells: Shells, radius: float) -> Callable[[Curve], np.ndarray]:
+def kirkwood_buff(
+    pair: PairMeans, shells: RadialQuadrature, radius: float
+) -> Callable[[Curve], np.ndarray]:
     """Return a function of g that gives the Kirkwood–Buff integral at each of the `RADII`.
 
     The integral is that of an open, infinite system. In a closed box, the excess of B near an A is
@@ -136,7 +140,7 @@ def kirkwood_buff(pair: Pair, shells: Shells, radius: float) -> Callable[[Curve]
 
 
 def excess_volume(
-    pair: Pair, ensemble: Ensemble, radius: float, in_bulk: bool
+    pair: PairMeans, ensemble: Ensemble, radius: float, in_bulk: bool
 ) -> Callable[[Curve], np.ndarray]:
     """Return a function of g that gives the Kirkwood–Buff integral around a surface.
 
@@ -184,7 +188,7 @@ def joint_error(
     """Return the value and squared error of a function of one quantity from each of some pairs.
 
     The quantities grow as these ``powers`` of the density, which varies if the volume does.
-    ``broad`` is as for `summed`.
+    ``broad`` is as for `variance_of_sum`.
     """
     pairs = list(zip(ensembles, quantities, strict=True))
     values, moved = [quantity(ensemble.curve) for ensemble, quantity in pairs], []
@@ -194,7 +198,7 @@ def joint_error(
         moved.append([combine([*values[:i], varied, *values[i + 1 :]]) for varied in in_members])
     value = combine(values)
     finer = combine([quantity(ensemble.finer or ensemble.curve) for ensemble, quantity in pairs])
-    return value, summed(ensembles, moved, broad)[0] + (finer - value) ** 2
+    return value, variance_of_sum(ensembles, moved, broad)[0] + (finer - value) ** 2
 
 
 def truncated_error(

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import j0
 
 from ...uncertainty.ensemble import Ensemble
-from ...uncertainty.joint import beyond_noise, summed
-from .integrals import Pair, Shells
+from ...uncertainty.joint import beyond_noise, variance_of_sum
+from .integrals import PairMeans, RadialQuadrature
 
 _AT_ONCE = 2**21  # values of a transform's kernel that are held in memory together
 # Shorter cut-offs, as shares of r_max. They span about one oscillation of g.
@@ -29,9 +29,9 @@ class Transform(NamedTuple):
     @classmethod
     def of(
         cls,
-        pair: Pair,
+        pair: PairMeans,
         ensemble: Ensemble,
-        shells: Shells,
+        shells: RadialQuadrature,
         h: np.ndarray,
         q: np.ndarray,
         r_max: float,
@@ -66,20 +66,22 @@ def systematic_variance(ensembles: Sequence[Ensemble], parts: Sequence[Transform
         np.sum([part.cut for part in parts], 0),
         np.sum([part.box_rows[:1] for part in parts], 0),
     )
-    cut_noise = summed(ensembles, [part.cut_rows[2:] for part in parts])[0]
-    box_noise = summed(ensembles, [part.box_rows[2:] for part in parts])[0]
+    cut_noise = variance_of_sum(ensembles, [part.cut_rows[2:] for part in parts])[0]
+    box_noise = variance_of_sum(ensembles, [part.box_rows[2:] for part in parts])[0]
     unseen = np.sum([part.unseen[0] ** 2 for part in parts], 0)
     return np.maximum(beyond_noise(cut, cut_noise), beyond_noise(box, box_noise)) + unseen
 
 
 def structure_factor(
-    pair: Pair, ensemble: Ensemble, q: np.ndarray, r_max: float, taper: bool
+    pair: PairMeans, ensemble: Ensemble, q: np.ndarray, r_max: float, taper: bool
 ) -> dict[str, np.ndarray]:
     """Return one pair's partial structure factor S(q) and transform h(q), with their errors."""
     shells, excess = weighted_excess(ensemble, r_max, np.abs(q).max(), pair.dimensions)
     transformed = Transform.of(pair, ensemble, shells, excess, q, r_max, taper)
     (h, finer), members = transformed.rows[:2], transformed.rows[2:]
-    variance = summed([ensemble], [members])[0] + systematic_variance([ensemble], [transformed])
+    variance = variance_of_sum([ensemble], [members])[0] + systematic_variance(
+        [ensemble], [transformed]
+    )
     error = np.sqrt(variance + (h - finer) ** 2)
     rho = np.sqrt(pair.n_a * pair.n_b) / pair.volume or np.nan
     return {"s": pair.like + rho * h, "s_err": rho * error, "h": h, "h_err": error}
@@ -87,9 +89,9 @@ def structure_factor(
 
 def weighted_excess(
     ensemble: Ensemble, r_max: float, q_max: float, dimensions: int = 3
-) -> tuple[Shells, np.ndarray]:
+) -> tuple[RadialQuadrature, np.ndarray]:
     """Return shells that resolve waves up to ``q_max``, and the ``h`` for `Transform.of`."""
-    shells = Shells.up_to(r_max, ensemble.curve, dimensions, max(300, int(q_max * r_max)))
+    shells = RadialQuadrature.up_to(r_max, ensemble.curve, dimensions, max(300, int(q_max * r_max)))
     return shells, (curve_rows(ensemble, shells.r) - 1) * shells.volume
 
 
@@ -110,7 +112,7 @@ def transform(
     return np.concatenate([np.einsum("kn,an->ka", rows, kernel) for kernel in kernels], axis=1)
 
 
-def _far_excess(pair: Pair, shells: Shells, h: np.ndarray) -> np.ndarray:
+def _far_excess(pair: PairMeans, shells: RadialQuadrature, h: np.ndarray) -> np.ndarray:
     """Return each row's g − 1 beyond the cut-off, where all pairs that are not within it lie."""
     inside = shells.volume.sum()
     outside = pair.harmonic_volume - inside

@@ -10,8 +10,8 @@ import numpy as np
 from ...jit.compile import kernel, lean
 from ...jit.vectors import LANES
 from ...pairs.cell import Cell
-from ...pairs.clusters import CLUSTER, LENGTH, Sorted, gather_near, next_cluster, sort_into_rows
-from ...pairs.teams import BINS, BITS, PLACES
+from ...pairs.clusters import CLUSTER, LENGTH, CellLists, gather_near, next_cluster, sort_into_rows
+from ...pairs.teams import BINS, TEAM_BITS, TEAM_SLOTS
 from .directions import angle_cells, append_cosines, directions, in_reach
 
 MOST_NEIGHBOURS = BINS - 1  # so that each number has a bin of its own in a table of teams
@@ -100,7 +100,7 @@ def count_around(
 
 @lean
 def _walk(
-    grid: Sorted,
+    grid: CellLists,
     whole: np.ndarray,
     cell: Cell,
     particles: Particles,
@@ -141,7 +141,7 @@ def _walk(
                     place, a, c = arms.rows[row, 0], at + arms.rows[row, 1], at + arms.rows[row, 2]
                     if for_angles:
                         n = _append_angles(
-                            scratch, np.uintp(a), np.uintp(c), place << BITS | team, n, tallies
+                            scratch, np.uintp(a), np.uintp(c), place << TEAM_BITS | team, n, tallies
                         )
                     else:
                         _add(tallies, place, team, ends[a + 1] - ends[a])
@@ -151,7 +151,7 @@ def _walk(
 
 @lean
 def _fill_tile(
-    grid: Sorted,
+    grid: CellLists,
     cell: Cell,
     arms: Arms,
     limits: np.ndarray,
@@ -296,7 +296,12 @@ def _add_angles(scratch: _Scratch, n: int, tallies: Tallies) -> int:
     """Count the waiting angles on a lattice from 0° to 180°. Return how many are left, 0."""
     angle_cells(scratch.cosines, n, tallies[0].shape[1], scratch.cells)
     for i in range(np.uintp(n)):
-        _add(tallies, scratch.tags[i] >> BITS, scratch.tags[i] & PLACES - 1, scratch.cells[i])
+        _add(
+            tallies,
+            scratch.tags[i] >> TEAM_BITS,
+            scratch.tags[i] & TEAM_SLOTS - 1,
+            scratch.cells[i],
+        )
     return 0
 
 

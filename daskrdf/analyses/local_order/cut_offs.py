@@ -14,7 +14,7 @@ Arm = tuple[str, str]  # the species of the centre, and that of its neighbours
 
 
 @dataclass(frozen=True, eq=False)
-class Wanted:
+class ShellRequest:
     """The pairs or triples and the cut-offs that the user asked for, before species are known.
 
     Lengths are in the user's unit.
@@ -29,7 +29,7 @@ class Wanted:
     reach: float | None = None  # the cut-off of that g, once it has been computed
 
     @classmethod
-    def of(cls, key: str, labels: Any, r_max: Any) -> "Wanted":
+    def of(cls, key: str, labels: Any, r_max: Any) -> "ShellRequest":
         labels = labels if labels is None else [labels] if isinstance(labels, str) else list(labels)
         if r_max is not None and not isinstance(r_max, Mapping):
             return cls(key, labels, positive("r_max", r_max))

@@ -14,11 +14,11 @@ from ...estimators.sample import FitOptions
 from ...limits import GRID
 from ...particles.finders.distances import Distances
 from ...particles.finders.finder import NeighbourFinder
-from ...particles.finders.scan import Scan, spread
+from ...particles.finders.scan import Scan, evenly_spaced
 from ...pipeline.dask.builder import Failure
 from ...pipeline.runs import Run
-from ...planning.batch import as_batch, is_described, open_runs
-from ...planning.checks import fit_options, points, positive, whole
+from ...planning.batch import as_batch, has_own_options, open_runs
+from ...planning.checks import fit_options, points, positive, whole_number
 from ...planning.options import SearchOptions
 from ...planning.runs import is_stored, run_of_values
 from ...planning.scan import plan_scan
@@ -27,7 +27,7 @@ from ...units import convert
 from ..rdf.analysis import plan_rdf
 from .analysis import Angles, Neighbours, ShellRun
 from .around import MOST_NEIGHBOURS
-from .cut_offs import Wanted
+from .cut_offs import ShellRequest
 from .finder import ANGLES, NUMBERS, ShellFinder, arms_of
 from .first_minima import first_minima
 
@@ -57,7 +57,7 @@ def plan_angles(
 
 
 def plan_neighbours(source: Any, pairs: Any, n_max: int | None, **others: Any) -> Neighbours:
-    n_max = None if n_max is None else whole("n_max", n_max, 0)
+    n_max = None if n_max is None else whole_number("n_max", n_max, 0)
     runs, division = _runs(source, "pairs", pairs, **others)
     if n_max is None:  # several standard deviations of an ideal gas beyond what was seen
         most = max(run.most for run in runs.values() if isinstance(run, ShellRun))
@@ -84,12 +84,12 @@ def _runs(
     """
     division, batch = Division.of(source, windows, n_blocks, pool), as_batch(source)
     described = {
-        name: dict(run) if batch is not None and is_described(run) else {"source": run}
+        name: dict(run) if batch is not None and has_own_options(run) else {"source": run}
         for name, run in ({None: source} if batch is None else batch).items()
     }
     for run in described.values():
         _check_positions(run.get("source"))
-        run["pairs"] = Wanted.of(key, run.pop(key, run.pop("pairs", labels)), r_max)
+        run["pairs"] = ShellRequest.of(key, run.pop(key, run.pop("pairs", labels)), r_max)
         run.pop("temperature", None)
 
     def as_source(change: Any) -> tuple[Any, dict[str, Any]]:
@@ -132,13 +132,13 @@ def _lacks_cut_offs(run: Run | Failure) -> bool:
 def _open(source: Any, options: SearchOptions, weights: Any, _: Any) -> Run:
     """Open one source as a `ShellRun`. It stands in for `open_run`, with no temperature."""
     wanted = options.pairs
-    assert isinstance(wanted, Wanted)
+    assert isinstance(wanted, ShellRequest)
     if options.within or options.reference or options.normal or options.breakdown:
         raise DaskRDFError("within, reference, normal and breakdown belong to g(r); leave them out")
     options = replace(options, pairs=wanted.arms, r_max=wanted.longest, normalised=False)
     scan = plan_scan(source, options)
     assert isinstance(scan.finder, NeighbourFinder)
-    names, described = list(scan.finder.query.species), options.described(scan.attrs)
+    names, described = list(scan.finder.query.species), options.run_fields(scan.attrs)
     families = [name for name in options.species or () if name not in names]
     groups = wanted.groups(names, families)
     cut_offs, from_minima = wanted.cut_offs(names, families)
@@ -179,7 +179,7 @@ def _check_rounding(scan: Scan, cut_off: float) -> None:
 def _most(scan: Scan) -> int:
     """Return the most neighbours that any centre has in a few frames."""
     frames, counts = (
-        spread(scan.frames, _PROBES),
+        evenly_spaced(scan.frames, _PROBES),
         np.zeros((len(scan.finder.pairs), NUMBERS.size), np.int64),
     )
     for searched, _ in scan.finder.frames(frames, scan.trajectory.in_memory(frames)):

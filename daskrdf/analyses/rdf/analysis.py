@@ -53,24 +53,24 @@ class Rdf(FrameAnalysis):
         return blocked_pair(pair)
 
     def details(self, run: Run, subject: Subject) -> Role:
-        runs = self.study.sound.values() if self.study.pool else [run]
+        runs = self.study.unbroken.values() if self.study.pool else [run]
         return Role(
             excluded=self._expects_no_bonds,
             within=run.reference.within is not None,
             bulk=run.reference.region is Region.BULK,
-            breakdown_part=run.whole(subject) != subject,
+            breakdown_part=run.whole_pair(subject) != subject,
             droplet_size=run.reference.droplet_size,
             unfollowed=any(subject in other.unfollowed for other in runs),
         )
 
     @cached_property
     def _expects_no_bonds(self) -> bool:
-        runs = self.study.sound.values()
+        runs = self.study.unbroken.values()
         return self.keeps_bonds or all(run.reference.leaves_out_bonds for run in runs)
 
     def coords(self) -> dict[str, Any]:
         study, energy = self.study, next(iter(self.study.energies.values()))
-        runs = dict(list(study.sound.items())[:1]) if study.pool else study.runs
+        runs = dict(list(study.unbroken.items())[:1]) if study.pool else study.runs
         length, kt = study.first.length_units, [study.energies.get(n, energy).kt for n in runs]
         coords: dict[str, Any] = {
             "r": ("r", study.x, {"long_name": "distance", "units": length}),
@@ -85,7 +85,7 @@ class Rdf(FrameAnalysis):
     def attrs(self) -> dict[str, Any]:
         """Return the attributes, without ``kind``: this format version has none for `rdf`."""
         study = self.study
-        references = [run.reference for run in study.sound.values()]
+        references = [run.reference for run in study.unbroken.values()]
         if not all(reference.is_plain for reference in references):
             words = "g = counts / those of uncorrelated particles, which coordination_ideal gives"
         elif any(reference.within for reference in references):

@@ -109,7 +109,7 @@ def few_visits(sample: Sample, replicates: Replicates) -> tuple[float, float] | 
     return (r[best], visits) if visits < _FEW_VISITS and variance > 2 * observed[best] else None
 
 
-def shell_retained(
+def retained_share(
     pair: PairCounts, sample: Sample, teams: TeamVariance, minimum_r: float
 ) -> float:
     """Return the share of the first shell's pairs that last through the run.

@@ -146,7 +146,7 @@ class _Spans(NamedTuple):
         noise = max(_LASTING * lasting, 1)
         if sample.noise.ratio.max() > noise:
             noise = np.maximum(sample.noise.at(_SPAN_WIDTHS * sample.total.size), noise)
-        noise = noise * sample.heaviness(edges[_START], edges[_STOP])
+        noise = noise * sample.typical_weight(edges[_START], edges[_STOP])
         observed, ideal = (sums.take(_STOP) - sums.take(_START) for sums in (observed, ideal))
         return cls(np.maximum(observed, 0) / noise, sample.exposure.sum() * ideal / noise)
 

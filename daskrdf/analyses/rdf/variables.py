@@ -24,11 +24,11 @@ from ...pipeline.curve_variables import (
     fit_warnings,
 )
 from ...pipeline.frame_warnings import no_errors, time_warnings, weight_warnings
-from ...uncertainty.edges import Shape, density_variance
+from ...uncertainty.edges import EdgeResponse, density_variance
 from ...uncertainty.ensemble import Ensemble
 from ...uncertainty.replicates import BlockedSample, FittedSample, Replicates, fit_sample
 from ...uncertainty.team_variance import TeamVariance
-from .coordination import few_visits, shell_errors, shell_retained, shell_values
+from .coordination import few_visits, retained_share, shell_errors, shell_values
 from .first_shell import Shell, find_spike, first_shell
 from .isolated_shell import isolated_shell
 
@@ -61,7 +61,7 @@ def blocked_pair(pair: PairCounts) -> BlockedSample:
     """Return a pair's sample by block, with its teams and any slopes from forces."""
     single_frames = None if pair.single_frames is None else pair.single_frames.sample(to_fit=False)
     sample = pair.sample()
-    sample = sample.knowing(rounding=rounding_step(sample))
+    sample = sample.with_measured(rounding=rounding_step(sample))
     teams, count_teams = _teams(pair, sample) if pair.teams else (None, None)
     blocked = BlockedSample.of(sample, pair.frames, single_frames, teams, pair.runs)
     blocked = blocked._replace(count_teams=count_teams)
@@ -82,10 +82,10 @@ def _teams(pair: PairCounts, sample: Sample) -> tuple[TeamVariance | None, TeamV
         return teams(), None
     partners = max(pair.mean(name) for name in ("n_a", "n_b")) / (1 + pair.like)
     softness = density_variance(sample, pair.ideal.pair_density(weights[1]) / partners)
-    plain = teams(Shape(softness, fixed=True))
+    plain = teams(EdgeResponse(softness, fixed=True))
     if pair.ideal.shape == "window":
         return plain, None
-    return teams(Shape(softness, fixed=False)), plain
+    return teams(EdgeResponse(softness, fixed=False)), plain
 
 
 def pair_values(fitted_curve: FittedCurve) -> Values:
@@ -174,7 +174,7 @@ def pair_errors(curve: FittedCurve, values: Values, replicates: Replicates) -> V
     teams = None if values["lasting"] else blocked.teams
     if jackknife.kind == "none" and sample.filled.size:
         warnings.append(no_errors(label, pair, curve_options))
-    elif teams and (retained := shell_retained(pair, sample, teams, minimum_r)) > _RETAINED:
+    elif teams and (retained := retained_share(pair, sample, teams, minimum_r)) > _RETAINED:
         warnings.append(
             f"the first shell of {label} has hardly exchanged: about {min(retained, 1):.0%} of its "
             "pairs last through the run. In a liquid, run longer: no error can show a state that "
@@ -194,7 +194,7 @@ def pair_errors(curve: FittedCurve, values: Values, replicates: Replicates) -> V
         error_variables(
             blocked, replicates._replace(ensemble=ensemble), curve_options, values["narrow"]
         )
-        | {"n_effective": pair.worth / jackknife.correlation.inefficiency}
+        | {"n_effective": pair.effective_frames / jackknife.correlation.inefficiency}
         | shell_errors(pair, sample, values, replicates, curve_options.x)
         | {"warnings": "\n".join(values["warnings"] + announce(warnings))}
     )

@@ -10,7 +10,7 @@ import xarray as xr
 from ...errors import LOG, DaskRDFError, listing, warn
 from ...limits import PHASE, WAVES
 from ...particles.selection.labels import spelled
-from ...particles.topology.identity import Nature
+from ...particles.topology.identity import SpeciesIdentity
 from ...planning.checks import one_of, points
 from ...units import ANGSTROMS
 from .measured import measured_curve
@@ -20,7 +20,7 @@ from .totals import Instrument, back_transform, missing_pairs
 _STEP, _STEPS = 0.05, 500  # the default grid of q, in 1/Å: a good diffractometer's range
 _STEPS_PER_RIPPLE = 10  # with no known unit of length, the grid's steps in 2π / r_max
 _BARN = 100  # fm²
-Natures = Callable[[str], Nature]
+Natures = Callable[[str], SpeciesIdentity]
 _DEUTERIUM_MASS = 2.014
 _MASS_TOLERANCE = 0.4  # above a force field's rounding, and below the mass of a neutron
 _TAIL = 0.25  # the last share of a measured curve, in which S should have reached 1
@@ -130,7 +130,7 @@ def _symbol(name: str, words: str) -> str:
     return name.capitalize() if words == f"element {name}" else name
 
 
-def _by_nature(name: str, symbol: str, nature: Nature) -> str:
+def _by_nature(name: str, symbol: str, nature: SpeciesIdentity) -> str:
     """Check the element that a species is taken for against the masses of its atoms."""
     if nature.guessed:
         symbol = symbol.capitalize()

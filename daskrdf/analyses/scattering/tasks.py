@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import DaskRDFError
 from ...pipeline.curve_variables import read_ensemble
 from ...pipeline.dask.builder import Failure
-from ..integrals.integrals import MEANS, Pair
+from ..integrals.integrals import MEANS, PairMeans
 from .totals import Instrument, Partial, totals
 
 NEEDED = ("fit", "fit_replicates", "warnings", "g", "n_frames", *MEANS)
@@ -23,7 +23,9 @@ def run_totals(
     """
     partials, warnings = [], []
     for (a, b), fit, replicates, pair_warnings, g, _, *means in zip(pairs, *columns, strict=True):
-        pair = Pair(like=a == b, dimensions=3, **dict(zip(MEANS, map(float, means), strict=True)))
+        pair = PairMeans(
+            like=a == b, dimensions=3, **dict(zip(MEANS, map(float, means), strict=True))
+        )
         ensemble = read_ensemble(str(fit), str(replicates))
         partials.append(None if ensemble is None else Partial((a, b), pair, ensemble, g))
         warnings += str(pair_warnings).splitlines()

@@ -15,8 +15,8 @@ from ...estimators.histogram import bins_around
 from ...estimators.quadrature import cumulative, nodes_of
 from ...pipeline.curve_variables import announce
 from ...uncertainty.ensemble import Ensemble
-from ...uncertainty.joint import summed
-from ..integrals.integrals import Pair, lacks_pairs
+from ...uncertainty.joint import variance_of_sum
+from ..integrals.integrals import PairMeans, first_incomplete_pair
 from ..integrals.transforms import (
     Transform,
     curve_rows,
@@ -35,7 +35,7 @@ class Partial(NamedTuple):
     """One pair of species in a run, with its fit."""
 
     species: tuple[str, str]
-    pair: Pair
+    pair: PairMeans
     ensemble: Ensemble
     g: np.ndarray  # the result's g, which at a narrow peak is the mean over a bin
 
@@ -161,7 +161,7 @@ def _composition(partials: Sequence[Partial]) -> dict[str, float]:
     for (a, b), pair, *_ in partials:
         atoms |= {a: pair.n_a, b: pair.n_b}
     missing_pairs(list(atoms), species := [partial.species for partial in partials])
-    if short := lacks_pairs(species, [partial.pair for partial in partials]):
+    if short := first_incomplete_pair(species, [partial.pair for partial in partials]):
         raise DaskRDFError(
             f"some pairs of {short[0]} and {short[1]} were not counted, since the species share "
             "atoms or pairs were excluded; give each atom one species, and exclude nothing"
@@ -194,7 +194,7 @@ def _summed(
     ]
     seen = seen or [0]
     ensembles = [partials[i].ensemble for i in seen]
-    variance, factor = summed(ensembles, [rows[i][2:] for i in seen])
+    variance, factor = variance_of_sum(ensembles, [rows[i][2:] for i in seen])
     systematic = systematic_variance(ensembles, [parts[i] for i in seen])
     variance[: systematic.size] += systematic
     return value, np.sqrt(variance + (value - finer) ** 2), factor

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from ...pipeline.dask.builder import Graph
 from ...pipeline.results.assembly import lazy_variables
 from ...pipeline.results.saved import provenance
-from .errors import GROUPS
+from .errors import N_GROUPS
 from .kind import UMBRELLA
-from .plan import Options, plan_umbrella
+from .plan import UmbrellaOptions, plan_umbrella
 from .tasks import umbrella_tasks
 
 
@@ -76,7 +76,7 @@ def umbrella(
     plan = plan_umbrella(
         windows,
         x,
-        Options(
+        UmbrellaOptions(
             *(centres, springs, bias, temperature, energy_unit, spring_unit),
             *(period, jacobian, zero, discard, column),
         ),
@@ -84,7 +84,7 @@ def umbrella(
     given, energy, coordinate = plan.given, plan.energy, plan.windows.coordinate
     tasks = umbrella_tasks(graph := Graph(), plan.windows, plan.x, energy.kt)
     n = len(given.names)
-    sizes = {"x": plan.x.size, "replicate": GROUPS, "window": n, "other_window": n}
+    sizes = {"x": plan.x.size, "replicate": N_GROUPS, "window": n, "other_window": n}
     units = {"length": given.unit, "energy": energy.unit}
     variables = lazy_variables(graph, UMBRELLA.variables, np.array(tasks), (), sizes, "x", units)
 

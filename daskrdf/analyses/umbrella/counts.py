@@ -49,11 +49,13 @@ def lattice(sketches: Sequence[Sketch], period: float | None) -> np.ndarray:
     """
     points = np.concatenate(
         [
-            sketch.some[np.linspace(0, sketch.some.size - 1, _LATTICE_POINTS).astype(int)]
+            sketch.subsample[np.linspace(0, sketch.subsample.size - 1, _LATTICE_POINTS).astype(int)]
             for sketch in sketches
         ]
-        if min(sketch.some.size for sketch in sketches) > _LATTICE_POINTS
-        else [sketch.some[:: sketch.some.size // _LATTICE_POINTS + 1] for sketch in sketches]
+        if min(sketch.subsample.size for sketch in sketches) > _LATTICE_POINTS
+        else [
+            sketch.subsample[:: sketch.subsample.size // _LATTICE_POINTS + 1] for sketch in sketches
+        ]
     )
     low, high = (
         min(sketch.least for sketch in sketches),

@@ -15,7 +15,7 @@ from ...uncertainty.jackknife import MOST_RAISED
 from ...uncertainty.time_correlation import TimeCorrelation
 from .joint_spline import JointFit
 
-GROUPS = 16  # consecutive parts of each window, of which a replicate leaves out one
+N_GROUPS = 16  # consecutive parts of each window, of which a replicate leaves out one
 MOST_BLOCKS = 128  # blocks in which a window's autocorrelation is measured
 # The next two set the windows' weights. The ten named cases of benchmarks/umbrella.py guided them.
 _INEFFICIENCY_NOISE = 0.5  # about twice the noise in the logarithm of an inefficiency
@@ -54,16 +54,16 @@ class Window:
         rank /= np.sqrt((total * rank**2).sum() / total.sum()) or 1
         series = np.einsum("bc,c->b", blocks, rank) / np.sqrt(sizes)
         autocorrelation = correlation(series[:, None])
-        missed = TimeCorrelation(autocorrelation).missed_by(GROUPS)
+        missed = TimeCorrelation(autocorrelation).missed_by(N_GROUPS)
         variance_factor = float(np.clip(missed, 1, MOST_RAISED))
         inefficiency = float(np.clip(autocorrelation.long_run, 1, total.sum()))
 
-        groups = blocks.reshape(GROUPS, -1, cells.size).sum(axis=1)
+        groups = blocks.reshape(N_GROUPS, -1, cells.size).sum(axis=1)
         means = np.einsum("gc,c->g", groups, rank) / groups.sum(axis=1)
         settled_variance = max(correlation(series[series.size // 8 :, None]).long_run, 1)
-        scatter = np.sqrt(max(means[2:].var(ddof=1), settled_variance * GROUPS / total.sum()))
-        unsettled = abs(means[0] - means[GROUPS // 2 :].mean()) > _UNSETTLED_SIGMAS * scatter
-        trend = means / np.sqrt(settled_variance * GROUPS / total.sum())
+        scatter = np.sqrt(max(means[2:].var(ddof=1), settled_variance * N_GROUPS / total.sum()))
+        unsettled = abs(means[0] - means[N_GROUPS // 2 :].mean()) > _UNSETTLED_SIGMAS * scatter
+        trend = means / np.sqrt(settled_variance * N_GROUPS / total.sum())
         return cls(cells, groups, inefficiency, variance_factor, bool(unsettled), trend)
 
     @property
@@ -105,22 +105,22 @@ def common_drift(windows: list[Window]) -> tuple[range, float] | None:
     The ``windows`` are in order along the coordinate. Each may hide such a drift in its own noise,
     while the shifts add up in the free energy. Return None if no drift is significant.
     """
-    sums = np.cumsum([np.zeros(GROUPS), *(window.trend for window in windows)], axis=0)
+    sums = np.cumsum([np.zeros(N_GROUPS), *(window.trend for window in windows)], axis=0)
     ends = np.unique(np.linspace(0, len(windows), _RANGE_ENDS).round().astype(int)).tolist()
     drift, strongest = None, 1.0
     for start, stop in combinations(ends, 2):
         if stop - start == 1:
             continue
         trend = (sums[stop] - sums[start]) / np.sqrt(stop - start)
-        trend -= trend[GROUPS // 2 :].mean()
-        scatter = max(trend[GROUPS // 4 :].std(ddof=1), 1)  # windows may exchange their replicas
+        trend -= trend[N_GROUPS // 2 :].mean()
+        scatter = max(trend[N_GROUPS // 4 :].std(ddof=1), 1)  # windows may exchange their replicas
         sigmas = _ALL_DRIFT_SIGMAS if stop - start == len(windows) else _RANGE_DRIFT_SIGMAS
         limit = scatter * sigmas
-        for n in (GROUPS // 8, GROUPS // 4):
-            strength = abs(trend[:n].mean()) / np.sqrt(1 / n + 2 / GROUPS) / limit
+        for n in (N_GROUPS // 8, N_GROUPS // 4):
+            strength = abs(trend[:n].mean()) / np.sqrt(1 / n + 2 / N_GROUPS) / limit
             if strength > strongest:
-                lasts = np.append(trend[: GROUPS // 2] * np.sign(trend[:n].mean()) > 0, False)
-                drift = range(start, stop), max(int(lasts.argmin()), n) / GROUPS
+                lasts = np.append(trend[: N_GROUPS // 2] * np.sign(trend[:n].mean()) > 0, False)
+                drift = range(start, stop), max(int(lasts.argmin()), n) / N_GROUPS
                 strongest = strength
     return drift
 
@@ -131,15 +131,15 @@ def replicate_shifts(joint: JointFit, windows: list[Window]) -> np.ndarray:
     The curvature is that of the joint likelihood, so every offset moves with the spline.
     """
     basis = joint.likelihood.basis
-    excess = np.zeros((GROUPS, basis.shape[0]))
+    excess = np.zeros((N_GROUPS, basis.shape[0]))
     for window in windows:
         excess[:, window.cells] += window.excess()
-    return -joint.state.curvature.solve(excess @ basis) * GROUPS / (GROUPS - 1)
+    return -joint.state.curvature.solve(excess @ basis) * N_GROUPS / (N_GROUPS - 1)
 
 
 def weights() -> np.ndarray:
     """Return the weight of each replicate in the jackknife's variance."""
-    return np.full(GROUPS, (GROUPS - 1) / GROUPS)
+    return np.full(N_GROUPS, (N_GROUPS - 1) / N_GROUPS)
 
 
 def agreement(joint: JointFit, windows: list[Window]) -> np.ndarray:
@@ -157,14 +157,14 @@ def agreement(joint: JointFit, windows: list[Window]) -> np.ndarray:
         followed = (moves[:, arc] - np.einsum("ga,a->g", steps, means)[:, None]) * shares[arc]
         observed = window.total / window.total.sum()
         gap = (observed.cumsum() - shares[arc].cumsum()[places]) * np.sqrt(observed)
-        noise = window.excess().cumsum(axis=1) / window.size * GROUPS / (GROUPS - 1)
+        noise = window.excess().cumsum(axis=1) / window.size * N_GROUPS / (N_GROUPS - 1)
         noise += followed.cumsum(axis=1)[:, places]
         noise *= np.sqrt(observed * weights()[:, None])
         gram = np.einsum("ac,bc->ab", noise, noise)
         # Smoothing leaves a small gap that no replicate shows.
         expected = np.trace(gram) + _SMOOTHING_DISTANCE / window.n_effective
         freedom = max(np.trace(gram) ** 2 / ((gram**2).sum() or 1), 1)
-        p_values.append(fdtrc(freedom, GROUPS - 1, (gap**2).sum() / expected))
+        p_values.append(fdtrc(freedom, N_GROUPS - 1, (gap**2).sum() / expected))
     return np.array(p_values)
 
 
@@ -184,9 +184,9 @@ def variance_over_bias(
     unabsorbed = information - (coupling * absorbed).sum()
     if not unabsorbed > 1e-6 * information:  # the spline can mimic the biases, as of a lone window
         return 1.0, np.inf
-    score, groups, along = 0.0, np.zeros(GROUPS), basis @ absorbed
+    score, groups, along = 0.0, np.zeros(N_GROUPS), basis @ absorbed
     for window, window_bias in zip(windows, centred, strict=True):
         score += (window.total * window_bias[window.cells]).sum() / window.discount
         groups += np.einsum("gc,c->g", window.excess(), (window_bias - along)[window.cells])
-    score_error = np.sqrt((groups**2).sum() * GROUPS / (GROUPS - 1))
+    score_error = np.sqrt((groups**2).sum() * N_GROUPS / (N_GROUPS - 1))
     return 1 + score / unabsorbed, float(score_error / unabsorbed)

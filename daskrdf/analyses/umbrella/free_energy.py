@@ -13,7 +13,7 @@ from ...estimators.arrays import distinct, running_sum
 from ...estimators.quadrature import nodes_of
 from ...estimators.spline.bsplines import spline_at
 from ...estimators.spline.fit import Spline
-from ...uncertainty.ensemble import Ensemble, student
+from ...uncertainty.ensemble import Ensemble, student_t
 
 JACOBIANS = {"none": (1.0, 0), "planar": (2 * np.pi, 1), "radial": (4 * np.pi, 2)}  # factor, power
 _ZERO_POINTS = 64  # points over which the free energy is averaged in the range ``zero``
@@ -94,7 +94,7 @@ def curve_errors(
     relative = np.nan_to_num(ensemble.error_at(x, coordinate.log))
     error, t_factor = (
         ensemble.error_at(x, coordinate.energy),
-        student(1 / (ensemble.weights.size - 1)),
+        student_t(1 / (ensemble.weights.size - 1)),
     )
     spread = np.exp(np.minimum(t_factor * relative, 300))
     return {

@@ -13,7 +13,14 @@ from scipy import sparse
 
 from ...estimators.arrays import distinct
 from ...estimators.dense import Factored
-from ...estimators.spline.bsplines import DEGREE, SPAN, basis_at, centres, spline_at, windows
+from ...estimators.spline.bsplines import (
+    DEGREE,
+    SPAN,
+    basis_at,
+    centres,
+    coefficient_indices,
+    spline_at,
+)
 from ...estimators.spline.fit import CROWDED, MOST_INTERVALS, RELAX, Spline, with_neighbours
 from ...estimators.spline.pspline import SLACKEST, STIFFEST, WANDER, roughness_of
 from .window_shares import WindowShares, all_shares
@@ -84,8 +91,10 @@ class Likelihood:
             _periodic_constraint(self.knots) if sample.closed else sparse.eye_array(n + DEGREE)
         )
         first, values = basis_at(self.knots, sample.middles)
-        self.basis = _sparse_rows(values, windows(n)[first], n) @ self._unfold
-        self.bends = _sparse_rows(roughness_of(self.knots, False), windows(n), n) @ self._unfold
+        self.basis = _sparse_rows(values, coefficient_indices(n)[first], n) @ self._unfold
+        self.bends = (
+            _sparse_rows(roughness_of(self.knots, False), coefficient_indices(n), n) @ self._unfold
+        )
         self.size = (self.bends**2).sum(axis=1)
         self._observed = sample.counts @ self.basis
         self._shares = WindowShares(sample.log_exposure)

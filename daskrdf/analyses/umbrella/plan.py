@@ -15,7 +15,7 @@ from ...pipeline.values import GRID_POINTS, as_labelled, as_rows
 from ...planning.checks import one_of, points, positive
 from ...units import KJ_PER_MOL, Energy
 from .counts import Bias, Windows, connected, lattice
-from .errors import GROUPS
+from .errors import N_GROUPS
 from .free_energy import JACOBIANS, Coordinate
 from .inputs.match import Given, are_files, read_windows
 from .inputs.restraints import Restraint
@@ -26,7 +26,7 @@ _TAIL_COUNTS = 3  # the discounted points at each end that the default grid leav
 _STRAY_SPANS = 10
 
 
-class Options(NamedTuple):
+class UmbrellaOptions(NamedTuple):
     """The keywords of `umbrella`, not yet checked."""
 
     centres: Any
@@ -51,7 +51,7 @@ class Plan(NamedTuple):
     x: np.ndarray
 
 
-def plan_umbrella(source: Any, x: Any, options: Options) -> Plan:
+def plan_umbrella(source: Any, x: Any, options: UmbrellaOptions) -> Plan:
     """Read, check and count the windows. The counting runs now, and only the fit is lazy."""
     shape = "none" if options.jacobian is None else one_of("jacobian", options.jacobian, JACOBIANS)
     grid, zero = None if x is None else points("x", x), _zero(options.zero)
@@ -124,7 +124,7 @@ def _from_arrays(source: Any) -> Given:
     return Given(names, values, None, label, first.attrs.get("units"))
 
 
-def _with_springs(given: Given, options: Options) -> Given:
+def _with_springs(given: Given, options: UmbrellaOptions) -> Given:
     """Add the restraints that the options ``centres`` and ``springs`` describe, if any."""
     centres, springs, n = options.centres, options.springs, len(given.names)
     if centres is None and springs is None:
@@ -218,11 +218,11 @@ def _after_discard(name: str, values: xr.DataArray, discard: Any) -> xr.DataArra
         raise DaskRDFError(
             f"{name} has no times, so discard is a number of points; give a whole one"
         )
-    if values.size - first < GROUPS:
+    if values.size - first < N_GROUPS:
         left = f"{max(values.size - first, 0)} points"
         if discard:
             left += " after those discarded"
-        raise DaskRDFError(f"{name} has {left}; a window needs {GROUPS} or more")
+        raise DaskRDFError(f"{name} has {left}; a window needs {N_GROUPS} or more")
     return values[first:]
 
 
@@ -241,7 +241,7 @@ def _check_seam(names: list[str], sketches: list[Sketch]) -> None:
     for name, sketch in zip(names, sketches, strict=True):
         span, middle = sketch.greatest - sketch.least, (sketch.greatest + sketch.least) / 2
         period = next((p for p in (360, 2 * np.pi) if 0.95 * p < span <= 1.001 * p), None)
-        if period and (np.abs(sketch.some - middle) > span / 8).all():
+        if period and (np.abs(sketch.subsample - middle) > span / 8).all():
             warn(
                 f"{name} jumps between {sketch.least:.4g} and {sketch.greatest:.4g}, as an angle "
                 f"does. If it is one, the result is wrong without period={period:.7g} (--period)"
@@ -251,7 +251,7 @@ def _check_seam(names: list[str], sketches: list[Sketch]) -> None:
 
 def _check_strays(names: list[str], sketches: list[Sketch]) -> None:
     """Refuse a point far beyond all windows, which would stand for nearly all the probability."""
-    low, high = np.array([np.quantile(sketch.some, [0.01, 0.99]) for sketch in sketches]).T
+    low, high = np.array([np.quantile(sketch.subsample, [0.01, 0.99]) for sketch in sketches]).T
     least, greatest = (
         (low - _STRAY_SPANS * (high - low)).min(),
         (high + _STRAY_SPANS * (high - low)).max(),

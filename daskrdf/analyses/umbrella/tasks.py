@@ -18,7 +18,7 @@ from ...counts.value_counts import (
 from ...pipeline.dask.builder import Graph, one_at_a_time
 from ...pipeline.values import over_chunks
 from .counts import Windows, count_window, edges_spanned, window_of
-from .errors import GROUPS, MOST_BLOCKS, Window
+from .errors import MOST_BLOCKS, N_GROUPS, Window
 from .variables import joint_fit, umbrella_errors, umbrella_values
 
 _SKETCH_POINTS = 2**11  # the most values of a window that the first pass keeps
@@ -43,7 +43,7 @@ def count_windows(
     count = count_chunk if period is None else partial(count_window, seam=edges[0], period=period)
     for row, sketch in zip(rows, sketches, strict=True):
         span, n_blocks = edges_spanned(edges, sketch, period), min(row.size, MOST_BLOCKS)
-        binning = Binning(edges[span], 0.0, False, row.size, n_blocks // GROUPS * GROUPS)
+        binning = Binning(edges[span], 0.0, False, row.size, n_blocks // N_GROUPS * N_GROUPS)
         (parts,) = over_chunks(graph, "count-window", count, row, None, [binning])
         counted = graph.reduce("merge-counts", merge_counted, parts)
         tasks.append(graph.add("summarise", window_of, counted, span.start, lattice, bool(period)))

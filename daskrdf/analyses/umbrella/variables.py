@@ -11,7 +11,7 @@ from ...estimators.methods import to_text
 from ...pipeline.curve_variables import announce
 from ...uncertainty.ensemble import Ensemble
 from .counts import Windows
-from .errors import GROUPS, agreement, common_drift, replicate_shifts, variance_over_bias, weights
+from .errors import N_GROUPS, agreement, common_drift, replicate_shifts, variance_over_bias, weights
 from .free_energy import curve_errors, curves
 from .joint_spline import JointFit, fit_windows
 from .window_shares import overlaps
@@ -88,7 +88,7 @@ def umbrella_errors(
         "pdf_replicates": np.array([coordinate.density(replicate, x) for replicate in replicates]),
         "replicate_weight": ensemble.weights,
         "error_kind": "time",
-        "n_blocks": GROUPS,
+        "n_blocks": N_GROUPS,
         "inefficiency": values["n_samples"] / n_effective,
         "n_effective": n_effective,
         "fit_replicates": to_text(

@@ -40,7 +40,7 @@ def spline_at(knots: np.ndarray, beta: np.ndarray, x: np.ndarray, order: int = 0
     return total
 
 
-def windows(n_intervals: int) -> np.ndarray:
+def coefficient_indices(n_intervals: int) -> np.ndarray:
     """Return the indices of the coefficients that act on each interval."""
     return np.arange(n_intervals)[:, None] + np.arange(SPAN)
 

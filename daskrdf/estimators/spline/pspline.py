@@ -11,7 +11,7 @@ import numpy as np
 
 from ...jit.compile import helper, kernel
 from ..banded import factor, solve
-from .bsplines import DEGREE, SPAN, basis_at, windows
+from .bsplines import DEGREE, SPAN, basis_at, coefficient_indices
 from .slopes import SplineSlopes
 
 # Behind a wall, Lη = η⁗ + 20 η‴/r + 84 η″/r² + 72 η′/r³. That is 0 for a constant, a repulsion r⁻¹¹
@@ -62,12 +62,14 @@ class Design:
     def collect(self, counts: np.ndarray) -> np.ndarray:
         """Sum each B-spline over counts on (row, interval, node), giving (row, coefficient)."""
         parts, n = np.einsum("kna,rkn->rka", self.basis, counts), len(self.basis)
-        places = windows(n) + (n + DEGREE) * np.arange(len(counts))[:, None, None]
+        places = coefficient_indices(n) + (n + DEGREE) * np.arange(len(counts))[:, None, None]
         return np.bincount(places.ravel(), parts.ravel()).reshape(len(counts), -1)
 
     def expected(self, beta: np.ndarray) -> np.ndarray:
         """Return the expected counts per unit of exposure, on (row, interval)."""
-        eta = np.einsum("kna,rka->rkn", self.basis, beta.take(windows(len(self.basis)), axis=1))
+        eta = np.einsum(
+            "kna,rka->rkn", self.basis, beta.take(coefficient_indices(len(self.basis)), axis=1)
+        )
         return np.einsum("kn,rkn->rk", self.measure, np.exp(np.minimum(eta, 300)))
 
     def maximise(

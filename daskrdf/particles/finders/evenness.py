@@ -16,7 +16,7 @@ _ORDER = np.abs(_WAVES).max(axis=-1)
 ALONG = [(np.abs(_WAVES).sum(axis=-1) == np.abs(_WAVES[..., k])) for k in range(3)]
 
 
-def waves(placed: Placed, atoms: np.ndarray) -> np.ndarray:
+def density_modes(placed: Placed, atoms: np.ndarray) -> np.ndarray:
     """Return the Fourier coefficients of some particles' density, with 0 for those within noise.
 
     Each axis runs over −2 to 2 waves along a vector of the box.
@@ -40,7 +40,7 @@ def waves(placed: Placed, atoms: np.ndarray) -> np.ndarray:
 
 
 def layering(a: np.ndarray, b: np.ndarray) -> tuple[int | None, bool]:
-    """Return the normal of two species' slab, and whether they are uneven, from their `waves`.
+    """Return the normal of two species' slab, and whether their `density_modes` are uneven.
 
     There is no normal unless they are uneven along one vector alone.
     """

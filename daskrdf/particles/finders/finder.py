@@ -12,10 +12,10 @@ from ...errors import DaskRDFError, warn
 from ...limits import EXTENT, IMAGES
 from ...pairs.cell import compact_cell
 from ...pairs.kernels import all_within
-from ...pairs.members import WildAtomError
+from ...pairs.members import BadCoordinateError
 from ...pairs.pulls import Forces
 from ...pairs.search import Neighbours
-from ...trajectories.frame import LARGEST, Frame, same
+from ...trajectories.frame import LARGEST, Frame, labels_equal
 from ...trajectories.geometry import Geometry, Space
 from ...trajectories.trajectory import Frames, Reader
 from ..selection.selector import Particles, Query, Selector
@@ -43,7 +43,7 @@ class Placed(NamedTuple):
             return Neighbours(
                 self.particles.search, self.positions, self.vectors, self.shifts, forces
             )
-        except WildAtomError:
+        except BadCoordinateError:
             # This raises a better error, which names the atom.
             _rounded(self.frame, self.positions, self.particles)
             raise
@@ -93,7 +93,7 @@ class NeighbourFinder:
             if selector is not None:
                 particles = selector.particles(frame, geometry.for_selection(frame))
             positions, search = particles.positions(frame, box, geometry.periodic), particles.search
-            if not geometry.closed:  # the search cell will be sized to fit the atoms
+            if not geometry.fully_periodic:  # the search cell will be sized to fit the atoms
                 _rounded(frame, positions, particles)
             sizes = (search.eligible, search.sizes[0], search.sizes[1])
             checksum = frame.checksum if checksums else 0
@@ -128,7 +128,11 @@ class NeighbourFinder:
                     "the frames differ in their periodic directions, and each is taken as it says; "
                     "choose frames of one kind, or give periodic (--periodic)"
                 )
-            if geometry is not before[0] or frame.box is not before[1] or geometry.changes:
+            if (
+                geometry is not before[0]
+                or frame.box is not before[1]
+                or geometry.has_box_per_frame
+            ):
                 box = geometry.box_of(frame)
                 space, before = geometry.space(box), (geometry, frame.box)
             yield frame, geometry, box, space
@@ -178,7 +182,7 @@ def check_size(frame: Frame, vectors: np.ndarray, width: float, r_max: float) ->
 def same_atoms(frame: Frame, labels: dict[str, np.ndarray], n_atoms: int) -> bool:
     if len(frame.positions) != n_atoms or frame.labels.keys() != labels.keys():
         return False
-    return all(same(values, labels[k]) for k, values in frame.labels.items())
+    return all(labels_equal(values, labels[k]) for k, values in frame.labels.items())
 
 
 def _rounded(frame: Frame, positions: np.ndarray, particles: Particles) -> np.ndarray:

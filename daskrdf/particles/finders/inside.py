@@ -10,7 +10,7 @@ import numpy as np
 from ...counts.exposure import FrameSizes
 from ...pairs.cell import compact_cell
 from ...pairs.images import shortest
-from ...pairs.teams import BITS
+from ...pairs.teams import TEAM_BITS
 from ...trajectories.trajectory import Frames
 from .finder import DerivedFinder, Placed
 from .scan import ListedPairs
@@ -30,7 +30,7 @@ class InsideFinder(DerivedFinder):
             lists = partial(_distances, placed._replace(positions=placed.positions.astype(float)))
             yield (
                 ListedPairs(lists),
-                placed.sizes._replace(eligible=placed.particles.search.n_barred),
+                placed.sizes._replace(eligible=placed.particles.search.n_excluded),
             )
 
 
@@ -46,4 +46,4 @@ def _distances(placed: Placed, pair: int, batch: int) -> Iterator[tuple[np.ndarr
         steps[endless] = shortest(raw[endless], cell)
         distances = np.sqrt(np.einsum("id,id->i", steps, steps)).astype(np.float32)
         near = distances < np.float32(search.r_max)
-        yield distances[near], (teams[0, i] << BITS | teams[1, j])[near]
+        yield distances[near], (teams[0, i] << TEAM_BITS | teams[1, j])[near]

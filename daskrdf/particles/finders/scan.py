@@ -69,15 +69,17 @@ class Scan:
     warn_below_width: float = 0.0  # a box narrower than this has not been warned about yet
     # True if finding no pairs is no error, because the result then says so itself.
     may_be_empty: bool = False
-    nature: Callable[[str], Any] | None = None  # returns the `Nature` of a species of atoms
+    nature: Callable[[str], Any] | None = (
+        None  # returns the `SpeciesIdentity` of a species of atoms
+    )
 
-    def part(self, span: range) -> tuple[Frames, Any]:
+    def frames_at(self, span: range) -> tuple[Frames, Any]:
         """Return the frames at the places ``span``, and what a task needs to read them."""
         frames = self.frames[span.start : span.stop]
         return frames, self.trajectory.in_memory(frames)
 
 
-def spread(frames: Frames, n: int) -> np.ndarray:
+def evenly_spaced(frames: Frames, n: int) -> np.ndarray:
     """Return up to ``n`` of the frames, spaced evenly from the first to the last."""
     return np.array([frames[i] for i in np.unique(np.linspace(0, len(frames) - 1, n).astype(int))])
 

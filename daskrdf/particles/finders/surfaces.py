@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...counts.exposure import INTERVALS, LEAST_PROBES, FrameSizes, within
+from ...counts.exposure import INTERVALS, LEAST_PROBES, FrameSizes, ideal_count
 from ...pairs.cell import compact_cell
-from ...pairs.halves import PROBES, Halves
+from ...pairs.halves import PROBES, KdTree
 from ...pairs.nearest import Nearest, Points, find_nearest
-from ...pairs.teams import BITS, Witness
+from ...pairs.teams import TEAM_BITS, FollowedSide
 from ...trajectories.trajectory import Frames
 from ..selection.bodies import Bodies
 from .finder import DerivedFinder, Placed
@@ -69,7 +69,9 @@ class _Search:
         search, solvent = placed.particles.search, pair[1 - side]
         bodies = placed.particles.bodies[pair[side]]
         around = search.teams[solvent]
-        witness = Witness.of((pair[side], solvent), bodies.teams.n_molecules, around.n_molecules)
+        witness = FollowedSide.of(
+            (pair[side], solvent), bodies.teams.n_molecules, around.n_molecules
+        )
         points, barred = search.species[solvent], bodies.barred(search, solvent)
         eligible = points.size - np.diff(barred.indptr).astype(np.int64)
         self.sizes = (eligible.sum(), eligible.size, bodies.teams.n_molecules, witness.n_followed)
@@ -81,7 +83,7 @@ class _Search:
             bodies.teams.tags(witness.first)[bodies.body[atom]],
             around.tags(witness.second)[point],
         )
-        self._whole = distances, teams[side] << BITS | teams[1 - side]
+        self._whole = distances, teams[side] << TEAM_BITS | teams[1 - side]
         if bodies.part is not None:
             order = np.argsort(part := bodies.part[atom], kind="stable")
             self._whole, self._part = (distances[order], self._whole[1][order]), part[order]
@@ -99,7 +101,7 @@ def _nearest(placed: Placed, bodies: Bodies, atoms: np.ndarray, eligible: np.nda
     must not decide that, since it would then be biased.
     """
     cell = compact_cell(placed.vectors, placed.particles.search.r_max)
-    ball = float(within(np.ones(1), cell.r_max, placed.geometry.dimensions)[0])
+    ball = float(ideal_count(np.ones(1), cell.r_max, placed.geometry.dimensions)[0])
     density = atoms.size / placed.space.volume
     enough = LEAST_PROBES / (min(ball, placed.space.volume) * max(eligible.size, 1))
     nearest = _probed(placed, bodies, atoms, eligible, density)
@@ -114,7 +116,7 @@ def _probed(
     normal, n_bodies = placed.geometry.normal, eligible.size
     cell = compact_cell(placed.vectors, placed.particles.search.r_max)
     volume = cell.volume if normal is None else cell.volume / np.abs(cell.vectors[:, normal]).max()
-    halves = Halves.of(cell, normal, density * volume / PROBES)
+    halves = KdTree.of(cell, normal, density * volume / PROBES)
     positions = np.ascontiguousarray(placed.positions, np.float32)
     points = Points(*halves.sort(positions, atoms), int(placed.frame.number))
 

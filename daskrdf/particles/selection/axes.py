@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import DaskRDFError
-from ...trajectories.frame import is_standard, lengths_and_angles, standard
+from ...trajectories.frame import is_standard, lengths_and_angles, standard_orientation
 from ..topology.labelled import System
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -63,7 +63,11 @@ class Turned:
 
 def place(system: System, positions: np.ndarray, box: np.ndarray) -> Turned | None:
     """Give the system these positions and this box. Return the rotation, if one was needed."""
-    turned = None if is_standard(box) else Turned(positions, np.linalg.solve(box, standard(box)))
+    turned = (
+        None
+        if is_standard(box)
+        else Turned(positions, np.linalg.solve(box, standard_orientation(box)))
+    )
     with np.errstate(all="ignore"):
         system.atoms.positions = np.array(positions @ turned.turn if turned else positions, "f4")
     system.dimensions = lengths_and_angles(box)

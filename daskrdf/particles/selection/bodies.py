@@ -45,7 +45,7 @@ class Bodies:
         known = self._barred.get(name)
         if known is None or known[0] is not search:
             ones, n = np.ones(self.atoms.size, bool), self.starts.size - 1
-            others = search.barred_by_group(name)
+            others = search.excluded_by_group(name)
             groups = csr_array((ones, (self.body, search.groups[self.atoms])), (n, others.shape[0]))
             self._barred[name] = known = search, groups @ others
         return known[1]

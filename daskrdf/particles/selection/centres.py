@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...trajectories.frame import nearest
+from ...trajectories.frame import minimum_image
 from ..topology.connectivity import Topology
 from ..topology.whole import spanning_tree
 
@@ -55,4 +55,4 @@ class Centres:
 
     def positions(self, positions: np.ndarray, box: np.ndarray, periodic: np.ndarray) -> np.ndarray:
         steps = positions[self.children].astype(float) - positions[self.parents]
-        return positions[self.roots] + self.shares @ nearest(steps, box, periodic)
+        return positions[self.roots] + self.shares @ minimum_image(steps, box, periodic)

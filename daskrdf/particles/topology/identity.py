@@ -14,21 +14,23 @@ _MOSTLY = 0.8  # the share of the atoms of these names that must lie in pairs
 _MOST_LOOKED_AT = 20_000  # the number of atoms that are checked
 
 
-class Nature(NamedTuple):
+class SpeciesIdentity(NamedTuple):
     """The masses of one species' atoms, and whether its element was guessed."""
 
     masses: np.ndarray  # the distinct masses that were read, and not guessed
     guessed: bool  # whether its label is an element that was guessed from the atoms' names
 
 
-def nature_of(
+def identity_of(
     topology: Topology, species: Mapping[str, Species], index: Mapping[str, np.ndarray], name: str
-) -> Nature:
+) -> SpeciesIdentity:
     definition, atoms = species[name], topology.system.atoms
     guessed = definition.label == ("type", name) and topology.guessed is not None
     if definition.centres or not topology.has_read_masses:
-        return Nature(np.empty(0), guessed)
-    return Nature(np.unique(atoms.masses[definition.atoms(topology, index)].round(3)), guessed)
+        return SpeciesIdentity(np.empty(0), guessed)
+    return SpeciesIdentity(
+        np.unique(atoms.masses[definition.atoms(topology, index)].round(3)), guessed
+    )
 
 
 def check_shared_sites(topology: Topology) -> None:

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from ...pairs.cell import measure
-from ...trajectories.frame import nearest
+from ...trajectories.frame import minimum_image
 
 _LONGEST_STEP = 0.45  # a share of the box's width; a longer step's minimum image is left to chance
 
@@ -53,7 +53,7 @@ class Whole:
         """
         parent, unit = self._parent, self.unit
         raw = positions.astype(float) - positions[parent]
-        steps = nearest(raw, box, periodic)
+        steps = minimum_image(raw, box, periodic)
         shifts, above = steps - raw, parent
         while (above != above[above]).any():
             shifts, above = shifts + shifts[above], above[above]
@@ -61,7 +61,7 @@ class Whole:
 
         i, j = self.bonds.nonzero()
         bonds = whole[i] - whole[j]
-        torn = (np.abs(nearest(bonds, box, periodic) - bonds) > width / 4).any(axis=1)
+        torn = (np.abs(minimum_image(bonds, box, periodic) - bonds) > width / 4).any(axis=1)
         endless = [unit[i[torn & (unit[i] == unit[j])]]]
         unbonded = np.diff(self.bonds.indptr) == 0
         across = np.abs((whole - whole[above]) @ np.linalg.inv(box) * periodic).max(axis=1) > 0.75

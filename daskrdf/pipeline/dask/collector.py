@@ -26,7 +26,7 @@ class Collector:
         # The counts of each pair, by run and block.
         self.finished: dict[tuple[Any, int], list[PairCounts] | Failure] = {}
         self._futures: dict[tuple[Any, int], Future] = {}
-        for name, run in study.sound.items():
+        for name, run in study.unbroken.items():
             graph, (blocks,) = Graph(), study.blocks[name]
             each_block = {name: [blocks.block(k) for k in range(blocks.n_blocks)]}
             counted = count_tasks(graph, replace(study, runs={name: run}), each_block)[name]

@@ -65,7 +65,7 @@ def from_universe(universe: Universe) -> Trajectory:
         if (tpr_frame := read_tpr(topology)[1]) is None:
             warn_of_no_frame(topology)
         trajectory = periodic_in("xyz" if tpr_frame is None else tpr_frame.periodic, trajectory)
-    return replace(trajectory, topology=universe, borrowed=True)
+    return replace(trajectory, topology=universe, has_user_universe=True)
 
 
 def _unchanged_xdr(reader: Any, hints: Hints) -> Trajectory | None:

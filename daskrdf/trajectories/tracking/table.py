@@ -90,7 +90,7 @@ def _trajectory(cells: Cells, view: View) -> Trajectory:
         time_units=_unit_of(cells, places.get("frame")) or "frame",
         plane="xy" if table_axes == "xy" else None,
         tabular=True,
-        telling=_frames_with_each_type(frame_of_row[order], kinds[order]),
+        frames_with_each_type=_frames_with_each_type(frame_of_row[order], kinds[order]),
     )
 
 

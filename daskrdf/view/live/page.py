@@ -82,7 +82,7 @@ class LivePage:
         )
         self._button = Button(align="end", name="stop")
         self._others, other_pairs = check_boxes("Overlay pairs", labels, False, "others")
-        self._runs, runs = check_boxes("Runs", [*map(str, study.sound)], True, "runs")
+        self._runs, runs = check_boxes("Runs", [*map(str, study.unbroken)], True, "runs")
         self._status, self._download, self._shell = (
             Div(name=name, disable_math=True, stylesheets=[_TABLE_STYLE])
             for name in ("status", "download", "shell")
@@ -92,7 +92,7 @@ class LivePage:
         self._target.on_change("value", self._set_target)
         self._button.on_click(self._press)
         controls = (self._pair, self._method, self._q_cut, self._frames, self._target, self._button)
-        title = listing((run.attrs["trajectory"] for run in study.sound.values()), 3)
+        title = listing((run.attrs["trajectory"] for run in study.unbroken.values()), 3)
         link = f'<a href="{escape(dask_link)}" target="_blank">Dask dashboard</a>'
         layout = [
             Div(text=f"<h2 style='margin:0'>{escape(title)}</h2>{link}", disable_math=True),
@@ -138,7 +138,7 @@ class LivePage:
             changes["q_cut"] = self._q_cut.value
         study = progress.study
         places = dict.fromkeys([int(self._pair.value), *sorted(self._others.active)])
-        runs = [name for i, name in enumerate(study.sound) if i in self._runs.active]
+        runs = [name for i, name in enumerate(study.unbroken) if i in self._runs.active]
         wanted = ([study.subjects[i] for i in places], runs, tuple(self._frames.value), changes)
         if (done, wanted) != self._drawn and done:
             self._drawn = done, wanted

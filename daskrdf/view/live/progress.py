@@ -29,11 +29,11 @@ class Progress:
         self.analysis, self.study, self.target_error = analysis, analysis.study, target_error
         study = self.study
         self.block_frames = {}  # the first and the last frame of each block of each run
-        for name, run in study.sound.items():
+        for name, run in study.unbroken.items():
             frames, bounds = np.asarray(run.frames), study.blocks[name][0].bounds
             self.block_frames[name] = np.column_stack([frames[bounds[:-1]], frames[bounds[1:] - 1]])
-        self.n_frames = sum(len(run.frames) for run in study.sound.values())
-        self.outline = self._result(Graph(), study, {name: [] for name in study.sound}, {})
+        self.n_frames = sum(len(run.frames) for run in study.unbroken.values())
+        self.outline = self._result(Graph(), study, {name: [] for name in study.unbroken}, {})
         self._checked: Any = None
         self.collector = Collector(client, study, self._on_target)
 
@@ -59,7 +59,7 @@ class Progress:
         study = replace(study, runs={name: study.runs[name] for name in runs or study.runs})
         graph, finished = Graph() if lazy else Immediate(), dict(self.collector.finished)
         counted, n_blocks = {}, {}
-        for name, run in study.sound.items():
+        for name, run in study.unbroken.items():
             middles = self.block_frames[name].mean(axis=1)
             wanted = np.flatnonzero((frames[0] <= middles) & (middles <= frames[1]))
             blocks: list[Any] = [finished[name, k] for k in wanted if (name, k) in finished]

@@ -20,7 +20,7 @@ from tornado.web import RequestHandler
 from ...analyses.rdf.analysis import plan_rdf
 from ...errors import DaskRDFError
 from ...pipeline.dask.cluster import local_client
-from ...planning.checks import positive, whole
+from ...planning.checks import positive, whole_number
 from .downloads import Downloads
 from .page import LivePage
 from .progress import Progress
@@ -54,7 +54,7 @@ def live(
             client = get_client()
         except ValueError:
             client = stack.enter_context(local_client(None, None, dashboard=True))
-        sockets = _listen(whole("port", port, 0))
+        sockets = _listen(whole_number("port", port, 0))
         stack.callback(sockets[0].close)
         progress = Progress(client, analysis, target)
         progress.collector.start()

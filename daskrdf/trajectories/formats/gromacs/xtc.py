@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ....jit.compile import brief, lean
-from ....jit.gil import let_go, take_back
+from ....jit.gil import acquire_gil, release_gil
 from ....text.opening import Stamp
 from ...frame import Frame
 from ...trajectory import Hints, Trajectory
@@ -85,7 +85,7 @@ def _unpack(
     positions: np.ndarray,
 ) -> bool:
     """Fill ``positions`` in Å from 32-bit words, and return whether the data made sense."""
-    state = let_go(20 * len(positions))
+    state = release_gil(20 * len(positions))
     at = atom = run = 0
     end, valid = 32 * data.size - 8 * PADDING, True
     while valid and atom < len(positions):
@@ -116,7 +116,7 @@ def _unpack(
             positions[row, 1] = np.float32(y + lowest[1]) * spacing * NM
             positions[row, 2] = np.float32(z + lowest[2]) * spacing * NM
         atom, step_bits, valid = atom + run + 1, step_bits + change, valid and at <= end
-    take_back(state)
+    acquire_gil(state)
     return valid
 
 
