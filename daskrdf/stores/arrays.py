@@ -91,7 +91,8 @@ def _from_zarr(name: str, wanted: Sequence[str | None]) -> list[xr.DataArray]:
         return _columns(da.from_zarr(node), name, wanted)
     members = dict(node.arrays())
     try:
-        arrays = dict(xr.open_zarr(store).data_vars)
+        is_consolidated = node.metadata.consolidated_metadata is not None
+        arrays = dict(xr.open_zarr(store, consolidated=is_consolidated).data_vars)
     except (KeyError, ValueError):  # no dimension names
         arrays = {
             key: xr.DataArray(da.from_zarr(value), name=key) for key, value in members.items()

@@ -219,7 +219,8 @@ def test_a_store_of_other_inputs_names_only_the_options_that_differ(command):
 def test_a_column_of_zarr_may_be_named_like_a_variable_of_a_result(command):
     values = xr.Dataset({"fit": ("t", np.random.default_rng(0).normal(size=300))})
     values.to_zarr("values.zarr", consolidated=False)
-    assert command("density", "values.zarr", "--column", "fit")[0] == 0
+    status, _, said = command("density", "values.zarr", "--column", "fit")
+    assert status == 0, said
 
 
 def test_workers_alone_start_no_dashboard(command, monkeypatch):

@@ -38,6 +38,8 @@ class IsolatedShell(NamedTuple):
 
 def isolated_shell(pair: PairCounts, sample: Sample) -> IsolatedShell | None:
     """Return the first shell of a crystal or of a molecule in a large box, else None."""
+    if not pair.mean("n_a") * pair.mean("n_b"):  # ready distances need not say how many atoms
+        return None
     shell = _before_gap(pair, sample, _CRYSTAL_GAP, _CRYSTAL_NEIGHBOURS)
     if shell is not None and _is_crystal(pair, sample, shell):
         return shell
