@@ -10,6 +10,9 @@ from ._version import __version__
 from .errors import DaskRDFError, DaskRDFWarning
 
 if TYPE_CHECKING:
+    from .analyses.binding.api import barriers, binding
+    from .analyses.compare.api import compare
+    from .analyses.convergence.api import convergence
     from .analyses.density.api import density
     from .analyses.evaluate import evaluate
     from .analyses.integrals.api import kirkwood_buff, structure_factor, thermodynamics
@@ -19,7 +22,6 @@ if TYPE_CHECKING:
     from .analyses.rdf.extract import extract
     from .analyses.scattering.api import scattering
     from .analyses.umbrella.api import umbrella
-    from .analyses.umbrella.reading import barriers
     from .particles.finders.distances import Distances
     from .pipeline.results.fits import pieces
     from .stores.sample_reader import open_samples
@@ -36,6 +38,9 @@ __all__ = [
     "__version__",
     "angles",
     "barriers",
+    "binding",
+    "compare",
+    "convergence",
     "count",
     "density",
     "evaluate",
@@ -60,7 +65,10 @@ _HOMES = {
     "Distances": ".particles.finders.distances",
     "Source": ".trajectories.source",
     "angles": ".analyses.local_order.api",
-    "barriers": ".analyses.umbrella.reading",
+    "barriers": ".analyses.binding.api",
+    "compare": ".analyses.compare.api",
+    "convergence": ".analyses.convergence.api",
+    "binding": ".analyses.binding.api",
     "count": ".analyses.rdf.count",
     "density": ".analyses.density.api",
     "evaluate": ".analyses.evaluate",

@@ -42,6 +42,7 @@ class Job(NamedTuple):
     why_empty: "Callable[[xr.Dataset], DaskRDFError | None] | None" = None
     # Gives a line that is printed last.
     remark: "Callable[[xr.Dataset], str] | None" = None
+    status: "Callable[[xr.Dataset], int] | None" = None  # the exit status, if no run is broken
     live: tuple[Any, dict[str, Any]] | None = None  # the arguments of `live`, if it is to run
 
 

@@ -74,7 +74,9 @@ def _finish(job: Job, result: xr.Dataset, outputs: list[Path], arguments: Namesp
     _write(result, outputs, arguments)
     if job.remark is not None and (remark := job.remark(result)):
         print(remark)
-    return SOME_RUNS_BROKEN if broken else 0
+    if broken:
+        return SOME_RUNS_BROKEN
+    return 0 if job.status is None else job.status(result)
 
 
 def _why_empty(result: xr.Dataset) -> DaskRDFError | None:

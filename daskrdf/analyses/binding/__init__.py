@@ -1,0 +1,1 @@
+"""Association constants, free energies of binding and barriers."""

@@ -1,0 +1,3 @@
+"""`binding` and `barriers`."""
+
+from ..umbrella.reading import barriers as barriers

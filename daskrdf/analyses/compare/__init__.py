@@ -1,0 +1,1 @@
+"""Whether two curves differ by more than their errors."""
