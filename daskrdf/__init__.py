@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .view.files.save import save
     from .view.live.server import live
     from .view.plot import plot, plot_fit
+    from .view.summary import summary
 
 __all__ = [
     "DaskRDFError",
@@ -56,6 +57,7 @@ __all__ = [
     "save",
     "scattering",
     "structure_factor",
+    "summary",
     "thermodynamics",
     "umbrella",
 ]
@@ -84,6 +86,7 @@ _HOMES = {
     "save": ".view.files.save",
     "scattering": ".analyses.scattering.api",
     "structure_factor": ".analyses.integrals.api",
+    "summary": ".view.summary",
     "thermodynamics": ".analyses.integrals.api",
     "umbrella": ".analyses.umbrella.api",
 }

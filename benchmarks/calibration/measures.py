@@ -8,6 +8,7 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from molecules import ARMS, CUT_OFF, arm
 
 import daskrdf
@@ -74,6 +75,7 @@ def pair_rows(system, result):
     a_b = _only(result, "A-B")
     yield from curves(a_b, system.g, system.coordination, (0.55, 2.5))
     yield from first_shell(a_b, system.g, system.coordination, 1 / ARMS)
+    yield from _at_radii(a_b, system.coordination, 1 / ARMS)
 
     exact = system.energy_and_pressure(potential, lambda r: slope(potential, r, 1e-5))
     derived = noting(daskrdf.thermodynamics, result, potential, r_cut=4)
@@ -91,6 +93,16 @@ def pair_rows(system, result):
     derived, h = noting(daskrdf.structure_factor, a_b, q), system.h(q)
     yield from readings("structure_factor", derived, h=h, s=np.sqrt(ARMS) / volume_each * h)
     yield from _scattering(system, result, (1 + ARMS) / volume_each)
+
+
+def _at_radii(result, coordination, reverse):
+    """Yield the readings of `summary`, at radii that lie between the points of the grid."""
+    radii = np.array([0.7137, 0.9371, 1.2713, 1.8317])
+    table = pd.concat(daskrdf.summary(result, radius) for radius in radii)
+    table.attrs = {"warned": result.attrs["warned"]}
+    truths = {"coordination": coordination(radii)}
+    truths["coordination_reverse"] = coordination(radii) * reverse
+    yield from readings("summary", table, **truths)
 
 
 def _only(result, pair):

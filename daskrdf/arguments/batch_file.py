@@ -11,7 +11,7 @@ from ..text.decoding import text_lines
 from ..text.opening import check_file
 from .command import Command, UsageError
 
-_NOT_IN_FILE = ("inputs", "output", "overwrite", "help", "dashboard", "debug", "quiet")
+_NOT_IN_FILE = ("inputs", "output", "summary", "overwrite", "help", "dashboard", "debug", "quiet")
 # Any of these on the command line replaces the file's choice.
 _CLUSTERS = ("workers", "scheduler", "slurm")
 

@@ -115,6 +115,10 @@ class Command:
         endings = ".zarr, .nc, .csv, .png, .svg, .pdf, .html (report), .xvg" + self.further_formats
         about = f"repeat for several: {endings}"
         add("-o", "--output", action="append", default=[], metavar="FILE", help=about)
+        about = "the printed table as .csv, or drawn along its residues as .png, .svg or .pdf"
+        add("--summary", action="append", default=[], metavar="FILE", help=about)
+        about = "for g(r), add to that table the coordination at this radius"
+        add("--summary-r-max", type=float, metavar="R", help=about)
         add("--overwrite", action="store_true", help="replace outputs that exist")
 
 

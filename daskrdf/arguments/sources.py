@@ -78,7 +78,7 @@ def check_not_inputs(command: Command, arguments: Namespace, further: Iterable[s
     """Refuse an output that would replace an input, or a folder that holds one."""
     paths = (getattr(arguments, option.name) for option in command.options if option.is_path)
     inputs = [Path(name).resolve() for name in (*arguments.inputs, *paths, *further) if name]
-    for output in map(Path, arguments.output):
+    for output in map(Path, [*arguments.output, *arguments.summary]):
         if any(path.is_relative_to(output.resolve()) for path in inputs):
             raise DaskRDFError(f"{output} is also an input; give the output another name")
 

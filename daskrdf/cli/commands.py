@@ -12,9 +12,9 @@ from ..arguments.command import SOME_RUNS_BROKEN, Job, StoreJob
 from ..arguments.sources import check_not_inputs
 from ..errors import DaskRDFError, warn
 from ..pipeline.results.cells import aligned
-from ..view.files.save import check_suitable, check_targets, save
+from ..view.files.save import check_suitable, check_summaries, check_targets, save_all
 from ..view.labels import each_curve, warnings_of
-from ..view.table import further_tables, summary_rows
+from ..view.table import check_radius, further_tables, summary_rows
 from .running import running
 from .saved import saved_result
 
@@ -26,6 +26,7 @@ def execute(arguments: Namespace) -> int:
         saved = saved_result(command, arguments)
         check_not_inputs(command, arguments)
         outputs = check_targets(arguments.output, arguments.overwrite)
+        arguments.summary = check_summaries(arguments.summary, arguments.overwrite)
         if saved is not None:
             for line in warnings_of(saved):
                 warn(line)
@@ -39,6 +40,7 @@ def execute(arguments: Namespace) -> int:
             return _watch(job, *job.live, outputs, arguments)
         result = job.analyse()
         check_suitable(result, outputs)
+        check_radius(result, arguments.summary_r_max)
         result = result.compute()
     return _finish(job, result, outputs, arguments)
 
@@ -87,10 +89,11 @@ def _why_empty(result: xr.Dataset) -> DaskRDFError | None:
 
 def _write(result: xr.Dataset, outputs: list[Path], arguments: Namespace) -> None:
     """Save a result and print its tables, which are printed even if the files cannot be written."""
+    r_max = arguments.summary_r_max
+    tables = summary_rows(result, r_max), *further_tables(result).values()
     try:
-        written = save(result, *outputs, overwrite=arguments.overwrite)
+        written = save_all(result, outputs, arguments.overwrite, arguments.summary, r_max)
     finally:
-        tables = summary_rows(result), *further_tables(result).values()
         print("\n\n".join(map(aligned, tables)))
     if written:
         print("wrote", ", ".join(map(str, written)))

@@ -111,8 +111,12 @@ def surfaces_of(result: xr.Dataset) -> set[str]:
 
 
 def merged_attrs(runs: list[dict[str, Any]]) -> dict[str, Any]:
-    """Return each attribute of some runs, as a JSON list of their values where they differ."""
-    columns = {name: [attrs[name] for attrs in runs] for name in runs[0]}
+    """Return each attribute of some runs, as a JSON list of their values where they differ.
+
+    Only ``residues``, which is a JSON object, may be missing from a run.
+    """
+    names = dict.fromkeys(name for attrs in runs for name in attrs)
+    columns = {name: [attrs.get(name, "{}") for attrs in runs] for name in names}
     return {
         name: values[0] if len(set(values)) == 1 else json.dumps(values, ensure_ascii=False)
         for name, values in columns.items()

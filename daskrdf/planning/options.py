@@ -64,6 +64,8 @@ class SearchOptions:
         provenance = {name: attrs[name] for name in _PROVENANCE}
         if self.normalised:
             provenance |= {name: attrs.get(name, plain) for name, plain in PLAIN.items()}
+        if "residues" in attrs:
+            provenance["residues"] = attrs["residues"]
         scale = length_scale(native, wanted)
         return {"scale": scale, "length_units": wanted or native, "attrs": provenance}
 

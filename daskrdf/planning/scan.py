@@ -18,6 +18,7 @@ from ..particles.finders.finder import NeighbourFinder, check_size
 from ..particles.finders.scan import Scan, evenly_spaced, warn_beyond_half_box
 from ..particles.selection.labels import find_pairs
 from ..particles.selection.selector import Particles, Query
+from ..particles.selection.sites import residues_of
 from ..particles.topology.identity import identity_of
 from ..pipeline.reference import PLAIN, Region
 from ..trajectories.frame import Frame
@@ -103,6 +104,8 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
         trajectory, geometry, probes, r_max, beyond_half, options, source._index
     )
     attrs = _attrs(trajectory, options, r_max) | geometry.describe() | _of_query(finder.query)
+    if residues := residues_of(finder.query.species, topology):
+        attrs["residues"] = json.dumps(residues, ensure_ascii=False)
     derived, derived_attrs = derive_finder(
         finder, probes, topology, source._force_unit, options, attrs
     )

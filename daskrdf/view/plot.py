@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,19 +30,27 @@ from .labels import (
     split_label,
     title_of,
 )
+from .sequence import FIGURE_SIZE, draw_sequence
 
+_DPI = 130
 _MOST_OVERLAID = 10  # the most curves in one panel, since matplotlib has ten colours
 _MOST_PAIRS = 4  # the most pairs that one vertical scale suits
 _TEXT: dict[str, Any] = {"parse_math": False}  # a $ in a label is a $
 
 
 def plot(
-    result: xr.Dataset, what: str | None = None, *, ax: Axes | None = None, grid: bool = False
+    result: xr.Dataset | pd.DataFrame,
+    what: str | None = None,
+    *,
+    ax: Axes | None = None,
+    grid: bool = False,
 ) -> Figure:
     """Draw a result with its 95 % bands, and return the figure.
 
     Parameters
     ----------
+    result
+        From any analysis or from `evaluate`. A table from `summary` is drawn along its residues.
     what
         One variable, such as ``"g"``, ``"pmf"`` or ``"coordination"``. Default: g beside the PMF,
         or g alone onto given axes or as a grid; for a density, ``pdf`` and ``free_energy``; and
@@ -53,6 +62,8 @@ def plot(
         One panel for each pair, with its own scale, holding its runs and windows. Five pairs or
         more, or more than ten curves, always get it.
     """
+    if isinstance(result, pd.DataFrame):
+        return _plot_table(result, what, ax, _shown_figure)
     return _plot(result, what, ax, grid, _shown_figure)
 
 
@@ -103,7 +114,19 @@ def write_figure(result: xr.Dataset, path: Path) -> None:
             figure.subfigures(1, len(names), squeeze=False)[0], names, strict=True
         ):
             _grid(subfigure, panels, name)
-    figure.savefig(path, dpi=130)
+    figure.savefig(path, dpi=_DPI)
+
+
+def write_sequence(table: pd.DataFrame, path: Path) -> None:
+    _plot_table(table, None, None, Figure).savefig(path, dpi=_DPI)
+
+
+def _plot_table(
+    table: pd.DataFrame, what: str | None, ax: Axes | None, new: Callable[..., Figure]
+) -> Figure:
+    axes = ax or new(figsize=FIGURE_SIZE, layout="constrained").add_subplot()
+    draw_sequence(axes, table, what)
+    return axes.get_figure(root=True)  # type: ignore[return-value]
 
 
 def _shown_figure(**options: Any) -> Figure:

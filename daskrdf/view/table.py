@@ -3,30 +3,48 @@
 from collections.abc import Iterable
 from html import escape
 
+import numpy as np
 import xarray as xr
 
 from ..analyses.registry import kind_of
-from ..pipeline.results.cells import Table
+from ..errors import DaskRDFError
+from ..pipeline.results.cells import Cells, Table
+from ..planning.checks import positive
 from .labels import each_curve, names_of
 
 
-def summary_rows(result: xr.Dataset) -> Table:
-    """Return the table that a command prints and a report shows, as its kind defines it."""
+def summary_cells(result: xr.Dataset, r_max: float | None = None) -> list[tuple[xr.Dataset, Cells]]:
+    """Return each curve with its row. ``r_max`` adds the cells that are read at that radius."""
     kind = kind_of(result)
-    summary, rows, notes = kind.summary, [], []
-    for label, curve in each_curve(kind.upgrade(result) if kind.upgrade else result):
-        row = {summary.first_column: " ".join(label.split())} | summary.cells(curve)
+    summary = kind.summary
+    rows: list[tuple[xr.Dataset, Cells]] = []
+    check_radius(result, r_max)
+    curves = each_curve(kind.upgrade(result) if kind.upgrade else result)
+    for label, curve in curves:
+        row = {summary.first_column: " ".join(label.split()), **summary.cells(curve)}
+        if r_max is not None and summary.at_radius is not None:
+            row |= summary.at_radius(curve, r_max)
         if summary.error is not None:
             row["error"] = summary.error(curve, names_of(curve)[0])
         if "error_kind" in curve:
             row["from"] = str(curve["error_kind"].values[()]).replace(" and ", ", ")
-        if summary.note is not None and summary.note[1] in curve.data_vars:
-            notes.append(str(curve[summary.note[1]].values[()]))
-        rows.append(row)
-    if summary.note is not None and any(notes):
-        rows = [row | {summary.note[0]: note} for row, note in zip(rows, notes, strict=True)]
-    header = [name.strip() for name in rows[0]] if rows else [summary.first_column]
-    return [header, *([*row.values()] for row in rows)]
+        if summary.note is not None and np.any(result.get(summary.note[1], "") != ""):
+            row[summary.note[0]] = str(curve[summary.note[1]].values[()])
+        rows.append((curve, row))
+    return rows
+
+
+def check_radius(result: xr.Dataset, r_max: float | None) -> None:
+    kind = kind_of(result)
+    if r_max is not None and positive("r_max", r_max) and kind.summary.at_radius is None:
+        raise DaskRDFError(f"a result of {kind.name} has nothing to read at r_max; leave it out")
+
+
+def summary_rows(result: xr.Dataset, r_max: float | None = None) -> Table:
+    """Return the table that a command prints and a report shows, as its kind defines it."""
+    rows = [row for _, row in summary_cells(result, r_max)]
+    header = [name.strip() for name in rows[0]] if rows else [kind_of(result).summary.first_column]
+    return [header, *([*map(str, row.values())] for row in rows)]
 
 
 def further_tables(result: xr.Dataset) -> dict[str, Table]:

@@ -103,6 +103,10 @@ def test_the_contract(name, layout, tmp_path):
     header, *rows = summary_rows(result)
     assert len(rows) == len(curves) > 0
     assert {len(row) for row in rows} == {len(header)}
+    numbers = daskrdf.summary(result)
+    assert len(numbers) == len(rows)
+    assert not numbers.select_dtypes("number").empty
+    assert not any("±" in str(cell) for cell in numbers.to_numpy().flat)
     page = (tmp_path / "result.html").read_text(encoding="utf-8")
     assert all(escape(cell) in page for row in rows for cell in row)
 

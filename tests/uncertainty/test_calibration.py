@@ -15,8 +15,11 @@ NO_ERRORS = {
     *("count", "extract", "open_samples", "pieces", "live", "plot", "plot_fit", "save"),
     *("DaskRDFError", "DaskRDFWarning", "Distances", "Source", "__version__"),
 }
-# `evaluate` gives these as the result has them, and `scattering` repeats the user's own errors.
+# `evaluate` and `summary` give these as the result has them, and `scattering` repeats the user's
+# own errors.
 REPEATED = {f"evaluate {name}" for name in ("g", "pmf", "pdf", "free_energy")}
+REPEATED |= {f"summary {place}_{name}" for place in ("peak", "minimum") for name in "rg"}
+REPEATED |= {"summary shell_coordination", "summary shell_coordination_reverse"}
 REPEATED |= {"scattering measured"}
 
 

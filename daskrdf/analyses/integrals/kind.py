@@ -1,32 +1,32 @@
 """What results of `structure_factor`, `kirkwood_buff` and `thermodynamics` hold."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from ...pipeline.results.cells import plus_minus, value_cell
+from ...pipeline.results.cells import Cells, number_cell, plus_minus, value_cell
 from ...pipeline.results.kind import Kind, Panel, Summary, xvg_along
 from ...pipeline.results.variables import with_error
 
 
-def _highest(curve: xr.Dataset) -> dict[str, str]:
+def _highest(curve: xr.Dataset) -> Cells:
     """Return the cells for the height and the position of the highest peak of S(q)."""
     top = curve.isel(q=int(np.nanargmax(curve["s"].values)))
     at = f"at q ({curve['q'].attrs['units']})"
-    return {"highest S": value_cell(top, "s"), at: f"{float(top['q']):.4g}"}
+    return {"highest S": value_cell(top, "s", "peak_s"), at: number_cell(top["q"], ".4g", "peak_q")}
 
 
-def _numbers(names: dict[str, str], numbers: xr.Dataset) -> dict[str, str]:
+def _numbers(names: dict[str, str], numbers: xr.Dataset) -> Cells:
     """Write the variable under each heading, with a power of ten where it is very small."""
     cells = {}
     for heading, name in names.items():
         value, error = float(numbers[name]), float(numbers[f"{name}_err"])
         power = int(np.floor(np.log10(abs(value)))) if 0 < abs(value) < 1e-3 else 0
         text = plus_minus(value / 10.0**power, error / 10.0**power)
-        cells[f"{heading} ({numbers[name].attrs['units']})"] = (
-            f"({text})e{power}" if power else text
-        )
+        cell = replace(value_cell(numbers, name), text=f"({text})e{power}" if power else text)
+        cells[f"{heading} ({cell.unit})"] = cell
     return cells
 
 

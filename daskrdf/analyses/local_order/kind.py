@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...pipeline.results.cells import count_cells, plus_minus, relative_error, value_cell
+from ...pipeline.results.cells import (
+    Cell,
+    Cells,
+    count_cells,
+    number_cell,
+    plus_minus,
+    relative_error,
+    value_cell,
+)
 from ...pipeline.results.kind import (
     FIT_PANELS,
     HISTOGRAM,
@@ -39,13 +47,14 @@ _NEIGHBOURS = {
 }
 
 
-def _angle_cells(curve: xr.Dataset) -> dict[str, str]:
-    cut_offs = dict.fromkeys(f"{float(curve[f'cut_off_{end}']):.4g}" for end in "ac")
+def _angle_cells(curve: xr.Dataset) -> Cells:
+    cut_offs = {name: float(curve[name]) for name in ("cut_off_a", "cut_off_c")}
+    distinct, unit = dict.fromkeys(f"{r:.4g}" for r in cut_offs.values()), curve["cut_off_a"].units
     return {
-        f"cut-offs ({curve['cut_off_a'].attrs['units']})": ", ".join(cut_offs),
-        "angles at a B": f"{float(curve['per_centre']):.4g}",
+        f"cut-offs ({unit})": Cell(", ".join(distinct), cut_offs, unit),
+        "angles at a B": number_cell(curve["per_centre"], ".4g"),
         "mean (°)": value_cell(curve, "mean_angle"),
-        "commonest (°)": f"{float(curve['pdf'].idxmax()):.4g}",
+        "commonest (°)": number_cell(curve["pdf"].idxmax(), ".4g", "commonest_angle"),
     } | count_cells(curve, {"eff. frames": "n_effective"})
 
 
@@ -55,18 +64,23 @@ def _tick_in_degrees(axes: Any, curve: xr.Dataset, name: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 2, 3, 6, 10]))
 
 
-def _neighbour_cells(curve: xr.Dataset) -> dict[str, str]:
+def _neighbour_cells(curve: xr.Dataset) -> Cells:
     p, error = (100 * curve[name].values for name in ("probability", "probability_err"))
     shown = np.sort(np.argsort(-p)[: min(np.count_nonzero(p), _MOST_SHARES)])
     shares = (f"{curve['n'].values[i]}: {plus_minus(p[i], error[i])}" for i in shown)
+    numbers = {
+        f"probability_{n}{end}": float(curve[f"probability{end}"].sel(n=n))
+        for n in curve["n"].values[p > 0]
+        for end in ("", "_err")
+    }
     return {
-        f"cut-off ({curve['cut_off'].attrs['units']})": f"{float(curve['cut_off']):.4g}",
+        f"cut-off ({curve['cut_off'].attrs['units']})": number_cell(curve["cut_off"], ".4g"),
         "B around A": value_cell(curve, "coordination"),
-        "commonest n: share (%)": ", ".join(shares),
+        "commonest n: share (%)": Cell(", ".join(shares), numbers),
     }
 
 
-def _error_where_seen(curve: xr.Dataset, name: str) -> str:
+def _error_where_seen(curve: xr.Dataset, name: str) -> Cell:
     """Write the relative error over the coordination numbers that occur."""
     return relative_error(curve.isel(n=curve[name].values > 0), name)
 

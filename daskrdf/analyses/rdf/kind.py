@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...counts.normalisation import NORMALISATIONS
 from ...estimators.methods import from_text
-from ...pipeline.results.cells import count_cells, value_cell
+from ...pipeline.results.cells import Cells, count_cells, value_cell
 from ...pipeline.results.conversions import energy_factor, nanometres
 from ...pipeline.results.fits import evaluated, plain_curves, thermal_energy, with_error_kind
 from ...pipeline.results.kind import (
@@ -33,6 +33,7 @@ from ...pipeline.results.variables import (
     with_free_energy,
 )
 from ...planning.checks import points
+from .at_radius import coordination_at
 from .breakdown import with_summing_parts
 
 NAMES = ("g", "pmf")  # the names of the density and of its free energy
@@ -83,7 +84,7 @@ def _evaluate(result: xr.Dataset, at: ArrayLike) -> xr.Dataset:
     return with_summing_parts(curves, result) if "n_samples" in result else curves
 
 
-def _first_shell(curve: xr.Dataset) -> dict[str, str]:
+def _first_shell(curve: xr.Dataset) -> Cells:
     """Return the cells of one pair's first peak, first minimum and coordination numbers."""
     length = curve["r"].attrs["units"]
     names = {
@@ -136,7 +137,11 @@ RDF = Kind(
     },
     dots=HISTOGRAM,
     summary=Summary(
-        "First coordination shells", "pair A-B", _first_shell, note=("why no minimum", "shell_note")
+        "First coordination shells",
+        "pair A-B",
+        _first_shell,
+        note=("why no minimum", "shell_note"),
+        at_radius=coordination_at,
     ),
     units_in_csv=("pmf",),
     xvg=_xvg,

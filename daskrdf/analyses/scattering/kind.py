@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...pipeline.results.cells import value_cell
+from ...pipeline.results.cells import Cell, Cells, number_cell, value_cell
 from ...pipeline.results.kind import Dots, Kind, Panel, Summary, xvg_along
 from ...pipeline.results.variables import WARNINGS, Variable, with_band, with_error
 
@@ -57,26 +57,31 @@ def _decorate(axes: Any, curve: xr.Dataset, name: str) -> None:
             axes.vlines(q, low, high, color="0.6", linewidth=0.5, zorder=0)
 
 
-def _cells(curve: xr.Dataset) -> dict[str, str]:
+def _cells(curve: xr.Dataset) -> Cells:
     """Return the cells of the highest peak, the pairs' weights and any misfit to a measurement."""
     reliable, unit = curve.attrs["q_reliable"], curve["q"].attrs["units"]
     known = curve.isel(q=(curve["q"] >= reliable).values & curve["s"].notnull().values)
-    cells = {f"reliable from q ({unit})": f"{reliable:.3g}"}
-    cells |= dict.fromkeys(("highest S", "at q", "cut-off's effect", "weights at the first q"), "-")
+    cells = {f"reliable from q ({unit})": Cell(f"{reliable:.3g}", {"q_reliable": reliable}, unit)}
+    headings = ("highest S", "at q", "cut-off's effect", "weights at the first q")
+    cells |= dict.fromkeys(headings, Cell("-", {}))
     if known.sizes["q"]:
         top = known.isel(q=int(known["s"].values.argmax()))
         pairs, weights = np.ravel(curve["pair"]), np.ravel(known["weight"].isel(q=0))
         heaviest = np.sort(np.argsort(-np.abs(weights))[:_MOST_WEIGHTS])
         cells |= {
-            "highest S": value_cell(top, "s"),
-            "at q": f"{float(top['q']):.4g}",
-            "cut-off's effect": f"{float(known['s_truncation'].max()):.2g}",
-            "weights at the first q": ", ".join(f"{pairs[i]} {weights[i]:.3f}" for i in heaviest),
+            "highest S": value_cell(top, "s", "peak_s"),
+            "at q": number_cell(top["q"], ".4g", "peak_q"),
+            "cut-off's effect": number_cell(known["s_truncation"].max(), ".2g"),
+            "weights at the first q": Cell(
+                ", ".join(f"{pairs[i]} {weights[i]:.3f}" for i in heaviest),
+                {f"weight {pair}": weight for pair, weight in zip(pairs, weights, strict=True)},
+            ),
         }
     if "r_chi" in curve.data_vars:
-        cells["R_χ"] = f"{100 * float(curve['r_chi']):.3g} %"
+        r_chi = float(curve["r_chi"])
+        cells["R_χ"] = Cell(f"{100 * r_chi:.3g} %", {"r_chi": r_chi})
     if "chi_squared" in curve.data_vars:
-        cells["χ² a point"] = f"{float(curve['chi_squared']):.3g}"
+        cells["χ² a point"] = number_cell(curve["chi_squared"], ".3g")
     return cells
 
 

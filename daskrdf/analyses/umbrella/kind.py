@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from ...pipeline.results.cells import fit_cells
+from ...pipeline.results.cells import Cell, fit_cells
 from ...pipeline.results.kind import (
     FIT_PANELS,
     HISTOGRAM,
@@ -22,9 +22,10 @@ from .summary import window_curves, window_tables
 _WINDOWS = Panel("windows: counted, and fitted (lines)", family=window_curves)
 
 
-def _absolute_error(curve: xr.Dataset, name: str) -> str:
+def _absolute_error(curve: xr.Dataset, name: str) -> Cell:
     """Write the median error in the unit of energy, since a free energy's level means nothing."""
-    return f"{float(curve[f'{name}_err'].median()):.2g} {curve[name].attrs['units']}"
+    error, unit = float(curve[f"{name}_err"].median()), curve[name].attrs["units"]
+    return Cell(f"{error:.2g} {unit}", {"median_error": error}, unit)
 
 
 def _xvg(curve: xr.Dataset) -> Xvg:

@@ -112,3 +112,22 @@ def _residues(atoms: np.ndarray, topology: Topology) -> list[str]:
         label if times[label] == 1 else f"{label}.{resindex}"
         for label, resindex in zip(labels, every.resindices[atoms], strict=True)
     ]
+
+
+def residues_of(species: Mapping[str, Species], topology: Topology) -> dict[str, tuple[int, str]]:
+    """Return the residue's number and name, for each site or breakdown part that lies in one."""
+    atoms, residues = topology.system.atoms, {}
+    parts = {name: part for one in species.values() for name, part in (one.parts or {}).items()}
+    sited = {name: one for name, one in {**species, **parts}.items() if one and one.sites}
+    if not sited or not hasattr(atoms, "resids"):
+        return {}
+    indices, numbers, names = atoms.resindices, atoms.resids, getattr(atoms, "resnames", None)
+    for name, definition in sited.items():
+        assert definition.sites is not None
+        members = definition.sites.atoms(topology)
+        if members.size and not np.ptp(indices[members]):
+            residues[name] = (
+                int(numbers[members[0]]),
+                "" if names is None else str(names[members[0]]),
+            )
+    return residues

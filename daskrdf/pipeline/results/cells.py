@@ -1,10 +1,27 @@
-"""Numbers as the text of a table's cells."""
+"""The cells of a result's summary: text for people, and the numbers behind it."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import xarray as xr
 
 Table = list[list[str]]  # the header, and then the rows
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A cell as it is printed, and the columns that `summary` gives in its place."""
+
+    text: str
+    numbers: Mapping[str, float]
+    unit: str = "1"
+
+    def __str__(self) -> str:
+        return self.text
+
+
+Cells = Mapping[str, Cell | str]  # one curve's, by their headings
 
 
 def plus_minus(value: float, error: float) -> str:
@@ -17,26 +34,36 @@ def plus_minus(value: float, error: float) -> str:
     return f"{value:.{digits}f} ± {error:.{digits}f}"
 
 
-def value_cell(curve: xr.Dataset, name: str) -> str:
-    return plus_minus(float(curve[name]), float(curve[f"{name}_err"]))
+def value_cell(curve: xr.Dataset, name: str, column: str | None = None) -> Cell:
+    """Write a variable with its error. Its ``column`` in a DataFrame is by default its name."""
+    value, error, column = float(curve[name]), float(curve[f"{name}_err"]), column or name
+    numbers = {column: value, f"{column}_err": error}
+    return Cell(plus_minus(value, error), numbers, curve[name].attrs.get("units", "1"))
 
 
-def count_cells(curve: xr.Dataset, names: dict[str, str]) -> dict[str, str]:
+def number_cell(variable: xr.DataArray, form: str, column: str | None = None) -> Cell:
+    """Write a number that has no error, in a format such as ".4g"."""
+    numbers = {column or str(variable.name): variable.item()}
+    return Cell(format(float(variable), form), numbers, variable.attrs.get("units", "1"))
+
+
+def count_cells(curve: xr.Dataset, names: dict[str, str]) -> dict[str, Cell]:
     """Round variables to whole numbers. ``names`` gives the variable under each heading."""
-    return {heading: f"{float(curve[name]):.0f}" for heading, name in names.items()}
+    return {heading: number_cell(curve[name], ".0f") for heading, name in names.items()}
 
 
-def fit_cells(curve: xr.Dataset) -> dict[str, str]:
+def fit_cells(curve: xr.Dataset) -> Cells:
     """Describe the size of a sample and of its fit."""
     sample = {"points": "n_samples", "effective": "n_effective"}
     return count_cells(curve, sample | {"pieces": "n_pieces", "modes": "n_modes"})
 
 
-def relative_error(curve: xr.Dataset, name: str) -> str:
+def relative_error(curve: xr.Dataset, name: str) -> Cell:
     """Write a curve's error over the curve, both summed over the grid, as a percentage."""
     total = float(abs(curve[name]).sum())
     share = float(curve[f"{name}_err"].sum(skipna=False)) / total if total else math.nan
-    return "-" if math.isnan(share) else f"{float(f'{100 * share:.2g}'):g} %"
+    text = "-" if math.isnan(share) else f"{float(f'{100 * share:.2g}'):g} %"
+    return Cell(text, {"relative_error": share})
 
 
 def aligned(rows: Table) -> str:

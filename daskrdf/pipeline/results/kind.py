@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .cells import Table, relative_error
+from .cells import Cell, Cells, Table, relative_error
 from .variables import Variable
 
 Grid = Callable[[float], np.ndarray]  # gives the distances that a format wants, up to a cut-off
@@ -62,11 +62,12 @@ class Summary(NamedTuple):
 
     heading: str
     first_column: str  # the heading over the curves' labels
-    cells: Callable[[xr.Dataset], dict[str, str]]  # one curve's cells, by their headings
+    cells: Callable[[xr.Dataset], Cells]  # one curve's cells, by their headings
     # Writes the error of a whole named curve. With None there is no such column.
-    error: Callable[[xr.Dataset, str], str] | None = relative_error
+    error: Callable[[xr.Dataset, str], Cell | str] | None = relative_error
     note: tuple[str, str] | None = None  # a last column's heading and variable, shown if not empty
     further: Callable[[xr.Dataset], dict[str, Table]] | None = None  # more tables, by heading
+    at_radius: Callable[[xr.Dataset, float], Cells] | None = None  # cells read at a chosen radius
 
 
 class Xvg(NamedTuple):

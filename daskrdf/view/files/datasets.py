@@ -6,6 +6,7 @@ from io import BytesIO
 from pathlib import Path
 
 import dask
+import pandas as pd
 import xarray as xr
 
 from ...analyses.registry import kind_of
@@ -57,8 +58,22 @@ def write_csv(result: xr.Dataset, path: Path | BytesIO, axis: str | None = None)
     for name in (axis, *kind.units_in_csv):
         if name in table and "units" in result[name].attrs:
             table[f"{name}_units"] = result[name].attrs["units"]
+    _write_table(table, path)
+
+
+def write_summary(table: pd.DataFrame, path: Path) -> None:
+    """Write a table from `summary`, with the units of its values in the last columns."""
+    units = {
+        f"{name}_units": unit
+        for name, unit in table.attrs["units"].items()
+        if unit != "1" and not name.endswith("_err")
+    }
+    _write_table(table.assign(**units), path)
+
+
+def _write_table(table: pd.DataFrame, path: Path | BytesIO) -> None:
     for name in table.select_dtypes(exclude="number"):
-        table[name] = table[name].map(_as_text)
+        table[name] = table[name].map(_as_text, na_action="ignore")
     table.rename(columns=_as_text).to_csv(path, index=False, float_format="%.10g")
 
 

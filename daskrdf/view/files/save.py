@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -17,6 +18,7 @@ from ...pipeline.results.saved import FORMAT
 from ...stores.atomic import check_name, staged
 from ...stores.contents import check_replaceable
 from ..labels import drawable, each_curve
+from ..summary import summary
 from . import datasets, engines
 
 Writer = Callable[[xr.Dataset, Path], None]
@@ -42,13 +44,28 @@ def save(result: xr.Dataset, *paths: str | os.PathLike[str], overwrite: bool = F
 
     Returns the files written. If one cannot be written, none is.
     """
+    return save_all(result, paths, overwrite)
+
+
+def save_all(
+    result: xr.Dataset,
+    paths: Iterable[str | os.PathLike[str]],
+    overwrite: bool,
+    summaries: Iterable[Path] = (),
+    r_max: float | None = None,
+) -> list[Path]:
+    """Do what `save` does, and write the `summary` at ``r_max`` to the ``summaries`` too."""
     targets = check_targets(paths, overwrite)
     check_suitable(result, targets)
     result = loaded(result)
     if not each_curve(result) and {path.suffix.lower() for path in targets} - _MAY_BE_EMPTY:
         raise DaskRDFError("the result holds no curve to draw or export; see its warnings")
     jobs = [job for path in targets for job in _jobs(result, path)]
-    check_targets([path for path, _ in jobs], overwrite)
+    for path in summaries:
+        write_summary = _SUMMARY_WRITERS[path.suffix.lower()]
+        jobs.append((path, partial(write_summary, summary(result, r_max))))
+    if len(check_targets([path for path, _ in jobs], overwrite)) < len(jobs):
+        raise DaskRDFError("two outputs would be written to one file; give each its own name")
     with ExitStack() as stack:
         for path, write in jobs:
             try:
@@ -80,6 +97,17 @@ def check_targets(names: Iterable[str | os.PathLike[str]], overwrite: bool) -> l
                 raise DaskRDFError(f"{path} is a folder that holds no result; use another name")
             check_replaceable(path)
     return paths
+
+
+def check_summaries(names: Iterable[str], overwrite: bool) -> list[Path]:
+    """Return the paths for a `summary`, and refuse any that cannot or may not be written."""
+    for path in map(Path, names):
+        if path.suffix.lower() not in _SUMMARY_WRITERS:
+            endings = " ".join(_SUMMARY_WRITERS)
+            raise DaskRDFError(
+                f"cannot write a summary to {path}; end its name in one of {endings}"
+            )
+    return check_targets(names, overwrite)
 
 
 def _is_result(folder: Path) -> bool:
@@ -141,7 +169,7 @@ def _write_potential(ending: str, result: xr.Dataset, path: Path) -> None:
         engines.write_votca(table.curves, path, table.energies() if ending == ".pot" else None)
 
 
-def _late(module: str, function: str) -> Writer:
+def _late(module: str, function: str) -> Callable[[Any, Path], None]:
     """Import a writer when it is called, so that other files need no Matplotlib or Bokeh."""
     return lambda result, path: getattr(import_module(module, __package__), function)(result, path)
 
@@ -154,4 +182,10 @@ _WRITERS: dict[str, Writer] = {
     ".html": _late(".report", "write_report"),
     ".xvg": lambda result, path: engines.write_xvg(each_curve(result), path),
     **{ending: partial(_write_potential, ending) for ending in _POTENTIALS},
+}
+
+
+_SUMMARY_WRITERS = {
+    ".csv": datasets.write_summary,
+    **dict.fromkeys((".png", ".svg", ".pdf"), _late("..plot", "write_sequence")),
 }

@@ -1,0 +1,89 @@
+"""`summary`: the table that a command prints, as numbers."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ..analyses.registry import kind_of
+from ..errors import DaskRDFError
+from ..pipeline.reference import of_each_run
+from ..pipeline.results.cells import Cell
+from ..pipeline.results.fits import checked, loaded
+from ..pipeline.results.saved import read_result
+from .table import check_radius, summary_cells
+
+
+def summary(
+    result: xr.Dataset | str | os.PathLike[str], r_max: float | None = None
+) -> pd.DataFrame:
+    """Tabulate a result as its command does, with a row for each curve and numbers in the cells.
+
+    The first columns are the labels, such as ``run`` and ``pair``. The others are named for the
+    result's variables, each with its ``_err``; ``attrs["units"]`` has their units. Broken runs are
+    left out.
+
+    Where a species is one residue, as after ``breakdown="residue"`` or ``"each of"``, the columns
+    ``resid`` and ``resname`` name it, and `plot` draws the table along the sequence.
+
+    Parameters
+    ----------
+    result
+        From any analysis, whole or selected by label; or the path of a saved one.
+    r_max
+        For a result of `rdf`, add ``coordination``, the B within this distance of an A, and
+        ``coordination_reverse``. ``shell_coordination`` stays that at the first minimum.
+    """
+    if isinstance(result, str | os.PathLike):
+        if (saved := read_result(Path(result))) is None:
+            raise DaskRDFError(f"{result} is no saved result; give a .nc or .zarr that save wrote")
+        result = saved
+    check_radius(checked(result), r_max)
+    result, rows = loaded(result), []
+    units: dict[str, str] = {}
+    kind, residues = kind_of(result), _residues(result)
+    renamed = {"from": "error_kind"} | dict([kind.summary.note] if kind.summary.note else [])
+    for curve, cells in summary_cells(result, r_max):
+        row = _labels(curve, residues)
+        for heading, cell in list(cells.items())[1:]:  # the first has the labels in one text
+            if isinstance(cell, Cell):
+                row |= cell.numbers
+                units |= dict.fromkeys(cell.numbers, cell.unit)
+            else:
+                name = renamed.get(heading, heading)
+                row[name] = curve[name].item() if name in curve.data_vars else cell
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    if "resid" in table:
+        table["resid"] = table["resid"].astype("Int64")
+    table.attrs = {"units": units} | ({} if r_max is None else {"r_max": r_max})
+    return table
+
+
+def _labels(curve: xr.Dataset, residues: dict[str, list[Any]]) -> dict[str, Any]:
+    """Return the coordinates that tell a curve from others, and the residue that it is about."""
+    labels = {str(name): coord.item() for name, coord in curve.coords.items() if not coord.ndim}
+    labels.pop("kT", None)
+    first = [name for name in ("run", "window", kind_of(curve).label) if name in labels]
+    labels = {str(name): labels[name] for name in first} | labels
+    if residues:
+        species = (labels.get(f"species_{letter}") for letter in "abc")
+        residue = next((residues[name] for name in species if name in residues), (None, None))
+        labels["resid"], labels["resname"] = residue
+    return labels
+
+
+def _residues(result: xr.Dataset) -> dict[str, list[Any]]:
+    """Return the number and the name of the residue of each species that lies in one.
+
+    A species whose residue differs between the runs of a batch gets none.
+    """
+    residues: dict[str, list[Any]] = {}
+    for text in of_each_run(result, "residues") if "residues" in result.attrs else ():
+        for name, residue in json.loads(text).items():
+            if residues.setdefault(name, residue) != residue:
+                residues[name] = [None, None]
+    return residues
