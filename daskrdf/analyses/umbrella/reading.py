@@ -6,8 +6,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...errors import DaskRDFError
-from ...pipeline.results.fits import checked, ensemble_of, evaluated, loaded, thermal_energy
+from ...pipeline.results.fits import ensemble_of, evaluated, loaded, thermal_energy
 from ...pipeline.results.pmf import DENSITY_NAMES
 from ...pipeline.results.variables import FITTED_DENSITY, FORCE, Variable, with_band
 from ...planning.checks import points
@@ -46,14 +45,8 @@ def evaluate_windows(result: xr.Dataset, at: ArrayLike) -> xr.Dataset:
     return evaluated(result, curves, VARIABLES, DENSITY_NAMES, "x", x, further)
 
 
-def barriers(result: xr.Dataset) -> pd.DataFrame:
-    """List the barriers in a result of `umbrella` that stand three errors above their wells.
-
-    The columns are the places ``left``, ``top`` and ``right``; the heights ``forward``, from the
-    left well, and ``backward``; and the ``difference``, right minus left. Each has its ``_err``.
-    """
-    if checked(result).attrs.get("kind") != "umbrella":
-        raise DaskRDFError("barriers is for a result of umbrella")
+def window_barriers(result: xr.Dataset) -> pd.DataFrame:
+    """List the barriers that stand three errors above their wells, as `barriers` describes."""
     result = loaded(result, "fit", "fit_replicates")
     ensemble = ensemble_of(result)
     assert ensemble is not None

@@ -5,7 +5,7 @@ import xarray as xr
 
 from ...pipeline.results.cells import Table, plus_minus
 from ...pipeline.results.kind import Family
-from .reading import barriers
+from .reading import window_barriers
 
 _POINTS = 300  # the most points of a window's histogram; more would drown the fit in noise
 _VISIBLE = 1e-3  # the share of its peak below which a window's fit is not drawn over empty bins
@@ -40,7 +40,7 @@ def _windows(result: xr.Dataset) -> Table:
 
 
 def _barriers(result: xr.Dataset) -> Table:
-    table, unit = barriers(result), result["free_energy"].attrs["units"]
+    table, unit = window_barriers(result), result["free_energy"].attrs["units"]
     header = ["left well", "top", "right well"]
     header += [f"{name} ({unit})" for name in ("from the left", "from the right", "right − left")]
     values = table.to_numpy(float).reshape(len(table), len(header), 2)

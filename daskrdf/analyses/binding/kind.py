@@ -1,0 +1,79 @@
+"""What a result of `binding` holds, and how it is shown."""
+
+import math
+
+import xarray as xr
+
+from ...pipeline.results.cells import plus_minus, value_cell
+from ...pipeline.results.kind import Kind, Panel, Summary
+from ...pipeline.results.variables import TEXT, WARNINGS, Variable, with_error
+from .states import MOVED
+
+_STATE = ("state",)  # a result has this dimension only if it was given a list of radii
+
+
+def _with_interval(name: str, units: str, what: str) -> dict[str, Variable]:
+    return with_error(name, _STATE, units, what) | {
+        f"{name}_{end}": Variable(_STATE, "errors", units, f"{end} end of the 95 % interval")
+        for end in ("lower", "upper")
+    }
+
+
+VARIABLES = {
+    **_with_interval("association_constant", "{constant}", "association constant"),
+    **_with_interval("standard_free_energy", "{energy}", "standard free energy of binding"),
+    "r_min": Variable(_STATE, "fit", "{length}", "where the bound state starts"),
+    "r_max": Variable(_STATE, "fit", "{length}", "where the bound state ends"),
+    "r_max_sensitivity": Variable(
+        _STATE, "fit", "1", f"greatest relative change of K if r_max moves by {MOVED:.0%}"
+    ),
+    "n_events": Variable(_STATE, "errors", "1", "effective number of binding events"),
+    "plateau_start": Variable((), "fit", "{length}", "where the free state starts"),
+    "plateau_g": Variable((), "fit", "1", "mean g of the free state"),
+    **with_error("plateau_drift", (), "1", "relative rise of g across the plateau"),
+    "note": Variable((), "fit", None, "which constant it is, or why there is none", TEXT),
+    "warnings": WARNINGS,
+}
+OF_RDF_ALONE = ("n_events", "plateau_g")  # umbrella windows have neither
+
+
+def _cells(state: xr.Dataset) -> dict[str, str]:
+    def unit(name: str) -> str:
+        return str(state[name].attrs["units"])
+
+    k, error, lower, upper = (
+        float(state[f"association_constant{end}"]) for end in ("", "_err", "_lower", "_upper")
+    )
+    power = 0 if 1e-3 <= k < 1e4 else math.floor(math.log10(k))
+    text = plus_minus(k / 10.0**power, error / 10.0**power)
+    drift = (100 * float(state[f"plateau_drift{end}"]) for end in ("", "_err"))
+    cells = {
+        f"bound r ({unit('r_max')})": f"{float(state['r_min']):.3g} to {float(state['r_max']):.3g}",
+        f"K ({unit('association_constant')})": f"({text})e{power}" if power else text,
+        "95 % interval": "-" if math.isnan(lower) else f"{lower:.3g} to {upper:.3g}",
+        f"ΔG° ({unit('standard_free_energy')})": value_cell(state, "standard_free_energy"),
+        f"if r moves {100 * MOVED:.0f} %": f"{100 * float(state['r_max_sensitivity']):.1f} %",
+        "plateau drift (%)": plus_minus(*drift),
+    }
+    if "n_events" in state:
+        events = float(state["n_events"])
+        cells["events"] = "-" if math.isnan(events) else f"{float(f'{events:.2g}'):.0f}"
+    return cells
+
+
+def _the_pair(result: xr.Dataset) -> str:
+    return "umbrella"
+
+
+BINDING = Kind(
+    name="binding",
+    title="Association constants",
+    variables=VARIABLES,
+    label="pair",
+    unlabelled=_the_pair,
+    curves=("association_constant", "standard_free_energy"),
+    panels={"association_constant": Panel("K"), "standard_free_energy": Panel("ΔG°")},
+    summary=Summary("Binding", "pair A-B", _cells, error=None, note=("note", "note")),
+    units_in_csv=("association_constant", "standard_free_energy", "r_max"),
+)
+KINDS = (BINDING,)
