@@ -182,6 +182,7 @@ CASES = {
     "weak": _of_pair(WEAK, 2000),
     "half bound": _of_pair(HALF, 1000, radii=None),
     "strong": _of_pair(STRONG, 2000),
+    "very strong": _of_pair(Pair(9.5), 4000),
     "square well": _of_pair(Pair(3.0, side=12.0, square=True), 1000),
     "like pair": _of_pair(HALF, 1000, like=True),
     "eight partners": _of_pair(WEAK, 500, radii=[CONTACT, SEPARATED], n_partners=8),

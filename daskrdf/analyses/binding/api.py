@@ -33,8 +33,8 @@ def binding(
 
     K = ∫ 4πr² g dr / g_far over the bound state, and ΔG° = −kT ln(K × 1 M). Dividing by g_far, the
     plateau of g, corrects for the finite box. K is [AB]/([A][B]); for a species with itself it is
-    [A₂]/[A]², which is half the integral. With more than one pair in the box, it is an apparent
-    constant at that concentration.
+    [A₂]/[A]², which is half the integral. Umbrella windows are taken to have unlike partners. With
+    more than one pair in the box, K is an apparent constant at that concentration.
 
     A curve with no plateau is refused. If other curves of the result have one, it is NaN instead,
     with a warning. The result is computed at once.
@@ -49,8 +49,8 @@ def binding(
         A list gives a ``state`` from each radius to the next, such as the contact pair and the
         solvent-separated pair. A mapping gives either by pair, and the others keep the default.
     plateau
-        Where g is flat: a start, or a start and an end. Default: the last quarter of the curve,
-        and for `rdf` all the rest of the box.
+        Where g is flat: a start, or a start and an end. Default: from three quarters of the curve
+        on. With no end, that of `rdf` includes all the rest of the box.
     length_unit
         ``"Å"``, ``"nm"`` or ``"reduced"``: the unit of an umbrella coordinate that states none.
         For a source, as for `rdf`.

@@ -17,9 +17,11 @@ _LARGEST_SPHERE = 0.7405  # no periodic box holds a sphere of a greater share of
 # The counts are used if the result has them at distances no further apart than this share of the
 # cut-off. Between those, the fit interpolates.
 _COARSEST_GRID = 0.02
-# If a smaller share of the pairs lies beyond the cut-off, the fits cannot give their number as the
-# difference from all pairs. See the case "reweighted" of benchmarks/calibration/association.py.
-_LEAST_BEYOND = 0.002
+# The pairs beyond the cut-off are all pairs less those within it. They are used only if they are at
+# least the first of these shares of all, or the second where the counts within are not exact. See
+# the cases "very strong" and "reweighted" of benchmarks/calibration/association.py.
+_LEAST_BEYOND, _LEAST_BEYOND_FIT = 0.002, 0.2
+_KEEP_COUNTS = ("piecewise", "spline", "histogram")  # their replicates keep the number of pairs
 _SATURATED = 0.1  # with more bound partners for each particle, competition changes K by over 10 %
 _BOND_WARNING = "as from a rigid bond"  # words of the warning that `rdf` gives for a spike
 
@@ -63,12 +65,16 @@ def radial_of_pair(curve: xr.Dataset, ensemble: Ensemble, label: str) -> Radial:
     is_closed = ensemble.ideal is None  # else it is a window with open walls
     # Further out, the periodic images of a bound pair would be counted as free.
     end = min(cut_off, radius_of(_LARGEST_SPHERE * volume)) if is_closed else cut_off
-    within = partial(_within, ensemble, _excess_counts(curve, ensemble) if is_closed else None)
-    box = None
+    excess = _excess_counts(curve, ensemble) if is_closed else None
+    within, rest = partial(_within, ensemble, excess), None
     if is_closed:
         whole = _whole_box(curve, ensemble)
-        if within(np.array([end]))[0, 0] < (1 - _LEAST_BEYOND) * whole[0]:
-            box = volume, whole
+        beyond = whole - within(np.array([end]))[:, 0]
+        if excess is not None:  # nothing is smoothed there
+            beyond[1] = beyond[0]
+        is_exact = excess is not None and curve.attrs["method"] in _KEEP_COUNTS
+        if beyond[0] > (_LEAST_BEYOND if is_exact else _LEAST_BEYOND_FIT) * whole[0]:
+            rest = volume, beyond
     return Radial(
         label=label,
         ensemble=ensemble,
@@ -77,7 +83,7 @@ def radial_of_pair(curve: xr.Dataset, ensemble: Ensemble, label: str) -> Radial:
         end=end,
         first_minimum=partial(_first_minimum, curve, label),
         further="compute g to a greater cut-off, in a larger box if need be",
-        box=box,
+        rest_of_box=rest,
         counts_per_volume=float(curve["pair_density"] * curve["n_effective"]),
     )
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ...errors import DaskRDFError, warn
 from ...pipeline.results.fits import loaded, thermal_energy
-from ...uncertainty.ensemble import SHARP, Ensemble
+from ...uncertainty.ensemble import Ensemble
 from ..umbrella import barriers as search
 from ..umbrella.barriers import Measured
 from .assembly import each_fit, label_of
@@ -84,5 +84,5 @@ def _place(ensemble: Ensemble, widths: dict[float, float], at: float) -> Measure
     if widths[at]:  # it may be anywhere in an empty gap
         return at, widths[at] / np.sqrt(12)
     below, above = ensemble.curve.slope(at * np.array([1 - _BEND, 1 + _BEND]))
-    slope_err = ensemble.error_at(np.array([at]), lambda curve, r: curve.slope(r), SHARP)[0]
+    slope_err = ensemble.error_at(np.array([at]), lambda curve, r: curve.slope(r))[0]
     return at, slope_err * 2 * _BEND * at / (abs(above - below) or np.nan)

@@ -12,8 +12,8 @@ from .radial import Radial, UnusableCurveError, radius_of, sphere
 _START = 0.75  # by default, the plateau starts at this share of the greatest distance
 _LATEST_START = 0.9  # a bound state that ends beyond this share leaves no room for a plateau
 _CLEAR = 1.6  # a drift is beyond doubt if it is this many times the half-width of its 95 % interval
-# A clear drift is refused if it could change ln K by more than the first, and gets a warning if by
-# more than the second.
+# A drift beyond doubt is refused if it could change ln K by more than the first. One outside its
+# 95 % interval gets a warning if it could by more than the second.
 _REFUSED, _NOTED = 0.4, 0.1
 _TAIL_SHARE = 0.7  # this share of what a tail like 1 / r would do to ln K counts as one error
 
@@ -60,25 +60,21 @@ class _Drift(NamedTuple):
     error: float
     noise: float  # the half-width of its 95 % interval
 
-    @property
-    def is_clear(self) -> bool:
-        return abs(self.value) > _CLEAR * self.noise
-
 
 def plateau_of(radial: Radial, bound_end: float, given: tuple[float, float] | None) -> Plateau:
     """Return the plateau behind the bound states, or raise `UnusableCurveError` if there is none.
 
-    By default it includes the rest of a closed box, whose pairs are all that were not counted. A
-    range that the user has ``given`` is used alone, and gets a warning in place of a refusal.
+    Unless it is given an end, it includes the rest of a closed box, whose pairs are all that were
+    not counted. A range that the user has ``given`` gets a warning in place of a refusal.
     """
     start, end = _range(radial, bound_end, given)
     middle = (start + end) / 2
     sums = radial.within(np.array([start, middle, end])).T
     halves = _Zone(start, middle, sums[1] - sums[0]), _Zone(middle, end, sums[2] - sums[1])
     inner, outer = halves
-    if radial.box is not None and given is None:
-        volume, in_box = radial.box
-        inner, outer = inner.joined(outer), _Zone(end, radius_of(volume), in_box - sums[2])
+    if radial.rest_of_box is not None and (given is None or np.isinf(given[1])):
+        volume, beyond = radial.rest_of_box
+        inner, outer = inner.joined(outer), _Zone(end, radius_of(volume), beyond)
     free = inner.joined(outer)
     if not free.integral[0] > 1e-13 * sums[2, 0]:
         raise UnusableCurveError(
@@ -87,26 +83,26 @@ def plateau_of(radial: Radial, bound_end: float, given: tuple[float, float] | No
             "many times, or use umbrella windows"
         )
 
-    drift, across = _drift(radial, inner, outer), _drift(radial, *halves)
+    drift = _drift(radial, inner, outer)
     # A tail like 1 / r, as between two ions, has this many times its drift still to fall.
     leverage = free.inverse_r / (inner.inverse_r - outer.inverse_r)
-    effects = [(abs(d.value) * f, d) for d, f in ((drift, max(leverage, 1)), (across, 1))]
-    effect, worst = max((both for both in effects if both[1].is_clear), default=(0.0, drift))
-    change = f"{'rises' if worst.value > 0 else 'falls'} by {abs(worst.value):.0%} of its level"
-    if effect > _REFUSED and given is None:
-        raise UnusableCurveError(
-            f"g of {radial.label} has no plateau: beyond r = {start:.3g} it still {change}, so the "
-            f"free state is not known; {radial.further}, or name a flat range with plateau "
-            "(--plateau)"
-        )
-    tail = _TAIL_SHARE * leverage * np.sqrt(max(drift.value**2 - drift.noise**2, 0))
     warnings = []
-    if max(effect, tail) > _NOTED:
-        warnings.append(
-            f"g of {radial.label} is not flat beyond r = {start:.3g}, where it {change}, so K "
-            f"may be off. Its errors allow for a faint tail only; {radial.further}"
-        )
-    return Plateau(start, free.level, drift.value, drift.error, tail, warnings)
+    for seen, factor in ((drift, max(leverage, 1)), (_drift(radial, *halves), 1)):
+        size = abs(seen.value)
+        change = f"{'rises' if seen.value > 0 else 'falls'} by {size:.0%} of its level"
+        if size > _CLEAR * seen.noise and size * factor > _REFUSED and given is None:
+            raise UnusableCurveError(
+                f"g of {radial.label} has no plateau: beyond r = {start:.3g} it still {change}, so "
+                f"the free state is not known; {radial.further}, or name a flat range with "
+                "plateau (--plateau)"
+            )
+        if size > seen.noise and size * factor > _NOTED:
+            warnings.append(
+                f"g of {radial.label} may not have levelled off: beyond r = {start:.3g} it "
+                f"{change}. If that goes on, K is off by more than its error; {radial.further}"
+            )
+    tail = _TAIL_SHARE * leverage * np.sqrt(max(drift.value**2 - (_CLEAR * drift.noise) ** 2, 0))
+    return Plateau(start, free.level, drift.value, drift.error, tail, warnings[:1])
 
 
 def _range(

@@ -35,8 +35,8 @@ class Radial:
     # Gives the first minimum and its error, or raises `UnusableCurveError`.
     first_minimum: Callable[[], tuple[float, float]]
     further: str  # advice on how to reach greater distances
-    # The volume of a closed box, and the versions of ∫ g dv over all of it.
-    box: tuple[float, np.ndarray] | None = None
+    # The volume of a closed box, and the versions of ∫ g dv over what lies beyond ``end``.
+    rest_of_box: tuple[float, np.ndarray] | None = None
     # The independent counts in a unit of ∫ g dv. Umbrella windows have no such number.
     counts_per_volume: float = np.inf
     # Gives what ∫ g dv may lack below ``start``, for a state that ends at a radius.
