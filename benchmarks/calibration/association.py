@@ -3,7 +3,7 @@
     python benchmarks/calibration/association.py [--runs 100] [--seed 0] [--all] [CASE ...]
 
 The script prints the table of docs/binding.md, with every run judged whether it warned or not. It
-fails if under 90 % of the intervals of K hold the truth in a case that mostly gives no warning.
+fails if under 90 % of the intervals of K hold the truth, unless a hopeless case warns of it.
 """
 
 import argparse
@@ -118,7 +118,7 @@ class Pair:
         return daskrdf.umbrella(points, centres=centres, springs=spring, **options)
 
 
-WEAK, HALF, STRONG = Pair(1.5), Pair(4.5), Pair(8.0)  # bound 4 %, 50 % and 96 % of the time
+WEAK, HALF, STRONG = Pair(1.5), Pair(4.5), Pair(8.0)  # bound 6 %, 47 % and 96 % of the time
 
 
 def binding_readings(result, pair, radii, like=False, **options):
@@ -198,6 +198,7 @@ CASES = {
     "faint tail": _of_pair(Pair(1.5, tail=2.0), 1000, n_partners=20),
     "barriers": partial(barrier_rows, pair=WEAK, n_frames=500, n_partners=40),
 }
+HOPELESS = ("few events", "long tail", "faint tail")  # no interval can be trusted in these
 
 
 def measure(case, seed, n_runs):
@@ -246,7 +247,7 @@ def main():
                     f"{bias:+.3f} ± {bias_err:.3f} | {warned:.0f} % |",
                     flush=True,
                 )
-                failed |= is_main and coverage < 90 and warned < 80
+                failed |= is_main and coverage < 90 and not (case in HOPELESS and warned >= 80)
     sys.exit(int(failed))
 
 

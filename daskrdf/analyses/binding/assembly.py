@@ -75,7 +75,8 @@ def each_fit(result: xr.Dataset) -> Iterator[tuple[tuple[int, ...], xr.Dataset, 
 
 def label_of(curve: xr.Dataset) -> str:
     """Name one pair of a result of `rdf` for a message, with its run and part."""
-    where = (f" of {dim} {curve[dim].item()!r}" for dim in ("window", "run") if dim in curve.coords)
+    dims = [dim for dim in ("window", "run") if dim in curve["fit"].coords]
+    where = (f" of {dim} {curve[dim].item()!r}" for dim in dims)
     return "-".join(from_rdf.species_of(curve)) + "".join(where)
 
 
@@ -123,7 +124,7 @@ def _collected(
     coords = {name: c for name, c in fits.coords.items() if name not in ("r", "x")}
     values = xr.Dataset(variables, coords)
     if "error" in result:
-        values["error"] = result["error"].variable
+        values["error"] = result["error"].reset_coords(drop=True)
     if n_states is None:
         return values.squeeze("state")
     return values.assign_coords(state=np.arange(1, n_states + 1))

@@ -12,7 +12,8 @@ from ...uncertainty.ensemble import Ensemble
 from ..integrals.integrals import MEANS
 from .radial import Radial, UnusableCurveError, radius_of, running_integrals, versions_of
 
-NEEDED = ("pmf", "fit", "fit_replicates", "coordination", "minimum_r", "n_effective", *MEANS)
+_SIZES = ("n_frames", "n_samples", "n_effective", *MEANS)
+NEEDED = ("pmf", "fit", "fit_replicates", "coordination", "minimum_r", *_SIZES)
 _LARGEST_SPHERE = 0.7405  # no periodic box holds a sphere of a greater share of its volume
 # The counts are used if the result has them at distances no further apart than this share of the
 # cut-off. Between those, the fit interpolates.
@@ -84,7 +85,8 @@ def radial_of_pair(curve: xr.Dataset, ensemble: Ensemble, label: str) -> Radial:
         first_minimum=partial(_first_minimum, curve, label),
         further="compute g to a greater cut-off, in a larger box if need be",
         rest_of_box=rest,
-        counts_per_volume=float(curve["pair_density"] * curve["n_effective"]),
+        has_events=True,
+        counts_per_volume=partial(_counts_per_volume, curve, within(np.array([cut_off]))[0, 0]),
     )
 
 
@@ -147,6 +149,16 @@ def _first_minimum(curve: xr.Dataset, label: str) -> tuple[float, float]:
             "with r_max (--r-max)"
         )
     return radius, float(np.nan_to_num(curve.get("minimum_r_err", 0.0)))
+
+
+def _counts_per_volume(curve: xr.Dataset, integral: float, level: float) -> float:
+    """Return the independent counts in a unit of volume. ``integral`` is ∫ g dv to the cut-off.
+
+    In a reweighted run, g does not tell where the counts are, so they are taken as spread evenly.
+    """
+    density, n_frames = float(curve["pair_density"]), float(curve["n_frames"])
+    is_weighted = not np.isclose(float(curve["n_samples"]), n_frames * density * integral, 0.02)
+    return density * float(curve["n_effective"]) * (1 if is_weighted else level)
 
 
 def _in_shells(curve: Curve, r: np.ndarray) -> np.ndarray:

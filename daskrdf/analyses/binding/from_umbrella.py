@@ -112,5 +112,6 @@ def radial_of_windows(result: xr.Dataset, ensemble: Ensemble) -> Radial:
         first_minimum=first_minimum,
         further="add windows further out, but within half the box, and check that the coordinate "
         "is a distance in three dimensions",
+        has_events=False,
         missing=missing,
     )

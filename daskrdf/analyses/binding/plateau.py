@@ -7,8 +7,8 @@ import numpy as np
 from ...uncertainty.ensemble import student_t
 from .radial import Radial, UnusableCurveError, radius_of, sphere
 
-# The cases of benchmarks/calibration/association.py check these constants. Those with a tail set
-# the last three.
+# The cases of benchmarks/calibration/association.py check these constants: the flat ones for false
+# alarms, and those with a tail for what is caught.
 _START = 0.75  # by default, the plateau starts at this share of the greatest distance
 _LATEST_START = 0.9  # a bound state that ends beyond this share leaves no room for a plateau
 _CLEAR = 1.6  # a drift is beyond doubt if it is this many times the half-width of its 95 % interval
@@ -133,6 +133,6 @@ def _drift(radial: Radial, inner: _Zone, outer: _Zone) -> _Drift:
     changes = (step - value * level) / level[0]  # to first order, since a replicate may be empty
     variance = radial.variance(changes) + changes[1] ** 2
     # A zone that is empty by chance shows no scatter, so the test allows for that of plain counts.
-    of_counts = (1 / inner.volume + 1 / outer.volume) / (level[0] * radial.counts_per_volume)
+    of_counts = (1 / inner.volume + 1 / outer.volume) / radial.counts_per_volume(level[0])
     noise = student_t(radial.inverse_freedom(changes)) * np.sqrt(np.fmax(variance, of_counts))
     return _Drift(float(value), float(np.sqrt(variance)), float(noise))

@@ -37,15 +37,11 @@ class Radial:
     further: str  # advice on how to reach greater distances
     # The volume of a closed box, and the versions of ∫ g dv over what lies beyond ``end``.
     rest_of_box: tuple[float, np.ndarray] | None = None
-    # The independent counts in a unit of ∫ g dv. Umbrella windows have no such number.
-    counts_per_volume: float = np.inf
+    has_events: bool  # the partners bind and part by themselves, as they do not in umbrella windows
+    # Gives the independent counts in a unit of volume at a level of g, if they are known.
+    counts_per_volume: Callable[[float], float] = lambda _: np.inf
     # Gives what ∫ g dv may lack below ``start``, for a state that ends at a radius.
     missing: Callable[[float], float] = lambda _: 0.0
-
-    @property
-    def is_unbiased(self) -> bool:
-        """Tell whether the curve counts distances as they came, unlike umbrella windows."""
-        return not np.isinf(self.counts_per_volume)
 
     def variance(self, versions: np.ndarray) -> float:
         """Return the statistical variance of a quantity; NaN if the curve has no errors."""

@@ -10,7 +10,7 @@ from .radial import Radial, UnusableCurveError
 
 MOVED = 0.1  # the share by which a state's end is moved, to show how much its place matters
 # K gets a warning if it rests on fewer binding events. The slow cases of
-# benchmarks/calibration/association.py set it.
+# benchmarks/calibration/association.py check it.
 _FEW_EVENTS = 25
 # Umbrella windows are refused if a greater share of the first state may lie below their start. The
 # test of windows that miss the wall checks it.
@@ -66,7 +66,7 @@ def states_of(
             further += _missing_share(radial, high, integral[0]) ** 2
         each[i] |= _constants(radial, integral, plateau, further, scales)
         each[i]["r_max_sensitivity"] = np.abs(shares[:2] - 1).max()
-        if radial.is_unbiased and (events := each[i]["n_events"]) < _FEW_EVENTS:
+        if radial.has_events and (events := each[i]["n_events"]) < _FEW_EVENTS:
             warnings.append(
                 f"K of {radial.label} up to r = {high:.3g} rests on a few binding events, "
                 f"{max(events, 1):.0f} or so. It may be several times higher or lower, and outside "
@@ -103,7 +103,7 @@ def _constants(
     # After n bindings and partings with exponential waiting times, ln K has a variance of 2 / n.
     events = 2 / variance if variance else np.nan
     inverse_freedom = radial.inverse_freedom(changes)
-    if radial.is_unbiased:  # a variance is known no better than the events behind it
+    if radial.has_events:  # a variance is known no better than the events behind it
         inverse_freedom = np.fmax(inverse_freedom, 1 / events)
     half = float(student_t(inverse_freedom)) * error
     k = scales.per_volume * integral[0] / plateau.level[0]

@@ -144,12 +144,11 @@ def test_reduced_units_give_a_volume():
 
 def test_states_and_a_mapping():
     with pytest.warns(DaskRDFWarning, match="only an apparent constant"):
-        found = binding(g_of_many(), r_max={"b-a": [3.8, 5.2], "B-B": 2})
+        found = binding(g_of_many(), r_max={"b-a": [3.8, 5.2]})
     assert found.association_constant.dims == ("pair", "state")
     states = found.sel(pair="A-B")
     assert_holds(states, [exact(two_wells, 0, 3.8), exact(two_wells, 3.8, 5.2)])
     assert states.note.item() == "apparent, at 0.605 M A and 12.1 M B"
-    assert found.association_constant.sel(pair="B-B").notnull().values.tolist() == [True, False]
     lower, middle, upper = (
         binding(g_of_many().sel(pair="A-B"), r_max=[3.8, 5.2 * f], plateau=6)
         .association_constant[1]
@@ -168,6 +167,14 @@ def test_an_ideal_gas_has_the_volume_of_the_sphere_and_no_default():
         assert_holds(binding(result, r_max=3), 2 / 3 * np.pi * 27 * PER_MOLAR, 0.05)
     with pytest.raises(DaskRDFError, match="no clear first minimum.*--r-max"):
         binding(result)
+
+
+def test_pairs_may_have_different_numbers_of_states():
+    x = np.random.default_rng(0).uniform(0, SIDE, (20, 100, 3))
+    gas = Source(x, box=SIDE, types=50 * ["A", "B"])
+    found = binding(gas, pairs=["A-A", "A-B"], r_max={"A-A": 3, "A-B": [3, 4]})
+    volumes = 4 / 3 * np.pi * np.array([[27 / 2, np.nan], [27, 64 - 27]])
+    np.testing.assert_allclose(found.association_constant, volumes * PER_MOLAR, rtol=0.1)
 
 
 def test_a_batch_in_parts_with_a_broken_run(tmp_path):
@@ -208,6 +215,25 @@ def test_a_curve_with_no_plateau_is_refused():
     stuck = source(separations[np.linalg.norm(separations, axis=1) < 3.8])
     with pytest.raises(DaskRDFError, match="no plateau: no pair was seen.*umbrella"):
         binding(stuck, pairs=["A-B"], r_max=3.8)
+
+
+def test_a_reweighted_run():
+    r = np.linalg.norm(vectors(two_wells, 2000), axis=1)
+    options = {"pairs": ["A-B"], "r_max": 3.8}
+    found = binding(one_pair(), weights=np.exp(9.0 * (r < 3.8)), **options)
+    assert_holds(found, np.exp(9) * exact(two_wells, 0, 3.8))
+    with pytest.raises(DaskRDFError, match="no plateau.*still falls"):
+        binding(one_pair(), weights=np.exp(9.0 * (r < 3.8) - 1.5 * r), **options)
+
+
+def test_pooled_runs_and_a_single_frame():
+    runs = {"a": one_pair(), "b": source(vectors(two_wells, 1000, seed=1))}
+    found = binding(runs, pairs=["A-B"], pool=True, r_max=3.8)
+    assert_holds(found, exact(two_wells, 0, 3.8))
+    frame = source(np.array([[3.0, 0, 0], [6.0, 0, 0], [6.0, 6.0, 6.0]]), "ABBB")
+    found = binding(frame, pairs=["A-B"], r_max=4, n_blocks=2)
+    assert found.association_constant.notnull().all()
+    assert found.association_constant_err.isnull().all()
 
 
 def test_one_bad_pair_is_nan():
