@@ -5,14 +5,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analyses.registry import kind_of
+from ..analyses import registry
 from ..pipeline.results.fits import thermal_energy
-from ..pipeline.results.kind import Scale
+from ..pipeline.results.kind import Kind, Scale
 
 Curves = list[tuple[str, xr.Dataset]]  # each curve's label, and the result selected for it
 MOST_MARKED_PIECES = 60  # the starts of more pieces than this would hide the fit
 # A well is shown up to this many kT above its plateau, which is taken as this quantile of it.
 _ABOVE_PLATEAU, _PLATEAU = 3, 0.75
+# A difference's band is shown whole where it is at most so many times this quantile of its width.
+_WIDEST, _USUAL_BAND = 3, 0.95
+
+
+def kind_of(result: xr.Dataset) -> Kind:
+    """Return a result's kind, with the axes and labels that this result has."""
+    return registry.kind_of(result).suited_to(result)
 
 
 def axis_of(result: xr.Dataset, name: str | None = None) -> str:
@@ -37,6 +44,12 @@ def names_of(result: xr.Dataset, in_report: bool = False) -> list[str]:
     if kind.arrange is not None:
         names = kind.arrange(result, names)
     return [name for name in dict.fromkeys(names) if name in result or name == kind.curves[0]]
+
+
+def with_partner(result: xr.Dataset, name: str) -> list[str]:
+    """Return the variables that share the panel of a named one, starting with itself."""
+    partner = kind_of(result).panel(name).partner
+    return [name, partner] if partner is not None and partner in result else [name]
 
 
 def families_of(result: xr.Dataset) -> list[str]:
@@ -131,6 +144,19 @@ def energy_limits(curves: list[xr.Dataset], name: str) -> tuple[float, float] | 
             tops.append(min(values.max(), top) + 0.2 * kt)
             bottoms.append(values.min() - 0.3 * kt)
     return (min(bottoms), max(tops)) if tops else None
+
+
+def difference_limits(curves: list[xr.Dataset], name: str) -> tuple[float, float] | None:
+    """Return the range in which a difference is shown; None for any other variable."""
+    if kind_of(curves[0]).panel(name).scale is not Scale.DIFFERENCE:
+        return None
+    values = np.concatenate([curve[name].values for curve in curves])
+    ends = np.concatenate([band_of(curve, name) or (curve[name],) * 2 for curve in curves], axis=1)
+    if not (widths := (ends[1] - ends[0])[np.isfinite(ends[1] - ends[0])]).size:
+        return None
+    shown = ends[:, ends[1] - ends[0] <= _WIDEST * np.quantile(widths, _USUAL_BAND)]
+    low, high = np.nanmin([0, *values, *shown[0]]), np.nanmax([0, *values, *shown[1]])
+    return (low - 0.06 * (high - low), high + 0.06 * (high - low)) if high > low else None
 
 
 def dotted_curve(result: xr.Dataset) -> str:

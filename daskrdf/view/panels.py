@@ -21,9 +21,18 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
-from ..analyses.registry import kind_of
 from ..pipeline.results.fits import pieces
-from .labels import MOST_MARKED_PIECES, axis_of, band_of, dotted_curve, energy_limits, title_of
+from .labels import (
+    MOST_MARKED_PIECES,
+    axis_of,
+    band_of,
+    difference_limits,
+    dotted_curve,
+    energy_limits,
+    kind_of,
+    title_of,
+    with_partner,
+)
 
 _GREY = "#8a8f98"
 _COLOURS = ("#1f62a8", "#d9651f", "#2c8c4a", "#b0307a", "#7a5cc0", "#8c6a3c", "#1c9aa8", "#444a54")
@@ -66,12 +75,13 @@ def view_of(label: str, curve: xr.Dataset, names: Sequence[str]) -> dict[str, An
     has_dots = dots and dots.variable in curve and curve[dots.variable].dims == x.dims
     raw = curve[dots.variable] if dots and has_dots else x * np.nan
     columns = {"x": x.values, "histogram": raw.values}
-    for name in names:
+    panels = [with_partner(curve, name) for name in names]
+    for name in (own for both in panels for own in both):
         values = curve[name].values
         low, high = band_of(curve, name) or (values, values)
         finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
         margin = 0.12 * float(np.ptp(finite) or 1)
-        ends = energy_limits([curve], name)
+        ends = energy_limits([curve], name) or difference_limits([curve], name)
         bottom, top = ends or (finite.min() - margin * (finite.min() < 0), finite.max() + margin)
         # An area with a NaN corner is not drawn at all, so an unknown band has no width.
         middle = np.nan_to_num(values, nan=2 * top - bottom)
@@ -79,6 +89,9 @@ def view_of(label: str, curve: xr.Dataset, names: Sequence[str]) -> dict[str, An
         reach = 50 * (top - bottom)
         columns |= {name: values, f"{name}_low": low, f"{name}_high": np.minimum(high, top + reach)}
         limits[name] = [float(bottom), float(top)]
+    for both in panels:
+        bottoms, tops = zip(*(limits[name] for name in both), strict=True)
+        limits |= {name: [min(bottoms), max(tops)] for name in both}
     table: Any = pieces(curve) if "fit" in curve else []
     splits = table["start"].to_numpy() if 0 < len(table) <= MOST_MARKED_PIECES else np.empty(0)
     exact = columns.pop("x")
@@ -128,18 +141,21 @@ class Panels:
         """Take the axes from ``curve``. The plots are empty until `show`."""
         axis, dotted, kind = axis_of(curve, names[0]), dotted_curve(curve), kind_of(curve)
         x = curve[axis].values
-        empty = ["x", "histogram", *(name + end for name in names for end in ("", "_low", "_high"))]
+        self.ranges: dict[str, Any] = {}
+        for name in names:
+            self.ranges |= dict.fromkeys(with_partner(curve, name), Range1d(0, 1))
+        drawn = list(self.ranges)
+        empty = ["x", "histogram", *(name + end for name in drawn for end in ("", "_low", "_high"))]
         self.curves = ColumnDataSource({name: [] for name in empty}, name="curves")
         self.splits = ColumnDataSource({"x": []})
         others = [
             "x",
             "x_round",
             "colour",
-            *(name + end for name in names for end in ("", "_band")),
+            *(name + end for name in drawn for end in ("", "_band")),
         ]
         self.overlay = ColumnDataSource({name: [] for name in others}, name="overlay")
         self.legend = Div(name="legend", disable_math=True, sizing_mode="stretch_width")
-        self.ranges = {name: Range1d(0, 1) for name in names}
         self.plots = []
         shared = Range1d(float(x.min()), float(x.max()))
         for name in names:
@@ -174,6 +190,15 @@ class Panels:
             coloured = {"source": self.overlay, "color": "colour"}
             plot.patches("x_round", f"{name}_band", **coloured, alpha=0.25, line_width=0)
             plot.multi_line("x", name, **coloured, line_width=1.8)
+            for partner in with_partner(curve, name)[1:]:
+                dashed = {"line_width": 1.8, "line_dash": "dashed"}
+                own = {"source": self.curves, "color": _COLOURS[-1]}
+                plot.varea("x", f"{partner}_low", f"{partner}_high", **own, alpha=0.2)
+                plot.line("x", partner, **own, **dashed)
+                plot.multi_line("x", partner, **coloured, **dashed)
+                solid, other = (curve[one].attrs["long_name"] for one in (name, partner))
+                plot.title.text = PlainText(f"solid: {solid}; dashed: {other}")
+                plot.title.text_font_style = "normal"
             self.plots.append(plot)
 
     def show(self, views: Sequence[dict[str, Any]]) -> None:

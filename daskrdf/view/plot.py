@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from ..analyses.registry import kind_of
 from ..errors import DaskRDFError, listing
 from ..pipeline.results.fits import loaded, pieces
 from ..pipeline.results.kind import Family, Scale
@@ -20,14 +19,17 @@ from .labels import (
     Curves,
     axis_of,
     band_of,
+    difference_limits,
     dotted_curve,
     drawable,
     each_curve,
     energy_limits,
     families_of,
+    kind_of,
     names_of,
     split_label,
     title_of,
+    with_partner,
 )
 
 _MOST_OVERLAID = 10  # the most curves in one panel, since matplotlib has ten colours
@@ -94,7 +96,7 @@ def plot_fit(result: xr.Dataset, pair: str | None = None) -> Figure:
 def write_figure(result: xr.Dataset, path: Path) -> None:
     """Save a figure of the main curves, without opening it or leaving state in pyplot."""
     curves = each_curve(result)
-    if kind_of(result).axis is None or not _crowded(curves):
+    if kind_of(result).axis is None or not _crowded(curves) or _is_paired(result):
         figure = _plot(result, None, None, False, Figure)
     else:
         names, panels = names_of(result), _panels(curves)
@@ -138,6 +140,8 @@ def _plot(
     if ax is not None:
         draw(ax, names[0], True)
         return ax.get_figure(root=True)  # type: ignore[return-value]
+    if what is None and _is_paired(result):
+        return _stacks(new, curves, names[::-1])
     if kind.axis is not None and (grid or _crowded(curves)):
         figure = new(figsize=_grid_shape(_panels(curves))[2], layout="constrained")
         _grid(figure, _panels(curves), names[0])
@@ -145,6 +149,33 @@ def _plot(
     figure = new(figsize=(5.5 * len(names), 3.9), layout="constrained")
     for i, name in enumerate(names):
         draw(figure.add_subplot(1, len(names), i + 1), name, i == 0)
+    return figure
+
+
+def _is_paired(result: xr.Dataset) -> bool:
+    """Tell whether a panel holds two variables, which leaves no room for other curves in it."""
+    return any(len(with_partner(result, name)) > 1 for name in names_of(result))
+
+
+def _stacks(new: Callable[..., Figure], curves: Curves, names: list[str]) -> Figure:
+    """Give each curve its own panels, one above the other."""
+    rows, columns, _ = _grid_shape({label: [] for label, _ in curves})
+    size = 5.5 if columns == 1 else 3.7 if columns <= 3 else 2.8
+    figure = new(figsize=(size * columns, 0.45 * size * len(names) * rows), layout="constrained")
+    cells = figure.add_gridspec(rows * len(names), columns)
+    for i, (label, curve) in enumerate(curves):
+        (row, column), above = divmod(i, columns), None
+        for k, name in enumerate(names):
+            axes = figure.add_subplot(cells[row * len(names) + k, column], sharex=above)
+            _draw(axes, [(label, curve)], name, legend=i == k == 0)
+            if above is None:
+                axes.set_title(label, fontsize="medium", **_TEXT)
+            else:
+                above.set_xlabel("")
+                above.tick_params(labelbottom=False)
+            if column:
+                axes.set_ylabel("")
+            above = axes
     return figure
 
 
@@ -199,12 +230,23 @@ def _draw(axes: Axes, curves: Curves, name: str, legend: bool = False) -> None:
             for label, curve in curves
             for i, member in enumerate(curve[dim].values)
         ]
+    if len(both := with_partner(first, name)) > 1:
+        curves = [
+            _renamed(curve, own, name, f"{label}, " if len(curves) > 1 else "")
+            for label, curve in curves
+            for own in both
+        ]
     lines = (_bars if panel.bars else _lines)(axes, curves, name)
-    if limits := energy_limits([curve for _, curve in curves], name):
+    drawn = [curve for _, curve in curves]
+    if limits := energy_limits(drawn, name) or difference_limits(drawn, name):
         axes.set_ylim(limits)
     elif panel.scale is Scale.DENSITY:
         highest = max(np.nanmax(np.asarray(line.get_ydata(), float)) for line in axes.lines)
         axes.set_ylim(0, np.clip(axes.get_ylim()[1], 1.05 * highest, 1.4 * highest) or 1)
+    if panel.marks is not None and panel.marks in first:
+        for _, curve in curves:
+            marked = curve.isel({axis: curve[panel.marks].values})
+            axes.scatter(marked[axis], marked[name], 9, "C3", zorder=3)
     if panel.level is not None:
         axes.axhline(panel.level, color="0.75", linewidth=0.6, zorder=0)
     if kind.decorate is not None:
@@ -218,6 +260,13 @@ def _draw(axes: Axes, curves: Curves, name: str, legend: bool = False) -> None:
         box = axes.legend(shown, [str(line.get_label()) for line in shown], frameon=False)
         for text in box.get_texts():
             text.set_parse_math(False)
+
+
+def _renamed(curve: xr.Dataset, own: str, name: str, prefix: str) -> tuple[str, xr.Dataset]:
+    """Return a variable's label, and the curve with that variable and its band under ``name``."""
+    ends = [end for end in ("", "_err", "_lower", "_upper") if own + end in curve]
+    moved = curve.assign({name + end: curve[own + end] for end in ends})
+    return prefix + curve[own].attrs["long_name"], moved
 
 
 def _lines(axes: Axes, curves: Curves, name: str) -> list[Any]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ...estimators.quadrature import cumulative
 from ...pipeline.results.cells import fit_cells
 from ...pipeline.results.fits import evaluated, plain_curves, with_error_kind
-from ...pipeline.results.kind import FIT_PANELS, HISTOGRAM, Kind, Summary, Xvg
+from ...pipeline.results.kind import FIT_PANELS, HISTOGRAM, Comparison, Kind, Summary, Xvg
 from ...pipeline.results.pmf import DENSITY_NAMES
 from ...pipeline.results.variables import FITTED_DENSITY
 from ...planning.checks import points
@@ -45,5 +45,6 @@ DENSITY = Kind(
     xvg=_xvg,
     evaluate=_evaluate,
     upgrade=with_error_kind,
+    comparison=Comparison(reversible=True),
 )
 KINDS = (DENSITY,)

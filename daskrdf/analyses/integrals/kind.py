@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...pipeline.results.cells import plus_minus, value_cell
-from ...pipeline.results.kind import Kind, Panel, Summary, xvg_along
+from ...pipeline.results.kind import Comparison, Kind, Panel, Summary, xvg_along
 from ...pipeline.results.variables import with_error
 
 
@@ -49,6 +49,7 @@ STRUCTURE_FACTOR = Kind(
     summary=Summary("Highest peaks", "pair A-B", _highest),
     units_in_csv=("h",),
     xvg=lambda curve: xvg_along(curve["q"], "Partial structure factors", "S(q)"),
+    comparison=Comparison(reversible=True),
 )
 KIRKWOOD_BUFF = Kind(
     name="kirkwood_buff",

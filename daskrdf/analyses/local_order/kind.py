@@ -9,6 +9,7 @@ from ...pipeline.results.cells import count_cells, plus_minus, relative_error, v
 from ...pipeline.results.kind import (
     FIT_PANELS,
     HISTOGRAM,
+    Comparison,
     Dots,
     Kind,
     Panel,
@@ -84,6 +85,7 @@ ANGLES = Kind(
     decorate=_tick_in_degrees,
     summary=Summary("Means", "triple A-B-C", _angle_cells),
     xvg=lambda curve: xvg_along(curve["angle"], "Angles", "p"),
+    comparison=Comparison(reversible=True, conventions=("cut_off_a", "cut_off_c")),
 )
 NEIGHBOURS = Kind(
     name="neighbours",
@@ -96,5 +98,6 @@ NEIGHBOURS = Kind(
     dots=Dots("probability", ""),
     summary=Summary("Shares", "pair A-B", _neighbour_cells, _error_where_seen),
     xvg=lambda curve: xvg_along(curve["n"], "Neighbours", "p"),
+    comparison=Comparison(conventions=("cut_off",)),
 )
 KINDS = (ANGLES, NEIGHBOURS)

@@ -14,6 +14,7 @@ from ...pipeline.results.fits import evaluated, plain_curves, thermal_energy, wi
 from ...pipeline.results.kind import (
     FIT_PANELS,
     HISTOGRAM,
+    Comparison,
     Grid,
     Kind,
     PairPotential,
@@ -120,6 +121,28 @@ def _potential(curve: xr.Dataset, ending: str, grid: Grid | None) -> PairPotenti
     return PairPotential(curve, r, energies)
 
 
+def _ideal_counts(curve: xr.Dataset) -> np.ndarray:
+    """Return the pairs within each r that g = 1 would give, over all frames."""
+    r, dimensions = curve["r"].values, curve.attrs["dimensions"]
+    volume = np.pi * r**2 if dimensions == 2 else 4 / 3 * np.pi * r**3
+    return volume * float(curve["pair_density"] * curve["n_frames"])
+
+
+def _finite_size(a: xr.Dataset, b: xr.Dataset, error: float) -> str:
+    """Warn if the sizes alone can part two curves: g of N like particles is off by about 1/N."""
+    names = {str(a[end].values[()]) for end in ("species_a", "species_b") if end in a.coords}
+    if len(names) != 1 or "n_a" not in a or "n_a" not in b:
+        return ""
+    n_a, n_b = (max(float(curve["n_a"]), 1) for curve in (a, b))
+    if not (shift := abs(1 / n_a - 1 / n_b)) > error / 2:
+        return ""
+    return (
+        f"the systems have {n_a:.0f} and {n_b:.0f} particles of {names.pop()}. In a dense liquid "
+        f"that alone shifts their g by about {shift:.1g}, against errors of {error:.1g}, and can "
+        "pass for a difference; compare systems of one size"
+    )
+
+
 RDF = Kind(
     name="rdf",
     title="Radial distribution functions",
@@ -143,5 +166,6 @@ RDF = Kind(
     potentials=Potentials(_check_potential, _potential),
     evaluate=_evaluate,
     upgrade=upgraded,
+    comparison=Comparison(reversible=True, ideal_counts=_ideal_counts, caution=_finite_size),
 )
 KINDS = (RDF,)

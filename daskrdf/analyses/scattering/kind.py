@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...pipeline.results.cells import value_cell
-from ...pipeline.results.kind import Dots, Kind, Panel, Summary, xvg_along
+from ...pipeline.results.kind import Comparison, Dots, Kind, Panel, Summary, xvg_along
 from ...pipeline.results.variables import WARNINGS, Variable, with_band, with_error
 
 _MOST_WEIGHTS = 6  # the most pairs whose weights a row of the summary lists
@@ -80,6 +80,11 @@ def _cells(curve: xr.Dataset) -> dict[str, str]:
     return cells
 
 
+def _reliable(curve: xr.Dataset) -> xr.Dataset:
+    """Leave out the q at which the cut-off dominates S."""
+    return curve.assign(s=curve["s"].where(curve["q"] >= curve.attrs["q_reliable"]))
+
+
 SCATTERING = Kind(
     name="scattering",
     title="Total scattering",
@@ -102,5 +107,6 @@ SCATTERING = Kind(
     summary=Summary("Summary", "total", _cells),
     units_in_csv=("f", "total_g", "total_d", "total_t"),
     xvg=lambda curve: xvg_along(curve["q"], "Total scattering", "S(q)"),
+    comparison=Comparison(conventions=("probe", "elements", "window"), prepare=_reliable),
 )
 KINDS = (SCATTERING,)

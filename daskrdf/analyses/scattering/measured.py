@@ -14,9 +14,7 @@ from ...text.columns.columns import read_columns
 from ...units import ANGSTROMS
 
 _HEADINGS = {0: re.compile(r"\s*[qk](?![a-z])", re.I), 2: re.compile(r"\s*(err|sig|unc)", re.I)}
-_Q_ERROR = re.compile(
-    r"\s*((d|Δ|delta|sig(ma)?|err(or)?)[_ (]?[qx]\b|[qx][_ ]?(err|sig|res))", re.I
-)
+Q_ERROR = re.compile(r"\s*((d|Δ|delta|sig(ma)?|err(or)?)[_ (]?[qx]\b|[qx][_ ]?(err|sig|res))", re.I)
 _S_ERROR = re.compile(r"\s*(err|sig|unc|(d|Δ|delta)[_ (]?[siy]|[siy].*(err|sig))", re.I)
 _UNITS = {
     "nm": re.compile(r"(?<![a-z])nm(?![a-z])", re.I),
@@ -35,23 +33,7 @@ def measured_curve(given: Any, angstroms: float | None = None) -> np.ndarray:
         given = _in_order(name, _read(Path(given)), angstroms)
     elif isinstance(given, Mapping | pd.DataFrame):
         given = _in_order(name, list(given.items()), angstroms)
-    try:
-        table = np.array(given, float)
-    except (TypeError, ValueError):
-        table = np.empty(0)
-    if not isinstance(given, tuple) and table.shape[-1:] in ((2,), (3,)):
-        table = table.T
-    if table.ndim != 2 or len(table) not in (2, 3):
-        raise DaskRDFError(f"{name} must have two or three columns: q, S and perhaps its error")
-    if len(table) == 3 and not np.nan_to_num(table[2]).any():
-        table = table[:2]  # programs fill the column with 0 where they know no error
-    complete = np.isfinite(table).all(axis=0)
-    if not complete.all():
-        warn(
-            f"{(~complete).sum()} of the {complete.size} rows of {name} lack a number and are "
-            "left out"
-        )
-    table = table[:, complete]
+    table = complete_rows(as_columns(given, name, "q, S"), name)
     steps = np.diff(table[0])
     if not steps.size or table[0].min() < 0 or not ((steps > 0).all() or (steps < 0).all()):
         raise DaskRDFError(
@@ -63,6 +45,34 @@ def measured_curve(given: Any, angstroms: float | None = None) -> np.ndarray:
     if (np.diff(table[1]) > 0).all() and np.array_equal(steps, np.ones(steps.size)):
         raise DaskRDFError(f"the first column of {name} numbers its rows; remove it")
     return table[:, np.argsort(table[0])]
+
+
+def as_columns(given: Any, name: str, first_two: str) -> np.ndarray:
+    """Return a tuple of columns, or an array either way round, as (column, row)."""
+    try:
+        table = np.array(given, float)
+    except (TypeError, ValueError):
+        table = np.empty(0)
+    if not isinstance(given, tuple) and table.shape[-1:] in ((2,), (3,)):
+        table = table.T
+    if table.ndim != 2 or len(table) not in (2, 3):
+        raise DaskRDFError(
+            f"{name} must have two or three columns: {first_two} and perhaps its error"
+        )
+    return table
+
+
+def complete_rows(table: np.ndarray, name: str) -> np.ndarray:
+    """Drop a column of errors that is empty, and then the rows that lack a number."""
+    if len(table) == 3 and not np.nan_to_num(table[2]).any():
+        table = table[:2]  # programs fill the column with 0 where they know no error
+    complete = np.isfinite(table).all(axis=0)
+    if not complete.all():
+        warn(
+            f"{(~complete).sum()} of the {complete.size} rows of {name} lack a number and are "
+            "left out"
+        )
+    return table[:, complete]
 
 
 def _read(path: Path) -> Sequence[tuple[str, Any]]:
@@ -77,7 +87,7 @@ def _read(path: Path) -> Sequence[tuple[str, Any]]:
         fourth = read_columns(path, ["4"])
     except DaskRDFError:
         return columns
-    if _Q_ERROR.match(columns[2][0]):
+    if Q_ERROR.match(columns[2][0]):
         return columns + fourth
     if not _S_ERROR.match(columns[2][0]):
         warn(
@@ -90,7 +100,7 @@ def _read(path: Path) -> Sequence[tuple[str, Any]]:
 def _in_order(name: str, columns: Sequence[tuple[Any, Any]], angstroms: float | None) -> Any:
     """Return the columns q, S and its error, after checking their headings and converting q."""
     columns = [
-        column for i, column in enumerate(columns) if i < 2 or not _Q_ERROR.match(str(column[0]))
+        column for i, column in enumerate(columns) if i < 2 or not Q_ERROR.match(str(column[0]))
     ]
     for place, (heading, _) in enumerate(columns):
         if any(place != due and form.match(str(heading)) for due, form in _HEADINGS.items()):

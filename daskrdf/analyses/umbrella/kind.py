@@ -1,11 +1,14 @@
 """How a result of `umbrella` is shown, evaluated and exported."""
 
+import numpy as np
 import xarray as xr
 
 from ...pipeline.results.cells import fit_cells
+from ...pipeline.results.fits import thermal_energy
 from ...pipeline.results.kind import (
     FIT_PANELS,
     HISTOGRAM,
+    Comparison,
     Kind,
     Panel,
     Potentials,
@@ -20,6 +23,7 @@ from .reading import VARIABLES, evaluate_windows
 from .summary import window_curves, window_tables
 
 _WINDOWS = Panel("windows: counted, and fitted (lines)", family=window_curves)
+_VAGUE = 1.0  # kT; with a greater error, hardly a point was sampled there
 
 
 def _absolute_error(curve: xr.Dataset, name: str) -> str:
@@ -31,6 +35,23 @@ def _xvg(curve: xr.Dataset) -> Xvg:
     unit = curve["free_energy"].attrs["units"].replace(REDUCED_ENERGY, "reduced")
     axes = xvg_along(curve["x"], UMBRELLA.title, f"free energy ({unit})")
     return axes._replace(skips_missing=True)
+
+
+def _without_zero(curve: xr.Dataset) -> xr.Dataset:
+    """Give the free energy the errors of −kT ln pdf, which do not depend on the chosen zero."""
+    energy, kt = curve["free_energy"], thermal_energy(curve)
+    if not {"pdf", "pdf_err", "pdf_replicates"} <= set(curve):
+        return curve
+    pdf = curve["pdf"].where(curve["pdf"] > 0)
+    error, replicates = kt * curve["pdf_err"] / pdf, curve["pdf_replicates"]
+    student = ((energy - curve["free_energy_lower"]) / curve["free_energy_err"]).median()
+    return curve.assign(
+        free_energy=energy.where(error < _VAGUE * kt),
+        free_energy_err=error,
+        free_energy_lower=energy - student * error,
+        free_energy_upper=energy + student * error,
+        free_energy_replicates=-kt * np.log(replicates.where(replicates > 0) / pdf),
+    )
 
 
 UMBRELLA = Kind(
@@ -52,5 +73,8 @@ UMBRELLA = Kind(
     xvg=_xvg,
     potentials=Potentials(check_distance, pair_potential),
     evaluate=evaluate_windows,
+    comparison=Comparison(
+        free_level=True, conventions=("jacobian", "period"), prepare=_without_zero
+    ),
 )
 KINDS = (UMBRELLA,)

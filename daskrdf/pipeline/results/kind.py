@@ -23,6 +23,8 @@ class Scale(Enum):
     WELL = auto()  # a free energy, cut off a few kT above its plateau, since its wall has no end
     # A free energy with its whole band, since it was sampled however high it goes.
     LANDSCAPE = auto()
+    # A range that holds 0 and most of the band, which may have no useful end at a few points.
+    DIFFERENCE = auto()
 
     @property
     def is_energy(self) -> bool:
@@ -47,6 +49,8 @@ class Panel(NamedTuple):
     is_residual: bool = False
     # Gives what is drawn in place of the variable.
     family: Callable[[xr.Dataset], Family] | None = None
+    partner: str | None = None  # a second variable in the same panel; their long_names tell which
+    marks: str | None = None  # a boolean variable, which is true at the points to highlight
 
 
 class Dots(NamedTuple):
@@ -94,6 +98,24 @@ class Potentials(NamedTuple):
     table: Callable[[xr.Dataset, str, Grid | None], PairPotential]  # tabulates one curve
 
 
+class Comparison(NamedTuple):
+    """What `compare` must know of the main curve NAME, beyond its variables.
+
+    It reads ``NAME_err`` and, if they are there, ``NAME_lower`` and ``NAME_replicates``.
+    """
+
+    reversible: bool = False  # the species in reverse order have the same curve
+    free_level: bool = False  # the curve's zero is arbitrary
+    # The attributes and coordinates that define the curve, besides those of all trajectories.
+    conventions: tuple[str, ...] = ()
+    # Gives one curve with the variables that are to be read, and NaN where it cannot be trusted.
+    prepare: Callable[[xr.Dataset], xr.Dataset] | None = None
+    # Gives the counts that a curve of 1 would have below each point. Default: those of a pdf.
+    ideal_counts: Callable[[xr.Dataset], np.ndarray] | None = None
+    # Gives a warning about two curves whose difference has this typical error, or "" for none.
+    caution: Callable[[xr.Dataset, xr.Dataset, float], str] | None = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Kind:
     """A kind of result, as data. Views ask it what to show, and never test its name."""
@@ -120,10 +142,17 @@ class Kind:
     # Evaluates the fits at new points.
     evaluate: Callable[[xr.Dataset, ArrayLike], xr.Dataset] | None = None
     upgrade: Callable[[xr.Dataset], xr.Dataset] | None = None  # adds what an older format lacks
+    comparison: Comparison = field(default_factory=Comparison)
+    caption: str | None = None  # replaces what the report says of its bands and errors
+    # Gives the kind for one result, if its axes and labels are those of the result's inputs.
+    adapt: "Callable[[xr.Dataset], Kind] | None" = None
 
     @property
     def axis(self) -> str | None:
         return next(iter(self.axes), None)
+
+    def suited_to(self, result: xr.Dataset) -> "Kind":
+        return self if self.adapt is None else self.adapt(result)
 
     def panel(self, name: str) -> Panel:
         return self.panels.get(name, Panel())

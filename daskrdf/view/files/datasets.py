@@ -8,10 +8,9 @@ from pathlib import Path
 import dask
 import xarray as xr
 
-from ...analyses.registry import kind_of
 from ...errors import DaskRDFError
 from ...pipeline.results.saved import zarr_folder
-from ..labels import drawable
+from ..labels import drawable, kind_of
 
 
 def write_zarr(result: xr.Dataset, path: Path) -> None:

@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ...analyses.registry import kind_of
 from ...errors import DaskRDFError
 from ...pipeline.results.conversions import energy_factor, nanometres
 from ...units import ANGSTROMS, REDUCED_ENERGY
-from ..labels import Curves
+from ..labels import Curves, kind_of
 
 _LAMMPS_POINTS = 2000
 
@@ -27,7 +26,7 @@ def write_xvg(curves: Curves, path: Path) -> None:
         f"# daskrdf {first.attrs['daskrdf_version']}, method {method}",
         f'@    title "{axes.title}"',
         f'@    xaxis  label "{_quotable(axes.x_label)}"',
-        f'@    yaxis  label "{axes.y_label}"',
+        f'@    yaxis  label "{_quotable(axes.y_label)}"',
         "@TYPE xy",
         "@ legend on",
         *(f'@ s{i} legend "{_quotable(label)}"' for i, (label, _) in enumerate(curves)),

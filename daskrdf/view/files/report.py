@@ -11,8 +11,16 @@ from bokeh.layouts import column, row
 from bokeh.models import Select
 from bokeh.resources import Resources
 
-from ...analyses.registry import kind_of
-from ..labels import Curves, axis_of, each_curve, families_of, names_of, split_label, warnings_of
+from ..labels import (
+    Curves,
+    axis_of,
+    each_curve,
+    families_of,
+    kind_of,
+    names_of,
+    split_label,
+    warnings_of,
+)
 from ..panels import PAGE_STYLE, Panels, check_boxes, family_plot, view_of
 from ..table import further_tables, html_row, summary_rows
 
@@ -100,6 +108,8 @@ def write_report(result: xr.Dataset, path: Path) -> None:
 
 def _caption(result: xr.Dataset) -> str:
     kind, errors = kind_of(result), "Errors in the table are one standard error."
+    if kind.caption is not None:
+        return escape(kind.caption)
     if kind.axis is None:
         return errors
     dots = kind.dots.caption if kind.dots and kind.dots.variable in result.data_vars else ""

@@ -1,0 +1,152 @@
+"""`compare`: whether two curves differ by more than their errors, where, and by how much."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...errors import DaskRDFError, warn
+from ...pipeline.results.fits import loaded
+from ...pipeline.results.kind import Kind
+from ...pipeline.results.variables import WARNINGS
+from .assembly import Pairing
+from .inputs import Side, open_sides
+from .matching import Match, matches_of
+from .measurement import measured_like
+
+_LEVELS = (1e-6, 0.5)
+
+
+def compare(
+    a: Any,
+    b: Any = None,
+    *,
+    pairs: Iterable[str] | Mapping[str, str] | None = None,
+    runs: Sequence[Any] | None = None,
+    span: Sequence[float | None] | None = None,
+    level: float = 0.05,
+    names: Sequence[str] | None = None,
+    columns: Sequence[str | int] | None = None,
+    unit: str | None = None,
+) -> xr.Dataset:
+    """Test whether two curves differ by more than their errors, and find where.
+
+    The difference a − b gets a band that holds for the whole curve at once. It leaves out 0
+    somewhere exactly if ``p_value`` is below ``level``. The two must come from separate frames.
+
+    Parameters
+    ----------
+    a, b
+        Results of one kind, whole or selected; the paths of saved results; or stores, which go
+        through `rdf`. One may be a measured curve, with or without standard errors: a text file, a
+        DataFrame, a DataArray, or arrays such as ``(r, g, g_err)``. Grids, cut-offs and units may
+        differ. Each run of a batch is compared with the other side. Without ``b``, two runs or
+        windows of ``a`` are compared with each other.
+    pairs
+        The pairs or triples to compare, or a mapping from those of ``a`` to those of ``b``, such
+        as ``{"O-O": "OW-OW"}``. Default: all that both have, in any order and case.
+    runs
+        The run, or else the window, to take from each side.
+    span
+        The lowest and the highest r, or other coordinate, in the unit of the first result. Choose
+        it before looking at the difference. Default: all that both cover.
+    level
+        The accepted chance of a false alarm.
+    names
+        What the verdict and the figure call the two sides.
+    columns
+        The headings, or numbers from 1, of a measured curve's r, values and perhaps errors.
+    unit
+        The unit of a measured curve's r, such as ``"nm"``. Default: that in its heading, or else
+        the result's.
+
+    Returns
+    -------
+    xarray.Dataset
+        Already computed. On pair: ``p_value``, ``differs``, ``distance`` and ``distance_floor``.
+        On (pair, r): ``difference`` with ``_err``, ``_lower`` and ``_upper``. For all pairs
+        together: ``overall_p_value`` and ``verdict``. docs/compare.md lists every variable.
+
+    Examples
+    --------
+    >>> result = daskrdf.compare("learned.nc", "ab_initio.nc")
+    >>> print(result.verdict.item())
+    """
+    if not (isinstance(level, Real) and _LEVELS[0] <= float(level) <= _LEVELS[1]):
+        raise DaskRDFError(
+            f"level cannot be {level!r}; give the chance of a false alarm, such as 0.05, from "
+            f"{_LEVELS[0]:g} to {_LEVELS[1]:g}"
+        )
+    ends = _checked_span(span)
+    sides, kind = open_sides(a, b, runs, names)
+    for i, side in enumerate(sides):
+        if not side.is_result:
+            sides[1 - i] = other = _in_memory(sides[1 - i], kind)
+            name = "the measured curve" if side.name in ("a", "b") else side.name
+            measured = measured_like(side.data, name, other.data, kind, columns, unit)
+            sides[i] = side._replace(data=measured, name=side.name if names else name)
+            break
+    else:
+        if columns is not None or unit is not None:
+            raise DaskRDFError("columns and unit describe a measured curve; leave them out here")
+    matches = matches_of(sides[0], sides[1], kind, pairs)
+    sides, matches = _narrowed(sides, matches, kind)
+    result, messages = Pairing(sides[0], sides[1], kind, matches, ends, float(level)).compared()
+    for message in messages:
+        warn(message)
+    for side in sides:
+        for message in _own_warnings(side):
+            messages.append(f"{side.name}: {message}")
+            if side.is_saved:
+                warn(messages[-1])
+    text = np.array("\n".join(messages), WARNINGS.dtype)
+    return result.assign(warnings=((), text, WARNINGS.attrs({})))
+
+
+def _checked_span(span: Any) -> tuple[float, float]:
+    try:
+        low, high = (None, None) if span is None else span
+        ends = -np.inf if low is None else float(low), np.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        ends = np.nan, np.nan
+    if not ends[0] < ends[1]:
+        raise DaskRDFError(f"span cannot be {span!r}; give a lower and a higher end, as in (2, 6)")
+    return ends
+
+
+def _in_memory(side: Side, kind: Kind) -> Side:
+    """Compute a result. If it is selected at one point, that becomes its axis."""
+    if not side.is_result:
+        return side
+    data, axis = loaded(side.data), str(kind.axis)
+    if axis not in data.dims:
+        along = [name for name, variable in kind.variables.items() if "x" in variable.dims]
+        along += [f"{kind.curves[0]}_replicates"]
+        point, data = data[axis], data.drop_vars(axis)
+        data = data.assign({n: data[n].expand_dims(axis, -1) for n in along if n in data})
+        data = data.assign_coords({axis: (axis, [point.item()], point.attrs)})
+    return side._replace(data=data)
+
+
+def _narrowed(
+    sides: list[Side], matches: list[Match], kind: Kind
+) -> tuple[list[Side], list[Match]]:
+    """Compute only the matched curves, and return their places among those."""
+    narrowed, places = [], []
+    for i, side in enumerate(sides):
+        own = [match.places[i] for match in matches]
+        if None not in own:
+            used = list(dict.fromkeys(own))
+            side = side._replace(data=side.data.isel({kind.label: used}))
+            own = [used.index(place) for place in own]
+        narrowed.append(_in_memory(side, kind))
+        places.append(own)
+    return narrowed, [Match(m.label, (i, j)) for m, i, j in zip(matches, *places, strict=True)]
+
+
+def _own_warnings(side: Side) -> list[str]:
+    """Return what was said of a side's own curves, since the test is no better than they are."""
+    texts = [text for name in ("warnings", "error") for text in np.ravel(side.data.get(name, []))]
+    return list(dict.fromkeys(line for text in texts for line in str(text).splitlines()))
