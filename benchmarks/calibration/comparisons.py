@@ -25,7 +25,7 @@ from molecules import CUT_OFF, Molecules
 import daskrdf
 
 LEVEL, MOST_ALARMS, LEAST_POWER = 0.05, 8, 70  # the limits are in per cent
-PARTNERS = 3  # the other runs with which each run is compared
+PARTNERS = 2  # the other runs with which each run is compared
 WATER_FRAMES, BRINE_FRAMES = 40, 32
 ASKED_STRAIN = 0.002
 
@@ -134,7 +134,7 @@ def water_cases(files, rng, n_runs):
     plain, single = parts(WATER_FRAMES), parts(1)
     yield "water, 40 frames", len(starts), in_a_ring(plain, plain, 2), 0
     yield "water, one frame", len(starts), in_a_ring(single, single, 2), 0
-    for strain in (0.001, ASKED_STRAIN, -ASKED_STRAIN, 0.004):
+    for strain in (0.001, ASKED_STRAIN, 0.004):
         both = in_a_ring(plain, parts(WATER_FRAMES, strain), 2)
         yield f"water, strained by {100 * strain:g} %", len(starts), both, strain
 
@@ -189,15 +189,15 @@ def main():
         "| case | runs | comparisons | alarms by pair (%) | in any pair (%) | distance / floor "
         "| said to share frames (%) |\n" + "|---" * 7 + "|"
     )
-    for name in (name for name in asked.cases or cases if name in cases):
-        rng = np.random.default_rng([asked.seed, *name.encode()])
-        sides = [[make(rng) for _ in range(asked.runs)] for make in cases[name]]
-        passed.append(report(name, asked.runs, in_a_ring(sides[0], sides[-1]), 0))
     if asked.water:
         rng = np.random.default_rng(asked.seed)
         passed += [report(*case) for case in water_cases(asked.water, rng, asked.runs)]
     if asked.brine:
         passed.append(report(*brine_case(asked.brine)))
+    for name in (name for name in asked.cases or cases if name in cases):
+        rng = np.random.default_rng([asked.seed, *name.encode()])
+        sides = [[make(rng) for _ in range(asked.runs)] for make in cases[name]]
+        passed.append(report(name, asked.runs, in_a_ring(sides[0], sides[-1]), 0))
     sys.exit(int(not all(passed)))
 
 

@@ -18,7 +18,7 @@ _OF_TRAJECTORIES = ("exclude", "within", "reference", "normalisation", "dimensio
 _KEYWORDS = {words: keyword for keyword, words in NORMALISATIONS.items()}
 # Two histograms share frames if their finest noise is correlated by this many standard errors, in
 # at least so many bins. benchmarks/calibration/comparisons.py counts how often that is said.
-_SIGMAS, _LEAST_BINS, _NEARBY = 4.5, 30, 15
+_SIGMAS, _LEAST_BINS, _NEARBY = 5, 30, 15
 # Rounded coordinates give all long runs the same ripples. So with more counts in a typical bin
 # than this, the histograms must also differ by less than this share of the counting variance.
 _MANY_COUNTS, _TOO_ALIKE = 5000, 0.85

@@ -40,7 +40,9 @@ class NoisyCurve:
         def read(variable: str) -> np.ndarray | None:
             if variable not in curve.data_vars:
                 return None
-            return np.asarray(curve[variable].transpose(..., kind.axis), float)[..., order]
+            return np.asarray(curve.variables[variable].transpose(..., kind.axis).values, float)[
+                ..., order
+            ]
 
         values, error, zeros = read(name), read(f"{name}_err"), np.zeros(x.size)
         assert values is not None

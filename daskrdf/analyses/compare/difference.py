@@ -20,6 +20,9 @@ _ROUNDING = 1e-6  # the relative error that single precision leaves in any curve
 # The share of the level that all points get alike, and the most that steepness counts against its
 # mean. benchmarks/calibration/comparisons.py measures the false alarms and the power they give.
 _EVEN, _MOST_WEIGHT = 0.3, 50
+# A fit's greatest bias along a curve, over the typical one in its error. The case "exact curve" of
+# that benchmark checks it.
+_WORST_BIAS = 2
 _MOST_FREEDOM = 1e6
 _SMALLEST_P = 1e-300
 
@@ -87,12 +90,20 @@ def _noise(a: NoisyCurve, b: NoisyCurve) -> np.ndarray:
 def _test(a: NoisyCurve, b: NoisyCurve, tested: np.ndarray, level: float) -> dict[str, Any]:
     """Return the p-value, the band, and where the band leaves out 0."""
     difference, height = a.values - b.values, np.abs(a.values) + np.abs(b.values)
-    parts = [np.maximum(c.error**2, c.per_count * np.abs(c.values)) for c in (a, b)]
+    scattering = [c.statistical_variance() for c in (a, b)]
+    squares = [c.error**2 for c in (a, b)]
+    if not (len(a.deviations) and len(b.deviations)):  # then no second fit shares the bias
+        squares = [s + _WORST_BIAS**2 * (e - s) for s, e in zip(scattering, squares, strict=True)]
+    parts = [
+        np.maximum(own, c.per_count * np.abs(c.values))
+        for own, c in zip(squares, (a, b), strict=True)
+    ]
     variance = parts[0] + parts[1] + (_ROUNDING * height[tested].max()) ** 2
     shares = [ratio(part, variance) for part in parts]
     # Satterthwaite's rule, in which the allowance for bias is a constant.
     inverse = sum(
-        ratio(c.statistical_variance(), variance) ** 2 * c.inverse_freedom for c in (a, b)
+        ratio(own, variance) ** 2 * c.inverse_freedom
+        for own, c in zip(scattering, (a, b), strict=True)
     )
     freedom = 1 / np.maximum(np.nan_to_num(inverse), 1 / _MOST_FREEDOM)
     # A count that is low by chance also scatters little. So the variance is taken where the two
@@ -119,11 +130,13 @@ def _test(a: NoisyCurve, b: NoisyCurve, tested: np.ndarray, level: float) -> dic
     pointwise = np.where(tested, 2 * stdtr(freedom, -student) / weights, np.inf)
     squared = stdtrit(freedom, crossings.pointwise_level(level) * weights / 2) ** 2
 
-    def reach(growth: np.ndarray) -> np.ndarray:
+    def reach(growth: np.ndarray, rising: NoisyCurve) -> np.ndarray:
         skew = squared * growth / 2
-        return skew + np.sqrt(skew**2 + squared * variance)
+        # An empty curve may reach the other one, but beyond that only its stated error counts.
+        most = np.where(rising.values == 0, gap + np.sqrt(squared * variance), np.inf)
+        return np.minimum(skew + np.sqrt(skew**2 + squared * variance), most)
 
-    lower, upper = difference - reach(down), difference + reach(up)
+    lower, upper = difference - reach(down, b), difference + reach(up, a)
     return {
         "p_value": crossings.chance_anywhere(max(pointwise.min(), _SMALLEST_P)),
         "difference_lower": lower,

@@ -91,6 +91,8 @@ def _guessed(
     """Return the place of the axis, and for each label those of its curve and of any error."""
     headings = dict(enumerate(table.headings))
     x_place = next((i for i, own in headings.items() if _is_named(own, axis)), 0)
+    if (exact := {main, f"{main}_err"}) <= set(table.headings):  # as a result names them
+        return x_place, {None: [table.headings.index(own) for own in sorted(exact)]}
     rest = {
         i: own
         for i, own in headings.items()

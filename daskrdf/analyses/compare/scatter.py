@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.special import comb, ndtri
 
 from .curve import NoisyCurve
@@ -28,7 +28,9 @@ def with_scatter(table: NoisyCurve, other: NoisyCurve) -> NoisyCurve | None:
         median_filter(np.abs(np.diff(values[known], _ORDER)), _POINTS, mode="mirror")
         for values in (table.values, table.values - other.values)
     ]
-    scatter = np.pad(np.minimum(*local), _ORDER // 2, "edge") / unit
+    # Noise changes along a curve, and a median lags behind that.
+    greatest = maximum_filter1d(np.minimum(*local), _POINTS)
+    scatter = np.pad(greatest, _ORDER // 2, "edge") / unit
     if np.median(scatter / other.error[known]) < _NOTABLE:
         return None
     error = np.hypot(table.error, np.interp(table.x, table.x[known], scatter))

@@ -97,7 +97,7 @@ def _of_file(path: Path, axis: str, main: str, label: str | None) -> Table:
     check_file(path)
     with reading(str(path)), silenced():  # `read_columns` gives the same warnings
         lines, rows = list(islice(text_lines(path, ends=True), _TOP)), Rows(path)
-        if lines and {label, axis, main, f"{axis}_units"} <= set(lines[0].strip().split(",")):
+        if lines and {axis, main, f"{axis}_units"} <= set(lines[0].strip().split(",")):
             return _of_frame(pd.read_csv(path), str(path), axis, main, label)  # as `save` writes
         sample = [row for i, line in enumerate(lines, 1) if (row := rows.take(i, line))]
         names = Layout(path, sample, rows.notes, None, []).names

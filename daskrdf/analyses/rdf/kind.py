@@ -125,7 +125,7 @@ def _ideal_counts(curve: xr.Dataset) -> np.ndarray:
     """Return the pairs within each r that g = 1 would give, over all frames."""
     r, dimensions = curve["r"].values, curve.attrs["dimensions"]
     volume = np.pi * r**2 if dimensions == 2 else 4 / 3 * np.pi * r**3
-    return volume * float(curve["pair_density"] * curve["n_frames"])
+    return volume * float(curve["pair_density"]) * float(curve["n_frames"])
 
 
 def _finite_size(a: xr.Dataset, b: xr.Dataset, error: float) -> str:

@@ -141,6 +141,9 @@ def test_a_saved_table_keeps_its_pairs_and_errors(a, b, tmp_path):
     daskrdf.save(b, tmp_path / "b.csv")
     result = compare(a, tmp_path / "b.csv")
     np.testing.assert_allclose(result.difference_err, np.hypot(a.g_err, b.g_err), atol=1e-8)
+    daskrdf.save(b.sel(pair="Ar-Ne"), tmp_path / "one.csv")
+    alone = compare(a, tmp_path / "one.csv", pairs="Ar-Ne")
+    xr.testing.assert_allclose(alone.difference, result.difference.sel(pair=["Ar-Ne"]))
 
 
 def test_a_histogram_of_gromacs_is_in_nm_and_noisy():

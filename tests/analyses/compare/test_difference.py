@@ -1,4 +1,4 @@
-"""The test of a difference, against Student's t, simulated noise and systems with a known answer."""
+"""The test of a difference, against Welch, simulated noise and systems with a known answer."""
 
 import numpy as np
 import pytest
@@ -134,4 +134,6 @@ def test_a_free_energy_has_no_zero():
     table = {"x": x, "F (kcal/mol)": (2 * x + 70) / 4.184}
     assert daskrdf.compare(profile(1, tilt=2), table).p_value > 0.05
     in_kcal = profile(1, energy_unit="kcal/mol", springs=40 / 4.184)
-    assert float(daskrdf.compare(flat, in_kcal).p_value) == pytest.approx(plain.p_value, rel=0.01)
+    assert float(daskrdf.compare(flat, in_kcal).p_value) == pytest.approx(
+        float(plain.p_value), rel=0.01
+    )
