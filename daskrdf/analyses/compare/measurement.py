@@ -14,8 +14,8 @@ from .tables import Table, table_of
 from .units import LENGTHS, base_of, factor_between, unit_in
 
 _ERROR = re.compile(
-    r"(?<![a-z])(err|sig|unc|std|s\.?[de]m?(?![a-z])|(d|delta)[_ (]?[gsyfp](?![a-z]))|[±σΔ]|\+/?-",
-    re.I,
+    r"(?i:(?<![a-z])(err|sig|unc|std|(d|delta)[_ (]?[gsyfp](?![a-z])))|[±σΔ]|\+/?-"
+    r"|(?<![A-Za-z-])(s\.?[de]m?|S\.?[DE]M?)(?![A-Za-z-])"  # but not selenium, as in Ge-Se
 )
 _OTHER_NAMES = {"r": "distance|dist|radius", "q": "k", "angle": "theta", "g": "rdf|gr|gofr"}
 _TENFOLD = (6, 16)  # peaks whose positions differ by such a factor suggest Å against nm

@@ -26,7 +26,7 @@ def verdict_of(result: xr.Dataset, labels: np.ndarray) -> str:
     names, p = f"{result.attrs['name_a']} and {result.attrs['name_b']}", result["p_value"].values
     tested, differs = np.isfinite(p), result["differs"].values
     if not tested.any():
-        return f"{names} cannot be tested, since their errors are not known."
+        return f"{names} cannot be tested, for lack of errors or of values."
     text = p_text(float(result["overall_p_value"]))
     evidence = f"p {text}" if text.startswith("<") else f"p = {text}"
     if tested.sum() > 1:

@@ -135,6 +135,11 @@ def test_every_form_of_a_measured_curve(a, tmp_path):
     assert compare(one, (R, g + 0.3, error)).differs
     wide = {"r": R, "g_NeAr": g, "err_NeAr": error, "Ar-Ar": g + 1, "error": error}
     assert compare(a, wide).differs.to_series().to_dict() == {"Ar-Ar": True, "Ar-Ne": False}
+    selenide = a.assign_coords(pair=["Ge-Ge", "Ge-Se", "Se-Se"]).drop_vars(
+        ["species_a", "species_b"]
+    )
+    wide = {"r": R, "Ge-Se": g, "SE": error, "Se-Se": g, "sd": error}
+    assert compare(selenide, wide).pair.values.tolist() == ["Ge-Se", "Se-Se"]
 
 
 def test_a_saved_table_keeps_its_pairs_and_errors(a, b, tmp_path):
