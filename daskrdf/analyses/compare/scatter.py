@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.special import comb, ndtri
 
 from .curve import NoisyCurve
@@ -23,15 +23,17 @@ def with_scatter(table: NoisyCurve, other: NoisyCurve) -> NoisyCurve | None:
     known = np.isfinite(table.values + other.values) & (other.error > 0)
     if known.sum() < _POINTS // 2 + _ORDER:
         return None
-    unit = ndtri(0.75) * np.sqrt(comb(2 * _ORDER, _ORDER))  # the median for a noise of 1
-    local = [
-        median_filter(np.abs(np.diff(values[known], _ORDER)), _POINTS, mode="mirror")
+    steps = [
+        np.diff(values[known], _ORDER) / np.sqrt(comb(2 * _ORDER, _ORDER))
         for values in (table.values, table.values - other.values)
     ]
+    medians = np.minimum(*(median_filter(np.abs(own), _POINTS, mode="mirror") for own in steps))
     # Noise changes along a curve, and a median lags behind that.
-    greatest = maximum_filter1d(np.minimum(*local), _POINTS)
-    scatter = np.pad(greatest, _ORDER // 2, "edge") / unit
-    if np.median(scatter / other.error[known]) < _NOTABLE:
+    typical = np.pad(maximum_filter1d(medians, _POINTS), _ORDER // 2, "edge") / ndtri(0.75)
+    if np.median(typical / other.error[known]) < _NOTABLE:
         return None
+    # A median also misses the lone counts among empty bins, which a mean square sees.
+    squares = np.minimum(*(uniform_filter1d(own**2, _POINTS, mode="mirror") for own in steps))
+    scatter = np.maximum(typical, np.pad(np.sqrt(squares.clip(0)), _ORDER // 2, "edge"))
     error = np.hypot(table.error, np.interp(table.x, table.x[known], scatter))
     return replace(table, error=error, inverse_freedom=np.full(error.size, 1 / _FREEDOM))
