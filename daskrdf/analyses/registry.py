@@ -48,4 +48,5 @@ def kind_named(name: str) -> "Kind":
 def kind_of(result: "xr.Dataset") -> "Kind":
     """Return a result's kind. Results of `rdf` and `density` state none, and differ by axis."""
     along_r = "r" in result.coords and "x" not in result.coords
-    return kind_named(result.attrs.get("kind") or ("rdf" if along_r else "density"))
+    name = result.attrs.get("kind") or ("rdf" if along_r else "density")
+    return kind_named(name).suited_to(result)

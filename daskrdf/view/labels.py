@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analyses import registry
+from ..analyses.registry import kind_of
 from ..pipeline.results.fits import thermal_energy
-from ..pipeline.results.kind import Kind, Scale
+from ..pipeline.results.kind import Scale
 
 Curves = list[tuple[str, xr.Dataset]]  # each curve's label, and the result selected for it
 MOST_MARKED_PIECES = 60  # the starts of more pieces than this would hide the fit
@@ -15,11 +15,6 @@ MOST_MARKED_PIECES = 60  # the starts of more pieces than this would hide the fi
 _ABOVE_PLATEAU, _PLATEAU = 3, 0.75
 # A difference's band is shown whole where it is at most so many times this quantile of its width.
 _WIDEST, _USUAL_BAND = 3, 0.95
-
-
-def kind_of(result: xr.Dataset) -> Kind:
-    """Return a result's kind, with the axes and labels that this result has."""
-    return registry.kind_of(result).suited_to(result)
 
 
 def axis_of(result: xr.Dataset, name: str | None = None) -> str:

@@ -21,6 +21,7 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
+from ..analyses.registry import kind_of
 from ..pipeline.results.fits import pieces
 from .labels import (
     MOST_MARKED_PIECES,
@@ -29,7 +30,6 @@ from .labels import (
     difference_limits,
     dotted_curve,
     energy_limits,
-    kind_of,
     title_of,
     with_partner,
 )

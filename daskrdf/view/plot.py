@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
+from ..analyses.registry import kind_of
 from ..errors import DaskRDFError, listing
 from ..pipeline.results.fits import loaded, pieces
 from ..pipeline.results.kind import Family, Scale
@@ -26,7 +27,6 @@ from .labels import (
     each_curve,
     energy_limits,
     families_of,
-    kind_of,
     names_of,
     split_label,
     title_of,

@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from ...pipeline.results.cells import plus_minus, value_cell
+from ...pipeline.results.cells import Cell, Cells, plus_minus, value_cell
 from ...pipeline.results.kind import Kind, Panel, Summary
 from ...pipeline.results.variables import TEXT, WARNINGS, Variable, with_error
 from .states import MOVED
@@ -37,27 +37,35 @@ VARIABLES = {
 OF_RDF_ALONE = ("n_events", "plateau_g")  # umbrella windows have neither
 
 
-def _cells(state: xr.Dataset) -> dict[str, str]:
-    def unit(name: str) -> str:
-        return str(state[name].attrs["units"])
+def _cells(state: xr.Dataset) -> Cells:
+    def cell(text: str, *names: str) -> Cell:
+        numbers = {name: float(state[name]) for name in names}
+        return Cell(text, numbers, state[names[0]].attrs["units"])
 
-    k, error, lower, upper = (
-        float(state[f"association_constant{end}"]) for end in ("", "_err", "_lower", "_upper")
-    )
-    power = 0 if 1e-3 <= k < 1e4 else math.floor(math.log10(k))
+    names = [f"association_constant{end}" for end in ("", "_err", "_lower", "_upper")]
+    k, error, lower, upper = (float(state[name]) for name in names)
+    power = 0 if 1e-3 <= k < 1e4 or not 0 < k < math.inf else math.floor(math.log10(k))
     text = plus_minus(k / 10.0**power, error / 10.0**power)
-    drift = (100 * float(state[f"plateau_drift{end}"]) for end in ("", "_err"))
+    constant = cell(f"({text})e{power}" if power else text, *names[:2])
+    bound = cell(f"{float(state['r_min']):.3g} to {float(state['r_max']):.3g}", "r_min", "r_max")
+    energy, moved = value_cell(state, "standard_free_energy"), float(state["r_max_sensitivity"])
+    drift = "plateau_drift", "plateau_drift_err"
     cells = {
-        f"bound r ({unit('r_max')})": f"{float(state['r_min']):.3g} to {float(state['r_max']):.3g}",
-        f"K ({unit('association_constant')})": f"({text})e{power}" if power else text,
-        "95 % interval": "-" if math.isnan(lower) else f"{lower:.3g} to {upper:.3g}",
-        f"ΔG° ({unit('standard_free_energy')})": value_cell(state, "standard_free_energy"),
-        f"if r moves {100 * MOVED:.0f} %": f"{100 * float(state['r_max_sensitivity']):.1f} %",
-        "plateau drift (%)": plus_minus(*drift),
+        f"bound r ({bound.unit})": bound,
+        f"K ({constant.unit})": constant,
+        "95 % interval": cell(
+            "-" if math.isnan(lower) else f"{lower:.3g} to {upper:.3g}", *names[2:]
+        ),
+        f"ΔG° ({energy.unit})": energy,
+        f"if r moves {100 * MOVED:.0f} %": cell(f"{100 * moved:.1f} %", "r_max_sensitivity"),
+        "plateau drift (%)": cell(
+            plus_minus(*(100 * float(state[name]) for name in drift)), *drift
+        ),
     }
     if "n_events" in state:
         events = float(state["n_events"])
-        cells["events"] = "-" if math.isnan(events) else f"{float(f'{events:.2g}'):.0f}"
+        text = "-" if math.isnan(events) else f"{float(f'{events:.2g}'):.0f}"
+        cells["events"] = cell(text, "n_events")
     return cells
 
 

@@ -81,7 +81,7 @@ def _fitted(side: Side, other: Side) -> Side:
 
 def _common_kind(results: list[Side]) -> Kind:
     kind, other = (kind_of(side.data) for side in (results[0], results[-1]))
-    if kind is not other:
+    if kind.name != other.name:
         raise DaskRDFError(
             f"a result of {kind.name} cannot be compared with one of {other.name}; give two of one "
             "kind. A store counts as a result of rdf"

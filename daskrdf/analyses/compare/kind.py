@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...errors import listing
-from ...pipeline.results.cells import Table, plus_minus
+from ...pipeline.results.cells import Cell, Cells, Table, number_cell, plus_minus
 from ...pipeline.results.kind import Kind, Panel, Scale, Summary, Xvg, xvg_along
 from ...pipeline.results.variables import TEXT, WARNINGS, Variable, with_band, with_error
 from ..registry import kind_named
@@ -39,7 +39,7 @@ OF_ALL = {
 }
 
 
-def _cells(curve: xr.Dataset) -> dict[str, str]:
+def _cells(curve: xr.Dataset) -> Cells:
     """Return the cells of one curve: whether, how much and where the two sides differ."""
     (axis,), p = curve["difference"].dims, float(curve["p_value"])
     x, at, unit = curve[axis].values, float(curve["clearest_at"]), curve[axis].attrs.get("units")
@@ -50,14 +50,20 @@ def _cells(curve: xr.Dataset) -> dict[str, str]:
         there = curve.isel({axis: np.abs(x - at).argmin()})
         size = plus_minus(float(there["difference"]), float(there["difference_err"]))
         clearest = f"{size} at {at:.4g}"
-    distance, floor = (float(curve[name]) for name in ("distance", "distance_floor"))
+    floor, adjusted = (float(curve[name]) for name in ("distance_floor", "adjusted_p_value"))
+    differs, distance = bool(curve["differs"]), number_cell(curve["distance"], ".2g")
+    at_unit = "1" if unit is None else unit
     return {
-        "differs": "not tested" if np.isnan(p) else "yes" if curve["differs"] else "no",
-        "p": p_text(p),
-        "adjusted p": p_text(float(curve["adjusted_p_value"])),
-        "distance": f"{distance:.2g}",
-        "from noise": "-" if np.isnan(floor) else f"{floor:.2g}",
-        "clearest difference": clearest,
+        "differs": Cell(
+            "not tested" if np.isnan(p) else "yes" if differs else "no", {"differs": differs}
+        ),
+        "p": Cell(p_text(p), {"p_value": p}),
+        "adjusted p": Cell(p_text(adjusted), {"adjusted_p_value": adjusted}),
+        "distance": distance,
+        "from noise": Cell(
+            "-" if np.isnan(floor) else f"{floor:.2g}", {"distance_floor": floor}, distance.unit
+        ),
+        "clearest difference": Cell(clearest, {"clearest_at": at}, at_unit),
         f"outside the band at {axis}{f' ({unit})' if unit else ''}": (
             listing(ranges, _MOST_RANGES) or "-"
         ),

@@ -9,9 +9,10 @@ import dask
 import pandas as pd
 import xarray as xr
 
+from ...analyses.registry import kind_of
 from ...errors import DaskRDFError
 from ...pipeline.results.saved import zarr_folder
-from ..labels import drawable, kind_of
+from ..labels import drawable
 
 
 def write_zarr(result: xr.Dataset, path: Path) -> None:

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ...analyses.registry import kind_of
 from ...errors import DaskRDFError
 from ...pipeline.results.conversions import energy_factor, nanometres
 from ...units import ANGSTROMS, REDUCED_ENERGY
-from ..labels import Curves, kind_of
+from ..labels import Curves
 
 _LAMMPS_POINTS = 2000
 

@@ -11,12 +11,12 @@ from bokeh.layouts import column, row
 from bokeh.models import Select
 from bokeh.resources import Resources
 
+from ...analyses.registry import kind_of
 from ..labels import (
     Curves,
     axis_of,
     each_curve,
     families_of,
-    kind_of,
     names_of,
     split_label,
     warnings_of,
