@@ -70,6 +70,16 @@ def _slice_of(kind: type, example: str) -> Callable[[str], slice]:
     return parse
 
 
+def time_or_auto(text: str) -> float | str:
+    """Parse the value of --discard."""
+    try:
+        return AUTO if text.strip() == AUTO else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a time nor {AUTO}") from None
+
+
+AUTO = "auto"  # the value of ``discard`` that asks for the equilibration to be detected
+DISCARD: dict[str, Any] = {"type": time_or_auto, "metavar": "TIME"}
 SOURCE, RUN, STUDY = Scope
 # An option that was not given is None, so that its default is written once, in the function.
 SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
@@ -148,6 +158,13 @@ FRAMES = (
     ),
 )
 AVERAGING = (
+    option(
+        "discard",
+        RUN,
+        "leave out the equilibration: 'auto' finds it; or a time from the start, as --time has "
+        "it, else a number of frames (default: nothing)",
+        **DISCARD,
+    ),
     option(
         "weights",
         RUN,

@@ -26,7 +26,7 @@ NORMALISATIONS = {
 _LEAST_BULK = 0.02
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Normalisation:
     """All that `normalise` must know to turn integer sums into one pair's `PairCounts`."""
 
@@ -43,6 +43,8 @@ class Normalisation:
     surface: bool  # one of the species is a surface
     # The temperature and kT in the forces' unit, if forces are used.
     thermal: tuple[float, float] | None
+    places: np.ndarray  # the frames of the run before each block
+    elapsed: np.ndarray  # the time of the run before each block; NaN if it is not known
 
 
 def normalise(counts: Counts, place: int, how: Normalisation) -> PairCounts:
@@ -159,6 +161,8 @@ def _rows(counts: Counts, place: int, how: Normalisation, rows: list[list[int]])
         summed(counts.distances, place) if counts.distances else cells.sum(axis=1, dtype=np.int64)
     )
     totals["samples"] = np.array(distances, float)
+    blocks = [slots[0] // 2 for slots in rows]
+    totals |= {"place": how.places[blocks], "elapsed": how.elapsed[blocks]}
     edges = how.lattice.edges / how.length
     edges[-1] = convert(how.lattice.r_max, 1 / how.length)
     pair = PairCounts(edges, cells, totals, how.like, how.dimensions, squares)

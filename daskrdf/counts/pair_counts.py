@@ -8,6 +8,7 @@ import numpy as np
 
 from ..estimators.histogram import Histogram
 from ..estimators.sample import Sample
+from ..uncertainty.equilibration import Verdict, worst
 from ..uncertainty.team_tables import FollowedCounts, TeamCounts, ratio
 from .exposure import SURFACE
 from .forces import Pulls
@@ -18,7 +19,7 @@ from .ideal import Ideal
 class PairCounts:
     """The counts of one species pair, with a row for each block of frames.
 
-    ``totals`` are sums over a block's frames, weighted but for the last two:
+    ``totals`` are sums over a block's frames, weighted up to ``by_team``:
 
     exposure
         pairs / volume, where the normalisation says which pairs
@@ -30,6 +31,8 @@ class PairCounts:
         the weight of the frames that were also counted by teams
     frames, samples
         the numbers of frames and of distances
+    place, elapsed
+        no sums: the frames and the time of its run before the block; the time is NaN if unknown
     """
 
     edges: np.ndarray
@@ -44,6 +47,7 @@ class PairCounts:
     ideal: Ideal | None = None  # in place of the box's exposure, for a shape or a surface
     pulls: Pulls | None = None
     run_blocks: Sequence[int] = ()  # the number of blocks of each run, if several are pooled
+    verdict: Verdict = Verdict.UNCHECKED  # what the detection of equilibration says of these blocks
 
     @classmethod
     def join(cls, parts: Sequence["PairCounts"]) -> "PairCounts":
@@ -80,7 +84,8 @@ class PairCounts:
     @classmethod
     def pool(cls, runs: Sequence["PairCounts"]) -> "PairCounts":
         """Join independent runs into one sample that remembers where each ends."""
-        return replace(cls.join(runs), run_blocks=[run.frames.size for run in runs])
+        sizes, verdict = [run.frames.size for run in runs], worst(run.verdict for run in runs)
+        return replace(cls.join(runs), run_blocks=sizes, verdict=verdict)
 
     @property
     def runs(self) -> np.ndarray:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..estimators.sample import Sample
 from ..pairs.values import find_cells
-from ..uncertainty.replicates import BlockedSample
 
 _SLICE = 2**18  # values handled at a time, which bounds a task's scratch memory
 # The multiplier of a hash that shuffles points into blocks.
@@ -39,6 +38,11 @@ class Binning:
     shuffle: bool  # whether points go to blocks by a hash of their index, and not in order
     n: int  # the number of points
     n_blocks: int
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """The first point of each block and the end of the last, unless they are shuffled."""
+        return -(-np.arange(self.n_blocks + 1) * self.n // self.n_blocks)
 
 
 def _slices(values: np.ndarray, weights: np.ndarray | None, row: int, start: int) -> Any:
@@ -121,8 +125,8 @@ def count_chunk(
 def _blocks(first: int, n: int, binning: Binning) -> np.ndarray:
     """Return the block of each of ``n`` points, from the index ``first`` on."""
     if not binning.shuffle:
-        starts: np.ndarray = -(-np.arange(binning.n_blocks + 1) * binning.n // binning.n_blocks)
-        return np.repeat(np.arange(binning.n_blocks), np.diff(starts.clip(first, first + n)))
+        sizes = np.diff(binning.bounds.clip(first, first + n))
+        return np.repeat(np.arange(binning.n_blocks), sizes)
     mixed = np.arange(first + 1, first + n + 1, dtype=np.uint64)
     for _ in range(3):
         mixed = mixed * _SCRAMBLE
@@ -138,10 +142,14 @@ def merge_counted(parts: list[Counted]) -> Counted:
     return merged
 
 
-def blocked_values(counted: Counted, binning: Binning) -> BlockedSample:
-    sums = np.array([counted[b] for b in sorted(counted) if counted[b][0].any()])
+def filled_blocks(counted: Counted) -> list[int]:
+    return [block for block in sorted(counted) if counted[block][0].any()]
+
+
+def sample_of(counted: Counted, blocks: list[int], edges: np.ndarray) -> tuple[Sample, np.ndarray]:
+    """Return the sample of some blocks, and the number of points in each."""
+    sums = np.array([counted[block] for block in blocks])
     points, n = sums[:, 0].sum(axis=1), round(sums[:, 0, 1:-1].sum())
     if sums.shape[1] == 1:
-        return BlockedSample.of(Sample(binning.edges, sums[:, 0, 1:-1], points), points)
-    sample = Sample(binning.edges, sums[:, 1, 1:-1], sums[:, 1].sum(axis=1), 0, sums[:, 2, 1:-1], n)
-    return BlockedSample.of(sample, points)
+        return Sample(edges, sums[:, 0, 1:-1], points), points
+    return Sample(edges, sums[:, 1, 1:-1], sums[:, 1].sum(axis=1), 0, sums[:, 2, 1:-1], n), points

@@ -15,6 +15,7 @@ from ..uncertainty.ensemble import Ensemble, student_t
 from ..uncertainty.jackknife import Jackknife
 from ..uncertainty.replicates import BlockedSample, FittedSample, Replicates
 from .results.pmf import curve_errors, curves, exposed
+from .start_warnings import StartWarning
 
 Values = dict[str, Any]  # one curve's variables, by name
 # With fewer pooled runs than this, two standard errors hold the truth in under 91 % of the cases.
@@ -141,15 +142,13 @@ def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:
 
 
 def jackknife_warnings(
-    label: str, jackknife: Jackknife, n: float, unit: str, remedy: str
+    label: str, jackknife: Jackknife, n: float, unit: str, start: StartWarning
 ) -> list[str]:
     """Return warnings of drift, of pooled runs that disagree, and of too short a run.
 
-    The run has ``n`` of the ``unit``, such as "frames", and ``remedy`` is the advice for a drift.
+    The run has ``n`` of the ``unit``, such as "frames", and ``start`` tells of any drift.
     """
-    warnings = []
-    if jackknife.correlation.drifts:
-        warnings.append(f"{label} drifts along the run, so its errors mean little; {remedy}")
+    warnings = [start.message] if start.message else []
     if jackknife.correlation.runs_differ and 1 < (n_runs := len(jackknife.between)) < _FEW_RUNS:
         warnings.append(
             f"the pooled runs of {label} differ by more than their own errors. The errors include "
@@ -157,7 +156,7 @@ def jackknife_warnings(
             f"{student_t(1 / (n_runs - 1)):.1f} errors to each side, as the band does. "
             "Pool more runs"
         )
-    elif jackknife.correlation.short:
+    elif jackknife.correlation.short and not start.is_the_cause:
         independent = n / jackknife.correlation.inefficiency
         worth = f"its {n:.0f} {unit} are worth about {independent:.1f} independent ones"
         warnings.append(

@@ -7,11 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
+from dask.task_spec import TaskRef
 
 from ..particles.selection.labels import pair_label
 from .analysis import Counted, CountedCurve
 from .curve_variables import CurveOptions, Request, method_attrs
 from .dask.builder import Graph
+from .discarding import discarded, kept_tasks, part_ends
 from .reference import merged_attrs
 from .results.kind import Kind
 from .results.pmf import DENSITY_NAMES
@@ -55,6 +57,7 @@ class FrameAnalysis:
     def count(self, graph: Graph) -> Counted:
         study = self.study
         n_blocks = {name: [part.n_blocks for part in parts] for name, parts in study.blocks.items()}
+        n_blocks |= {name: list(of_parts) for name, of_parts in study.kept_blocks.items()}
         return self.from_tasks(graph, count_tasks(graph, study, study.blocks), n_blocks)
 
     def from_tasks(
@@ -62,6 +65,7 @@ class FrameAnalysis:
     ) -> Counted:
         """Do the rest of `count`, given the tasks of the counts and the blocks of each part."""
         study, n_in_time = self.study, self.study.n_replicates(n_blocks)
+        counted, (tasks, cuts) = tasks, kept_tasks(graph, study, tasks)
         sizes = {
             "run": len(study.runs) if study.batch and not study.pool else None,
             "window": study.n_parts,
@@ -80,8 +84,8 @@ class FrameAnalysis:
             self.variables(),
             n_in_time + study.n_teams,
             {"length": length, "volume": volume, "energy": energy},
-            self._labels(),
-            {"error": _why_left_out(graph, study, tasks)} if study.batch else {},
+            self._labels(graph, cuts),
+            of_the_runs(graph, study, counted, cuts),
         )
 
     def _curves(
@@ -90,47 +94,66 @@ class FrameAnalysis:
         """Return each curve by its (run, part, subject). Pooled runs are one."""
         study, curves = self.study, {}
         rows = pooled(graph, tasks) if study.pool else {n: tasks.get(n, ()) for n in study.runs}
-        alone = len(study.subjects) == 1 and study.n_parts is None
         places = {subject: i for i, subject in enumerate(study.subjects)}
-        replicates = study.n_groups, n_in_time, study.n_teams
         for row, (name, parts) in enumerate(rows.items()):
-            kt = (study.energies.get(name) or next(iter(study.energies.values()))).kt
-            options = CurveOptions(study.options, study.x, kt, self.names, *replicates, study.step)
-            run, in_batch = (
-                study.unbroken.get(name) or study.first,
-                str(name) if study.batch else None,
-            )
+            in_batch = str(name) if study.batch else None
             for part, counts in enumerate(parts):
-                where = "" if study.n_parts is None else f" in window {part}"
-                if study.batch and len(rows) > 1:
-                    where += f" of run {name!r}"
-                for subject, task in counts.items():
-                    label = pair_label(*subject) + where
-                    request = Request(label, options, alone, self.details(run, subject))
-                    curves[row, part, places[subject]] = CountedCurve(task, request, in_batch)
+                for subject in filter(places.__contains__, counts):
+                    request = self.request(name, part, subject, n_in_time)
+                    curve = CountedCurve(counts[subject], request, in_batch)
+                    curves[row, part, places[subject]] = curve
         return curves
 
-    def _labels(self) -> xr.Dataset:
+    def request(self, name: Any, part: int, subject: Subject, n_in_time: int) -> Request:
+        """Return what is wanted of one curve of the run ``name``, or of the pool."""
+        study = self.study
+        kt = (study.energies.get(name) or next(iter(study.energies.values()))).kt
+        replicates = study.n_groups, n_in_time, study.n_teams
+        options = CurveOptions(study.options, study.x, kt, self.names, *replicates, study.step)
+        label = pair_label(*subject) + ("" if study.n_parts is None else f" in window {part}")
+        if study.batch and not study.pool and len(study.runs) > 1:
+            label += f" of run {name!r}"
+        alone = len(study.subjects) == 1 and study.n_parts is None
+        run = study.unbroken.get(name) or study.first
+        return Request(label, options, alone, self.details(run, subject))
+
+    def all_attrs(self) -> dict[str, Any]:
+        """Return the result's attributes: its provenance, those of its runs, and the `attrs`."""
+        of_runs = merged_attrs([run.attrs for run in self.study.unbroken.values()])
+        return provenance() | of_runs | self.attrs()
+
+    def _labels(self, graph: Graph, cuts: Mapping[Any, TaskRef]) -> xr.Dataset:
         """Build the labels by themselves, since selecting from lazy variables would be slow."""
         study, dim = self.study, str(self.kind.label)
-        coords: dict[str, Any] = {
-            "window": np.arange(study.n_parts or 1),
-            dim: np.array([pair_label(*subject) for subject in study.subjects], object),
-        }
-        for letter, names in zip("abc", zip(*study.subjects, strict=True), strict=False):
-            coords[f"species_{letter}"] = (dim, np.array(names, object))
-        coords |= self.coords()
+        coords: dict[str, Any] = {"window": np.arange(study.n_parts or 1)}
+        coords |= subject_labels(study, dim) | self.coords()
         if study.n_parts is not None and not study.pool:
-            ends = _frame_ranges(study)
-            coords["first_frame"] = (("run", "window"), ends[..., 0])
-            coords["last_frame"] = (("run", "window"), ends[..., 1])
-        attrs = provenance() | merged_attrs([run.attrs for run in study.unbroken.values()])
-        labels = xr.Dataset(coords=coords, attrs=attrs | self.attrs())
+            ends = _frame_ranges(graph, study, cuts)
+            coords |= {name: (("run", "window"), frames) for name, frames in ends.items()}
+        labels = xr.Dataset(coords=coords, attrs=self.all_attrs())
         if study.pool or not study.batch:
             labels = _without_runs(labels)
         if study.n_parts is None:
             labels = labels.squeeze("window", drop=True)
         return labels
+
+
+def subject_labels(study: Study, dim: str) -> dict[str, Any]:
+    """Return the coordinates that name the subjects and their species."""
+    coords: dict[str, Any] = {
+        dim: np.array([pair_label(*subject) for subject in study.subjects], object)
+    }
+    for letter, names in zip("abc", zip(*study.subjects, strict=True), strict=False):
+        coords[f"species_{letter}"] = (dim, np.array(names, object))
+    return coords
+
+
+def of_the_runs(
+    graph: Graph, study: Study, tasks: CountTasks, cuts: Mapping[Any, TaskRef]
+) -> dict[str, Any]:
+    """Return the variables that belong to a run, and not to one of its curves."""
+    left_out = {"error": _why_left_out(graph, study, tasks)} if study.batch else {}
+    return left_out | discarded(graph, study, cuts)
 
 
 def _why_left_out(graph: Graph, study: Study, tasks: CountTasks) -> xr.DataArray:
@@ -142,13 +165,26 @@ def _why_left_out(graph: Graph, study: Study, tasks: CountTasks) -> xr.DataArray
     return xr.DataArray(text, {"run": runs}, "run", attrs=attrs)
 
 
-def _frame_ranges(study: Study) -> np.ndarray:
-    """Return the first and the last frame of each (run, part); −1 for a broken run."""
+def _frame_ranges(graph: Graph, study: Study, cuts: Mapping[Any, TaskRef]) -> dict[str, Any]:
+    """Return the first and the last frame of each (run, part); −1 for a broken run.
+
+    They are lazy if they depend on where a run is cut.
+    """
     ends = np.full((len(study.runs), study.n_parts or 1, 2), -1)
     for row, (name, run) in zip(ends, study.runs.items(), strict=True):
         if isinstance(run, Run):
             row[:] = [[run.frames[b.part[i]] for i in (0, -1)] for b in study.blocks[name]]
-    return ends
+    names = ("first_frame", "last_frame")
+    if not cuts:
+        return dict(zip(names, np.moveaxis(ends, -1, 0), strict=True))
+    tasks = [
+        part_ends(graph, study, name, cuts[name])
+        if name in cuts
+        else [graph.constant("part-ends", dict(zip(names, part, strict=True))) for part in row]
+        for row, name in zip(ends, study.runs, strict=True)
+    ]
+    fields = dict.fromkeys(names, ((), "int64"))
+    return graph.arrays(np.array(tasks, object), fields, [1, ends.shape[1]])
 
 
 def _without_runs(labels: xr.Dataset) -> xr.Dataset:

@@ -1,16 +1,33 @@
 """The warnings about errors that every analysis of a trajectory gives."""
 
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
 from ..counts.pair_counts import PairCounts
+from ..counts.regrouping import regrouped
 from ..uncertainty.jackknife import Jackknife
 from .curve_variables import CurveOptions, jackknife_warnings
+from .discarding import cut_of, watch
+from .start_warnings import Advice, start_warning
 
 _FEW_FRAMES = 10  # weighted frames get a warning if Kish's effective sample size is smaller
 
 
 def time_warnings(label: str, pair: PairCounts, jackknife: Jackknife) -> list[str]:
     """Return a warning if the run drifts or is too short."""
-    remedy = "leave out the equilibration with frames (--frames)"
-    return jackknife_warnings(label, jackknife, pair.frames.sum(), "frames", remedy)
+    advise = partial(_advice, pair)
+    start = start_warning(label, jackknife.correlation, pair.verdict, advise, "frames")
+    return jackknife_warnings(label, jackknife, pair.frames.sum(), "frames", start)
+
+
+def _advice(pair: PairCounts) -> Iterator[Advice]:
+    """Yield what the detection of equilibration would cut from each of a curve's runs."""
+    for start, stop in pairwise(np.cumsum([0, *(pair.run_blocks or [pair.frames.size])])):
+        settling, record = cut_of([watch(regrouped(pair, np.arange(start, stop + 1)))])
+        yield Advice(settling, int(record["n_discarded"]), record["discard"])
 
 
 def weight_warnings(label: str, pair: PairCounts) -> list[str]:

@@ -13,6 +13,7 @@ from ..counts.normalisation import Normalisation, against_bulk, normalise
 from ..pairs.lattice import Lattice
 from ..trajectories.trajectory import Frames
 from ..units import REDUCED_LENGTH, Energy, convert
+from .clock import Clock
 from .dask.builder import Graph, one_at_a_time
 from .reference import Reference, Region
 
@@ -49,6 +50,9 @@ class Run:
     has_teams: bool
     seconds: float  # the time that one core may take to count it
     reach: float  # the cut-off with which its frames are searched, or were
+    clock: Clock
+    discard: float | str | None  # the time to leave out at its start, or AUTO, if one was given
+    first_kept: int = 0  # the place of the first frame after a ``discard`` that is a time
     reverse: frozenset[Subject] = frozenset()  # the pairs that are stored the other way round
     weights: np.ndarray | None = None
     temperature: float | None = None
@@ -75,6 +79,10 @@ class Run:
         tasks: list[dict[Subject, TaskRef]] = []
         for blocks in parts:
             tasks.append(of_part := {})
+            places = blocks.bounds[:-1]
+            # Only a warning would use the times, and that is not worth reading frames for.
+            unknown = self.discard is None and self.clock.must_read
+            elapsed = np.full(places.size, np.nan) if unknown else self.clock.elapsed(places)
             for (counts, place), pair in zip(counter(blocks), self.subjects, strict=True):
                 how = Normalisation(
                     self.lattice,
@@ -89,6 +97,8 @@ class Run:
                     reference.region.value if reference.region.is_shape else "",
                     not reference.surfaces.isdisjoint(pair),
                     self._thermal,
+                    places,
+                    elapsed,
                 )
                 of_part[pair] = graph.add("summarise", one_at_a_time(normalise), counts, place, how)
             if reference.region is Region.BULK:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,8 +37,11 @@ class Study:
     normalisation: str
     batch: bool
     pool: bool
+    # A run with ``discard="auto"`` is counted as one part, and is divided once it has been cut.
+    # These are the most blocks that each of its parts may then have.
+    kept_blocks: Mapping[Any, Sequence[int]]
 
-    @property
+    @cached_property
     def unbroken(self) -> dict[Any, Run]:
         """Return the runs that are not broken."""
         return {name: run for name, run in self.runs.items() if isinstance(run, Run)}
@@ -47,7 +51,7 @@ class Study:
         """Return the first sound run. All share its units, dimensions and cut-off."""
         return next(iter(self.unbroken.values()))
 
-    @property
+    @cached_property
     def n_teams(self) -> int:
         """Return the number of replicates that leave out a team."""
         by_teams = self.n_groups is None and any(run.has_teams for run in self.unbroken.values())

@@ -17,6 +17,7 @@ from ..pairs.lattice import Lattice
 from ..pipeline.dask.builder import Failure, report_broken
 from ..pipeline.runs import Run
 from ..units import convert
+from .checks import checked_discard
 from .options import SearchOptions
 from .runs import is_store, open_run
 
@@ -52,9 +53,10 @@ def open_runs(
     A run of a batch that cannot be opened becomes a `Failure`. If no ``r_max`` is given, the runs
     share the least of their defaults.
     """
+    checked_discard(options.discard)  # a wrong one is refused before any file is read
     sources = as_batch(source)
     if sources is None:
-        return {None: opener(source, options, weights, temperature)}
+        return {None: _with_frames_left(opener(source, options, weights, temperature))}
 
     def attempt(name: Any, shared: SearchOptions) -> Run | Failure:
         keywords = (
@@ -68,7 +70,7 @@ def open_runs(
         source = keywords.pop("source")
         per_run = keywords.pop("weights", weights), keywords.pop("temperature", temperature)
         try:
-            return opener(source, replace(shared, **keywords), *per_run)
+            return _with_frames_left(opener(source, replace(shared, **keywords), *per_run))
         except DaskRDFError as error:
             return report_broken(str(name), error)
 
@@ -88,6 +90,24 @@ def open_runs(
         _check_poolable(runs)
         opened |= {name: replace(run, lattice=lattice) for name, run in runs.items()}
     return opened
+
+
+def _with_frames_left(run: Run) -> Run:
+    """Give a run its first frame after the time ``discard``, and refuse it if there is none.
+
+    A count store keeps whole blocks, so its first frame is the next that starts one.
+    """
+    if not isinstance(run.discard, float):
+        return run
+    name = run.attrs["trajectory"] if run.stored is None else run.stored.name
+    first = run.clock.first_after(run.discard, name)
+    if run.stored is not None:
+        first = int(run.stored.cuts[run.stored.cuts.searchsorted(first)])
+    if first == len(run.frames):
+        raise run.clock.nothing_left(run.discard, name)
+    if run.weights is not None and not run.weights[first:].any():
+        raise DaskRDFError(f"all frames of {name} after discard have the weight 0; discard less")
+    return replace(run, first_kept=first)
 
 
 def _sound(opened: Mapping[Any, Run | Failure]) -> dict[Any, Run]:

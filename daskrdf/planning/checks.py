@@ -7,12 +7,13 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from ..errors import DaskRDFError
+from ..errors import DaskRDFError, one_line
 from ..estimators.methods import METHODS
 from ..estimators.published.bases import BASES
 from ..estimators.published.goodness import TESTS
 from ..estimators.sample import FitOptions
 from ..limits import GRID
+from ..options import AUTO
 
 
 class MethodOptions(TypedDict, total=False):
@@ -37,6 +38,19 @@ def whole_number(name: str, value: Any, least: int) -> int:
     if not isinstance(value, Integral) or int(value) < least:
         raise DaskRDFError(f"{name} is {value!r}; give a whole number of {least} or more")
     return int(value)
+
+
+def checked_discard(value: Any) -> float | str | None:
+    """Check the option ``discard``. It may be the variable of that name in another result."""
+    if getattr(value, "shape", None) == ():
+        value = value.item() if isinstance(value, np.generic) else np.asarray(value).item()
+    if value is None or (isinstance(value, str) and value == AUTO):
+        return value
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+        raise DaskRDFError(
+            f"discard is {one_line(repr(value))}; give a time of 0 or more, or 'auto'"
+        )
+    return float(value)
 
 
 def one_of(name: str, value: Any, choices: Any) -> Any:

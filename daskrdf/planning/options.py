@@ -8,7 +8,7 @@ from ..errors import DaskRDFError
 from ..particles.selection.species import Selection
 from ..pipeline.reference import PLAIN, Region
 from ..units import convert, length_named, length_scale, native_length
-from .checks import positive
+from .checks import checked_discard, positive
 from .references import region_of
 
 _PROVENANCE = ("trajectory", "species", "exclude", "dimensions", "periodic", "plane")
@@ -30,7 +30,9 @@ class SearchOptions:
     normal: str | None = None
     breakdown: str | Mapping[str, Selection] | None = None
     forces: bool = False
-    _: KW_ONLY  # users cannot give those that follow
+    _: KW_ONLY
+    discard: Any = None  # only analyses take it, since a store keeps the whole run
+    # Users cannot give those that follow.
     default_r_max: float | None = None  # replaces the box's default; in the source's unit
     source_unit: str | None = None  # the unit that the source declares, once it is opened
     normalised: bool = True  # the counts become a g, whose reference must suit the source
@@ -65,7 +67,8 @@ class SearchOptions:
         if self.normalised:
             provenance |= {name: attrs.get(name, plain) for name, plain in PLAIN.items()}
         scale = length_scale(native, wanted)
-        return {"scale": scale, "length_units": wanted or native, "attrs": provenance}
+        units = {"scale": scale, "length_units": wanted or native}
+        return units | {"attrs": provenance, "discard": checked_discard(self.discard)}
 
     def refuse_selection(self, reason: str) -> None:
         """Refuse the options that choose atoms, for a source that has none."""

@@ -19,7 +19,7 @@ from .checks import positive
 from .frames import frame_weights
 from .notices import seconds_to_count
 from .options import SearchOptions
-from .scan import plan_scan
+from .scan import clock_of, plan_scan
 
 
 def is_store(source: Any) -> bool:
@@ -69,6 +69,7 @@ def _run_of(scan: Scan, options: SearchOptions, weights: Any) -> Run:
         has_teams=True,
         seconds=seconds_to_count(scan),
         reach=scan.finder.r_max,
+        clock=clock_of(scan),
         weights=frame_weights(weights, scan.frames, range(scan.trajectory.n_frames)),
         nature=scan.nature,
         **options.run_fields(scan.attrs),

@@ -2,7 +2,7 @@
 
 import json
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -19,6 +19,7 @@ from ..particles.finders.scan import Scan, evenly_spaced, warn_beyond_half_box
 from ..particles.selection.labels import find_pairs
 from ..particles.selection.selector import Particles, Query
 from ..particles.topology.identity import identity_of
+from ..pipeline.clock import Clock
 from ..pipeline.reference import PLAIN, Region
 from ..trajectories.frame import Frame
 from ..trajectories.geometry import Geometry
@@ -38,6 +39,25 @@ _LONGEST_DEFAULT = 15.0  # Å; the default cut-off is no longer, since the cost 
 _ROUNDING = 1e-6  # the relative error of a box in float32
 _PROBES = 5  # the frames that are read to check the source
 _HUDDLED = 0.5  # Å: atoms that all lie this close are no positions
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimedScan(Scan):
+    """A `Scan` that remembers the times of the frames that were probed."""
+
+    probed_times: tuple[float, ...]  # of the frames that are `evenly_spaced`
+
+
+def clock_of(scan: Scan) -> Clock:
+    """Return the clock of a scan's frames. It reads no more of them unless they are uneven."""
+
+    def read(places: np.ndarray) -> np.ndarray:
+        numbers = np.array([scan.frames[i] for i in places])
+        return np.array([frame.time for frame in scan.trajectory.read(numbers)], float)
+
+    places = evenly_spaced(range(len(scan.frames)), _PROBES)
+    times = np.array(scan.probed_times, float) if isinstance(scan, TimedScan) else read(places)
+    return Clock(len(scan.frames), "frames", places, times, scan.trajectory.time_units, read)
 
 
 def plan_scan(source: Any, options: SearchOptions) -> Scan:
@@ -122,9 +142,11 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
         expected = expected if first.ideal is None else np.maximum(expected, first.ideal.sum(1))
     identity = _identity(finder, spaces[0].box, width, attrs)
     sizes = (expected, exposure, max(p.n_atoms for p in particles))
-    scan = Scan(trajectory, frames, derived, attrs, identity, *sizes, warn_below_width)
-    nature = partial(identity_of, topology, finder.query.species, finder.query.index)
-    return replace(scan, nature=nature)
+    return TimedScan(
+        *(trajectory, frames, derived, attrs, identity, *sizes, warn_below_width),
+        nature=partial(identity_of, topology, finder.query.species, finder.query.index),
+        probed_times=tuple(frame.time for frame in probes[: min(_PROBES, len(frames))]),
+    )
 
 
 def _check_are_positions(name: str, frame: Frame, width: float) -> None:

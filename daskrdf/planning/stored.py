@@ -15,6 +15,7 @@ from ..counts.exposure import TOTALS
 from ..errors import DaskRDFError, listing, warn
 from ..pairs.lattice import Lattice
 from ..particles.selection.labels import find_pairs
+from ..pipeline.clock import Clock
 from ..pipeline.from_counts import from_counts
 from ..pipeline.from_samples import from_samples
 from ..pipeline.reference import Reference, Region
@@ -132,6 +133,7 @@ def _counts(counts: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
         has_teams=has_teams,
         seconds=0.0,
         reach=float(counts.attrs["r_max"]),
+        clock=Clock.of_times(each_frame(tables, "time"), "frames", counts.attrs.get("time_units")),
         reverse=reverse,
         weights=weights,
         stored=Stored(name, cuts, by_team[thinned], int(counts.attrs["origin"]), checksums),
@@ -170,6 +172,7 @@ def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
     first = samples[["count", "eligible", "n_a", "n_b", "volume"]].isel(frame=0)
     first = first.compute(scheduler=dask.get)
     say_what_is_stored(first, first, frames.size)
+    times = _values(samples["time"]) if "time" in samples else np.full(frames.size, np.nan)
     has_teams = all(name in samples for name in sample_format.TEAM_COLUMNS)
     return Run(
         subjects=pairs,
@@ -180,6 +183,7 @@ def _samples(samples: xr.Dataset, options: SearchOptions, weights: Any) -> Run:
         has_teams=has_teams and Reference.of(samples.attrs).has_atoms,
         seconds=seconds_to_reduce(frames.size * float(first["count"].sum())),
         reach=float(samples.attrs["r_max"]),
+        clock=Clock.of_times(np.ravel(times), "frames", samples.attrs.get("time_units")),
         reverse=reverse,
         weights=frame_weights(weights, frames, available),
         can_follow=all(name in samples for name in tagged),

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..counts.blocks import MOST_BLOCKS, Blocks, blocks_for, cuts_of, team_shares
 from ..counts.exposure import ideal_count
-from ..errors import DaskRDFError
+from ..errors import DaskRDFError, silenced
 from ..estimators.sample import FitOptions
 from ..limits import CURVES, VALUES
+from ..options import AUTO
 from ..pipeline.dask.builder import Failure
 from ..pipeline.runs import Run
 from ..pipeline.study import Study
@@ -60,6 +61,10 @@ def study_of(
     VALUES.check(n_curves * x.size, "the result would have")
     most = max(MOST_BLOCKS // len(runs), 1) if pool else MOST_BLOCKS
     blocks = {name: _parts(run, n_parts or 1, n_groups, most) for name, run in runs.items()}
+    to_cut = [name for name, run in runs.items() if run.discard == AUTO]
+    kept_blocks = {name: [part.n_blocks for part in blocks[name]] for name in to_cut}
+    with silenced():  # a store's blocks have had their warnings
+        blocks |= {name: [_undivided(runs[name], n_parts or 1, n_groups)] for name in to_cut}
     n_cells = sum(
         len(run.subjects) * run.lattice.size * sum(part.n_blocks for part in blocks[name])
         for name, run in runs.items()
@@ -78,6 +83,7 @@ def study_of(
         normalisation,
         batch,
         pool,
+        kept_blocks,
     )
 
 
@@ -92,7 +98,7 @@ def with_fit(study: Study, changes: Mapping[str, Any]) -> Study:
 
 def _parts(run: Run, k: int, n_groups: int | None, most_blocks: int) -> list[Blocks]:
     """Divide a run into ``k`` consecutive parts, and return the blocks of each."""
-    n = len(run.frames)
+    n = len(run.frames) - run.first_kept
     if k > n:
         raise DaskRDFError(f"{n} frames cannot fill {k} windows; ask for fewer")
     # Each subject's distances in a frame. With none, every frame has teams.
@@ -100,7 +106,7 @@ def _parts(run: Run, k: int, n_groups: int | None, most_blocks: int) -> list[Blo
     if run.exposure is not None and run.can_follow:
         distances = ideal_count(run.exposure, run.lattice.r_max, run.attrs["dimensions"])
     parts = []
-    bounds = np.arange(k + 1) * n // k
+    bounds = run.first_kept + np.arange(k + 1) * n // k
     if run.stored is not None:
         bounds = snap_parts(run.stored, run.frames, bounds)
     for start, stop in pairwise(bounds.tolist()):
@@ -110,6 +116,13 @@ def _parts(run: Run, k: int, n_groups: int | None, most_blocks: int) -> list[Blo
         n_blocks = blocks_for(cuts.size - 1, n_groups, most_blocks)
         parts.append(Blocks.over(cuts, n_blocks, team_shares(stop - start, distances), run.weights))
     return parts
+
+
+def _undivided(run: Run, k: int, n_groups: int | None) -> Blocks:
+    """Return the blocks of ``k`` parts as those of one, in which the run's start can be found."""
+    parts = _parts(run, k, n_groups, MOST_BLOCKS)
+    cuts = np.unique(np.concatenate([part.bounds for part in parts]))
+    return Blocks.over(cuts, cuts.size - 1, parts[0].shares, run.weights)
 
 
 def _energies(runs: Mapping[Any, Run], unit: str | None, pool: bool) -> dict[Any, Energy]:

@@ -21,6 +21,9 @@ _BY_CHANCE = 0.02  # the false-alarm rate of the test that pooled runs differ
 _CLEARLY_LASTING = 0.3  # a lasting variance below this share of that in time is taken for noise
 _DRIFT_BLOCKS = 8  # the fewest blocks in which a drift is looked for
 _DRIFT_SIGMAS = 6  # standard errors at which the slope of a single bin is a drift
+# A start is worth a test for equilibration if its squared distance from the middle of the run is
+# this many times that of the end. benchmarks/calibration/settling.py checks the warnings.
+_ODD_START = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class TimeCorrelation:
     short: bool = False  # whether the run is too short to show its own errors
     drifts: bool = False
     runs_differ: bool = False  # whether pooled runs differ by clearly more than their own scatter
+    odd_start: bool = False  # whether a run's start may be unlike its rest, by a quick look
 
     @classmethod
     def of(
@@ -90,9 +94,11 @@ class TimeCorrelation:
                 inefficiency = max(inefficiency, slowest.inefficiency * n_frames / n)
         inefficiency = float(np.clip(inefficiency, 1, n_frames))
         drifts = len(series) >= _DRIFT_BLOCKS and _drifts(series, runs)
+        each_run = np.split(series, np.flatnonzero(np.diff(runs)) + 1)
+        odd_start = any(len(run) >= _DRIFT_BLOCKS and _odd_start(run) for run in each_run)
         if runs_differ := _runs_differ(series, runs):  # their scatter then shows the rest
             measured = correlation(_within_runs(series, runs))
-        return cls(measured, inefficiency, hidden, short, drifts, runs_differ)
+        return cls(measured, inefficiency, hidden, short, drifts, runs_differ, odd_start)
 
     @property
     def blocks(self) -> float:
@@ -159,6 +165,17 @@ def _runs_differ(series: np.ndarray, runs: np.ndarray) -> bool:
     within = (residuals**2).sum(axis=0) / (n - n_runs) * slowness
     limit = fdtri(n_runs - 1, max((n - n_runs) / slowness, 1), 1 - _BY_CHANCE / series.shape[1])
     return bool((between > limit * within + 1e-12).any())
+
+
+def _odd_start(series: np.ndarray) -> bool:
+    """Return whether the first blocks lie much further from the middle ones than the last do."""
+    n = len(series)
+    centred, lengths = series - series[n // 3 : -n // 3].mean(axis=0), [0, n // 16, n // 4]
+    start, end = (
+        (rows[: n // 4 + 1].cumsum(axis=0)[lengths] ** 2).sum(axis=1)
+        for rows in (centred, centred[::-1])
+    )
+    return bool((start > _ODD_START * end).any())
 
 
 def _drifts(series: np.ndarray, runs: np.ndarray) -> bool:

@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from ...counts.blocks import blocks_for, replicates_for
-from ...counts.value_counts import Binning, blocked_values, count_chunk, merge_counted
+from ...counts.value_counts import Binning, count_chunk, merge_counted
 from ...estimators.quadrature import cumulative
 from ...estimators.sample import FitOptions
+from ...options import AUTO
 from ...pipeline.analysis import Counted, CountedCurve
 from ...pipeline.curve_variables import (
     CurveOptions,
@@ -24,13 +25,19 @@ from ...pipeline.curve_variables import (
     method_attrs,
 )
 from ...pipeline.dask.builder import Graph
+from ...pipeline.results.discarded import discard_variables
 from ...pipeline.results.pmf import DENSITY_NAMES
 from ...pipeline.results.saved import provenance
+from ...pipeline.start_warnings import start_warning
 from ...pipeline.values import over_chunks
+from ...uncertainty.equilibration import Verdict
 from ...uncertainty.replicates import BlockedSample, Replicates
 from ...units import Energy
+from .kept import KeptValues, Starts, keep
 from .kind import DENSITY
 from .plan import Rows
+
+_UNORDERED = "If the order of the points means nothing, use independent=True (--independent)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +51,7 @@ class Density:
     n_groups: int | None  # the number of jackknife groups, if the user chose one
     temperature: float | None
     energy: Energy
+    discard: float | str | None
 
     kind = DENSITY
 
@@ -65,17 +73,26 @@ class Density:
             graph, "count-values", count_chunk, rows.values, rows.weights, binnings
         )
         dims = {str(dim): self.labelled.sizes[dim] for dim in self.labelled.dims[:-1]}
-        curves = {}
+        curves, records = {}, np.empty(tuple(dims.values()), object)
+        places = rows.first_kept + Binning(np.empty(0), 0, False, n_points, n_blocks).bounds[:-1]
+        starts = Starts(places, rows.clock.elapsed(places))
         for row, place in enumerate(np.ndindex(*dims.values())):
             counts = graph.reduce("merge-counts", merge_counted, chunks[row])
-            blocked = graph.add("summarise", blocked_values, counts, binnings[row])
-            curves[place] = CountedCurve(blocked, Request(rows.names[row], options))
+            kept = graph.add("summarise", keep, counts, binnings[row], starts, self.discard == AUTO)
+            curves[place] = CountedCurve(kept, Request(rows.names[row], options))
+            if self.discard is not None:
+                records[place] = graph.add("record-start", KeptValues.record, kept)
+        further = {}
+        if self.discard is not None:
+            further = discard_variables(graph, records, tuple(dims), rows.clock.unit)
         units = {"length": self.labelled.attrs.get("units"), "energy": self.energy.unit}
-        return Counted(curves, dims, DENSITY.variables, n_replicates, units, self._labels())
+        return Counted(
+            curves, dims, DENSITY.variables, n_replicates, units, self._labels(), further
+        )
 
     @staticmethod
-    def sample(blocked: BlockedSample, request: Request) -> BlockedSample:
-        return blocked
+    def sample(kept: KeptValues, request: Request) -> BlockedSample:
+        return kept.blocked
 
     @staticmethod
     def values(curve: FittedCurve) -> Values:
@@ -92,10 +109,11 @@ class Density:
     @staticmethod
     def errors(curve: FittedCurve, values: Values, replicates: Replicates) -> Values:
         blocked, jackknife = curve.blocked, replicates.jackknife
-        remedy = "if the order of the points means nothing, use independent=True (--independent)"
-        warnings = jackknife_warnings(
-            curve.label, jackknife, blocked.frames.sum(), "points", remedy
-        )
+        kept, label = curve.counts, curve.label
+        start = start_warning(label, jackknife.correlation, kept.verdict, kept.advice, "points")
+        if start.message and kept.verdict is Verdict.UNCHECKED:
+            start = start._replace(message=f"{start.message}. {_UNORDERED}")
+        warnings = jackknife_warnings(label, jackknife, blocked.frames.sum(), "points", start)
         errors = error_variables(blocked, replicates, curve.options)
         if (squares := blocked.sample.squares) is not None:  # Kish's effective sample size
             n_kish = blocked.sample.total.sum() ** 2 / squares.sum()

@@ -1,14 +1,15 @@
 """`density`: the estimators and errors of `rdf`, for any one-dimensional sample."""
 
 from dataclasses import replace
-from typing import Unpack
+from typing import Literal, Unpack
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...estimators.histogram import bins_around
 from ...pipeline.analysis import run
-from ...planning.checks import MethodOptions, fit_options, positive, whole_number
+from ...pipeline.results.discarded import DISCARDED
+from ...planning.checks import MethodOptions, checked_discard, fit_options, positive, whole_number
 from ...units import Energy
 from .analysis import Density
 from .kind import DENSITY
@@ -24,6 +25,7 @@ def density(
     bounds: tuple[float, float] | None = None,
     skipna: bool = False,
     independent: bool = False,
+    discard: float | Literal["auto"] | None = None,
     temperature: float | None = None,
     energy_unit: str | None = None,
     n_blocks: int | None = None,
@@ -51,6 +53,10 @@ def density(
     independent
         The order of the points means nothing. By default it is taken as time, and the errors allow
         for correlation along it, unless the points are sorted.
+    discard
+        Leave out the equilibration. ``"auto"`` finds it, for each label by itself. A number is a
+        time from the first point, in the unit of an xarray's coordinate, and else a number of
+        points. The result then has ``discard``, ``n_discarded`` and ``equilibration``.
     temperature, energy_unit, n_blocks, method, **method_options
         As for `rdf`.
 
@@ -64,9 +70,11 @@ def density(
     n_groups = None if n_blocks is None else whole_number("n_blocks", n_blocks, 2)
     temperature = None if temperature is None else positive("temperature", temperature)
     energy = Energy.of(temperature, energy_unit)
+    wanted = checked_discard(discard)
+    reserved = ("x", "replicate", *DENSITY.variables, *(() if wanted is None else DISCARDED))
     labelled, rows = plan_values(
-        values, weights, dim, bounds, skipna, independent, ("x", "replicate", *DENSITY.variables)
+        values, weights, dim, bounds, skipna, independent, wanted, reserved
     )
     grid = grid_for(rows, x)
     options = replace(options, bins=bins_around(grid))
-    return run(Density(labelled, rows, grid, options, n_groups, temperature, energy))
+    return run(Density(labelled, rows, grid, options, n_groups, temperature, energy, wanted))

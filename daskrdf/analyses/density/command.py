@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...arguments.command import OF_THE_FIT, Command, Job
-from ...options import ENERGIES, FIT, GRID, RUN, STUDY, SWITCH, option
+from ...options import DISCARD, ENERGIES, FIT, GRID, RUN, STUDY, SWITCH, option
 
 _POINTS = (
     option(
@@ -34,6 +34,13 @@ _POINTS = (
     option("bounds", STUDY, "fit only between these", type=float, nargs=2, metavar=("LOW", "HIGH")),
     option("skipna", STUDY, "leave out missing values", **SWITCH),
     option("independent", STUDY, "the order of the points is not time", **SWITCH),
+    option(
+        "discard",
+        STUDY,
+        "leave out the equilibration: 'auto' finds it; or a time from the start, in the unit of "
+        "the first column if that rises, else a number of points",
+        **DISCARD,
+    ),
 )
 _GRID = option("grid", STUDY, "where to evaluate", is_keyword=False, **GRID)
 
@@ -41,6 +48,7 @@ _GRID = option("grid", STUDY, "where to evaluate", is_keyword=False, **GRID)
 def _prepare(command: Command, arguments: Namespace) -> Job:
     """Return the job that reads the columns and fits them, and says what was left out."""
     from ...arguments.sources import grid_of
+    from ...pipeline.results.discarded import what_was_discarded
     from ...stores.arrays import check_weights, read_arrays
     from .api import density
 
@@ -55,14 +63,41 @@ def _prepare(command: Command, arguments: Namespace) -> Job:
         if weights:
             check_weights(weights[0].name, name)
         n_points = values.size
+        if arguments.discard is not None:
+            values, *weights = _with_times(name, [values, *weights], arguments.decimal)
         return density(values, weights=weights[0] if weights else None, **keywords)
 
     def remark(result: Any) -> str:
-        if not (n_left_out := n_points - int(result["n_samples"].sum())):
-            return ""
-        return f"{n_left_out} of {n_points} points are missing, have no weight or are out of bounds"
+        lines = [what_was_discarded(result)]
+        n_kept = n_points - (int(result["n_discarded"].sum()) if "n_discarded" in result else 0)
+        if n_lost := n_kept - int(result["n_samples"].sum()):
+            lines.append(
+                f"{n_lost} of {n_kept} points are missing, have no weight or are out of bounds"
+            )
+        return "\n".join(filter(None, lines))
 
     return Job(analyse, remark=remark)
+
+
+def _with_times(name: str, columns: list[Any], decimal: str | None) -> list[Any]:
+    """Give the columns of a text file its first column as their time, if that is one."""
+    import numpy as np
+
+    from ...errors import DaskRDFError, silenced
+    from ...stores.arrays import read_arrays
+
+    if not Path(name).is_file() or Path(name).suffix.lower() == ".npy":
+        return columns
+    try:
+        with silenced():
+            (first,) = read_arrays(name, ["01"], decimal)  # "1" may be the name of another
+    except DaskRDFError:
+        return columns
+    time, is_named = first.values, str(first.name).lower().startswith(("time", "step"))
+    rises = time.shape == columns[0].shape and (is_named or (np.diff(time) >= 0).all())
+    if not rises or any(np.array_equal(time, column) for column in columns):
+        return columns
+    return [column.assign_coords({column.dims[0]: time}) for column in columns]
 
 
 def _is_column_of_zarr(arguments: Namespace) -> bool:

@@ -11,6 +11,8 @@ from ...counts.value_counts import Sketch, merge_sketches, sketch_chunk
 from ...errors import DaskRDFError, warn
 from ...estimators.graded import graded_edges
 from ...limits import CURVES, VALUES
+from ...options import AUTO
+from ...pipeline.clock import Clock
 from ...pipeline.dask.builder import Graph
 from ...pipeline.values import GRID_POINTS, as_labelled, as_rows, over_chunks
 from ...planning.checks import points
@@ -35,6 +37,8 @@ class Rows(NamedTuple):
     sketches: list[Sketch]
     lattices: list[np.ndarray]  # the edges of each row's cells
     shuffle: list[bool]  # whether a row's order is not time, so its points go to blocks at random
+    clock: Clock  # of all points, with those that are discarded
+    first_kept: int  # the points that a ``discard`` of a time has taken off the arrays
 
 
 def plan_values(
@@ -44,11 +48,18 @@ def plan_values(
     bounds: Any,
     skipna: bool,
     independent: bool,
+    discard: float | str | None,
     reserved: Collection[str],
 ) -> tuple[xr.DataArray, Rows]:
     """Return the labelled values and their `Rows`. No label may have a ``reserved`` name."""
     low, high = _bounds(bounds)
     labelled, labelled_weights = _aligned(values, weights, dim, reserved)
+    clock, first = Clock.of_series(labelled), 0
+    if isinstance(discard, float):
+        if (first := clock.first_after(discard, "the sample")) > clock.n - 2:
+            raise clock.nothing_left(discard, "the sample")
+        labelled = labelled[..., first:]
+        labelled_weights = None if labelled_weights is None else labelled_weights[..., first:]
     labels = labelled.isel({labelled.dims[-1]: 0}, drop=True)
     CURVES.check(labels.size, "the result would have")
     say_if_long(labelled.size * _SECONDS_A_POINT, labels.size)
@@ -58,7 +69,13 @@ def plan_values(
     sketches = _sketch(rows, weight_rows)
     lattices = [_lattice(*row, skipna, low, high) for row in zip(sketches, names, strict=True)]
     shuffle = [independent or _is_sorted(sketch.subsample) for sketch in sketches]
-    return labelled, Rows(rows, weight_rows, names, sketches, lattices, shuffle)
+    if discard == AUTO and any(shuffle):
+        why = "are independent" if independent else "are sorted"
+        raise DaskRDFError(
+            f"discard='auto' needs points in the order of time, and those of "
+            f"{names[shuffle.index(True)]} {why}; leave out discard (--discard)"
+        )
+    return labelled, Rows(rows, weight_rows, names, sketches, lattices, shuffle, clock, first)
 
 
 def grid_for(rows: Rows, x: Any) -> np.ndarray:

@@ -1,7 +1,7 @@
 """`angles` and `neighbours`: bond angles and coordination numbers in the first shell."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ def angles(
     exclude: str | int | None = None,
     frames: slice | None = None,
     time: slice | None = None,
+    discard: float | Literal["auto"] | None = None,
     weights: ArrayLike | None = None,
     windows: int | None = None,
     pool: bool = False,
@@ -50,7 +51,9 @@ def angles(
         within this number of bonds of it.
     angle, spacing
         Where to evaluate, or the spacing of a grid from 0° (0.25), in degrees.
-    species, frames, time, weights, windows, pool, length_unit, n_blocks, method, **method_options
+    species, frames, time, discard, weights, windows, pool, length_unit
+        As for `rdf`.
+    n_blocks, method, **method_options
         As for `rdf`.
 
     Returns
@@ -71,6 +74,7 @@ def neighbours(
     exclude: str | int | None = None,
     frames: slice | None = None,
     time: slice | None = None,
+    discard: float | Literal["auto"] | None = None,
     weights: ArrayLike | None = None,
     windows: int | None = None,
     pool: bool = False,
@@ -89,7 +93,7 @@ def neighbours(
         itself counts.
     source, r_max, exclude
         As for `angles`.
-    species, frames, time, weights, windows, pool, length_unit, n_blocks
+    species, frames, time, discard, weights, windows, pool, length_unit, n_blocks
         As for `rdf`.
 
     Returns

@@ -33,6 +33,7 @@ _N_MAX = option(
 
 def _prepare(command: Command, arguments: Namespace) -> Job:
     from ...arguments.sources import number_or_text, once_each, study_arguments
+    from ...pipeline.results.discarded import what_was_discarded
     from . import api
 
     source, keywords = study_arguments(command, arguments)
@@ -44,7 +45,7 @@ def _prepare(command: Command, arguments: Namespace) -> Job:
                 "--r-max takes one number for all pairs, or PAIR=R for some; not both"
             )
         keywords["r_max"] = cut_offs.get("", cut_offs)
-    return Job(partial(getattr(api, command.name), source, **keywords))
+    return Job(partial(getattr(api, command.name), source, **keywords), remark=what_was_discarded)
 
 
 COMMANDS = (

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...counts.pair_counts import PairCounts
 from ...pipeline.dask.builder import Failure, Graph, one_at_a_time
+from ...pipeline.discarding import kept_tasks
 from ...pipeline.runs import Subject
 from ...pipeline.study import Study, count_tasks, pooled
 from ..rdf.variables import first_minimum
@@ -15,7 +16,7 @@ def first_minima(study: Study) -> dict[Any, dict[Subject, float]]:
     Pooled runs share theirs.
     """
     graph = Graph()
-    counted = count_tasks(graph, study, study.blocks)
+    counted, _ = kept_tasks(graph, study, count_tasks(graph, study, study.blocks))
     rows = dict.fromkeys(counted, pooled(graph, counted)["pooled"]) if study.pool else counted
     distinct = {task.key: task for (part,) in rows.values() for task in part.values()}
     tasks = [

@@ -105,6 +105,7 @@ class Rdf(FrameAnalysis):
 def plan_rdf(
     source: Any,
     *,
+    discard: Any = None,
     weights: Any = None,
     windows: int | None = None,
     pool: bool = False,
@@ -118,7 +119,7 @@ def plan_rdf(
     **others: Any,
 ) -> Rdf:
     """Check the options of `rdf`. The ``others`` are the `SearchOptions` and the method's."""
-    search = SearchOptions.taken_from(others)
+    search = replace(SearchOptions.taken_from(others), discard=discard)
     options = fit_options(method, others)
     division = Division.of(source, windows, n_blocks, pool)
     one_of("normalisation", normalisation, NORMALISATIONS)

@@ -1,7 +1,7 @@
 """`rdf`: g(r), the PMF and their errors, from a trajectory or a store."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -26,6 +26,7 @@ def rdf(
     forces: bool = False,
     frames: slice | None = None,
     time: slice | None = None,
+    discard: float | Literal["auto"] | None = None,
     weights: ArrayLike | None = None,
     windows: int | None = None,
     pool: bool = False,
@@ -55,7 +56,7 @@ def rdf(
         path of a store; or a selection from `open_samples`. For a batch, a mapping from the names
         of runs to sources, or to dictionaries with ``"source"`` and that run's own ``species``,
         ``pairs``, ``exclude``, ``within``, ``reference``, ``normal``, ``frames``, ``time``,
-        ``weights`` or ``temperature``.
+        ``discard``, ``weights`` or ``temperature``.
     species
         Names and their AtomGroups or selections. A selection may start with ``res_com of`` or
         ``mol_com of`` for centres of mass, or with ``surface of``, ``res_surface of`` or
@@ -85,6 +86,11 @@ def rdf(
         the ``temperature``. Forces that contradict the counts are left out with a warning.
     frames, time
         A slice of the trajectory's frame numbers; a slice of its times, with both ends included.
+    discard
+        Leave out the equilibration at the start of those frames. ``"auto"`` finds it, for each run
+        by itself and for all pairs alike, and warns if the rest has not settled or is too short to
+        tell. A number is a time in the unit of ``time``, or a number of frames if the source has
+        no times. The result then has ``discard``, ``n_discarded`` and ``equilibration``.
     weights
         The weight of each frame, for a biased or reweighted run.
     windows

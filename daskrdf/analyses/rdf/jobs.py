@@ -17,6 +17,7 @@ from ...particles.finders.scan import no_pairs
 from ...pipeline.dask.builder import report_broken
 from ...pipeline.dask.watch import ClusterError
 from ...pipeline.results.cells import aligned
+from ...pipeline.results.discarded import what_was_discarded
 from . import api
 from .command import RDF
 
@@ -26,7 +27,7 @@ def rdf(command: Command, arguments: Namespace) -> Job:
     if not arguments.dashboard and keywords.keys() & {"target_error", "port"}:
         raise DaskRDFError("--target-error and --port belong to the live view; add --dashboard")
     live = (source, keywords) if arguments.dashboard else None
-    return Job(partial(api.rdf, source, **keywords), _why_empty, live=live)
+    return Job(partial(api.rdf, source, **keywords), _why_empty, what_was_discarded, live=live)
 
 
 def _why_empty(result: xr.Dataset) -> DaskRDFError | None:

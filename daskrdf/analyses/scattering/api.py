@@ -16,6 +16,7 @@ from ...pipeline.analysis import run
 from ...pipeline.dask.builder import Graph, Immediate
 from ...pipeline.reference import Region, of_each_run, references_of, surfaces_of
 from ...pipeline.results.assembly import lazy_variables
+from ...pipeline.results.discarded import DISCARDED
 from ...pipeline.results.fits import checked
 from ...pipeline.results.saved import FORMAT, provenance, read_result
 from ..rdf.analysis import plan_rdf
@@ -174,8 +175,7 @@ def _labelled(result: xr.Dataset, instrument: Instrument) -> xr.Dataset:
     units = {"length": length, "area": "1" if instrument.sharpened else "barn"}
     sizes = {"q": instrument.q.size, "r": instrument.r.size, "pair": len(pairs)}
     variables = lazy_variables(graph, table, tasks, labels, sizes, "q", units)
-    if "error" in result:
-        variables["error"] = result["error"].variable
+    variables |= {name: result[name].variable for name in ("error", *DISCARDED) if name in result}
     coords = {k: c for k, c in result.coords.items() if k not in ("kT", "replicate")}
     coords["r"] = ("r", instrument.r, result["r"].attrs)
     coords["q"] = ("q", instrument.q, {"long_name": "wave number", "units": f"1/{length}"})

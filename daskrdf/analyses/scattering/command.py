@@ -45,6 +45,7 @@ def _prepare(command: Command, arguments: Namespace) -> Job:
         run_options,
         study_arguments,
     )
+    from ...pipeline.results.discarded import what_was_discarded
     from ...pipeline.results.saved import read_result
     from .api import scattering
 
@@ -62,7 +63,8 @@ def _prepare(command: Command, arguments: Namespace) -> Job:
     if "q" in keywords:
         keywords["q"] = grid_of("--q", *keywords["q"])
     elements = [(name, scatterer(words)) for name, words in keywords.pop("elements", ())]
-    return Job(partial(scattering, source, elements=once_each("--elements", elements), **keywords))
+    analyse = partial(scattering, source, elements=once_each("--elements", elements), **keywords)
+    return Job(analyse, remark=what_was_discarded)
 
 
 COMMANDS = (

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from ...pipeline.dask.builder import Graph
 from ...pipeline.results.assembly import lazy_variables
+from ...pipeline.results.discarded import discard_variables
 from ...pipeline.results.saved import provenance
+from ...planning.checks import checked_discard
 from .errors import N_GROUPS
 from .kind import UMBRELLA
-from .plan import UmbrellaOptions, plan_umbrella
+from .plan import Discarded, UmbrellaOptions, plan_umbrella
 from .tasks import umbrella_tasks
 
 
@@ -30,7 +32,7 @@ def umbrella(
     period: float | None = None,
     jacobian: str | None = None,
     zero: float | tuple[float, float] | None = None,
-    discard: float = 0,
+    discard: float | Literal["auto"] = 0,
     column: str | None = None,
 ) -> xr.Dataset:
     """The free energy along a coordinate, from umbrella windows, as a lazy Dataset.
@@ -63,7 +65,9 @@ def umbrella(
         from there. By default it is −kT ln of a density that integrates to 1.
     discard
         The time to leave out at the start of each window: in the unit of a file's first column or
-        of an xarray's coordinate, and else a number of points.
+        of an xarray's coordinate, and else a number of points. ``"auto"`` finds the equilibration
+        in two more passes, and leaves out the same share of every window. The result then has
+        ``discard``, ``n_discarded``, ``equilibration`` and each ``window_discard``.
     column
         The coordinate, where files have several: its name, or its number in GROMACS's pull code.
 
@@ -88,6 +92,9 @@ def umbrella(
     units = {"length": given.unit, "energy": energy.unit}
     variables = lazy_variables(graph, UMBRELLA.variables, np.array(tasks), (), sizes, "x", units)
 
+    if discard:
+        variables |= _record(graph, plan.discarded)
+
     unit = {"units": given.unit} if given.unit else {}
     coords: dict[str, Any] = {
         "x": ("x", plan.x, {"long_name": given.label} | unit),
@@ -103,8 +110,21 @@ def umbrella(
         "kT": energy.kt,
         "jacobian": coordinate.shape,
     }
-    stated = {"temperature": given.temperature, "period": given.period, "discard": discard}
+    stated = {
+        "temperature": given.temperature,
+        "period": given.period,
+        "discard": checked_discard(discard),
+    }
     stated["zero"] = coordinate.zero and list(coordinate.zero)  # type: ignore[assignment]
     return xr.Dataset(
         variables, coords, provenance() | attrs | {k: v for k, v in stated.items() if v}
     )
+
+
+def _record(graph: Graph, discarded: Discarded) -> dict[str, xr.Variable]:
+    """Return the variables that say what was left out: the longest time, and all the points."""
+    points, times, unit, verdict = discarded
+    record = {"discard": max(times), "n_discarded": sum(points), "equilibration": str(verdict)}
+    variables = discard_variables(graph, np.array(graph.constant("start", record)), (), unit)
+    attrs = variables["discard"].attrs | {"long_name": "time left out at the start of the window"}
+    return variables | {"window_discard": xr.Variable("window", times, attrs)}

@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from ...arguments.command import Command, Job
-from ...options import ENERGIES, GRID, RUN, STUDY, option
+from ...options import DISCARD, ENERGIES, GRID, RUN, STUDY, option
 
 _NUMBERS: dict[str, Any] = {"type": float, "nargs": "+"}
 _WINDOWS = (
@@ -18,7 +18,7 @@ _WINDOWS = (
     ),
     option("period", STUDY, "of a periodic coordinate, such as 360", type=float, metavar="P"),
     option(
-        "discard", STUDY, "to leave out at the start of each window", type=float, metavar="TIME"
+        "discard", STUDY, "to leave out at the start of each window; 'auto' finds it", **DISCARD
     ),
 )
 _FREE_ENERGY = (
@@ -31,6 +31,7 @@ _FREE_ENERGY = (
 
 def _prepare(command: Command, arguments: Namespace) -> Job:
     from ...arguments.sources import check_not_inputs, grid_of
+    from ...pipeline.results.discarded import what_was_discarded
     from .api import umbrella
 
     keywords = command.given(arguments, RUN, STUDY)
@@ -43,7 +44,7 @@ def _prepare(command: Command, arguments: Namespace) -> Job:
         check_not_inputs(command, arguments, result["window_name"].values)
         return result
 
-    return Job(analyse)
+    return Job(analyse, remark=what_was_discarded)
 
 
 COMMANDS = (

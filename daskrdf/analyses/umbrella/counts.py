@@ -8,6 +8,7 @@ import numpy as np
 from ...counts.value_counts import Binning, Counted, Sketch, count_chunk
 from ...errors import DaskRDFError
 from ...estimators.graded import graded_edges
+from ...uncertainty.equilibration import Verdict
 from .errors import Window, discounted
 from .free_energy import Coordinate
 from .joint_spline import BiasedSample
@@ -30,6 +31,8 @@ class Windows:
     bias: np.ndarray  # (window, cell), in kT
     coordinate: Coordinate
     closed: bool  # the windows go all round a periodic coordinate
+    verdict: Verdict = Verdict.UNCHECKED  # what ``discard="auto"`` says of the points that it kept
+    cut_share: float = 0.0  # the largest share of a window's points that was discarded
 
     def sample(self) -> BiasedSample:
         """Return the discounted counts and the exposures that the spline is fitted to."""

@@ -14,6 +14,7 @@ from ...uncertainty.correlation import correlation
 from ...uncertainty.jackknife import MOST_RAISED
 from ...uncertainty.time_correlation import TimeCorrelation
 from .joint_spline import JointFit
+from .settling import modes_of
 
 N_GROUPS = 16  # consecutive parts of each window, of which a replicate leaves out one
 MOST_BLOCKS = 128  # blocks in which a window's autocorrelation is measured
@@ -40,6 +41,7 @@ class Window:
     variance_factor: float  # the variance of its mean, divided by what the groups show of it
     unsettled: bool  # its start is unlike the rest, so it had not equilibrated
     trend: np.ndarray  # the mean rank of each group, in standard deviations of a settled group
+    modes: np.ndarray  # its place and width in each block; see `modes_of`
     discount: float = 1.0  # the points that count as one in the fit
 
     @classmethod
@@ -64,7 +66,8 @@ class Window:
         scatter = np.sqrt(max(means[2:].var(ddof=1), settled_variance * N_GROUPS / total.sum()))
         unsettled = abs(means[0] - means[N_GROUPS // 2 :].mean()) > _UNSETTLED_SIGMAS * scatter
         trend = means / np.sqrt(settled_variance * N_GROUPS / total.sum())
-        return cls(cells, groups, inefficiency, variance_factor, bool(unsettled), trend)
+        modes = modes_of(blocks)
+        return cls(cells, groups, inefficiency, variance_factor, bool(unsettled), trend, modes)
 
     @property
     def total(self) -> np.ndarray:

@@ -1,25 +1,29 @@
 """Check the windows and options of `umbrella`, and count the windows in two passes."""
 
 from collections.abc import Callable, Iterator, Sequence
-from numbers import Real
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
+from ...counts.blocks import MOST_BLOCKS
 from ...counts.value_counts import Sketch
 from ...errors import LOG, DaskRDFError, warn
 from ...estimators.arrays import running_sum
 from ...limits import VALUES, WINDOWS
+from ...options import AUTO
+from ...pipeline.clock import Clock
 from ...pipeline.values import GRID_POINTS, as_labelled, as_rows
-from ...planning.checks import one_of, points, positive
+from ...planning.checks import checked_discard, one_of, points, positive
+from ...uncertainty.equilibration import Verdict, worst
 from ...units import KJ_PER_MOL, Energy
 from .counts import Bias, Windows, connected, lattice
 from .errors import N_GROUPS
 from .free_energy import JACOBIANS, Coordinate
 from .inputs.match import Given, are_files, read_windows
 from .inputs.restraints import Restraint
-from .tasks import count_windows, sketch_windows
+from .settling import common_start
+from .tasks import count_windows, sketch_windows, watch_windows
 
 _TAIL_COUNTS = 3  # the discounted points at each end that the default grid leaves out
 # A point is a stray if it is this far from every window, in spans of the window's central 98 %.
@@ -38,7 +42,7 @@ class UmbrellaOptions(NamedTuple):
     period: float | None
     jacobian: str | None
     zero: Any
-    discard: float
+    discard: Any
     column: str | None
 
 
@@ -49,6 +53,16 @@ class Plan(NamedTuple):
     given: Given
     energy: Energy
     x: np.ndarray
+    discarded: "Discarded"
+
+
+class Discarded(NamedTuple):
+    """What each window has lost at its start."""
+
+    points: list[int]
+    times: list[float]
+    unit: str | None
+    verdict: Verdict
 
 
 def plan_umbrella(source: Any, x: Any, options: UmbrellaOptions) -> Plan:
@@ -60,12 +74,12 @@ def plan_umbrella(source: Any, x: Any, options: UmbrellaOptions) -> Plan:
         for name in ("temperature", "period")
         if (value := getattr(options, name)) is not None
     }
+    discard = checked_discard(options.discard) or 0.0
     source = list(source) if isinstance(source, Iterator) else source
     if are_files(source):
         reduced = options.energy_unit == "reduced"
-        given = read_windows(
-            source, options.column, options.spring_unit, reduced, options.discard, **stated
-        )
+        sure = 0.0 if discard == AUTO else discard  # the time that is sure to be left out
+        given = read_windows(source, options.column, options.spring_unit, reduced, sure, **stated)
     elif options.column is not None:
         raise DaskRDFError("column is for files; leave it out")
     else:
@@ -86,10 +100,9 @@ def plan_umbrella(source: Any, x: Any, options: UmbrellaOptions) -> Plan:
     kt = energy.kt if given.spring_unit is None else _kt(given.temperature, given.spring_unit)
     biases = _biases(given, options.bias, kt)
 
-    rows = [
-        as_rows(_after_discard(name, values, options.discard).data, None)
-        for name, values in zip(given.names, given.values, strict=True)
-    ]
+    discarded = _discarded(given, discard)
+    kept = zip(given.values, discarded.points, strict=True)
+    rows = [as_rows(values[first:].data, None) for values, first in kept]
     sketches = sketch_windows(rows)
     for name, sketch in zip(given.names, sketches, strict=True):
         _check_values(name, sketch, shape)
@@ -100,13 +113,15 @@ def plan_umbrella(source: Any, x: Any, options: UmbrellaOptions) -> Plan:
     counted = count_windows(rows, sketches, edges, given.period)
     coordinate = Coordinate(given.period, shape, zero)
     windows = connected(given.names, counted, edges, biases, coordinate)
+    cut_share = max(n / (n + row.size) for n, row in zip(discarded.points, rows, strict=True))
+    windows = replace(windows, verdict=discarded.verdict, cut_share=cut_share)
     sampled = f"{windows.edges[0]:.4g} to {windows.edges[-1]:.4g}"
     if zero and np.isnan(coordinate.within(coordinate.zero_points(), windows.edges)).any():
         raise DaskRDFError(f"zero is outside what the windows sample; choose it from {sampled}")
     grid = _default_grid(windows) if grid is None else grid
     if np.isnan(coordinate.within(grid, windows.edges)).all():
         raise DaskRDFError(f"x is outside what the windows sample, {sampled}; check its unit")
-    return Plan(windows, given, energy, grid)
+    return Plan(windows, given, energy, grid, discarded)
 
 
 def _from_arrays(source: Any) -> Given:
@@ -202,28 +217,28 @@ def _biases(given: Given, functions: Any, kt: float) -> list[Bias]:
     return [bias_of(*parts) for parts in zip(given.names, restraints, functions, strict=True)]
 
 
-def _after_discard(name: str, values: xr.DataArray, discard: Any) -> xr.DataArray:
-    """Return the values after the time ``discard``.
-
-    Time is the array's coordinate, or else the number of the point.
-    """
-    if not isinstance(discard, Real) or not 0 <= float(discard) < np.inf:
-        raise DaskRDFError(f"discard is {discard!r}; give a time of 0 or more")
-    dim, first = values.dims[0], int(np.ceil(float(discard)))
-    if discard and dim in values.coords and values.size:
-        time = values[dim].values
-        late = time - time[0] >= float(discard) * (1 - 1e-9)
-        first = int(late.argmax()) if late.any() else values.size
-    elif 0 < float(discard) < 1:
-        raise DaskRDFError(
-            f"{name} has no times, so discard is a number of points; give a whole one"
-        )
-    if values.size - first < N_GROUPS:
-        left = f"{max(values.size - first, 0)} points"
-        if discard:
-            left += " after those discarded"
-        raise DaskRDFError(f"{name} has {left}; a window needs {N_GROUPS} or more")
-    return values[first:]
+def _discarded(given: Given, discard: float | str) -> Discarded:
+    """Find the first point that each window keeps. Time is its coordinate, if it has one."""
+    clocks, verdict = [Clock.of_series(values) for values in given.values], Verdict.UNCHECKED
+    time = discard if isinstance(discard, float) else 0.0
+    firsts = []
+    for name, clock in zip(given.names, clocks, strict=True):
+        firsts.append(clock.first_after(time, name) if time else 0)
+        if (n_left := clock.n - firsts[-1]) < N_GROUPS:
+            left = f"{n_left} points after those discarded" if time else f"{n_left} points"
+            raise DaskRDFError(f"{name} has {left}; a window needs {N_GROUPS} or more")
+    if discard == AUTO:
+        rows = [as_rows(values.data, None) for values in given.values]
+        sketches, n_blocks = sketch_windows(rows), min(MOST_BLOCKS, *(row.size for row in rows))
+        for name, sketch in zip(given.names, sketches, strict=True):
+            _check_values(name, sketch, "none")
+        start, verdict, *_ = common_start(watch_windows(rows, sketches, given.period, n_blocks))
+        wanted = [-(-start * clock.n // n_blocks) for clock in clocks]
+        firsts = [min(n, clock.n - N_GROUPS) for n, clock in zip(wanted, clocks, strict=True)]
+        if firsts != wanted:
+            verdict = worst([verdict, Verdict.TOO_SHORT])
+    times = [clock.elapsed(np.array([n]))[0] for clock, n in zip(clocks, firsts, strict=True)]
+    return Discarded(firsts, times, clocks[0].unit, verdict)
 
 
 def _check_values(name: str, sketch: Sketch, shape: str) -> None:

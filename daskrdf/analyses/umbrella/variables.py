@@ -4,16 +4,20 @@ from typing import Any
 
 import numpy as np
 
+from ...counts.blocks import MOST_BLOCKS
+from ...counts.regrouping import even_bounds
 from ...errors import DaskRDFError
 from ...estimators.arrays import running_sum
 from ...estimators.histogram import bins_around
 from ...estimators.methods import to_text
 from ...pipeline.curve_variables import announce
 from ...uncertainty.ensemble import Ensemble
+from ...uncertainty.equilibration import Verdict
 from .counts import Windows
 from .errors import N_GROUPS, agreement, common_drift, replicate_shifts, variance_over_bias, weights
 from .free_energy import curve_errors, curves
 from .joint_spline import JointFit, fit_windows
+from .settling import common_start
 from .window_shares import overlaps
 
 # Independent points that the windows on two sides of a place have in common. Fewer than the first
@@ -52,8 +56,8 @@ def umbrella_values(counted: Windows, joint: JointFit, x: np.ndarray, kt: float)
     residual = np.append(0, np.einsum("k,kc->c", points / points.sum(), excess))
     at = coordinate.within(x, counted.edges)
     means = _means(counted, seen)
-    warnings = _overlap_warnings(counted, joint, means) + _window_warnings(counted, joint, q)
-    warnings += _drift_warnings(counted, means)
+    warnings = _overlap_warnings(counted, joint, means)
+    warnings += _window_warnings(counted, joint, q, means) + _drift_warnings(counted, means)
     return variables | {
         "histogram": variables["pdf"] * observed / np.where(expected > 0, expected, 1),
         "residual": np.nan_to_num(np.interp(at, counted.edges, residual)),
@@ -141,7 +145,9 @@ def _overlap_warnings(counted: Windows, joint: JointFit, means: np.ndarray) -> l
     return warnings
 
 
-def _window_warnings(counted: Windows, joint: JointFit, q: np.ndarray) -> list[str]:
+def _window_warnings(
+    counted: Windows, joint: JointFit, q: np.ndarray, means: np.ndarray
+) -> list[str]:
     """Warn of windows that have the wrong width, misfit, start unsettled or are too short."""
 
     def named(chosen: Any) -> str:
@@ -162,8 +168,17 @@ def _window_warnings(counted: Windows, joint: JointFit, q: np.ndarray) -> list[s
             "whether a slow motion that is not biased differs between windows"
         )
     if names := named([window.unsettled for window in counted.windows]):
+        remedy = _leave_out(counted, max(_share_to_cut(counted, means), 1 / N_GROUPS))
+        warnings.append(f"the start of {names} is unlike the rest; {remedy}")
+    if counted.verdict is Verdict.UNSETTLED:
         warnings.append(
-            f"the start of {names} is unlike the rest; leave it out (discard, --discard)"
+            "the windows have not settled: they still drift in their second half, so neither the "
+            "free energy nor its errors can be trusted; run longer"
+        )
+    elif counted.verdict is Verdict.TOO_SHORT:
+        warnings.append(
+            "the windows are too short to tell whether they have settled, so the free energy may "
+            "still depend on how they began; run longer"
         )
     if names := named([window.n_effective < _FEW_POINTS for window in counted.windows]):
         warnings.append(
@@ -182,9 +197,30 @@ def _drift_warnings(counted: Windows, means: np.ndarray) -> list[str]:
     low, high = means[order[[drift[0][0], drift[0][-1]]]]
     return [
         f"the windows from {low:.4g} to {high:.4g} all drift the same way at their start, as after "
-        "a pull. That tilts the free energy by more than its errors show; leave out the first "
-        f"{drift[1]:.0%} or more of each (discard, --discard)"
+        "a pull. That tilts the free energy by more than its errors show; "
+        + _leave_out(counted, max(drift[1], _share_to_cut(counted, means)))
     ]
+
+
+def _share_to_cut(counted: Windows, means: np.ndarray) -> float:
+    """Return the share of each window that the detection of equilibration would cut."""
+    modes = [counted.windows[k].modes for k in np.argsort(means, kind="stable")]
+    n = min(MOST_BLOCKS, *map(len, modes))
+    bounds = [even_bounds(0, len(rows), n) for rows in modes]
+    blocks = [
+        np.add.reduceat(rows, ends[:-1]) / np.diff(ends)[:, None]
+        for rows, ends in zip(modes, bounds, strict=True)
+    ]
+    return common_start(blocks).start / n
+
+
+def _leave_out(counted: Windows, share: float) -> str:
+    """Advise to leave out a further ``share`` of the points that were kept."""
+    whole = counted.cut_share + share * (1 - counted.cut_share)
+    advice = f"leave out the first {whole:.0%} or more of each (discard, --discard)"
+    return advice + (
+        ", or let discard='auto' choose" if counted.verdict is Verdict.UNCHECKED else ""
+    )
 
 
 def _tail_warnings(counted: Windows, joint: JointFit, curve: Any) -> list[str]:
