@@ -1,0 +1,82 @@
+"""What a result of `convergence` holds, and how it is shown."""
+
+import math
+from typing import Any
+
+import xarray as xr
+
+from ...pipeline.results.discarded import DISCARDED
+from ...pipeline.results.kind import Kind, Panel, Summary
+from ...pipeline.results.variables import WARNINGS, Variable, with_band
+
+_VARIABLES = {
+    **with_band("peak_height", "1", "g at its highest peak, in the stretch from this time on"),
+    "deviation": Variable(("x",), "fit", "1", "RMS difference of that stretch's g from the kept g"),
+    "frames_kept": Variable(("x",), "fit", "1", "frames kept up to the end of that stretch"),
+    "largest_error": Variable(("x",), "fit", "1", "largest g_err that so many frames give"),
+    "g_change": Variable(("r",), "fit", "1", "g of the start, less g of the rest"),
+    "peak_from": Variable((), "fit", "{length}", "start of the range of peak_height"),
+    "peak_to": Variable((), "fit", "{length}", "end of the range of peak_height"),
+    "n_frames": Variable((), "fit", "1", "frames kept", "int64"),
+    "final_error": Variable((), "fit", "1", "largest g_err of all the frames that are kept"),
+    "final_error_r": Variable((), "fit", "{length}", "distance at which g_err is largest"),
+    "error_exponent": Variable((), "fit", "1", "the forecast's p in error ∝ length^−p"),
+    "frames_needed": Variable((), "fit", "1", "further frames that the target error needs"),
+    "warnings": WARNINGS,
+    **DISCARDED,
+}
+
+
+def _cells(curve: xr.Dataset) -> dict[str, str]:
+    """Return the cells that say where a pair has settled, and what it still needs."""
+
+    def number(name: str, digits: int) -> str:
+        value = float(curve[name])
+        return "-" if math.isnan(value) else f"{float(f'{value:.{digits}g}'):.12g}"
+
+    unit, length = curve["discard"].attrs.get("units"), curve["r"].attrs["units"]
+    # Pooled runs each have their own start.
+    verdicts = [str(verdict) for verdict in curve["equilibration"].values.ravel() if verdict]
+    return {
+        f"discard ({unit})" if unit else "discard": f"{float(curve['discard'].max()):.7g}",
+        "the rest": ", ".join(dict.fromkeys(verdicts)),
+        "frames kept": number("n_frames", 12),
+        "largest g error": number("final_error", 2),
+        f"at r ({length})": number("final_error_r", 3),
+        f"more frames for {curve.attrs['target_error']:g}": number("frames_needed", 2),
+    }
+
+
+def _decorate(axes: Any, curve: xr.Dataset, name: str) -> None:
+    """Shade what is discarded, and draw the target beside the errors."""
+    if "time" not in curve[name].dims:
+        return
+    # Where runs are overlaid, one run's start would be taken for that of all.
+    is_alone = "run" not in curve.coords
+    if is_alone and (discard := float(curve["discard"])) > (first := float(curve["time"][0])):
+        axes.axvspan(first, discard, color="0.9", zorder=0)
+    if name == "largest_error":
+        axes.axhline(curve.attrs["target_error"], color="0.4", linewidth=0.8, linestyle="--")
+        axes.update_datalim([(float(curve["time"][0]), curve.attrs["target_error"])])
+    if name in ("deviation", "largest_error") and (curve[name] > 0).any():
+        axes.set_yscale("log")
+
+
+CONVERGENCE = Kind(
+    name="convergence",
+    title="Convergence of g(r)",
+    variables=_VARIABLES,
+    axes={"time": "time", "r": "r"},
+    label="pair",
+    curves=("peak_height", "deviation", "largest_error"),
+    in_report=("g_change",),
+    panels={
+        "peak_height": Panel("g at its peak"),
+        "deviation": Panel("RMS distance from the kept g"),
+        "largest_error": Panel("largest g error so far"),
+        "g_change": Panel("g of the start − g of the rest", level=0),
+    },
+    decorate=_decorate,
+    summary=Summary("Equilibration and forecast", "pair A-B", _cells, error=None),
+)
+KINDS = (CONVERGENCE,)
