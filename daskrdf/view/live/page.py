@@ -18,6 +18,7 @@ from ..labels import each_curve, warnings_of
 from ..panels import PAGE_STYLE, Panels, check_boxes, view_of
 from ..table import html_row, summary_rows
 from .downloads import Downloads
+from .history import TABLE_STYLE, History
 from .progress import Progress
 
 _TEMPLATE = (
@@ -25,7 +26,6 @@ _TEMPLATE = (
     + PAGE_STYLE
     + "html, body { height: auto; margin: 1em auto; }</style>{% endblock %}"
 )
-_TABLE_STYLE = "th, td { text-align: left; padding-right: 1.5em; white-space: nowrap; }"
 
 
 class LivePage:
@@ -84,10 +84,11 @@ class LivePage:
         self._others, other_pairs = check_boxes("Overlay pairs", labels, False, "others")
         self._runs, runs = check_boxes("Runs", [*map(str, study.unbroken)], True, "runs")
         self._status, self._download, self._shell = (
-            Div(name=name, disable_math=True, stylesheets=[_TABLE_STYLE])
+            Div(name=name, disable_math=True, stylesheets=[TABLE_STYLE])
             for name in ("status", "download", "shell")
         )
         self._panels = Panels(progress.outline, progress.analysis.kind.curves, height=400)
+        self._history = History(progress)
 
         self._target.on_change("value", self._set_target)
         self._button.on_click(self._press)
@@ -104,6 +105,7 @@ class LivePage:
             row(*self._panels.plots, sizing_mode="stretch_width"),
             self._download,
             self._shell,
+            *self._history.layout,
         ]
         document.add_root(column(*layout, sizing_mode="stretch_width"))
         document.title, document.template = "daskrdf", _TEMPLATE
@@ -150,6 +152,8 @@ class LivePage:
                 self._shell.text, self._download.text = escape(str(error)), ""
                 self._shown.pop(self._tab, None)
                 self._panels.show([])
+        if done and runs:
+            self._history.refresh(wanted[0], runs, changes)
 
     def _draw(self, result: xr.Dataset) -> None:
         """Show a result's curves, summary and warnings, and offer it for download."""

@@ -1,6 +1,6 @@
 """A study that is under way, and the result of what it has counted so far."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,14 +9,17 @@ import xarray as xr
 from distributed import Client
 
 from ...analyses.rdf.analysis import Rdf
+from ...analyses.registry import kind_named
 from ...counts.pair_counts import PairCounts
 from ...errors import DaskRDFError, silenced
 from ...pipeline.analysis import run as run_analysis
+from ...pipeline.convergence import DEFAULT_TARGET, Convergence
 from ...pipeline.dask.builder import Failure, Graph, Immediate
 from ...pipeline.dask.collector import Collector
 from ...pipeline.runs import Subject
 from ...pipeline.study import CountTasks, Study
 from ...planning.study import with_fit
+from ...uncertainty.equilibration import Verdict
 
 _LEAST_BLOCKS = 8  # the blocks that must be finished before the errors may stop a run
 _NONE = "no block of those frames has finished; wait, or widen the frames"
@@ -27,6 +30,7 @@ class Progress:
 
     def __init__(self, client: Client, analysis: Rdf, target_error: float | None) -> None:
         self.analysis, self.study, self.target_error = analysis, analysis.study, target_error
+        self._kind = kind_named("convergence")
         study = self.study
         self.block_frames = {}  # the first and the last frame of each block of each run
         for name, run in study.unbroken.items():
@@ -54,11 +58,49 @@ class Progress:
 
         Unless ``lazy``, it is computed here and now, without the warnings of the final result.
         """
+        study, graph = self._narrowed(pairs, runs, changes), Graph() if lazy else Immediate()
+        counted, n_blocks = self._counted(graph, study, frames, study.kept_blocks)
+        with silenced():
+            return self._result(graph, study, counted, n_blocks)
+
+    def convergence(
+        self,
+        pairs: Sequence[Subject],
+        runs: Sequence[Any],
+        changes: Mapping[str, Any],
+    ) -> xr.Dataset:
+        """Return what `convergence` would give for the blocks that are finished."""
+        study, graph = self._narrowed(pairs, runs, changes), Immediate()
+        counted, _ = self._counted(graph, study, (-np.inf, np.inf), study.runs)
+        with silenced():
+            return self._convergence(study).result(graph, counted)
+
+    def convergence_outline(self) -> xr.Dataset:
+        """Return a result of `convergence` with its axes, and no values."""
+        return self._convergence(self.study).result(Graph(), {})
+
+    def _convergence(self, study: Study) -> Convergence:
+        analysis = replace(self.analysis, study=study)
+        return Convergence(analysis, self._kind, self.target_error or DEFAULT_TARGET)
+
+    def _narrowed(
+        self,
+        pairs: Sequence[Subject] | None,
+        runs: Sequence[Any] | None,
+        changes: Mapping[str, Any] | None,
+    ) -> Study:
         study = with_fit(self.study, changes) if changes else self.study
-        study = replace(study, subjects=pairs or study.subjects)
-        study = replace(study, runs={name: study.runs[name] for name in runs or study.runs})
-        graph, finished = Graph() if lazy else Immediate(), dict(self.collector.finished)
-        counted, n_blocks = {}, {}
+        chosen = {name: study.runs[name] for name in runs or study.runs}
+        return replace(study, subjects=pairs or study.subjects, runs=chosen)
+
+    def _counted(
+        self, graph: Graph, study: Study, frames: tuple[float, float], to_cut: Container[Any]
+    ) -> tuple[CountTasks, dict[Any, list[int]]]:
+        """Return the finished counts within ``frames``, and the number of each run's blocks.
+
+        The runs ``to_cut`` get all their pairs, which share one start.
+        """
+        finished, counted, n_blocks = dict(self.collector.finished), {}, {}
         for name, run in study.unbroken.items():
             middles = self.block_frames[name].mean(axis=1)
             wanted = np.flatnonzero((frames[0] <= middles) & (middles <= frames[1]))
@@ -67,17 +109,16 @@ class Progress:
             failure = next((outcome for outcome in failures if isinstance(outcome, Failure)), None)
             failure = failure or (None if blocks else Failure(_NONE))
             if failure is None:
-                n_blocks[name] = [len(blocks)]
+                n_blocks[name] = [min(len(blocks), *study.kept_blocks.get(name, [len(blocks)]))]
             by_pair = {
                 pair: graph.constant("counts", failure or PairCounts.join([b[i] for b in blocks]))
                 for i, pair in enumerate(run.subjects)
-                if pair in study.subjects
+                if pair in study.subjects or name in to_cut
             }
             counted[name] = [by_pair]
         if not n_blocks:
             raise DaskRDFError(failure.message if counted and failure else _NONE)
-        with silenced():
-            return self._result(graph, study, counted, n_blocks)
+        return counted, n_blocks
 
     def _result(
         self, graph: Graph, study: Study, tasks: CountTasks, n_blocks: Mapping[Any, list[int]]
@@ -95,10 +136,17 @@ class Progress:
             n_finished = sum(key[0] == name for key in self.collector.finished)
             if n_finished < min(_LEAST_BLOCKS, blocks.n_blocks):
                 return False
-        for pair in self.study.subjects:
+        # One pair that misses the target spares the fits of the others, unless they share a cut.
+        subjects = self.study.subjects
+        for pairs in [subjects] if self.study.kept_blocks else [[pair] for pair in subjects]:
             try:
-                result = self.snapshot([pair])
+                result = self.snapshot(pairs)
             except DaskRDFError:  # no distance yet
+                return False
+            if (
+                "equilibration" in result
+                and (result["equilibration"] == Verdict.UNSETTLED.value).any()
+            ):
                 return False
             error = result[f"{self.analysis.kind.curves[0]}_err"]
             if not ((error <= self.target_error) | (result["n_frames"] == 0)).all():

@@ -40,7 +40,8 @@ def live(
         As for `rdf`, but without ``windows``. The page overlays the pairs and the runs that you
         tick, and downloads what it shows.
     target_error
-        Stop once the largest ``g_err`` of every pair is below this.
+        Stop once the largest ``g_err`` of every pair is below this. With ``discard="auto"``, a run
+        that has not settled goes on. The page also shows what `convergence` gives for this target.
     port
         The page's port. Default: a free one.
     """
