@@ -108,6 +108,11 @@ class Convergence:
         study = self.analysis.study
         if len(units := {run.clock.unit for run in study.unbroken.values()}) > 1:
             raise DaskRDFError("the runs differ in their unit of time; analyse them apart")
+        if any(run.discard is None and run.clock.must_read for run in study.unbroken.values()):
+            raise DaskRDFError(
+                "the frames are unevenly spaced, so their times were not read; to follow the run, "
+                "give discard as 0 or 'auto' (--discard)"
+            )
         each_run = []
         for name, run in study.unbroken.items():
             bounds = study.blocks[name][0].bounds

@@ -13,6 +13,7 @@ from ...pipeline.results.assembly import lazy_variables
 from ...pipeline.results.discarded import discard_variables
 from ...pipeline.results.saved import provenance
 from ...planning.checks import checked_discard
+from ...uncertainty.equilibration import Verdict
 from .errors import N_GROUPS
 from .kind import UMBRELLA
 from .plan import Discarded, UmbrellaOptions, plan_umbrella
@@ -92,7 +93,7 @@ def umbrella(
     units = {"length": given.unit, "energy": energy.unit}
     variables = lazy_variables(graph, UMBRELLA.variables, np.array(tasks), (), sizes, "x", units)
 
-    if discard:
+    if plan.discarded.verdict is not Verdict.UNCHECKED:  # a number is kept as an attribute
         variables |= _record(graph, plan.discarded)
 
     unit = {"units": given.unit} if given.unit else {}

@@ -51,7 +51,7 @@ class History:
         progress, started = self._progress, time.monotonic()
         state: Any = progress.frames_finished, (pairs, runs, changes, progress.target_error)
         must_wait = started < self._due and not progress.collector.ended.is_set()
-        if self._panels is None or state == self._drawn or must_wait:
+        if self._panels is None or not runs or state == self._drawn or must_wait:
             return
         self._drawn = state
         try:

@@ -110,6 +110,7 @@ class LivePage:
         document.add_root(column(*layout, sizing_mode="stretch_width"))
         document.title, document.template = "daskrdf", _TEMPLATE
         document.add_periodic_callback(lambda: self._refresh(), 100)
+        document.add_periodic_callback(lambda: self._refresh_history(), 500)
         document.on_session_destroyed(lambda _: self._shown.pop(self._tab, None))
         self._refresh()
 
@@ -152,8 +153,12 @@ class LivePage:
                 self._shell.text, self._download.text = escape(str(error)), ""
                 self._shown.pop(self._tab, None)
                 self._panels.show([])
-        if done and runs:
-            self._history.refresh(wanted[0], runs, changes)
+
+    def _refresh_history(self) -> None:
+        """Follow the curves that are drawn along the run. It is slower, so it comes after them."""
+        if self._drawn is not None:
+            pairs, runs, _, changes = self._drawn[1]
+            self._history.refresh(pairs, runs, changes)
 
     def _draw(self, result: xr.Dataset) -> None:
         """Show a result's curves, summary and warnings, and offer it for download."""
