@@ -157,9 +157,9 @@ def _start_of(series: Series, evidence: Evidence, enough: float, clear: float) -
         return Settling(start, Verdict.TOO_SHORT, is_clear)
     if cut > n // 2:
         late = evidence_of([group[min(n // 2, n - LEAST_BLOCKS) :] for group in series])
-        return Settling(
-            start, Verdict.UNSETTLED if late.start > enough else Verdict.TOO_SHORT, True
-        )
+        if late.start > enough:
+            return Settling(start, Verdict.UNSETTLED, True)
+        return Settling(min(start, int(_MOST_WITH_MARGIN * n)), Verdict.TOO_SHORT, True)
     drifts = max(evidence.start, evidence.end) > clear
     return Settling(start, Verdict.UNSETTLED if drifts else Verdict.SETTLED, is_clear)
 
