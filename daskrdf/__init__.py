@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .analyses.evaluate import evaluate
     from .analyses.integrals.api import kirkwood_buff, structure_factor, thermodynamics
     from .analyses.local_order.api import angles, neighbours
+    from .analyses.profile.api import profile
     from .analyses.rdf.api import rdf
     from .analyses.rdf.count import count
     from .analyses.rdf.extract import extract
@@ -53,6 +54,7 @@ __all__ = [
     "pieces",
     "plot",
     "plot_fit",
+    "profile",
     "rdf",
     "save",
     "scattering",
@@ -82,6 +84,7 @@ _HOMES = {
     "pieces": ".pipeline.results.fits",
     "plot": ".view.plot",
     "plot_fit": ".view.plot",
+    "profile": ".analyses.profile.api",
     "rdf": ".analyses.rdf.api",
     "save": ".view.files.save",
     "scattering": ".analyses.scattering.api",

@@ -22,6 +22,7 @@ PACKAGES = {
     "scattering": ".scattering",
     "angles": ".local_order",
     "neighbours": ".local_order",
+    "profile": ".profile",
     "umbrella": ".umbrella",
     "compare": ".compare",
     "convergence": ".convergence",

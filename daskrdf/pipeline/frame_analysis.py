@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..particles.selection.labels import pair_label
+from ..units import REDUCED_LENGTH
 from .analysis import Counted, CountedCurve
 from .curve_variables import CurveOptions, Request, method_attrs
 from .dask.builder import Graph
@@ -37,6 +38,18 @@ class FrameAnalysis:
     def coords(self) -> dict[str, Any]:
         """Return the axis and any further coordinates. Those that differ by run are on "run"."""
         raise NotImplementedError
+
+    def thermal_coords(self) -> dict[str, Any]:
+        """Return each run's kT and any temperature, for an analysis that gives free energies."""
+        study, energy = self.study, next(iter(self.study.energies.values()))
+        runs = dict(list(study.unbroken.items())[:1]) if study.pool else study.runs
+        kt = [study.energies.get(name, energy).kt for name in runs]
+        coords: dict[str, Any] = {"kT": ("run", kt, {"units": energy.unit})}
+        if study.first.temperature is not None:
+            stated = [run.temperature if isinstance(run, Run) else np.nan for run in runs.values()]
+            unit = "ε/k" if study.first.length_units == REDUCED_LENGTH else "K"
+            coords["temperature"] = ("run", stated, {"units": unit})
+        return coords
 
     def attrs(self) -> dict[str, Any]:
         """Return the attributes that the result has beyond those of its runs."""

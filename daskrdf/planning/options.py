@@ -34,6 +34,7 @@ class SearchOptions:
     default_r_max: float | None = None  # replaces the box's default; in the source's unit
     source_unit: str | None = None  # the unit that the source declares, once it is opened
     normalised: bool = True  # the counts become a g, whose reference must suit the source
+    forms_pairs: bool = True  # False if the species are only selected, as for a profile
 
     @classmethod
     def taken_from(cls, keywords: dict[str, Any]) -> "SearchOptions":

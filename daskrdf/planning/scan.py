@@ -110,7 +110,8 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
         finder, probes, topology, source._force_unit, options, attrs
     )
     attrs |= derived_attrs
-    _check_pairs(finder.query, particles)
+    if options.forms_pairs:
+        _check_pairs(finder.query, particles)
     say_what_was_read(
         trajectory, frames, attrs, geometry.box_of(probes[0]), finder.particles, topology
     )
@@ -127,7 +128,7 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
     sizes = (expected, exposure, max(p.n_atoms for p in particles))
     scan = Scan(trajectory, frames, derived, attrs, identity, *sizes, warn_below_width)
     nature = partial(identity_of, topology, finder.query.species, finder.query.index)
-    return replace(scan, nature=nature)
+    return replace(scan, nature=nature, topology=topology)
 
 
 def _check_are_positions(name: str, frame: Frame, width: float) -> None:
@@ -255,7 +256,7 @@ def _may_be_crystal(trajectory: Trajectory, geometry: Geometry, options: SearchO
     """Tell whether the source is fully periodic, and may be counted beyond half its box."""
     periodic = np.count_nonzero(geometry.wraps) >= geometry.dimensions
     plain = options.region is Region.BOX and not options.forces and options.within is None
-    return bool(periodic) and plain and not trajectory.tabular
+    return bool(periodic) and plain and options.forms_pairs and not trajectory.tabular
 
 
 def _flat(frame: Frame) -> bool:

@@ -24,7 +24,6 @@ from ...planning.forces import check_forces
 from ...planning.options import SearchOptions
 from ...planning.study import Division, study_of
 from ...uncertainty.replicates import BlockedSample
-from ...units import REDUCED_LENGTH
 from .breakdown import with_distribution, with_summing_parts
 from .kind import NAMES, RDF
 from .variables import Role, blocked_pair, pair_errors, pair_values
@@ -69,18 +68,8 @@ class Rdf(FrameAnalysis):
         return self.keeps_bonds or all(run.reference.leaves_out_bonds for run in runs)
 
     def coords(self) -> dict[str, Any]:
-        study, energy = self.study, next(iter(self.study.energies.values()))
-        runs = dict(list(study.unbroken.items())[:1]) if study.pool else study.runs
-        length, kt = study.first.length_units, [study.energies.get(n, energy).kt for n in runs]
-        coords: dict[str, Any] = {
-            "r": ("r", study.x, {"long_name": "distance", "units": length}),
-            "kT": ("run", kt, {"units": energy.unit}),
-        }
-        if study.first.temperature is not None:
-            stated = [run.temperature if isinstance(run, Run) else np.nan for run in runs.values()]
-            unit = "ε/k" if length == REDUCED_LENGTH else "K"
-            coords["temperature"] = ("run", stated, {"units": unit})
-        return coords
+        attrs = {"long_name": "distance", "units": self.study.first.length_units}
+        return {"r": ("r", self.study.x, attrs)} | self.thermal_coords()
 
     def attrs(self) -> dict[str, Any]:
         """Return the attributes, without ``kind``: this format version has none for `rdf`."""

@@ -11,6 +11,7 @@ from ...errors import DaskRDFError, warn
 from ...pairs.lattice import Lattice
 from ...pairs.teams import ByTeam
 from ...trajectories.trajectory import Frames, Reader, Trajectory
+from ..topology.connectivity import Topology
 
 Pair = tuple[str, str]
 
@@ -72,6 +73,7 @@ class Scan:
     nature: Callable[[str], Any] | None = (
         None  # returns the `SpeciesIdentity` of a species of atoms
     )
+    topology: Topology | None = None  # that of the first frame, if the source has atoms
 
     def frames_at(self, span: range) -> tuple[Frames, Any]:
         """Return the frames at the places ``span``, and what a task needs to read them."""

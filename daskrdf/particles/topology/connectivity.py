@@ -45,7 +45,7 @@ class Topology:
         topology.place(frame, box)
         if topology.guessed is not None:  # so that selections by type or mass agree with it
             # Cache both now: once the masses are added below, they would seem to have been read.
-            masses, _ = topology._masses, topology.has_read_masses
+            masses, _ = topology.atom_masses, topology.has_read_masses
             topology.universe.add_TopologyAttr("types", topology.guessed)
             topology.universe.add_TopologyAttr("masses", np.nan_to_num(masses))
         return topology
@@ -65,7 +65,7 @@ class Topology:
         """Swap the Universe for a copy that has no files and whose frame may be changed."""
         from MDAnalysis import Universe
 
-        self._masses  # noqa: B018 (it may need the positions)
+        self.atom_masses  # noqa: B018 (it may need the positions)
         copy = Universe(self.universe._topology, to_guess=())
         placed = hasattr(self.universe, "trajectory")
         positions = self.universe.atoms.positions if placed else np.zeros((self.n_atoms, 3))
@@ -151,7 +151,7 @@ class Topology:
                 "the topology has no bonds to count; give one that has (such as a TPR, PSF or "
                 "LAMMPS data file), or exclude by residue"
             )
-        host, atoms = hosts(self.system, self.bonds, self._masses), self.system.atoms
+        host, atoms = hosts(self.system, self.bonds, self.atom_masses), self.system.atoms
         if not hasattr(atoms, "molnums"):
             piece = components(self.n_atoms, np.transpose(self.bonds.nonzero()))[host]
             missing = self._unrecorded[np.diff(piece[self._unrecorded])[:, 0] != 0]
@@ -171,7 +171,7 @@ class Topology:
 
     def masses(self, used: np.ndarray) -> np.ndarray:
         """Return all masses, and warn if those of the ``used`` atoms are unknown or guessed."""
-        masses, unknown = np.nan_to_num(self._masses), np.isnan(self._masses[used])
+        masses, unknown = np.nan_to_num(self.atom_masses), np.isnan(self.atom_masses[used])
         if self.checked and not masses.any():
             warn("the topology has no masses, so centres of mass are geometric centres")
         elif self.checked and unknown.any():
@@ -184,7 +184,7 @@ class Topology:
     def _say_masses_are_guessed(self, used: np.ndarray) -> None:
         from .elements import are_beads
 
-        if np.unique(self._masses[used]).size < 2:
+        if np.unique(self.atom_masses[used]).size < 2:
             return
         names = listing(sorted(set(self.universe.atoms.names[used])))
         if are_beads(self.universe, used):
@@ -256,7 +256,7 @@ class Topology:
         return None
 
     @cached_property
-    def _masses(self) -> np.ndarray:
+    def atom_masses(self) -> np.ndarray:
         """The atoms' masses, with NaN for those that are not known."""
         atoms = self.system.atoms
         if hasattr(atoms, "masses") and (self.guessed is None or self.has_read_masses):

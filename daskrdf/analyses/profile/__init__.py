@@ -1,0 +1,1 @@
+"""Density profiles: across a slab, out from a line, or out from a point."""

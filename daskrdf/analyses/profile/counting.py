@@ -1,0 +1,248 @@
+"""Add the frames of a run to the lattice, and give each species' `ProfileCounts`.
+
+The sums are floats. They are still the same on any scheduler, since the tasks and the order in
+which they are merged follow from the frames alone.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from dask.task_spec import TaskRef
+
+from ...counts.blocks import Blocks
+from ...particles.finders.finder import NeighbourFinder, Placed, same_atoms
+from ...particles.finders.scan import Scan
+from ...particles.selection.selector import Particles
+from ...particles.topology.connectivity import Topology
+from ...pipeline.dask.builder import Graph, one_at_a_time
+from ...pipeline.from_frames import divide, paced
+from ...pipeline.runs import Run, Subject
+from ...trajectories.trajectory import Frames
+from ...uncertainty.team_tables import ratio
+from .centre import Centre, check_inside
+from .coordinate import CELLS, CELLS_IN_BIN, Coordinate, Shape
+from .counts import ProfileCounts, TeamDeviations
+from .drift import drift_of
+from .kernel import add_layers, add_shells
+from .roster import Atoms, Roster, by_kind, n_rows
+
+_OF_THE_FRAME = ("frames", "weight", "squared_weight", "exposure", "corner", "length")
+_OF_A_SPECIES = ("samples", "n_a", "molecules", "net", "square")
+
+
+class Sums(NamedTuple):
+    """The sums over the frames of one of the `Blocks.slots`."""
+
+    cells: np.ndarray  # (species, cell, 2): the amounts, and their squares
+    teams: np.ndarray  # (species, team, bin): the `TeamDeviations`
+    of_frames: np.ndarray  # the totals `_OF_THE_FRAME`
+    of_species: np.ndarray  # the totals `_OF_A_SPECIES`, on (total, species)
+
+
+@dataclass(frozen=True, eq=False)
+class Counter:
+    """All that a task needs, besides its frames, to add them to the lattice."""
+
+    finder: NeighbourFinder
+    coordinate: Coordinate
+    centre: Centre | None
+    quantity: str
+    atoms: Atoms  # those of the first frame
+    roster: Roster  # that of the first frame
+
+    def listed(self, frames: Frames, in_memory: Any) -> Iterator[tuple[Placed, Roster, Any]]:
+        """Yield each frame with its roster and its centre, which change if its atoms do."""
+        found, labels = self.finder.particles, self.finder.labels
+        atoms, roster, centre = self.atoms, self.roster, self.centre
+        for placed in self.finder.placed(frames, in_memory):
+            if placed.particles is not found:
+                frame = placed.frame
+                if labels is not None and not same_atoms(frame, labels, found.n_atoms):
+                    topology = Topology.of_frame(frame, placed.geometry.for_selection(frame))
+                    atoms = Atoms.of(topology, self.quantity, used_atoms(placed.particles))
+                    labels = {name: values.copy() for name, values in frame.labels.items()}
+                    centre = centre and centre.among(topology)
+                found = placed.particles
+                roster = roster_of(self.finder, found, atoms, self.quantity, centre)
+            yield placed, roster, centre
+
+    def add(
+        self, placed: Placed, roster: Roster, centre: Centre | None, weight: float, *tables: Any
+    ) -> tuple[float, float, float]:
+        """Add one frame to the tables. Return its exposure, and its box's corner and length."""
+        along, (box, volume, _), wraps = self.coordinate, placed.space, placed.geometry.wraps
+        zero = placed.frame.origin if centre is None else centre.find(placed)[0]
+        frame: Any = placed.positions, np.asarray(box, float), np.asarray(zero, float)
+        particles: Any = roster.particles, roster.amounts, weight, *tables
+        if along.shape is Shape.LAYERS:
+            span, first = (along.span, CELLS / 2) if along.is_centred else (0.0, 0.0)
+            lattice: Any = along.axis, span, along.margin + first, along.is_periodic
+            dither: Any = along.rounding, int(placed.frame.number)
+            length, corner = add_layers(*frame, *lattice, *dither, *particles)
+            return volume / length if along.is_centred else volume, corner, length
+        if not placed.geometry.fully_periodic:
+            check_inside(placed, zero, along)
+        axis = along.axis if along.shape is Shape.CYLINDERS else -1
+        shells: Any = axis, along.span, wraps
+        return add_shells(*frame, *shells, *particles), 0.0, 0.0
+
+
+def used_atoms(found: Particles) -> np.ndarray:
+    """Return the atoms of all species, with those that their centres of mass stand for."""
+    members = [np.frombuffer(b"".join(centres.members), np.int64) for centres in found.centres]
+    every = np.unique(np.concatenate([*found.search.species.values(), *members]))
+    return every[every < found.n_atoms]
+
+
+def roster_of(
+    finder: NeighbourFinder, found: Particles, atoms: Atoms, quantity: str, centre: Centre | None
+) -> Roster:
+    names = [name for name, _ in finder.pairs]
+    left_out = None if centre is None else centre.lone_atom
+    return Roster.of(found, names, atoms, quantity == "number", left_out)
+
+
+def count_frames(
+    counter: Counter, frames: Frames, in_memory: Any, blocks: Blocks
+) -> dict[int, Sums]:
+    """Return the sums of some consecutive frames, by their slots."""
+    n, slots = len(counter.finder.pairs), [*blocks.slots().tolist(), -1]
+    sums: dict[int, Sums] = {}
+    cells = np.zeros((n, counter.coordinate.n_cells, 2))
+    teams = np.zeros((n_rows(n), cells.shape[1] // CELLS_IN_BIN))
+    totals: list[tuple[float, ...]] = []
+    rosters: dict[Roster, list[float]] = {}  # the frames and the weight that each has had
+    for i, (placed, roster, centre) in enumerate(counter.listed(frames, in_memory)):
+        weight = 1.0 if blocks.weights is None else blocks.weights[i] / blocks.mean_weight
+        totals.append((weight, *counter.add(placed, roster, centre, weight, cells, teams)))
+        rosters.setdefault(roster, []).append(weight)
+        if slots[i + 1] != slots[i] or len(rosters) > 64:  # a roster for each frame takes memory
+            closed = {slots[i]: _closed(cells.copy(), teams, totals, rosters)}
+            sums, totals, rosters = merge([sums, closed]), [], {}
+            cells[:], teams[:] = 0, 0
+    return sums
+
+
+def _closed(
+    cells: np.ndarray,
+    teams: np.ndarray,
+    totals: list[tuple[float, ...]],
+    rosters: dict[Roster, list[float]],
+) -> Sums:
+    """Sum the totals of some frames, and take from each team the share that its molecules have."""
+    weights, *others = np.transpose(totals)
+    of_frames = [len(totals), weights.sum(), (weights**2).sum(), *(others * weights).sum(axis=1)]
+    samples = sum(roster.sizes[0] * len(given) for roster, given in rosters.items())
+    sizes = sum(roster.sizes * sum(given) for roster, given in rosters.items())
+    members = by_kind(np.sum([r.members * sum(given) for r, given in rosters.items()], axis=0))
+    shares, table = ratio(members, members.sum(axis=2, keepdims=True)), by_kind(teams)
+    deviations = np.zeros((len(cells), *table.shape[2:]))
+    for species, kind in zip(
+        *np.nonzero(shares.any(axis=2) & (shares.max(axis=2) < 1)), strict=True
+    ):
+        own, share = table[species, kind], shares[species, kind]
+        deviations[species] += (own - np.outer(share, own.sum(axis=0))) / np.sqrt(1 - share @ share)
+    return Sums(cells, deviations, np.array(of_frames), np.vstack([samples, sizes]))
+
+
+def merge(parts: Sequence[dict[int, Sums]]) -> dict[int, Sums]:
+    merged: dict[int, Sums] = {}
+    for part in parts:
+        for slot, sums in part.items():
+            merged[slot] = Sums(*map(np.add, merged[slot], sums)) if slot in merged else sums
+    return merged
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """All that `summarise` must know to turn the sums into one species' `ProfileCounts`."""
+
+    coordinate: Coordinate  # in the source's unit
+    scale: float  # the user's unit of length, in the source's
+    dimensions: int
+    places: np.ndarray  # the frames of the run before each block
+    elapsed: np.ndarray  # the time of the run before each block; NaN if it is not known
+
+
+def summarise(sums: dict[int, Sums], species: int, how: Description) -> ProfileCounts:
+    slots = sorted(sums)
+    blocks = [[s for s in slots if s // 2 == b] for b in dict.fromkeys(s // 2 for s in slots)]
+    single = [[slot] for slot in slots if slot % 2]
+    counts = _rows(sums, species, how, blocks)
+    if single:
+        counts = replace(counts, single_frames=replace(_rows(sums, species, how, single), teams=()))
+    if how.coordinate.shape is Shape.LAYERS:
+        counts = replace(counts, drift=drift_of(counts))
+    return _mirrored(counts) if how.coordinate.is_mirrored else counts
+
+
+def _mirrored(counts: Any) -> ProfileCounts:
+    """Put half of each amount at its mirror image."""
+    return replace(
+        counts,
+        counts=(counts.counts + counts.counts[:, ::-1]) / 2,
+        squares=(counts.squares + counts.squares[:, ::-1]) / 4,
+        teams=[TeamDeviations((table + table[:, ::-1]) / 2) for table, _ in counts.teams],
+        single_frames=counts.single_frames and _mirrored(counts.single_frames),
+    )
+
+
+def _rows(
+    sums: dict[int, Sums], species: int, how: Description, rows: list[list[int]]
+) -> ProfileCounts:
+    """Return counts with a row for each list of slots."""
+
+    def summed(part: Any) -> np.ndarray:
+        return np.array([sum(part(sums[slot]) for slot in slots) for slots in rows])
+
+    cells, teams = summed(lambda s: s.cells[species]), summed(lambda s: s.teams[species])
+    totals = dict(zip(_OF_THE_FRAME, summed(lambda s: s.of_frames).T, strict=True))
+    totals |= zip(_OF_A_SPECIES, summed(lambda s: s.of_species[:, species]).T, strict=True)
+    blocks = [slots[0] // 2 for slots in rows]
+    totals |= {"place": how.places[blocks], "elapsed": how.elapsed[blocks]}
+    along = replace(how.coordinate, span=how.coordinate.span / how.scale)
+    lengths = how.dimensions - along.shape - 1 + along.is_stretched  # in the unit of the exposure
+    for name, power in (("exposure", lengths), ("corner", 1), ("length", 1)):
+        totals[name] = totals[name] / how.scale**power
+    return ProfileCounts(
+        np.empty(0),
+        cells[..., 0],
+        totals,
+        False,
+        how.dimensions,
+        cells[..., 1],
+        teams=[*map(TeamDeviations, teams)],  # type: ignore[list-item]
+        coordinate=along,
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ProfileRun(Run):
+    """A run of `profile`."""
+
+    scan: Scan
+    counter: Counter
+    ends: tuple[float, float]  # the range of x in the probed frames, in the user's unit
+
+    def counted(
+        self, graph: Graph, parts: list[Blocks], n_squared: bool
+    ) -> list[dict[Subject, TaskRef]]:
+        scan, tasks = self.scan, []
+        counter, count = graph.constant("counter", self.counter), paced(scan, count_frames)
+        for blocks in parts:
+            counted = []
+            for span in divide(scan, blocks.part):
+                part = blocks.narrow(span.start - blocks.part.start, span.stop - blocks.part.start)
+                counted.append(graph.add("count", count, counter, *scan.frames_at(span), part))
+            total = graph.reduce("merge-counts", merge, counted)
+            described = self.counter.coordinate, self.scale, self.attrs["dimensions"]
+            how = Description(*described, blocks.bounds[:-1], np.full(blocks.n_blocks, np.nan))
+            tasks.append(
+                {
+                    subject: graph.add("summarise", one_at_a_time(summarise), total, place, how)
+                    for place, subject in enumerate(self.subjects)
+                }
+            )
+        return tasks

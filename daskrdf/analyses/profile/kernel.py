@@ -1,0 +1,199 @@
+"""The compiled steps for one frame: find the centre, and add the particles to the lattice.
+
+Both work in fractions of the cell's vectors, so a tilted cell needs nothing more.
+"""
+
+import math
+
+import numpy as np
+
+from ...jit.compile import helper, kernel, lean
+from .coordinate import CELLS, CELLS_IN_BIN
+
+_SECTORS = 64  # the bins of a periodic direction, from which a first centre is found
+_SINES, _COSINES = (f(2 * np.pi * (np.arange(_SECTORS) + 0.5) / _SECTORS) for f in (np.sin, np.cos))
+
+
+@kernel
+def find_centre(
+    positions: np.ndarray,
+    box: np.ndarray,
+    wraps: np.ndarray,
+    wanted: np.ndarray,
+    atoms: np.ndarray,
+    shares: np.ndarray,
+    centre: np.ndarray,
+) -> float:
+    """Write the centre of mass into ``centre``, along the ``wanted`` vectors of the cell.
+
+    A periodic direction is cut opposite the circular mean (Bai and Breen, J. Graphics Tools 13, 53,
+    2008), and the plain mean is then taken. Return the least length of those circular means, which
+    is 1 for a point and 0 for atoms that fill the box evenly.
+    """
+    inverse, sectors, compactness = np.empty((3, 3)), np.empty(_SECTORS), 1.0
+    _invert(box, inverse)
+    centre[:] = 0
+    for k in range(3):
+        if not wanted[k]:
+            continue
+        guess = mean = 0.0
+        if wraps[k]:
+            sectors[:] = 0
+            for i in range(atoms.size):
+                turns = _fraction(positions, atoms[i], inverse, k)
+                sectors[int(np.floor(turns * _SECTORS)) & (_SECTORS - 1)] += shares[i]
+            sine = cosine = 0.0
+            for j in range(_SECTORS):
+                sine, cosine = sine + sectors[j] * _SINES[j], cosine + sectors[j] * _COSINES[j]
+            guess = math.atan2(sine, cosine) / (2 * np.pi)
+            compactness = min(compactness, math.hypot(sine, cosine))
+        for i in range(atoms.size):
+            step = _fraction(positions, atoms[i], inverse, k) - guess
+            mean += shares[i] * (step - np.floor(step + 0.5) * wraps[k])
+        for d in range(3):
+            centre[d] += (guess + mean) * box[k, d]
+    return compactness
+
+
+@kernel
+def add_layers(
+    positions: np.ndarray,
+    box: np.ndarray,
+    zero: np.ndarray,
+    axis: int,
+    span: float,
+    first: float,
+    wraps: bool,
+    rounding: float,
+    number: int,
+    particles: np.ndarray,
+    amounts: np.ndarray,
+    weight: float,
+    cells: np.ndarray,
+    teams: np.ndarray,
+) -> tuple[float, float]:
+    """Add each particle and its periodic images at its height above the point ``zero``.
+
+    That point lies ``first`` cells into the lattice. `CELLS` cover the length ``span``, or the box
+    if that is 0. ``particles`` has a row of (index, species, row of ``teams``) for each. Return the
+    height of the box, and that of the point.
+
+    Coordinates that were rounded would fill the cells unevenly. So each is moved by up to half the
+    ``rounding``, by a quasi-random sequence that follows from the frame's ``number``.
+    """
+    inverse = np.empty((3, 3))
+    _invert(box, inverse)
+    length = 1 / math.sqrt(inverse[0, axis] ** 2 + inverse[1, axis] ** 2 + inverse[2, axis] ** 2)
+    level = zero[0] * inverse[0, axis] + zero[1] * inverse[1, axis] + zero[2] * inverse[2, axis]
+    period, n = CELLS * (length / span if span else 1.0), cells.shape[1]
+    shift = first / period - level
+    dither = rounding / length / 65536
+    for i in range(len(particles)):
+        turns = _fraction(positions, particles[i, 0], inverse, axis) + shift
+        turns += dither * ((particles[i, 0] * 40503 + number * 27145 & 65535) - 32767.5)
+        place = (turns - np.floor(turns) * wraps) * period
+        while 0 <= place < n:
+            _add(particles, i, amounts[i] * weight, int(place), cells, teams)
+            place += period if wraps else n
+    return length, level * length
+
+
+@kernel
+def add_shells(
+    positions: np.ndarray,
+    box: np.ndarray,
+    centre: np.ndarray,
+    axis: int,
+    span: float,
+    wraps: np.ndarray,
+    particles: np.ndarray,
+    amounts: np.ndarray,
+    weight: float,
+    cells: np.ndarray,
+    teams: np.ndarray,
+) -> float:
+    """Add each particle at its distance from the ``centre``, up to ``span``.
+
+    With an ``axis`` of 0 or more, the distance is from the line along that vector of the cell, and
+    its length is returned. A box that has become too narrow is filled up with periodic images.
+    """
+    inverse, flat, length = np.empty((3, 3)), box.copy(), 1.0
+    _invert(box, inverse)
+    if axis >= 0:  # take the part along the line off every vector
+        length = math.sqrt(box[axis, 0] ** 2 + box[axis, 1] ** 2 + box[axis, 2] ** 2)
+        for k in range(3):
+            along = box[k, 0] * box[axis, 0] + box[k, 1] * box[axis, 1] + box[k, 2] * box[axis, 2]
+            for d in range(3):
+                flat[k, d] -= along / length**2 * box[axis, d]
+    levels, images = np.zeros(3), np.zeros(3, np.int64)
+    for k in range(3):
+        for d in range(3):
+            levels[k] += centre[d] * inverse[d, k]
+        reach = span * math.sqrt(inverse[0, k] ** 2 + inverse[1, k] ** 2 + inverse[2, k] ** 2)
+        images[k] = int(reach + 0.5 - 1e-6) if wraps[k] and k != axis else 0
+    for a in range(-images[0], images[0] + 1):
+        for b in range(-images[1], images[1] + 1):
+            for c in range(-images[2], images[2] + 1):
+                for i in range(len(particles)):
+                    u = _nearest(positions, particles[i, 0], inverse, levels, wraps, 0) + a
+                    v = _nearest(positions, particles[i, 0], inverse, levels, wraps, 1) + b
+                    w = _nearest(positions, particles[i, 0], inverse, levels, wraps, 2) + c
+                    square = 0.0
+                    for d in range(3):
+                        square += (u * flat[0, d] + v * flat[1, d] + w * flat[2, d]) ** 2
+                    if square < span * span:
+                        cell = min(int(math.sqrt(square) * (CELLS / span)), CELLS - 1)
+                        amount = amounts[i] * weight
+                        _add(particles, i, amount, cell, cells, teams)
+    return length
+
+
+@lean
+def _add(
+    particles: np.ndarray,
+    i: int,
+    amount: float,
+    cell: int,
+    cells: np.ndarray,
+    teams: np.ndarray,
+) -> None:
+    species, place = np.uintp(particles[i, 1]), np.uintp(cell)
+    cells[species, place, 0] += amount
+    cells[species, place, 1] += amount * amount
+    teams[np.uintp(particles[i, 2]), place // np.uintp(CELLS_IN_BIN)] += amount
+
+
+@lean
+def _fraction(positions: np.ndarray, atom: int, inverse: np.ndarray, k: int) -> float:
+    i = np.uintp(atom)
+    return (
+        positions[i, 0] * inverse[0, k]
+        + positions[i, 1] * inverse[1, k]
+        + positions[i, 2] * inverse[2, k]
+    )
+
+
+@lean
+def _nearest(
+    positions: np.ndarray,
+    atom: int,
+    inverse: np.ndarray,
+    levels: np.ndarray,
+    wraps: np.ndarray,
+    k: int,
+) -> float:
+    """Return a fraction of the step from the centre to the atom's nearest image."""
+    step = _fraction(positions, atom, inverse, k) - levels[k]
+    return step - np.floor(step + 0.5) * wraps[k]
+
+
+@helper
+def _invert(box: np.ndarray, inverse: np.ndarray) -> None:
+    for k in range(3):
+        a, b = box[(k + 1) % 3], box[(k + 2) % 3]
+        for d in range(3):
+            inverse[d, k] = a[(d + 1) % 3] * b[(d + 2) % 3] - a[(d + 2) % 3] * b[(d + 1) % 3]
+    volume = box[0, 0] * inverse[0, 0] + box[0, 1] * inverse[1, 0] + box[0, 2] * inverse[2, 0]
+    for k in range(3):
+        for d in range(3):
+            inverse[d, k] /= volume
