@@ -4,10 +4,14 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import association
+import layers
 import measures
 import places
+from comparisons import comparison_rows
 from molecules import ARMS, Molecules
 from series import density_rows, umbrella_rows
+from settling import convergence_rows
 
 import daskrdf
 
@@ -67,6 +71,27 @@ def _series(n, correlation_time, **options):
     return [partial(density_rows, **arguments), partial(umbrella_rows, **arguments)]
 
 
+def _layered(**motion):
+    """Return the rows of a film, and of the charge in one."""
+    return [
+        partial(layers.number_rows, layers.System(layers.film, **motion)),
+        partial(layers.charge_rows, layers.Dipoles(layers.film, **motion)),
+    ]
+
+
+def _round(power, **motion):
+    return [partial(layers.number_rows, layers.System(layers.shelled, power, **motion))]
+
+
+def _questions(system, pair):
+    return [
+        partial(comparison_rows, system),
+        partial(convergence_rows, system),
+        association.CASES[pair],
+    ]
+
+
+_LASTING = {"n_frames": 100, "memory": 300}
 CONDITIONS = {
     "one frame": [_of(ONE_FRAME)],
     "short run": [_of(SHORT), *_series(1000, 2)],
@@ -84,4 +109,13 @@ CONDITIONS = {
     "droplet": [places.droplet_rows],
     "window": [places.window_rows],
     "surface": [places.surface_rows],
+    "two short runs": _questions(SHORT, "half bound"),
+    "two slow runs": _questions(SLOW, "weak, slow"),
+    "film": _layered(n_frames=64),
+    "slow film": _layered(**_LASTING),
+    "one frame of a film": _layered(n_frames=1, n=5000),
+    "cylinder": _round(1, n_frames=64),
+    "slow cylinder": _round(1, **_LASTING),
+    "sphere": _round(2, n_frames=64),
+    "slow sphere": _round(2, **_LASTING),
 }

@@ -10,6 +10,7 @@ import xarray as xr
 from dask.task_spec import TaskRef
 
 from ..particles.selection.labels import pair_label
+from ..units import REDUCED_LENGTH
 from .analysis import Counted, CountedCurve
 from .curve_variables import CurveOptions, Request, method_attrs
 from .dask.builder import Graph
@@ -39,6 +40,18 @@ class FrameAnalysis:
     def coords(self) -> dict[str, Any]:
         """Return the axis and any further coordinates. Those that differ by run are on "run"."""
         raise NotImplementedError
+
+    def thermal_coords(self) -> dict[str, Any]:
+        """Return each run's kT and any temperature, for an analysis that gives free energies."""
+        study, energy = self.study, next(iter(self.study.energies.values()))
+        runs = dict(list(study.unbroken.items())[:1]) if study.pool else study.runs
+        kt = [study.energies.get(name, energy).kt for name in runs]
+        coords: dict[str, Any] = {"kT": ("run", kt, {"units": energy.unit})}
+        if study.first.temperature is not None:
+            stated = [run.temperature if isinstance(run, Run) else np.nan for run in runs.values()]
+            unit = "ε/k" if study.first.length_units == REDUCED_LENGTH else "K"
+            coords["temperature"] = ("run", stated, {"units": unit})
+        return coords
 
     def attrs(self) -> dict[str, Any]:
         """Return the attributes that the result has beyond those of its runs."""
@@ -120,6 +133,9 @@ class FrameAnalysis:
     def all_attrs(self) -> dict[str, Any]:
         """Return the result's attributes: its provenance, those of its runs, and the `attrs`."""
         of_runs = merged_attrs([run.attrs for run in self.study.unbroken.values()])
+        if not self.study.batch:  # `compare` tells by these whether two results share frames
+            frames = self.study.first.frames[self.study.first.first_kept :]
+            of_runs |= {"first_frame": int(frames[0]), "last_frame": int(frames[-1])}
         return provenance() | of_runs | self.attrs()
 
     def _labels(self, graph: Graph, cuts: Mapping[Any, TaskRef]) -> xr.Dataset:

@@ -79,10 +79,7 @@ class Run:
         tasks: list[dict[Subject, TaskRef]] = []
         for blocks in parts:
             tasks.append(of_part := {})
-            places = blocks.bounds[:-1]
-            # Only a warning would use the times, and that is not worth reading frames for.
-            unknown = self.discard is None and self.clock.must_read
-            elapsed = np.full(places.size, np.nan) if unknown else self.clock.elapsed(places)
+            places, elapsed = blocks.bounds[:-1], self.elapsed(blocks)
             for (counts, place), pair in zip(counter(blocks), self.subjects, strict=True):
                 how = Normalisation(
                     self.lattice,
@@ -107,6 +104,13 @@ class Run:
                     for pair, task in of_part.items()
                 }
         return tasks
+
+    def elapsed(self, blocks: Blocks) -> np.ndarray:
+        """Return the time of the run before each block; NaN if it is not known."""
+        # Only a warning would use the times, and that is not worth reading frames for.
+        if self.discard is None and self.clock.must_read:
+            return np.full(blocks.n_blocks, np.nan)
+        return self.clock.elapsed(blocks.bounds[:-1])
 
     def whole_pair(self, pair: Subject) -> Subject:
         """Return the pair of which this one is a breakdown part, or else the pair itself."""

@@ -59,6 +59,12 @@ MAKERS = {
     "structure_factor": lambda s, **options: daskrdf.structure_factor(of_g(s, **options), [1, 2]),
     "kirkwood_buff": lambda s, **options: daskrdf.kirkwood_buff(of_g(s, **options)),
     "thermodynamics": lambda s, **options: daskrdf.thermodynamics(of_g(s, **options), np.cos),
+    "compare": lambda s, **options: daskrdf.compare(
+        of_g(s, **options), of_g(GASES[1], frames=slice(8))
+    ),
+    "convergence": lambda source, **options: daskrdf.convergence(source, dr=0.1, **options),
+    "binding": lambda source, **options: daskrdf.binding(of_g(source, **options), r_max=[2, 3]),
+    "profile": lambda s, **options: daskrdf.profile(s, x=np.arange(0.5, 12), **options),
     "tetrahedral": tetrahedral,
 }
 
@@ -139,6 +145,17 @@ def test_saved_integrals_open(tmp_path):
         main = registry.kind_of(saved).curves[0]
         np.testing.assert_allclose(saved[main], again[main], rtol=1e-6)
         assert len(summary_rows(saved)) > 1
+
+
+@pytest.mark.parametrize("name", ["compare", "convergence", "binding", "profile"])
+def test_saved_answers_open(name, tmp_path):
+    shutil.unpack_archive(DATA / "answers-4.zip", tmp_path)
+    saved = xr.load_dataset(tmp_path / f"{name}.nc")
+    kind = registry.kind_of(saved)
+    assert kind.name == name
+    assert np.isfinite(saved[kind.curves[0]]).any()
+    assert len(daskrdf.summary(tmp_path / f"{name}.nc")) == len(each_curve(saved)) > 0
+    assert any(axes.has_data() for axes in daskrdf.plot(saved).axes)
 
 
 def test_the_example_gives_the_mean_of_an_ideal_gas_within_its_errors():

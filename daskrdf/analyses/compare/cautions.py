@@ -84,9 +84,12 @@ def shares_frames(a: xr.Dataset, b: xr.Dataset, kind: Kind, variables: dict[str,
         and file == b.attrs.get("trajectory")
         and (not is_merged or runs[0] == runs[1])
     ):
-        if all("first_frame" in curve.coords for curve in (a, b)):
-            first, last = ([int(c[end]) for c in (a, b)] for end in ("first_frame", "last_frame"))
-            return max(first) <= min(last)
+        ranges = [{**curve.attrs, **curve.coords} for curve in (a, b)]  # a window has its own
+        if all("first_frame" in own for own in ranges):
+            ends = [
+                sorted(int(own[end]) for end in ("first_frame", "last_frame")) for own in ranges
+            ]
+            return max(first for first, _ in ends) <= min(last for _, last in ends)
         if variables.get("distance", np.inf) < _ALIKE_FITS * floor:
             return True
     return _same_noise(a, b, kind)

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from ...pipeline.results.cells import Cell, Cells
 from ...pipeline.results.discarded import DISCARDED
 from ...pipeline.results.kind import Kind, Panel, Summary
 from ...pipeline.results.variables import WARNINGS, Variable, with_band
@@ -27,18 +28,18 @@ _VARIABLES = {
 }
 
 
-def _cells(curve: xr.Dataset) -> dict[str, str]:
+def _cells(curve: xr.Dataset) -> Cells:
     """Return the cells that say where a pair has settled, and what it still needs."""
 
-    def number(name: str, digits: int) -> str:
-        value = float(curve[name])
-        return "-" if math.isnan(value) else f"{float(f'{value:.{digits}g}'):.12g}"
+    def number(name: str, digits: int) -> Cell:
+        value = curve[name].max().item()  # pooled runs each have their own start
+        text = "-" if math.isnan(value) else f"{float(f'{value:.{digits}g}'):.12g}"
+        return Cell(text, {name: value}, curve[name].attrs.get("units", "1"))
 
     unit, length = curve["discard"].attrs.get("units"), curve["r"].attrs["units"]
-    # Pooled runs each have their own start.
     verdicts = [str(verdict) for verdict in curve["equilibration"].values.ravel() if verdict]
     return {
-        f"discard ({unit})" if unit else "discard": f"{float(curve['discard'].max()):.7g}",
+        f"discard ({unit})" if unit else "discard": number("discard", 7),
         "the rest": ", ".join(dict.fromkeys(verdicts)),
         "frames kept": number("n_frames", 12),
         "largest g error": number("final_error", 2),
