@@ -45,12 +45,12 @@ def accuracy(n_runs=20):
             system, ours, theirs, held = make(**options), [], [], []
             for seed in range(n_runs):
                 rng = np.random.default_rng([10, seed])
+                x = (np.arange(800) + 0.5) / 800 * layers.SIDE / (2 if system.power else 1)
                 if name == "charge":
-                    result = daskrdf.profile(system.universe(rng), quantity="charge").compute()
+                    result = daskrdf.profile(system.universe(rng), quantity="charge", x=x).compute()
                     result, exact = result.isel(species=0), system.exact[0]
                 else:
-                    result, exact = system.profile(system.positions(rng)), system.density
-                x = result.x.values
+                    result, exact = system.profile(system.positions(rng), x=x), system.density
                 truth, volumes, counted = exact(x), x**system.power, result.histogram.values
                 ours.append(np.average((result.density - truth) ** 2, weights=volumes))
                 binned = (_binned(counted, volumes, n).repeat(x.size // n) for n in BINS)

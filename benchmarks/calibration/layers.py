@@ -56,7 +56,7 @@ class System:
     def density(self, x):
         return self.n * self.shape(x) / self._table[1][-1]
 
-    def cumulative(self, x):
+    def running_total(self, x):
         return self.n * np.interp(x, *self._table) / self._table[1][-1]
 
     def normals(self, rng):
@@ -121,7 +121,7 @@ def number_rows(system, rng):
     truths = {"density": system.density(x), "free_energy": -np.log(system.density(x))}
     yield from readings("profile", result, **truths)
     within = result.isel(x=slice(4, -1))  # nearer the ends, a count is too small to be normal
-    yield from readings("profile", within, cumulative=system.cumulative(within.x.values))
+    yield from readings("profile", within, running_total=system.running_total(within.x.values))
     if system.shape is film:
         level = system.density(20) / film(20)
         truths = {"dense_bulk": level * DENSE, "dilute_bulk": level * DILUTE}

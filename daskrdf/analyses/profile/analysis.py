@@ -12,9 +12,10 @@ from ...pipeline.runs import Run, Subject
 from ...units import ANGSTROMS, REDUCED_LENGTH
 from .amounts import Units, units_of
 from .coordinate import Shape
-from .counting import Counter, ProfileRun
+from .counting import Counter
 from .integrals import coulomb_factor
 from .kind import ELECTRIC, OF_PHASES, PROFILE
+from .tasks import ProfileRun
 from .variables import Details, profile_errors, profile_sample, profile_values
 
 

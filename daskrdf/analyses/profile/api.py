@@ -58,7 +58,7 @@ def profile(
     r_max
         The largest radius. Default: as far as the shells stay within the box.
     x
-        Where to evaluate. Default: 800 points across the range.
+        Where to evaluate. Default: 1024 points across the range.
     method
         ``"spline"``, ``"piecewise"`` or ``"histogram"``.
     frames, time, discard, weights, windows, pool, temperature, length_unit, energy_unit, n_blocks
@@ -67,7 +67,7 @@ def profile(
     Returns
     -------
     xarray.Dataset
-        On (species, x): ``density`` with its band, ``free_energy`` and ``cumulative``, and for
+        On (species, x): ``density`` with its band, ``free_energy`` and ``running_total``, and for
         charge ``field`` and ``potential``, each with its ``_err``. On species: the bulk densities,
         dividing surfaces and width of an interface. docs/profiles.md lists every variable.
     """

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import DaskRDFError
+from ...errors import LOG, DaskRDFError
 from ...particles.finders.finder import Placed
 from ...particles.selection.species import Sites, parse_species
 from ...particles.topology.connectivity import Topology
@@ -56,7 +56,10 @@ class Centre:
             return self
         if not (atoms := self.sites.atoms(topology)).size:
             raise DaskRDFError(f"the atoms of the centre {self.words!r} have all left the system")
-        masses = topology.masses(atoms)[atoms] if atoms.size > 1 else np.ones(1)
+        is_weighed = atoms.size > 1 and np.nan_to_num(topology.atom_masses).any()
+        if topology.checked and atoms.size > 1 and not is_weighed:
+            LOG.warning("the atoms have no masses, so the centre is their geometric centre")
+        masses = topology.masses(atoms)[atoms] if is_weighed else np.zeros(1)
         masses = np.asarray(masses if masses.any() else np.ones(atoms.size), float)
         return replace(self, atoms=atoms, shares=masses / masses.sum())
 

@@ -32,7 +32,7 @@ _COORDINATE = (
 )
 _FIT = (
     option("method", STUDY, "spline (default), piecewise or histogram"),
-    option("x", STUDY, "N points at which to evaluate (default: 800)", flag="--grid", **GRID),
+    option("x", STUDY, "N points at which to evaluate (default: 1024)", flag="--grid", **GRID),
     N_BLOCKS,
 )
 

@@ -31,12 +31,12 @@ def integrals(
     enclosed = _from(low, running(densities * measure(edges, shape)), edges)
     exposure = counts.plain().exposure.sum() / (counts.totals["weight"].sum() or np.nan)
     if coulomb is None:
-        return {"cumulative": enclosed * exposure}
+        return {"running_total": enclosed * exposure}
     # By Gauss's law. The first edge of a cylinder or a sphere has no area, and encloses nothing.
     field = coulomb * enclosed / np.where(edges**shape == 0, 1, edges**shape)
     falls = running((field[:, 1:] + field[:, :-1]) / 2 * np.diff(edges))
     potential = -_from(low if shape is Shape.LAYERS else edges[-1], falls, edges)
-    return {"cumulative": enclosed * exposure, "field": field, "potential": potential}
+    return {"running_total": enclosed * exposure, "field": field, "potential": potential}
 
 
 def at_points(rows: np.ndarray, places: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -69,7 +69,7 @@ PROFILE = Kind(
     variables={
         **_with_errors(with_band("density", "{density}", "density")),
         **OF_PHASES,
-        **with_error("cumulative", ("x",), "{amount}", "running total"),
+        **with_error("running_total", ("x",), "{amount}", "running total"),
         **ELECTRIC,
         "n_particles": Variable((), "fit", "1", "mean number of particles"),
         "n_frames": N_FRAMES,
@@ -82,7 +82,7 @@ PROFILE = Kind(
     axes={"x": None},
     label="species",
     curves=("density", "free_energy", "field", "potential"),
-    in_report=("cumulative",),
+    in_report=("running_total",),
     panels={
         "free_energy": Panel("free energy, −kT ln ρ", Scale.LANDSCAPE),
         "field": Panel(level=0),

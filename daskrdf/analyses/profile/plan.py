@@ -21,13 +21,14 @@ from ...planning.study import Division, study_of
 from .amounts import QUANTITIES
 from .analysis import Profiles
 from .centre import Centre, room_around
-from .coordinate import CELLS, Coordinate, Shape
-from .counting import Counter, ProfileRun, roster_of, used_atoms
+from .coordinate import CELLS, CELLS_IN_BIN, Coordinate, Shape
+from .counting import Counter, roster_of, used_atoms
 from .roster import Atoms
+from .tasks import ProfileRun
 
 _AXES = ("x", "y", "z")
 _METHODS = ("spline", "piecewise", "histogram")
-_POINTS = 800  # the points of the default grid
+_POINTS = CELLS // CELLS_IN_BIN  # of the default grid, which so misses no narrow peak
 _PROBES = 5  # the frames that are read to lay out the coordinate
 # A centre's atoms fill the box if their circular mean is shorter than the first of these. Or if it
 # is shorter than the second, and its square is less than the third over their number.

@@ -51,7 +51,7 @@ def test_layers_in_a_tilted_cell_are_counted_as_by_brute_force(axis):
     x = np.arange(1, 8) / 8 * height
     result = lone(daskrdf.Source(fractions @ TILTED, box=TILTED), along="xyz"[axis], x=x)
     expected = (fractions[..., axis, None] % 1 * height < x).sum(axis=1).mean(axis=0)
-    np.testing.assert_allclose(result.cumulative, expected, atol=0.051)
+    np.testing.assert_allclose(result.running_total, expected, atol=0.051)
     np.testing.assert_allclose(result.density, 600 / np.linalg.det(TILTED), rtol=0.06)
 
 
@@ -67,7 +67,7 @@ def test_shells_in_a_tilted_cell_are_counted_as_by_brute_force(axis):
         steps -= (steps @ line)[..., None] * line
     distances = np.linalg.norm(steps, axis=3).min(axis=2)
     np.testing.assert_allclose(
-        result.cumulative, (distances[..., None] < x).sum(axis=1).mean(axis=0), atol=0.051
+        result.running_total, (distances[..., None] < x).sum(axis=1).mean(axis=0), atol=0.051
     )
     assert (abs(result.density - 600 / np.linalg.det(TILTED)) < 4 * result.density_err).all()
 
@@ -87,9 +87,9 @@ def test_a_centre_follows_a_film_through_the_boundary():
     moving = (still + np.outer(np.arange(40) * 0.6, [0, 0, 1])[:, None]) % 20
     followed, kept = (lone(daskrdf.Source(x, box=20), centre="all") for x in (moving, still))
     np.testing.assert_allclose(followed.density, kept.density, atol=0.005)
-    assert followed.dense_bulk == pytest.approx(1500 / 8 / 400, abs=3 * followed.dense_bulk_err)
-    assert followed.surface_falling == pytest.approx(4, abs=3 * followed.surface_falling_err)
-    assert followed.width == pytest.approx(2 * 1.2816 * 0.4, abs=3 * followed.width_err)
+    assert abs(followed.dense_bulk - 1500 / 8 / 400) < 3 * followed.dense_bulk_err
+    assert abs(followed.surface_falling - 4) < 3 * followed.surface_falling_err
+    assert abs(followed.width - 2 * 1.2816 * 0.4) < 3 * followed.width_err
     for symmetrise in (False, True):
         with pytest.warns(DaskRDFWarning) as caught:
             lone(daskrdf.Source(moving, box=20), symmetrise=symmetrise)
@@ -99,12 +99,12 @@ def test_a_centre_follows_a_film_through_the_boundary():
 def test_a_film_across_the_seam_is_smooth_and_has_its_surfaces():
     x = np.linspace(0, 20, 401)
     result = lone(daskrdf.Source((film() + 7) % 20, box=20), x=x)
-    assert result.density[0] == pytest.approx(result.density[-1], rel=1e-9)
+    assert result.density[0] == pytest.approx(result.density[-1].item(), rel=1e-9)
     assert result.surface_rising == pytest.approx(13, abs=0.1)
     assert result.surface_falling == pytest.approx(1, abs=0.1)
     mirrored = lone(daskrdf.Source(film() + 2, box=20), x=x, symmetrise=True)
     np.testing.assert_allclose(mirrored.density, mirrored.density[::-1], atol=1e-9)
-    assert mirrored.cumulative[-1] == pytest.approx(1500)
+    assert mirrored.running_total[-1] == pytest.approx(1500)
 
 
 def test_a_wall_stays_sharp_and_a_gas_has_no_interface():
@@ -171,8 +171,8 @@ def test_quantities_units_and_centres_of_mass_add_up():
     species = {"atoms": "all", "centres": "res_com of all", "low": "updating prop z < 35"}
     for quantity, each in (("mass", 18.0154), ("electrons", 10), ("charge", 0)):
         result = daskrdf.profile(SLAB, species=species, quantity=quantity, **options).compute()
-        np.testing.assert_allclose(result.cumulative[:2, -1], 568 * each, 1e-5, 1e-6)
-        assert result.cumulative[2, 1] == pytest.approx(result.cumulative[0, 0], abs=3)
+        np.testing.assert_allclose(result.running_total[:2, -1], 568 * each, 1e-5, 1e-6)
+        assert result.running_total[2, 1] == pytest.approx(result.running_total[0, 0], abs=3)
     in_a, in_nm = (
         lone(SLAB, quantity="mass", centre="all", frames=slice(8), length_unit=unit)
         for unit in ("A", "nm")
@@ -184,16 +184,20 @@ def test_quantities_units_and_centres_of_mass_add_up():
 
 @quietly
 def test_weights_discard_and_pooling_choose_the_frames():
-    early, late = film(12), film(48, seed=5) + [0, 0, 3]
+    early, late = film(12), film(48, seed=5) + np.array([0, 0, 3])
     source, options = daskrdf.Source(np.concatenate([early, late]), box=20), {"x": [7.5, 12, 16]}
-    expected = lone(daskrdf.Source(late, box=20), **options).cumulative
+    expected = lone(daskrdf.Source(late, box=20), **options).running_total
     for how in ({"discard": 12}, {"weights": np.repeat([0, 2.5], [12, 48])}):
-        np.testing.assert_allclose(lone(source, **options, **how).cumulative, expected, 1e-9, 1e-6)
+        np.testing.assert_allclose(
+            lone(source, **options, **how).running_total, expected, 1e-9, 1e-6
+        )
     settled = lone(source, discard="auto", **options)
     assert 12 <= settled.n_discarded <= 24
-    np.testing.assert_allclose(settled.cumulative, expected, atol=6)
+    np.testing.assert_allclose(settled.running_total, expected, atol=6)
     halves = {i: daskrdf.Source(half, box=20) for i, half in enumerate(np.split(late, 2))}
-    np.testing.assert_allclose(lone(halves, pool=True, **options).cumulative, expected, 1e-9, 1e-6)
+    np.testing.assert_allclose(
+        lone(halves, pool=True, **options).running_total, expected, 1e-9, 1e-6
+    )
 
 
 @quietly
