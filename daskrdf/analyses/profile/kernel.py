@@ -30,26 +30,32 @@ def find_centre(
     2008), and the plain mean is then taken. Return the least length of those circular means, which
     is 1 for a point and 0 for atoms that fill the box evenly.
     """
-    inverse, sectors, compactness = np.empty((3, 3)), np.empty(_SECTORS), 1.0
+    inverse, sectors, compactness = np.empty((3, 3)), np.empty((4, _SECTORS)), 1.0
+    turns = np.empty(atoms.size)
     _invert(box, inverse)
     centre[:] = 0
     for k in range(3):
         if not wanted[k]:
             continue
         guess = mean = 0.0
+        a, b, c, wrap = inverse[0, k], inverse[1, k], inverse[2, k], 1.0 * wraps[k]
+        for i in range(atoms.size):
+            atom = np.uintp(atoms[i])
+            turns[i] = positions[atom, 0] * a + positions[atom, 1] * b + positions[atom, 2] * c
         if wraps[k]:
             sectors[:] = 0
-            for i in range(atoms.size):
-                turns = _fraction(positions, atoms[i], inverse, k)
-                sectors[int(np.floor(turns * _SECTORS)) & (_SECTORS - 1)] += shares[i]
+            for i in range(atoms.size):  # neighbours add to rows apart, so that none waits
+                sector = int(np.floor(turns[i] * _SECTORS)) & (_SECTORS - 1)
+                sectors[np.uintp(i & 3), np.uintp(sector)] += shares[i]
             sine = cosine = 0.0
             for j in range(_SECTORS):
-                sine, cosine = sine + sectors[j] * _SINES[j], cosine + sectors[j] * _COSINES[j]
+                share = sectors[0, j] + sectors[1, j] + sectors[2, j] + sectors[3, j]
+                sine, cosine = sine + share * _SINES[j], cosine + share * _COSINES[j]
             guess = math.atan2(sine, cosine) / (2 * np.pi)
             compactness = min(compactness, math.hypot(sine, cosine))
         for i in range(atoms.size):
-            step = _fraction(positions, atoms[i], inverse, k) - guess
-            mean += shares[i] * (step - np.floor(step + 0.5) * wraps[k])
+            step = turns[i] - guess
+            mean += shares[i] * (step - np.floor(step + 0.5) * wrap)
         for d in range(3):
             centre[d] += (guess + mean) * box[k, d]
     return compactness
@@ -87,14 +93,16 @@ def add_layers(
     level = zero[0] * inverse[0, axis] + zero[1] * inverse[1, axis] + zero[2] * inverse[2, axis]
     period, n = CELLS * (length / span if span else 1.0), cells.shape[1]
     shift = first / period - level
-    dither = rounding / length / 65536
+    dither, wrap, places = rounding / length / 65536, 1.0 * wraps, np.empty(len(particles))
+    a, b, c, lowest = inverse[0, axis], inverse[1, axis], inverse[2, axis], 1.0 * n
     for i in range(len(particles)):
-        turns = _fraction(positions, particles[i, 0], inverse, axis) + shift
+        atom = np.uintp(particles[i, 0])
+        turns = positions[atom, 0] * a + positions[atom, 1] * b + positions[atom, 2] * c + shift
         turns += dither * ((particles[i, 0] * 40503 + number * 27145 & 65535) - 32767.5)
-        place = (turns - np.floor(turns) * wraps) * period
-        while 0 <= place < n:
-            _add(particles, i, amounts[i] * weight, int(place), cells, teams)
-            place += period if wraps else n
+        places[i] = (turns - np.floor(turns) * wrap) * period
+        lowest = places[i] if places[i] < lowest else lowest
+    for image in range(math.ceil((n - lowest) / period) if wraps else 1):
+        _add(places, image * period, particles, amounts, weight, cells, teams)
     return length, level * length
 
 
@@ -131,60 +139,59 @@ def add_shells(
             levels[k] += centre[d] * inverse[d, k]
         reach = span * math.sqrt(inverse[0, k] ** 2 + inverse[1, k] ** 2 + inverse[2, k] ** 2)
         images[k] = int(reach + 0.5 - 1e-6) if wraps[k] and k != axis else 0
+    places = np.empty(len(particles))
     for a in range(-images[0], images[0] + 1):
         for b in range(-images[1], images[1] + 1):
             for c in range(-images[2], images[2] + 1):
-                for i in range(len(particles)):
-                    u = _nearest(positions, particles[i, 0], inverse, levels, wraps, 0) + a
-                    v = _nearest(positions, particles[i, 0], inverse, levels, wraps, 1) + b
-                    w = _nearest(positions, particles[i, 0], inverse, levels, wraps, 2) + c
-                    square = 0.0
-                    for d in range(3):
-                        square += (u * flat[0, d] + v * flat[1, d] + w * flat[2, d]) ** 2
-                    if square < span * span:
-                        cell = min(int(math.sqrt(square) * (CELLS / span)), CELLS - 1)
-                        amount = amounts[i] * weight
-                        _add(particles, i, amount, cell, cells, teams)
+                _radii(positions, particles, inverse, flat, levels, wraps, (a, b, c), places)
+                for i in range(places.size):
+                    places[i] *= CELLS / span
+                _add(places, 0.0, particles, amounts, weight, cells, teams)
     return length
 
 
 @lean
-def _add(
+def _radii(
+    positions: np.ndarray,
     particles: np.ndarray,
-    i: int,
-    amount: float,
-    cell: int,
+    inverse: np.ndarray,
+    vectors: np.ndarray,
+    levels: np.ndarray,
+    wraps: np.ndarray,
+    image: tuple[int, int, int],
+    radii: np.ndarray,
+) -> None:
+    """Fill in the distances from the centre of one ``image``, counted from each nearest one."""
+    for i in range(radii.size):
+        atom, x, y, z = np.uintp(particles[i, 0]), 0.0, 0.0, 0.0
+        for k in range(3):
+            step = -levels[k]
+            for d in range(3):
+                step += positions[atom, d] * inverse[d, k]
+            step += image[k] - np.floor(step + 0.5) * wraps[k]
+            x, y, z = x + step * vectors[k, 0], y + step * vectors[k, 1], z + step * vectors[k, 2]
+        radii[i] = math.sqrt(x * x + y * y + z * z)
+
+
+@lean
+def _add(
+    places: np.ndarray,
+    shift: float,
+    particles: np.ndarray,
+    amounts: np.ndarray,
+    weight: float,
     cells: np.ndarray,
     teams: np.ndarray,
 ) -> None:
-    species, place = np.uintp(particles[i, 1]), np.uintp(cell)
-    cells[species, place, 0] += amount
-    cells[species, place, 1] += amount * amount
-    teams[np.uintp(particles[i, 2]), place // np.uintp(CELLS_IN_BIN)] += amount
-
-
-@lean
-def _fraction(positions: np.ndarray, atom: int, inverse: np.ndarray, k: int) -> float:
-    i = np.uintp(atom)
-    return (
-        positions[i, 0] * inverse[0, k]
-        + positions[i, 1] * inverse[1, k]
-        + positions[i, 2] * inverse[2, k]
-    )
-
-
-@lean
-def _nearest(
-    positions: np.ndarray,
-    atom: int,
-    inverse: np.ndarray,
-    levels: np.ndarray,
-    wraps: np.ndarray,
-    k: int,
-) -> float:
-    """Return a fraction of the step from the centre to the atom's nearest image."""
-    step = _fraction(positions, atom, inverse, k) - levels[k]
-    return step - np.floor(step + 0.5) * wraps[k]
+    """Add the particles whose shifted ``places``, in cells, lie on the lattice."""
+    for i in range(places.size):
+        place = places[i] + shift
+        if 0 <= place < cells.shape[1]:
+            species, cell = np.uintp(particles[i, 1]), np.uintp(int(place))
+            amount = amounts[i] * weight
+            cells[species, cell, 0] += amount
+            cells[species, cell, 1] += amount * amount
+            teams[np.uintp(particles[i, 2]), cell // np.uintp(CELLS_IN_BIN)] += amount
 
 
 @helper

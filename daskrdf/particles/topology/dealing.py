@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...pairs.teams import Teams
 from .connectivity import Topology
-from .labelled import Labelled, System
+from .labelled import Labelled
 
 _LEAST_SHARE = 0.25  # the share of the molecules that makes a kind common, and of atoms, a network
 
@@ -31,7 +31,7 @@ class Witnesses:
         ids = system.atoms.ix if topology.ids is None else topology.ids
         if isinstance(system, Labelled) and system.is_atomic:  # such atoms may change in each frame
             return cls(ids, ids, np.ones(ids.size, int))
-        _, first, unit, size = np.unique(_molecules(system, topology.bonds), True, True, True)
+        _, first, unit, size = np.unique(_molecules(topology), True, True, True)
         return cls(ids, ids[first][unit], size[unit])
 
     def teams(self, atoms: np.ndarray) -> Teams:
@@ -53,12 +53,12 @@ class Witnesses:
         return Teams(team[unit], n_dealt, followed[unit])
 
 
-def _molecules(system: System, bonds: csr_array) -> np.ndarray:
+def _molecules(topology: Topology) -> np.ndarray:
     """Number the molecules that bonds, residues, the topology and biopolymer chains define.
 
     A network that is a large part of the system, or a file's one residue, falls apart into atoms.
     """
-    atoms, n = system.atoms, len(system.atoms.ix)
+    system, atoms, n = topology.system, topology.system.atoms, topology.n_atoms
     unit = atoms.resindices.astype(np.int64)
     chain = np.zeros(n, bool)
     if hasattr(atoms, "resnames"):
@@ -66,7 +66,7 @@ def _molecules(system: System, bonds: csr_array) -> np.ndarray:
         chain[universe.select_atoms("protein or nucleic").ix] = True
     if hasattr(atoms, "molnums"):
         unit = np.unique(atoms.molnums, return_inverse=True)[1]
-    elif bonds.nnz and len(system.residues) == 1:
+    elif (bonds := topology.bonds).nnz and len(system.residues) == 1:
         unit = connected_components(bonds, directed=False)[1]
     else:
         unit[chain] = n + atoms.segindices[chain]
