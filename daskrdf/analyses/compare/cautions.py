@@ -22,6 +22,8 @@ _SIGMAS, _LEAST_BINS, _NEARBY = 5, 30, 15
 # Rounded coordinates give all long runs the same ripples. So with more counts in a typical bin
 # than this, the histograms must also differ by less than this share of the counting variance.
 _MANY_COUNTS, _TOO_ALIKE = 5000, 0.85
+# What results call a source that is no file, and so tells nothing of its frames.
+_NAMELESS = (None, "arrays", "the trajectory in memory", "ASE Atoms", "distances", "the DataFrame")
 _ALIKE_FITS = (
     0.1  # one file's curves are suspect if their distance is below this share of its floor
 )
@@ -80,7 +82,7 @@ def shares_frames(a: xr.Dataset, b: xr.Dataset, kind: Kind, variables: dict[str,
     runs = [str(curve["run"].values) if "run" in curve.coords else None for curve in (a, b)]
     is_merged = str(file).startswith("[")  # then it lists the files of a whole batch
     if (
-        file not in (None, "arrays")
+        file not in _NAMELESS
         and file == b.attrs.get("trajectory")
         and (not is_merged or runs[0] == runs[1])
     ):

@@ -116,9 +116,9 @@ class ProfileCounts(PairCounts):
         return ratio(self.counts.sum(axis=0), plain.exposure.sum() * plain.measure(plain.edges))
 
     def holds(self, x: np.ndarray) -> np.ndarray:
-        """Mark the points that lie on the lattice, up to rounding."""
+        """Mark the points that lie on the lattice, up to rounding. Without weight it has none."""
         (low, high), slack = self.lattice[[0, -1]], 1e-6 * self.coordinate.span
-        return (x >= low - slack) & (x <= high + slack)
+        return (x >= low - slack) & (x <= high + slack) & self.totals["weight"].any()
 
     @cached_property
     def _offset(self) -> np.ndarray:
