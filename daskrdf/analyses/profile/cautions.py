@@ -21,8 +21,10 @@ def count_warnings(curve: FittedCurve) -> list[str]:
             f"{details.length_units} RMS, which blurs the profile; give a selection as centre "
             "(--centre) to follow them"
         )
-    if along.shape is Shape.LAYERS and not along.is_periodic and not counts.is_signed:
-        lost = 1 - counts.counts.sum() / counts.totals["net"].sum()
+    if along.shape is Shape.LAYERS and not along.is_periodic:
+        lost = 1 - counts.counts.sum() / (counts.totals["net"].sum() or 1)
+        if counts.is_signed:  # the net amount may be 0; mirroring has halved the squares
+            lost = 1 - counts.seen[-1] * (1 + along.is_mirrored) / counts.totals["samples"].sum()
         if lost > 1e-9:
             warnings.append(
                 f"{100 * lost:.2g} % of {label} lies far outside the box along its open direction, "

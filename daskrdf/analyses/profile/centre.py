@@ -43,6 +43,8 @@ class Centre:
                 )
             words, atoms = centre, chosen.atoms(topology, index)
         elif is_of_mdanalysis(centre, "AtomGroup"):
+            if hasattr(centre, "update_selection"):
+                raise DaskRDFError("centre is an updating group; give atoms that are chosen once")
             words, atoms = f"{len(centre)} given atoms", np.unique(centre.ix)
         else:
             return cls(str(centre), wanted, _point(centre, wanted) * scale)

@@ -1,5 +1,6 @@
 """`profile` against brute force, closed forms and the output of GROMACS."""
 
+import warnings
 from pathlib import Path
 
 import MDAnalysis as mda
@@ -254,6 +255,30 @@ def test_shells_stay_within_open_sides_and_a_centre_must_be_compact():
         daskrdf.profile(source, along="radius", centre=[10, 10, 3], r_max=5)
     with pytest.warns(DaskRDFWarning, match="fill the periodic box"):
         daskrdf.profile(source, along="x", centre="all")
+
+
+@pytest.mark.parametrize("quantity", ["number", "charge"])
+def test_particles_far_outside_an_open_box_are_not_lost_in_silence(quantity):
+    for shift, is_lost in ((0, False), (-10, True)):
+        u = universe(20 * gas(4) + shift, 20, charges=[1, -1] * 300)
+        with warnings.catch_warnings(action="ignore"):
+            result = lone(daskrdf.Source(u, periodic="xy"), quantity=quantity, symmetrise=True)
+        assert ("far outside the box" in result.warnings.item()) == is_lost
+
+
+@quietly
+def test_atoms_may_come_and_go_and_the_box_may_start_anywhere(tmp_path):
+    rng, lines, masses = np.random.default_rng(0), [], []
+    for step in range(40):
+        ids = rng.permutation(90)[: rng.integers(50, 90)] + 1
+        lines += ["ITEM: TIMESTEP", step, "ITEM: NUMBER OF ATOMS", ids.size]
+        lines += ["ITEM: BOX BOUNDS pp pp pp", *["-5 5"] * 3, "ITEM: ATOMS id type mass x y z"]
+        rows = zip(ids, rng.uniform(-5, 5, (ids.size, 3)), strict=True)
+        lines += [f"{i} {1 + i % 2} {1 + 3 * (i % 2)} {x} {y} {z}" for i, (x, y, z) in rows]
+        masses.append((1 + 3 * (ids % 2)).sum())
+    (tmp_path / "open.lammpstrj").write_text("\n".join(map(str, lines)) + "\n")
+    result = lone(tmp_path / "open.lammpstrj", quantity="mass", x=[-5, 5])
+    np.testing.assert_allclose(result.running_total, [0, np.mean(masses)], atol=1e-9)
 
 
 def test_the_command_takes_a_point_and_a_grid(command):
