@@ -14,12 +14,15 @@ def count_warnings(curve: FittedCurve) -> list[str]:
     counts, _, _, label, _, details = curve
     along, warnings = counts.coordinate, []
     if not counts.squares.any():
-        return [f"no particle of {label} adds anything within the profile's range"]
+        return [
+            f"the profile of {label} is 0 everywhere: none of its particles lies in the range, or "
+            "they have no mass, charge or weight; check the species, the centre and r_max"
+        ]
     if counts.drift and not details.follows_atoms:
         warnings.append(
-            f"the layers of {label} move through the box, by {counts.drift:.2g} "
-            f"{details.length_units} RMS, which blurs the profile; give a selection as centre "
-            "(--centre) to follow them"
+            f"the dense and thin layers in the profile of {label} move through the box, by "
+            f"{counts.drift:.2g} {details.length_units} RMS, which blurs it; give a selection as "
+            "centre (--centre) to follow them"
         )
     if along.shape is Shape.LAYERS and not along.is_periodic:
         lost = 1 - counts.counts.sum() / (counts.totals["net"].sum() or 1)
@@ -27,8 +30,8 @@ def count_warnings(curve: FittedCurve) -> list[str]:
             lost = 1 - counts.seen[-1] * (1 + along.is_mirrored) / counts.totals["samples"].sum()
         if lost > 1e-9:
             warnings.append(
-                f"{100 * lost:.2g} % of {label} lies far outside the box along its open direction, "
-                "and is left out; give a box that holds it (--box)"
+                f"{100 * lost:.2g} % of the profile of {label} lies far outside the box, along a "
+                "direction that is not periodic, and is left out; give a box that holds it (--box)"
             )
     return warnings
 
