@@ -117,6 +117,10 @@ class Blocks:
         weights = None if self.weights is None else self.weights[start:stop]
         return replace(self, part=self.part[start:stop], weights=weights)
 
+    def within(self, span: range) -> "Blocks":
+        """Restrict the part to a span of its frames."""
+        return self.narrow(span.start - self.part.start, span.stop - self.part.start)
+
     def block(self, k: int) -> "Blocks":
         return self.narrow(*(self.bounds[k : k + 2] - self.part.start))
 

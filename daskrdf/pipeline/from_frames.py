@@ -37,7 +37,7 @@ def from_frames(scan: Scan, graph: Graph, lattice: Lattice) -> Counter:
     def counter(blocks: Blocks) -> list[tuple[TaskRef, int]]:
         tasks = []
         for span in divide(scan, blocks.part):
-            in_span = blocks.narrow(span.start - blocks.part.start, span.stop - blocks.part.start)
+            in_span = blocks.within(span)
             tasks.append(
                 graph.add("count-pairs", count, finder, *scan.frames_at(span), in_span, lattice)
             )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..counts.exposure import INTERVALS
-from ..errors import DaskRDFError, silenced, warn
+from ..errors import DaskRDFError, warn
 from ..particles.finders.finder import NeighbourFinder, Placed
 from ..particles.finders.inside import InsideFinder
 from ..particles.finders.shapes import ShapeFinder
@@ -81,6 +81,4 @@ def _for_reference(
 
 def _placed(finder: NeighbourFinder, probes: Sequence[Frame]) -> list[Placed]:
     """Return the probed frames with their particles selected and placed."""
-    with silenced():  # their warnings are given when they are counted
-        frames = finder.of(probes).placed(np.array([frame.number for frame in probes]), None)
-        return [placed._replace(positions=placed.positions.copy()) for placed in frames]
+    return finder.of(probes).probed(np.array([frame.number for frame in probes]), None)

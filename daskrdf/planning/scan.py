@@ -2,7 +2,7 @@
 
 import json
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -42,13 +42,6 @@ _PROBES = 5  # the frames that are read to check the source
 _HUDDLED = 0.5  # Å: atoms that all lie this close are no positions
 
 
-@dataclass(frozen=True, kw_only=True)
-class TimedScan(Scan):
-    """A `Scan` that remembers the times of the frames that were probed."""
-
-    probed_times: tuple[float, ...]  # of the frames that are `evenly_spaced`
-
-
 def clock_of(scan: Scan) -> Clock:
     """Return the clock of a scan's frames. It reads no more of them unless they are uneven."""
 
@@ -57,7 +50,7 @@ def clock_of(scan: Scan) -> Clock:
         return np.array([frame.time for frame in scan.trajectory.read(numbers)], float)
 
     places = evenly_spaced(range(len(scan.frames)), _PROBES)
-    times = np.array(scan.probed_times, float) if isinstance(scan, TimedScan) else read(places)
+    times = np.array(scan.probed_times, float) if scan.probed_times else read(places)
     return Clock(len(scan.frames), "frames", places, times, scan.trajectory.time_units, read)
 
 
@@ -146,7 +139,7 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
         expected = expected if first.ideal is None else np.maximum(expected, first.ideal.sum(1))
     identity = _identity(finder, spaces[0].box, width, attrs)
     sizes = (expected, exposure, max(p.n_atoms for p in particles))
-    return TimedScan(
+    return Scan(
         *(trajectory, frames, derived, attrs, identity, *sizes, warn_below_width),
         nature=partial(identity_of, topology, finder.query.species, finder.query.index),
         topology=topology,

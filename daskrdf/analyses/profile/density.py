@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimators.histogram import heights
+from ...estimators.histogram import bin_of, heights
 from ...estimators.narrow import is_grid, narrow_bins
 from ...pipeline.curve_variables import FittedCurve
 from ...uncertainty.ensemble import Ensemble
@@ -68,8 +68,7 @@ def signed(curve: FittedCurve, ensemble: Ensemble, scatter: Scatter) -> Density:
         shifts = at_points(running(scatter.shifts(scatter.rows) * scatter.volumes), edges, bins)
         volumes = np.diff(np.interp(bins, edges, running(scatter.volumes[None])[0]))
         shifts = np.diff(shifts) * ratio(np.ones(volumes.size), volumes)
-        places = np.clip(bins.searchsorted(x, "right") - 1, 0, volumes.size - 1)
-        shifts = shifts[:, places]
+        shifts = shifts[:, bin_of(bins, x)]
         return Density(histogram(curve), shifts, np.sqrt(ensemble.variance(shifts)))
     smooth = shrunk(scatter, ensemble.variance)
     rows = np.vstack([smooth.rows[0], smooth.bias, scatter.shifts(smooth.rows, smooth.reach)])
@@ -81,7 +80,7 @@ def signed(curve: FittedCurve, ensemble: Ensemble, scatter: Scatter) -> Density:
 def histogram(curve: FittedCurve) -> np.ndarray:
     bins, x = curve.options.fit_options.bins, curve.options.x
     assert bins is not None
-    return ratio(*curve.counts.plain().rebin(bins))[bins[1:-1].searchsorted(x, "right")]
+    return ratio(*curve.counts.plain().rebin(bins))[bin_of(bins, x)]
 
 
 def lasting(curve: FittedCurve) -> float:
@@ -90,7 +89,8 @@ def lasting(curve: FittedCurve) -> float:
 
 
 def _seam(curve: FittedCurve) -> Seam:
-    return Seam.of(curve.counts, level_core(curve.counts, curve.fitted.fit.curve, lasting(curve)))
+    core = level_core(curve.counts, curve.blocked.sample, curve.fitted.fit.curve, lasting(curve))
+    return Seam.of(curve.counts, core)
 
 
 def _with_unseen(curve: FittedCurve, density: Density) -> Density:
@@ -110,5 +110,5 @@ def _unseen(counts: ProfileCounts, repeats: float, x: np.ndarray) -> np.ndarray:
     above = volumes[np.minimum(seen.searchsorted(here + 1, "right"), edges.size - 1)]
     below = np.where(here < 1, volumes[-1], at - below)
     gap = np.minimum(below, np.where(here > seen[-1] - 1, volumes[-1], above - at))
-    in_void = ~counts.is_sampled[edges[1:-1].searchsorted(x, "right")]
+    in_void = ~counts.is_sampled[bin_of(edges, x)]
     return in_void * counts.one_particle() * repeats / np.maximum(2 * gap, volumes[1])

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import DaskRDFError, silenced, warn
+from ...errors import DaskRDFError, warn
 from ...estimators.histogram import bins_around
 from ...estimators.rounding import grid_step
 from ...pairs.lattice import Lattice
 from ...particles.finders.distances import Distances
 from ...particles.finders.finder import NeighbourFinder, Placed
-from ...particles.finders.scan import Scan, evenly_spaced
+from ...particles.finders.scan import evenly_spaced
 from ...planning.batch import open_runs
 from ...planning.checks import fit_options, one_of, points, positive
 from ...planning.options import SearchOptions
@@ -139,7 +139,8 @@ def _open(
     scan = plan_scan(source, replace(options, pairs=_each_alone))
     finder, topology = scan.finder, scan.topology
     assert isinstance(finder, NeighbourFinder) and topology is not None
-    scale, probes = options.run_fields(scan.attrs)["scale"], _probes(scan)
+    scale, probed = options.run_fields(scan.attrs)["scale"], evenly_spaced(scan.frames, _PROBES)
+    probes = finder.probed(probed, scan.trajectory.in_memory(probed))
     shape, axis = _shape(wanted, finder.geometry.normal)
     matters = (np.arange(3) == axis) == (shape is Shape.LAYERS) if axis >= 0 else np.ones(3, bool)
     centre = None
@@ -174,14 +175,6 @@ def _open(
         counter=Counter(finder, along, centre, wanted.quantity, atoms, roster),
         ends=(ends[0] / scale, ends[1] / scale),
     )
-
-
-def _probes(scan: Scan) -> list[Placed]:
-    assert isinstance(scan.finder, NeighbourFinder)
-    frames = evenly_spaced(scan.frames, _PROBES)
-    with silenced():  # their warnings are given when they are counted
-        placed = scan.finder.placed(frames, scan.trajectory.in_memory(frames))
-        return [one._replace(positions=one.positions.copy()) for one in placed]
 
 
 def _shape(wanted: _Wanted, normal: int | None) -> tuple[Shape, int]:

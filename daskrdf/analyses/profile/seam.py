@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimators.sample import Curve
+from ...estimators.sample import Curve, Sample
 from .coordinate import Shape
 from .counts import ProfileCounts
 
@@ -45,9 +45,8 @@ class Seam:
         return share * function(self.low + past) + (1 - share) * function(self.high + past)
 
 
-def level_core(counts: ProfileCounts, curve: Curve, noise: float) -> float:
+def level_core(counts: ProfileCounts, sample: Sample, curve: Curve, noise: float) -> float:
     """Return the radius of the first particle, if the shells within it are empty only by chance."""
-    sample = counts.sample()
     if counts.coordinate.shape is Shape.LAYERS or counts.is_signed or not sample.filled.size:
         return -np.inf
     radius = sample.edges[sample.filled[:1] + 1]

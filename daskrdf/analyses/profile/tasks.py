@@ -96,7 +96,7 @@ class ProfileRun(Run):
         for blocks in parts:
             counted = []
             for span in divide(scan, blocks.part):
-                part = blocks.narrow(span.start - blocks.part.start, span.stop - blocks.part.start)
+                part = blocks.within(span)
                 counted.append(graph.add("count", count, counter, *scan.frames_at(span), part))
             total = graph.reduce("merge-counts", merge, counted)
             described = self.counter.coordinate, self.scale, self.attrs["dimensions"]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...counts.exposure import FrameSizes
-from ...errors import DaskRDFError, warn
+from ...errors import DaskRDFError, silenced, warn
 from ...limits import EXTENT, IMAGES
 from ...pairs.cell import compact_cell
 from ...pairs.kernels import all_within
@@ -79,6 +79,12 @@ class NeighbourFinder:
         for placed in self.unchecked(frames, in_memory, checksums):
             rounded = _rounded(placed.frame, placed.positions, placed.particles)
             yield placed._replace(positions=rounded)
+
+    def probed(self, frames: Frames, in_memory: Any) -> list[Placed]:
+        """Return a few frames to look at. Their warnings are given only when they are counted."""
+        with silenced():
+            placed = self.placed(frames, in_memory)
+            return [one._replace(positions=one.positions.copy()) for one in placed]
 
     def unchecked(self, frames: Frames, in_memory: Any, checksums: bool) -> Iterator[Placed]:
         """Yield the frames. If the box is fully periodic, their positions are not yet checked."""

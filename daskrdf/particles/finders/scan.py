@@ -74,6 +74,7 @@ class Scan:
         None  # returns the `SpeciesIdentity` of a species of atoms
     )
     topology: Topology | None = None  # that of the first frame, if the source has atoms
+    probed_times: tuple[float, ...] = ()  # those of `evenly_spaced` frames, if any were read
 
     def frames_at(self, span: range) -> tuple[Frames, Any]:
         """Return the frames at the places ``span``, and what a task needs to read them."""
