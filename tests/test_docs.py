@@ -18,7 +18,7 @@ from daskrdf.analyses.registry import commands, kind_named
 
 RDF = kind_named("rdf")
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SNIPPET = re.compile(r"^```(python|bash)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -61,7 +61,10 @@ def test_links_lead_somewhere():
 
 
 def test_the_references_name_everything(command):
-    python, listed = ((ROOT / "docs" / name).read_text() for name in ("python.md", "commands.md"))
+    python, listed = (
+        (ROOT / "docs" / name).read_text()
+        for name in ("reference/sources.md", "reference/command-line.md")
+    )
     names = [*daskrdf.__all__, *RDF.variables]
     assert [n for n in names if f"`{n}" not in python] == ["__version__"]
     for name in commands():
@@ -71,8 +74,8 @@ def test_the_references_name_everything(command):
 
 def test_the_other_results_are_listed():
     for page, tables in {
-        "scattering.md": kind_named("scattering").variables,
-        "shells.md": kind_named("angles").variables | kind_named("neighbours").variables,
+        "method/integrals.md": kind_named("scattering").variables,
+        "recipes/glass.md": kind_named("angles").variables | kind_named("neighbours").variables,
     }.items():
         text = (ROOT / "docs" / page).read_text()
         names = {re.sub("_(err|lower|upper|replicates)$", "", name) for name in tables}

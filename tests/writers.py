@@ -85,7 +85,7 @@ SYSTEMS = _systems()
 
 
 class Writer(NamedTuple):
-    format: str  # as docs/formats.md names it
+    format: str  # as docs/reference/formats.md names it
     write: Callable
     holds: set  # the systems that the format can hold, beyond the first three
     one_frame: bool

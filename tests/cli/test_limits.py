@@ -97,7 +97,7 @@ def test_the_size_of_a_result_is_limited():
 
 
 def test_the_docs_state_each_limit():
-    page = (Path(__file__).parents[2] / "docs" / "limits.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/limits.md").read_text()
     stated = [one for one in vars(limits).values() if isinstance(one, limits.Limit)]
     assert stated
     assert [one for one in stated if f"| {one.most:,} |" not in page] == []

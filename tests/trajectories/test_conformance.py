@@ -100,7 +100,7 @@ def test_a_frame_has_the_origin_of_its_file(tmp_path, name):
 
 
 def test_every_format_of_the_docs_and_of_the_table_is_written(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "formats.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/formats.md").read_text()
     table = page.split("## Trajectories")[1].split("\n\n|")[1].split("\n\n")[0]
     assert set(re.findall(r"(?m)^\| ([^|]+?) \|", table)) == {w.format for w in WRITERS.values()}
     found = set()
