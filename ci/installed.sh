@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install from a wheel and from a git URL, and run each outside the checkout.
+# Install from a wheel and from a git URL, and run each on its bundled water outside the checkout.
 # Uses the dependencies in ./.venv, and leaves daskrdf installed there from the git URL.
 set -euo pipefail
 checkout=$PWD
@@ -11,8 +11,17 @@ try() {
     "$pip" install --force-reinstall --no-deps "$1"
     (
         cd "$elsewhere"
-        "$checkout/.venv/bin/daskrdf" rdf "$checkout"/examples/water/water.{tpr,xtc} \
-            --exclude molecule --frames :8 --overwrite -o water.csv -o water.html
+        rm -f water.*
+        "$checkout/.venv/bin/python" - <<'PYTHON'
+from importlib.resources import files
+import daskrdf
+
+assert "site-packages" in daskrdf.example_files()[0]
+assert (files(daskrdf) / "py.typed").is_file()
+daskrdf.example_files(".")
+PYTHON
+        "$checkout/.venv/bin/daskrdf" rdf water.tpr water.xtc \
+            --exclude molecule --frames :8 -o water.csv -o water.html
     )
 }
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .analyses.rdf.extract import extract
     from .analyses.scattering.api import scattering
     from .analyses.umbrella.api import umbrella
+    from .example import example_files
     from .particles.finders.distances import Distances
     from .pipeline.results.fits import pieces
     from .stores.sample_reader import open_samples
@@ -46,6 +47,7 @@ __all__ = [
     "count",
     "density",
     "evaluate",
+    "example_files",
     "extract",
     "kirkwood_buff",
     "live",
@@ -76,6 +78,7 @@ _HOMES = {
     "count": ".analyses.rdf.count",
     "density": ".analyses.density.api",
     "evaluate": ".analyses.evaluate",
+    "example_files": ".example",
     "extract": ".analyses.rdf.extract",
     "kirkwood_buff": ".analyses.integrals.api",
     "live": ".view.live.server",

@@ -12,6 +12,7 @@ import daskrdf
 pytestmark = pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
 FOLDER = Path(__file__).parents[2] / "benchmarks" / "calibration"
 NO_ERRORS = {
+    "example_files",
     *("count", "extract", "open_samples", "pieces", "live", "plot", "plot_fit", "save"),
     *("DaskRDFError", "DaskRDFWarning", "Distances", "Source", "__version__"),
 }
