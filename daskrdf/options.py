@@ -90,9 +90,11 @@ SPECIES = (
     option(
         "species",
         RUN,
-        "in MDAnalysis's selection language, perhaps after 'each of', 'res_com of', "
-        "'mol_com of', 'surface of', 'res_surface of', 'mol_surface of' or 'updating'; "
-        "repeat for each species (default: elements, else types or names)",
+        'name a group of atoms, as in "O=name OW"; repeat for each species. SELECTION is in '
+        "MDAnalysis's language, or is 'group NAME' for a group of --index. It may start with "
+        "'each of', then 'res_com of', 'mol_com of', 'surface of', 'res_surface of' or "
+        "'mol_surface of', then 'updating' (default: a species for each element, else for each "
+        "atom type or name)",
         action="append",
         type=named,
         metavar="NAME=SELECTION",
@@ -102,31 +104,43 @@ PAIRS = (
     option(
         "pairs",
         RUN,
-        "the pairs to analyse; coordination counts B around A (default: all)",
+        "the pairs of species to analyse; the coordination number counts B around A (default: all)",
         metavar="A-B",
         **SEVERAL,
     ),
     option(
         "r_max",
         STUDY,
-        "the cut-off (default: half the narrowest box width, 15 Å at most; more for "
-        "a small unit cell)",
+        "the largest distance, in Å unless --length-unit says otherwise (default: half the "
+        "narrowest box width, and at most 15 Å; more for a small unit cell)",
         type=float,
         metavar="R",
     ),
-    option("within", RUN, "only the pairs that --exclude WHAT would leave out", metavar="WHAT"),
+    option(
+        "within",
+        RUN,
+        "the opposite of --exclude: count only the pairs within a 'molecule', a 'residue' or a "
+        "number of bonds",
+        metavar="WHAT",
+    ),
     option(
         "reference",
         RUN,
-        "where uncorrelated particles would be: box (default), bulk, slab, droplet or window",
+        "how g is normalised: 'box' for a uniform system (default), 'bulk' around a large "
+        "solute, 'slab' for layers, 'droplet', or 'window' for a box with open sides",
         metavar="WHERE",
     ),
-    option("normal", RUN, "of a slab: x, y or z (default: found)", metavar="AXIS"),
+    option(
+        "normal",
+        RUN,
+        "the direction across the layers of a slab: x, y or z (default: found from the positions)",
+        metavar="AXIS",
+    ),
     option(
         "breakdown",
         RUN,
-        "add a surface's parts: by residue, resname, name, type or element, or by groups "
-        "NAME=SELECTION",
+        "split each pair that has a surface by the nearest atom's residue, resname, name, type "
+        "or element; or repeat it with groups NAME=SELECTION",
         action="append",
         type=lambda text: named(text) if "=" in text else text,
         metavar="BY",
@@ -136,86 +150,139 @@ FRAMES = (
     option(
         "exclude",
         RUN,
-        "pairs within a 'molecule', a 'residue' or a number of bonds (default: none)",
+        "leave out the pairs within a 'molecule', a 'residue' or a number of bonds (default: none)",
         metavar="WHAT",
     ),
     option(
         "frames",
         RUN,
-        "frames from 0, as in a Python slice; write --frames=-100: for the last 100",
+        "the frames to analyse, numbered from 0 as in a Python slice; write --frames=-100: for "
+        "the last 100 (default: all)",
         type=_slice_of(int, "0:400:4"),
         metavar="START:STOP:STEP",
     ),
     option(
         "time",
         RUN,
-        "frames by time, both ends included: in ps, or a LAMMPS dump's own times or steps",
+        "the frames to analyse by their times, with both ends included; in ps, or in a LAMMPS "
+        "dump's own times or steps",
         type=_slice_of(float, "100:500:2"),
         metavar="FROM:TO:STEP",
     ),
     option(
-        "length_unit", STUDY, "A (default), nm or reduced; for a table, any name", metavar="UNIT"
+        "length_unit",
+        STUDY,
+        "the unit of the results and of the lengths that you give: A (default), nm or reduced; "
+        "for a table of particles, any name",
+        metavar="UNIT",
     ),
 )
 AVERAGING = (
     option(
         "discard",
         RUN,
-        "leave out the equilibration: 'auto' finds it; or a time from the start, as --time has "
-        "it, else a number of frames (default: nothing)",
+        "leave out the equilibration: 'auto' detects it; a number is a duration in the unit of "
+        "--time, or a number of frames if there are no times (default: nothing)",
         **DISCARD,
     ),
     option(
         "weights",
         RUN,
-        "a weight for each frame, as text, .npy or Zarr",
+        "reweight a biased run by a weight for each frame, read from text, .npy or Zarr",
         metavar="FILE",
         is_path=True,
     ),
     option(
         "weights_column",
         RUN,
-        "their column, by name or by number from 1",
+        "the column of that file which holds the weights, by name or by number from 1",
         metavar="NAME",
         is_keyword=False,
     ),
     option(
-        "windows", STUDY, "analyse N consecutive parts, to see convergence", type=int, metavar="N"
+        "windows",
+        STUDY,
+        "split the frames into N consecutive parts and analyse each, to see whether the curves "
+        "change during the run",
+        type=int,
+        metavar="N",
     ),
-    option("pool", STUDY, "join the runs of a batch into one", **SWITCH),
+    option(
+        "pool",
+        STUDY,
+        "join the runs of a batch into one result, whose errors include their differences",
+        **SWITCH,
+    ),
 )
 FILES = (
     option(
-        "box", SOURCE, "1 to 3 lengths, and perhaps 3 angles", type=float, nargs="+", metavar="L"
+        "box",
+        SOURCE,
+        "the box, in place of the file's own: 1 to 3 lengths, and perhaps 3 angles in degrees",
+        type=float,
+        nargs="+",
+        metavar="L",
     ),
     option(
-        "origin", SOURCE, "of a table: the box's lowest corner", type=float, nargs="+", metavar="X"
+        "origin",
+        SOURCE,
+        "the lowest corner of the box, for a table of particles",
+        type=float,
+        nargs="+",
+        metavar="X",
     ),
-    option("periodic", SOURCE, "the periodic directions, such as xy, or none", metavar="AXES"),
     option(
-        "plane", SOURCE, "xy, xz or yz: distances in that plane, in two dimensions", metavar="AXES"
+        "periodic",
+        SOURCE,
+        "the periodic directions, such as xy, or none (default: what the file says, else xyz; "
+        "none for a table of particles)",
+        metavar="AXES",
+    ),
+    option(
+        "plane",
+        SOURCE,
+        "analyse in two dimensions, by the distances in the plane xy, xz or yz",
+        metavar="AXES",
     ),
     option(
         "index",
         SOURCE,
-        "a GROMACS index file, for selections 'group NAME'",
+        "a GROMACS index file, whose groups --species can select as 'group NAME'",
         metavar="FILE",
         is_path=True,
     ),
-    option("format", SOURCE, "of the trajectories: an ending, or MDAnalysis's name for it"),
     option(
-        "input_unit", SOURCE, "of lengths in a file that does not say, such as nm", metavar="UNIT"
+        "format",
+        SOURCE,
+        "the format of the trajectories, if their names do not tell: a file ending, or "
+        "MDAnalysis's name for it",
     ),
     option(
-        "force_unit", SOURCE, "of the input's forces, such as kcal/mol/A or eV/A", metavar="UNIT"
+        "input_unit",
+        SOURCE,
+        "the unit of length of a file that states none, such as XYZ: A (default), nm, pm, bohr "
+        "or reduced",
+        metavar="UNIT",
     ),
     option(
-        "atom_style", SOURCE, "of a LAMMPS data file: its name, or 'id type x y z'", metavar="STYLE"
+        "force_unit",
+        SOURCE,
+        "the unit of the forces in the input, such as kcal/mol/A or eV/A (default: what the file "
+        "says)",
+        metavar="UNIT",
+    ),
+    option(
+        "atom_style",
+        SOURCE,
+        "the atom style of a LAMMPS data file: a name such as charge, or its columns, as in 'id "
+        "type x y z'",
+        metavar="STYLE",
     ),
     option(
         "particles",
         SOURCE,
-        "the input is a LAMMPS dump local of a system with N atoms of TYPE; repeat for each",
+        "read the input as a LAMMPS dump local of pair distances, from a system with N atoms of "
+        "TYPE; repeat for each type",
         action="append",
         type=named,
         metavar="TYPE=N",
@@ -224,7 +291,8 @@ FILES = (
     option(
         "columns",
         SOURCE,
-        "its two columns of types, and of distances; of a table, such as x=NAME frame=NAME",
+        "for a dump local, its two columns of types and its column of distances; for a table of "
+        "particles, its headings, as in x=NAME frame=NAME",
         metavar="NAME",
         is_keyword=False,
         **SEVERAL,
@@ -232,37 +300,94 @@ FILES = (
 )
 ENERGIES = (
     option(
-        "temperature", RUN, "in K, or reduced (default: energies in kT)", type=float, metavar="T"
+        "temperature",
+        RUN,
+        "the temperature in K, or kT/epsilon in reduced units (default: none, and energies are "
+        "in kT)",
+        type=float,
+        metavar="T",
     ),
-    option("energy_unit", STUDY, "kJ/mol (default), kcal/mol, eV, kT or reduced", metavar="UNIT"),
+    option(
+        "energy_unit",
+        STUDY,
+        "the unit of the energies: kJ/mol (default, given a temperature), kcal/mol, eV, kT or "
+        "reduced",
+        metavar="UNIT",
+    ),
 )
-N_BLOCKS = option("n_blocks", STUDY, "of a plain jackknife, over time alone", type=int, metavar="N")
+N_BLOCKS = option(
+    "n_blocks",
+    STUDY,
+    "take the errors from plain block averaging over N blocks of time (default: the errors "
+    "allow for the measured correlation)",
+    type=int,
+    metavar="N",
+)
 FIT = (
     option(
-        "method", STUDY, "piecewise (default), spline, van-zon-schofield, berg-harris or histogram"
+        "method",
+        STUDY,
+        "how the curve is made from the counts: piecewise (default), spline, histogram, or the "
+        "published van-zon-schofield or berg-harris",
     ),
     N_BLOCKS,
-    option("q_cut", STUDY, "fit quality to reach (default: 0.6)", type=float, metavar="Q"),
-    option("m_max", STUDY, "most modes on one piece (default: 14)", type=int, metavar="M"),
+    option(
+        "q_cut",
+        STUDY,
+        "the goodness of fit at which no more terms are added; a lower value gives a smoother "
+        "curve (default: 0.6)",
+        type=float,
+        metavar="Q",
+    ),
+    option(
+        "m_max",
+        STUDY,
+        "the most Fourier modes on one piece, before it is cut in two (default: 14)",
+        type=int,
+        metavar="M",
+    ),
     option(
         "patch",
         STUDY,
-        "leave pieces unjoined",
+        "do not join the pieces of the fit smoothly",
         flag="--no-patch",
         action="store_false",
         default=None,
     ),
-    option("basis", STUDY, "fourier (default) or chebyshev, for the two published methods"),
-    option("test", STUDY, "ks (default) or kuiper, for berg-harris"),
-    option("resample", STUDY, "resample first, for berg-harris", **SWITCH),
-    option("seed", STUDY, "of the resampling (default: 0)", type=int),
+    option(
+        "basis", STUDY, "the series of the two published methods: fourier (default) or chebyshev"
+    ),
+    option(
+        "test",
+        STUDY,
+        "the goodness-of-fit test of berg-harris: ks (Kolmogorov-Smirnov, default) or kuiper",
+    ),
+    option(
+        "resample",
+        STUDY,
+        "let berg-harris first resample the distances with the weight 1/r^2",
+        **SWITCH,
+    ),
+    option("seed", STUDY, "the random seed of any resampling (default: 0)", type=int),
 )
-DR = option("dr", STUDY, "spacing of the output, and a histogram's bin width", type=float)
-FORCES = option("forces", STUDY, "let the spline follow the forces", **SWITCH)
+DR = option(
+    "dr",
+    STUDY,
+    "the spacing of the points in the output; with --method histogram, the bin width",
+    type=float,
+)
+FORCES = option(
+    "forces",
+    STUDY,
+    "fit the trajectory's forces too, which reduces the error; needs --method spline and "
+    "--temperature",
+    **SWITCH,
+)
 NORMALISATION = option(
     "normalisation",
     STUDY,
-    "'eligible' pairs (default), or 'n2' for N_A N_B as in gmx rdf, MDAnalysis and freud",
+    "divide by the 'eligible' pairs, which leaves out self pairs and excluded pairs "
+    "(default); or by N_A N_B with 'n2', as gmx rdf, MDAnalysis and freud do",
     metavar="HOW",
 )
 

@@ -23,8 +23,8 @@ _STATES = (
     option(
         "r_max",
         STUDY,
-        "where the bound state ends; several radii give a state each, and A-B=R,R gives them "
-        "for one pair (default: the first minimum)",
+        "the distance at which the bound state ends; several distances give one state each, and "
+        "A-B=R,R gives them for one pair (default: the first minimum of g)",
         type=_labelled_radii,
         metavar="R",
         **SEVERAL,
@@ -32,14 +32,20 @@ _STATES = (
     option(
         "plateau",
         STUDY,
-        "where g is flat: a start, or a start and an end (default: the last quarter, and the "
-        "rest of the box)",
+        "where g is flat, so that the partners are free: a start, or a start and an end "
+        "(default: the last quarter of the curve, and the rest of the box)",
         type=float,
         nargs="+",
         metavar="R",
     ),
 )
-_CUT_OFF = option("cut_off", STUDY, "of g, which rdf calls --r-max", type=float, metavar="R")
+_CUT_OFF = option(
+    "cut_off",
+    STUDY,
+    "how far g is computed from a trajectory or a store; rdf calls this --r-max",
+    type=float,
+    metavar="R",
+)
 # The other options of the search ask for curves that have no binding constant.
 _PAIRS = tuple(row for row in shared.PAIRS if row.name in ("pairs", "reference"))
 

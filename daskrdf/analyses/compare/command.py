@@ -18,7 +18,8 @@ _TEST = (
     option(
         "pairs",
         STUDY,
-        "the pairs or triples to compare; O-O=OW-OW matches two names (default: all in both)",
+        "the pairs or triples to compare; O-O=OW-OW matches a pair that has two names (default: "
+        "all that both sides have)",
         metavar="A-B",
         **SEVERAL,
     ),
@@ -26,13 +27,20 @@ _TEST = (
     option(
         "span",
         STUDY,
-        "compare only from this r to that (default: all that both cover)",
+        "compare only between these two values of r (default: all that both curves cover)",
         type=float,
         nargs=2,
         metavar=("LOW", "HIGH"),
     ),
-    option("level", STUDY, "the chance of a false alarm (default: 0.05)", type=float, metavar="P"),
-    option("names", STUDY, "what to call the two sides", **_TWO),
+    option(
+        "level",
+        STUDY,
+        "the significance level: the accepted chance of finding a difference where there is none "
+        "(default: 0.05)",
+        type=float,
+        metavar="P",
+    ),
+    option("names", STUDY, "what the verdict and the figure call the two sides", **_TWO),
     option(
         "fail",
         STUDY,
@@ -46,11 +54,15 @@ _MEASURED = (
     option(
         "columns",
         STUDY,
-        "the headings, or numbers from 1, of r, the values and any errors",
+        "the columns that hold r, the values and any errors, by heading or by number from 1",
         metavar="COLUMN",
         **SEVERAL,
     ),
-    option("unit", STUDY, "of its r, such as nm (default: its heading's, or else the result's)"),
+    option(
+        "unit",
+        STUDY,
+        "the unit of its r, such as nm (default: the one in its heading, or else the result's)",
+    ),
 )
 
 

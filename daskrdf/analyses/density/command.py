@@ -11,38 +11,57 @@ _POINTS = (
     option(
         "column",
         STUDY,
-        "by name or number from 1 (default: the one beside time)",
+        "the column to analyse, by name or by number from 1 (default: the one beside the time)",
         metavar="NAME",
         is_keyword=False,
     ),
     option(
         "weights_column",
         STUDY,
-        "the column of the points' weights",
+        "the column that holds each point's statistical weight",
         metavar="NAME",
         is_keyword=False,
     ),
     option(
         "decimal",
         STUDY,
-        ". or , where the file leaves it open",
+        "the decimal mark, '.' or ',', if the file could be read either way",
         choices=(".", ","),
         metavar="MARK",
         is_keyword=False,
     ),
-    option("dim", STUDY, "the dimension of the points in a Zarr variable (default: the last)"),
-    option("bounds", STUDY, "fit only between these", type=float, nargs=2, metavar=("LOW", "HIGH")),
-    option("skipna", STUDY, "leave out missing values", **SWITCH),
-    option("independent", STUDY, "the order of the points is not time", **SWITCH),
+    option(
+        "dim",
+        STUDY,
+        "for a Zarr variable, the dimension along which the points lie (default: the last)",
+    ),
+    option(
+        "bounds",
+        STUDY,
+        "fit only the points between these two values",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+    ),
+    option("skipna", STUDY, "leave out missing values, which are otherwise an error", **SWITCH),
+    option(
+        "independent",
+        STUDY,
+        "treat the points as independent (default: their order is time, and the errors allow for "
+        "correlation)",
+        **SWITCH,
+    ),
     option(
         "discard",
         STUDY,
-        "leave out the equilibration: 'auto' finds it; or a time from the start, in the unit of "
-        "the first column if that rises, else a number of points",
+        "leave out the equilibration: 'auto' detects it; a number is a duration in the unit of "
+        "the first column if that is a time, or else a number of points",
         **DISCARD,
     ),
 )
-_GRID = option("grid", STUDY, "where to evaluate", is_keyword=False, **GRID)
+_GRID = option(
+    "grid", STUDY, "give the curves at N even points from FROM to TO", is_keyword=False, **GRID
+)
 
 
 def _prepare(command: Command, arguments: Namespace) -> Job:

@@ -11,23 +11,38 @@ _INPUTS = f"{TRAJECTORY}; or a TOML file of runs"
 _TRIPLES = option(
     "triples",
     RUN,
-    "the triples to analyse, with the centre B (default: all)",
+    "the angles to analyse, with the central species B in the middle (default: all)",
     metavar="A-B-C",
     **SEVERAL,
 )
 _PAIRS = option(
-    "pairs", RUN, "the pairs to analyse, as B around A (default: all)", metavar="A-B", **SEVERAL
+    "pairs",
+    RUN,
+    "the pairs to analyse; A-B counts B around A (default: all)",
+    metavar="A-B",
+    **SEVERAL,
 )
 _R_MAX = option(
     "r_max",
     STUDY,
-    "the cut-off, or that of one pair; repeat for each (default: the first minimum of g)",
+    "the distance within which a particle is a neighbour, for all pairs or for the pair A-B; "
+    "repeat for each pair (default: the first minimum of g)",
     action="append",
     metavar="[A-B=]R",
 )
-_SPACING = option("spacing", STUDY, "of the output (default: 0.25)", type=float, metavar="DEGREES")
+_SPACING = option(
+    "spacing",
+    STUDY,
+    "the spacing of the angles in the output (default: 0.25)",
+    type=float,
+    metavar="DEGREES",
+)
 _N_MAX = option(
-    "n_max", STUDY, "the largest n (default: well beyond what occurs)", type=int, metavar="N"
+    "n_max",
+    STUDY,
+    "the largest number of neighbours to list (default: well beyond what occurs)",
+    type=int,
+    metavar="N",
 )
 
 

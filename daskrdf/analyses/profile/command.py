@@ -18,21 +18,56 @@ from ...options import (
 )
 
 _COORDINATE = (
-    option("along", STUDY, "x, y or z (default) for layers, or radius", metavar="WHAT"),
-    option("axis", STUDY, "x, y or z: measure the radius from a line along it", metavar="AXIS"),
+    option(
+        "along",
+        STUDY,
+        "the coordinate: x, y or z (default) for layers across that axis, or radius for shells "
+        "around --centre",
+        metavar="WHAT",
+    ),
+    option(
+        "axis",
+        STUDY,
+        "with --along radius, use cylinders around a line along x, y or z, in place of spheres",
+        metavar="AXIS",
+    ),
     option(
         "centre",
         STUDY,
-        'a selection whose centre of mass is followed, or a fixed point such as "10 10 25"',
+        "the origin: a selection whose centre of mass is followed in each frame, or a fixed "
+        'point such as "10 10 25"',
         metavar="WHERE",
     ),
-    option("quantity", STUDY, "number (default), mass, charge or electrons", metavar="WHAT"),
-    option("symmetrise", STUDY, "average layers with their mirror image", **SWITCH),
-    option("r_max", STUDY, "the largest radius (default: all that fits)", type=float, metavar="R"),
+    option(
+        "quantity",
+        STUDY,
+        "what is summed: number (default), mass, charge or electrons",
+        metavar="WHAT",
+    ),
+    option(
+        "symmetrise", STUDY, "average the layers with their mirror image in the centre", **SWITCH
+    ),
+    option(
+        "r_max",
+        STUDY,
+        "the largest radius (default: as far as the shells stay within the box)",
+        type=float,
+        metavar="R",
+    ),
 )
 _FIT = (
-    option("method", STUDY, "spline (default), piecewise or histogram"),
-    option("x", STUDY, "N points at which to evaluate (default: 1024)", flag="--grid", **GRID),
+    option(
+        "method",
+        STUDY,
+        "how the curve is made from the counts: spline (default), piecewise or histogram",
+    ),
+    option(
+        "x",
+        STUDY,
+        "give the curves at N even points from FROM to TO (default: 1024 across the range)",
+        flag="--grid",
+        **GRID,
+    ),
     N_BLOCKS,
 )
 

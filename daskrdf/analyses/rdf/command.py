@@ -10,13 +10,31 @@ _WATER = 'water.tpr water.xtc --species "O=name OW" --species "H=name HW*" --exc
 _SEARCH = (*shared.SPECIES, *shared.PAIRS, *shared.FRAMES)
 _LIVE = (
     option(
-        "dashboard", STUDY, "watch, stop and refit the run in a browser", is_keyword=False, **SWITCH
+        "dashboard",
+        STUDY,
+        "watch the run in a browser, where you can also stop it and change the fit",
+        is_keyword=False,
+        **SWITCH,
     ),
-    option("target_error", STUDY, "with it, stop once g_err is below E", type=float, metavar="E"),
-    option("port", STUDY, "of the page, on loopback (default: a free one)", type=int),
+    option(
+        "target_error",
+        STUDY,
+        "with --dashboard, stop as soon as the largest error of g is below E",
+        type=float,
+        metavar="E",
+    ),
+    option(
+        "port",
+        STUDY,
+        "the port of that page, which only this machine can reach (default: a free one)",
+        type=int,
+    ),
 )
 _KEEP_FORCES = option(
-    "forces", STUDY, "keep the sums of the forces too, for rdf --forces", **SWITCH
+    "forces",
+    STUDY,
+    "keep the sums of the trajectory's forces too, so that rdf --forces can use the store",
+    **SWITCH,
 )
 
 

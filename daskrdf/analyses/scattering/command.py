@@ -10,26 +10,42 @@ from ...arguments.command import OF_FILES, OF_FRAMES, OF_THE_FIT, Command, Job
 from ...options import GRID, SEVERAL, SOURCE, STUDY, SWITCH, named, option
 
 _EXPERIMENT = (
-    option("probe", STUDY, "neutron (default) or xray"),
+    option("probe", STUDY, "the radiation: neutron (default) or xray"),
     option(
         "elements",
         STUDY,
-        "an element, isotope or ion (D, 7Li, O2-), a mixture (H:0.64,D:0.36), a number in fm "
-        "or electrons, or none to leave it out (default: the species' name)",
+        "what a species scatters as: an element, isotope or ion (O, D, 7Li, O2-), a mixture "
+        "(H:0.64,D:0.36), a number in fm or electrons, or none to leave it out (default: the "
+        "element of its name)",
         type=named,
         metavar="SPECIES=WHAT",
         **SEVERAL,
     ),
-    option("q", STUDY, "where to evaluate", **GRID),
-    option("window", STUDY, "taper g - 1 by Lorch's window", **SWITCH),
     option(
-        "q_range", STUDY, "make G(r) from these q", type=float, nargs=2, metavar=("LOW", "HIGH")
+        "q",
+        STUDY,
+        "give S(q) at N even wave numbers from FROM to TO (default: from 2 pi / r_max to 25/Å)",
+        **GRID,
     ),
-    option("q_window", STUDY, "and taper them by Lorch's window", **SWITCH),
+    option(
+        "window",
+        STUDY,
+        "taper g - 1 by Lorch's window, which damps the ripples in S(q) and broadens its peaks",
+        **SWITCH,
+    ),
+    option(
+        "q_range",
+        STUDY,
+        "transform G(r) back from this range of q, as in an experiment",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+    ),
+    option("q_window", STUDY, "use Lorch's window in that transform", **SWITCH),
     option(
         "measured",
         STUDY,
-        "columns of q, S and perhaps its error, to compare with",
+        "a measured curve to compare with: columns of q, S and perhaps the error of S",
         metavar="FILE",
         is_path=True,
     ),

@@ -9,23 +9,64 @@ from ...options import DISCARD, ENERGIES, GRID, RUN, STUDY, option
 _NUMBERS: dict[str, Any] = {"type": float, "nargs": "+"}
 _WINDOWS = (
     option(
-        "column", STUDY, "the coordinate, by name or number, if there are several", metavar="NAME"
+        "column",
+        STUDY,
+        "the coordinate to use if the files have several, by name or by number",
+        metavar="NAME",
     ),
-    option("centres", STUDY, "of the biases, if no file has them", metavar="X", **_NUMBERS),
-    option("springs", STUDY, "of k (x - centre)^2 / 2; or one k", metavar="K", **_NUMBERS),
     option(
-        "spring_unit", STUDY, "their energy (default: that of the files' program)", metavar="UNIT"
+        "centres",
+        STUDY,
+        "the centre of each window's bias, if no file gives it",
+        metavar="X",
+        **_NUMBERS,
     ),
-    option("period", STUDY, "of a periodic coordinate, such as 360", type=float, metavar="P"),
     option(
-        "discard", STUDY, "to leave out at the start of each window; 'auto' finds it", **DISCARD
+        "springs",
+        STUDY,
+        "the force constant k of each bias k (x - centre)^2 / 2, or one for all; double those of "
+        "Amber and CHARMM",
+        metavar="K",
+        **_NUMBERS,
+    ),
+    option(
+        "spring_unit",
+        STUDY,
+        "the unit of energy in the force constants (default: that of the program that wrote the "
+        "files, else --energy-unit)",
+        metavar="UNIT",
+    ),
+    option(
+        "period", STUDY, "the period of a periodic coordinate, such as 360", type=float, metavar="P"
+    ),
+    option(
+        "discard",
+        STUDY,
+        "the equilibration to leave out at the start of each window: a duration in the unit of "
+        "the files' first column, or 'auto' to detect it",
+        **DISCARD,
     ),
 )
 _FREE_ENERGY = (
     *ENERGIES,
-    option("jacobian", STUDY, "radial or planar: take out 4 pi x^2 or 2 pi x", metavar="KIND"),
-    option("zero", STUDY, "a point or a range at which it is 0", metavar="X", **_NUMBERS),
-    option("grid", STUDY, "where to evaluate", is_keyword=False, **GRID),
+    option(
+        "jacobian",
+        STUDY,
+        "remove the entropy of a distance: 'radial' divides the density by 4 pi x^2, and "
+        "'planar' by 2 pi x",
+        metavar="KIND",
+    ),
+    option(
+        "zero",
+        STUDY,
+        "a point or a range at which the free energy is set to 0; its errors are then those of "
+        "differences from there",
+        metavar="X",
+        **_NUMBERS,
+    ),
+    option(
+        "grid", STUDY, "give the curves at N even points from FROM to TO", is_keyword=False, **GRID
+    ),
 )
 
 
