@@ -14,11 +14,38 @@ LOG = logging.getLogger("daskrdf")
 
 
 class DaskRDFError(ValueError):
-    """Input that cannot be analysed. The message is one line: the cause, then the remedy."""
+    """The error for input that cannot be analysed. It is a ``ValueError``.
+
+    Its message is one line, which gives the cause and then the remedy.
+
+    Examples
+    --------
+    >>> import daskrdf
+    >>> try:
+    ...     daskrdf.density([1.0, 2.0, 3.0], temperature=-5)
+    ... except daskrdf.DaskRDFError as error:
+    ...     print(error)
+    temperature is -5; give a number above 0
+    """
 
 
 class DaskRDFWarning(UserWarning):
-    """Input that was analysed, but whose result needs care."""
+    """The warning for input that was analysed, but whose result needs care.
+
+    Its message says what happened, whether the numbers can be used, and what to do. The warnings
+    about a curve are also kept in the result's variable ``warnings``, and are saved with it.
+
+    Examples
+    --------
+    Python's filters apply. This one stops a script at the first doubt:
+
+    >>> import warnings
+    >>> import daskrdf
+    >>> with warnings.catch_warnings(action="error", category=daskrdf.DaskRDFWarning):
+    ...     daskrdf.density([1.0, 2.0, 4.0])
+    Traceback (most recent call last):
+    daskrdf.errors.DaskRDFWarning: ... only 3 points...
+    """
 
 
 def warn(message: str) -> None:

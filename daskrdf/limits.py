@@ -1,4 +1,4 @@
-"""The sizes beyond which input is refused. docs/limits.md lists them for users."""
+"""The sizes beyond which input is refused. docs/reference/limits.md lists them."""
 
 from typing import NamedTuple
 

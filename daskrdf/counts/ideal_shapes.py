@@ -1,6 +1,6 @@
 """Compute the distances of uncorrelated particles in a slab, a droplet and a window.
 
-docs/references.md has the formulas.
+docs/method/geometry.md has the formulas.
 """
 
 from functools import cache, lru_cache

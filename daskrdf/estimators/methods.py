@@ -34,7 +34,7 @@ METHODS = {
     "histogram": Method(histogram.fit),
 }
 
-# Saved results hold these names and the classes' fields; see docs/formats.md before a change.
+# Saved results hold these names and the classes' fields; docs/reference/formats.md describes them.
 _FORMS: dict[str, Any] = {
     "series": Series,
     "joined": Joined,

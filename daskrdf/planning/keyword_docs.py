@@ -54,6 +54,8 @@ exclude : {"molecule", "residue"} or int, optional
 within : {"molecule", "residue"} or int, optional
     The opposite of ``exclude``: count only the pairs that it would leave out, such as those of
     bonds. The result of `rdf` then also has ``pdf``, the probability density of the distance.
+    Molecules with bonds are made whole first. g is normalised by N_A N_B, so that it and the g of
+    ``exclude`` add up to that of all pairs if those use ``normalisation="n2"``.
 reference : {"box", "bulk", "slab", "droplet", "window"}, optional
     How g is normalised, that is, where the particles would be if they were uncorrelated. With the
     right choice, g levels off at 1. Default: ``"box"``, or the choice that a store was made with.
@@ -67,8 +69,9 @@ normal : {"x", "y", "z"}, optional
     The direction across the layers, for ``reference="slab"``. Default: found from the positions.
 breakdown : {"residue", "resname", "name", "type", "element"} or dict, optional
     Split each pair that has a surface by which of the surface's atoms is nearest. Give the
-    property to split by, or named selections such as ``{"head": "resid 1:20"}``. Each part is
-    added as a pair, such as ``"P:head-W"``, and the parts sum to the whole.
+    property to split by, or named selections such as ``{"head": "resid 1:20"}``. The atoms in no
+    such selection form the part ``other``. Each part is added as a pair, such as ``"P:head-W"``,
+    and the parts' g and coordination sum to those of the whole.
 frames : slice, optional
     The frames to analyse, numbered from 0. ``slice(100, None, 2)`` takes every second frame from
     frame 100 on. Default: all.
@@ -79,14 +82,19 @@ discard : float or "auto", optional
     Leave out the equilibration at the start of the chosen frames. ``"auto"`` detects it, for each
     run by itself and for all curves alike, and warns if the rest has not settled or is too short
     to tell. A number is a duration in the unit of ``time``, or a number of frames if the source
-    has no times. The result then has ``discard``, ``n_discarded`` and ``equilibration``.
+    has no times; a count store rounds it up to a whole block. Default: nothing is left out, and a
+    warning says if the start is clearly unlike the rest.
+
+    The result then has three more variables. ``discard`` and ``n_discarded`` are the time and the
+    frames that were left out. ``equilibration`` says what is known of the rest: ``"settled"``,
+    ``"not settled"``, ``"too short to tell"``, or ``"not checked"`` if you gave a number.
 weights : array_like, optional
     The statistical weight of each frame, to reweight a biased run. For a bias V, give
     exp((V − max V)/kT). There is one weight for each frame of the trajectory, or for each chosen
     frame. Default: all frames weigh the same.
 windows : int, optional
-    Split the frames into this many consecutive parts and analyse each, to see whether the curves
-    change during the run. The result then has a ``window`` dimension.
+    Split the frames that are kept into this many consecutive parts and analyse each, to see whether
+    the curves change during the run. The result then has a ``window`` dimension.
 pool : bool, default False
     Join the runs of a batch into one result, with no ``run`` dimension. Runs count in proportion
     to their frames, and the errors include the differences between them.

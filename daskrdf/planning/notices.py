@@ -15,7 +15,7 @@ from ..particles.topology.connectivity import Topology
 from ..trajectories.frame import lengths_and_angles
 from ..trajectories.trajectory import Frames, Trajectory
 
-# Rough costs in seconds on one core, which only serve to announce a long job; see docs/speed.md.
+# Rough costs in seconds on one core, which only serve to announce a long job.
 _A_PAIR, _A_STORED_PAIR, _AN_ATOM, _AN_ATOM_OF_TEXT, _A_CURVE = 2e-9, 6e-9, 1e-7, 1e-6, 0.025
 _WRITING_A_PAIR = 12  # the cost of storing a distance, over that of finding it
 _LONG = 90  # seconds, from which a job is announced

@@ -38,16 +38,32 @@ _TABLE_CHUNKS_PER_TASK = 64  # a table's chunks are too small for a task each
 def open_samples(
     store: str | os.PathLike[str], *, storage_options: dict[str, Any] | None = None
 ) -> xr.Dataset:
-    """Open a store made by `extract` as a lazy Dataset, labelled by ``pair`` and ``frame``.
+    """Open a store of pair distances that `extract` has written.
 
-    Any ``.sel`` or ``.isel`` of it along those two is valid input to `rdf`.
+    Plain ``xarray.open_zarr`` opens the same data. This function also reports lost or damaged
+    chunks, and lets `rdf` read the store faster.
 
     Parameters
     ----------
-    store
-        A path or an fsspec URL.
-    storage_options
-        Passed to fsspec, for a URL.
+    store : str or path
+        The Zarr store: a path, or an fsspec URL such as ``"s3://bucket/run.zarr"``.
+    storage_options : dict, optional
+        Settings for a store at a URL, such as credentials. They are passed to fsspec.
+
+    Returns
+    -------
+    xarray.Dataset
+        A lazy Dataset. ``distance``, on (pair, frame, sample), has each frame's distances in no
+        order, padded with NaN, and ``count`` says how many there are. Any ``.sel`` or ``.isel`` of
+        the Dataset along ``pair`` and ``frame`` is a source for `rdf`.
+
+    Examples
+    --------
+    >>> import daskrdf
+    >>> _ = daskrdf.extract(daskrdf.example_files(), "oxygen.zarr", pairs=["O-O"], r_max=6)
+    >>> samples = daskrdf.open_samples("oxygen.zarr")
+    >>> daskrdf.rdf(samples.isel(frame=slice(16))).n_frames.values
+    array([16])
     """
     location = locate(store, storage_options)
     group = location.group()

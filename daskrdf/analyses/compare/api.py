@@ -33,46 +33,74 @@ def compare(
 ) -> xr.Dataset:
     """Test whether two curves differ by more than their errors, and find where.
 
-    The difference a − b gets a band that holds for the whole curve at once. It leaves out 0
-    somewhere exactly if ``p_value`` is below ``level``. The two must come from separate frames.
+    The difference a − b gets a simultaneous confidence band: one that holds for the whole curve at
+    once, and not only at each point by itself. The band leaves out 0 somewhere exactly if
+    ``p_value`` is below ``level``. The two curves must come from separate frames. Their grids,
+    cut-offs and units may differ.
 
     Parameters
     ----------
-    a, b
-        Results of one kind, whole or selected; the paths of saved results; or stores, which go
-        through `rdf`. One may be a measured curve, with or without standard errors: a text file, a
-        DataFrame, a DataArray, or arrays such as ``(r, g, g_err)``. Grids, cut-offs and units may
-        differ. Each run of a batch is compared with the other side. Without ``b``, two runs or
-        windows of ``a`` are compared with each other.
-    pairs
-        The pairs or triples to compare, or a mapping from those of ``a`` to those of ``b``, such
-        as ``{"O-O": "OW-OW"}``. Default: all that both have, in any order and case.
-    runs
-        The run, or else the window, to take from each side.
-    span
-        The lowest and the highest r, or other coordinate, in the unit of the first result. Choose
-        it before looking at the difference. Default: all that both cover.
-    level
-        The accepted chance of a false alarm.
-    names
+    a : xarray.Dataset, path or table
+        A result, whole or selected; the path of a saved result; or a store, which goes through
+        `rdf` first. Each run of a batch is compared with the other side.
+    b : xarray.Dataset, path or table, optional
+        The same, and of the same kind of analysis. Either side may instead be a measured curve,
+        with or without standard errors: a text file, a DataFrame, a DataArray, or arrays such as
+        ``(r, g, g_err)``. Without ``b``, two runs or windows of ``a`` are compared with each other.
+    pairs : list of str or dict, optional
+        The pairs or triples to compare. A dict matches those of ``a`` with those of ``b``, as in
+        ``{"O-O": "OW-OW"}``. Default: all that both have, whatever their order and case.
+    runs : list of two labels, optional
+        The run, or else the window, to take from each side, as in ``["cold", "hot"]``.
+    span : (float, float), optional
+        The lowest and the highest r to compare, or other coordinate, in the unit of the first
+        result. Choose it before you look at the difference. Default: all that both curves cover.
+    level : float, default 0.05
+        The significance level: the accepted chance of finding a difference where there is none.
+    names : list of two str, optional
         What the verdict and the figure call the two sides.
-    columns
-        The headings, or numbers from 1, of a measured curve's r, values and perhaps errors.
-    unit
-        The unit of a measured curve's r, such as ``"nm"``. Default: that in its heading, or else
-        the result's.
+    columns : list of str or int, optional
+        The columns of a measured curve that hold r, the values and perhaps their errors, by heading
+        or by number from 1. Default: recognised from the headings, or else in that order.
+    unit : str, optional
+        The unit of a measured curve's r: Å, nm, pm, bohr or µm, or ° or rad for an angle. Default:
+        the one in its heading, or else the result's.
 
     Returns
     -------
     xarray.Dataset
-        Already computed. On pair: ``p_value``, ``differs``, ``distance`` and ``distance_floor``.
-        On (pair, r): ``difference`` with ``_err``, ``_lower`` and ``_upper``. For all pairs
-        together: ``overall_p_value`` and ``verdict``. docs/compare.md lists every variable.
+        Already computed, on the axis and in the units of the first result.
+
+        - ``verdict``, ``overall_p_value``: the answer for all pairs together, as a sentence and as
+          a number.
+        - ``p_value``: for each pair, the chance that noise alone gives so clear a difference.
+          ``differs`` is the decision, after Holm's correction for the number of pairs.
+        - ``distance``: the size of the difference, Σ|a − b| / (Σ|a| + Σ|b|), or for a free energy
+          the mean of |a − b|. ``distance_floor`` is what noise alone gives.
+        - ``difference``, ``difference_err``: a − b and its standard error at each point. Its band
+          runs from ``difference_lower`` to ``difference_upper``, and ``differs_at`` marks where
+          that leaves out 0.
+
+    Notes
+    -----
+    Results of `rdf`, `density`, `angles`, `neighbours`, `profile`, `umbrella`, `structure_factor`
+    and `scattering` can be compared, each by its main curve. A store goes through `rdf` with the
+    defaults and the other side's ``normalisation``.
+
+    In a measured curve, headings such as ``r (nm)``, ``g``, ``error``, ``O-H`` or ``g_OH`` are
+    understood, and so are the axis labels of an ``.xvg`` file. Three columns without headings are
+    r, g and its standard error. If the columns are in doubt, an error asks for ``columns``. A curve
+    that states no unit, and seems to be in nm while the result is in Å, is refused.
 
     Examples
     --------
-    >>> result = daskrdf.compare("learned.nc", "ab_initio.nc")
-    >>> print(result.verdict.item())
+    >>> import numpy as np
+    >>> import daskrdf
+    >>> rng = np.random.default_rng(0)
+    >>> narrow = daskrdf.density(rng.normal(0, 1.0, 10_000))
+    >>> wide = daskrdf.density(rng.normal(0, 1.2, 10_000))
+    >>> daskrdf.compare(narrow, wide).differs.item()
+    True
     """
     if not (isinstance(level, Real) and _LEVELS[0] <= float(level) <= _LEVELS[1]):
         raise DaskRDFError(

@@ -44,24 +44,38 @@ def thermodynamics(
     *,
     r_cut: float | Mapping[str, float] | None = None,
 ) -> xr.Dataset:
-    """The energy and the virial pressure that a pair potential has on the fitted g(r).
+    """Compute the energy and the virial pressure of a pair potential from g(r), with their errors.
 
-    Only the pairs of ``result`` count, and its species must not overlap. There is no tail
-    correction and, as in molecular dynamics, no impulse from a step at the cut-off.
+    Only the pairs that are in ``result`` count, and its species must not share atoms. There is no
+    tail correction and, as in molecular dynamics, no impulse from a step at the cut-off.
 
     Parameters
     ----------
-    potential
-        A function from an array of distances to energies, in the result's units; or one for each
-        pair label.
-    r_cut
-        Where the potential ends, for all pairs or by label. Default: ``r_max``.
+    result : xarray.Dataset
+        A result of `rdf` for a uniform system.
+    potential : callable or dict
+        The pair potential: a function from an array of distances to energies, both in the result's
+        units. For a mixture, a dict with a function for each pair, such as ``"A-B"``.
+    r_cut : float or dict, optional
+        The distance at which the potential ends, for all pairs or for each. Default: ``r_max``.
 
     Returns
     -------
     xarray.Dataset
-        ``energy`` per particle; ``pressure``, and its part ``excess_pressure`` from the virial; and
-        the ``_err`` of each. Pressures are in bar where the units allow it.
+        The potential ``energy`` per particle, the ``pressure``, and the part of it that comes from
+        the virial, ``excess_pressure``. Each has a standard error ``_err``. Pressures are in bar
+        where the units allow it.
+
+    Examples
+    --------
+    The Lennard-Jones part of the energy of SPC/E water is repulsive.
+
+    >>> import daskrdf
+    >>> result = daskrdf.rdf(daskrdf.example_files(), pairs=["O-O"], temperature=298).compute()
+    >>> def lennard_jones(r):
+    ...     return 4 * 0.650 * ((3.166 / r) ** 12 - (3.166 / r) ** 6)
+    >>> print(f"{daskrdf.thermodynamics(result, lennard_jones).energy.item():.0f} kJ/mol")
+    9 kJ/mol
     """
     result = _prepared(result)
     d = int(result.attrs["dimensions"])
@@ -83,23 +97,36 @@ def thermodynamics(
 
 
 def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Dataset:
-    """Kirkwood–Buff integrals corrected for the finite box, and the isothermal compressibility.
+    """Compute Kirkwood–Buff integrals and the isothermal compressibility, with their errors.
+
+    The integral is G = ∫ (g − 1) 4πr² dr, corrected for the finite box and for the cut-off.
 
     Parameters
     ----------
-    radius
-        How far to integrate. Default: ``r_max``. It should exceed the range of the correlations
-        several times and stay within half the box. The errors include how far the values
-        move between 0.7 times this radius and itself.
+    result : xarray.Dataset
+        A result of `rdf` for a uniform system. The compressibility needs one species for each kind
+        of molecule, such as one of its atoms or its centre of mass, and every pair of those.
+    radius : float, optional
+        How far to integrate. Default: ``r_max``. It should be several times the range of the
+        correlations, and stay within half the box. The errors include how far the values move
+        between 0.7 times this radius and the radius itself.
 
     Returns
     -------
     xarray.Dataset
-        ``kirkwood_buff`` for each pair, and ``compressibility``, with the ``_err`` of each. The
-        compressibility needs every pair of species that each stand for one kind of molecule, and is
-        NaN if a pair is missing or pairs were excluded. Around a surface, the integral is the
-        excess of particles within ``radius`` over their density beyond it; it is NaN for the parts
-        of a breakdown.
+        ``kirkwood_buff`` for each pair, and ``compressibility``, each with a standard error
+        ``_err``. The compressibility is NaN if a pair of species is missing, or if pairs were
+        excluded. Around a surface, the integral is the excess of particles within ``radius``,
+        divided by their density beyond it. It is NaN for the parts of a ``breakdown``.
+
+    Examples
+    --------
+    In a liquid that is hard to compress, G is about minus the volume of one molecule.
+
+    >>> import daskrdf
+    >>> result = daskrdf.rdf(daskrdf.example_files(), pairs=["O-O"], temperature=298).compute()
+    >>> round(daskrdf.kirkwood_buff(result).kirkwood_buff.item(), -1)  # in Å³
+    -30.0
     """
     result = _prepared(result, surfaces=True)
     reach, d = _radius(result, "radius", radius), int(result.attrs["dimensions"])
@@ -171,12 +198,37 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
 
 
 def structure_factor(result: xr.Dataset, q: ArrayLike, *, window: bool = False) -> xr.Dataset:
-    """Partial structure factors at the wave numbers ``q``, in the inverse of the length unit.
+    """Compute the partial structure factors S(q) of each pair from g(r), with their errors.
 
-    With h the Fourier transform of g − 1 up to ``r_max``, ``s`` is δ_AB + √(ρ_A ρ_B) h (Ashcroft
-    and Langreth), and ``h`` is given too for other conventions. Below q = 2π/r_max the cut-off
-    dominates; the errors include its effect and that of the finite box. ``window`` applies Lorch's,
-    which damps its ripples and broadens peaks.
+    S = δ_AB + √(ρ_A ρ_B) h, as Ashcroft and Langreth define it, where h is the Fourier transform of
+    g − 1 up to ``r_max``. The errors include the effects of that cut-off and of the finite box.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result of `rdf` for a uniform system.
+    q : array_like
+        The wave numbers, in the inverse of the result's unit of length. Below 2π/``r_max`` the
+        cut-off dominates, and S is unreliable.
+    window : bool, default False
+        Taper g − 1 by Lorch's window. That damps the ripples from the cut-off, and broadens peaks.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``s`` and ``s_err`` on ``pair`` and ``q``. ``h`` and ``h_err`` are there for other
+        conventions: the Faber–Ziman partial is 1 + ρh, with ρ the density of all species together.
+
+    See Also
+    --------
+    scattering : The total S(q) that a neutron or X-ray experiment measures.
+
+    Examples
+    --------
+    >>> import daskrdf
+    >>> result = daskrdf.rdf(daskrdf.example_files(), pairs=["O-O"]).compute()
+    >>> daskrdf.structure_factor(result, q=[1, 3, 12]).s.sel(pair="O-O").values.round(1)
+    array([0.1, 1.4, 1. ])
     """
     result = _prepared(result)
     wave = points("q", q)

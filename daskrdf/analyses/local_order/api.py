@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from ...particles.selection.species import Selection
 from ...pipeline.analysis import run
 from ...planning.checks import MethodOptions
+from ...planning.keyword_docs import shared_keywords
 from .plan import plan_angles, plan_neighbours
 
 
+@shared_keywords
 def angles(
     source: Any,
     *,
@@ -32,39 +34,66 @@ def angles(
     method: str = "piecewise",
     **method_options: Unpack[MethodOptions],
 ) -> xr.Dataset:
-    """The distribution of the angle at B in A-B-C and its errors, as a lazy Dataset.
+    """Compute the distribution of bond angles A-B-C, with its errors.
 
-    Every A and C within their cut-offs of a B make one angle, in whichever periodic image.
+    Every A and C that are neighbours of a B make one angle at that B. Neighbours are found by
+    distance, in all periodic images, so the topology needs no bonds.
 
     Parameters
     ----------
-    source
-        As for `rdf`, but with positions: no store and no `Distances`. A run of a batch may have its
-        own ``triples``.
-    triples
-        Labels such as ``"O-Si-O"``, with the centre in the middle. Default: all.
-    r_max
-        The cut-off, or one for each pair, as in ``{"Si-O": 2.0}``. Default, also for a pair that is
-        not named: the first minimum of g, for which the call itself passes over the frames.
-    exclude
-        Leave out the neighbours that are in their centre's ``"molecule"`` or ``"residue"``, or
-        within this number of bonds of it.
-    angle, spacing
-        Where to evaluate, or the spacing of a grid from 0° (0.25), in degrees.
-    species, frames, time, discard, weights, windows, pool, length_unit
-        As for `rdf`.
-    n_blocks, method, **method_options
-        As for `rdf`.
+    source : Universe, path, list of paths, Source or dict
+        A trajectory or a batch of them, as for `rdf`. Positions are needed, so a store or
+        `Distances` will not do. A run of a batch may have its own ``triples``.
+    {species}
+    triples : list of str, optional
+        The angles to analyse, with the central species in the middle, such as ``["O-Si-O"]``.
+        Default: all.
+    r_max : float or dict, optional
+        The distance within which a particle is a neighbour: one number, or one for each pair, as in
+        ``{"Si-O": 2.0}``. A pair that has none gets the first minimum of its g(r). To find that,
+        the call itself passes over the frames, and it is an error if g has no clear minimum. Each
+        run of a batch gets its own, and pooled runs and windows share theirs. The errors take the
+        cut-off as exact.
+    exclude : {"molecule", "residue"} or int, optional
+        Leave out the neighbours that are in the central particle's own molecule or residue, or at
+        most this many bonds from it.
+    {frames time discard weights windows pool length_unit}
+    angle : array_like, optional
+        The angles at which the curves are given, in degrees.
+    spacing : float, default 0.25
+        In place of ``angle``, the spacing of an even grid from 0°, in degrees.
+    {n_blocks method method_options}
 
     Returns
     -------
     xarray.Dataset
-        On (triple, angle): ``pdf`` per degree, ``pdf_err``, ``pdf_lower``, ``pdf_upper`` and, in
-        three dimensions, ``pdf_over_sine``; docs/shells.md lists every variable.
+        A lazy Dataset on ``triple`` and ``angle``. Standard errors have names that end in ``_err``.
+
+        - ``pdf``: the probability density per degree. ``pdf_lower`` and ``pdf_upper`` are its 95 %
+          band, and ``cdf`` is the share of the angles below each value.
+        - ``pdf_over_sine``: the same divided by sin θ, which is flat for random directions. It
+          exists in three dimensions only.
+        - ``mean_angle``, and ``per_centre``, the mean number of angles at one B.
+        - ``cut_off_a``, ``cut_off_c``: the cut-offs that were used.
+
+    Notes
+    -----
+    If A and C are one species, each two neighbours make one angle. ``exclude`` concerns only the
+    central particle, so A and C may be in one molecule. A particle's own periodic images count as
+    its neighbours, so a unit cell gives the angles of its crystal. In a ``plane``, the angles are
+    those of the projections.
+
+    Examples
+    --------
+    >>> import daskrdf
+    >>> result = daskrdf.angles(daskrdf.example_files(), triples=["O-O-O"], r_max=3.3).compute()
+    >>> print(f"{result.mean_angle.item():.0f}°")
+    104°
     """
     return run(plan_angles(**locals()))
 
 
+@shared_keywords
 def neighbours(
     source: Any,
     *,
@@ -82,24 +111,48 @@ def neighbours(
     n_max: int | None = None,
     n_blocks: int | None = None,
 ) -> xr.Dataset:
-    """The probability that an A has n neighbours B, and its errors, as a lazy Dataset.
+    """Compute the distribution of coordination numbers, with its errors.
+
+    For each pair A-B, this is the probability that an A has 0, 1, 2, ... particles B within the
+    cut-off. It gives, for example, the share of five-fold silicon in a glass.
 
     Parameters
     ----------
-    pairs
-        Labels such as ``"Si-O"``, which counts O around Si. Default: all.
-    n_max
-        The largest n of the result. Default: well beyond the most in five frames, which the call
-        itself counts.
-    source, r_max, exclude
-        As for `angles`.
-    species, frames, time, discard, weights, windows, pool, length_unit, n_blocks
-        As for `rdf`.
+    source : Universe, path, list of paths, Source or dict
+        A trajectory or a batch of them, as for `rdf`. Positions are needed, so a store or
+        `Distances` will not do.
+    {species}
+    pairs : list of str, optional
+        The pairs to analyse. ``"Si-O"`` counts O around Si. Default: all.
+    r_max : float or dict, optional
+        The distance within which a particle is a neighbour: one number, or one for each pair, as in
+        ``{"Si-O": 2.0}``. A pair that has none gets the first minimum of its g(r). To find that,
+        the call itself passes over the frames, and it is an error if g has no clear minimum. Each
+        run of a batch gets its own, and pooled runs and windows share theirs. The errors take the
+        cut-off as exact.
+    exclude : {"molecule", "residue"} or int, optional
+        Leave out the neighbours that are in the central particle's own molecule or residue, or at
+        most this many bonds from it.
+    {frames time discard weights windows pool length_unit}
+    n_max : int, optional
+        The largest number of neighbours that the result lists. Default: well beyond the largest in
+        five frames, which the call itself counts. A particle with more neighbours counts in the
+        mean alone, with a warning.
+    {n_blocks}
 
     Returns
     -------
     xarray.Dataset
-        On (pair, n): ``probability``, ``probability_err`` and its band. On pair: their mean,
-        ``coordination``; docs/shells.md lists every variable.
+        A lazy Dataset on ``pair`` and ``n``. It has ``probability`` with its standard error
+        ``probability_err`` and its 95 % band from ``probability_lower`` to ``probability_upper``.
+        ``coordination`` and ``coordination_err`` are the mean of n, and ``cut_off`` is the cut-off
+        that was used.
+
+    Examples
+    --------
+    >>> import daskrdf
+    >>> result = daskrdf.neighbours(daskrdf.example_files(), pairs=["O-O"], r_max=3.3).compute()
+    >>> result.probability.idxmax("n").item()  # the most common number of neighbours
+    4.0
     """
     return run(plan_neighbours(**locals()))

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from ...particles.selection.species import Selection
 from ...pipeline.analysis import run
 from ...planning.checks import MethodOptions, keywords_of
+from ...planning.keyword_docs import shared_keywords
 from .analysis import plan_rdf
 
 
+@shared_keywords
 def rdf(
     source: Any,
     *,
@@ -40,91 +42,75 @@ def rdf(
     method: str = "piecewise",
     **method_options: Unpack[MethodOptions],
 ) -> xr.Dataset:
-    """Radial distribution functions, potentials of mean force and their errors, as a lazy Dataset.
+    """Compute radial distribution functions g(r) and potentials of mean force, with their errors.
 
-    g = Σ counts / (shell volume × Σ P/V), summed over frames, where P is the number of pairs at any
-    distance that are neither self pairs nor excluded. An ideal gas gives 1 for any number of atoms.
+    g(r) is the number of pairs at the distance r, divided by the number that uncorrelated particles
+    would have there. Self pairs and excluded pairs count in neither, so an ideal gas gives 1 for
+    any number of atoms. The potential of mean force (PMF) is −kT ln g. The curves are smooth fits,
+    with no bin size to choose. Their errors allow for the correlation between frames.
 
-    No distance is computed until values are asked for, and every request passes over the frames
-    again: call ``.compute()`` once on the result. It runs on the active ``distributed.Client``, or
-    else on threads, with the same numbers.
+    The result is lazy: no distance is computed until you ask for values. Call ``.compute()`` on it
+    once, and keep what that returns. The work runs on the active ``distributed.Client``, or else on
+    threads, and gives the same numbers either way.
 
     Parameters
     ----------
-    source
-        An MDAnalysis Universe or anything else that `Source` takes; a `Source`; `Distances`; the
-        path of a store; or a selection from `open_samples`. For a batch, a mapping from the names
-        of runs to sources, or to dictionaries with ``"source"`` and that run's own ``species``,
-        ``pairs``, ``exclude``, ``within``, ``reference``, ``normal``, ``frames``, ``time``,
-        ``discard``, ``weights`` or ``temperature``.
-    species
-        Names and their AtomGroups or selections. A selection may start with ``res_com of`` or
-        ``mol_com of`` for centres of mass, or with ``surface of``, ``res_surface of`` or
-        ``mol_surface of`` for the nearest atom of a body, and then with ``updating`` to be made in
-        every frame. ``each of`` before all makes a species of each atom, centre or body.
-        Default: the elements, else the types or names.
-    pairs
-        Labels such as ``"O-H"``, whose coordination counts H around O. Default: all.
-    r_max
-        The cut-off. Default: half the narrowest box width, and 15 Å at most but for a table. For
-        a unit cell that is too small for that to hold a shell, 2.7 mean spacings of its atoms.
-    exclude
-        Leave out pairs within a ``"molecule"``, a ``"residue"``, or this number of bonds.
-    within
-        Count only the pairs that this value of ``exclude`` leaves out. It adds their ``pdf``.
-    reference
-        Where uncorrelated particles would be: in the ``"box"``, the ``"bulk"`` beyond ``r_max``, a
-        ``"slab"``, a ``"droplet"``, or a ``"window"`` with open walls. Default: ``"box"``, or the
-        one with which a store was made.
-    normal
-        Of a slab: ``"x"``, ``"y"`` or ``"z"``. Default: found.
-    breakdown
-        Add the parts of each pair with a surface, by the nearest atom's ``"residue"``,
-        ``"resname"``, ``"name"``, ``"type"`` or ``"element"``, or by a mapping of selections.
-    forces
-        Let the spline follow the source's forces too, which measure the slope of ln g. It needs
-        the ``temperature``. Forces that contradict the counts are left out with a warning.
-    frames, time
-        A slice of the trajectory's frame numbers; a slice of its times, with both ends included.
-    discard
-        Leave out the equilibration at the start of those frames. ``"auto"`` finds it, for each run
-        by itself and for all pairs alike, and warns if the rest has not settled or is too short to
-        tell. A number is a time in the unit of ``time``, or a number of frames if the source has
-        no times. The result then has ``discard``, ``n_discarded`` and ``equilibration``.
-    weights
-        The weight of each frame, for a biased or reweighted run.
-    windows
-        Analyse this many consecutive parts of the frames, along a ``window`` dimension.
-    pool
-        Join the runs of a batch into one sample, in place of a ``run`` dimension. The errors
-        include the scatter between the runs.
-    temperature
-        In K, or kT/ε in reduced units. Without it, energies are in kT.
-    length_unit
-        ``"Å"``, ``"nm"`` or ``"reduced"``, for the result and for ``r_max``, ``r`` and ``dr``.
-        For a table of particles, any name for the unit of its numbers.
-    energy_unit
-        ``"kJ/mol"``, ``"kcal/mol"``, ``"eV"``, ``"kT"`` or ``"reduced"``.
-    normalisation
-        ``"n2"`` takes P = N_A N_B whatever is excluded, as gmx rdf, MDAnalysis and freud do.
-    r, dr
-        Where to evaluate, or the spacing of a grid from 0. A histogram's bins are centred there.
-    n_blocks
-        The blocks of a plain jackknife, whose errors come from time alone. Default: chosen and
-        corrected for the time correlation, and joined by the disagreement between particles.
-    method
-        ``"piecewise"``, ``"spline"``, ``"van-zon-schofield"``, ``"berg-harris"``, ``"histogram"``.
-    q_cut, m_max, patch
-        The Q that ends the fit of a piece (0.6), its most modes (14), and whether the pieces are
-        joined smoothly (True).
-    basis, test, resample, seed
-        For the published methods: ``"fourier"`` or ``"chebyshev"``; for ``"berg-harris"``, ``"ks"``
-        or ``"kuiper"`` and whether to resample (False); the seed of the resampling (0).
+    {source species pairs r_max exclude within reference normal breakdown}
+    forces : bool, default False
+        Fit the forces in the trajectory too. They measure the slope of ln g, and so reduce its
+        error. This needs ``method="spline"`` and the ``temperature`` of the run. Forces that
+        contradict the counts are left out, with a warning. Forces cannot be combined with
+        ``weights``, ``within``, updating selections, atoms that come and go, a surface, a slab,
+        droplet or window, or an ``r_max`` beyond half the box.
+    {frames time discard weights windows pool temperature length_unit energy_unit}
+    normalisation : {"eligible", "n2"}, default "eligible"
+        The number of pairs that g is normalised by. ``"eligible"`` takes those that can be counted:
+        all but self pairs and excluded pairs. ``"n2"`` takes N_A N_B whatever is excluded, as
+        ``gmx rdf``, MDAnalysis and freud do. That lowers g of a species with itself by 1/N.
+    r : array_like, optional
+        The distances at which the curves are given. They do not change a smooth fit. With
+        ``method="histogram"`` they are the centres of the bins. Default: a fine, even grid.
+    dr : float, optional
+        In place of ``r``, the spacing of an even grid from 0. With ``method="histogram"`` it is the
+        bin width, as in ``gmx rdf -bin``.
+    {n_blocks method method_options}
 
     Returns
     -------
     xarray.Dataset
-        On (pair, r): ``g``, ``g_err``, ``g_lower``, ``g_upper``, ``pmf``, ``pmf_err``,
-        ``coordination`` and more; docs/python.md lists every variable.
+        A lazy Dataset on the dimensions ``pair`` and ``r``, and for a batch or ``windows`` also on
+        ``run`` or ``window``. Every variable has a ``long_name`` and ``units``, and a name that
+        ends in ``_err`` is one standard error. These are the main ones:
+
+        - ``g``, ``g_err``: g(r). ``g_lower`` and ``g_upper`` are its 95 % band.
+        - ``pmf``, ``pmf_err``: −kT ln g, which is NaN where g is 0.
+        - ``coordination``, ``coordination_err``: the mean number of B within r of an A.
+        - ``peak_r``, ``peak_g``, ``minimum_r``, ``minimum_g``: the first peak and the first
+          minimum, each with its ``_err``. They are NaN if none stands out from the noise.
+        - ``shell_coordination``, ``shell_coordination_err``: the coordination number up to that
+          minimum. ``shell_note`` says why, if there is none.
+        - ``histogram``: the plain binned g, to check the fit against.
+        - ``n_frames``, ``n_effective``: the frames analysed, and how many independent frames they
+          are worth.
+        - ``warnings``: the warnings about each pair, one a line.
+
+    See Also
+    --------
+    summary : The first peaks and coordination numbers as a table.
+    count : Read a long trajectory once, and fit it many times.
+
+    Notes
+    -----
+    A result with more than eight curves has several of them in each Dask chunk, so selecting one
+    pair from the lazy Dataset fits its neighbours too. Use ``pairs`` to compute only what you need.
+
+    Examples
+    --------
+    >>> import daskrdf
+    >>> water = daskrdf.example_files()
+    >>> result = daskrdf.rdf(water, pairs=["O-O"], temperature=298).compute()
+    >>> shell = result.sel(pair="O-O").sel(r=3.3, method="nearest")
+    >>> print(f"{shell.coordination.item():.2f} ± {shell.coordination_err.item():.2f} neighbours")
+    4.34 ± 0.01 neighbours
     """
     return run(plan_rdf(**keywords_of(locals())))

@@ -19,6 +19,7 @@ from ...pipeline.results.assembly import lazy_variables
 from ...pipeline.results.discarded import DISCARDED
 from ...pipeline.results.fits import checked
 from ...pipeline.results.saved import FORMAT, provenance, read_result
+from ...planning.keyword_docs import shared_keywords
 from ..rdf.analysis import plan_rdf
 from ..rdf.kind import upgraded
 from .kind import MEASURED, MEASURED_ERR, SCATTERING, TOTALS
@@ -27,6 +28,7 @@ from .tasks import NEEDED, run_totals
 from .totals import Instrument
 
 
+@shared_keywords
 def scattering(
     result: Any,
     q: ArrayLike | None = None,
@@ -39,41 +41,80 @@ def scattering(
     measured: Any = None,
     **rdf_options: Any,
 ) -> xr.Dataset:
-    """The total structure factor S(q) and the total G(r), D(r) and T(r), with their errors.
+    """Compute the total neutron or X-ray structure factor S(q), to compare with experiment.
 
-    The definitions are those of Keen, J. Appl. Cryst. 34, 172 (2001). The Dataset is lazy unless
-    ``result`` has been computed.
+    The g(r) of all pairs are weighted by their scattering lengths or form factors. The result also
+    has the total G(r), D(r) and T(r), and the errors of all. The definitions are those of Keen,
+    J. Appl. Cryst. 34, 172 (2001).
 
     Parameters
     ----------
-    result
-        From `rdf`, with every pair and nothing excluded; the path of a saved one; or any source.
-    q
-        Wave numbers, in the inverse of the length unit. Default: ``q_range``, or else from
-        2π/r_max, below which the cut-off makes S(q) unreliable, to 25/Å, or in
-        reduced units to 50 times its start.
-    probe
-        ``"neutron"`` or ``"xray"``.
-    elements
-        For each species whose name is not its symbol: an element, isotope or ion such as ``"D"``,
-        ``"7Li"`` or ``"O2-"``; a mixture such as ``{"H": 0.64, "D": 0.36}``; a number, in fm or
-        electrons; or None, which leaves out a virtual site.
-    window
-        Taper g − 1 by Lorch's window, which damps the ripples in S(q) and broadens its peaks.
-    q_range, q_window
-        The least and the largest q of an experiment. G(r) is then transformed back from that range,
-        with Lorch's window if ``q_window``, and so is as broad and rippled as a measured one.
-    measured
-        A text file or a table with the columns q, S and perhaps its error. It takes the place of
-        ``q``, and adds ``measured``, ``residual``, ``r_chi`` and, with errors, ``chi_squared``.
-    **rdf_options
-        For a source, those of `rdf`.
+    result : xarray.Dataset, path or source
+        A result of `rdf` with every pair of species and nothing excluded; the path of a saved one;
+        or any source that `rdf` takes.
+    q : array_like, optional
+        The wave numbers, in the inverse of the unit of length. Default: over ``q_range``, or else
+        from 2π/``r_max`` to 25/Å. In reduced units the default ends at 50 times its start. Below
+        2π/``r_max``, the cut-off makes S(q) unreliable.
+    probe : {"neutron", "xray"}, default "neutron"
+        The radiation.
+    elements : dict, optional
+        What each species scatters as, if its name is not the symbol of its element. A value is an
+        element, isotope or ion, such as ``"O"``, ``"D"``, ``"7Li"`` or ``"O2-"``; a mixture, such
+        as ``{"H": 0.64, "D": 0.36}``; a number, in fm or electrons; or None, which leaves the
+        species out, as a virtual site must be.
+    window : bool, default False
+        Taper g − 1 by Lorch's window. That damps the ripples in S(q), and broadens its peaks.
+    q_range : (float, float), optional
+        The lowest and the highest q of an experiment. G(r), D(r) and T(r) are then transformed back
+        from that range, so that they are as broad and rippled as the measured ones.
+    q_window : bool, default False
+        Use Lorch's window in that transform.
+    measured : path or table, optional
+        A measured curve to compare with: a text file, an array, a DataFrame or a tuple, with the
+        columns q, S and perhaps the error of S. Its points take the place of ``q``.
+    {rdf_options}
 
     Returns
     -------
     xarray.Dataset
-        On q: ``s``, ``s_err``, ``f`` and each pair's ``s_share``. On r: ``total_g``, ``total_d``
-        and ``total_t``. docs/scattering.md lists every variable.
+        Lazy, unless ``result`` has been computed. Standard errors have names that end in ``_err``.
+
+        - ``s``, ``f``: the total S(q) and F(q). ``s_lower`` and ``s_upper`` are the 95 % band of S.
+        - ``weight``, ``s_share``: each pair's weight in S, and its part of S − 1.
+        - ``s_truncation``: how far S moves with the cut-off of g.
+        - ``total_g``, ``total_d``, ``total_t``: G(r), D(r) and T(r).
+        - With a measured curve: ``measured``, the ``residual``, Wright's R factor ``r_chi`` and, if
+          the curve has errors, ``chi_squared``.
+
+    Notes
+    -----
+    Scattering lengths and form factors come from the package ``periodictable``. Given a trajectory,
+    each element is checked against the topology's masses: H of mass 2.014 scatters as D, and any
+    other mass that is off by more than 0.4 gets a warning until ``elements`` names that species.
+    Where isotopes do not exchange, as in a mixture of C₆H₆ and C₆D₆, make each a species. Atoms
+    that are in no species are not part of the sample.
+
+    A measured q is in the inverse of the result's unit unless its heading names nm or Å, and the
+    measured S must tend to 1. A column that is headed as the error of q, such as ``dQ``, is
+    skipped. ``r_chi`` is √(Σ residual² / Σ measured²), and ``chi_squared`` is the mean of residual²
+    / (measured_err² + s_err²), both over the points from 2π/``r_max`` on.
+
+    A total needs every pair of a bulk sample in three dimensions. These are therefore refused: a
+    missing pair, species that share atoms, ``exclude``, ``within``, a slab, a droplet, a surface,
+    and open sides without ``reference="window"``. If the mean scattering length is below 1 % of the
+    RMS length, as in null water, S is NaN with a warning, while F, G, D and T hold.
+
+    Examples
+    --------
+    Neutrons on heavy water see their main peak near 2/Å.
+
+    >>> import numpy as np
+    >>> import daskrdf
+    >>> q = np.linspace(1, 10, 91)
+    >>> result = daskrdf.scattering(daskrdf.example_files(), q, elements={"H": "D"}).compute()
+    >>> round(result.s.idxmax().item())
+    2
     """
     partials, nature = _partials(result, rdf_options)
     _check_whole(partials)

@@ -13,6 +13,7 @@ from ...pipeline.results.assembly import lazy_variables
 from ...pipeline.results.discarded import discard_variables
 from ...pipeline.results.saved import provenance
 from ...planning.checks import checked_discard
+from ...planning.keyword_docs import shared_keywords
 from ...uncertainty.equilibration import Verdict
 from .errors import N_GROUPS
 from .kind import UMBRELLA
@@ -20,6 +21,7 @@ from .plan import Discarded, UmbrellaOptions, plan_umbrella
 from .tasks import umbrella_tasks
 
 
+@shared_keywords
 def umbrella(
     windows: Sequence[ArrayLike] | Sequence[str | os.PathLike[str]] | str | os.PathLike[str],
     *,
@@ -36,47 +38,87 @@ def umbrella(
     discard: float | Literal["auto"] = 0,
     column: str | None = None,
 ) -> xr.Dataset:
-    """The free energy along a coordinate, from umbrella windows, as a lazy Dataset.
+    """Compute the free energy along a coordinate from umbrella sampling, with its errors.
 
-    The call counts the windows and checks that they connect. Computing the result fits them.
+    One smooth curve is fitted to all windows at once, so this takes the place of WHAM, with no bins
+    to choose. The errors allow for each window's correlation in time. The call itself reads the
+    windows and checks that they overlap; ``.compute()`` fits them.
 
     Parameters
     ----------
-    windows
-        A NumPy, Dask or xarray array for each window, in the order of time. Or files: Grossfield's
-        metadata; the output of GROMACS, PLUMED or Colvars together with each run's input; or plain
-        columns. docs/umbrella.md describes them.
-    centres, springs
-        Of the biases ½ spring × (x − centre)², where no file gives them. One spring may serve all.
-    bias
-        For each window, a function from an array of x to its bias, or None. It adds to any spring.
-    temperature, energy_unit
-        As for `rdf`. With no temperature, here or in the files, all energies are in kT.
-    spring_unit
-        The energy in springs and biases. Default: that of the files' program, else ``energy_unit``.
-    x
-        Where to evaluate. Default: 1001 even points over what is sampled.
-    period
-        Of a periodic coordinate, such as 360.
-    jacobian
-        ``"radial"`` takes the 4πx² of a distance out of the free energy, which is then the PMF of
-        `rdf` but for a constant; ``"planar"`` takes out 2πx.
-    zero
-        A point, or a range, where the free energy is 0. Its errors are then those of differences
-        from there. By default it is −kT ln of a density that integrates to 1.
-    discard
-        The time to leave out at the start of each window: in the unit of a file's first column or
-        of an xarray's coordinate, and else a number of points. ``"auto"`` finds the equilibration
-        in two more passes, and leaves out the same share of every window. The result then has
-        ``discard``, ``n_discarded``, ``equilibration`` and each ``window_discard``.
-    column
-        The coordinate, where files have several: its name, or its number in GROMACS's pull code.
+    windows : list of arrays, list of paths, or path
+        The coordinate's values in each window, in the order of time, as NumPy, Dask or xarray
+        arrays. Or files, from which the biases, the temperature and any period are read too:
+
+        - GROMACS: each window's ``pullx.xvg`` or ``pullf.xvg``, and its ``.mdp``.
+        - PLUMED: each ``COLVAR``, and the input.
+        - Colvars: each ``.colvars.traj``, and the configuration.
+        - Grossfield's WHAM: the metadata file.
+        - Plain columns of text or ``.npy`` files, which need ``centres`` and ``springs``.
+    centres : array_like, optional
+        The centre of each window's bias, ½ × spring × (x − centre)², if no file gives it.
+    springs : float or array_like, optional
+        The force constant of each bias, or one for all. Double the constants of Amber and CHARMM,
+        whose biases have no factor ½.
+    bias : list of callables, optional
+        For biases of another form: for each window, a function from an array of x to the bias
+        energy, or None. It adds to any spring, and may be +inf behind a wall.
+    temperature : float, optional
+        The temperature in K, or kT in reduced units. Default: that in the files. With none at all,
+        every energy is in units of kT, including those of the springs.
+    {energy_unit}
+    spring_unit : str, optional
+        The unit of energy in ``springs`` and ``bias``, such as ``"kcal/mol"``. Default: that of the
+        program that wrote the files, or else ``energy_unit``.
+    x : array_like, optional
+        The values at which the curves are given. Default: 1001 even points over the sampled range.
+    period : float, optional
+        The period of a periodic coordinate, such as 360 for a dihedral angle in degrees.
+    jacobian : {"radial", "planar"}, optional
+        Remove the entropy of a distance from the free energy. ``"radial"`` divides the density by
+        4πx², which gives the PMF of `rdf` but for a constant. ``"planar"`` divides it by 2πx.
+    zero : float or (float, float), optional
+        A point, or a range, where the free energy is set to 0. Its errors are then those of
+        differences from there. By default it is −kT ln of a density that integrates to 1.
+    discard : float or "auto", default 0
+        The equilibration to leave out at the start of each window. A number is a duration in the
+        unit of a file's first column or of an xarray's coordinate, or else a number of points.
+        ``"auto"`` detects it in two more passes, and leaves out the same share of every window. The
+        result then has ``discard``, ``n_discarded``, ``equilibration`` and ``window_discard``.
+        A number is kept as the attribute ``discard``.
+    column : str, optional
+        Which coordinate to use, if the files have several: its name, or its number in GROMACS's
+        pull code.
 
     Returns
     -------
     xarray.Dataset
-        The variables of `density`, the mean ``force``, and on ``window`` the overlap and each
-        window's agreement with the whole.
+        A lazy Dataset on ``x`` and ``window``. Lengths keep the unit of the input.
+
+        - ``free_energy``, ``free_energy_err``: the free energy and its standard error.
+          ``free_energy_lower`` and ``free_energy_upper`` are its 95 % band.
+        - ``force``, ``force_err``: the mean force, which is minus its slope.
+        - ``pdf``: the unbiased probability density, as from `density`.
+        - ``overlap``: the area that lies under the densities of both of two windows.
+        - ``window_histogram``, ``window_pdf``: each window's density, as counted and as the fit
+          expects it. ``window_q`` is the chance that noise alone makes them differ so much.
+
+    See Also
+    --------
+    barriers : The barriers of the free energy, as a table.
+    binding : The association constant from a free energy along a distance.
+
+    Examples
+    --------
+    Eleven windows sample the barrier F = −2x², in units of kT.
+
+    >>> import numpy as np
+    >>> import daskrdf
+    >>> rng, centres = np.random.default_rng(0), np.linspace(-1, 1, 11)
+    >>> windows = [rng.normal(c * 50 / 46, 46**-0.5, 5000) for c in centres]
+    >>> result = daskrdf.umbrella(windows, centres=centres, springs=50, zero=-1).compute()
+    >>> print(f"{daskrdf.evaluate(result, 0).free_energy.item():.0f} kT")
+    2 kT
     """
     plan = plan_umbrella(
         windows,

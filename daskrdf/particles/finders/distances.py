@@ -24,28 +24,42 @@ from .scan import ListedPairs, Pair
 
 
 class Distances:
-    """Pair distances that were found elsewhere, as a source for `rdf` and `extract`.
+    """Pair distances that another program has found, as a source for `rdf`, `count` and `extract`.
 
-    Those then need ``r_max``: a distance up to which the lists are complete. A species with itself
-    has each pair listed once.
+    Those functions then need an ``r_max`` up to which the lists of distances are complete. For a
+    species with itself, each pair must be listed once. The errors come from the scatter in time
+    alone, since the lists do not say which particle a distance belongs to.
 
     Parameters
     ----------
-    data
-        A mapping from pair labels, such as ``"A-B"``, to one array of distances per frame; such a
-        sequence alone, for one species; or the name of a LAMMPS ``dump local`` file.
-    particles
+    data : dict, list of arrays, or path
+        For each pair, such as ``"A-B"``, a list with one array of distances for each frame. For one
+        species, that list alone will do. Or the name of a LAMMPS ``dump local`` file.
+    particles : dict, optional
         The number of particles of each species, once or for each frame. It gives the coordination
-        numbers, and the eligible pairs if none are excluded.
-    eligible
-        The pairs per frame at any distance, once or for each frame; or a mapping of those by label.
-    volume
-        The volume, once or for each frame. A dump has its own.
-    columns
-        For a dump: the name of the column of distances, after those of the two atom types if there
-        are several species.
-    dimensions
-        2 for distances in a plane; ``volume`` is then an area.
+        numbers, and the number of pairs if none was excluded.
+    eligible : int, array_like or dict, optional
+        The number of pairs in a frame at any distance, which normalises g. Give it if pairs were
+        excluded: once or for each frame, or as a dict with those for each pair.
+    volume : float or array_like, optional
+        The volume of the box, once or for each frame. A dump states its own.
+    columns : list of str, optional
+        For a dump, the name of the column of distances. With several species, name the two columns
+        of atom types first.
+    dimensions : {2, 3}, default 3
+        2 for distances in a plane. ``volume`` is then an area.
+
+    Examples
+    --------
+    Here are the distances from the middle of a box to 500 atoms of an ideal gas, in 40 frames.
+
+    >>> import numpy as np
+    >>> import daskrdf
+    >>> positions = np.random.default_rng(0).uniform(-5, 5, (40, 500, 3))
+    >>> lists = list(np.linalg.norm(positions, axis=2))
+    >>> source = daskrdf.Distances({"A-B": lists}, particles={"A": 1, "B": 500}, volume=1000)
+    >>> daskrdf.rdf(source, r_max=5, r=[3, 4]).g.values.round(1)
+    array([[1., 1.]])
     """
 
     def __init__(

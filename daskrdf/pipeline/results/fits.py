@@ -21,7 +21,27 @@ OfFit = Callable[[Ensemble, xr.Dataset], dict[str, Any]]
 
 
 def pieces(result: xr.Dataset) -> pd.DataFrame:
-    """List the pieces of each fit: their labels, ``start``, ``stop``, ``n_modes`` and ``q``."""
+    """List the pieces that each fitted curve is made of, to see how much detail the fit needed.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result with fitted curves, such as one of `rdf` or `density`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each piece. After the curve's labels, such as ``pair``, come the piece's ``start``
+        and ``stop``, its number of terms ``n_modes``, and ``q``. That is the Kolmogorov–Smirnov
+        probability of the whole curve, which is near 1 for a fit that follows the data.
+
+    Examples
+    --------
+    >>> import daskrdf
+    >>> result = daskrdf.rdf(daskrdf.example_files(), pairs=["O-O"]).compute()
+    >>> list(daskrdf.pieces(result).columns)
+    ['pair', 'start', 'stop', 'n_modes', 'q']
+    """
     result = loaded(result, "fit", "q")
     rows = []
     for index in np.ndindex(result["fit"].shape):
