@@ -22,6 +22,7 @@ SLOW = (
     "test_fallback",
     "test_clusters",
     "test_docs",
+    "test_example_scripts",
     "test_slurm",
     "test_pages",
     "test_bits",
