@@ -32,7 +32,7 @@ from .labels import (
     title_of,
     with_partner,
 )
-from .sequence import FIGURE_SIZE, draw_sequence
+from .figures.sequence import FIGURE_SIZE, draw_sequence
 
 _DPI = 130
 _MOST_OVERLAID = 10  # the most curves in one panel, since matplotlib has ten colours

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..errors import DaskRDFError, listing
+from ...errors import DaskRDFError, listing
 
 FIGURE_SIZE = (9, 3.6)  # inches
 _MOST_NAMED = 40  # residues whose names fit under the axis

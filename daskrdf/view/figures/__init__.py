@@ -1,0 +1,1 @@
+"""The parts of a matplotlib figure: its options, style, curves, layout and panels."""
