@@ -1,5 +1,7 @@
 """Units of length and energy."""
 
+import math
+import re
 from dataclasses import dataclass
 
 from scipy import constants
@@ -15,6 +17,9 @@ KJ_PER_MOL = {
     "eV": constants.eV * constants.Avogadro / 1000,
 }
 _BOHR = constants.value("Bohr radius") / constants.angstrom
+LENGTHS = ANGSTROMS | {"pm": 0.01, "bohr": _BOHR, "µm": 1e4}
+ANGLES = {"°": 1.0, "rad": 1 / constants.degree}
+_TIMES = {"fs": 1e-3, "ps": 1.0, "ns": 1e3}
 FORCE_UNITS = {  # in kJ/mol/Å
     **{f"{energy}/Å": size for energy, size in KJ_PER_MOL.items()},
     "kJ/mol/nm": 0.1,
@@ -76,6 +81,38 @@ def length_scale(declared: str | None, wanted: str | None) -> float:
 def convert(length: float, factor: float) -> float:
     """Multiply without turning a round number into its neighbour."""
     return length if factor == 1 else float(f"{length * factor:.14g}")
+
+
+def powers_of(unit: str) -> list[tuple[str, int]]:
+    """Split a unit into its factors and their powers: kJ/mol/Å^2 into (kJ/mol, 1) and (Å, −2)."""
+    powers = []
+    for i, factor in enumerate(re.split(r"/(?!mol\b)", unit)):
+        match = re.fullmatch(r"(.+)\^(\d)", factor)
+        base, power = (match[1], int(match[2])) if match else (factor, 1)
+        if base != "1":
+            powers.append((base, -power if i else power))
+    return powers or [(unit, 1)]
+
+
+def base_of(unit: str) -> str:
+    """Return the unit of which this one is a power: Å for 1/Å^3."""
+    (base, _), *others = powers_of(unit)
+    return unit if others else length_meant(base)
+
+
+def factor_between(given: str, wanted: str) -> float | None:
+    """Return what a number in the ``given`` unit is multiplied by; None if there is no way."""
+    own, other = powers_of(given), powers_of(wanted)
+    if [power for _, power in own] != [power for _, power in other]:
+        return None
+    factors = []
+    for (old, power), (new, _) in zip(own, other, strict=True):
+        if (old := length_meant(old)) != (new := length_meant(new)):
+            families = (LENGTHS, ANGLES, KJ_PER_MOL, _TIMES)
+            if (sizes := next((f for f in families if old in f and new in f), None)) is None:
+                return None
+            factors.append((sizes[old] / sizes[new]) ** power)
+    return math.prod(factors, start=1.0)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from ..options import SEVERAL, Option, Scope, named
+from .figure import add_figure_flags
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -99,6 +100,8 @@ class Command:
         _add_groups(parser, self.groups)
         self._add_output(parser.add_argument_group("output").add_argument)
         _add_groups(parser, self.after_output or {})
+        if not self.writes_store:
+            add_figure_flags(parser)
         _add_running(parser)
         return parser
 

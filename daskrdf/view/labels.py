@@ -8,8 +8,12 @@ import xarray as xr
 from ..analyses.registry import kind_of
 from ..pipeline.results.fits import thermal_energy
 from ..pipeline.results.kind import Scale
+from ..units import powers_of
 
 Curves = list[tuple[str, xr.Dataset]]  # each curve's label, and the result selected for it
+# The colour map for the parts of a run, and the stretch of it that shows well on white.
+ORDERED_COLOURS = "viridis", 0.0, 0.85
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 MOST_MARKED_PIECES = 60  # the starts of more pieces than this would hide the fit
 # A well is shown up to this many kT above its plateau, which is taken as this quantile of it.
 _ABOVE_PLATEAU, _PLATEAU = 3, 0.75
@@ -63,9 +67,9 @@ def each_curve(result: xr.Dataset, name: str | None = None) -> Curves:
         named = dims or [
             dim for dim in (kind.label,) if dim in curve.coords and dim not in curve.dims
         ]
-        label = ", ".join(_label(str(dim), curve[dim].values[()]) for dim in named)
+        label = ", ".join(label_of(str(dim), curve[dim].values[()]) for dim in named)
         if curve[name or names_of(curve)[0]].notnull().any():
-            curves.append((label or _unlabelled(result), curve))
+            curves.append((label or unlabelled(result), curve))
     return curves
 
 
@@ -73,12 +77,12 @@ def split_label(label: str, curve: xr.Dataset) -> tuple[str, str]:
     """Split a label into the curve's subject, or else all of it, and its run and part."""
     dim = kind_of(curve).label
     subject = (
-        str(curve[dim].values[()]) if dim in curve.coords else label if dim else _unlabelled(curve)
+        str(curve[dim].values[()]) if dim in curve.coords else label if dim else unlabelled(curve)
     )
     return subject, label.removesuffix(subject).rstrip(", ")
 
 
-def _unlabelled(result: xr.Dataset) -> str:
+def unlabelled(result: xr.Dataset) -> str:
     kind = kind_of(result)
     if kind.unlabelled is not None:
         return kind.unlabelled(result)
@@ -98,7 +102,7 @@ def title_of(result: xr.Dataset, name: str) -> str:
     """Return the title of a variable or of an axis, with its unit."""
     kind, attrs = kind_of(result), result[name].attrs
     words = kind.axes.get(name) or kind.panel(name).title or attrs.get("long_name", name)
-    return words if attrs.get("units", "1") == "1" else f"{words} ({attrs['units']})"
+    return words if attrs.get("units", "1") == "1" else f"{words} ({typeset(attrs['units'])})"
 
 
 def band_of(curve: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray] | None:
@@ -154,11 +158,51 @@ def difference_limits(curves: list[xr.Dataset], name: str) -> tuple[float, float
     return (low - 0.06 * (high - low), high + 0.06 * (high - low)) if high > low else None
 
 
+def positive_limits(curves: list[xr.Dataset], name: str) -> tuple[float, float] | None:
+    """Return the range for a logarithmic axis, which a band that reaches 0 must not set."""
+    values = np.concatenate([curve[name].values for curve in curves])
+    values = values[np.isfinite(values) & (values > 0)]
+    return (values.min() / 1.5, values.max() * 1.5) if values.size else None
+
+
 def dotted_curve(result: xr.Dataset) -> str:
     """Return the curve behind which the raw values are shown."""
     dots = kind_of(result).dots
     return dots.curve if dots and dots.curve else names_of(result)[0]
 
 
-def _label(dim: str, value: Any) -> str:
+def has_histogram(result: xr.Dataset, name: str) -> bool:
+    """Tell whether the result holds the normalised counts to which a variable was fitted."""
+    dots = kind_of(result).dots
+    is_held = dots is not None and dots.variable == "histogram" and "histogram" in result
+    return is_held and name == dotted_curve(result)
+
+
+def label_of(dim: str, value: Any) -> str:
     return str(value) if isinstance(value, str) else f"{dim} {value}"
+
+
+def part_label(curve: xr.Dataset) -> str:
+    """Name a part of a run by its times, or else by its frames; "" if it has neither."""
+    if "first_time" in curve.coords and np.isfinite(curve["first_time"]):
+        first, last = float(curve["first_time"]), float(curve["last_time"])
+        unit = curve["first_time"].attrs.get("units")
+        if unit == "ps" and abs(last - first) >= 1000:
+            first, last, unit = first / 1000, last / 1000, "ns"
+        return f"{first:.7g}–{last:.7g} {unit}" if unit else f"time {first:.7g}–{last:.7g}"
+    if "first_frame" in curve.coords:
+        return f"frames {int(curve['first_frame'])}–{int(curve['last_frame'])}"
+    return ""
+
+
+def typeset(unit: str) -> str:
+    """Write a unit with superscripts: Å⁻³ for 1/Å^3, and kJ mol⁻¹ Å⁻¹ for kJ/mol/Å."""
+    powers = powers_of(unit)
+    if len(powers) == 1 and powers[0][1] == 1:
+        return unit
+    words = []
+    for base, power in powers:
+        base = "deg" if base == "°" else base.replace("/mol", " mol⁻¹") if power == 1 else base
+        base = f"({base})" if "/" in base else base
+        words.append(base if power == 1 else base + str(power).translate(_SUPERSCRIPTS))
+    return " ".join(words)

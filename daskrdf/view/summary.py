@@ -2,18 +2,16 @@
 
 import json
 import os
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from ..analyses.registry import kind_of
-from ..errors import DaskRDFError
 from ..pipeline.reference import of_each_run
 from ..pipeline.results.cells import Cell
 from ..pipeline.results.fits import checked, loaded
-from ..pipeline.results.saved import read_result
+from ..pipeline.results.saved import opened
 from .table import check_radius, summary_cells
 
 
@@ -37,11 +35,7 @@ def summary(
         For a result of `rdf`, add ``coordination``, the B within this distance of an A, and
         ``coordination_reverse``. ``shell_coordination`` stays that at the first minimum.
     """
-    if isinstance(result, str | os.PathLike):
-        if (saved := read_result(Path(result))) is None:
-            raise DaskRDFError(f"{result} is no saved result; give a .nc or .zarr that save wrote")
-        result = saved
-    check_radius(checked(result), r_max)
+    check_radius(checked(result := opened(result)), r_max)
     result, rows = loaded(result), []
     units: dict[str, str] = {}
     kind, residues = kind_of(result), _residues(result)
@@ -66,7 +60,8 @@ def summary(
 def _labels(curve: xr.Dataset, residues: dict[str, list[Any]]) -> dict[str, Any]:
     """Return the coordinates that tell a curve from others, and the residue that it is about."""
     labels = {str(name): coord.item() for name, coord in curve.coords.items() if not coord.ndim}
-    labels.pop("kT", None)
+    for name in ("kT", "first_time", "last_time"):
+        labels.pop(name, None)
     first = [name for name in ("run", "window", kind_of(curve).label) if name in labels]
     labels = {str(name): labels[name] for name in first} | labels
     if residues:

@@ -10,6 +10,7 @@ from ...errors import LOG, DaskRDFError, listing
 from ...pipeline.results.fits import thermal_energy
 from ...pipeline.results.kind import Kind
 from ...pipeline.results.saved import provenance
+from ...units import factor_between
 from .cautions import shares_frames, unlike_conventions, unlike_lengths
 from .curve import NoisyCurve
 from .difference import difference_of
@@ -18,7 +19,6 @@ from .inputs import Side
 from .kind import COMPARE, OF_ALL, OF_EACH_CURVE
 from .matching import Match
 from .scatter import with_scatter
-from .units import factor_between
 from .verdict import holm, verdict_of
 
 # What is said of the curves to which each remark applies.

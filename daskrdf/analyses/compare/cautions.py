@@ -11,8 +11,8 @@ from ...errors import listing
 from ...pipeline.reference import PLAIN, of_each_run
 from ...pipeline.results.kind import Kind
 from ...uncertainty.team_tables import ratio
+from ...units import factor_between
 from .curve import ideal_counts
-from .units import factor_between
 
 _OF_TRAJECTORIES = ("exclude", "within", "reference", "normalisation", "dimensions", "plane")
 _KEYWORDS = {words: keyword for keyword, words in NORMALISATIONS.items()}

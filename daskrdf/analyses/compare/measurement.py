@@ -9,9 +9,10 @@ import xarray as xr
 
 from ...errors import LOG, DaskRDFError, listing, warn
 from ...pipeline.results.kind import Kind
+from ...units import LENGTHS, base_of, factor_between
 from ..scattering.measured import Q_ERROR, complete_rows
 from .tables import Table, table_of
-from .units import LENGTHS, base_of, factor_between, unit_in
+from .units import unit_in
 
 _ERROR = re.compile(
     r"(?i:(?<![a-z])(err|sig|unc|std|(d|delta)[_ (]?[gsyfp](?![a-z])))|[±σΔ]|\+/?-"

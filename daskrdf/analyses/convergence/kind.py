@@ -57,10 +57,10 @@ def _decorate(axes: Any, curve: xr.Dataset, name: str) -> None:
     if is_alone and (discard := float(curve["discard"])) > (first := float(curve["time"][0])):
         axes.axvspan(first, discard, color="0.9", zorder=0)
     if name == "largest_error":
-        axes.axhline(curve.attrs["target_error"], color="0.4", linewidth=0.8, linestyle="--")
-        axes.update_datalim([(float(curve["time"][0]), curve.attrs["target_error"])])
-    if name in ("deviation", "largest_error") and (curve[name] > 0).any():
-        axes.set_yscale("log")
+        target = curve.attrs["target_error"]
+        axes.axhline(target, color="0.4", linewidth=0.8, linestyle="--")
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, target / 1.5), max(high, target * 1.5))
 
 
 CONVERGENCE = Kind(
@@ -73,8 +73,8 @@ CONVERGENCE = Kind(
     in_report=("g_change",),
     panels={
         "peak_height": Panel("g at its peak"),
-        "deviation": Panel("RMS distance from the kept g"),
-        "largest_error": Panel("largest g error so far"),
+        "deviation": Panel("RMS distance from the kept g", log_y=True),
+        "largest_error": Panel("largest g error so far", log_y=True),
         "g_change": Panel("g of the start − g of the rest", level=0),
     },
     decorate=_decorate,

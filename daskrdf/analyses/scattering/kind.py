@@ -37,7 +37,8 @@ def _arrange(result: xr.Dataset, names: list[str]) -> list[str]:
     """Show a measurement's residual second, and F(q) first where S(q) is not defined."""
     if "measured" in result.data_vars:
         names = [names[0], "residual", *names[1:]]
-    if "f" in result.data_vars and result["s"].isnull().all():  # a mean scattering length of 0
+    is_computed = "f" in result.data_vars and result["s"].chunks is None
+    if is_computed and result["s"].isnull().all():  # a mean scattering length of 0
         return ["f", *(name for name in names if name not in ("s", "residual"))]
     return names
 
@@ -107,6 +108,7 @@ SCATTERING = Kind(
         "residual": Panel("measured − S(q)", level=0, is_residual=True),
     },
     arrange=_arrange,
+    attrs_on_axis=("q_reliable",),
     dots=Dots("measured", "Dots are measured."),
     decorate=_decorate,
     summary=Summary("Summary", "total", _cells),

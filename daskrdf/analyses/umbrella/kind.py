@@ -22,7 +22,7 @@ from .potential import check_distance, pair_potential
 from .reading import VARIABLES, evaluate_windows
 from .summary import window_curves, window_tables
 
-_WINDOWS = Panel("windows: counted, and fitted (lines)", family=window_curves)
+_WINDOWS = Panel("density in each window", family=window_curves)
 _VAGUE = 1.0  # kT; with a greater error, hardly a point was sampled there
 
 

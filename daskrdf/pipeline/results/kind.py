@@ -51,6 +51,14 @@ class Panel(NamedTuple):
     family: Callable[[xr.Dataset], Family] | None = None
     partner: str | None = None  # a second variable in the same panel; their long_names tell which
     marks: str | None = None  # a boolean variable, which is true at the points to highlight
+    # Logarithmic axes. A function decides from a computed curve, and the first curve counts.
+    log_x: bool | Callable[[xr.Dataset], bool] = False
+    log_y: bool | Callable[[xr.Dataset], bool] = False
+
+    def logarithmic(self, curve: xr.Dataset) -> tuple[bool, bool]:
+        """Tell whether the horizontal and the vertical axis are logarithmic."""
+        x, y = (bool(own(curve) if callable(own) else own) for own in (self.log_x, self.log_y))
+        return x, y
 
 
 class Dots(NamedTuple):
@@ -135,6 +143,9 @@ class Kind:
     panels: Mapping[str, Panel] = field(default_factory=dict)
     # Adapts the curves shown to a result.
     arrange: Callable[[xr.Dataset, list[str]], list[str]] | None = None
+    # Narrows a computed result to the points that figures and reports show.
+    worth_drawing: Callable[[xr.Dataset], xr.Dataset] = lambda result: result
+    attrs_on_axis: tuple[str, ...] = ()  # attributes that are in the unit of the main axis
     dots: Dots | None = None
     decorate: Callable[[Any, xr.Dataset, str], None] | None = None  # adds to matplotlib's axes
     units_in_csv: tuple[str, ...] = ()  # variables whose unit gets a column, as the axis's does

@@ -41,6 +41,15 @@ def read_result(path: Path) -> xr.Dataset | None:
         raise DaskRDFError(f"cannot read {path} ({one_line(error)}); compute it again") from error
 
 
+def opened(result: Any) -> Any:
+    """Load a saved result if this is a path, and pass anything else on."""
+    if not isinstance(result, str | os.PathLike):
+        return result
+    if (saved := read_result(Path(result))) is None:
+        raise DaskRDFError(f"{result} is no saved result; give a .nc or .zarr that save wrote")
+    return saved
+
+
 def _is_marked(path: Path) -> bool:
     with suppress(OSError):
         if path.is_file():

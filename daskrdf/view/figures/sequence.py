@@ -1,46 +1,60 @@
 """A table from `summary`, drawn along the sequence of its residues."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ...errors import DaskRDFError, listing
+from ..labels import typeset
+from .drawing import add_legend, set_title
+from .look import Look
+from .series import Text, by_name, check_labels, pens_of
 
-FIGURE_SIZE = (9, 3.6)  # inches
 _MOST_NAMED = 40  # residues whose names fit under the axis
 _ERRORS = 2  # to each side make a whisker, which is about the 95 % interval
 
 
-def draw_sequence(axes: Axes, table: pd.DataFrame, what: str | None) -> None:
+def draw_sequence(axes: Axes, table: pd.DataFrame, look: Look) -> None:
     """Draw a column, by default the coordination, with a line for each other species and run."""
     if "resid" not in table or table["resid"].isna().all():
         raise DaskRDFError(
             "no row of the table is about one residue; compute the result with "
             "breakdown='residue' (--breakdown residue), or with 'each of'"
         )
-    what = what or ("coordination" if "coordination" in table else "shell_coordination")
+    what = look.what or ("coordination" if "coordination" in table else "shell_coordination")
     if what not in (numeric := table.select_dtypes("number").columns):
         raise DaskRDFError(f"cannot plot {what!r}; choose from {listing(numeric)}")
     rows = table[table["resid"].notna()]
     x = _places(rows)
     series = _series_of(rows)
-    for label in series.unique():
+    keys = list(series.unique())
+    labels, pens = by_name("labels", look.labels, keys, keys), pens_of(keys, look.colours, axes)
+    check_labels(labels, look)
+    entries = {}
+    for label in keys:
         chosen = (series == label).to_numpy()
         errors = _ERRORS * rows[f"{what}_err"][chosen] if f"{what}_err" in rows else None
-        axes.errorbar(x[chosen], rows[what][chosen], errors, fmt="o-", ms=3, lw=0.9, label=label)
+        text = Text(str(labels.get(label, label)), label in labels)
+        pen: Any = {"marker": "o", "ms": 3, "lw": 0.9, "label": text.text} | pens[label]
+        entries[text] = axes.errorbar(x[chosen], rows[what][chosen], errors, **pen)
     is_numbered = np.array_equal(x, rows["resid"].to_numpy(int))
-    axes.set_xlabel("residue" if is_numbered else "residue, counted through all chains")
+    usual = "residue" if is_numbered else "residue, counted through all chains"
+    set_title(axes.set_xlabel, look.xlabel, usual)
     if len(places := dict(zip(x, _names(rows), strict=True))) <= _MOST_NAMED:
         axes.set_xticks(list(places), list(places.values()), rotation=90, parse_math=False)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if "coordination" in what:  # a whisker may reach below 0, which no count can
         axes.set_ylim(bottom=max(axes.get_ylim()[0], -0.02 * axes.get_ylim()[1]))
-    axes.set_ylabel(_title(table, what), parse_math=False)
-    handles = axes.containers[-series.nunique() :]
-    for text in axes.legend(handles, list(series.unique()), frameon=False).get_texts():
-        text.set_parse_math(False)
+    set_title(axes.set_ylabel, look.of_panel("ylabel", what, [what]), _title(table, what))
+    if look.xlim is not None:
+        axes.set_xlim(*look.xlim)
+    if (ylim := look.of_panel("ylim", what, [what])) is not None:
+        axes.set_ylim(*ylim)
+    add_legend(axes, entries, frameon=False)
 
 
 def _series_of(rows: pd.DataFrame) -> pd.Series:
@@ -72,4 +86,4 @@ def _title(table: pd.DataFrame, what: str) -> str:
     units = table.attrs.get("units", {})
     if what == "coordination" and "r_max" in table.attrs:
         return f"neighbours within {table.attrs['r_max']:g} {units.get('peak_r', '')}".strip()
-    return what if units.get(what, "1") == "1" else f"{what} ({units[what]})"
+    return what if units.get(what, "1") == "1" else f"{what} ({typeset(units[what])})"

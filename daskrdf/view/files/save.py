@@ -17,11 +17,15 @@ from ...pipeline.results.fits import checked, loaded
 from ...pipeline.results.saved import FORMAT
 from ...stores.atomic import check_name, staged
 from ...stores.contents import check_replaceable
+from ..figures.look import Look
 from ..labels import drawable, each_curve
 from ..summary import summary
 from . import datasets, engines
 
-Writer = Callable[[xr.Dataset, Path], None]
+Writer = Callable[..., None]  # takes a result and a path, and for a figure its look
+Job = tuple[Path, Callable[[Path], None]]  # a file, and the function that writes it
+_FIGURES = (".png", ".svg", ".pdf")
+_USUAL = Look()
 _POTENTIALS = (".dist", ".pot", ".table")
 _MAY_BE_EMPTY = {".zarr", ".nc", ".csv"}
 
@@ -53,17 +57,41 @@ def save_all(
     overwrite: bool,
     summaries: Iterable[Path] = (),
     r_max: float | None = None,
+    look: Look = _USUAL,
 ) -> list[Path]:
-    """Do what `save` does, and write the `summary` at ``r_max`` to the ``summaries`` too."""
+    """Do what `save` does, and write the `summary` at ``r_max`` to the ``summaries`` too.
+
+    Figures among the ``paths`` get the ``look``, and those of the summary only its size and style,
+    unless there are no others.
+    """
     targets = check_targets(paths, overwrite)
     check_suitable(result, targets)
     result = loaded(result)
     if not each_curve(result) and {path.suffix.lower() for path in targets} - _MAY_BE_EMPTY:
         raise DaskRDFError("the result holds no curve to draw or export; see its warnings")
-    jobs = [job for path in targets for job in _jobs(result, path)]
+    jobs = [job for path in targets for job in _jobs(result, path, look)]
+    if any(map(is_figure, targets)):
+        look = Look(width=look.width, height=look.height, style=look.style)
     for path in summaries:
-        write_summary = _SUMMARY_WRITERS[path.suffix.lower()]
-        jobs.append((path, partial(write_summary, summary(result, r_max))))
+        table = summary(result, r_max)
+        if is_figure(path):
+            jobs.append((path, partial(_late("..plot", "write_sequence"), table, look=look)))
+        else:
+            jobs.append((path, partial(datasets.write_summary, table)))
+    return _write_all(jobs, overwrite)
+
+
+def save_overlay(results: list[Any], paths: list[Path], overwrite: bool, look: Look) -> list[Path]:
+    """Draw several results in one figure, and write it to each path."""
+    write = partial(_late("..plot", "write_figure"), results, look=look)
+    return _write_all([(path, write) for path in paths], overwrite)
+
+
+def is_figure(path: Path) -> bool:
+    return path.suffix.lower() in _FIGURES
+
+
+def _write_all(jobs: list[Job], overwrite: bool) -> list[Path]:
     if len(check_targets([path for path, _ in jobs], overwrite)) < len(jobs):
         raise DaskRDFError("two outputs would be written to one file; give each its own name")
     with ExitStack() as stack:
@@ -102,8 +130,8 @@ def check_targets(names: Iterable[str | os.PathLike[str]], overwrite: bool) -> l
 def check_summaries(names: Iterable[str], overwrite: bool) -> list[Path]:
     """Return the paths for a `summary`, and refuse any that cannot or may not be written."""
     for path in map(Path, names):
-        if path.suffix.lower() not in _SUMMARY_WRITERS:
-            endings = " ".join(_SUMMARY_WRITERS)
+        if path.suffix.lower() not in (".csv", *_FIGURES):
+            endings = " ".join((".csv", *_FIGURES))
             raise DaskRDFError(
                 f"cannot write a summary to {path}; end its name in one of {endings}"
             )
@@ -135,7 +163,7 @@ def check_suitable(result: xr.Dataset, paths: list[Path]) -> None:
             kind.potentials.check(result, ending)
 
 
-def _jobs(result: xr.Dataset, path: Path) -> Iterator[tuple[Path, Callable[[Path], None]]]:
+def _jobs(result: xr.Dataset, path: Path, look: Look) -> Iterator[Job]:
     """Yield each file that a path stands for, and the function that writes it."""
     ending = path.suffix.lower()
     for axis in list(kind_of(result).axes)[1:] if ending == ".csv" else ():
@@ -144,7 +172,7 @@ def _jobs(result: xr.Dataset, path: Path) -> Iterator[tuple[Path, Callable[[Path
             yield table, partial(datasets.write_csv, result, axis=axis)
     curves = each_curve(result) if ending in (".dist", ".pot") else []
     if len(curves) < 2:
-        yield path, partial(_WRITERS[ending], result)
+        yield path, partial(_WRITERS[ending], result, **({"look": look} if is_figure(path) else {}))
         return
     names = [re.sub(r"[^\w+.-]+", "_", label) for label, _ in curves]
     if len({name.casefold() for name in names}) < len(names):
@@ -169,23 +197,17 @@ def _write_potential(ending: str, result: xr.Dataset, path: Path) -> None:
         engines.write_votca(table.curves, path, table.energies() if ending == ".pot" else None)
 
 
-def _late(module: str, function: str) -> Callable[[Any, Path], None]:
+def _late(module: str, function: str) -> Callable[..., None]:
     """Import a writer when it is called, so that other files need no Matplotlib or Bokeh."""
-    return lambda result, path: getattr(import_module(module, __package__), function)(result, path)
+    return lambda *a, **k: getattr(import_module(module, __package__), function)(*a, **k)
 
 
 _WRITERS: dict[str, Writer] = {
     ".zarr": datasets.write_zarr,
     ".nc": _write_netcdf,
     ".csv": datasets.write_csv,
-    **dict.fromkeys((".png", ".svg", ".pdf"), _late("..plot", "write_figure")),
+    **dict.fromkeys(_FIGURES, _late("..plot", "write_figure")),
     ".html": _late(".report", "write_report"),
     ".xvg": lambda result, path: engines.write_xvg(each_curve(result), path),
     **{ending: partial(_write_potential, ending) for ending in _POTENTIALS},
-}
-
-
-_SUMMARY_WRITERS = {
-    ".csv": datasets.write_summary,
-    **dict.fromkeys((".png", ".svg", ".pdf"), _late("..plot", "write_sequence")),
 }

@@ -1,0 +1,108 @@
+"""The style in which figures are drawn and saved. It never changes matplotlib's own settings."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from importlib.resources import as_file, files
+from typing import Any
+
+import matplotlib
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...errors import DaskRDFError, one_line
+from .look import Look
+
+# The settings that matplotlib reads when a figure is saved, and not when it is drawn.
+_OF_SAVING = ("savefig.", "pdf.", "ps.", "svg.")
+_FALLBACK_FONT = "DejaVu Sans"  # it comes with matplotlib, and has the ⁻ that Arial and Times lack
+
+
+class StyledFigure(Figure):
+    """A figure that is saved in the style in which it was drawn: 300 dpi and TrueType fonts."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._style = _changed(matplotlib.rcParams)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        since = {k: v for k, v in _changed(matplotlib.rcParams).items() if k.startswith(_OF_SAVING)}
+        with matplotlib.rc_context(self._style | since):
+            super().savefig(*arguments, **options)
+
+
+@contextmanager
+def styled(look: Look, on_own_axes: bool = False) -> Iterator[None]:
+    """Draw in the journal style, under whatever the user has set in matplotlib or in ``style``.
+
+    Axes that the user has made keep their look.
+    """
+    with matplotlib.rc_context():
+        if not on_own_axes:
+            _fill_in(_journal())
+        try:
+            matplotlib.style.use([] if look.style is None else look.style)  # type: ignore[arg-type]
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+            raise DaskRDFError(
+                f"cannot use the style {look.style!r} ({one_line(error)}); give the name of a "
+                "matplotlib style, or the path of an .mplstyle file"
+            ) from error
+        _fill_in(name for name in _journal() if name.startswith(_OF_SAVING))
+        matplotlib.rcParams["font.family"] = [*matplotlib.rcParams["font.family"], _FALLBACK_FONT]
+        yield
+
+
+def shown_figure(**options: Any) -> Figure:
+    """Make a figure that ``pyplot.show`` and notebooks will show."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(FigureClass=StyledFigure, **options)
+
+
+def shown_once(figure: Any) -> Figure:
+    """Keep a notebook from showing a figure twice: as a cell's value, and as an open figure.
+
+    IPython asks for ``_repr_mimebundle_`` just before it shows a value. The figure then leaves
+    pyplot's list, as it would anyway at the end of the cell.
+    """
+    if "inline" in str(matplotlib.get_backend(auto_select=False)):
+        figure._repr_mimebundle_ = partial(_leave_pyplot, figure)
+    return figure
+
+
+def _leave_pyplot(figure: Figure, **_: Any) -> None:
+    from matplotlib import pyplot
+
+    pyplot.close(figure)
+
+
+def next_colour(axes: Axes) -> Any:
+    """Take the next colour of the user's axes, with ours in the place of matplotlib's default."""
+    (probe,) = axes.plot([], [])
+    probe.remove()
+    usual, ours = (
+        style["axes.prop_cycle"].by_key()["color"]
+        for style in (matplotlib.rcParamsDefault, _journal())
+    )
+    colour = probe.get_color()
+    return ours[usual.index(colour)] if colour in usual[: len(ours)] else colour
+
+
+def _fill_in(names: Iterable[str]) -> None:
+    """Take these settings from the journal style, unless the user has changed them."""
+    changed = _changed(matplotlib.rcParams)
+    ours: Any = {name: _journal()[name] for name in names if name not in changed}
+    matplotlib.rcParams.update(ours)
+
+
+def _changed(settings: Any) -> dict[Any, Any]:
+    defaults: Any = matplotlib.rcParamsDefault
+    names = (name for name in settings if name not in ("backend", "interactive"))
+    return {name: settings[name] for name in names if settings[name] != defaults[name]}
+
+
+@cache
+def _journal() -> Any:
+    with as_file(files("daskrdf") / "journal.mplstyle") as path:
+        return matplotlib.rc_params_from_file(path, use_default_template=False)
