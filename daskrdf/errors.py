@@ -1,14 +1,23 @@
 """The error and the warning that daskrdf raises about its input."""
 
 import logging
+import os
+import pickle
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from pathlib import Path
+from types import FrameType
+from typing import Any, NamedTuple
 
+CALL_SITE = "daskrdf-call-site"  # its key in the event by which a worker sends a warning
+# The packages that can lie on the stack between the user's line and a warning.
+_LIBRARIES = {"daskrdf", "dask", "distributed", "xarray", "numpy", "contextlib", "functools"}
 _SILENCED = ContextVar("silenced", default=False)
+_SITE: "ContextVar[CallSite | None]" = ContextVar("call site", default=None)
+_SHOWN: deque[tuple[str, str]] = deque(maxlen=4096)  # the latest, by call and message
 # Notices: what was read is logged at INFO; long jobs and chosen cut-offs at WARNING.
 LOG = logging.getLogger("daskrdf")
 
@@ -48,24 +57,77 @@ class DaskRDFWarning(UserWarning):
     """
 
 
+class CallSite(NamedTuple):
+    """The line of the user's code that called daskrdf, at which its warnings point."""
+
+    filename: str
+    line: int
+    module: str
+    token: str  # tells this call from others on the same line
+
+    @classmethod
+    def current(cls) -> "CallSite":
+        """Return that of the running task, or else the innermost caller outside the libraries."""
+        if (site := _SITE.get()) is not None:
+            return site
+        frame = _users_frame()[0]
+        module = str(frame.f_globals.get("__name__"))
+        return cls(frame.f_code.co_filename, frame.f_lineno, module, os.urandom(8).hex())
+
+    def warn(self, message: str) -> None:
+        """Warn at this line. Unless the filters say "always", a call shows each message once.
+
+        Python's own record of what it has shown is wiped whenever a library touches the filters,
+        so a lazy result would repeat its warnings each time that it is computed.
+        """
+        if (self.token, message) not in _SHOWN:
+            record: dict[Any, Any] = {}
+            warnings.warn_explicit(
+                message, DaskRDFWarning, self.filename, self.line, self.module, record
+            )
+            if record.keys() - {"version"}:
+                _SHOWN.append((self.token, message))
+
+
+def at_call_site(site: CallSite, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Run a task so that its warnings point at ``site``, whichever thread or worker runs it."""
+    token = _SITE.set(site)
+    try:
+        return function(*arguments)
+    finally:
+        _SITE.reset(token)
+
+
 def warn(message: str) -> None:
-    """Warn at the user's own line, or on the client when called from a Dask worker."""
+    """Give a `DaskRDFWarning` at the user's own line. A Dask worker sends it to the client."""
     if _SILENCED.get():
         return
-    distributed = sys.modules.get("distributed")
-    if distributed is not None:
-        try:
-            distributed.get_worker()
-        except ValueError:
-            pass
-        else:
-            distributed.warn(message, DaskRDFWarning)
-            return
-    package = str(Path(__file__).parent)
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    site = _SITE.get()
+    if (worker := _worker()) is not None:
+        # This is the event of `distributed.warn`, which every client shows. The one further key is
+        # for pipeline/dask/relay.py.
+        event = {"message": pickle.dumps(message), "category": pickle.dumps(DaskRDFWarning)}
+        worker.log_event("warn", event | {CALL_SITE: site and tuple(site)})
+    elif site is not None:
+        site.warn(message)
+    else:
+        warnings.warn(message, DaskRDFWarning, stacklevel=_users_frame()[1])
+
+
+def _worker() -> Any:
+    """Return the Dask worker whose task is running in this thread, or None."""
+    if (distributed := sys.modules.get("distributed")) is not None:
+        with suppress(ValueError):
+            return distributed.get_worker()
+    return None
+
+
+def _users_frame() -> tuple[FrameType, int]:
+    """Return the innermost frame outside `_LIBRARIES`, and its stack level from the caller."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and str(frame.f_globals.get("__name__")).split(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DaskRDFWarning, stacklevel=level)
+    return frame, level
 
 
 @contextmanager

@@ -16,7 +16,8 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 
-from ...errors import DaskRDFError, warn
+from ...errors import CallSite, DaskRDFError, at_call_site, warn
+from .relay import relay_warnings
 from .watch import watched
 
 _FAN_IN = 8  # the most results that one task of a reduction combines
@@ -40,6 +41,8 @@ class Graph:
         self._tasks: dict[Any, Any] = {}
         self._used: Counter[str] = Counter()
         self._inputs: list[Any] = []
+        self._site = CallSite.current()
+        relay_warnings()
         self.run: str | None = None  # while set, new tasks report bad input and give a Failure
 
     def add(self, name: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
@@ -48,7 +51,7 @@ class Graph:
         parsed = [List(*map(self._whole, a)) if isinstance(a, list) else a for a in arguments]
         if self.run is not None:
             function = partial(_tolerant, self.run, function)
-        self._tasks[key] = Task(key, function, *parsed)
+        self._tasks[key] = Task(key, partial(at_call_site, self._site, function), *parsed)
         return TaskRef(key)
 
     def constant(self, name: str, value: Any) -> TaskRef:
