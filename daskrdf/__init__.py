@@ -99,6 +99,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if name == "neighbors":
+        raise AttributeError("module 'daskrdf' has no attribute 'neighbors'; write 'neighbours'")
     if name not in _HOMES:
         raise AttributeError(f"module 'daskrdf' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name], __name__), name)

@@ -15,6 +15,7 @@ from typing import Any
 
 from ..arguments.command import UsageError
 from ..errors import LOG, DaskRDFError, DaskRDFWarning, one_line
+from .foreign_words import refuse_foreign_words
 from .parser import build_parser
 
 
@@ -26,6 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # not every terminal has Å and ±
     try:
+        refuse_foreign_words(argv)
         arguments = build_parser().parse_args(argv)
     except UsageError as error:
         return _fail(str(error), 2)

@@ -15,6 +15,15 @@ from ..estimators.sample import FitOptions
 from ..limits import GRID
 from ..options import AUTO
 
+# What to use for the keywords of MDAnalysis and freud, and for American spellings.
+_OUR_KEYWORD = {
+    **dict.fromkeys(("rmax", "range", "cutoff"), "r_max"),
+    **dict.fromkeys(("bins", "nbins"), "no bins, or method='histogram' with its points"),
+    **dict.fromkeys(("start", "stop", "step"), "frames=slice(start, stop, step)"),
+    **dict.fromkeys(("exclusion_block", "exclude_same"), "exclude"),
+    **dict.fromkeys(("norm", "normalization"), "normalisation"),
+}
+
 
 class MethodOptions(TypedDict, total=False):
     """The options of particular methods; see `rdf`."""
@@ -88,7 +97,8 @@ def fit_options(method: str, given: Mapping[str, Any]) -> FitOptions:
     heeded = (*METHODS[one_of("method", method, METHODS)].options, "seed")
     for name, value in given.items():
         if name not in MethodOptions.__annotations__:
-            raise TypeError(f"unexpected keyword argument {name!r}")
+            pointer = f"; use {_OUR_KEYWORD[name]}" if name in _OUR_KEYWORD else ""
+            raise TypeError(f"unexpected keyword argument {name!r}{pointer}")
         if name not in heeded and value != getattr(default, name):
             users = [key for key, other in METHODS.items() if name in other.options]
             raise DaskRDFError(f"{name} is for {' and '.join(users)}, not {method}; leave it out")
