@@ -1,5 +1,7 @@
 """The decorators that compile every kernel and its helpers with numba.
 
+Write kernels with plain loops: `internals.translation` lists what compiles quickly.
+
 There is no fastmath: fused or reordered arithmetic would make the last bit of a distance depend on
 the processor.
 """

@@ -27,7 +27,7 @@ def break_internals():
     from numba.core import codegen
 
     class Changed(codegen.JITCodeLibrary):
-        def _optimize_final_module(self, new_argument):
+        def _finalize_specific(self, new_argument):
             pass
 
     codegen.JITCodeLibrary = Changed  # numba itself keeps the original

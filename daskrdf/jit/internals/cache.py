@@ -111,9 +111,15 @@ def _version(source: Path) -> str:
 
 
 @cache
+def source_text(source: Path) -> bytes:
+    """Return a module's text as it was when a kernel that depends on it was first imported."""
+    return source.read_bytes()
+
+
+@cache
 def _read(source: Path) -> tuple[str, set[Path]]:
     """Return the digest of a module's text, and the files that its relative imports name."""
-    text, imported = source.read_bytes(), set()
+    text, imported = source_text(source), set()
     for dots, module, names in _IMPORT.findall(text):
         path = source.parents[len(dots) - 1].joinpath(*module.decode().split("."))
         if path.is_dir():

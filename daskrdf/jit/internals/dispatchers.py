@@ -16,13 +16,16 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
+from ...errors import LOG
 from .. import fallback
 from .cache import KernelCache
 from .expect import replace, require
+from .translation import translate
+from .values import Untranslatable
 
 require(CPUDispatcher, "get_call_template", "compile", "_compile_for_args")
 require(Compiler, "compile_extra")
-require(JITCodeLibrary, "_optimize_final_module")
+require(JITCodeLibrary, "_optimize_functions", "_optimize_final_module")
 
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -99,10 +102,32 @@ def _no_full_collection() -> Iterator[None]:
 
 class _Compiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
-        library = _HelperLibrary if self.state.flags.no_cpython_wrapper else _KernelLibrary
+        """Translate a kernel with its helpers or, failing that, let numba compile each of them."""
+        is_helper = self.state.flags.no_cpython_wrapper
+        if not is_helper:
+            self._start(_TranslatedLibrary, function)
+            try:
+                return translate(function, self.state)
+            except Untranslatable as reason:
+                LOG.debug(f"{function.__qualname__} is compiled the slow way: {reason}")
+        self._start(_HelperLibrary if is_helper else _KernelLibrary, function)
+        return super().compile_extra(function)
+
+    def _start(self, library: Any, function: Any) -> None:
         self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+
+
+class _TranslatedLibrary(JITCodeLibrary):
+    """A translated kernel's code, which needs one run of the optimiser in place of three."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        _change_linkage(self._final_module, "linkonce_odr", "internal")
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
 
 class _KernelLibrary(JITCodeLibrary):
