@@ -127,7 +127,11 @@ class _Weights:
             if labels.shape != weights.shape or (np.diff(labels) >= 0).all():
                 break
             if heading != "frame" or np.unique(labels).size < labels.size:
-                warn(f"the {heading} in {self._name} goes back; its rows are used in their order")
+                warn(
+                    f"the {heading} in {self._name} goes back; its rows are used in their order, "
+                    "one for each frame. The weights are wrong unless that is the order of the "
+                    "frames"
+                )
                 break
             LOG.warning(f"the weights in {self._name} are put in the order of its column frame")
             return weights[np.argsort(labels.values)]

@@ -11,7 +11,7 @@ from ..uncertainty.correlation import variance_ratio
 from ..units import FORCE_UNITS
 from .force_check import Means, Verdict, verdict
 
-_TOO_FEW = "it has too few distances to test them"
+_TOO_FEW = "it has too few distances to test them against the counts"
 # benchmarks/accuracy/forces.py checks the fits and the bands that these values give.
 _LEAST_PLACES = 24  # the fewest intervals with pairs for the forces to be used
 _AROUND = 32  # intervals to each side from whose roughness an interval's variance is taken

@@ -136,7 +136,8 @@ def fit_warnings(label: str, fit: Fit, options: FitOptions) -> list[str]:
     if options.method == "berg-harris" and fit.q <= options.q_cut:
         return [
             f"the single series for {label} did not reach Q = {options.q_cut:g} with as many modes "
-            "as can be resolved; narrow the range, or use method='piecewise'"
+            "as can be resolved, so it misses some of the data; narrow the range, or use "
+            "method='piecewise'"
         ]
     return []
 
@@ -151,20 +152,22 @@ def jackknife_warnings(
     warnings = [start.message] if start.message else []
     if jackknife.correlation.runs_differ and 1 < (n_runs := len(jackknife.between)) < _FEW_RUNS:
         warnings.append(
-            f"the pooled runs of {label} differ by more than their own errors. The errors include "
-            f"that, but rest on only {n_runs} runs: a 95 % interval reaches "
-            f"{student_t(1 / (n_runs - 1)):.1f} errors to each side, as the band does. "
-            "Pool more runs"
+            f"the pooled runs of {label} differ by more than their own errors. The error bars "
+            f"include that, but rest on only {n_runs} runs, so a 95 % interval reaches "
+            f"{student_t(1 / (n_runs - 1)):.1f} errors to each side. Quote the band, which allows "
+            "for this, or pool more runs"
         )
     elif jackknife.correlation.short and not start.is_the_cause:
         independent = n / jackknife.correlation.inefficiency
         worth = f"its {n:.0f} {unit} are worth about {independent:.1f} independent ones"
         warnings.append(
-            f"the run is too short to show the errors of {label} by itself: {worth}, so they rest "
-            "on the differences between particles"
+            f"the run is too short for {label} to change much: {worth}. The result can be used, "
+            "since its error bars also come from the differences between particles. A longer run "
+            "would reduce them"
             if jackknife.factors.size
             else f"the run is too short for the errors of {label} to be reliable: {worth}, and "
-            f"{jackknife.n_groups} blocks were used"
+            f"{jackknife.n_groups} blocks were used. The error bars may be too small; run "
+            "longer"
         )
     return warnings
 

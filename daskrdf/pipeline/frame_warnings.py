@@ -36,8 +36,9 @@ def weight_warnings(label: str, pair: PairCounts) -> list[str]:
         return []
     return [
         f"the weights leave the {pair.frames.sum():.0f} frames of {label} worth about "
-        f"{pair.effective_frames:.1f} equal ones. Such an average leans towards the run as it "
-        "was sampled, which its errors cannot show; run longer, or reweight less far"
+        f"{pair.effective_frames:.1f} equal ones. So few frames bias the result towards the "
+        "ensemble that was simulated, and the error bars cannot show that; run longer, or use a "
+        "weaker bias"
     ]
 
 
@@ -50,4 +51,7 @@ def no_errors(label: str, pair: PairCounts, curve_options: CurveOptions) -> str:
         by_particle = "the source does not say which particles a distance joins"
     else:
         by_particle = "it has too few particles, or none that differ"
-    return f"nothing shows the errors of {label}, so they are NaN: {in_time}, and {by_particle}"
+    return (
+        f"nothing shows the errors of {label}, so they are NaN: {in_time}, and {by_particle}. The "
+        "curve itself is computed as usual; for error bars, analyse more frames"
+    )

@@ -54,8 +54,8 @@ def start_warning(
     cuts = [cut for cut in advise() if cut.settling.start and (cut.settling.is_clear or is_suspect)]
     if not cuts:
         drifts = (
-            f"{label} drifts along the run, so its errors mean little; run longer, or look for "
-            "its equilibration with discard='auto' (--discard auto)"
+            f"{label} drifts along the run, so it may be biased and its errors are unreliable; run "
+            "longer, or look for its equilibration with discard='auto' (--discard auto)"
         )
         return StartWarning(drifts if correlation.drifts else "")
     n, time = max(advice.n for advice in cuts), np.max([advice.time for advice in cuts])
@@ -71,8 +71,9 @@ def start_warning(
         )
     if Verdict.UNSETTLED in verdicts:
         return StartWarning(
-            f"{label} drifts along the run and has not settled by its middle, so its errors mean "
-            f"little; run longer, and leave out at least the first {n} {items} with {how}"
+            f"{label} drifts along the run and has not settled by its middle, so it may be biased "
+            f"and its errors are unreliable; run longer, and leave out at least the first {n} "
+            f"{items} with {how}"
         )
     return StartWarning(
         f"{label} drifts at the start of the run, which biases it and its errors; leave out the "

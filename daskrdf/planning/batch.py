@@ -170,5 +170,6 @@ def _check_poolable(runs: Mapping[Any, Run]) -> None:
         if unlike := sorted(name for name in shared if ours.get(name) != theirs.get(name)):
             warn(
                 f"{both} chose the species {unlike[0]} as {ours.get(unlike[0])!r} and "
-                f"{theirs.get(unlike[0])!r}; they are pooled as if those were the same"
+                f"{theirs.get(unlike[0])!r}; they are pooled as if those were the same. If they "
+                "are not, the result mixes them; leave out pool"
             )

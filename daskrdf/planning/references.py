@@ -66,17 +66,23 @@ def unevenness(probes: Sequence[Placed]) -> str:
         elif placed.geometry.normal is None and _in_droplet([placed]) is not None:
             remedy = "for this droplet use reference='droplet' (--reference droplet)"
         else:
-            remedy = "it is neither a flat slab nor a free droplet, so no reference corrects that"
+            remedy = (
+                "it is neither a flat slab nor a free droplet, so no reference corrects that. "
+                "Coordination numbers can still be used"
+            )
         return (
-            f"the particles of {label} fill the box unevenly, so their g does not level off at 1; "
-            f"{remedy}"
+            f"the particles of {label} fill the box unevenly, so their g is normalised by a wrong "
+            f"density and does not level off at 1; {remedy}"
         )
     if not (walls := probes[0].geometry.walls).any():
         return ""
     remedy = "use reference='window' (--reference window)"
     if probes[0].particles.bodies:
         remedy = "keep r_max below their distance from the surface"
-    cause = f"the box is open along {axes_of(walls)}, so g sags as pairs are lost at its walls"
+    cause = (
+        f"the box is open along {axes_of(walls)}, so g sags below 1 at long distances, as pairs "
+        "are lost at its walls"
+    )
     return f"{cause}; {remedy}"
 
 
@@ -165,8 +171,9 @@ def _droplet(probes: Sequence[Placed], normal: None) -> Shape:
             ratios.append(axes[-1] / axes[0] - 2 / len(steps) ** 0.5)  # less what chance gives
     if ratios and np.median(ratios) > _OBLONG:
         warn(
-            f"the droplet is about {np.median(ratios):.2g} times as long as it is wide, and its "
-            "reference is round, so g will not level off at 1"
+            f"the droplet is about {np.median(ratios):.2g} times as long as it is wide, but g is "
+            "normalised as for a round one, so it will not level off at 1. Coordination numbers "
+            "can still be used"
         )
     if probes[0].particles.search.r_max > _ACROSS * np.median(radii):
         warn(
@@ -203,7 +210,11 @@ def _window(probes: Sequence[Placed], normal: None) -> Shape:
             "off at 1; give the range in which they are seen as the box (--box)"
         )
     elif pair := next(filter(None, map(_uneven_pair, probes)), None):
-        warn(f"the particles of {pair[0]} fill the window unevenly, so g will not level off at 1")
+        warn(
+            f"the particles of {pair[0]} fill the window unevenly, so g will not level off at 1. "
+            "Coordination numbers can still be used; for g, choose an evenly filled part as the "
+            "box (--box)"
+        )
     return Shape(shapes.window, {})
 
 

@@ -68,7 +68,8 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
     if trajectory.length_units is None and options.scale != 1:
         warn(
             f"the unit of {trajectory.name} is not stated, so it is taken for Å and converted to "
-            f"{options.length_unit}. To declare it, use Source(..., unit=...) (--input-unit)"
+            f"{options.length_unit}. All lengths are wrong if it is not Å. To declare it, use "
+            "Source(..., unit=...) (--input-unit)"
         )
     frames = _choose_frames(trajectory, options)
     probes = _probes(trajectory, frames)
@@ -111,7 +112,10 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
         warn_beyond_half_box(r_max, width)
         warn_below_width = 0.0
     if d == 3 and len(probes[0].positions) > 10 and all(_flat(frame) for frame in probes):
-        warn("all atoms lie in one plane; for two dimensions use Source(..., plane='xy') (--plane)")
+        warn(
+            "all atoms lie in one plane, but g is normalised by a volume, so it will not level "
+            "off at 1; for two dimensions use Source(..., plane='xy') (--plane)"
+        )
 
     finder, particles, topology = plan_finder(
         trajectory, geometry, probes, r_max, beyond_half, options, source._index

@@ -49,8 +49,9 @@ def snap_frames(tables: Mapping[str, np.ndarray], options: SearchOptions, store:
     if n_partial:
         first, last = tables["first_frame"][blocks].min(), tables["last_frame"][blocks].max()
         warn(
-            f"the frames are snapped to the blocks of {store}: {first} to {last} are used, "
-            f"in place of {frames[places].min()} to {frames[places].max()}"
+            f"the frames are snapped to the blocks of {store}: {first} to {last} are used, in "
+            f"place of {frames[places].min()} to {frames[places].max()}. The result holds for "
+            "those; for the exact range, analyse the trajectory"
         )
     return blocks
 
@@ -69,7 +70,9 @@ def snap_cut_off(lattice: Lattice, r_max: float, options: SearchOptions, store: 
     if options.r_max is not None and not np.isclose(shorter.r_max, r_max, rtol=1e-9, atol=0):
         snapped = convert(shorter.r_max, 1 / options.scale)
         warn(
-            f"r_max is snapped to the lattice of {store}, from {options.r_max:.9g} to {snapped:.9g}"
+            f"r_max is snapped to the lattice of {store}, from {options.r_max:.9g} to "
+            f"{snapped:.9g}. That is the nearest stored distance below it, and the result can be "
+            "used"
         )
     return shorter
 
@@ -86,7 +89,8 @@ def snap_parts(stored: Stored, frames: Frames, bounds: np.ndarray) -> np.ndarray
     if (snapped != bounds).any():
         starts = listing((frames[start] for start in snapped[:-1]), 10)
         warn(
-            f"the windows are snapped to the blocks of {stored.name}, and start at frames {starts}"
+            f"the windows are snapped to the blocks of {stored.name}, and start at frames "
+            f"{starts}. The result can be used; for equal windows, analyse the trajectory"
         )
     return snapped
 
@@ -101,7 +105,8 @@ def cuts_within(stored: Stored, start: int, stop: int, n_groups: int | None) -> 
     ):
         warn(
             f"{n} frames are too small a part of {stored.name} for good errors: it has them in "
-            f"{n_blocks} blocks, and tells particles apart in {by_team}; take more, or use the "
-            "trajectory"
+            f"{n_blocks} blocks, and records the differences between particles in {by_team} "
+            "frames. The curves can be used, but their error bars are rough; take more frames, or "
+            "use the trajectory"
         )
     return stored.cuts[inside]

@@ -90,7 +90,8 @@ def follow(topology: Topology, trajectory: Trajectory) -> Trajectory:
         elif len(links) or not reader.kinds:
             warn(
                 f"{trajectory.name} has no ids, so its rows are taken in the order of "
-                f"{topology.name}"
+                f"{topology.name}. The species are wrong if the order differs; write the atoms' "
+                "ids to be sure"
             )
     next(reader.checked([first]))  # a file of another system is refused at once
     return replace(trajectory, reader=reader, topology=topology.universe)

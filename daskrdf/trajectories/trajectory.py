@@ -171,4 +171,7 @@ def warn_cut_short(name: str, n_whole: int) -> None:
     """Warn that the last frame is incomplete, or raise an error if no whole frame remains."""
     if not n_whole:
         raise DaskRDFError(f"{name} holds no whole frame; check that the file is complete")
-    warn(f"the last frame of {name} is cut short and is skipped; {n_whole} whole frames remain")
+    warn(
+        f"the last frame of {name} is cut short and is skipped; {n_whole} whole frames remain, and "
+        "the result can be used"
+    )

@@ -142,7 +142,7 @@ def test_a_smaller_cut_off(water, water_options, water_counts):
             np.testing.assert_allclose(stored[name], direct[name], atol=1e-9)
         assert (abs(stored.g - direct.g).sum("r") < 0.5 * direct.g_err.sum("r")).all()
         np.testing.assert_allclose(stored.g_err.sum("r"), direct.g_err.sum("r"), rtol=0.15)
-    with pytest.warns(DaskRDFWarning, match="r_max is snapped .* from 3.33333333 to 3.333$"):
+    with pytest.warns(DaskRDFWarning, match="r_max is snapped .* from 3.33333333 to 3.333\\. "):
         assert daskrdf.rdf(water_counts, r_max=10 / 3).r_max == 3.333
 
 

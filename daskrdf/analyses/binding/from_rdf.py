@@ -113,8 +113,8 @@ def pair_warnings(curve: xr.Dataset, label: str, bound: float) -> list[str]:
         warnings.append(
             f"K of {label} is only an apparent constant: each {a if n_a <= n_b else b} has "
             f"{partners:.2g} partners on average, and K counts bound particles as free to bind "
-            "again. If each binds only one, the constant of mass action is greater; for that, "
-            "simulate one pair or a more dilute solution"
+            "again. If each binds only one partner, the constant of mass action is greater. To "
+            "get that one, simulate a single pair or a more dilute solution"
         )
     keeps_all = all(run.has_atoms and not run.exclude for run in references_of(curve))
     if a != b and keeps_all and n_a * n_b - eligible > 1 - 1e-3:

@@ -62,12 +62,13 @@ def unit_of_distance(result: xr.Dataset, length_unit: str | None) -> tuple[str, 
     if result.attrs["jacobian"] == "planar":
         warnings.append(
             "the windows were fitted with jacobian='planar', but their coordinate is taken for a "
-            "distance in three dimensions; if it lies in a plane, K means nothing"
+            "distance in three dimensions; if the distance really lies in a plane, K cannot be "
+            "used"
         )
     elif result.attrs["jacobian"] == "none":
         LOG.warning(
-            "the windows' coordinate is taken for a distance in three dimensions, and the volume "
-            "of its shells is taken out; K is wrong for a distance along one axis"
+            "the windows' coordinate is taken for a distance in three dimensions, and its "
+            "Jacobian 4πr² is taken out; K is wrong for a distance along one axis"
         )
     return unit, warnings
 

@@ -27,7 +27,10 @@ def pair_barriers(result: xr.Dataset) -> pd.DataFrame:
     named, rows = [], []
     for _, curve, ensemble in each_fit(result):
         if not ensemble.members:
-            warn(f"{label_of(curve)} has no errors to tell barriers from noise, so none is listed")
+            warn(
+                f"{label_of(curve)} has no errors to tell barriers from noise, so none is listed; "
+                "analyse more frames"
+            )
             continue
         for row in _barriers(ensemble, thermal_energy(curve), float(result.attrs["r_max"])):
             if np.isinf(row).any():

@@ -23,15 +23,15 @@ from .verdict import holm, verdict_of
 
 # What is said of the curves to which each remark applies.
 _REMARKS = {
-    "shared": "{a} and {b} seem to share frames{of}. The test takes them for independent, so it "
-    "finds too few differences; compare separate runs, or parts that do not overlap",
+    "shared": "{a} and {b} seem to share frames{of}. The test assumes that they are independent, "
+    "so it can miss real differences; compare separate runs, or parts that do not overlap",
     "untested": "{a} or {b} has no errors or no values{of}, so nothing can be said of a "
     "difference there; analyse more frames",
-    "exact": "{table} has no errors{of}, so it is taken as exact. Any error of its own can pass "
-    "for a difference; give its errors as a third column",
+    "exact": "{table} has no errors{of}, so it is taken as exact. Its own errors can then be "
+    "mistaken for a difference; give its errors as a third column",
     "scatter": "{table} has no errors{of}, so they are estimated from its scatter from point to "
-    "point. Errors that neighbouring points share are missed, and can pass for a difference; give "
-    "its errors as a third column",
+    "point. Errors that neighbouring points share are missed, and can be mistaken for a "
+    "difference; give its errors as a third column",
 }
 
 
@@ -139,7 +139,8 @@ class Pairing:
             if name == self.kind.axis:
                 self.messages.append(
                     f"only one side states a unit of {name}, so both are taken to be in "
-                    f"{given or wanted}; check that"
+                    f"{given or wanted}. The comparison is wrong if the other is not; convert it "
+                    "first"
                 )
             return 1.0
         if "kT" in (given, wanted) and side.is_result:

@@ -40,8 +40,8 @@ def unlike_conventions(a: xr.Dataset, b: xr.Dataset, kind: Kind) -> list[str]:
             verb = "differ" if len(own) == len(other) == 1 else "may differ"
             messages.append(
                 f"the curves are not defined or normalised alike: they {verb} in {name} "
-                f"({listing(own)} against {listing(other)}), which can pass for a difference "
-                "between the systems; compute both with the same options"
+                f"({listing(own)} against {listing(other)}), which can be mistaken for a "
+                "difference between the systems; compute both with the same options"
             )
     return messages
 
@@ -61,7 +61,8 @@ def unlike_lengths(a: xr.Dataset, b: xr.Dataset, kind: Kind, label: str) -> list
     values = " against ".join(listing(f"{value:.4g}" for value in side) for side in (own, other))
     return [
         f"the curves of {label} are not defined alike: they differ in {listing(names)} ({values} "
-        f"{unit}), which can pass for a difference between the systems; give both the same r_max"
+        f"{unit}), which can be mistaken for a difference between the systems; give both the same "
+        "r_max"
     ]
 
 

@@ -202,7 +202,10 @@ def _with_units(
     elif y_unit is not None:
         energy = unit_in(y_words, y_unit)
         if energy is None and kind.panel(main).scale.is_energy:
-            warn(f"{name} states no unit of energy, so it is taken to be {y_unit}; check that")
+            warn(
+                f"{name} states no unit of energy, so it is taken to be {y_unit}. The comparison "
+                "is wrong if it is not; convert the values first"
+            )
         measured[main].attrs["units"] = energy or y_unit
     return measured
 

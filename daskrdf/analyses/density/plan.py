@@ -149,7 +149,10 @@ def _lattice(sketch: Sketch, name: str, skipna: bool, low: float, high: float) -
         )
         raise DaskRDFError(f"{name} {held}; a density needs two different values within the bounds")
     if sketch.n_points < _FEW_POINTS:
-        warn(f"{name} has only {sketch.n_points} points, which say little about a density")
+        warn(
+            f"{name} has only {sketch.n_points} points, which are too few for a reliable density; "
+            "give more"
+        )
     inside = sketch.subsample[(sketch.subsample >= least) & (sketch.subsample <= greatest)]
     return graded_edges(inside if inside.size else np.array([least, greatest]), least, greatest)
 

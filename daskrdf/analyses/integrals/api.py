@@ -173,8 +173,9 @@ def kirkwood_buff(result: xr.Dataset, *, radius: float | None = None) -> xr.Data
         ):
             warn(
                 f"the compressibility is NaN, since some pairs of {short[0]} and {short[1]} were "
-                "excluded or the two share atoms. The integrals hold. For the compressibility, "
-                "give one species for each kind of molecule: one of its atoms, or its centre"
+                "excluded or the two share atoms. The Kirkwood–Buff integrals can be used. For "
+                "the compressibility, give one species for each kind of molecule: one of its "
+                "atoms, or its centre"
             )
             return {"compressibility": (np.nan, np.nan)}
 

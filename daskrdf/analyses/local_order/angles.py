@@ -64,7 +64,8 @@ def angle_values(fitted_curve: FittedCurve) -> Values:
     warnings = fit_warnings(label, fitted.fit, options.fit_options)
     if not sample.filled.size:
         warnings.append(
-            f"no centre of {label} has both neighbours within the cut-offs, so it is NaN"
+            f"no centre of {label} has both neighbours within the cut-offs, so there is no angle "
+            "and its distribution is NaN; raise r_max (--r-max) or choose other triples"
         )
     narrow = _narrow(sample, curve, counted.dimensions, options) if sample.filled.size else None
     binned = options.fit_options.method == "histogram" or (narrow is not None and narrow)

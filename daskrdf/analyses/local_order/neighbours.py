@@ -35,11 +35,15 @@ def number_values(fitted_curve: FittedCurve) -> Values:
     sample, n_max, warnings = blocked.sample, options.x.size - 1, []
     probability = sample.total / (sample.running[-1] or np.nan)
     if not sample.filled.size:
-        warnings.append(f"{label} has no centre in any frame, so it is NaN")
+        warnings.append(
+            f"{label} has no centre in any frame, so it is NaN; check the selection of its first "
+            "species"
+        )
     elif (most := int(sample.filled[-1])) > n_max:
         warnings.append(
             f"a share of {probability[n_max + 1 :].sum():.2g} of the centres of {label} has more "
-            f"than {n_max} neighbours, and is in the mean alone; give n_max={most} (--n-max)"
+            f"than {n_max} neighbours, and is missing from the distribution. The mean coordination "
+            f"includes them; to list them give n_max={most} (--n-max)"
         )
     return {
         "probability": probability[: n_max + 1],

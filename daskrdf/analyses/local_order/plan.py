@@ -171,8 +171,8 @@ def _check_rounding(scan: Scan, cut_off: float) -> None:
     if _COARSE * cut_off < step < _CRYSTAL * cut_off:
         warn(
             f"the coordinates of {scan.trajectory.name} are rounded to steps of "
-            f"{step / cut_off:.0%} of the cut-off. That moves neighbours across it, which the "
-            "errors leave out; write the trajectory with more digits"
+            f"{step / cut_off:.0%} of the cut-off. That moves some neighbours across the cut-off, "
+            "and the error bars do not include this bias; write the trajectory with more digits"
         )
 
 

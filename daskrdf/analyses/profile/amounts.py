@@ -88,9 +88,9 @@ def _electrons(topology: Topology, used: np.ndarray) -> np.ndarray:
         excess = masses[used].sum() / np.nansum(masses_of(symbols)[kinds[used]]) - 1
         if topology.has_read_masses and abs(excess) > _OTHER_MASS:
             warn(
-                f"the chosen atoms weigh {excess:+.0%} against their elements. If they are united "
-                "atoms or beads, and not isotopes, the profile lacks the electrons of the atoms "
-                "that they stand for"
+                f"the chosen atoms weigh {excess:+.0%} against the standard masses of their "
+                "elements. That is harmless for isotopes. If they are united atoms or beads, the "
+                "profile lacks the electrons of the atoms that they stand for, and is too low"
             )
         LOG.info(
             "electrons are atomic numbers" + ("" if charges is None else " less partial charges")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...pipeline.analysis import Counted
+from ...pipeline.curve_variables import Request
 from ...pipeline.dask.builder import Graph
 from ...pipeline.frame_analysis import FrameAnalysis
 from ...pipeline.results.variables import Variable
@@ -47,6 +48,13 @@ class Profiles(FrameAnalysis):
         in_space = first.attrs["dimensions"] == 3
         has_unit = first.length_units in (*ANGSTROMS, REDUCED_LENGTH)
         return self._counter.quantity == "charge" and in_space and has_unit
+
+    def request(self, name: Any, part: int, subject: Subject, n_in_time: int) -> Request:
+        """Name the curve for warnings: "the profile of O", or "the profile" of all atoms."""
+        request = super().request(name, part, subject, n_in_time)
+        if list(self.study.subjects) == [("all",)]:
+            return request._replace(label="the profile" + request.label.removeprefix("all"))
+        return request._replace(label=f"the profile of {request.label}")
 
     def coords(self) -> dict[str, Any]:
         along = self._counter.coordinate

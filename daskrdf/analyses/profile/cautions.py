@@ -15,14 +15,14 @@ def count_warnings(curve: FittedCurve) -> list[str]:
     along, warnings = counts.coordinate, []
     if not counts.squares.any():
         return [
-            f"the profile of {label} is 0 everywhere: none of its particles lies in the range, or "
-            "they have no mass, charge or weight; check the species, the centre and r_max"
+            f"{label} is 0 everywhere: none of its particles lies in the range, or they have no "
+            "mass, charge or weight; check the species, the centre and r_max"
         ]
     if counts.drift and not details.follows_atoms:
         warnings.append(
-            f"the dense and thin layers in the profile of {label} move through the box, by "
-            f"{counts.drift:.2g} {details.length_units} RMS, which blurs it; give a selection as "
-            "centre (--centre) to follow them"
+            f"the dense and thin layers in {label} move through the box, by {counts.drift:.2g} "
+            f"{details.length_units} RMS, which blurs the profile; give a selection as centre "
+            "(--centre) to follow them"
         )
     if along.shape is Shape.LAYERS and not along.is_periodic:
         lost = 1 - counts.counts.sum() / (counts.totals["net"].sum() or 1)
@@ -30,8 +30,8 @@ def count_warnings(curve: FittedCurve) -> list[str]:
             lost = 1 - counts.seen[-1] * (1 + along.is_mirrored) / counts.totals["samples"].sum()
         if lost > 1e-9:
             warnings.append(
-                f"{100 * lost:.2g} % of the profile of {label} lies far outside the box, along a "
-                "direction that is not periodic, and is left out; give a box that holds it (--box)"
+                f"{100 * lost:.2g} % of {label} lies far outside the box, along a direction that "
+                "is not periodic, and is left out; give a box that holds it (--box)"
             )
     return warnings
 
@@ -45,7 +45,8 @@ def potential_warnings(curve: FittedCurve, step: float, error: float) -> list[st
     if not abs(step) > _CLEAR_STEP * error + 1e-4:
         return []
     return [
-        f"the potential of {label} differs by {step:.3g} ± {error:.2g} between the ends of the "
-        "box. Its field is taken to be 0 at the lower end, which holds in a vacuum or a conducting "
-        "bulk; otherwise choose a centre that puts such a phase there"
+        f"the electric potential from {label} differs by {step:.3g} ± {error:.2g} between the ends "
+        "of the box. The field is taken to be 0 at the lower end, which is right if that end lies "
+        "in a vacuum or a conducting bulk. If it does not, choose a centre that puts such a phase "
+        "there"
     ]

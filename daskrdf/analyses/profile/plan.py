@@ -246,8 +246,8 @@ def _check_compact(centre: Centre, placed: Placed) -> None:
     if length < _FILLING or (length < _LOOSE and length**2 < _BY_CHANCE / centre.atoms.size):
         warn(
             f"the atoms of the centre {centre.words!r} fill the periodic box almost evenly, so "
-            "their centre is a matter of chance, and so is any structure around it; choose atoms "
-            "that stay together"
+            "their centre of mass jumps at random and the profile around it cannot be used; "
+            "choose atoms that stay together"
         )
 
 

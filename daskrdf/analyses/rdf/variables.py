@@ -94,13 +94,16 @@ def pair_values(fitted_curve: FittedCurve) -> Values:
     sample, curve = blocked.sample, fitted.fit.curve
     warnings = fit_warnings(label, fitted.fit, curve_options.fit_options)
     if blocked.unused_forces:
-        warnings.append(f"{label} is fitted without its forces: {blocked.unused_forces}")
+        warnings.append(
+            f"{label} is fitted without its forces: {blocked.unused_forces}. The result comes from "
+            "the counts alone, and can be used"
+        )
     if role.unfollowed and curve_options.n_groups is None:
         warnings.append(
             f"the errors of {label} can be too small if some particles rarely change their "
-            "neighbours: an earlier release counted frames of this store, and told particles apart "
-            "in only a few of them. g itself is right; for full errors, count again with overwrite "
-            "(--overwrite)"
+            "neighbours: an earlier release counted frames of this store, and recorded the "
+            "differences between particles in only a few of them. g itself is right; for full "
+            "errors, count again with overwrite (--overwrite)"
         )
     shell, spike, residual = (
         Shell(note="no pair is within r_max"),
@@ -111,7 +114,8 @@ def pair_values(fitted_curve: FittedCurve) -> Values:
     if not sample.filled.size:
         if not role.breakdown_part:
             warnings.append(
-                f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN"
+                f"{label} has no pair within the cut-off, so its g is 0 and its PMF is NaN. If you "
+                "expected pairs, raise r_max (--r-max) and check the species and exclusions"
             )
     else:
         shell = _shell(pair, blocked)
@@ -139,8 +143,9 @@ def pair_values(fitted_curve: FittedCurve) -> Values:
             and (spike := find_spike(sample, per_particle)) is not None
         ):
             warnings.append(
-                f"{label} has a spike at r = {spike:.3g}, as from a rigid bond; to leave out pairs "
-                "within a molecule use exclude='molecule' (--exclude molecule)"
+                f"{label} has a spike at r = {spike:.3g}, as from a rigid bond. The curve can be "
+                "used, but it includes the pairs within molecules; to leave them out use "
+                "exclude='molecule' (--exclude molecule)"
             )
     return (
         fit_variables(blocked, fitted, curve_options, narrow, pair.ideal_curve(sample))
@@ -177,14 +182,14 @@ def pair_errors(curve: FittedCurve, values: Values, replicates: Replicates) -> V
     elif teams and (retained := retained_share(pair, sample, teams, minimum_r)) > _RETAINED:
         warnings.append(
             f"the first shell of {label} has hardly exchanged: about {min(retained, 1):.0%} of its "
-            "pairs last through the run. In a liquid, run longer: no error can show a state that "
-            "every particle is stuck in"
+            "pairs last through the run. That is normal in a solid or for a bond. In a liquid the "
+            "shell may not be in equilibrium, which the error bars cannot show; run longer"
         )
     elif teams and teams.totals is not None and (rare := few_visits(sample, replicates)):
         warnings.append(
             f"g of {label} within r = {rare[0]:.3g} rests on a few visits, {max(rare[1], 1):.0f} "
-            "or so. The true peak may be several times higher or lower, and outside the band; run "
-            "longer, or take sites that are alike as one species"
+            "or so, of neighbours to the site. The true peak may be several times higher or "
+            "lower, and outside the band; run longer, or take sites that are alike as one species"
         )
     ensemble = replace(replicates.ensemble, ideal=pair.ideal_curve(sample), offset=values["offset"])
     ensemble = replace(ensemble, densities=pair.densities(jackknife.left_out[: jackknife.n_groups]))
@@ -248,8 +253,9 @@ def _no_plateau(label: str, sample: Sample) -> list[str]:
     if abs(counted - ideal) <= max(_OFF_PLATEAU * ideal, _OFF_BY_CHANCE * noise):
         return []
     return [
-        f"g of {label} is {counted / ideal:.2f} near r_max, so what lies beyond is not all bulk; "
-        "raise r_max, or for a large solute take the distance to its surface ('surface of')"
+        f"g of {label} is {counted / ideal:.2f} near r_max, so what lies beyond is not all bulk, "
+        "and g is normalised by a wrong density; raise r_max, or for a large solute take the "
+        "distance to its surface ('surface of')"
     ]
 
 
@@ -263,6 +269,6 @@ def _rounding_warnings(label: str, sample: Sample, ensemble: Ensemble) -> list[s
         return []
     return [
         f"the coordinates of {label} seem to be rounded to steps of about {sample.rounding:.1g}, "
-        f"which blurs g by about {most:.2g} near r = {at[0]:.3g}. The errors leave that out, so "
-        "sharp peaks are lower than they should be; write the trajectory with more digits"
+        f"which blurs g by about {most:.2g} near r = {at[0]:.3g}. Sharp peaks are lower than they "
+        "should be, and the error bars do not include that; write the trajectory with more digits"
     ]

@@ -69,8 +69,8 @@ def complete_rows(table: np.ndarray, name: str) -> np.ndarray:
     complete = np.isfinite(table).all(axis=0)
     if not complete.all():
         warn(
-            f"{(~complete).sum()} of the {complete.size} rows of {name} lack a number and are "
-            "left out"
+            f"{(~complete).sum()} of the {complete.size} rows of {name} lack a number and are left "
+            "out; the others are compared"
         )
     return table[:, complete]
 

@@ -171,7 +171,7 @@ def _measured(
     if abs(level - 1) > 0.5:
         warn(
             f"the measured curve ends near {level:.2g}, where S(q) would be near 1; if it is F(q), "
-            "S − 1 or an intensity, convert it first"
+            "S − 1 or an intensity, the comparison is wrong, so convert it first"
         )
     if span is not None:
         table = table[:, (table[0] >= span[0]) & (table[0] <= span[1])]
@@ -197,4 +197,7 @@ def _announce(
         described.append(f"{name} as {scatterer.words}{length}")
     LOG.info(f"scatterers: {listing(described)}")
     if below:
-        warn(f"S(q) is unreliable below q = 2π/r_max = {reliable}; only a larger r_max lowers that")
+        warn(
+            f"S(q) is unreliable below q = 2π/r_max = {reliable}; the values at higher q can be "
+            "used. To reach lower q, raise r_max"
+        )

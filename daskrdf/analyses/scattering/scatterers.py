@@ -67,7 +67,8 @@ class Scatterer:
         if neutron.is_energy_dependent:
             warn(
                 f"the scattering length of {words} depends on the wavelength, and {neutron.b_c:g} "
-                f"fm is taken for {self.species!r}; give your own in elements (--elements)"
+                f"fm is taken for {self.species!r}; for another wavelength, give its length in "
+                "elements (--elements)"
             )
         return float(neutron.b_c)
 

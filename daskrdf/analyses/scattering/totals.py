@@ -219,7 +219,7 @@ def _warnings(
     if null:
         return [
             f"the mean scattering length{where} is 0, so S(q), which is divided by its square, is "
-            "NaN; F(q), G(r), D(r) and T(r) hold"
+            "NaN; F(q), G(r), D(r) and T(r) can be used"
         ]
     effect = variables["s_truncation"] * (instrument.q >= instrument.q_reliable)
     if effect.max() <= _TRUNCATED * max(np.abs(variables["s"]).max(), 1):

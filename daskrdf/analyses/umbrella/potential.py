@@ -33,9 +33,15 @@ def pair_potential(result: xr.Dataset, ending: str, grid: Grid | None) -> PairPo
     if x.size < 2:
         raise DaskRDFError(f"a {ending} file needs two or more sampled distances; widen x")
     if result.attrs["jacobian"] == "none":
-        warn("this potential includes the entropy of the distance; jacobian='radial' takes it out")
+        warn(
+            "this potential includes the entropy of the distance, so a simulation that uses it "
+            "counts that twice; take it out with jacobian='radial' (--jacobian radial)"
+        )
     if "units" not in result["x"].attrs and _unit(result) != REDUCED_LENGTH:
-        warn(f"x has no unit, and is taken to be in Å for the {ending} file")
+        warn(
+            f"x has no unit, and is taken to be in Å for the {ending} file; if it is not, convert "
+            "the windows' values first"
+        )
     r = x if grid is None else grid(x[-1])
     if "zero" not in result.attrs:
         result = result.assign_attrs(zero=[x[-1], x[-1]])

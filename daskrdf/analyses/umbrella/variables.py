@@ -139,8 +139,8 @@ def _overlap_warnings(counted: Windows, joint: JointFit, means: np.ndarray) -> l
             )
         if common < _THIN_OVERLAP and min(below.sum(), (total - below).sum()) > _FEW_POINTS:
             warnings.append(
-                f"{pair} overlap by only {common:.2g} independent points, so the step between them "
-                f"rests on smoothness; {remedy}"
+                f"{pair} overlap by only {common:.2g} independent points, so the free energy "
+                f"between them is interpolated more than measured; {remedy}"
             )
     return warnings
 
@@ -164,12 +164,15 @@ def _window_warnings(
         )
     if names := named(q < _MISFIT_P / q.size):
         warnings.append(
-            f"the fit to all windows disagrees with {names}; check the centres and springs, or "
-            "whether a slow motion that is not biased differs between windows"
+            f"the fit to all windows disagrees with {names}, so the free energy may be wrong "
+            "there; check the centres and springs, or whether a slow motion that is not biased "
+            "differs between windows"
         )
     if names := named([window.unsettled for window in counted.windows]):
         remedy = _leave_out(counted, max(_share_to_cut(counted, means), 1 / N_GROUPS))
-        warnings.append(f"the start of {names} is unlike the rest; {remedy}")
+        warnings.append(
+            f"the start of {names} is unlike the rest, which can bias the free energy; {remedy}"
+        )
     if counted.verdict is Verdict.UNSETTLED:
         warnings.append(
             "the windows have not settled: they still drift in their second half, so neither the "
@@ -233,6 +236,6 @@ def _tail_warnings(counted: Windows, joint: JointFit, curve: Any) -> list[str]:
         return []
     return [
         f"most of the probability lies outside {ends[0]:.4g} to {ends[1]:.4g}, where few points "
-        "are, so the level of the free energy is vague; set it with zero (--zero), or leave out "
-        "an unsettled start (discard, --discard)"
+        "are, so the level of the free energy is vague, though its shape can be used; set it with "
+        "zero (--zero), or leave out an unsettled start (discard, --discard)"
     ]

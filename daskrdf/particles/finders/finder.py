@@ -131,8 +131,9 @@ class NeighbourFinder:
             geometry = self.geometry.of_frame(frame)
             if geometry is not self.geometry:
                 warn(
-                    "the frames differ in their periodic directions, and each is taken as it says; "
-                    "choose frames of one kind, or give periodic (--periodic)"
+                    "the frames differ in their periodic directions, and each is analysed with "
+                    "its own, so g mixes them; choose frames of one kind, or give periodic "
+                    "(--periodic)"
                 )
             if (
                 geometry is not before[0]

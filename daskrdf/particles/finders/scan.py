@@ -97,5 +97,6 @@ def no_pairs(r_max: float) -> DaskRDFError:
 def warn_beyond_half_box(r_max: float, width: float) -> None:
     warn(
         f"r_max is {2 * r_max / width:.3g} times half the narrowest box width; all periodic images "
-        "are counted, an atom's own too, so g(r) beyond half the box shows its periodicity"
+        "are counted, an atom's own too, so g(r) beyond half the box shows its periodicity. That "
+        "is right for a crystal; for a liquid, use only the part within half the box"
     )

@@ -192,8 +192,8 @@ def _parse(name: str, selection: Selection, topology: Topology) -> Species:
         )
     if not updating and not each and _GEOMETRIC.search(words):
         warn(
-            f"species {name!r} is selected once, by the positions in one frame; "
-            f"write 'updating {words}' to select it anew in each"
+            f"species {name!r} is selected once, by the positions in one frame, and keeps those "
+            f"atoms as they move away; write 'updating {words}' to select it anew in each"
         )
     return Species(
         selection,

@@ -121,8 +121,9 @@ class Topology:
             )
         if self.checked and basis == "residues":
             warn(
-                "the topology has no bonds, so each residue (LAMMPS's mol) is one molecule, or "
-                "each chain of a protein or a nucleic acid"
+                "the topology has no bonds, so each residue (LAMMPS's mol) is one molecule, and "
+                "so is each chain of a protein or a nucleic acid. If other molecules span several "
+                "residues, give a topology with bonds"
             )
         return molecules
 
@@ -173,10 +174,16 @@ class Topology:
         """Return all masses, and warn if those of the ``used`` atoms are unknown or guessed."""
         masses, unknown = np.nan_to_num(self.atom_masses), np.isnan(self.atom_masses[used])
         if self.checked and not masses.any():
-            warn("the topology has no masses, so centres of mass are geometric centres")
+            warn(
+                "the topology has no masses, so centres of mass are geometric centres; for true "
+                "ones, give a topology that has masses"
+            )
         elif self.checked and unknown.any():
             words = np.array(list(self.kinds[1]))[self.kinds[0][used[unknown]]]
-            warn(f"the mass of {listing(words)} is not known, and counts as 0 in centres of mass")
+            warn(
+                f"the mass of {listing(words)} is not known, and counts as 0 in centres of mass. "
+                "That is right for virtual sites; otherwise give a topology that has masses"
+            )
         elif self.checked and self.guessed is not None and not self.has_read_masses:
             self._say_masses_are_guessed(used)
         return masses
@@ -251,7 +258,8 @@ class Topology:
         if self.checked:
             warn(
                 "every atom has the element C, as in a dump whose elements were never set, so the "
-                "atoms go by their types"
+                "atoms go by their types. The result can be used; to name the types, give species "
+                "(--species)"
             )
         return None
 

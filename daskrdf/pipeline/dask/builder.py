@@ -165,7 +165,7 @@ def _in_turn(kind: str, task: Callable[..., R], *arguments: Any) -> R:
 
 def report_broken(run: str, error: DaskRDFError) -> Failure:
     """Warn that a run of a batch is left out, and return its `Failure`."""
-    warn(f"run {run!r} is left out: {error}")
+    warn(f"run {run!r} is left out: {error}. The other runs are not affected")
     return Failure(str(error))
 
 

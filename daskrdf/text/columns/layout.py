@@ -123,7 +123,10 @@ class Layout:
         counted = unlike and first == [str(i) for i in range(width)]
         if named or indexed or (counted and (width > 1 or ".csv" in self._path.name.lower())):
             if not named or any(is_numeral(cell) and not cell.isdecimal() for cell in first):
-                warn(f"{self._path}: line {sample[at].number} is read as a header, not as data")
+                warn(
+                    f"{self._path}: line {sample[at].number} is read as a header, not as data; if "
+                    "it holds a point, that point is left out"
+                )
             return first
         if unlike and self.separator != " ":
             warn(
@@ -229,7 +232,8 @@ class Layout:
             if name in self.names and self.names[int(name) - 1] != name:
                 warn(
                     f"{self._path}: {name} is taken as the number of a column; the one of that "
-                    f"name has the number {self.names.index(name) + 1}"
+                    f"name has the number {self.names.index(name) + 1}. Give that number if you "
+                    "meant it"
                 )
             return int(name) - 1
         for normalised in (str, str.casefold):

@@ -72,7 +72,10 @@ def _angles(path: Path, hints: Hints) -> list[float]:
     flagged = dropwhile(lambda line: line.split() != ["%FLAG", "BOX_DIMENSIONS"], lines)
     words = next((line.split() for line in flagged if not line.startswith("%")), [])
     if not words:
-        warn(f"{path} has no angles for its box, nor has the topology, so they are taken as 90°")
+        warn(
+            f"{path} has no angles for its box, nor has the topology, so they are taken as 90°. If "
+            "the box is skewed, g is wrong; give it with Source(..., box=...) (--box)"
+        )
         return [90.0] * 3
     if abs((beta := number(words[0])) - _OCTAHEDRAL) < 0.01:
         return [_OCTAHEDRAL] * 3

@@ -19,7 +19,10 @@ def read_h5md(path: Path, hints: Hints) -> Trajectory:
     with open_hdf5(path) as file:
         first, *others = file["particles"]
         if others:
-            warn(f"{path} has several groups of particles, and only {first!r} is read")
+            warn(
+                f"{path} has several groups of particles, and only {first!r} is read; the others "
+                "are not in the result"
+            )
         values = file["particles"][first]["position/value"]
         n_frames, plane = len(values), "xy" if values.shape[2] == 2 else None
         unit = "Å" if "unit" in values.attrs else None

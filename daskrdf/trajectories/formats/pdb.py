@@ -52,7 +52,10 @@ def read_pdb(path: Path, hints: Hints) -> Trajectory:
             "asymmetric unit, give the whole cell, or a CIF"
         )
     if len({text[16:17] for text in atoms} - {" "}) > 1:
-        warn(f"{path} has alternate locations, and all count; select one, as with 'not altloc B'")
+        warn(
+            f"{path} has alternate locations, and all count as atoms, which adds false close "
+            "pairs; select one, as with 'not altloc B'"
+        )
     bonds = _unambiguous(list(dict.fromkeys(seen.bonds)), atoms, path)
     return replace(trajectory, topology=topology_from([*_renumbered(atoms), *bonds], "PDB"))
 
@@ -88,7 +91,8 @@ def _unambiguous(bonds: list[str], atoms: list[str], path: Path) -> list[str]:
     if len(kept) < len(bonds):
         warn(
             f"the serial numbers in {path} repeat or overflow, so {len(bonds) - len(kept)} CONECT "
-            "records could mean several atoms and are left out; molecules there go by residues"
+            "records could mean several atoms and are left out; each residue there counts as one "
+            "molecule. That matters only for exclusions and centres of mass"
         )
     return kept
 
@@ -177,5 +181,8 @@ def _holding(positions: np.ndarray, turned: np.ndarray, plain: np.ndarray) -> np
     spans = [np.ptp(positions @ np.linalg.inv(box), axis=0).max() for box in (turned, plain)]
     if not spans[0] > _MISFIT * max(spans[1], 1):
         return turned
-    warn("the SCALE records turn the cell away from the atoms, so CRYST1 alone gives the cell")
+    warn(
+        "the SCALE records describe a cell that does not fit the atoms, so they are ignored and "
+        "CRYST1 alone gives the cell; check the cell in the summary of what was read"
+    )
     return plain

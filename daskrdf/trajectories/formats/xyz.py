@@ -97,7 +97,7 @@ def _parse(forces: bool, index: int, lines: Lines, _: None) -> Frame:
     if title.other_unit:
         warn(
             f"a frame's title says {title.other_unit!r}, but XYZ files are read in Å; convert them "
-            "if they are not"
+            "if they are not, or all lengths are wrong"
         )
     axes, names, kinds = _columns(title.properties, forces)
     positions, values = lines[2:].points(axes, kinds, None, ragged=title.properties is None)

@@ -98,8 +98,8 @@ def mended(reader: Any, hints: Hints) -> Trajectory:
             if reread is not None and _is_lost(reread.first, kind):
                 warn(
                     "MDAnalysis has lost the shape or the orientation of the cell of "
-                    f"{reread.name}, and these frames are no longer the file's; give the file's "
-                    "name, or the box"
+                    f"{reread.name}, and these frames are no longer the file's, so it cannot be "
+                    "restored and distances may be wrong; give the file's name, or the box"
                 )
         return trajectory
     starts = np.cumsum([0, *map(len, parts)])
@@ -182,8 +182,8 @@ def _reread(reader: Any, kind: str, hints: Hints) -> Trajectory | None:
         and not isinstance(reader, MemoryReader)
     ):
         warn(
-            f"{name} has {reread.n_frames} frames and the Universe has one; for all, give the "
-            "file's name"
+            f"{name} has {reread.n_frames} frames and the Universe has one, so only that one is "
+            "analysed; for all, give the file's name"
         )
     return None if kind == "GROReader" else reread
 

@@ -26,7 +26,10 @@ def open_topology(path: Path, kind: str | None, hints: Hints) -> tuple[Topology,
             return _open_tpr(path)
         universe = Universe(str(path), topology_format=kind, format=kind)
         if len(getattr(universe, "models", ())) > 1:  # as in MMTF
-            warn(f"the models in {path} are read as one frame; select one, as with 'model 0'")
+            warn(
+                f"the models in {path} are read as one frame, so their atoms overlap; select one, "
+                "as with 'model 0'"
+            )
         if kind == "MMCIF" and not hints.boxed:
             warn(
                 f"of {path}, only the first model is read, with no space group and with the cell "

@@ -62,7 +62,10 @@ def field_of(positions: np.ndarray, starts: np.ndarray, axes: str, view: View, n
                 )
             origin = np.where(walled & ((low < 0) | (high > lengths)), low + high - lengths, 0) / 2
     if (np.spacing(np.abs(origin).astype(np.float32)) > _RESOLUTION * lengths)[used].any():
-        warn(f"the particles of {name} are so far from 0 that digits are lost; subtract the offset")
+        warn(
+            f"the particles of {name} are so far from 0 that digits are lost, which blurs their "
+            "distances; subtract the offset"
+        )
     slack = 1e-6 * lengths  # for rounding
     beyond = (positions < origin - slack) | (positions > origin + lengths + slack)
     inside = ~beyond[:, walled & (lengths > 0)].any(axis=1)

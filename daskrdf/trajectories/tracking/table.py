@@ -64,7 +64,10 @@ def _trajectory(cells: Cells, view: View) -> Trajectory:
     if "frame" not in rows:
         rows["frame"] = 0.0
         if "frame" not in view.columns:
-            warn(f"{name} has no column of frames, so it is one frame; else {name_it('frame')}")
+            warn(
+                f"{name} has no column of frames, so it is one frame. If it holds several, g is "
+                f"wrong; {name_it('frame')}"
+            )
     rows, table_axes = _valid_rows(rows, cells), "xyz" if "z" in rows else "xy"
     axes = view.plane if view.plane in ("xy", "xz", "yz") else table_axes
     if not set(axes) <= set(table_axes):

@@ -82,7 +82,10 @@ def read_windows(
     for field in ("unit", "period", "energy_unit", "temperature", "others"):
         _check_same(runs, field)
     if first.others:
-        warn(f"the free energy includes what all windows have in common: {listing(first.others)}")
+        warn(
+            f"the free energy includes what all windows have in common: {listing(first.others)}. "
+            "These biases are not removed, so it is that of the restrained system"
+        )
     temperature = _agreed("temperature", temperature, first.temperature, _SAME_TEMPERATURE)
     _check_steady(runs, discard)
     restraints = [run.restraint for run in runs.values()]
@@ -91,8 +94,8 @@ def read_windows(
     spring_unit = spring_unit or first.energy_unit or ("reduced" if reduced else None)
     if spring_unit is None and temperature is None:
         warn(
-            "with no temperature, the springs are taken to be in kT; if they are not, give "
-            "temperature (--temperature)"
+            "with no temperature, the springs are taken to be in kT; if they are not, the free "
+            "energy is wrong, so give temperature (--temperature)"
         )
     spring_unit = spring_unit or ("kT" if temperature is None else _USUAL_UNIT)
     LOG.info(
@@ -155,7 +158,10 @@ def _paired(outputs: list[Path], inputs: list[Path]) -> list[tuple[Path, Path]]:
         by_key = {key(path): path for path in inputs}
         if len(by_key) == len(inputs) and set(by_key) == set(map(key, outputs)):
             return [(data, by_key[key(data)]) for data in outputs]
-    warn(f"names do not match, so files are paired in order: {outputs[0]} with {inputs[0]}, …")
+    warn(
+        f"names do not match, so files are paired in order: {outputs[0]} with {inputs[0]}, … Check "
+        "that, since a wrong pairing gives a wrong free energy"
+    )
     return list(zip(outputs, inputs, strict=True))
 
 
@@ -183,7 +189,7 @@ def _timed(path: Path, time: np.ndarray, values: np.ndarray) -> xr.DataArray:
     if (back := np.diff(time) < 0).any():
         warn(
             f"the time in {path} goes back after {time[back.argmax()]:g}, as at a restart; all "
-            "rows are used, and discard counts from the first"
+            "rows are used, and discard counts from the first. If rows repeat, remove them"
         )
     return xr.DataArray(values, {"time": time}, "time")
 
@@ -224,5 +230,8 @@ def _agreed(name: str, given: float | None, read: float | None, within: float) -
             f"{name} is {given:g}, but the files say {read:g}; leave it out, or mend them"
         )
     if name == "temperature":
-        warn(f"the files give the temperature {read:g}, but {given:g} is used")
+        warn(
+            f"the files give the temperature {read:g}, but {given:g} is used, as you asked. The "
+            "free energy is wrong unless the windows were run at that temperature"
+        )
     return given
