@@ -59,8 +59,8 @@ def native_length(declared: str | None, wanted: str | None) -> str:
     if declared is None:
         if wanted not in (None, *_LENGTHS.values()):
             raise DaskRDFError(
-                f"length_unit cannot be {wanted!r} but for a table of particles; use Å (or A), nm "
-                "or reduced"
+                f"length_unit cannot be {wanted!r} unless the source is a table of particles; use "
+                "Å (or A), nm or reduced"
             )
         return REDUCED_LENGTH if wanted == REDUCED_LENGTH else "Å"
     if wanted is None or (declared == "Å" and wanted in ANGSTROMS):

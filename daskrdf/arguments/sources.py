@@ -42,8 +42,8 @@ def source_of(command: Command, arguments: Namespace) -> Any:
     if is_store(first):
         if described or not all(map(is_store, others)):
             raise DaskRDFError(
-                f"{first} is a store; give it alone or with other stores, and describe files to "
-                "count or extract"
+                f"{first} is a store; give it alone or with other stores. Options that describe "
+                "files, such as --box, belong to count or extract"
             )
         return arguments.inputs if others else first
     columns = [word.partition("=") for word in arguments.columns or []]

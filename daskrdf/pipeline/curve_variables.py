@@ -161,8 +161,8 @@ def jackknife_warnings(
         independent = n / jackknife.correlation.inefficiency
         worth = f"its {n:.0f} {unit} are worth about {independent:.1f} independent ones"
         warnings.append(
-            f"the run is too short for {label} to change much: {worth}. The result can be used, "
-            "since its error bars also come from the differences between particles. A longer run "
+            f"the run is too short for {label} to change much: {worth}. Its error bars allow for "
+            "that, since they also come from the differences between particles. A longer run "
             "would reduce them"
             if jackknife.factors.size
             else f"the run is too short for the errors of {label} to be reliable: {worth}, and "

@@ -57,11 +57,17 @@ def _for_reference(
     surfaces = {name: query.species[name].parts for name in finder.particles.bodies}
     if query.within:
         if surfaces or region is not Region.BOX:
-            raise DaskRDFError("pairs within molecules have no surface or reference; leave it out")
+            raise DaskRDFError(
+                "pairs within molecules have no surface or reference; leave out within, or leave "
+                "out the surface and the reference"
+            )
         return InsideFinder(finder), attrs
     if region.is_shape:
         if surfaces:
-            raise DaskRDFError(f"a surface is a shape of its own, and no {region}; use 'bulk'")
+            raise DaskRDFError(
+                "a surface is normalised by a shape of its own, and cannot have the reference "
+                f"'{region}'; use 'bulk'"
+            )
         shape = SHAPES[region](_placed(finder, probes), normal)
         return ShapeFinder(finder, shape.add_ideal), attrs | shape.attrs | {"intervals": INTERVALS}
     with suppress(DaskRDFError):  # a bad frame is reported when it is counted

@@ -27,11 +27,13 @@ def force_finder(
         )
     if not isinstance(finder, NeighbourFinder) or finder.query.updating:
         raise DaskRDFError(
-            "forces serve fixed species in the box or the bulk, and no updating selection, shape, "
-            "surface or within; leave out forces"
+            "forces work only for fixed species with the reference 'box' or 'bulk', and not with "
+            "an updating selection, a surface or within; leave out forces"
         )
     if finder.query.beyond_half:
-        raise DaskRDFError("forces serve up to half the box; lower r_max, or leave out forces")
+        raise DaskRDFError(
+            "forces can be used only up to half the box; lower r_max, or leave out forces"
+        )
     unit = _unit(declared, first.force_unit, length_units)
     carriers = Carriers.of(finder.query, finder.particles, topology)
     LOG.info(f"forces: in {unit}, on {'s and '.join(carriers.names)}s")
@@ -56,11 +58,14 @@ def check_forces(runs: Mapping[Any, Run], method: str) -> None:
     """Refuse forces without the spline, without a temperature, or with weights."""
     for run in (run for run in runs.values() if run.reference.force_unit):
         if method != "spline":
-            raise DaskRDFError(f"only the spline follows forces; use {_OPTION}")
+            raise DaskRDFError(f"only the spline can use forces; use {_OPTION}")
         if run.temperature is None:
             raise DaskRDFError("forces need the temperature of the run; give it (--temperature)")
         if run.weights is not None:
-            raise DaskRDFError("the forces of a weighted run hold its bias; leave out forces")
+            raise DaskRDFError(
+                "the forces of a weighted run hold its bias, which the weights cannot remove; "
+                "leave out forces"
+            )
 
 
 def _unit(declared: str | None, read: str | None, length_units: str) -> str:
@@ -68,7 +73,7 @@ def _unit(declared: str | None, read: str | None, length_units: str) -> str:
     if length_units == REDUCED_LENGTH:
         if declared not in (None, "reduced"):
             raise DaskRDFError(
-                f"lengths are reduced, so forces are not in {declared}; leave it out"
+                f"lengths are reduced, so forces are not in {declared}; leave out force_unit"
             )
         return _REDUCED
     if (given := declared or read) is None:

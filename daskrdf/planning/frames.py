@@ -87,8 +87,8 @@ def frame_weights(weights: Any, chosen: Frames, available: Frames) -> np.ndarray
     values = np.asarray(weights, float)
     if values.shape != labels.shape or not np.isin(numbers, labels).all():
         raise DaskRDFError(
-            f"{values.size} weights cannot serve {numbers.size} chosen frames of {len(available)}; "
-            "give one for each frame"
+            f"{values.size} weights do not match the {numbers.size} chosen frames of "
+            f"{len(available)}; give one for each frame"
         )
     order = np.argsort(labels)
     values = values[order[np.searchsorted(labels, numbers, sorter=order)]]

@@ -66,7 +66,8 @@ def plan_finder(
     exclude, inside = _exclusion("exclude", options.exclude), _exclusion("within", options.within)
     if options.within is not None and (exclude is not None or inside is None):
         raise DaskRDFError(
-            "within takes the pairs that exclude would drop; give one of them, and not 0"
+            "within counts the pairs that exclude would drop, so it cannot be 0 or be combined "
+            "with exclude; give one of them"
         )
     exclude = inside or exclude
     if isinstance(exclude, int) and any(chosen.centres for chosen in species.values()):

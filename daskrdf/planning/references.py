@@ -34,7 +34,10 @@ def region_of(reference: str | None, normal: str | None) -> Region:
     """Check the options ``reference`` and ``normal``."""
     region = Region(one_of("reference", Region.BOX if reference is None else reference, Region))
     if normal is not None and one_of("normal", normal, _AXES) and region is not Region.SLAB:
-        raise DaskRDFError("normal is that of a slab; add reference='slab' (--reference slab)")
+        raise DaskRDFError(
+            "normal is that of a slab, the direction across its layers; add reference='slab' "
+            "(--reference slab)"
+        )
     return region
 
 
@@ -49,8 +52,8 @@ def stored_reference(
         if stored.region is Region.SLAB:
             made += f" and normal={stored.normal!r}"
         raise DaskRDFError(
-            f"the store was made with {made}, and has no positions to tell another by; give "
-            "reference (--reference) to count or extract"
+            f"the store was made with {made}, and has no positions from which to compute another "
+            "reference; give reference (--reference) to count or extract"
         )
     return {"reference": region.value} | ({} if region is Region.SLAB else {"normal": "none"})
 
@@ -119,12 +122,13 @@ def _slab(probes: Sequence[Placed], given: str | None) -> Shape:
     seen = {normal for normal, _ in verdicts if normal is not None}
     if not seen and any(uneven for _, uneven in verdicts):
         raise DaskRDFError(
-            "the particles are no flat slab along a face of the box; choose another reference"
+            "the particles form no flat slab along a face of the box; choose another reference"
         )
     likely = seen or set(np.flatnonzero(geometry.walls).tolist())
     if given is None and len(likely) != 1:
         raise DaskRDFError(
-            "no single slab shows in these frames; give normal (--normal), or leave out reference"
+            "no single slab is found in these frames; give normal (--normal), or leave out "
+            "reference"
         )
     normal = likely.pop() if given is None else _AXES.index(given)
     if seen and given is not None and normal not in seen:

@@ -175,7 +175,10 @@ def _check_pairs(query: Query, particles: list[Particles]) -> None:
     if query.updating or query.beyond_half:
         return
     if query.within and not any(p.search.n_excluded.any() for p in particles):
-        raise DaskRDFError("no two particles of a pair lie within one unit; choose other species")
+        raise DaskRDFError(
+            "no two particles of a pair lie within one molecule, residue or range of bonds, as "
+            "within asks; choose other species"
+        )
     if not query.within and not any(p.search.eligible.any() for p in particles):
         raise DaskRDFError(
             "the species form no pair: they hold one atom, or every pair is excluded; "
@@ -220,10 +223,16 @@ def _plan_distances(source: Distances, options: SearchOptions) -> Scan:
     """Make the `Scan` of lists of ready distances."""
     options.refuse_selection("do not apply to ready distances")
     if options.region.is_shape or options.forces:
-        raise DaskRDFError("shapes and forces need positions, and these are ready distances")
+        raise DaskRDFError(
+            "this reference, or forces, need positions, and the source has only distances; leave "
+            "out reference and forces"
+        )
     r_max = options.cut_off
     if r_max is None:
-        raise DaskRDFError("give r_max (--r-max): the distance up to which the lists are complete")
+        raise DaskRDFError(
+            "lists of distances do not say how far they reach; give r_max (--r-max): the distance "
+            "up to which the lists are complete"
+        )
     trajectory, known, tables = source._open()
     frames = _choose_frames(trajectory, options)
     chosen, pairs = zip(*find_pairs(known, options.pairs), strict=True)

@@ -64,8 +64,8 @@ def snap_cut_off(lattice: Lattice, r_max: float, options: SearchOptions, store: 
     if shorter.size < _LEAST_CELLS:
         least = convert(_LEAST_CELLS / lattice.cells_per_length, 1 / options.scale)
         raise DaskRDFError(
-            f"the lattice of {store} is too coarse for an r_max below {least:g}; narrow r instead, "
-            "or count again"
+            f"the stored bins of {store} are too coarse for an r_max below {least:g}; narrow r "
+            "instead, or count again"
         )
     if options.r_max is not None and not np.isclose(shorter.r_max, r_max, rtol=1e-9, atol=0):
         snapped = convert(shorter.r_max, 1 / options.scale)

@@ -48,7 +48,10 @@ def open_stored(source: Any, options: SearchOptions, weights: Any) -> Run:
     run = replace(run, attrs=run.attrs | attrs | stored_forces(run.reference, options.forces))
     lacks_wholes = not set(map(run.whole_pair, run.subjects)) <= set(run.subjects)
     if run.reference.region is Region.BULK and lacks_wholes:
-        raise DaskRDFError("a part takes the bulk's density from its whole; choose that pair too")
+        raise DaskRDFError(
+            "a part of a breakdown takes the bulk's density from the pair of the whole surface; "
+            "choose that pair too"
+        )
     if doubt := stored.attrs.get("warning"):
         warn(f"as was said when the store was made, {doubt}")
     return run

@@ -18,14 +18,20 @@ def in_unit(trajectory: Trajectory, unit: str) -> Trajectory:
         raise DaskRDFError(f"unit cannot be {unit!r}; use Å (or A), nm, pm, bohr or reduced")
     name, scale = ("σ", 1.0) if unit == "reduced" else ("Å", _ANGSTROMS[unit])
     if trajectory.tabular:
-        raise DaskRDFError("a table keeps its numbers; name their unit with length_unit")
+        raise DaskRDFError(
+            "the lengths in a table of particles are never converted; name their unit with "
+            "length_unit"
+        )
     if trajectory.length_units is not None and (trajectory.length_units, scale) != (name, 1):
         raise DaskRDFError(
             f"{trajectory.name} states its own unit, and is read in {trajectory.length_units}; "
             "leave out unit (--input-unit). For results in another unit, give length_unit"
         )
     if trajectory.has_user_universe and scale != 1:
-        raise DaskRDFError("a Universe selects its atoms in Å; give the files' names with unit")
+        raise DaskRDFError(
+            "a Universe selects its atoms in Å, so unit cannot change it; give the files' names "
+            "with unit"
+        )
     return replace(trajectory, reader=_Scaled(trajectory.reader, scale, name), length_units=name)
 
 

@@ -111,8 +111,8 @@ def _open_following(topology: Topology, path: Path, kind: str | None, hints: Hin
         return trajectory
     if hints.units != "lj" or kind == "XTC":
         raise DaskRDFError(
-            f"{topology.name} is in LAMMPS's {hints.units} units, and {path} cannot say so; give a "
-            "dump"
+            f"{topology.name} is in LAMMPS's {hints.units} units, and {path} cannot record such "
+            "units; give a LAMMPS dump"
         )
     return replace(trajectory, length_units="σ")
 

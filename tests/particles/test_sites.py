@@ -89,7 +89,7 @@ def test_a_chain_longer_than_the_box_is_taken_whole(spread):
     [
         ({"within": "molecule", "exclude": "molecule"}, "give one of them"),
         ({"within": "chain"}, "within cannot be"),
-        ({"within": "molecule", "pairs": ["O-O"]}, "within one unit"),
+        ({"within": "molecule", "pairs": ["O-O"]}, "within one molecule, residue or range"),
         ({"species": {"S": "each of updating name OW"}}, "takes fixed atoms"),
         ({"species": {"S": "each of name XX"}}, "selects no atom"),
         ({"species": {"S": "each of all"}}, "beyond the limit"),

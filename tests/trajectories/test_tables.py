@@ -271,7 +271,7 @@ def test_other_sources_have_no_origin_and_no_unit_of_their_own():
     x = np.random.default_rng(0).uniform(0, 9, (2, 9, 3))
     with pytest.raises(DaskRDFError, match="for tables"):
         daskrdf.rdf(Source(x, box=9, origin=1))
-    with pytest.raises(DaskRDFError, match="cannot be 'µm' but for a table"):
+    with pytest.raises(DaskRDFError, match="cannot be 'µm' unless the source is a table"):
         daskrdf.rdf(Source(x, box=9), length_unit="µm")
 
 

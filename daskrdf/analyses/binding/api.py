@@ -107,7 +107,7 @@ def binding(
     of_source = {"cut_off": cut_off, "length_unit": None if of_windows else length_unit}
     if unused := [name for name, value in (of_source | rdf_options).items() if value is not None]:
         raise DaskRDFError(
-            f"{', '.join(unused)} cannot change a result; give that to "
+            f"{', '.join(unused)} cannot change a result that is already computed; give that to "
             f"{'umbrella' if of_windows else 'rdf'}, and compute the result again"
         )
     if of_windows:
@@ -159,6 +159,7 @@ def _is_of_windows(result: xr.Dataset, function: str) -> bool:
     name = kind_of(checked(result)).name
     if name not in ("rdf", "umbrella"):
         raise DaskRDFError(
-            f"{function} is for a result of rdf or umbrella, not of {name}; give one"
+            f"{function} is for a result of rdf or umbrella, not of {name}; give a result of one "
+            "of those"
         )
     return name == "umbrella"

@@ -116,7 +116,11 @@ def _collected(
         said += states.warnings
     if np.isnan(arrays["association_constant"]).all():
         reasons = [*refusals, *filter(None, map(str, np.ravel(result.get("error", []))))]
-        raise DaskRDFError(reasons[0] if reasons else "the result holds no fit; select another")
+        raise DaskRDFError(
+            reasons[0]
+            if reasons
+            else "the result holds no fit; select a run or a pair that has a curve"
+        )
     for message in dict.fromkeys(said):
         warn(message)
 

@@ -16,7 +16,9 @@ def _labelled_radii(text: str) -> tuple[str, list[float]]:
     try:
         return label.strip(), [float(number) for number in numbers.split(",")]
     except ValueError:
-        raise ArgumentTypeError(f"{text!r} is neither a radius nor as in Na-Cl=3.7,6") from None
+        raise ArgumentTypeError(
+            f"{text!r} is neither a radius nor a pair with its radii, as in Na-Cl=3.7,6"
+        ) from None
 
 
 _STATES = (

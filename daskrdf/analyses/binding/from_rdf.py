@@ -37,13 +37,13 @@ def check_pairs(result: xr.Dataset) -> None:
         )
     if shapes := {run.region for run in references if not run.region.is_uniform}:
         raise DaskRDFError(
-            f"a {min(shapes)} has no one concentration of free particles, and so no binding "
+            f"a {min(shapes)} has no single concentration of free particles, and so no binding "
             "constant; use a bulk solution"
         )
     if any(run.within for run in references):
         raise DaskRDFError(
-            "pairs within a molecule cannot part, so they have no binding constant; compute g "
-            "without within (--within)"
+            "pairs within a molecule cannot dissociate, so they have no binding constant; compute "
+            "g without within (--within)"
         )
     periodic = of_each_run(result, "periodic") if "periodic" in result.attrs else []
     if set(periodic) - {"xyz", "unknown"} and any(
@@ -137,7 +137,7 @@ def _check_pair(curve: xr.Dataset, label: str) -> None:
         )
     if _BOND_WARNING in str(np.ravel(curve.get("warnings", ""))[0]):
         raise UnusableCurveError(
-            f"{label} includes a rigid bond, which is no binding; compute g with "
+            f"{label} includes a rigid bond, which would count as binding; compute g with "
             "exclude='molecule' (--exclude molecule)"
         )
 

@@ -35,8 +35,8 @@ def unit_of_distance(result: xr.Dataset, length_unit: str | None) -> tuple[str, 
     given = length_named(length_unit)
     if "period" in result.attrs:
         raise DaskRDFError(
-            "the windows' coordinate is periodic, so it is no distance; a binding constant needs "
-            "windows on the distance between the two partners"
+            "the windows' coordinate is periodic, so it cannot be a distance; a binding constant "
+            "needs windows on the distance between the two partners"
         )
     if stated and length_meant(stated) not in _LENGTHS:
         raise DaskRDFError(
@@ -78,8 +78,8 @@ def radial_of_windows(result: xr.Dataset, ensemble: Ensemble) -> Radial:
     shape, knots = result.attrs["jacobian"], ensemble.curve.joints()
     if knots[0] < -1e-3 * knots[-1]:  # the lattice starts a little below the least point
         raise UnusableCurveError(
-            f"the windows' coordinate reaches {knots[0]:.3g}, so it is no distance; a binding "
-            "constant needs windows on the distance between the two partners"
+            f"the windows' coordinate reaches {knots[0]:.3g}, so it cannot be a distance; a "
+            "binding constant needs windows on the distance between the two partners"
         )
     # The unbiased density of the distance is 4πr² g but for a factor, whatever the Jacobian.
     density = Coordinate(shape=shape).density

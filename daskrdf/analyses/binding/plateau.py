@@ -79,8 +79,8 @@ def plateau_of(radial: Radial, bound_end: float, given: tuple[float, float] | No
     if not free.integral[0] > 1e-13 * sums[2, 0]:
         raise UnusableCurveError(
             f"g of {radial.label} has no plateau: no pair was seen from r = {start:.3g} to "
-            f"{end:.3g}, so K is too large for this run to measure; run until the partners part "
-            "many times, or use umbrella windows"
+            f"{end:.3g}, so K is too large for this run to measure; run until the partners have "
+            "dissociated many times, or use umbrella windows"
         )
 
     drift = _drift(radial, inner, outer)

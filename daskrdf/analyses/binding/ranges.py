@@ -40,7 +40,10 @@ class Radii:
         for label, radii in self.by_label.items():
             if (name := spelled(label, known)) not in known:
                 labels = listing(both[0] for both in names.values())
-                raise DaskRDFError(f"r_max names {label!r}, which is no pair; choose from {labels}")
+                raise DaskRDFError(
+                    f"r_max names {label!r}, which is not a pair of the result; choose from "
+                    f"{labels}"
+                )
             given[name] = radii
         return {
             pair: given.get(name, given.get(reverse, self.for_all))

@@ -34,7 +34,9 @@ def open_sides(
     """Return both sides with their runs selected, and the kind of result that they are."""
     for keyword, two in {"runs": runs, "names": names}.items():
         if two is not None and (np.ndim(np.array(two, object)) != 1 or len(two) != 2):
-            raise DaskRDFError(f"{keyword} must be two, one for each side; give a list of two")
+            raise DaskRDFError(
+                f"{keyword} must be two values, one for each side; give a list of two"
+            )
     sides = [_opened(given, name) for given, name in zip((a, b), "ab", strict=True)]
     sides = [_fitted(side, other) for side, other in zip(sides, sides[::-1], strict=True)]
     results = [side for side in sides if side.is_result]
@@ -88,7 +90,8 @@ def _common_kind(results: list[Side]) -> Kind:
         )
     if kind.axis is None or kind.adapt is not None:
         raise DaskRDFError(
-            f"a result of {kind.name} has no curve to compare; give those that it was made from"
+            f"a result of {kind.name} has no curve to compare; compare the results that it was "
+            "made from"
         )
     for side in results:
         needed = (kind.curves[0], f"{kind.curves[0]}_err", kind.axis)

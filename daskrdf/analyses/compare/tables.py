@@ -46,7 +46,7 @@ def table_of(given: Any, name: str, axis: str, main: str, label: str | None) -> 
             given = pd.DataFrame(dict(given))
         except (TypeError, ValueError) as error:
             raise DaskRDFError(
-                f"{name} is no table ({one_line(error)}); give columns of one length"
+                f"{name} cannot be read as a table ({one_line(error)}); give columns of one length"
             ) from error
     if isinstance(given, pd.DataFrame):
         return _of_frame(given, name, axis, main, label)
@@ -87,7 +87,7 @@ def _of_frame(frame: pd.DataFrame, name: str, axis: str, main: str, label: str |
             return [frame.iloc[:, i].to_numpy(float, na_value=np.nan) for i in places]
         except (TypeError, ValueError) as error:
             raise DaskRDFError(
-                f"{name} has a cell that is no number ({one_line(error)}); mend it"
+                f"{name} has a cell that is not a number ({one_line(error)}); mend it"
             ) from error
 
     return Table([own if isinstance(own, str) else "" for own in frame.columns], read, *units)

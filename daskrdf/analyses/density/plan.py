@@ -114,7 +114,10 @@ def _aligned(
         *(name for name in values.coords if along not in values[name].dims),
     }
     if taken := others & set(reserved):
-        raise DaskRDFError(f"the result needs the name {taken.pop()!r}; rename that coordinate")
+        raise DaskRDFError(
+            f"a coordinate of the values is named {taken.pop()!r}, and the result needs the name "
+            "for itself; rename that coordinate"
+        )
     return values, weights
 
 

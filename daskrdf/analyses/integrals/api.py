@@ -265,12 +265,16 @@ def _prepared(result: xr.Dataset, surfaces: bool = False) -> xr.Dataset:
     names = {*np.ravel(result["species_a"].values), *np.ravel(result["species_b"].values)}
     references = references_of(result)
     if shapes := {run.region for run in references if not run.region.is_uniform}:
-        raise DaskRDFError(f"a {min(shapes)} has no one density to integrate g with; use the bulk")
+        raise DaskRDFError(
+            f"a {min(shapes)} is not uniform, so it has no one density to integrate g with; use a "
+            "result for a bulk system"
+        )
     if any(run.within for run in references):
         raise DaskRDFError("these are the pairs within molecules alone; compute g without within")
     if not surfaces and (chosen_surfaces := names & surfaces_of(result)):
         raise DaskRDFError(
-            f"{min(chosen_surfaces)} is a surface, and no particle; select the other pairs"
+            f"{min(chosen_surfaces)} is a surface, and this integral needs distances between "
+            "particles; select the other pairs"
         )
     return result
 
@@ -334,7 +338,10 @@ def _over_runs(
             if (ensemble := ensemble_of(curve)) is not None
         ]
         if len({frozenset(member.species) for member in members}) < len(members):
-            raise DaskRDFError("the result has a pair both ways round; select one of the two")
+            raise DaskRDFError(
+                "the result has a pair both ways round, as A-B and B-A, which would count twice; "
+                "select one of the two"
+            )
         for name, value_and_error in (
             function(members, thermal_energy(run)) if members else {}
         ).items():

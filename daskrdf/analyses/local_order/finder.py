@@ -119,7 +119,7 @@ class ShellFrame:
         ):
             raise DaskRDFError(
                 f"a particle of frame {placed.frame.number} has more than {MOST_NEIGHBOURS - 1} "
-                "neighbours, which is no shell; lower r_max, and mind its unit"
+                "neighbours, too many for a first shell; lower r_max, and mind its unit"
             )
 
 

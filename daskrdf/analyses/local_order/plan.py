@@ -120,7 +120,7 @@ def _runs(
 def _check_positions(source: Any) -> None:
     if isinstance(source, Distances) or is_stored(source):
         raise DaskRDFError(
-            "stores and ready distances do not say which neighbours share a centre; give the "
+            "stores and lists of distances do not say which neighbours share a centre; give the "
             "trajectory itself"
         )
 
@@ -134,7 +134,10 @@ def _open(source: Any, options: SearchOptions, weights: Any, _: Any) -> Run:
     wanted = options.pairs
     assert isinstance(wanted, ShellRequest)
     if options.within or options.reference or options.normal or options.breakdown:
-        raise DaskRDFError("within, reference, normal and breakdown belong to g(r); leave them out")
+        raise DaskRDFError(
+            "within, reference, normal and breakdown belong to g(r), and do not apply to angles "
+            "or neighbours; leave them out"
+        )
     options = replace(options, pairs=wanted.arms, r_max=wanted.longest, normalised=False)
     scan = plan_scan(source, options)
     assert isinstance(scan.finder, NeighbourFinder)

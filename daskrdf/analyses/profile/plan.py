@@ -109,7 +109,7 @@ def _checked(wanted: _Wanted, x: np.ndarray | None) -> _Wanted:
     if wanted.centre is None:
         raise DaskRDFError("a radius needs a centre (--centre): a selection, or a fixed point")
     if wanted.symmetrise:
-        raise DaskRDFError("a radius has no mirror image; leave out symmetrise")
+        raise DaskRDFError("a profile along a radius has no mirror image; leave out symmetrise")
     if wanted.r_max is not None:
         positive("r_max", wanted.r_max)
     if x is None:
@@ -121,7 +121,10 @@ def _checked(wanted: _Wanted, x: np.ndarray | None) -> _Wanted:
 def _each_alone(names: list[str], families: Any, surfaces: Any) -> list[tuple[str, str]]:
     """Stand in for the choice of pairs, so that every species is selected."""
     if surfaces:
-        raise DaskRDFError("a surface has no one place; give its atoms, or their centres of mass")
+        raise DaskRDFError(
+            "a surface has no single position to count in a profile; give its atoms, or their "
+            "centres of mass"
+        )
     return [(name, name) for name in names]
 
 
@@ -131,7 +134,7 @@ def _open(
     """Open one source. It stands in for `open_run`."""
     if isinstance(source, Distances) or is_stored(source):
         raise DaskRDFError(
-            "stores and ready distances have no positions; give the trajectory itself"
+            "stores and lists of distances have no positions; give the trajectory itself"
         )
     of_pairs = ("pairs", "exclude", "within", "reference", "normal", "breakdown")
     if given := [name for name in of_pairs if getattr(options, name) is not None]:
@@ -256,7 +259,9 @@ def _on_one_lattice(runs: dict[Any, ProfileRun]) -> dict[Any, ProfileRun]:
     spans = [run.counter.coordinate.span for run in runs.values()]
     along = next(iter(runs.values())).counter.coordinate
     if along.shape is Shape.LAYERS and max(spans) > (1 + _SAME_BOX) * min(spans):
-        raise DaskRDFError("the runs' boxes differ in length, so their layers cannot be pooled")
+        raise DaskRDFError(
+            "the runs' boxes differ in length, so their layers cannot be pooled; leave out pool"
+        )
     span = float(np.mean(spans)) if along.shape is Shape.LAYERS else min(spans)
     shared = {}
     for name, run in runs.items():

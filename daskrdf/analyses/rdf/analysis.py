@@ -118,7 +118,10 @@ def plan_rdf(
     if normalisation == "n2" and any(
         run.reference.region is not Region.BOX for run in runs.values()
     ):
-        raise DaskRDFError("normalisation='n2' is that of the box; leave it out, or the reference")
+        raise DaskRDFError(
+            "normalisation='n2' is that of the box, and works with no other reference; leave out "
+            "the normalisation or the reference"
+        )
     check_forces(runs, method)
     r_max = next(iter(runs.values())).r_max
     x = _grid(r, dr, r_max)
@@ -143,5 +146,7 @@ def _grid(r: Any, dr: float | None, r_max: float) -> np.ndarray:
         per_length = 1 / positive("dr", dr)
         GRID.check(r_max * per_length + 1, f"dr = {dr:g} makes")
         if r_max * per_length < 1:
-            raise DaskRDFError(f"dr = {dr:g} does not suit r_max = {r_max:g}; check its unit")
+            raise DaskRDFError(
+                f"dr = {dr:g} does not suit r_max = {r_max:g}, which is smaller; check its unit"
+            )
     return np.minimum(np.arange(int(r_max * per_length * (1 + 1e-9)) + 1) / per_length, r_max)

@@ -150,7 +150,10 @@ def _partials(given: Any, options: dict[str, Any]) -> tuple[xr.Dataset, Natures 
         analysis = replace(plan_rdf(given, **options), keeps_bonds=True)
         return run(analysis), analysis.study.first.nature
     if options:
-        raise DaskRDFError(f"{', '.join(options)} cannot change a result; give its source instead")
+        raise DaskRDFError(
+            f"{', '.join(options)} cannot change a result that is already computed; give the "
+            "trajectory instead"
+        )
     if "g" not in given:
         raise DaskRDFError("scattering needs g(r); give a result of rdf, or a source")
     result = checked(upgraded(checked(given)), *NEEDED)
@@ -167,12 +170,15 @@ def _check_whole(result: xr.Dataset) -> None:
         raise DaskRDFError("the totals are defined in three dimensions; use structure_factor")
     if shapes := {reference.region for reference in references if not reference.region.is_uniform}:
         raise DaskRDFError(
-            f"a {min(shapes)} has no one density, and its shape scatters too; use bulk matter"
+            f"a {min(shapes)} is not uniform, so it has no one density, and its shape scatters "
+            "too; use a bulk system"
         )
     if any(reference.within for reference in references):
-        raise DaskRDFError("a total needs the pairs between molecules too; leave out within")
+        raise DaskRDFError("the total S(q) needs the pairs between molecules too; leave out within")
     if surfaces_of(result):
-        raise DaskRDFError("a total needs distances between atoms, not to a surface; use the atoms")
+        raise DaskRDFError(
+            "the total S(q) needs distances between atoms, not to a surface; use the atoms"
+        )
     if any(reference.exclude for reference in references):
         raise DaskRDFError(
             "the pairs within molecules scatter too, and they are excluded; compute g without "

@@ -41,7 +41,10 @@ def measured_curve(given: Any, angstroms: float | None = None) -> np.ndarray:
             "each once"
         )
     if (table[2:] < 0).any():
-        raise DaskRDFError(f"the third column of {name} has negative values, so it is no error")
+        raise DaskRDFError(
+            f"the third column of {name} has negative values, so it cannot be the error of S; give "
+            "the columns q, S and perhaps its error"
+        )
     if (np.diff(table[1]) > 0).all() and np.array_equal(steps, np.ones(steps.size)):
         raise DaskRDFError(f"the first column of {name} numbers its rows; remove it")
     return table[:, np.argsort(table[0])]

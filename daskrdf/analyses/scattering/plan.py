@@ -124,8 +124,8 @@ def _symbol(name: str, words: str) -> str:
     """
     if "_com of" in words:
         raise DaskRDFError(
-            f"species {name!r} is made of centres of mass, which are no element; use its atoms, or "
-            "give it a number in elements (--elements)"
+            f"species {name!r} is made of centres of mass, which have no element to scatter as; "
+            "use its atoms, or give it a number in elements (--elements)"
         )
     return name.capitalize() if words == f"element {name}" else name
 

@@ -32,6 +32,8 @@ def run_totals(
     if not any(partials):
         return Failure("")
     if len(set(columns[NEEDED.index("n_frames")].tolist()) - {0}) > 1:
-        raise DaskRDFError("the pooled runs differ in their species, so they have no one total")
+        raise DaskRDFError(
+            "the pooled runs differ in their species, so they have no common S(q); leave out pool"
+        )
     variables = totals(partials, instrument, where)
     return variables | {"warnings": "\n".join(warnings + variables["warnings"])}

@@ -147,8 +147,9 @@ def missing_pairs(species: Sequence[str], pairs: Sequence[tuple[str, str]]) -> N
     wanted = combinations_with_replacement(species, 2)
     if missing := ["-".join(pair) for pair in wanted if frozenset(pair) not in present]:
         raise DaskRDFError(
-            f"a total needs every pair, and the result lacks {', '.join(missing[:10])}; compute it "
-            "without pairs (--pairs), or leave a species out with None in elements (--elements)"
+            f"the total S(q) needs every pair, and the result lacks {', '.join(missing[:10])}; "
+            "compute it without pairs (--pairs), or leave a species out with None in elements "
+            "(--elements)"
         )
 
 

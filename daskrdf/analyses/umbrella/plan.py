@@ -89,7 +89,10 @@ def plan_umbrella(source: Any, x: Any, options: UmbrellaOptions) -> Plan:
         (GRID_POINTS if grid is None else grid.size) * len(given.names), "the result would have"
     )
     if shape != "none" and given.period is not None:
-        raise DaskRDFError("a periodic coordinate is no distance; leave out jacobian or period")
+        raise DaskRDFError(
+            "jacobian is for a distance, and a periodic coordinate cannot be one; leave out "
+            "jacobian or period"
+        )
     given, energy = _with_springs(given, options), _energy(given, options.energy_unit)
     if given.jacobian and options.jacobian is None:
         LOG.warning(
@@ -246,9 +249,14 @@ def _check_values(name: str, sketch: Sketch, shape: str) -> None:
         problem = sketch.problem or f"point {sketch.first_missing} is missing or NaN"
         raise DaskRDFError(f"in {name}, {problem}; give finite values")
     if sketch.least == sketch.greatest:
-        raise DaskRDFError(f"{name} never moves from {sketch.least:g}; a constraint is no umbrella")
+        raise DaskRDFError(
+            f"{name} never moves from {sketch.least:g}; umbrella sampling needs a restraint, not a "
+            "constraint"
+        )
     if shape != "none" and sketch.least < 0:
-        raise DaskRDFError(f"{name} reaches {sketch.least:g}, so it is no distance; drop jacobian")
+        raise DaskRDFError(
+            f"{name} reaches {sketch.least:g}, so it cannot be a distance; leave out jacobian"
+        )
 
 
 def _check_seam(names: list[str], sketches: list[Sketch]) -> None:

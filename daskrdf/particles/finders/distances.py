@@ -169,7 +169,10 @@ def _hold(by_pair: list[Any], volume: ArrayLike | None) -> Trajectory:
     """Check lists of distances that are in memory, and wrap them as a trajectory."""
     n_frames = len(by_pair[0])
     if not n_frames or any(len(frames) != n_frames or not np.ndim(frames[0]) for frames in by_pair):
-        raise DaskRDFError("give every pair one array of distances for each of the same frames")
+        raise DaskRDFError(
+            "the lists of distances do not match; give every pair one array of distances for each "
+            "of the same frames"
+        )
     if volume is None or not (volumes := _per_frame("volume", volume, n_frames)).all():
         raise DaskRDFError("g(r) needs the volume of the box; give volume, above 0")
     lists = np.empty((n_frames, len(by_pair)), object)

@@ -80,12 +80,13 @@ class ForceFinder(DerivedFinder):
         frame, carriers = placed.frame, self.carriers
         if frame.forces is None:
             raise DaskRDFError(
-                f"frame {frame.number} has no forces; choose the frames that have, with a step"
+                f"frame {frame.number} has no forces; choose only the frames that have forces, "
+                "with a step in frames (--frames)"
             )
         if placed.particles is not self.base.particles:
             raise DaskRDFError(
-                f"the atoms change at frame {frame.number}, and forces know nothing of atoms that "
-                "come, go or change their kind; leave out forces"
+                f"the atoms change at frame {frame.number}, and forces cannot be used with atoms "
+                "that come, go or change their kind; leave out forces"
             )
         if frame.forces.shape[1] == 2 and placed.geometry.normal != 2:
             raise DaskRDFError(

@@ -99,7 +99,7 @@ def droplet(all_atoms: bool, placed: Placed) -> Placed:
     located, search = Droplet.of(placed, all_atoms), placed.particles.search
     if located.touches:
         raise DaskRDFError(
-            f"in frame {placed.frame.number} the particles are no droplet, or it touches its "
+            f"in frame {placed.frame.number} the particles form no droplet, or it touches its "
             "periodic image; use a larger box, or another reference"
         )
     radii = np.sqrt(np.einsum("id,id->i", located.steps, located.steps)) * (

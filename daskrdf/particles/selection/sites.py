@@ -73,7 +73,9 @@ def broken_down(
                 raise DaskRDFError(f"the group {label!r} has no atom of {name!r}; select others")
         if definition.updating or not np.isin(atoms, np.concatenate([atoms[:0], *covered])).all():
             if _REST in parts:
-                raise DaskRDFError(f"{_REST!r} names the atoms that are in no group; rename yours")
+                raise DaskRDFError(
+                    f"{_REST!r} names the atoms that are in no group; give your group another name"
+                )
             parts[_REST] = None
         return replace(
             definition, parts={member_name(name, label): p for label, p in parts.items()}

@@ -68,7 +68,10 @@ def loaded(result: Any, *needed: str) -> xr.Dataset:
 def checked(result: Any, *needed: str) -> xr.Dataset:
     """Refuse what is no result, or lacks a ``needed`` variable."""
     if not isinstance(result, xr.Dataset) or result.attrs.get("format") != FORMAT:
-        raise DaskRDFError("give a result of daskrdf, with its attributes")
+        raise DaskRDFError(
+            "this is not a Dataset that an analysis has returned; give a result of daskrdf, with "
+            "its attributes"
+        )
     if result.attrs["format_version"] > VERSION:
         raise DaskRDFError("the result was saved by a later release; upgrade daskrdf")
     if missing := [name for name in needed if name not in result]:
@@ -116,7 +119,10 @@ def over_fits(
     selected = {"r", "x"} - set(fits.dims)  # a point of the old axis
     coords = {name: c for name, c in fits.coords.items() if name not in selected}
     if taken := coords.keys() & values.keys():
-        raise DaskRDFError(f"the result needs the name {taken.pop()!r}; rename that coordinate")
+        raise DaskRDFError(
+            f"a coordinate is named {taken.pop()!r}, and the result needs the name for itself; "
+            "rename that coordinate"
+        )
     attrs = {k: v for k, v in result.attrs.items() if not k.startswith("format")}
     return xr.Dataset({name: (dims, array) for name, array in values.items()}, coords, attrs)
 

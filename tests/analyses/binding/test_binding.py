@@ -246,7 +246,7 @@ def test_bonds_are_no_binding():
     water, options = Source(*WATER_FILES), {"frames": slice(2), "cut_off": 9, "pairs": ["O-H"]}
     with pytest.raises(DaskRDFError, match="rigid bond.*exclude"):
         binding(water, **options)
-    with pytest.raises(DaskRDFError, match="cannot part"):
+    with pytest.raises(DaskRDFError, match="cannot dissociate"):
         binding(water, within="molecule", **options)
     found = binding(water, exclude="molecule", **options)
     # An oxygen accepts nearly two hydrogen bonds, and the hydrogens are 111 M.
@@ -261,8 +261,8 @@ def test_bonds_are_no_binding():
 @pytest.mark.parametrize(
     ("attrs", "message"),
     [
-        ({"reference": "slab"}, "a slab has no one concentration"),
-        ({"reference": "droplet"}, "a droplet has no one concentration"),
+        ({"reference": "slab"}, "a slab has no single concentration"),
+        ({"reference": "droplet"}, "a droplet has no single concentration"),
         ({"dimensions": 2}, "three dimensions"),
         ({"periodic": "xy"}, "open sides"),
         ({"kind": "angles"}, "rdf or umbrella, not of angles"),
@@ -280,7 +280,7 @@ def test_results_that_have_no_constant(attrs, message):
         ({"r_max": -1}, "above 0"),
         ({"r_max": 38}, "mind its unit"),
         ({"r_max": 0.38}, "no distance of A-B was seen"),
-        ({"r_max": {"A-C": 3}}, "no pair; choose from A-B"),
+        ({"r_max": {"A-C": 3}}, "not a pair of the result; choose from A-B"),
         ({"plateau": (6, 5)}, "its start and end"),
         ({"plateau": 3}, "must start between"),
         ({"temperature": 280}, "cannot change a result"),
@@ -320,7 +320,7 @@ def test_umbrella_windows_that_give_no_constant():
     with pytest.raises(DaskRDFError, match="add windows further in"):
         binding(windows(lambda r: -3 * np.exp(-(r**2) / 9), CENTRES[4:]), r_max=4.5)
     signed = umbrella(draw(np.abs, harmonic(), 500), centres=np.linspace(-1.4, 1.4, 12), springs=60)
-    with pytest.raises(DaskRDFError, match="reaches -.*no distance"):
+    with pytest.raises(DaskRDFError, match="reaches -.*cannot be a distance"):
         binding(signed, r_max=0.5)
     with pytest.raises(DaskRDFError, match="periodic"):
         binding(signed.assign_attrs(period=360))

@@ -312,7 +312,7 @@ def test_bad_input(water, water_store):
         (daskrdf.angles, water, {"r_max": 3, "angle": [0, 200]}, "0 to 180"),
         (daskrdf.angles, water, {"r_max": 1.2, "triples": "O-H-O"}, "no centre of O-H-O"),
         (daskrdf.neighbours, gas(), {}, "no clear first minimum"),
-        (daskrdf.neighbours, water, {"r_max": 12.3}, "which is no shell"),
+        (daskrdf.neighbours, water, {"r_max": 12.3}, "too many for a first shell"),
     ]:
         with pytest.raises(DaskRDFError, match=message):
             function(source, frames=slice(2), **options).compute()

@@ -241,7 +241,7 @@ def test_a_plane_has_strips_and_circles():
         ({"axis": "x"}, "are for along='radius'"),
         ({"centre": [1, 2]}, "three coordinates"),
         ({"centre": "type Q"}, "selects no atom"),
-        ({"species": {"S": "surface of all"}}, "no one place"),
+        ({"species": {"S": "surface of all"}}, "no single position"),
     ],
 )
 def test_bad_input_is_refused(options, message):

@@ -80,10 +80,10 @@ def test_what_is_no_arithmetic_has_no_value(text):
 @pytest.mark.parametrize(
     ("kind", "text", "variants", "message"),
     [
-        ("plumed", RESTRAINT + "MAXENT ARG=d AT=1", (), "MAXENT, which is no fixed bias"),
+        ("plumed", RESTRAINT + "MAXENT ARG=d AT=1", (), "MAXENT, which is not a fixed bias"),
         ("plumed", RESTRAINT + "MY_BIAS ARG=d", (), "MY_BIAS, which daskrdf does not know"),
         ("plumed", RESTRAINT + "b: OWN ATOMS=1\nPRINT ARG=b.bias", (), "OWN, which daskrdf"),
-        ("plumed", RESTRAINT + "UPDATE_IF ARG=d LESS_THAN=1\nPRINT ARG=d", (), "no fair sample"),
+        ("plumed", RESTRAINT + "UPDATE_IF ARG=d LESS_THAN=1\nPRINT ARG=d", (), "a biased sample"),
         ("plumed", RESTRAINT + "PRINT ARG={d", (), "braces"),
         ("plumed", RESTRAINT + "INCLUDE FILE=lost", (), "includes lost, which is neither"),
         ("plumed", RESTRAINT + "f: CUSTOM ARG=d FUNC=$*x\nBIASVALUE ARG=f", "123", "further bias"),

@@ -214,7 +214,7 @@ def test_an_unsettled_start_is_noticed(windows):
         ({"bias": [lambda x: np.where(x > 0, np.inf, 0)] * 12}, "bias is infinite"),
         ({"discard": 3990}, "window 0 has 10 points after"),
         ({"discard": 0.2}, "number of points"),
-        ({"jacobian": "radial"}, "no distance"),
+        ({"jacobian": "radial"}, "cannot be a distance"),
         ({"zero": 5}, "zero is outside"),
         ({"x": [30, 40]}, "x is outside"),
         ({"spring_unit": "kJ/mol"}, "need a temperature"),

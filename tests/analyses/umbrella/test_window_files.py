@@ -176,12 +176,12 @@ def test_plain_files(expected):
     ("files", "message"),
     [
         (lambda: gromacs(MDP.replace("rate =", "rate = 0.1")), "reference moves"),
-        (lambda: gromacs(MDP + "pull-coord1-type = constraint"), "no fixed bias"),
+        (lambda: gromacs(MDP + "pull-coord1-type = constraint"), "not a fixed bias"),
         (lambda: gromacs(MDP + "pull-xout-average = yes"), "holds averages"),
         (lambda: gromacs(MDP.replace("= yes", "= no")), "lacks pull = yes"),
         (lambda: gromacs()[1:], "3 input files of runs and 4"),
         (lambda: gromacs()[1::2] * 2, "given twice"),
-        (lambda: plumed(PLUMED + "m: METAD ARG=phi"), "METAD, which is no fixed bias"),
+        (lambda: plumed(PLUMED + "m: METAD ARG=phi"), "METAD, which is not a fixed bias"),
         (
             lambda: plumed(PLUMED + "RESTRAINT ARG=d AT={0} KAPPA=1".replace("{0}", "1")),
             "choose one",
@@ -197,7 +197,7 @@ def test_plain_files(expected):
         (lambda: colvars(COLVARS + "}"), "braces"),
         (lambda: metadata("1 2 3"), "line 3 of data/meta is not FILE CENTRE SPRING"),
         (lambda: metadata("", "stiff"), "'stiff'; give a number"),
-        (lambda: write("meta", "lost.dat 1 2\n"), "lost.dat, which is no file"),
+        (lambda: write("meta", "lost.dat 1 2\n"), "lost.dat, which does not exist"),
     ],
 )
 def test_refusals(files, message):

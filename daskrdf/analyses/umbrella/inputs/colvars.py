@@ -93,7 +93,10 @@ def _check_biases(top: _Block, path: Path) -> None:
     changing = [name for name, _ in top.blocks if name in _CHANGING]
     changing += [key for _, block in top.blocks for key in _MOVING if _is_set(block, key)]
     if changing:
-        raise DaskRDFError(f"{path} has {changing[0]}, so its bias changes; give umbrella runs")
+        raise DaskRDFError(
+            f"{path} has {changing[0]}, so its bias changes with time; give runs with fixed "
+            "restraints"
+        )
     unknown = [name for name, _ in top.blocks if name not in _KNOWN]
     blocks = [top, *(block for _, block in top.blocks)]
     unknown += [key for block in blocks for key in _SCRIPTED if _is_set(block, key)]

@@ -75,7 +75,10 @@ def read_pull(data: Path, path: Path, column: str | None) -> Run:
     kind = options.word(f"{key}-type", "umbrella")
     geometry = options.word(f"{key}-geometry", "distance")
     if kind not in _SIDES:
-        raise DaskRDFError(f"{key}-type in {path} is {kind}, which is no fixed bias; use umbrella")
+        raise DaskRDFError(
+            f"{key}-type in {path} is {kind}, which is not a fixed bias; run the windows with the "
+            "type umbrella"
+        )
     constrained = [
         other for other in numbers if options.word(f"pull-coord{other}-type") == "constraint"
     ]

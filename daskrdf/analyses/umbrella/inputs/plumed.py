@@ -87,7 +87,8 @@ def _check_biases(actions: list[Action], path: Path) -> None:
     for action in actions:
         if _CHANGING.fullmatch(action.name):
             raise DaskRDFError(
-                f"{path} has {action.name}, which is no fixed bias; give umbrella runs"
+                f"{path} has {action.name}, which is not a fixed bias; give runs with fixed "
+                "restraints"
             )
         unknown = (
             action.arguments and not _PASSIVE.fullmatch(action.name) and action not in functions
@@ -111,7 +112,8 @@ def _check_printed(actions: list[Action], name: str, path: Path) -> None:
             printed.append(conditional)
     if printed and all(printed):
         raise DaskRDFError(
-            f"{path} prints {name} only under UPDATE_IF, so its rows are no fair sample of the run"
+            f"{path} prints {name} only under UPDATE_IF, so its rows are a biased sample of the "
+            "run; print every row"
         )
 
 

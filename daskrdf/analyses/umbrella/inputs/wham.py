@@ -33,7 +33,7 @@ def read_metadata(path: Path, column: str | None) -> dict[Path, Run]:
         data = next((place for place in (path.parent / name, Path(name)) if place.exists()), None)
         if data is None:
             raise DaskRDFError(
-                f"{where} names {name}, which is no file; mend it or, if {path} is a window, "
+                f"{where} names {name}, which does not exist; mend it or, if {path} is a window, "
                 "give its input file too, or centres and springs"
             )
         if data in runs:
