@@ -64,7 +64,7 @@ class Clock:
         return np.abs(np.array([self._was_read[i] for i in places.tolist()]) - self.times[0])
 
     def first_after(self, discard: float, name: str) -> int:
-        """Return the first place that is kept, or ``n`` if none is."""
+        """Return the index of the first frame that ``discard`` keeps, or ``n`` if it keeps none."""
         if not self.has_times:
             if 0 < discard < 1:
                 raise DaskRDFError(

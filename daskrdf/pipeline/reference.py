@@ -35,7 +35,7 @@ class Region(StrEnum):
 
     @property
     def is_shape(self) -> bool:
-        """Tell whether each frame must work out the distances of such particles."""
+        """Whether the counts of uncorrelated particles must be computed for each frame."""
         return self not in (Region.BOX, Region.BULK)
 
     @property
@@ -85,7 +85,7 @@ class Reference:
 
     @property
     def leaves_out_bonds(self) -> bool:
-        """Tell whether no rigid bond is counted. A bond may join two residues."""
+        """Whether the exclusions remove every bonded pair. Residues do not: bonds may join them."""
         return not self.has_atoms or self.exclude not in (None, "residue")
 
 

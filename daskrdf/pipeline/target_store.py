@@ -14,7 +14,7 @@ from ..stores.location import Location
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """What `count` or `extract` is to write, and what is in its place already."""
+    """The store that `count` or `extract` is to write, and any store that is already there."""
 
     scan: Scan
     location: Location

@@ -93,7 +93,7 @@ def open_runs(
 
 
 def _with_frames_left(run: Run) -> Run:
-    """Give a run its first frame after the time ``discard``, and refuse it if there is none.
+    """Set a run's first kept frame from a numeric ``discard``. Refuse it if none is left.
 
     A count store keeps whole blocks, so its first frame is the next that starts one.
     """
@@ -111,7 +111,7 @@ def _with_frames_left(run: Run) -> Run:
 
 
 def _sound(opened: Mapping[Any, Run | Failure]) -> dict[Any, Run]:
-    """Return the runs that are not broken, and raise if there is none."""
+    """Return the runs that could be opened, and raise if there is none."""
     runs = {name: run for name, run in opened.items() if isinstance(run, Run)}
     if not runs:
         reasons = [run.message for run in opened.values() if isinstance(run, Failure)]

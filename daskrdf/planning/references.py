@@ -24,7 +24,7 @@ _OVERHANG = 0.05  # the share of a window's width by which particles may overfil
 
 
 class Shape(NamedTuple):
-    """A reference with a shape: what adds its ideal distances to a frame, and its attributes."""
+    """A slab, droplet or window: the function that adds a frame's ideal counts, and attributes."""
 
     add_ideal: Callable[[Placed], Placed]
     attrs: dict[str, Any]
@@ -44,7 +44,7 @@ def region_of(reference: str | None, normal: str | None) -> Region:
 def stored_reference(
     stored: Reference, reference: str | None, normal: str | None
 ) -> dict[str, str]:
-    """Return the attributes of the reference that is asked for, if a store can serve it."""
+    """Return the attributes of the requested reference. Refuse one that a store cannot give."""
     region = region_of(stored.region if reference is None else reference, normal)
     may_change = not (region.is_shape or stored.region is Region.DROPLET or stored.within)
     if (region is not stored.region and not may_change) or normal not in (None, stored.normal):
@@ -59,7 +59,7 @@ def stored_reference(
 
 
 def unevenness(probes: Sequence[Placed]) -> str:
-    """Return a warning if the box has no one density or has open walls, and else ""."""
+    """Return a warning if the density is not uniform or the box has open walls, and else ""."""
     for placed in probes:
         if (pair := _uneven_pair(placed)) is None:
             continue

@@ -51,7 +51,7 @@ def open_run(source: Any, options: SearchOptions, weights: Any, temperature: Any
 
 
 def run_of_values(scan: Scan, options: SearchOptions, weights: Any, lattice: Lattice) -> Run:
-    """Make the run of a finder whose values are no distances, and are counted on ``lattice``.
+    """Make a `Run` that counts values other than distances, such as angles, on ``lattice``.
 
     They are few, so every frame is counted by teams.
     """

@@ -43,7 +43,7 @@ _HUDDLED = 0.5  # Å: atoms that all lie this close are no positions
 
 
 def clock_of(scan: Scan) -> Clock:
-    """Return the clock of a scan's frames. It reads no more of them unless they are uneven."""
+    """Return the `Clock` of a scan. Further frames are read only if the times are uneven."""
 
     def read(places: np.ndarray) -> np.ndarray:
         numbers = np.array([scan.frames[i] for i in places])
@@ -187,7 +187,7 @@ def _check_pairs(query: Query, particles: list[Particles]) -> None:
 
 
 def _identity(finder: NeighbourFinder, box: np.ndarray, width: float, attrs: Any) -> bytes:
-    """Return bytes that change with whatever changes the pairs, other than the frames.
+    """Return bytes that change with any option that changes which pairs are counted.
 
     Stores hold their hash, so for the options that earlier releases had they must not change.
     """
@@ -210,7 +210,10 @@ def _identity(finder: NeighbourFinder, box: np.ndarray, width: float, attrs: Any
 
 
 def _probes(trajectory: Trajectory, frames: Frames) -> list[Frame]:
-    """Read the first frame and a few more. Where atoms come and go, one of them has a pair."""
+    """Read the first frame and a few more, on which the options are checked.
+
+    Where atoms come and go, the frames are chosen so that one of them has a pair.
+    """
     numbers = evenly_spaced(frames, _PROBES).tolist()
     numbers += [n for n in trajectory.frames_with_each_type if n not in numbers and n in frames]
     probes = [deepcopy(frame) for frame in trajectory.read(np.array(numbers))]
@@ -220,7 +223,7 @@ def _probes(trajectory: Trajectory, frames: Frames) -> list[Frame]:
 
 
 def _plan_distances(source: Distances, options: SearchOptions) -> Scan:
-    """Make the `Scan` of lists of ready distances."""
+    """Make the `Scan` of a `Distances` source."""
     options.refuse_selection("do not apply to ready distances")
     if options.region.is_shape or options.forces:
         raise DaskRDFError(

@@ -20,7 +20,7 @@ _LEAST_BLOCKS, _LEAST_BY_TEAM = 8, 4
 
 
 def each_frame(tables: Mapping[str, np.ndarray], of: str = "frame") -> np.ndarray:
-    """Return the number or the time of every frame, taken as evenly spaced in a block."""
+    """Return the number or the time of every frame, assuming even spacing within each block."""
     n = tables["n_frames"]
     first, last = (np.repeat(tables[f"{end}_{of}"], n) for end in ("first", "last"))
     place = np.arange(n.sum()) - np.repeat(np.cumsum(n) - n, n)
@@ -29,7 +29,10 @@ def each_frame(tables: Mapping[str, np.ndarray], of: str = "frame") -> np.ndarra
 
 
 def snap_frames(tables: Mapping[str, np.ndarray], options: SearchOptions, store: str) -> np.ndarray:
-    """Return the blocks with half or more of their frames chosen, or else the fullest."""
+    """Return the stored blocks in which half or more of the frames are chosen.
+
+    If there is no such block, return the one with the most chosen frames.
+    """
     frames, sizes = each_frame(tables), tables["n_frames"]
     places = by_number(frames, options.frames)
     places = np.asarray(

@@ -119,7 +119,7 @@ def _parts(run: Run, k: int, n_groups: int | None, most_blocks: int) -> list[Blo
 
 
 def _undivided(run: Run, k: int, n_groups: int | None) -> Blocks:
-    """Return the blocks of ``k`` parts as those of one, in which the run's start can be found."""
+    """Return the blocks of ``k`` parts joined into one part, to detect the equilibration in."""
     parts = _parts(run, k, n_groups, MOST_BLOCKS)
     cuts = np.unique(np.concatenate([part.bounds for part in parts]))
     return Blocks.over(cuts, cuts.size - 1, parts[0].shares, run.weights)

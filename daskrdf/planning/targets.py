@@ -147,7 +147,7 @@ def _scan(
 
 
 def _fingerprint(scan: Scan) -> str:
-    """Return a hash that stays while a trajectory grows, and changes with anything else."""
+    """Return a hash of a scan's inputs. It stays the same when the trajectory only grows."""
     finder, frames = scan.finder, scan.frames
     first = next(scan.trajectory.read(frames[:1])).checksum
     pace = (int(frames[0]), frames.step if isinstance(frames, range) else None)

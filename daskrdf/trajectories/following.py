@@ -22,7 +22,7 @@ _STRETCH = 2.5  # a bond this many times the topology's longest shows that rows 
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    """A topology holds its atoms as a Universe, or else as the labels of its frame."""
+    """The atoms of a topology: a Universe, or else the labels of the file's own frame."""
 
     name: str
     universe: "Universe | None"
@@ -116,7 +116,7 @@ def _agree(first: np.ndarray, second: np.ndarray) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Following:
-    """This reader checks another's frames against a topology, and may give them its labels."""
+    """A reader that checks another reader's frames against a topology, and may add its labels."""
 
     reader: Reader
     name: str

@@ -148,14 +148,14 @@ def barriers(result: xr.Dataset) -> pd.DataFrame:
 
 
 def _is_result(given: Any) -> bool:
-    """Tell a result, even one that has lost its attributes, from a source."""
+    """Return whether this is a result and not a source, even if it has lost its attributes."""
     if isinstance(given, xr.DataArray):
         return given.name in ("g", "pmf", "free_energy")
     return isinstance(given, xr.Dataset) and ("fit" in given or given.attrs.get("format") == FORMAT)
 
 
 def _is_of_windows(result: xr.Dataset, function: str) -> bool:
-    """Tell a result of `umbrella` from one of `rdf`, and refuse any other."""
+    """Return True for a result of `umbrella` and False for one of `rdf`. Refuse any other."""
     name = kind_of(checked(result)).name
     if name not in ("rdf", "umbrella"):
         raise DaskRDFError(

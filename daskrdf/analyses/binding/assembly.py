@@ -90,7 +90,10 @@ def _litres_per_mole(length: str) -> float | None:
 def _collected(
     result: xr.Dataset, measure: Callable[[xr.Dataset, Ensemble], States], n_states: int | None
 ) -> xr.Dataset:
-    """Gather what ``measure`` gives for each fit. An unusable one is NaN, unless all are."""
+    """Gather what ``measure`` gives for each fit.
+
+    An unusable curve gives NaN, or an error if no curve is usable.
+    """
     fits, refusals, said = result["fit"], [], []
     arrays = {
         name: np.full(

@@ -91,7 +91,10 @@ def radial_of_pair(curve: xr.Dataset, ensemble: Ensemble, label: str) -> Radial:
 
 
 def meaning(curve: xr.Dataset, molar: float | None) -> str:
-    """Say which constant a pair has. ``molar`` is one particle per unit of volume in mol/L."""
+    """Return the ``note`` on a pair's K: whether it is apparent, and whether it is of a dimer.
+
+    ``molar`` is the concentration of one particle per unit of volume, in mol/L.
+    """
     (a, b), notes = species_of(curve), []
     if float(curve["eligible"]) > 1 + 1e-9:
         unit = "M" if molar else f"per {curve['r'].attrs['units']}^3"
@@ -180,7 +183,10 @@ def _excess_counts(curve: xr.Dataset, ensemble: Ensemble) -> np.ndarray | None:
 
 
 def _within(ensemble: Ensemble, excess: np.ndarray | None, radii: np.ndarray) -> np.ndarray:
-    """Return the versions of ∫ g dv. The estimate follows the counts, which nothing smooths."""
+    """Return ∫ g dv up to each radius, for each of the versions that `Radial` describes.
+
+    The estimate comes from the counts where possible, so that it has no smoothing bias.
+    """
     versions = running_integrals(_in_shells, versions_of(ensemble), radii)
     if excess is not None:
         fitted = versions[0].copy()
@@ -190,7 +196,7 @@ def _within(ensemble: Ensemble, excess: np.ndarray | None, radii: np.ndarray) ->
 
 
 def _whole_box(curve: xr.Dataset, ensemble: Ensemble) -> np.ndarray:
-    """Return the versions of ∫ g dv over the box, which holds every eligible pair."""
+    """Return ∫ g dv over the whole box for each version, from the number of eligible pairs."""
     whole = np.full(2 + len(ensemble.members), float(curve["eligible"] / curve["pair_density"]))
     has_bulk = any(run.region is Region.BULK for run in references_of(curve))
     if has_bulk and not np.isclose(whole[0], float(curve["harmonic_volume"]), 1e-9, 0):

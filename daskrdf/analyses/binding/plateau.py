@@ -30,7 +30,7 @@ class Plateau(NamedTuple):
 
 
 class _Zone(NamedTuple):
-    """A shell, and the versions of ∫ g dv over it."""
+    """A range of r, and ∫ g dv over it for each of the versions that `Radial` describes."""
 
     low: float
     high: float
@@ -54,7 +54,7 @@ class _Zone(NamedTuple):
 
 
 class _Drift(NamedTuple):
-    """How the level changes from one zone to the next, as a share of the level of both."""
+    """The change in the mean g from one zone to the next, relative to their common mean."""
 
     value: float
     error: float

@@ -18,14 +18,14 @@ _MOST_MISSING = 0.2
 
 
 class Scales(NamedTuple):
-    """What turns a volume into the result's constant and free energy."""
+    """The factors that convert a bound volume into K and ΔG°."""
 
     per_volume: float  # K for a unit of volume, in the inverse of the standard concentration
     kt: float
 
 
 class States(NamedTuple):
-    """The variables of one curve."""
+    """The result's variables for the bound states of one curve."""
 
     each: list[dict[str, Any]]  # those of each state
     shared: dict[str, Any]  # those of the plateau
@@ -92,8 +92,9 @@ def _missing_share(radial: Radial, radius: float, integral: float) -> float:
 def _constants(
     radial: Radial, integral: np.ndarray, plateau: Plateau, further: float, scales: Scales
 ) -> dict[str, Any]:
-    """Return K and ΔG° with errors that are symmetric in ln K, to whose square ``further`` adds.
+    """Return K and ΔG° with errors that are symmetric in ln K.
 
+    ``further`` is an additional variance of ln K.
     Each replicate has its own plateau, so the errors keep its correlation with the bound state.
     """
     # The changes of ln K are taken to first order, since a replicate may have an empty state.

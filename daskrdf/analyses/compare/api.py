@@ -161,7 +161,7 @@ def _in_memory(side: Side, kind: Kind) -> Side:
 def _narrowed(
     sides: list[Side], matches: list[Match], kind: Kind
 ) -> tuple[list[Side], list[Match]]:
-    """Compute only the matched curves, and return their places among those."""
+    """Compute only the curves that are compared, and renumber the matches to suit."""
     narrowed, places = [], []
     for i, side in enumerate(sides):
         own = [match.places[i] for match in matches]
@@ -175,6 +175,6 @@ def _narrowed(
 
 
 def _own_warnings(side: Side) -> list[str]:
-    """Return what was said of a side's own curves, since the test is no better than they are."""
+    """Return the warnings that one side's result holds, since they apply to the test too."""
     texts = [text for name in ("warnings", "error") for text in np.ravel(side.data.get(name, []))]
     return list(dict.fromkeys(line for text in texts for line in str(text).splitlines()))

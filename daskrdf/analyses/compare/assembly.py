@@ -37,7 +37,7 @@ _REMARKS = {
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    """Two sides in memory, and what is asked of them."""
+    """The two computed sides of a comparison, its options, and the warnings collected so far."""
 
     a: Side
     b: Side
@@ -77,7 +77,7 @@ class Pairing:
         return self._labelled(curves, runs, shape, x), self._warnings()
 
     def _runs(self) -> dict[str, np.ndarray]:
-        """Return the labels of the runs and parts. Those that both sides have go together."""
+        """Return the labels of the runs and windows. Labels that both sides have are matched."""
         runs: dict[str, np.ndarray] = {}
         for side in (self.a, self.b):
             for dim in map(str, side.data[self.kind.curves[0]].dims):
@@ -94,7 +94,7 @@ class Pairing:
     def _one(
         self, label: str, at: dict[str, Any], match: Match, along: list[float], x: np.ndarray
     ) -> dict[str, Any]:
-        """Return the variables of one curve, and note what must be said of it."""
+        """Compare one pair of curves, return its variables, and record any warnings about it."""
         kind, sides, selected, curves = self.kind, (self.a, self.b), [], []
         for side, place in zip(sides, match.places, strict=True):
             dims = side.data[kind.curves[0]].dims

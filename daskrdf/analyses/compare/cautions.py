@@ -47,7 +47,7 @@ def unlike_conventions(a: xr.Dataset, b: xr.Dataset, kind: Kind) -> list[str]:
 
 
 def unlike_lengths(a: xr.Dataset, b: xr.Dataset, kind: Kind, label: str) -> list[str]:
-    """Return a warning if two curves differ in such coordinates as their cut-offs."""
+    """Return a warning if two curves were made with different lengths, such as cut-offs."""
     names = [name for name in kind.comparison.conventions if name in a.coords and name in b.coords]
     if not names:
         return []
@@ -99,7 +99,7 @@ def shares_frames(a: xr.Dataset, b: xr.Dataset, kind: Kind, variables: dict[str,
 
 
 def _same_noise(a: xr.Dataset, b: xr.Dataset, kind: Kind) -> bool:
-    """Tell whether the histograms behind two fits go up and down together from bin to bin."""
+    """Return whether the noise in the two histograms is correlated, as for shared frames."""
     axis, main, dots = str(kind.axis), kind.dots and kind.dots.curve, kind.dots
     main = main or kind.curves[0]
     if dots is None or any(name not in own for own in (a, b) for name in (dots.variable, main)):

@@ -19,7 +19,7 @@ _SPARSE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class NoisyCurve:
-    """A curve on increasing points. Every array has those points as its last axis."""
+    """A curve with its errors and replicates. The last axis of every array is its points."""
 
     x: np.ndarray
     values: np.ndarray
@@ -137,7 +137,7 @@ def _inverse_freedom(
 
 
 def _per_count(x: np.ndarray, values: np.ndarray, error: np.ndarray) -> np.ndarray:
-    """Return the variance over the value, which is what one independent count adds to it."""
+    """Return the variance divided by the value: the height that one independent count adds."""
     known = np.isfinite(values + error)
     if not known.any():
         return np.zeros(x.size)
@@ -149,7 +149,7 @@ def _per_count(x: np.ndarray, values: np.ndarray, error: np.ndarray) -> np.ndarr
 
 
 def _one_count_in_gaps(values: np.ndarray, ideal: np.ndarray) -> np.ndarray:
-    """Return what one count would give if spread from each empty point to the nearest filled one.
+    """Return the height of one count spread from each empty point to the nearest filled one.
 
     A fit drops to 0 beyond the outermost count, although the next run may have one a bit further.
     """
@@ -161,7 +161,10 @@ def _one_count_in_gaps(values: np.ndarray, ideal: np.ndarray) -> np.ndarray:
 
 
 def _binned(values: np.ndarray, histogram: np.ndarray) -> np.ndarray:
-    """Find where the curve is its own histogram: all over, or at peaks too narrow for the grid."""
+    """Mark the points at which the curve is a mean over a bin, and not a value of a fit.
+
+    That holds everywhere for a histogram, and otherwise at peaks too narrow for the grid.
+    """
     same = np.isclose(values, histogram, rtol=1e-9, atol=0)
     stretch = np.cumsum(~same)
     return same & np.isin(stretch, stretch[same & (values > 0)])

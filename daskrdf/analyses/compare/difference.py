@@ -29,7 +29,7 @@ _SMALLEST_P = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Crossings:
-    """How the t-statistics of a row of points vary together."""
+    """The correlation of the t-statistics along a curve, for Rice's level-crossing formula."""
 
     freedom: np.ndarray  # the degrees of freedom at each point
     angles: np.ndarray  # the arccosine of the correlation from each point to the next
@@ -149,8 +149,9 @@ def _test(a: NoisyCurve, b: NoisyCurve, tested: np.ndarray, level: float) -> dic
 def _weights(
     x: np.ndarray, pooled: np.ndarray, variance: np.ndarray, angles: np.ndarray
 ) -> np.ndarray:
-    """Share out the level: `_EVEN` of it evenly, and the rest where the curves are steep.
+    """Return each point's share of the significance level.
 
+    The fraction `_EVEN` is spread evenly, and the rest goes where the curves are steep.
     Models differ mostly in where their walls and peaks lie, which a long flat tail would drown.
     """
     if x.size < 3:

@@ -117,7 +117,7 @@ def _say_what_is_left(
     found: list[tuple[str | None, str | None]],
     kind: Kind,
 ) -> None:
-    """Say which labels were matched in another case, and warn of those that were not at all."""
+    """Log the labels that matched only in another case, and warn of those with no match."""
     if cased := [f"{two} for {one}" for one, two in found if sorted(str(one)) != sorted(str(two))]:
         LOG.warning(f"{b.name} spells its species in another case; taking {listing(cased)}")
     for side, other, own, used in zip(

@@ -22,7 +22,7 @@ def p_text(p: float) -> str:
 
 
 def verdict_of(result: xr.Dataset, labels: np.ndarray) -> str:
-    """Word the verdict. ``labels`` names each curve, and is empty text for a lone one."""
+    """Return the verdict as a sentence. ``labels`` names each curve, or is "" for a lone one."""
     names, p = f"{result.attrs['name_a']} and {result.attrs['name_b']}", result["p_value"].values
     tested, differs = np.isfinite(p), result["differs"].values
     if not tested.any():

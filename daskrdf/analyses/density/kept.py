@@ -13,7 +13,7 @@ from ...uncertainty.replicates import BlockedSample
 
 
 class Starts(NamedTuple):
-    """The points and the time before each block."""
+    """For each block, the number of points and the time that come before it."""
 
     places: np.ndarray
     elapsed: np.ndarray

@@ -75,7 +75,7 @@ class RadialQuadrature:
 def energy_and_virial(
     pair: PairMeans, shells: RadialQuadrature, potential: Potential
 ) -> Callable[[Curve], np.ndarray]:
-    """Return a function of g that gives Σ u and −Σ r u′ over the pairs of a frame, and a 1.
+    """Return a function of g that gives the array (Σ u, −Σ r u′, 1) for the pairs of a frame.
 
     The 1 is scaled by each replicate's density, and so gives the kinetic pressure its error.
     """

@@ -38,7 +38,7 @@ _OVER_SINE = np.pi / 360  # the density per degree of random directions, over si
 
 
 def angle_sample(counted: PairCounts, request: Request) -> BlockedSample:
-    """Return a sample of the density over that of random directions.
+    """Return the `Sample` whose fit is the angles' density over that of random directions.
 
     That ratio is what is fitted, since it is smooth at 0° and 180°.
     """
@@ -108,7 +108,7 @@ def angle_errors(curve: FittedCurve, values: Values, replicates: Replicates) -> 
 
 
 def _random(sample: Sample, dimensions: int, options: CurveOptions, binned: Any) -> np.ndarray:
-    """Return the density of random directions: at the points, or ``binned`` around them."""
+    """Return the density of angles between random directions, at the points or as bin means."""
     x, bins = options.x, options.fit_options.bins
     assert bins is not None
     if dimensions == 2:
@@ -138,7 +138,7 @@ def _narrow(sample: Sample, curve: Curve, dimensions: int, options: CurveOptions
 
 
 def _first(sample: Sample, curve: Curve) -> float:
-    """Return the least angle seen, if the gap below it is mere chance, and else 0.
+    """Return the smallest angle seen if the gap below it is only chance, and else 0.
 
     A fit is 0 below the least angle. In such a gap, its value at that angle is shown instead.
     """

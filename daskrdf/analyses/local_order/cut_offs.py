@@ -51,7 +51,7 @@ class ShellRequest:
     def arms(
         self, names: Sequence[str], families: Collection[str], surfaces: Collection[str] = ()
     ) -> list[Arm]:
-        """Return the distinct arms of all groups. Raise if a species of theirs is a surface."""
+        """Return the distinct (centre, neighbour) pairs, called arms. Refuse a surface in one."""
         arms = (arm for group in self.groups(names, families) for arm in arms_of(group))
         distinct = list(dict.fromkeys(arms))
         if bodies := [name for arm in distinct for name in arm if name in surfaces]:

@@ -25,7 +25,10 @@ _LEAST_VARIANCE = 1e-4  # the variance given to an empty cell among signed amoun
 
 
 class TeamDeviations(NamedTuple):
-    """One block's amounts beyond each team's share. Their squares add up to the variance."""
+    """How far each team's amounts in one block deviate from its share of the total.
+
+    The squares of the deviations add up to the variance.
+    """
 
     values: np.ndarray  # (team, bin)
     unit: float = 1.0  # the weight of a frame of mean weight
@@ -33,8 +36,9 @@ class TeamDeviations(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ProfileCounts(PairCounts):
-    """The ``counts`` are sums of amounts, and ``squares`` those of their squares.
+    """The binned amounts of one species: its particles, mass, charge or electrons.
 
+    ``counts`` has the sums of the amounts, and ``squares`` the sums of their squares.
     Lengths are in the user's unit. The ``totals`` are these weighted sums, besides those that count
     frames:
 
@@ -67,7 +71,7 @@ class ProfileCounts(PairCounts):
         return self.mean("corner"), self.mean("length")
 
     def plain(self, like: "ProfileCounts | None" = None) -> Sample:
-        """Return the amounts as they are, on their own lattice or on that of ``like``."""
+        """Return a `Sample` of the unscaled amounts, on this lattice or on that of ``like``."""
         whole, shape = like or self, self.coordinate.shape
         exposure = self.totals["exposure"] * _AREAS[shape]
         if self.coordinate.is_stretched:
@@ -80,7 +84,7 @@ class ProfileCounts(PairCounts):
 
     @cached_property
     def _sizes(self) -> Sample:
-        """The sample of the particles whatever their signs, in units of a typical one."""
+        """A `Sample` of the squared amounts, in units of a typical one, so that no signs cancel."""
         plain = self.plain()
         assert plain.squares is not None
         return replace(plain, counts=plain.squares / (self._typical**2 or 1), squares=None)
@@ -103,7 +107,7 @@ class ProfileCounts(PairCounts):
 
     @cached_property
     def is_sampled(self) -> np.ndarray:
-        """A mask of the cells that are in no void."""
+        """A mask of the cells that lie outside the regions with no particles."""
         mask = np.zeros(self.coordinate.n_cells, bool)
         for start, stop in sampled_stretches(self._sizes) if self._sizes.filled.size else ():
             mask[start:stop] = True
@@ -116,7 +120,7 @@ class ProfileCounts(PairCounts):
         return ratio(self.counts.sum(axis=0), plain.exposure.sum() * plain.measure(plain.edges))
 
     def holds(self, x: np.ndarray) -> np.ndarray:
-        """Mark the points that lie on the lattice, up to rounding. Without weight it has none."""
+        """Mark the points that lie within the lattice. None do if the frames have no weight."""
         (low, high), slack = self.lattice[[0, -1]], 1e-6 * self.coordinate.span
         return (x >= low - slack) & (x <= high + slack) & self.totals["weight"].any()
 

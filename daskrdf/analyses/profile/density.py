@@ -39,7 +39,7 @@ def seamless(curve: FittedCurve, ensemble: Ensemble) -> Ensemble:
 
 
 def fitted(curve: FittedCurve, replicates: Replicates) -> Density:
-    """Return the density of positive amounts, by the estimator that g(r) has too."""
+    """Return the density of positive amounts, fitted by the same method as g(r)."""
     counts, (sample, *_), _, _, options, _ = curve
     x, bins, ensemble = options.x, options.fit_options.bins, seamless(curve, replicates.ensemble)
     assert bins is not None
@@ -84,7 +84,7 @@ def histogram(curve: FittedCurve) -> np.ndarray:
 
 
 def lasting(curve: FittedCurve) -> float:
-    """Return about how many times one independent particle is counted in one place."""
+    """Return the overdispersion: about how often one particle is counted in the same place."""
     return max(float(np.median(curve.blocked.sample.noise.ratio)), 1.0)
 
 
@@ -99,7 +99,7 @@ def _with_unseen(curve: FittedCurve, density: Density) -> Density:
 
 
 def _unseen(counts: ProfileCounts, repeats: float, x: np.ndarray) -> np.ndarray:
-    """Return the error in a void, which no replicate can show.
+    """Return the error in a region with no particles, where all replicates are 0.
 
     It is the density of one more particle, spread around the point up to the nearest that was seen.
     """

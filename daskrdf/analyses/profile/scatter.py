@@ -24,7 +24,10 @@ _MARGIN = 2
 
 @dataclass(frozen=True, eq=False)
 class Scatter:
-    """Rows of densities on bins: the whole, each group's excess, and each team's in each group."""
+    """Binned densities from which the errors of a profile are computed.
+
+    The rows are the whole run, each group's excess over it, and each team's excess in each group.
+    """
 
     edges: np.ndarray
     volumes: np.ndarray  # of the bins, for a unit of exposure

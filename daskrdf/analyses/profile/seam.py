@@ -15,7 +15,7 @@ _EMPTY_CORE = 4  # a core that would hold fewer independent points than this is 
 
 @dataclass(frozen=True)
 class Seam:
-    """The places on the lattice whose weighted mean is the profile at a point."""
+    """How the two ends of a periodic profile, or its mirrored halves, are blended."""
 
     low: float
     high: float
@@ -56,7 +56,7 @@ def level_core(counts: ProfileCounts, sample: Sample, curve: Curve, noise: float
 
 @dataclass(frozen=True, eq=False)
 class Seamless:
-    """A `Curve` that is another, joined at its `Seam`."""
+    """A `Curve` that wraps another, and blends it as its `Seam` says."""
 
     curve: Curve
     seam: Seam

@@ -31,7 +31,10 @@ class Shrunk(NamedTuple):
 
 
 def shrunk(scatter: Scatter, variance: Callable[[np.ndarray], np.ndarray]) -> Shrunk:
-    """Smooth all rows as suits the first. ``variance`` takes the shifts of a quantity."""
+    """Smooth all rows alike, keeping each band of scales where it stands out in the first row.
+
+    ``variance`` gives the variance of a quantity from its shifts in the replicates.
+    """
     n = scatter.volumes.size
     widths = n * _BROADEST * 2 ** (-np.arange(2 * np.log2(n * _BROADEST / _FINEST)) / 2)
     spectra = dct(scatter.rows * scatter.volumes)

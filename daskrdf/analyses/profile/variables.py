@@ -37,7 +37,10 @@ def profile_sample(counts: ProfileCounts, request: Request) -> BlockedSample:
 
 
 def profile_values(curve: FittedCurve) -> Values:
-    """Return what needs no smoothing. The density waits for the errors, which may guide that."""
+    """Return the variables that come straight from the counts.
+
+    The density is left to `profile_errors`, since its smoothing may depend on the errors.
+    """
     counts, _, fit, label, options, details = curve
     whole = integrals(counts, counts.lattice, counts.by_cell[None], details.coulomb)
     warnings = fit_warnings(label, fit.fit, options.fit_options) + count_warnings(curve)

@@ -164,7 +164,7 @@ def _partials(given: Any, options: dict[str, Any]) -> tuple[xr.Dataset, Natures 
 
 
 def _check_whole(result: xr.Dataset) -> None:
-    """Refuse a result unless it has every pair of a uniform sample, as scattering does."""
+    """Refuse a result that omits any pairs, or that is not of a uniform sample."""
     references = references_of(result)
     if result.attrs["dimensions"] != 3:
         raise DaskRDFError("the totals are defined in three dimensions; use structure_factor")

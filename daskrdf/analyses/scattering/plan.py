@@ -131,7 +131,7 @@ def _symbol(name: str, words: str) -> str:
 
 
 def _by_nature(name: str, symbol: str, nature: SpeciesIdentity) -> str:
-    """Check the element that a species is taken for against the masses of its atoms."""
+    """Check a species' assumed element against its atoms' masses, and recognise deuterium."""
     if nature.guessed:
         symbol = symbol.capitalize()
         LOG.warning(f"{name} scatters as {symbol}, an element that was guessed from atom names")

@@ -185,7 +185,7 @@ def _on_grid(partial: Partial, instrument: Instrument) -> np.ndarray:
 def _summed(
     partials: Sequence[Partial], rows: Sequence[np.ndarray], parts: Sequence[Transform]
 ) -> tuple[Any, Any, Any]:
-    """Return the sum over pairs, its error, and the standard errors in half its 95 % band.
+    """Return the sum over pairs, its error, and the factor from that error to the 95 % band.
 
     A pair with no distance, such as that of two ions, has no error of its own to give.
     """

@@ -29,7 +29,7 @@ def barriers(ensemble: Ensemble, coordinate: Coordinate, kt: float) -> list[list
 
 
 def first_top(ensemble: Ensemble, coordinate: Coordinate, end: float) -> Measured | None:
-    """Return the place of the first top behind a well, or None if there is none before ``end``.
+    """Return the position of the first maximum behind a well, or None if none precedes ``end``.
 
     The free energy must clearly fall behind the top, but it need not form a second well.
     """
@@ -87,7 +87,7 @@ def _extrema(ensemble: Ensemble, coordinate: Coordinate) -> tuple[list[float], b
 
 
 def significant(extrema: list[float], rise: Rise, closed: bool) -> list[float]:
-    """Drop the extrema of the lowest insignificant step, until all steps are significant."""
+    """Drop the extrema whose heights differ by less than their noise, the smallest step first."""
     while True:
         steps = [rise(*ends) for ends in pairwise(extrema)]
         unclear = [

@@ -57,7 +57,7 @@ class Plan(NamedTuple):
 
 
 class Discarded(NamedTuple):
-    """What each window has lost at its start."""
+    """The points and the time that are left out at the start of each window."""
 
     points: list[int]
     times: list[float]
@@ -273,7 +273,7 @@ def _check_seam(names: list[str], sketches: list[Sketch]) -> None:
 
 
 def _check_strays(names: list[str], sketches: list[Sketch]) -> None:
-    """Refuse a point far beyond all windows, which would stand for nearly all the probability."""
+    """Refuse a point far beyond all windows, whose unbiased weight would swamp all the others."""
     low, high = np.array([np.quantile(sketch.subsample, [0.01, 0.99]) for sketch in sketches]).T
     least, greatest = (
         (low - _STRAY_SPANS * (high - low)).min(),

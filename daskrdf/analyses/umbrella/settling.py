@@ -16,7 +16,10 @@ _RANGES = (1, 2, 4)  # the numbers of ranges of neighbouring windows whose shift
 
 
 def modes_of(blocks: np.ndarray) -> np.ndarray:
-    """Return a window's place and width in each block, from its counts on (block, cell)."""
+    """Return two numbers for each block that follow a window's mean position and its width.
+
+    ``blocks`` has the window's counts on (block, cell).
+    """
     return broad_modes(blocks, _N_MODES) / blocks.sum(axis=1, keepdims=True)
 
 

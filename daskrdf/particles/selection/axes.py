@@ -62,7 +62,7 @@ class Turned:
 
 
 def place(system: System, positions: np.ndarray, box: np.ndarray) -> Turned | None:
-    """Give the system these positions and this box. Return the rotation, if one was needed."""
+    """Set the system's positions and box. Return the rotation that this needed, if any."""
     turned = (
         None
         if is_standard(box)

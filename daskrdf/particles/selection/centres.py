@@ -12,11 +12,11 @@ from ..topology.whole import spanning_tree
 
 @dataclass(frozen=True, eq=False)
 class Centres:
-    """The centres of mass of some units, each a tree of short steps from one root atom.
+    """Computes the centres of mass of residues or molecules, across the periodic boundary.
 
-    The steps follow bonds where there are any. A step's minimum image is its true one, however long
-    the molecule is. The centre is the root plus each step times the share of the mass that lies
-    beyond it.
+    Each is a tree of short steps from one root atom. The steps follow bonds where there are any. A
+    step's minimum image is its true one, however long the molecule is. The centre is the root plus
+    each step times the share of the mass that lies beyond it.
     """
 
     roots: np.ndarray

@@ -82,7 +82,7 @@ def choose_triples(
 
 
 def spelled(name: str, names: Collection[str]) -> str:
-    """Return the one of ``names`` that differs from ``name`` at most in case, or else ``name``.
+    """Return the entry of ``names`` that equals ``name`` but for its case, or else ``name``.
 
     An exact match comes first, so Ca and CA can both be named.
     """
@@ -97,7 +97,7 @@ def spelled(name: str, names: Collection[str]) -> str:
 
 
 def _readings(splits: Sequence[tuple[str, ...]], names: Collection[str]) -> list[tuple[str, ...]]:
-    """Return the splits of a label whose parts are all ``names``: exactly, or else in any case."""
+    """Return each way to split a label into ``names``, matching the case exactly if possible."""
     if exact := [parts for parts in splits if all(part in names for part in parts)]:
         return exact
     folded = {name.casefold() for name in names}

@@ -74,7 +74,7 @@ class Topology:
 
     @cached_property
     def kinds(self) -> tuple[np.ndarray, dict[str, int]]:
-        """The number of each atom's kind, and a map from words such as 'element O' to it.
+        """A code for each atom's element, type or name, and the codes by words such as 'element O'.
 
         An atom goes by its element; one without (a virtual site, say) by its type or name.
         """
@@ -129,7 +129,7 @@ class Topology:
 
     @cached_property
     def molecules(self) -> tuple[np.ndarray, str]:
-        """The index of each atom's molecule, and the evidence by which molecules were told."""
+        """The index of each atom's molecule, and words that say how the molecules were found."""
         atoms = self.system.atoms
         if hasattr(atoms, "molnums"):
             return np.unique(atoms.molnums, return_inverse=True)[1], "the topology"

@@ -19,7 +19,7 @@ _LEAST_SHARE = 0.25  # the share of the molecules that makes a kind common, and 
 
 @dataclass(frozen=True, eq=False)
 class Witnesses:
-    """The molecule of each atom of a topology, from which teams are dealt."""
+    """The molecule of each atom. Whole molecules are dealt into teams to estimate the errors."""
 
     ids: np.ndarray  # a number that stays with each atom while others come and go
     molecule: np.ndarray  # the id of its molecule's first atom; `ids` itself, if all atoms are free

@@ -35,7 +35,7 @@ class Labelled:
 
     @property
     def is_atomic(self) -> bool:
-        """The atoms are all free: no label joins them into molecules."""
+        """Whether all atoms are free, with no label that joins them into molecules."""
         return self._labels.keys().isdisjoint(("bonds", "resids", "resnames", "molnums"))
 
     def as_universe(self) -> "Universe":

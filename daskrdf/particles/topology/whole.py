@@ -32,7 +32,7 @@ def spanning_tree(unit: np.ndarray, bonds: csr_array) -> tuple[np.ndarray, np.nd
 
 @dataclass(frozen=True, eq=False)
 class Whole:
-    """An unwrapper of units, which tells a molecule's own atoms from their periodic images."""
+    """Unwraps residues or molecules, to tell their own atoms from their periodic images."""
 
     unit: np.ndarray  # the residue or molecule of each atom
     bonds: csr_array

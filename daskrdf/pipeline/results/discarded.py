@@ -29,7 +29,7 @@ def discard_variables(
 
 
 def what_was_discarded(result: xr.Dataset) -> str:
-    """Return a line for each run that says what it has lost, for a command to print."""
+    """Return a line for each run that says how much of its start was left out."""
     if "discard" not in result.data_vars:
         return ""
     lines, dims = [], result["discard"].dims

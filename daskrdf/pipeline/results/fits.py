@@ -66,7 +66,7 @@ def loaded(result: Any, *needed: str) -> xr.Dataset:
 
 
 def checked(result: Any, *needed: str) -> xr.Dataset:
-    """Refuse what is no result, or lacks a ``needed`` variable."""
+    """Return a result, after refusing anything else and any that lacks a ``needed`` variable."""
     if not isinstance(result, xr.Dataset) or result.attrs.get("format") != FORMAT:
         raise DaskRDFError(
             "this is not a Dataset that an analysis has returned; give a result of daskrdf, with "

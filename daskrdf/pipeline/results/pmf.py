@@ -42,7 +42,7 @@ def mean_force(ensemble: Ensemble, x: np.ndarray, kt: float) -> dict[str, Any]:
 
 
 def exposed(variables: dict[str, Any], ideal: Curve | None, x: np.ndarray) -> dict[str, Any]:
-    """Set curves to NaN at the ``x`` where not even uncorrelated particles have a pair."""
+    """Set curves to NaN at the ``x`` where even uncorrelated particles would have no pair."""
     if ideal is None:
         return variables
     return {name: np.where(ideal(x) > 0, values, np.nan) for name, values in variables.items()}

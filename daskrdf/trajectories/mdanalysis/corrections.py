@@ -69,7 +69,7 @@ def from_universe(universe: Universe) -> Trajectory:
 
 
 def _unchanged_xdr(reader: Any, hints: Hints) -> Trajectory | None:
-    """Read an XTC or TRR file here, if the Universe gives its frames as the file has them."""
+    """Open an XTC or TRR file with our own reader, if the Universe does not change its frames."""
     if type(reader).__name__ not in ("XTCReader", "TRRReader") or reader.transformations:
         return None
     changed = (
@@ -198,7 +198,7 @@ def _is_lost(frame: Frame, kind: str) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Mended:
-    """This reader corrects each of MDAnalysis's frames from a second reading of its file."""
+    """A reader that corrects each of MDAnalysis's frames from a second reading of the file."""
 
     reader: Reader
     starts: np.ndarray  # the number of each file's first frame

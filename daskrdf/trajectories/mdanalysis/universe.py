@@ -144,7 +144,7 @@ def _has_leftover(reader: Any) -> bool:
 
 @dataclass(frozen=True)
 class PickledReader:
-    """This holds a pickled MDAnalysis reader: its paths, options, transformations and index."""
+    """An MDAnalysis reader, pickled with its paths, options, transformations and index."""
 
     state: bytes
     stamps: tuple[Stamp, ...]
@@ -197,7 +197,7 @@ class PickledReader:
 
 
 class _AbsolutePickler(cloudpickle.Pickler):
-    """This pickler makes paths absolute, since a worker has its own working directory."""
+    """A pickler that makes paths absolute, since a worker has its own working directory."""
 
     def __init__(self, buffer: io.BytesIO, files: list[str]) -> None:
         super().__init__(buffer)

@@ -26,7 +26,7 @@ MOST_SUBHEADINGS = 4  # rows between the header and the data; TrackMate has thre
 
 
 class Cells(NamedTuple):
-    """This record holds the cells of a table, with what messages need to name a row."""
+    """The cells of a table, and what a message needs to name one of its rows."""
 
     name: str
     table: pd.DataFrame  # columns are labelled by their indices, and rows by their numbers
@@ -119,7 +119,7 @@ def _too_wide(path: Path, line: int, width: int) -> DaskRDFError:
 
 
 class _Text(io.TextIOBase):
-    """This stream gives the text below the header, with its comments blanked.
+    """A stream of the text below the header, with its comments blanked.
 
     An empty line stands in for the header: a first row that is too wide would become an index.
     """

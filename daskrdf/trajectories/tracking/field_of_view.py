@@ -14,7 +14,7 @@ _RESOLUTION = 1e-5  # the fraction of the box that a float32 coordinate must res
 
 
 class Field(NamedTuple):
-    """A field of view is a box and its origin, with the rows that lie in it."""
+    """A field of view: its box, its origin, and the rows of the table that lie in it."""
 
     box: np.ndarray | None  # None if it is not one rectangle
     origin: np.ndarray

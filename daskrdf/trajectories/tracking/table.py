@@ -23,7 +23,7 @@ from .linking import linked
 
 @dataclass(frozen=True, eq=False)
 class _Reader:
-    """This reader holds all rows, by frame and id, since a file may scatter a frame's rows."""
+    """A reader that holds all rows, since those of a frame may be scattered over the file."""
 
     positions: np.ndarray
     labels: Labels
