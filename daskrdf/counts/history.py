@@ -1,10 +1,11 @@
 """A pair's g(r) in coarse bins, stretch by stretch along its run, from the counts alone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..pairs.teams import N_TEAMS
 from ..uncertainty.correlation import correlation
 from ..uncertainty.ensemble import student_t
 from .pair_counts import PairCounts
@@ -14,11 +15,17 @@ _PEAK_COUNTS = 4  # the counts that those need in a mean stretch
 
 
 def history(
-    runs: Sequence[PairCounts], starts: Sequence[int], time: np.ndarray, n_bins: int
+    runs: Sequence[PairCounts],
+    starts: Sequence[int],
+    time: np.ndarray,
+    n_bins: int,
+    lasting: Callable[[float, float], float],
 ) -> dict[str, Any]:
     """Compare the stretches that begin at each ``time`` with what is kept of the runs.
 
     ``starts`` has the first block that each run keeps. Pooled runs are summed at equal times.
+    ``lasting`` gives the relative error of the counts between two distances that outlasts the run.
+    All stretches share that error, so their scatter cannot show it.
     """
     edges = np.linspace(0, runs[0].edges[-1], n_bins + 1)
     # The counts, and those of uncorrelated particles, on (those two, block, bin).
@@ -39,7 +46,11 @@ def history(
     squares = np.nansum((_ratio(counts, ideal) - g) ** 2 * weights, axis=1)
     peak = _peak(kept, time.size)
     heights = _ratio(counts[:, peak].sum(axis=1), ideal[:, peak].sum(axis=1))
-    error, t = _errors(blocks[:, :, peak].sum(axis=2), is_kept, member)
+    scatter, freedom = _scatter(blocks[:, :, peak].sum(axis=2), is_kept, member)
+    shared = lasting(edges[peak.start], edges[peak.stop]) * _ratio(*kept[:, peak].sum(axis=1))
+    error = np.hypot(scatter, shared)
+    in_time = np.nan_to_num(_ratio(scatter**2, error**2), nan=1)
+    t = student_t(in_time**2 / freedom + (1 - in_time) ** 2 / (N_TEAMS - 1))
     return {
         "peak_height": heights,
         "peak_height_err": error,
@@ -70,23 +81,23 @@ def _peak(kept: np.ndarray, n_stretches: int) -> slice:
     return slice(first, first + _PEAK_BINS)
 
 
-def _errors(sums: np.ndarray, is_kept: np.ndarray, member: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return how far each stretch would lie from the mean by chance, and Student's t for that.
+def _scatter(sums: np.ndarray, is_kept: np.ndarray, member: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return how far each stretch would lie from the mean by chance, and the degrees of freedom.
 
     It follows from the scatter and the correlation of the kept blocks. ``sums`` has each block's
     counts and ideal counts, and ``member`` is true on (stretch, its blocks).
     """
     counts, ideal = sums[:, is_kept & (sums[1] > 0)]
     if counts.size < 2:
-        return np.full(len(member), np.nan), np.nan
+        return np.full(len(member), np.nan), 1.0
     series = (counts - ideal * counts.sum() / ideal.sum()) / np.sqrt(ideal)
     scale = series.std() or 1
     measured = correlation(series[:, None] / scale)
     sizes = member.sum(axis=1).clip(1)
     variances = np.array([n * max(measured.variance_of_mean(n), 0) for n in sizes.tolist()])
     freedom = max((counts.size - 1) / measured.inefficiency, 1)
-    return scale * np.sqrt(_ratio(variances, member @ sums[1])), float(student_t(1 / freedom))
+    return scale * np.sqrt(_ratio(variances, member @ sums[1])), freedom
 
 
 def _ratio(counts: np.ndarray, ideal: np.ndarray) -> np.ndarray:
-    return np.divide(counts, ideal, out=np.full(counts.shape, np.nan), where=ideal > 0)
+    return np.divide(counts, ideal, out=np.full(np.shape(counts), np.nan), where=ideal > 0)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,8 @@ from ..counts.history import history
 from ..counts.pair_counts import PairCounts
 from ..counts.regrouping import even_bounds, regrouped
 from ..errors import DaskRDFError, silenced
+from ..estimators.sample import Sample
+from ..pairs.teams import bounds
 from ..uncertainty.equilibration import Verdict, worst
 from ..uncertainty.forecast import forecast
 from ..uncertainty.replicates import fit_sample, replicate
@@ -36,8 +38,25 @@ _BINS = 100  # the bins of r in which the stretches are compared
 _HALVINGS = 3  # the errors are also measured on halves, quarters and eighths of what is kept
 _LEAST_FRAMES = 2  # the shortest piece
 _FEW_PAIRS = 10  # where uncorrelated particles have fewer distances, g is hardly known
-# Gives a curve's largest error, its place, and the warnings about it.
-LargestError = Callable[[PairCounts], tuple[float, float, str]]
+
+
+class _Errors(NamedTuple):
+    """What a fit to some counts says of their errors."""
+
+    largest: float
+    place: float  # the distance at which the error is largest
+    warnings: str
+    sample: Sample
+    team_factors: np.ndarray  # see `Jackknife.factors`
+
+    def lasting(self, low: float, high: float) -> float:
+        """Return the relative error of the counts in a range that only the teams show."""
+        if not self.team_factors.size:
+            return 0.0
+        edges = self.sample.edges[bounds(self.sample.total.size)].clip(low, high)
+        counts = np.diff(self.sample.within(edges))
+        totals = np.einsum("tb,b->t", self.team_factors, counts) / (counts.sum() or 1)
+        return float(np.sqrt(totals.size) * totals.std())
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +117,7 @@ class Convergence:
         graph.run = None if study.pool else graph.run  # a pool goes on without its broken runs
         request = analysis.request(names[0], 0, subject, 0)
         stages: Any = analysis
-        error = partial(_largest_error, stages.sample, stages.values, stages.errors, request)
+        error = partial(_errors_of, stages.sample, stages.values, stages.errors, request)
         time = labels["time"].values
         arguments = runs, error, request.label, time, self.target_error
         return graph.add("follow", one_at_a_time(_follow), *arguments)
@@ -115,9 +134,9 @@ class Convergence:
             )
         each_run = []
         for name, run in study.unbroken.items():
-            bounds = study.blocks[name][0].bounds
-            n = min(self.n_points or blocks_for(bounds.size - 1, None, _POINTS), bounds.size - 1)
-            each_run.append(run.clock.elapsed(bounds[even_bounds(0, bounds.size - 1, n)[:-1]]))
+            ends = study.blocks[name][0].bounds
+            n = min(self.n_points or blocks_for(ends.size - 1, None, _POINTS), ends.size - 1)
+            each_run.append(run.clock.elapsed(ends[even_bounds(0, ends.size - 1, n)[:-1]]))
         time, unit = np.unique(max(each_run, key=np.max)), units.pop()
         about = {"long_name": "time since the first frame"} | ({"units": unit} if unit else {})
         r = (np.arange(_BINS) + 0.5) * study.first.r_max / _BINS
@@ -156,7 +175,7 @@ class _CutRun:
 
 def _follow(
     runs: list[_CutRun | Failure],
-    error_of: LargestError,
+    error_of: Callable[[PairCounts], _Errors],
     label: str,
     time: np.ndarray,
     target: float,
@@ -170,16 +189,18 @@ def _follow(
         return PairCounts.pool(pieces) if len(pieces) > 1 else pieces[0]
 
     kept = piece(0, 1)
-    n_kept, (error, place, warnings) = int(kept.frames.sum()), error_of(kept)
+    n_kept, of_all = int(kept.frames.sum()), error_of(kept)
+    error, place, warnings = of_all.largest, of_all.place, of_all.warnings
     lengths, errors = [float(n_kept)], [error]
     for n in (2**halving for halving in range(1, _HALVINGS + 1)):
         if n <= min(run.n_kept for run in sound) and n * _LEAST_FRAMES <= n_kept:
             with silenced():
-                shorter = [error_of(piece(k, n))[0] for k in range(n)]
+                shorter = [error_of(piece(k, n)).largest for k in range(n)]
             lengths.append(n_kept / n)
             errors.append(float(np.prod(shorter) ** (1 / len(shorter))))
     predicted = forecast(np.array(lengths), np.array(errors), target)
-    variables = history([run.counts for run in sound], [run.start for run in sound], time, _BINS)
+    starts = [run.start for run in sound]
+    variables = history([run.counts for run in sound], starts, time, _BINS, of_all.lasting)
     doubts, needed = [], predicted.frames_needed
     if worst(run.verdict for run in sound) is Verdict.UNSETTLED:
         needed = np.nan
@@ -205,10 +226,10 @@ def _is_sparse(pair: PairCounts, r: float) -> bool:
     return bool(np.isfinite(r) and pair.sample().rebin(np.array([0, r]))[1][0] < _FEW_PAIRS)
 
 
-def _largest_error(
+def _errors_of(
     sample: Any, values: Any, errors: Any, request: Request, counts: PairCounts
-) -> tuple[float, float, str]:
-    """Fit some counts by the stages of an `Analysis`. This is a `LargestError`."""
+) -> _Errors:
+    """Fit some counts by the stages of an `Analysis`."""
     options: CurveOptions = request.options
     blocked = sample(counts, request._replace(alone=False))
     fitted = fit_sample(blocked, options.fit_options)
@@ -217,6 +238,7 @@ def _largest_error(
     curve = FittedCurve(counts, blocked, fitted, request.label, options, request.details)
     variables = errors(curve, values(curve), replicates)
     error = variables[f"{options.names[0]}_err"]
+    others = variables["warnings"], blocked.sample, replicates.jackknife.factors
     if np.isnan(error).all():
-        return np.nan, np.nan, variables["warnings"]
-    return float(np.nanmax(error)), float(options.x[np.nanargmax(error)]), variables["warnings"]
+        return _Errors(np.nan, np.nan, *others)
+    return _Errors(float(np.nanmax(error)), float(options.x[np.nanargmax(error)]), *others)
