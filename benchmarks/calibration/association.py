@@ -2,8 +2,9 @@
 
     python benchmarks/calibration/association.py [--runs 100] [--seed 0] [--all] [CASE ...]
 
-The script prints the table of docs/binding.md, with every run judged whether it warned or not. It
-fails if under 90 % of the intervals of K hold the truth, unless a hopeless case warns of it.
+The script prints the table of benchmarks/results/analyses.md, with every run judged whether it
+warned or not. It fails if under 90 % of the intervals of K hold the truth, unless a hopeless case
+warns of it.
 """
 
 import argparse

@@ -3,8 +3,8 @@
     python benchmarks/calibration/comparisons.py [--runs 100] [--seed 0] [--water TPR XTC]
         [--brine GRO XTC] [CASE ...]
 
-The script prints the table of docs/compare.md, and fails if a case is outside its limit. Each run
-is compared with several others, so the comparisons are not all independent.
+The script prints the table of benchmarks/results/analyses.md, and fails if a case is outside its
+limit. Each run is compared with several others, so the comparisons are not all independent.
 """
 
 import argparse

@@ -2,8 +2,8 @@
 
     python benchmarks/calibration/run.py [--runs 200] [--seed 0] [--csv FILE] [CONDITION ...]
 
-The script prints the tables of docs/accuracy.md, and fails if a cell is outside its limits with no
-warning.
+The script prints the tables of benchmarks/results/calibration.md, and fails if a cell is outside
+its limits with no warning.
 """
 
 import argparse

@@ -2,9 +2,9 @@
 
     python benchmarks/calibration/settling.py [--runs 40] [--seed 0] [PART ...]
 
-The script prints the tables of docs/convergence.md. It fails if the bands after a transient hold
-the truth in under 90 % of the points, if a settled run loses more than 8 % on average, or if under
-80 % of the forecasts are within a factor of 2.
+The script prints the tables of benchmarks/results/analyses.md. It fails if the bands after a
+transient hold the truth in under 90 % of the points, if a settled run loses more than 8 % on
+average, or if under 80 % of the forecasts are within a factor of 2.
 """
 
 import argparse
