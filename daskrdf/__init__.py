@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .analyses.rdf.api import rdf
     from .analyses.rdf.count import count
     from .analyses.rdf.extract import extract
+    from .analyses.residence.api import residence
     from .analyses.scattering.api import scattering
     from .analyses.umbrella.api import umbrella
     from .example import example_files
@@ -58,6 +59,7 @@ __all__ = [
     "plot_fit",
     "profile",
     "rdf",
+    "residence",
     "save",
     "scattering",
     "structure_factor",
@@ -89,6 +91,7 @@ _HOMES = {
     "plot_fit": ".view.plot",
     "profile": ".analyses.profile.api",
     "rdf": ".analyses.rdf.api",
+    "residence": ".analyses.residence.api",
     "save": ".view.files.save",
     "scattering": ".analyses.scattering.api",
     "structure_factor": ".analyses.integrals.api",

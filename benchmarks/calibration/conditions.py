@@ -8,6 +8,7 @@ import association
 import layers
 import measures
 import places
+import stays
 from comparisons import comparison_rows
 from molecules import ARMS, Molecules
 from series import density_rows, umbrella_rows
@@ -120,4 +121,6 @@ CONDITIONS = {
     "slow cylinder": _round(1, **_LASTING),
     "sphere": _round(2, n_frames=64),
     "slow sphere": _round(2, **_LASTING),
+    **{name: [partial(stays.residence_rows, system)] for name, system in stays.SYSTEMS.items()},
+    "pooled stays": [partial(stays.residence_rows, stays.SHORT, n_runs=4)],
 }

@@ -23,6 +23,7 @@ PACKAGES = {
     "angles": ".local_order",
     "neighbours": ".local_order",
     "profile": ".profile",
+    "residence": ".residence",
     "umbrella": ".umbrella",
     "compare": ".compare",
     "convergence": ".convergence",

@@ -68,6 +68,7 @@ class Trajectory:
     )
     text: bool = False  # true if Python parses the frames line by line, which is slow
     tabular: bool = False  # true for a table of particles, whose lengths have their own scale
+    has_identities: bool = True  # false if nothing tells which particle is which in the next frame
     from_lammps: bool = False  # true if the ids, types and units are those of a LAMMPS run
     frames_with_each_type: tuple[
         int, ...
@@ -125,6 +126,7 @@ def chain(parts: Sequence[Trajectory]) -> Trajectory:
         reader=reader,
         length_units=units.pop() if units else None,
         usable=None if usable.all() else usable,
+        has_identities=all(part.has_identities for part in parts),
         frames_with_each_type=tuple(
             int(starts[k]) + n for k, part in enumerate(parts) for n in part.frames_with_each_type
         ),

@@ -65,6 +65,7 @@ MAKERS = {
     "convergence": lambda source, **options: daskrdf.convergence(source, dr=0.1, **options),
     "binding": lambda source, **options: daskrdf.binding(of_g(source, **options), r_max=[2, 3]),
     "profile": lambda s, **options: daskrdf.profile(s, x=np.arange(0.5, 12), **options),
+    "residence": lambda s, **options: daskrdf.residence(s, r_in=4, r_out=5, **options),
     "tetrahedral": tetrahedral,
 }
 

@@ -51,7 +51,8 @@ def test_every_public_variable_with_an_error_has_a_row(calibration, monkeypatch)
     functions = set(daskrdf.__all__) - NO_ERRORS
     for name in functions:
         monkeypatch.setattr(daskrdf, name, watched(name, getattr(daskrdf, name)), raising=False)
-    runs = [calibration.one_run(name, 0, 0) for name in ("short run", "two short runs", "film")]
+    conditions = "short run", "two short runs", "film", "two stays"
+    runs = [calibration.one_run(name, 0, 0) for name in conditions]
     rows = {reading.row.removesuffix(" of charge") for run in runs for reading in run}
     assert called == functions
     assert stated - REPEATED == rows

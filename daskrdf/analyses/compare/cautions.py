@@ -62,7 +62,7 @@ def unlike_lengths(a: xr.Dataset, b: xr.Dataset, kind: Kind, label: str) -> list
     return [
         f"the curves of {label} are not defined alike: they differ in {listing(names)} ({values} "
         f"{unit}), which can be mistaken for a difference between the systems; give both the same "
-        "r_max"
+        "radii"
     ]
 
 

@@ -4,7 +4,6 @@ from argparse import Namespace
 from functools import partial
 
 from ...arguments.command import OF_FILES, OF_FRAMES, OF_THE_FIT, TRAJECTORY, Command, Job
-from ...errors import DaskRDFError
 from ...options import AVERAGING, FILES, FIT, FRAMES, N_BLOCKS, RUN, SEVERAL, SPECIES, STUDY, option
 
 _INPUTS = f"{TRAJECTORY}; or a TOML file of runs"
@@ -47,19 +46,14 @@ _N_MAX = option(
 
 
 def _prepare(command: Command, arguments: Namespace) -> Job:
-    from ...arguments.sources import number_or_text, once_each, study_arguments
+    from ...arguments.by_pair import for_all_or_by_pair
+    from ...arguments.sources import study_arguments
     from ...pipeline.results.discarded import what_was_discarded
     from . import api
 
     source, keywords = study_arguments(command, arguments)
-    if "r_max" in keywords:  # words such as 3.2 or Si-O=2
-        split = [word.rpartition("=")[::2] for word in keywords["r_max"]]
-        cut_offs = once_each("--r-max", [(pair.strip(), number_or_text(r)) for pair, r in split])
-        if "" in cut_offs and len(cut_offs) > 1:
-            raise DaskRDFError(
-                "--r-max takes one number for all pairs, or PAIR=R for some; not both"
-            )
-        keywords["r_max"] = cut_offs.get("", cut_offs)
+    if "r_max" in keywords:
+        keywords["r_max"] = for_all_or_by_pair("--r-max", keywords["r_max"])
     return Job(partial(getattr(api, command.name), source, **keywords), remark=what_was_discarded)
 
 

@@ -104,6 +104,16 @@ def parse_species(species: Mapping[str, Selection], topology: Topology) -> dict[
     return {str(name): _parse(str(name), value, topology) for name, value in species.items()}
 
 
+def without_each_of(species: Mapping[str, Selection]) -> dict[str, Selection]:
+    """Return the selections with the sites of each "each of" taken together as one species."""
+
+    def together(selection: Selection) -> Selection:
+        parts = _PREFIXES.fullmatch(selection) if isinstance(selection, str) else None
+        return parts.string[parts.end(1) :] if parts and parts[1] else selection
+
+    return {name: together(selection) for name, selection in species.items()}
+
+
 def default_species(topologies: Iterable[Topology]) -> dict[str, Species]:
     """Return a species for each element, type or name that occurs in the topologies."""
     labels = list(dict.fromkeys(label for topology in topologies for label in topology.kinds[1]))

@@ -78,8 +78,8 @@ def _trajectory(cells: Cells, view: View) -> Trajectory:
     positions[:, : len(table_axes)] = rows[list(table_axes)].to_numpy()
     starts = np.searchsorted(frame_of_row, np.arange(times.size + 1))
     field = field_of(positions, starts, axes, view, name)
-    ids = _given_ids(rows, cells)
-    ids = linked(positions[:, : len(table_axes)], starts) if ids is None else ids
+    given_ids = _given_ids(rows, cells)
+    ids = linked(positions[:, : len(table_axes)], starts) if given_ids is None else given_ids
     kinds, types = _types(rows, cells)
     order = np.lexsort((ids, frame_of_row))
     order = order[field.inside[order]]
@@ -93,6 +93,7 @@ def _trajectory(cells: Cells, view: View) -> Trajectory:
         time_units=_unit_of(cells, places.get("frame")) or "frame",
         plane="xy" if table_axes == "xy" else None,
         tabular=True,
+        has_identities=given_ids is not None,
         frames_with_each_type=_frames_with_each_type(frame_of_row[order], kinds[order]),
     )
 

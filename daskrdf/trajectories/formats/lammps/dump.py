@@ -91,6 +91,7 @@ def open_snapshots(
     if len({length for length, _, _ in units}) > 1:
         raise DaskRDFError(f"{path} has both reduced and real units; split it where they change")
     time = "step" if first.time is None else units[0][2]
+    trajectory = replace(trajectory, has_identities="id" in first.columns)
     return replace(trajectory, length_units=units[0][0], time_units=time), first
 
 

@@ -1,0 +1,167 @@
+"""Follow the contacts through a chunk of frames, and join neighbouring chunks.
+
+A chunk tallies the stays that begin and end within it, and hands on the visits that touch its
+ends. Joining is associative and all sums are integers, so any chunking gives the same result.
+Neighbouring chunks share one frame, so that each step between two frames belongs to one of them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import DaskRDFError
+from ...pairs.cell import compact_cell
+from ...particles.finders.finder import NeighbourFinder, Placed
+from ...trajectories.trajectory import Frames
+from .contacts import ContactSearch
+from .definitions import Definitions
+from .ledger import Ledger
+from .pace import Pace
+from .roster import Cast, Roster
+from .tally import Span, Tally, group_bounds
+from .turnover import Turnover
+
+
+class Rules(NamedTuple):
+    """What turns visits into sums. ``arms`` and ``witnesses`` are those of the `Cast`."""
+
+    definitions: Definitions
+    arms: np.ndarray
+    witnesses: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Follower:
+    """All that a task needs, besides its frames."""
+
+    finder: NeighbourFinder
+    cast: Cast
+    rules: Rules
+    pace: Pace
+
+    def roster(self, placed: Placed) -> Roster:
+        if placed.particles is self.finder.particles:
+            return self.cast.first
+        if "ids" not in placed.frame.labels:
+            raise DaskRDFError(
+                f"the atoms of frame {placed.frame.number} differ from those of the first, and "
+                "have no ids by which to follow each; write the ids to the file"
+            )
+        return self.cast.roster(placed.particles, placed.frame.labels["ids"])
+
+
+class Steps(NamedTuple):
+    """What the steps from frame to frame were like, over all pairs. Frames have their numbers."""
+
+    n_breaks: int = 0  # the steps that are not even, each of which breaks all stays
+    first_break: int = -1  # the frame after the first of those
+    inside: int = 0  # the contacts within r_in before each even step, summed
+    lost: int = 0  # those of them that are beyond r_out after it
+    # The step that lost most: its lost, its inside, and minus the frame after it.
+    worst: tuple[int, int, int] = (0, 0, 0)
+
+    def __or__(self, later: "Steps") -> "Steps":
+        return Steps(
+            self.n_breaks + later.n_breaks,
+            self.first_break if self.n_breaks else later.first_break,
+            self.inside + later.inside,
+            self.lost + later.lost,
+            max(self.worst, later.worst),
+        )
+
+
+class Stretch(NamedTuple):
+    """An unbroken stretch of frames, with the visits that may go on beyond it."""
+
+    span: Span
+    visits: np.ndarray
+    turnover: Turnover
+
+
+class Stays(NamedTuple):
+    """The outcome of some consecutive frames."""
+
+    first: int
+    last: int
+    tally: Tally
+    stretches: list[Stretch]  # the first and the last one, unless the run is cut at both its ends
+    steps: Steps
+
+
+class _Stretching:
+    """A stretch that is being read or joined."""
+
+    def __init__(self, rules: Rules, tally: Tally, first: int, is_cut: bool) -> None:
+        self.ledger, self.turnover = Ledger(rules.definitions, first), Turnover()
+        self._rules, self._tally, self._start = rules, tally, (first, is_cut)
+        self._open: list[np.ndarray] = []
+
+    def flush(self, last: int) -> None:
+        self._record(self.ledger.take_closed(), last, False)
+
+    def end(self, last: int, is_cut: bool) -> list[Stretch]:
+        """Finish the stretch. Return it, unless there is nothing to join it to."""
+        span = self._record(self.ledger.take_all(), last, is_cut)
+        visits = np.concatenate(self._open)
+        self.turnover.forget(visits, span, self._rules.definitions.bridge.max())
+        return [] if span.is_cut_before and is_cut else [Stretch(span, visits, self.turnover)]
+
+    def _record(self, visits: np.ndarray, last: int, is_cut: bool) -> Span:
+        definitions, arms, witnesses = self._rules
+        span = Span(self._start[0], last, self._start[1], is_cut)
+        flags = self.turnover.flags(visits, arms, definitions.bridge)
+        self._open.append(self._tally.record(visits, flags, span, definitions, witnesses))
+        return span
+
+
+def follow(follower: Follower, frames: Frames, in_memory: Any, first: int, n_frames: int) -> Stays:
+    """Follow the ``frames``, which begin at the place ``first`` in a part of ``n_frames``."""
+    last, rules = first + len(frames) - 1, follower.rules
+    tally = Tally.empty(len(rules.arms), group_bounds(n_frames), first, last)
+    stretch, stretches, steps = _Stretching(rules, tally, first, first == 0), [], Steps()
+    particles, roster, before, was_inside = None, follower.cast.first, np.nan, 0
+    for place, placed in enumerate(follower.finder.placed(frames, in_memory), first):
+        number, now = int(placed.frame.number), follower.pace.moment(placed.frame)
+        goes_on = follower.pace.follows(before, now)
+        if place > first and not goes_on:
+            stretches += stretch.end(place - 1, True)
+            stretch, steps = _Stretching(rules, tally, place, True), steps | Steps(1, number)
+        if placed.particles is not particles:
+            particles, earlier, roster = placed.particles, roster, follower.roster(placed)
+            search = ContactSearch(roster, rules.arms, rules.definitions.reach)
+            if goes_on:
+                stretch.turnover.note(earlier, roster, place)
+        cell = compact_cell(placed.vectors, follower.finder.r_max)
+        contacts = search.find(np.require(placed.positions, np.float32, ["C", "W"]), cell)
+        inside, kept = stretch.ledger.see(contacts, roster, place)
+        if goes_on:
+            lost = was_inside - kept
+            steps |= Steps(0, -1, was_inside, lost, (lost, was_inside, -number))
+        if stretch.ledger.is_due:
+            stretch.flush(place)
+        before, was_inside = now, inside
+    stretches += stretch.end(last, last == n_frames - 1)
+    tally.trim()
+    return Stays(first, last, tally, stretches, steps)
+
+
+def join(rules: Rules, chunks: Sequence[Stays]) -> Stays:
+    """Join neighbouring chunks, and tally the stays that this completes."""
+    first, last = chunks[0].first, chunks[-1].last
+    tally = Tally.empty(len(rules.arms), chunks[0].tally.bounds, first, last)
+    stretches, steps, pieces = [], Steps(), [piece for one in chunks for piece in one.stretches]
+    for chunk in chunks:
+        tally.add(chunk.tally)
+        steps |= chunk.steps
+    starts = [i for i, piece in enumerate(pieces) if i == 0 or piece.span.is_cut_before]
+    for start, stop in zip(starts, [*starts[1:], len(pieces)], strict=False):
+        opening, closing = pieces[start].span, pieces[stop - 1].span
+        stretch = _Stretching(rules, tally, opening.first, opening.is_cut_before)
+        stretch.turnover = Turnover.join([piece.turnover for piece in pieces[start:stop]])
+        for piece in pieces[start:stop]:
+            stretch.ledger.absorb(piece.visits)
+        stretches += stretch.end(closing.last, closing.is_cut_after)
+    tally.trim()
+    return Stays(first, last, tally, stretches, steps)
