@@ -47,9 +47,8 @@ class Ledger:
         Return how many are within r_in, and how many of those of the frame before are within r_out.
         """
         self._make_room(int(contacts.ends[-1]), frame - 1)
-        self._n_records, self._n_closed, inside, kept = _see(
-            *contacts, *roster[2:], *self._definitions, *self._state, self._start, frame
-        )
+        given: Any = *contacts, *roster[2:], *self._definitions, *self._state, self._start, frame
+        self._n_records, self._n_closed, inside, kept = _see(*given)
         return inside, kept
 
     def absorb(self, visits: np.ndarray) -> None:
@@ -244,7 +243,7 @@ def _holds(starts: np.ndarray, values: np.ndarray, row: int, value: int) -> bool
 
 
 @lean
-def _open(records: np.ndarray, at: int, home: int, other: int, kind: int) -> None:
+def _open(records: np.ndarray, at: int, home: int, other: int, kind: Any) -> None:
     for column in range(_RECORD):
         records[at, column] = NEVER
     records[at, HOME], records[at, OTHER], records[at, KIND] = home, other, kind
@@ -254,8 +253,8 @@ def _open(records: np.ndarray, at: int, home: int, other: int, kind: int) -> Non
 def _extend(
     records: np.ndarray,
     at: Any,
-    d: int,
-    frames: tuple[int, int, int],
+    d: Any,
+    frames: tuple[Any, Any, Any],
     bridge: int,
     closed: np.ndarray,
     n_closed: int,
