@@ -34,9 +34,19 @@ def warnings_in(tree):
         if isinstance(node, ast.Call):
             if re.search(r"(^warn|warnings\.append|Warning)$", ast.unparse(node.func)):
                 yield " ".join(texts(node))
-        elif isinstance(node, ast.FunctionDef) and node.name.endswith("warnings"):
-            returns = (inner for inner in ast.walk(node) if isinstance(inner, ast.Return))
-            yield from (" ".join(texts(inner)) for inner in returns)
+        elif isinstance(node, ast.FunctionDef) and makes_warnings(node):
+            for step in ast.walk(node):
+                if isinstance(step, ast.Return) or is_append(step):
+                    yield " ".join(texts(step))
+
+
+def makes_warnings(function):
+    promise = re.match(r"Warn |Return (a|the) warning", ast.get_docstring(function) or "")
+    return promise or function.name.endswith("warnings")
+
+
+def is_append(node):
+    return isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "append"
 
 
 def test_every_warning_is_explained():

@@ -125,11 +125,8 @@ def neighbours(
     pairs : list of str, optional
         The pairs to analyse. ``"Si-O"`` counts O around Si. Default: all.
     r_max : float or dict, optional
-        The distance within which a particle is a neighbour: one number, or one for each pair, as in
-        ``{"Si-O": 2.0}``. A pair that has none gets the first minimum of its g(r). To find that,
-        the call itself passes over the frames, and it is an error if g has no clear minimum. Each
-        run of a batch gets its own, and pooled runs and windows share theirs. The errors take the
-        cut-off as exact.
+        The distance within which a particle is a neighbour, for all pairs or for each, as in
+        ``{"Si-O": 2.0}``. Default: the first minimum of each pair's g(r), found as for `angles`.
     exclude : {"molecule", "residue"} or int, optional
         Leave out the neighbours that are in the central particle's own molecule or residue, or at
         most this many bonds from it.
