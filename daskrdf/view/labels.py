@@ -11,8 +11,8 @@ from ..pipeline.results.kind import Scale
 from ..units import powers_of
 
 Curves = list[tuple[str, xr.Dataset]]  # each curve's label, and the result selected for it
-# The colour map for the parts of a run, and the stretch of it that shows well on white.
-ORDERED_COLOURS = "viridis", 0.0, 0.85
+# The stretch of the colour map viridis that shows well on white, for the parts of a run.
+ORDERED_COLOURS = 0.0, 0.85
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 MOST_MARKED_PIECES = 60  # the starts of more pieces than this would hide the fit
 # A well is shown up to this many kT above its plateau, which is taken as this quantile of it.
@@ -172,7 +172,7 @@ def dotted_curve(result: xr.Dataset) -> str:
 
 
 def has_histogram(result: xr.Dataset, name: str) -> bool:
-    """Tell whether the result holds the normalised counts to which a variable was fitted."""
+    """Tell whether the result holds a histogram of the data behind a variable."""
     dots = kind_of(result).dots
     is_held = dots is not None and dots.variable == "histogram" and "histogram" in result
     return is_held and name == dotted_curve(result)

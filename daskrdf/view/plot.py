@@ -65,7 +65,7 @@ def plot(
     grid : bool
         Give each pair its own panel and scale. Five pairs or more always get that.
     histogram : bool
-        Draw behind each curve the normalised counts to which it was fitted, in bins that are
+        Draw behind each curve the normalised counts of the same data, in bins that are
         centred on the result's points. The analysis's ``dr`` sets their width.
     labels : list or dict of str, optional
         The curves' labels, which may hold mathematics between ``$`` signs. A list has one for each
@@ -116,7 +116,7 @@ def plot(
     )
     if ax is not None and (grid or width or height):
         raise DaskRDFError("grid, width and height make a new figure; leave them out, or ax")
-    with styled(look, on_own_axes=ax is not None):
+    with styled(look, ax):
         if isinstance(result, pd.DataFrame):
             return shown_once(_plot_table(result, look, ax, shown_figure))
         drawing = Drawing.of(result, look, ax)

@@ -12,7 +12,7 @@ from ..pipeline.reference import of_each_run
 from ..pipeline.results.cells import Cell
 from ..pipeline.results.fits import checked, loaded
 from ..pipeline.results.saved import opened
-from .table import check_radius, summary_cells
+from .table import ERRORS_FROM, check_radius, summary_cells
 
 
 def summary(
@@ -39,7 +39,7 @@ def summary(
     result, rows = loaded(result), []
     units: dict[str, str] = {}
     kind, residues = kind_of(result), _residues(result)
-    renamed = {"from": "error_kind"} | dict([kind.summary.note] if kind.summary.note else [])
+    renamed = {ERRORS_FROM: "error_kind"} | dict([kind.summary.note] if kind.summary.note else [])
     for curve, cells in summary_cells(result, r_max):
         row = _labels(curve, residues)
         for heading, cell in list(cells.items())[1:]:  # the first has the labels in one text

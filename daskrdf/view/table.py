@@ -1,8 +1,5 @@
 """The summary of a result: a table with a row for each curve, and any further tables."""
 
-from collections.abc import Iterable
-from html import escape
-
 import numpy as np
 import xarray as xr
 
@@ -11,6 +8,8 @@ from ..errors import DaskRDFError
 from ..pipeline.results.cells import Cells, Table
 from ..planning.checks import positive
 from .labels import each_curve, names_of
+
+CURVE_ERROR, ERRORS_FROM = "curve error", "errors from"  # headings that most kinds share
 
 
 def summary_cells(result: xr.Dataset, r_max: float | None = None) -> list[tuple[xr.Dataset, Cells]]:
@@ -25,9 +24,9 @@ def summary_cells(result: xr.Dataset, r_max: float | None = None) -> list[tuple[
         if r_max is not None and summary.at_radius is not None:
             row |= summary.at_radius(curve, r_max)
         if summary.error is not None:
-            row["error"] = summary.error(curve, names_of(curve)[0])
+            row[CURVE_ERROR] = summary.error(curve, names_of(curve)[0])
         if "error_kind" in curve:
-            row["from"] = str(curve["error_kind"].values[()]).replace(" and ", ", ")
+            row[ERRORS_FROM] = str(curve["error_kind"].values[()]).replace(" and ", ", ")
         if summary.note is not None and np.any(result.get(summary.note[1], "") != ""):
             row[summary.note[0]] = str(curve[summary.note[1]].values[()])
         rows.append((curve, row))
@@ -43,7 +42,7 @@ def check_radius(result: xr.Dataset, r_max: float | None) -> None:
 def summary_rows(result: xr.Dataset, r_max: float | None = None) -> Table:
     """Return the table that a command prints and a report shows, as its kind defines it."""
     rows = [row for _, row in summary_cells(result, r_max)]
-    header = [name.strip() for name in rows[0]] if rows else [kind_of(result).summary.first_column]
+    header = list(rows[0]) if rows else [kind_of(result).summary.first_column]
     return [header, *([*map(str, row.values())] for row in rows)]
 
 
@@ -53,7 +52,3 @@ def further_tables(result: xr.Dataset) -> dict[str, Table]:
     return {
         heading: rows for heading, rows in (further(result) if further else {}).items() if rows[1:]
     }
-
-
-def html_row(tag: str, cells: Iterable[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"

@@ -65,6 +65,18 @@ def overlays(page, curves):
     page.wait_for_function(same, arg=np.asarray(curves[1:]).tolist(), timeout=20_000)
 
 
+def data_of(page, name):
+    return page.evaluate(f"({{...Bokeh.documents[0].get_model_by_name('{name}').data}})")
+
+
+def fits_its_window(page):
+    """Tell whether nothing sticks out to the side, and no plot is squeezed."""
+    page.wait_for_function("Bokeh.documents[0].is_idle")
+    widths = [plot.bounding_box()["width"] for plot in page.locator(".bk-Figure").all()]
+    is_whole = page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    return is_whole and min(widths) > 500
+
+
 @pytest.fixture
 def slow_frames(monkeypatch):
     """Frames that take a while to read. Gives the list of those that were."""
@@ -204,8 +216,14 @@ def test_the_live_page_refits_without_the_trajectory(
         def put(name, value):
             page.evaluate(f"Bokeh.documents[0].get_model_by_name('{name}').value = {value}")
 
+        page.set_viewport_size({"width": 640, "height": 900})
         page.goto(view.url)
         shows(page, water_result.g[0])
+        expect(page.get_by_text("settled").or_(page.get_by_text("too short")).first).to_be_visible(
+            timeout=20_000
+        )
+        assert data_of(page, "largest_error levels")["y"] == [0.01]
+        assert fits_its_window(page)
         expect(page.get_by_text("24 of 24 frames, finished")).to_be_visible()
         page.locator("select").first.select_option(label="O-H")
         shows(page, water_result.g[1])
@@ -273,3 +291,21 @@ def test_the_command_prints_both_links_writes_its_outputs_and_stays(page, tmp_pa
         assert (process.wait(30), process.stderr.read()) == (0, "")
     finally:
         process.kill()
+
+
+def test_a_report_marks_the_first_shell_in_a_narrow_window(page, water_result, tmp_path):
+    page.set_viewport_size({"width": 640, "height": 900})
+    page.goto(daskrdf.save(water_result, tmp_path / "a.html")[0].as_uri())
+    for pair in ("O-O", "O-H"):  # Python has drawn the first, and JavaScript draws the second
+        page.locator("select").select_option(label=pair)
+        curve = water_result.sel(pair=pair)
+        shows(page, curve.g)
+        assert data_of(page, "g spans")["right"] == [curve.minimum_r]
+        assert data_of(page, "g notes")["x"] == [curve.peak_r, curve.minimum_r]
+        assert data_of(page, "coordination notes")["y"] == [curve.shell_coordination]
+        top = page.evaluate("Bokeh.documents[0].get_model_by_name('coordination').y_range.end")
+        assert 2 < top / curve.shell_coordination < 4
+    assert fits_its_window(page)
+    made = page.locator("#made").inner_text()
+    assert "24 frames between numbers 2 and 48" in made
+    assert not re.search(r"droplet|surfaces|breakdown|format|none", made)

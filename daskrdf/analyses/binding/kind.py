@@ -14,7 +14,9 @@ _STATE = ("state",)  # a result has this dimension only if it was given a list o
 
 def _with_interval(name: str, units: str, what: str) -> dict[str, Variable]:
     return with_error(name, _STATE, units, what) | {
-        f"{name}_{end}": Variable(_STATE, "errors", units, f"{end} end of the 95 % interval")
+        f"{name}_{end}": Variable(
+            _STATE, "errors", units, f"{end} end of the 95 % interval of {name}"
+        )
         for end in ("lower", "upper")
     }
 
@@ -22,16 +24,18 @@ def _with_interval(name: str, units: str, what: str) -> dict[str, Variable]:
 VARIABLES = {
     **_with_interval("association_constant", "{constant}", "association constant"),
     **_with_interval("standard_free_energy", "{energy}", "standard free energy of binding"),
-    "r_min": Variable(_STATE, "fit", "{length}", "where the bound state starts"),
-    "r_max": Variable(_STATE, "fit", "{length}", "where the bound state ends"),
+    "r_min": Variable(_STATE, "fit", "{length}", "distance at which the bound state starts"),
+    "r_max": Variable(_STATE, "fit", "{length}", "distance at which the bound state ends"),
     "r_max_sensitivity": Variable(
         _STATE, "fit", "1", f"greatest relative change of K if r_max moves by {MOVED:.0%}"
     ),
     "n_events": Variable(_STATE, "errors", "1", "effective number of binding events"),
-    "plateau_start": Variable((), "fit", "{length}", "where the free state starts"),
-    "plateau_g": Variable((), "fit", "1", "mean g of the free state"),
+    "plateau_start": Variable(
+        (), "fit", "{length}", "distance at which the unbound state (the plateau) starts"
+    ),
+    "plateau_g": Variable((), "fit", "1", "mean g of the unbound state"),
     **with_error("plateau_drift", (), "1", "relative rise of g across the plateau"),
-    "note": Variable((), "fit", None, "which constant it is, or why there is none", TEXT),
+    "note": Variable((), "fit", None, "which constant is given, or why none is", TEXT),
     "warnings": WARNINGS,
 }
 OF_RDF_ALONE = ("n_events", "plateau_g")  # umbrella windows have neither
@@ -51,13 +55,15 @@ def _cells(state: xr.Dataset) -> Cells:
     energy, moved = value_cell(state, "standard_free_energy"), float(state["r_max_sensitivity"])
     drift = "plateau_drift", "plateau_drift_err"
     cells = {
-        f"bound r ({bound.unit})": bound,
+        f"bound state r ({bound.unit})": bound,
         f"K ({constant.unit})": constant,
-        "95 % interval": cell(
+        "95 % interval of K": cell(
             "-" if math.isnan(lower) else f"{lower:.3g} to {upper:.3g}", *names[2:]
         ),
         f"ΔG° ({energy.unit})": energy,
-        f"if r moves {100 * MOVED:.0f} %": cell(f"{100 * moved:.1f} %", "r_max_sensitivity"),
+        f"change of K if r moves {100 * MOVED:.0f} %": cell(
+            f"{100 * moved:.1f} %", "r_max_sensitivity"
+        ),
         "plateau drift (%)": cell(
             plus_minus(*(100 * float(state[name]) for name in drift)), *drift
         ),
@@ -65,7 +71,7 @@ def _cells(state: xr.Dataset) -> Cells:
     if "n_events" in state:
         events = float(state["n_events"])
         text = "-" if math.isnan(events) else f"{float(f'{events:.2g}'):.0f}"
-        cells["events"] = cell(text, "n_events")
+        cells["binding events"] = cell(text, "n_events")
     return cells
 
 
@@ -80,8 +86,23 @@ BINDING = Kind(
     label="pair",
     unlabelled=_the_pair,
     curves=("association_constant", "standard_free_energy"),
-    panels={"association_constant": Panel("K"), "standard_free_energy": Panel("ΔG°")},
-    summary=Summary("Binding", "pair A-B", _cells, error=None, note=("note", "note")),
+    panels={
+        "association_constant": Panel("association constant K"),
+        "standard_free_energy": Panel("ΔG°"),
+    },
+    summary=Summary(
+        "Binding",
+        "pair A-B",
+        _cells,
+        error=None,
+        note=("note", "note"),
+        caption=(
+            "K is the association constant, and ΔG° the standard free energy of binding. If K "
+            "changes much when the end of the bound state moves, report that distance with it. "
+            "“Plateau drift” is the rise of g across the range that stands for the unbound state, "
+            "and should be near 0."
+        ),
+    ),
     units_in_csv=("association_constant", "standard_free_energy", "r_max"),
 )
 KINDS = (BINDING,)

@@ -18,21 +18,23 @@ OF_EACH_CURVE = {
     **with_error("difference", ("x",), "{value}", "curve_a − curve_b"),
     **{
         f"difference_{end}": Variable(
-            ("x",), "errors", "{value}", f"{end} end of the band for the whole curve at once"
+            ("x",), "errors", "{value}", f"{end} end of the simultaneous confidence band"
         )
         for end in ("lower", "upper")
     },
-    "differs_at": Variable(("x",), "errors", None, "the band leaves out 0", "bool"),
+    "differs_at": Variable(("x",), "errors", None, "whether the band excludes 0 here", "bool"),
     **with_band("curve_a", "{value}", "the first curve"),
     **with_band("curve_b", "{value}", "the second curve"),
-    "p_value": Variable((), "errors", "1", "chance of so clear a difference from noise alone"),
-    "clearest_at": Variable((), "errors", "{axis}", "where the difference is most significant"),
+    "p_value": Variable((), "errors", "1", "p-value of the test that the two curves are equal"),
+    "clearest_at": Variable((), "errors", "{axis}", "position of the most significant difference"),
     "distance": Variable((), "fit", "{distance}", "distance between the curves"),
-    "distance_floor": Variable((), "errors", "{distance}", "the distance that noise alone gives"),
+    "distance_floor": Variable((), "errors", "{distance}", "distance that noise alone would give"),
 }
 OF_ALL = {
-    "adjusted_p_value": Variable((), "errors", "1", "p_value, allowing for the number of curves"),
-    "differs": Variable((), "errors", None, "adjusted_p_value is below the level", "bool"),
+    "adjusted_p_value": Variable((), "errors", "1", "p-value, adjusted for the number of curves"),
+    "differs": Variable(
+        (), "errors", None, "whether adjusted_p_value is below the significance level", "bool"
+    ),
     "overall_p_value": Variable((), "errors", "1", "p-value for a difference in any curve"),
     "verdict": Variable((), "errors", None, "the verdict on all curves, in words", TEXT),
     "warnings": WARNINGS,
@@ -57,13 +59,13 @@ def _cells(curve: xr.Dataset) -> Cells:
         "differs": Cell(
             "not tested" if np.isnan(p) else "yes" if differs else "no", {"differs": differs}
         ),
-        "p": Cell(p_text(p), {"p_value": p}),
-        "adjusted p": Cell(p_text(adjusted), {"adjusted_p_value": adjusted}),
+        "p-value": Cell(p_text(p), {"p_value": p}),
+        "adjusted p-value": Cell(p_text(adjusted), {"adjusted_p_value": adjusted}),
         "distance": distance,
-        "from noise": Cell(
+        "distance from noise alone": Cell(
             "-" if np.isnan(floor) else f"{floor:.2g}", {"distance_floor": floor}, distance.unit
         ),
-        "clearest difference": Cell(clearest, {"clearest_at": at}, at_unit),
+        "most significant difference": Cell(clearest, {"clearest_at": at}, at_unit),
         f"outside the band at {axis}{f' ({unit})' if unit else ''}": (
             listing(ranges, _MOST_RANGES) or "-"
         ),
@@ -73,7 +75,7 @@ def _cells(curve: xr.Dataset) -> Cells:
 def _verdict(result: xr.Dataset) -> dict[str, Table]:
     return {
         "Verdict": [
-            [f"at the level of {100 * result.attrs['level']:g} %"],
+            [f"at a significance level of {100 * result.attrs['level']:g} %"],
             [str(result["verdict"].values[()])],
         ]
     }
@@ -104,9 +106,10 @@ def _of_kind(name: str, level: float) -> Kind:
         label=compared.label,
         panels={"difference": difference, "curve_a": overlay},
         caption=(
-            f"The difference is the first curve less the second. Its band holds for the whole "
-            f"curve at once, with a chance of {100 * (1 - level):g} %. The bands of the two curves "
-            "hold at each point by itself. Errors in the table are one standard error."
+            "The difference is the first curve minus the second. Its band is simultaneous: it "
+            f"holds the whole true difference with a probability of {100 * (1 - level):g} %, so "
+            "the curves differ wherever it excludes 0. The bands of the two curves are 95 % "
+            "confidence intervals at each point."
         ),
     )
 
@@ -119,7 +122,17 @@ COMPARE = Kind(
     label="pair",
     unlabelled=lambda result: f"{result.attrs['name_a']} − {result.attrs['name_b']}",
     curves=("difference", "curve_a"),
-    summary=Summary("Differences", "curve", _cells, error=None, further=_verdict),
+    summary=Summary(
+        "Differences",
+        "curve",
+        _cells,
+        error=None,
+        further=_verdict,
+        caption=(
+            "The adjusted p-value allows for the number of curves that were tested. “Distance” is "
+            "the overall size of the difference: relative, or for a free energy in its unit."
+        ),
+    ),
     units_in_csv=("difference",),
     xvg=_xvg,
     adapt=lambda result: _of_kind(str(result.attrs["compared"]), float(result.attrs["level"])),

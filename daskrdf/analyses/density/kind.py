@@ -9,7 +9,15 @@ from numpy.typing import ArrayLike
 from ...estimators.quadrature import cumulative
 from ...pipeline.results.cells import fit_cells
 from ...pipeline.results.fits import evaluated, plain_curves, with_error_kind
-from ...pipeline.results.kind import FIT_PANELS, HISTOGRAM, Comparison, Kind, Summary, Xvg
+from ...pipeline.results.kind import (
+    FIT_CAPTION,
+    FIT_PANELS,
+    HISTOGRAM,
+    Comparison,
+    Kind,
+    Summary,
+    Xvg,
+)
 from ...pipeline.results.pmf import DENSITY_NAMES
 from ...pipeline.results.variables import FITTED_DENSITY
 from ...planning.checks import points
@@ -40,7 +48,7 @@ DENSITY = Kind(
     in_report=("cdf", "residual"),
     panels=FIT_PANELS,
     dots=HISTOGRAM,
-    summary=Summary("Fit", "sample", fit_cells),
+    summary=Summary("Fit", "sample", fit_cells, caption=FIT_CAPTION),
     units_in_csv=("free_energy",),
     xvg=_xvg,
     evaluate=_evaluate,

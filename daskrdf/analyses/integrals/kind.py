@@ -64,7 +64,13 @@ KIRKWOOD_BUFF = Kind(
     summary=Summary(
         "Integrals",
         "pair A-B",
-        partial(_numbers, {"G": "kirkwood_buff", "compressibility of all": "compressibility"}),
+        partial(
+            _numbers,
+            {
+                "Kirkwood–Buff G": "kirkwood_buff",
+                "compressibility of the system": "compressibility",
+            },
+        ),
         error=None,
     ),
     units_in_csv=("kirkwood_buff", "compressibility"),
@@ -76,7 +82,7 @@ THERMODYNAMICS = Kind(
     variables={
         **with_error("energy", (), "{energy}", "potential energy per particle"),
         **with_error("pressure", (), "{pressure}", "pressure"),
-        **with_error("excess_pressure", (), "{pressure}", "pressure from the virial"),
+        **with_error("excess_pressure", (), "{pressure}", "excess pressure, from the virial"),
     },
     unlabelled=_all_pairs,
     curves=("energy", "pressure"),

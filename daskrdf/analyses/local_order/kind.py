@@ -8,7 +8,7 @@ import xarray as xr
 from ...pipeline.results.cells import (
     Cell,
     Cells,
-    count_cells,
+    frames_cell,
     number_cell,
     plus_minus,
     relative_error,
@@ -30,13 +30,13 @@ from ...pipeline.results.variables import CENTRES, Variable, fit_diagnostics, wi
 _MOST_SHARES = 6  # the most coordination numbers that a row of the summary lists
 _ANGLES = {
     **with_band("pdf", "1/°", "probability density"),
-    "cdf": Variable(("x",), "fit", "1", "share of the angles below, from the counts"),
+    "cdf": Variable(("x",), "fit", "1", "cumulative distribution of the angles, as counted"),
     **with_error("mean_angle", (), "°", "mean angle"),
     "per_centre": Variable((), "fit", "1", "mean number of angles at a centre"),
     **CENTRES,
     **fit_diagnostics("pdf", "1/°", "frames"),
 }
-OVER_SINE = with_band("pdf_over_sine", "1/°", "probability density over sin θ")
+OVER_SINE = with_band("pdf_over_sine", "1/°", "probability density divided by sin θ")
 _OF_A_FIT = ("histogram", "residual", "q", "n_pieces", "n_modes", "fit", "fit_replicates")
 _NEIGHBOURS = {
     **with_band("probability", "1", "probability of n neighbours"),
@@ -53,10 +53,10 @@ def _angle_cells(curve: xr.Dataset) -> Cells:
     distinct, unit = dict.fromkeys(f"{r:.4g}" for r in cut_offs.values()), curve["cut_off_a"].units
     return {
         f"cut-offs ({unit})": Cell(", ".join(distinct), cut_offs, unit),
-        "angles at a B": number_cell(curve["per_centre"], ".4g"),
-        "mean (°)": value_cell(curve, "mean_angle"),
-        "commonest (°)": number_cell(curve["pdf"].idxmax(), ".4g", "commonest_angle"),
-    } | count_cells(curve, {"eff. frames": "n_effective"})
+        "angles per B": number_cell(curve["per_centre"], ".4g"),
+        "mean angle (°)": value_cell(curve, "mean_angle"),
+        "most probable angle (°)": number_cell(curve["pdf"].idxmax(), ".4g", "commonest_angle"),
+    } | frames_cell(curve)
 
 
 def _tick_in_degrees(axes: Any, curve: xr.Dataset, name: str) -> None:
@@ -76,8 +76,8 @@ def _neighbour_cells(curve: xr.Dataset) -> Cells:
     }
     return {
         f"cut-off ({curve['cut_off'].attrs['units']})": number_cell(curve["cut_off"], ".4g"),
-        "B around A": value_cell(curve, "coordination"),
-        "commonest n: share (%)": Cell(", ".join(shares), numbers),
+        "coordination: B around A": value_cell(curve, "coordination"),
+        "neighbours: probability (%)": Cell(", ".join(shares), numbers),
     }
 
 
@@ -97,7 +97,9 @@ ANGLES = Kind(
     panels=FIT_PANELS | {"pdf_over_sine": Panel("probability density / sin θ", Scale.DENSITY)},
     dots=HISTOGRAM,
     decorate=_tick_in_degrees,
-    summary=Summary("Means", "triple A-B-C", _angle_cells),
+    summary=Summary(
+        "Mean angles", "triple A-B-C", _angle_cells, caption="B is at the vertex of the angle."
+    ),
     xvg=lambda curve: xvg_along(curve["angle"], "Angles", "p"),
     comparison=Comparison(reversible=True, conventions=("cut_off_a", "cut_off_c")),
 )
@@ -110,7 +112,7 @@ NEIGHBOURS = Kind(
     curves=("probability",),
     panels={"probability": Panel("probability", bars=True)},
     dots=Dots("probability", ""),
-    summary=Summary("Shares", "pair A-B", _neighbour_cells, _error_where_seen),
+    summary=Summary("Coordination numbers", "pair A-B", _neighbour_cells, _error_where_seen),
     xvg=lambda curve: xvg_along(curve["n"], "Neighbours", "p"),
     comparison=Comparison(conventions=("cut_off",)),
 )

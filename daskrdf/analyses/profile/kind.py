@@ -30,7 +30,7 @@ ELECTRIC = {
 OF_PHASES = {
     **_with_errors(with_error("free_energy", ("x",), "{energy}", "free energy, −kT ln density")),
     **_of_interface("dense_bulk", "{density}", "density of the denser phase"),
-    **_of_interface("dilute_bulk", "{density}", "density of the thinner phase"),
+    **_of_interface("dilute_bulk", "{density}", "density of the more dilute phase"),
     **_of_interface("surface_rising", "{length}", "dividing surface at which the density rises"),
     **_of_interface("surface_falling", "{length}", "dividing surface at which the density falls"),
     **_of_interface("width", "{length}", "width of the interface, from 10 % to 90 %"),
@@ -42,9 +42,9 @@ _DIAGNOSTICS = (
 _HEADINGS = {
     "dense_bulk": "dense bulk",
     "dilute_bulk": "dilute bulk",
-    "surface_rising": "rises at",
-    "surface_falling": "falls at",
-    "width": "10–90 width",
+    "surface_rising": "rising surface",
+    "surface_falling": "falling surface",
+    "width": "interface width",
 }
 
 
@@ -54,7 +54,7 @@ def _cells(curve: xr.Dataset) -> Cells:
         for name, heading in _HEADINGS.items()
         if name in curve
     }
-    sizes = {"particles": "n_particles", "eff. frames": "n_effective"}
+    sizes = {"particles": "n_particles", "independent frames": "n_effective"}
     return interface | count_cells(curve, sizes)
 
 
@@ -69,7 +69,7 @@ PROFILE = Kind(
     variables={
         **_with_errors(with_band("density", "{density}", "density")),
         **OF_PHASES,
-        **with_error("running_total", ("x",), "{amount}", "running total"),
+        **with_error("running_total", ("x",), "{amount}", "running integral of the density"),
         **ELECTRIC,
         "n_particles": Variable((), "fit", "1", "mean number of particles"),
         "n_frames": N_FRAMES,
@@ -88,8 +88,16 @@ PROFILE = Kind(
         "field": Panel(level=0),
         "potential": Panel(level=0),
     },
-    dots=Dots("histogram", "Dots are the histogram behind the first profile."),
-    summary=Summary("Profiles", "species", _cells),
+    dots=Dots("histogram", "Grey dots are the histogram behind the first profile."),
+    summary=Summary(
+        "Profiles",
+        "species",
+        _cells,
+        caption=(
+            "Any surfaces are the dividing surfaces at which the density rises and falls. The "
+            "width of an interface is measured from 10 % to 90 % of the step."
+        ),
+    ),
     units_in_csv=("density", "free_energy", "potential"),
     xvg=_xvg,
     comparison=Comparison(conventions=("quantity", "along", "axis", "symmetrise")),

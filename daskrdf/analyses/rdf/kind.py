@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike
 
 from ...counts.normalisation import NORMALISATIONS
 from ...estimators.methods import from_text
-from ...pipeline.results.cells import Cells, count_cells, value_cell
+from ...pipeline.results.cells import Cells, frames_cell, value_cell
 from ...pipeline.results.conversions import energy_factor, nanometres
 from ...pipeline.results.fits import evaluated, plain_curves, thermal_energy, with_error_kind
 from ...pipeline.results.kind import (
+    BAND_CAPTION,
     FIT_PANELS,
     HISTOGRAM,
     Comparison,
     Grid,
+    Guides,
     Kind,
     PairPotential,
     Panel,
@@ -38,26 +40,39 @@ from .at_radius import coordination_at
 from .breakdown import with_summing_parts
 
 NAMES = ("g", "pmf")  # the names of the density and of its free energy
+_SHELL = ("peak_r", "peak_g", "minimum_r", "minimum_g", "shell_coordination")
 _VARIABLES = {
     **with_free_energy(
         "g", "1", "radial distribution function", "pmf", "potential of mean force, −kT ln g"
     ),
-    **with_error("coordination", ("x",), "1", "particles of B within r of a particle of A"),
-    "coordination_ideal": Variable(("x",), "fit", "1", "the coordination that g = 1 would give"),
+    **with_error("coordination", ("x",), "1", "running coordination number: B within r of each A"),
+    "coordination_ideal": Variable(("x",), "fit", "1", "coordination number that g = 1 would give"),
     **with_error("peak_r", (), "{length}", "position of the first peak"),
     **with_error("peak_g", (), "1", "height of the first peak"),
     **with_error("minimum_r", (), "{length}", "position of the first minimum"),
     **with_error("minimum_g", (), "1", "height of the first minimum"),
-    **with_error("shell_coordination", (), "1", "coordination number at the first minimum"),
-    **with_error("shell_coordination_reverse", (), "1", "the same for A around a particle of B"),
-    "shell_note": Variable((), "fit", None, "why there is no first minimum, if so", TEXT),
+    **with_error(
+        "shell_coordination",
+        (),
+        "1",
+        "coordination number: B around each A, up to the first minimum",
+    ),
+    **with_error(
+        "shell_coordination_reverse",
+        (),
+        "1",
+        "coordination number: A around each B, up to the first minimum",
+    ),
+    "shell_note": Variable(
+        (), "fit", None, "why no first minimum was found; empty if one was", TEXT
+    ),
     "n_frames": N_FRAMES,
     "n_a": Variable((), "fit", "1", "mean number of particles of A"),
     "n_b": Variable((), "fit", "1", "mean number of particles of B"),
-    "eligible": Variable((), "fit", "1", "mean number of pairs at any distance"),
+    "eligible": Variable((), "fit", "1", "mean number of pairs that are not excluded"),
     "volume": Variable((), "fit", "{volume}", "mean volume"),
-    "harmonic_volume": Variable((), "fit", "{volume}", "1 / the mean of 1 / volume"),
-    "pair_density": Variable((), "fit", "1/{volume}", "mean pairs per volume where g is 1"),
+    "harmonic_volume": Variable((), "fit", "{volume}", "harmonic mean of the volume"),
+    "pair_density": Variable((), "fit", "1/{volume}", "mean number of pairs per volume at g = 1"),
     **fit_diagnostics("g", "1", "frames"),
 }
 
@@ -90,14 +105,30 @@ def _first_shell(curve: xr.Dataset) -> Cells:
     length = curve["r"].attrs["units"]
     names = {
         f"peak r ({length})": "peak_r",
-        "g": "peak_g",
+        "peak g": "peak_g",
         f"minimum r ({length})": "minimum_r",
-        "g ": "minimum_g",
-        "B around A": "shell_coordination",
+        "minimum g": "minimum_g",
+        "coordination: B around A": "shell_coordination",
         "A around B": "shell_coordination_reverse",
     }
     cells = {heading: value_cell(curve, name) for heading, name in names.items()}
-    return cells | count_cells(curve, {"eff. frames": "n_effective"})
+    return cells | frames_cell(curve)
+
+
+def _shell_guides(curve: xr.Dataset, name: str) -> Guides:
+    """Mark the first peak and minimum, and scale the coordination number to the first shell."""
+    if name not in (*NAMES, "coordination") or not set(_SHELL) <= set(curve):
+        return Guides()
+    peak_r, peak_g, r, g, n = (float(curve[own]) for own in _SHELL)
+    shell, unit = None if np.isnan(r) else (float(curve["r"].min()), r), curve["r"].attrs["units"]
+    if name == "coordination":
+        if shell is None:  # a first shell would end at about this distance
+            n = float(curve[name].where(curve["r"] <= 1.4 * peak_r).max())
+        note = r, n, f"{n:.3g} within {r:.3g} {unit}"
+        return Guides(shell=shell, notes=(note,) if shell else (), top=3 * n if n > 0 else None)
+    marks = ((peak_r, peak_g, "peak"), (r, g, "minimum")) if name == "g" else ()
+    notes = tuple((x, y, f"{text} at {x:.3g} {unit}") for x, y, text in marks if np.isfinite(x))
+    return Guides(shell=shell, notes=notes)
 
 
 def _xvg(curve: xr.Dataset) -> Xvg:
@@ -159,12 +190,22 @@ RDF = Kind(
         "coordination": Panel("coordination number"),
     },
     dots=HISTOGRAM,
+    guides=_shell_guides,
+    caption=(
+        f"{BAND_CAPTION} Black points mark the first peak and minimum of g. When one curve is "
+        "shown, its first shell is tinted. The coordination number is scaled to that shell; drag "
+        "the plot to see the rest."
+    ),
     summary=Summary(
         "First coordination shells",
         "pair A-B",
         _first_shell,
         note=("why no minimum", "shell_note"),
         at_radius=coordination_at,
+        caption=(
+            "The coordination number “B around A” is the mean number of B around each A, up to the "
+            "first minimum."
+        ),
     ),
     units_in_csv=("pmf",),
     xvg=_xvg,

@@ -6,6 +6,8 @@ import xarray as xr
 from ...pipeline.results.cells import Cell, fit_cells
 from ...pipeline.results.fits import thermal_energy
 from ...pipeline.results.kind import (
+    BAND_CAPTION,
+    FIT_CAPTION,
     FIT_PANELS,
     HISTOGRAM,
     Comparison,
@@ -68,8 +70,23 @@ UMBRELLA = Kind(
         "window_pdf": _WINDOWS,
         "window_histogram": _WINDOWS,
     },
+    caption=(
+        f"{BAND_CAPTION} The last plot shows each window's histogram, under the line that the "
+        "joint fit expects of it."
+    ),
     dots=HISTOGRAM._replace(curve="pdf"),
-    summary=Summary("Fit", "coordinate", fit_cells, _absolute_error, further=window_tables),
+    summary=Summary(
+        "Fit",
+        "coordinate",
+        fit_cells,
+        _absolute_error,
+        further=window_tables,
+        caption=(
+            f"{FIT_CAPTION} Below, “overlap” is the area that a window's density shares with the "
+            "next one's, and “misfit” the largest gap between its counted and its fitted "
+            "cumulative distribution. A window with a tiny p-value disagrees with the others."
+        ),
+    ),
     units_in_csv=("free_energy",),
     xvg=_xvg,
     potentials=Potentials(check_distance, pair_potential),

@@ -20,15 +20,23 @@ VARIABLES = {
     **with_band("free_energy", "{energy}", "free energy"),
     **FORCE,
     "q": Variable((), "fit", "1", "probability that any window fits as badly as the worst"),
-    "window_samples": Variable(_BY_WINDOW, "fit", "1", "points of the window", "int64"),
-    "window_inefficiency": Variable(_BY_WINDOW, "fit", "1", "its points per independent one"),
-    "window_mean": Variable(_BY_WINDOW, "fit", "{length}", "its mean"),
-    "window_offset": Variable(_BY_WINDOW, "fit", "{energy}", "free energy of adding its bias"),
-    "window_distance": Variable(_BY_WINDOW, "fit", "1", "its Kolmogorov distance from the fit"),
-    "window_q": Variable(_BY_WINDOW, "fit", "1", "probability of so bad a fit by chance"),
-    "window_histogram": Variable(("window", "x"), "fit", "1/{length}", "its density, as counted"),
-    "window_pdf": Variable(("window", "x"), "fit", "1/{length}", "its density, as fitted"),
-    "overlap": Variable(("window", "other_window"), "fit", "1", "area under both fitted densities"),
+    "window_samples": Variable(_BY_WINDOW, "fit", "1", "number of points in each window", "int64"),
+    "window_inefficiency": Variable(
+        _BY_WINDOW, "fit", "1", "statistical inefficiency of each window"
+    ),
+    "window_mean": Variable(_BY_WINDOW, "fit", "{length}", "mean coordinate in each window"),
+    "window_offset": Variable(
+        _BY_WINDOW, "fit", "{energy}", "free energy of adding each window's bias"
+    ),
+    "window_distance": Variable(
+        _BY_WINDOW, "fit", "1", "Kolmogorov distance of each window from the fit"
+    ),
+    "window_q": Variable(_BY_WINDOW, "fit", "1", "p-value of each window's fit"),
+    "window_histogram": Variable(("window", "x"), "fit", "1/{length}", "histogram of each window"),
+    "window_pdf": Variable(("window", "x"), "fit", "1/{length}", "fitted density of each window"),
+    "overlap": Variable(
+        ("window", "other_window"), "fit", "1", "area that two windows' densities share"
+    ),
 }
 
 

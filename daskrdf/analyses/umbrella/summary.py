@@ -20,7 +20,7 @@ def window_tables(result: xr.Dataset) -> dict[str, Table]:
 def _windows(result: xr.Dataset) -> Table:
     """List the windows along the coordinate, each with its overlap with the next."""
     order = np.argsort(result["window_mean"].values, kind="stable")
-    rows = [["window", "centre", "mean", "points", "effective", "overlap", "misfit", "q"]]
+    rows = [["window", "centre", "mean", "points", "independent", "overlap", "misfit", "p-value"]]
     for k, after in zip(order, np.roll(order, -1), strict=True):
         window = result.isel(window=k, other_window=after)
         last = k == order[-1] and ("period" not in result.attrs or k == after)
@@ -42,7 +42,9 @@ def _windows(result: xr.Dataset) -> Table:
 def _barriers(result: xr.Dataset) -> Table:
     table, unit = window_barriers(result), result["free_energy"].attrs["units"]
     header = ["left well", "top", "right well"]
-    header += [f"{name} ({unit})" for name in ("from the left", "from the right", "right − left")]
+    header += [
+        f"{name} ({unit})" for name in ("height from the left", "from the right", "right − left")
+    ]
     values = table.to_numpy(float).reshape(len(table), len(header), 2)
     return [header, *([plus_minus(*pair) for pair in row] for row in values)]
 

@@ -14,7 +14,7 @@ class Cell:
     """A cell as it is printed, and the columns that `summary` gives in its place."""
 
     text: str
-    numbers: Mapping[str, float]
+    numbers: Mapping[str, float | str]
     unit: str = "1"
 
     def __str__(self) -> str:
@@ -52,9 +52,13 @@ def count_cells(curve: xr.Dataset, names: dict[str, str]) -> dict[str, Cell]:
     return {heading: number_cell(curve[name], ".0f") for heading, name in names.items()}
 
 
+def frames_cell(curve: xr.Dataset) -> dict[str, Cell]:
+    return count_cells(curve, {"independent frames": "n_effective"})
+
+
 def fit_cells(curve: xr.Dataset) -> Cells:
     """Describe the size of a sample and of its fit."""
-    sample = {"points": "n_samples", "effective": "n_effective"}
+    sample = {"points": "n_samples", "independent points": "n_effective"}
     return count_cells(curve, sample | {"pieces": "n_pieces", "modes": "n_modes"})
 
 

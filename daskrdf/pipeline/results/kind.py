@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .cells import Cell, Cells, Table, relative_error
 from .variables import Variable
 
+BAND_CAPTION = "The band around a curve is its 95 % confidence interval at each point."
 Grid = Callable[[float], np.ndarray]  # gives the distances that a format wants, up to a cut-off
 
 
@@ -61,6 +62,17 @@ class Panel(NamedTuple):
         return x, y
 
 
+class Guides(NamedTuple):
+    """Marks that help to read one curve in one panel."""
+
+    left_out: tuple[float, float] | None = None  # a range of the axis that is not to be used
+    target: float | None = None  # a value at which a dashed line is drawn
+    # The rest is only for the report and the live page, since a journal's figure should be bare.
+    shell: tuple[float, float] | None = None  # a range of the axis to highlight
+    notes: tuple[tuple[float, float, str], ...] = ()  # points to mark, each with its text
+    top: float | None = None  # the end of the vertical range at first
+
+
 class Dots(NamedTuple):
     """The raw values that are shown behind a curve."""
 
@@ -80,6 +92,7 @@ class Summary(NamedTuple):
     note: tuple[str, str] | None = None  # a last column's heading and variable, shown if not empty
     further: Callable[[xr.Dataset], dict[str, Table]] | None = None  # more tables, by heading
     at_radius: Callable[[xr.Dataset, float], Cells] | None = None  # cells read at a chosen radius
+    caption: str = ""  # what the report says of the columns
 
 
 class Xvg(NamedTuple):
@@ -147,6 +160,8 @@ class Kind:
     worth_drawing: Callable[[xr.Dataset], xr.Dataset] = lambda result: result
     attrs_on_axis: tuple[str, ...] = ()  # attributes that are in the unit of the main axis
     dots: Dots | None = None
+    # Gives the marks for one computed curve and the name of a variable.
+    guides: Callable[[xr.Dataset, str], Guides] = lambda curve, name: Guides()
     decorate: Callable[[Any, xr.Dataset, str], None] | None = None  # adds to matplotlib's axes
     units_in_csv: tuple[str, ...] = ()  # variables whose unit gets a column, as the axis's does
     xvg: Callable[[xr.Dataset], Xvg] | None = None
@@ -155,7 +170,7 @@ class Kind:
     evaluate: Callable[[xr.Dataset, ArrayLike], xr.Dataset] | None = None
     upgrade: Callable[[xr.Dataset], xr.Dataset] | None = None  # adds what an older format lacks
     comparison: Comparison = field(default_factory=Comparison)
-    caption: str | None = None  # replaces what the report says of its bands and errors
+    caption: str = BAND_CAPTION  # what the report says of its plots
     # Gives the kind for one result, if its axes and labels are those of the result's inputs.
     adapt: "Callable[[xr.Dataset], Kind] | None" = None
 
@@ -176,12 +191,18 @@ FIT_PANELS = {
     "free_energy": Panel("free energy, −kT ln p", Scale.WELL),
     "force": Panel("mean force", level=0),
     "cdf": Panel("cumulative probability"),
-    "residual": Panel("data − fit (cumulative)", level=0, is_residual=True),
+    "residual": Panel("residual (data − fit)", level=0, is_residual=True),
 }
 HISTOGRAM = Dots(
     "histogram",
-    "Dots are the histogram behind the first fit, and dotted lines the starts of a lone\n"
-    "fit's pieces.",
+    "Grey dots are a histogram of the first curve's data. The residual is the "
+    "cumulative distribution of the data minus that of the fit, and dotted lines in it show where "
+    "the pieces of the fit meet.",
+)
+# What the report says of the columns of `fit_cells`.
+FIT_CAPTION = (
+    "Correlated points carry less information: “independent points” is what they are worth. The "
+    "fit is made of “pieces”, and “modes” counts the terms of their series."
 )
 _IN_ASCII = {"°": "degrees", "Å": "Angstrom", "1/Å": "1/Angstrom", "1/σ": "reduced"}
 

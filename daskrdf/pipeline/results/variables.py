@@ -26,8 +26,8 @@ class Variable(NamedTuple):
         return {"long_name": self.description} | stated
 
 
-WARNINGS = Variable((), "errors", None, "warnings, one a line", TEXT)
-N_FRAMES = Variable((), "fit", "1", "frames analysed", "int64")
+WARNINGS = Variable((), "errors", None, "warnings, one on each line", TEXT)
+N_FRAMES = Variable((), "fit", "1", "number of frames analysed", "int64")
 
 
 def with_error(name: str, dims: tuple[str, ...], units: str, what: str) -> dict[str, Variable]:
@@ -42,8 +42,8 @@ def with_band(name: str, units: str, what: str) -> dict[str, Variable]:
     """Describe a curve, its standard error and the ends of its 95 % band."""
     return {
         **with_error(name, ("x",), units, what),
-        f"{name}_lower": Variable(("x",), "errors", units, "lower end of the 95 % band"),
-        f"{name}_upper": Variable(("x",), "errors", units, "upper end of the 95 % band"),
+        f"{name}_lower": Variable(("x",), "errors", units, f"lower end of the 95 % band of {name}"),
+        f"{name}_upper": Variable(("x",), "errors", units, f"upper end of the 95 % band of {name}"),
     }
 
 
@@ -57,23 +57,42 @@ def with_free_energy(
 def fit_diagnostics(density: str, units: str, points: str) -> dict[str, Variable]:
     """Describe a fit of the variable ``density`` to a sample of ``points``, such as "frames"."""
     return {
-        "histogram": Variable(("x",), "fit", units, "counts in bins centred on the points"),
-        "residual": Variable(("x",), "fit", "1", "empirical minus fitted cumulative distribution"),
-        "q": Variable((), "fit", "1", "Kolmogorov–Smirnov probability of the fit"),
-        "n_pieces": Variable((), "fit", "1", "pieces of the fit", "int64"),
-        "n_modes": Variable((), "fit", "1", "modes, or a spline's degrees of freedom", "int64"),
-        "n_samples": Variable((), "fit", "1", "points in the fit", "int64"),
-        "error_kind": Variable((), "errors", None, "what the errors come from", TEXT),
-        "n_blocks": Variable((), "errors", "1", "blocks of the jackknife", "int64"),
-        "inefficiency": Variable((), "errors", "1", f"{points} per independent one"),
+        "histogram": Variable(
+            ("x",), "fit", units, "normalised counts, in bins centred on the points"
+        ),
+        "residual": Variable(
+            ("x",), "fit", "1", "cumulative distribution of the data minus the fit's"
+        ),
+        "q": Variable((), "fit", "1", "goodness of fit (Kolmogorov–Smirnov probability)"),
+        "n_pieces": Variable(
+            (), "fit", "1", "number of ranges that are fitted separately", "int64"
+        ),
+        "n_modes": Variable(
+            (), "fit", "1", "terms in the fit's series, or a spline's degrees of freedom", "int64"
+        ),
+        "n_samples": Variable((), "fit", "1", "number of values that were fitted", "int64"),
+        "error_kind": Variable(
+            (), "errors", None, "whether the errors come from time, particles or both", TEXT
+        ),
+        "n_blocks": Variable((), "errors", "1", "number of time blocks behind the errors", "int64"),
+        "inefficiency": Variable(
+            (), "errors", "1", f"statistical inefficiency: {points} per independent sample"
+        ),
         "n_effective": Variable((), "errors", "1", f"effective number of independent {points}"),
         f"{density}_replicates": Variable(
-            ("replicate", "x"), "errors", units, f"{density} with a block or a team left out"
+            ("replicate", "x"),
+            "errors",
+            units,
+            f"jackknife replicates of {density}, each without some frames or molecules",
         ),
-        "replicate_weight": Variable(("replicate",), "errors", "1", "weight in the variance"),
+        "replicate_weight": Variable(
+            ("replicate",), "errors", "1", "weight of each replicate in the variance"
+        ),
         "warnings": WARNINGS,
         "fit": Variable((), "fit", None, "the analytic fit, as JSON", TEXT),
-        "fit_replicates": Variable((), "errors", None, "the fits behind the errors, as JSON", TEXT),
+        "fit_replicates": Variable(
+            (), "errors", None, "the fits of the jackknife replicates, as JSON", TEXT
+        ),
     }
 
 
@@ -89,6 +108,6 @@ FORCE = with_error("force", ("x",), "{energy}/{length}", "mean force; positive p
 
 # The variables of an analysis that finds its values around each particle of a species.
 CENTRES = {
-    "n_centres": Variable((), "fit", "1", "mean number of centres"),
+    "n_centres": Variable((), "fit", "1", "mean number of central particles"),
     "n_frames": N_FRAMES,
 }

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, MaxNLocator
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator
 
 from ...analyses.registry import kind_of
-from ...pipeline.results.kind import Family, Panel, Scale
+from ...pipeline.results.kind import Family, Guides, Panel, Scale
 from ..labels import (
     axis_of,
     band_of,
@@ -52,6 +52,7 @@ def draw(axes: Axes, traces: Sequence[Trace], name: str, histogram: bool = False
             axes.scatter(marked[axis], marked[name], 4, _MARK, zorder=3)
     if panel.level is not None:
         axes.axhline(panel.level, color="0.75", linewidth=0.6, zorder=0)
+    _guide(axes, [kind.guides(trace.curve, name) for trace in traces])
     if kind.decorate is not None:
         for curve in {trace.owner: trace.curve for trace in traces[::-1]}.values():
             kind.decorate(axes, curve, name)
@@ -68,6 +69,16 @@ def draw_family(axes: Axes, family: Family, colours: Sequence[Any]) -> None:
     axes.set_ylim(0)
 
 
+def _guide(axes: Axes, guides: list[Guides]) -> None:
+    """Shade each range that is left out of any curve, and draw each target."""
+    for span in {own.left_out for own in guides if own.left_out}:
+        axes.axvspan(*span, color="black", alpha=0.1, linewidth=0, zorder=0)
+    for target in {own.target for own in guides if own.target}:
+        axes.axhline(target, color="0.4", linewidth=0.8, linestyle="--")
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, target / 1.5), max(high, target * 1.5))
+
+
 def _scale(axes: Axes, curves: list[xr.Dataset], name: str, panel: Panel) -> None:
     """Choose the scales, and the vertical range."""
     log_x, log_y = panel.logarithmic(curves[0])
@@ -76,6 +87,10 @@ def _scale(axes: Axes, curves: list[xr.Dataset], name: str, panel: Panel) -> Non
     if log_y and (limits := positive_limits(curves, name)):
         axes.set_yscale("log")
         axes.set_ylim(limits)
+        if limits[1] < 30 * limits[0]:  # 0.02 reads better than 2 × 10⁻², and is narrower
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("")
     elif limits := energy_limits(curves, name) or difference_limits(curves, name):
         axes.set_ylim(limits)
     elif panel.scale is Scale.DENSITY:

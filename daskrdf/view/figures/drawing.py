@@ -101,8 +101,6 @@ class Drawing:
         for name, results in self._converted.items():
             for series in series_of(results, name):
                 curve = _as(name, results[series.owner].isel(series.place), series.variable)
-                if len(results) > 1 and "run" not in curve.coords:  # a kind asks if it is alone
-                    curve = curve.assign_coords(run=series.owner)
                 if curve[name].notnull().any():
                     curves[name].append((series, curve))
         if not curves[self.names[0]] and (self.kind.axis or self.look.what is None):
@@ -184,7 +182,9 @@ class Drawing:
             label = str(artist.get_label())
             if artist not in unlisted and label and (label in texts or label[0] != "_"):
                 entries[texts.get(label, Text(label, True))] = artist
-        return entries
+        # A lone curve needs no legend that only says "all", or repeats the title of the axis.
+        axis = self.first[self.kind.axis].attrs.get("long_name") if self.kind.axis else ""
+        return {} if list(entries) in ([Text("all")], [Text(str(axis))]) else entries
 
     def title(self, name: str, where: dict[str, str]) -> Text:
         """Return the title of a panel that shows the curves with these `Names`."""

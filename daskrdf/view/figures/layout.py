@@ -56,7 +56,7 @@ def _side_by_side(drawing: Drawing, new: New) -> Figure:
     for i, name in enumerate(drawing.names):
         axes = figure.add_subplot(rows, columns, i + 1)
         entries = drawing.fill(axes, name)
-        if i == 0 and not _says_nothing(drawing, entries):
+        if i == 0:
             add_legend(axes, entries)
     return _fitted(figure, rows)
 
@@ -95,19 +95,16 @@ def _grid(drawing: Drawing, new: New, names: list[str], groups: list[dict[str, s
     return _fitted(figure, rows * len(names))
 
 
-def _says_nothing(drawing: Drawing, entries: Legend) -> bool:
-    """Tell whether a legend would only repeat the title of the horizontal axis."""
-    axis = drawing.kind.axis
-    title = None if axis is None else drawing.first[axis].attrs.get("long_name")
-    return [label.text for label in entries] == [title]
-
-
 def _fitted(figure: Figure, rows: int) -> Figure:
     """Break those of our vertical titles that are longer than their panels are high."""
     points = 72 * (figure.get_figheight() - _MARGIN) / rows
     for axes in figure.axes:
         if not (title := axes.yaxis.label).get_parse_math():
             letters = points / (_LETTER * float(title.get_fontsize()))
-            title.set_text(textwrap.fill(title.get_text(), max(int(letters), 12)))
+            text = title.get_text()
+            if (n_lines := math.ceil(len(text) / max(letters, 12))) > 1:  # of about equal length
+                title.set_text(
+                    textwrap.fill(text, len(text) // n_lines + 5, break_long_words=False)
+                )
     figure.align_ylabels()
     return figure

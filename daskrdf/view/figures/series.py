@@ -126,8 +126,8 @@ def pens_of(
         is_palette = n <= colour_map.N <= 20
         colours = list(colour_map(np.arange(n) if is_palette else np.linspace(0.1, 0.9, n)))
     elif in_order and n > 1:
-        name, first, last = ORDERED_COLOURS
-        colours = list(matplotlib.colormaps[name](np.linspace(first, last, n)))
+        first, last = ORDERED_COLOURS
+        colours = list(matplotlib.colormaps["viridis"](np.linspace(first, last, n)))
     elif axes is not None:
         colours = [next_colour(axes) for _ in range(n)]
     else:

@@ -24,23 +24,25 @@ class StyledFigure(Figure):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self._style = _changed(matplotlib.rcParams)
+        self.style = _changed(matplotlib.rcParams)
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         since = {k: v for k, v in _changed(matplotlib.rcParams).items() if k.startswith(_OF_SAVING)}
-        with matplotlib.rc_context(self._style | since):
+        with matplotlib.rc_context(self.style | since):
             super().savefig(*arguments, **options)
 
 
 @contextmanager
-def styled(look: Look, on_own_axes: bool = False) -> Iterator[None]:
+def styled(look: Look, axes: Axes | None = None) -> Iterator[None]:
     """Draw in the journal style, under whatever the user has set in matplotlib or in ``style``.
 
-    Axes that the user has made keep their look.
+    Given ``axes`` keep their look: that of an earlier `plot`, or the user's.
     """
     with matplotlib.rc_context():
-        if not on_own_axes:
+        if axes is None:
             _fill_in(_journal())
+        elif isinstance(figure := axes.get_figure(root=True), StyledFigure):
+            matplotlib.rcParams.update(figure.style)
         try:
             matplotlib.style.use([] if look.style is None else look.style)  # type: ignore[arg-type]
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -49,7 +51,8 @@ def styled(look: Look, on_own_axes: bool = False) -> Iterator[None]:
                 "matplotlib style, or the path of an .mplstyle file"
             ) from error
         _fill_in(name for name in _journal() if name.startswith(_OF_SAVING))
-        matplotlib.rcParams["font.family"] = [*matplotlib.rcParams["font.family"], _FALLBACK_FONT]
+        families = dict.fromkeys([*matplotlib.rcParams["font.family"], _FALLBACK_FONT])
+        matplotlib.rcParams["font.family"] = list(families)
         yield
 
 

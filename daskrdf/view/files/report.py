@@ -1,38 +1,35 @@
 """One HTML file that holds a result and needs no network."""
 
 from html import escape
-from importlib.metadata import version
 from pathlib import Path
-from platform import python_version
 
 import xarray as xr
 from bokeh.embed import components
-from bokeh.layouts import column, row
+from bokeh.layouts import column
 from bokeh.models import Select
 from bokeh.resources import Resources
 
 from ...analyses.registry import kind_of
+from ..curve_views import view_of
+from ..html import TABLE_STYLE, html_table, html_warnings, table_caption
 from ..labels import (
     Curves,
     axis_of,
     each_curve,
     families_of,
     names_of,
+    part_label,
     split_label,
     warnings_of,
 )
-from ..panels import PAGE_STYLE, Panels, check_boxes, family_plot, view_of
-from ..table import further_tables, html_row, summary_rows
+from ..panels import PAGE_STYLE, Panels, check_boxes, family_plot, in_order, wrapped
+from ..table import further_tables, summary_rows
+from .provenance import provenance_of
 
-_LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask", "zarr", "MDAnalysis")
 _STYLE = """
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { text-align: left; padding: .2em 1.3em .2em .4em; border-bottom: 1px solid #e2e5ea; }
-#shells { font-size: .9em; max-height: 27em; overflow: auto; } #shells td { white-space: nowrap; }
-#shells th { position: sticky; top: 0; background: white; } #shells tbody tr { cursor: pointer; }
+#shells tbody tr { cursor: pointer; }
 #shells tbody tr:hover, #shells tr.shown { background: #e8f0fa; }
-#made td { overflow-wrap: anywhere; } #made th { white-space: nowrap; vertical-align: top; }
-#warnings { background: #fff6e0; padding: .6em 2em; max-height: 11em; overflow: auto; }
+#made td { overflow-wrap: anywhere; white-space: pre-line; } #made th { vertical-align: top; }
 .note { color: #5b626d; margin: .2em 0 .8em; }
 """
 # ``places`` has the choice and the run of each curve.
@@ -61,62 +58,66 @@ def _plots(result: xr.Dataset) -> tuple[str, str, str]:
     options = [(str(i), label) for i, label in enumerate(choices)]
     chosen = str(kind.label).title() if kind.label in result.coords else "Sample"
     choice = Select(title=chosen, value="0", options=options, name="choice")
-    boxes, run_row = check_boxes("Runs" if "run" in result.dims else "Windows", runs, True, "runs")
+    choice.visible = len(choices) > 1 or kind.label in result.coords
+    boxes, run_row = check_boxes("Runs" if "run" in result.dims else "Parts", runs, True, "runs")
     by_axis: dict[str, list[str]] = {}
     for name in names_of(result, in_report=True):
         by_axis.setdefault(axis_of(result, name), []).append(name)
-    layout = [choice, run_row]
+    layout, plots = [choice, run_row], []
     for i, names in enumerate(by_axis.values()):
         views = [view_of(label, curve, names) for label, curve in curves]
+        if result.sizes.get("window") == len(runs) > 1:
+            colours = in_order(len(runs))
+            views = [
+                v | {"colour": colours[run]} for v, (_, run) in zip(views, places, strict=True)
+            ]
         panels = Panels(curves[0][1], names, height=270)
         panels.show([view for view, (place, _) in zip(views, places, strict=True) if place == 0])
         show = panels.script(_CHOOSE, views=views, places=places, choice=choice, runs=boxes)
         choice.js_on_change("value", show)
         boxes.js_on_change("active", show)
-        pairs = (panels.plots[k : k + 2] for k in range(0, len(names), 2))
         if i == 0:
             layout.append(panels.legend)
-        layout += [row(*two, sizing_mode="stretch_width") for two in pairs]
-    layout += [family_plot(result, name, height=270) for name in families_of(result)]
-    script, plots = components(column(*layout, sizing_mode="stretch_width"))
+        plots += panels.plots
+    plots += [family_plot(result, name, height=270) for name in families_of(result)]
+    script, holder = components(column(*layout, wrapped(*plots), sizing_mode="stretch_width"))
     bokeh = Resources(mode="inline", components=["bokeh", "bokeh-widgets"], log_level="warn")
-    return bokeh.render_js(), plots, f"{script}<script>const places = {places};{_CLICK}</script>"
+    return bokeh.render_js(), holder, f"{script}<script>const places = {places};{_CLICK}</script>"
 
 
 def write_report(result: xr.Dataset, path: Path) -> None:
     """Write the plots, the tables, the warnings and the provenance as one page."""
-    kind = kind_of(result)
-    title = kind.title
-    bokeh, plots, script = ("", "", "") if kind.axis is None else _plots(result)
-    header, *lines = summary_rows(result)
+    kind, rows = kind_of(result), summary_rows(result)
+    bokeh, plots, script = ("", "", "") if kind.axis is None else _plots(kind.worth_drawing(result))
+    further = "".join(
+        f"<h2>{heading}</h2>{html_table(table)}"
+        for heading, table in further_tables(result).items()
+    )
+    made = "".join(
+        f"<tr><th>{escape(heading)}</th><td>{escape(text)}</td></tr>"
+        for heading, text in provenance_of(result).items()
+    )
     page = f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><title>{title}</title><link rel="icon" href="data:,">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<style>{PAGE_STYLE}{_STYLE}</style>
+<html lang="en"><head><meta charset="utf-8"><title>{kind.title}</title>
+<link rel="icon" href="data:,"><meta name="viewport" content="width=device-width, initial-scale=1">
+<style>{PAGE_STYLE}{TABLE_STYLE}{_STYLE}</style>
 {bokeh}
-</head><body><h1>{title}</h1>
-<p class="note">{_caption(result)}</p>
-{_warnings(result)}{plots}
+</head><body><h1>{kind.title}</h1>
+{html_warnings(warnings_of(result), 'id="warnings"')}{plots}
+<p class="note">{_caption(result) if plots else ""}</p>
 <h2>{kind.summary.heading}</h2>
-<div id="shells"><table><thead>{html_row("th", header)}</thead>
-<tbody>{"".join(html_row("td", line) for line in lines)}</tbody></table></div>{_more_tables(result)}
-<h2>How this was made</h2><table id="made">{_provenance(result)}</table>
+{html_table(rows, 'id="shells" class="scrolled cards"')}
+<p class="note">{table_caption(result, rows[0])}</p>{further}
+<h2>How this was made</h2><table id="made">{made}</table>
 {script}</body></html>
 """
     path.write_text(page, encoding="utf-8")
 
 
 def _caption(result: xr.Dataset) -> str:
-    kind, errors = kind_of(result), "Errors in the table are one standard error."
-    if kind.caption is not None:
-        return escape(kind.caption)
-    if kind.axis is None:
-        return errors
+    kind = kind_of(result)
     dots = kind.dots.caption if kind.dots and kind.dots.variable in result.data_vars else ""
-    return (
-        f"The shading is the 95 % band. {dots} {errors} Its\n"
-        'column "error" is that of the whole curve, as a share of it.'
-    )
+    return escape(f"{kind.caption} {dots}".strip())
 
 
 def _choices(curves: Curves) -> tuple[list[str], list[str], list[list[int]]]:
@@ -126,38 +127,6 @@ def _choices(curves: Curves) -> tuple[list[str], list[str], list[list[int]]]:
     places = []
     for label, curve in curves:
         subject, run = split_label(label, curve)
+        run += f" ({times})" if (times := part_label(curve)) else ""
         places.append([choices.setdefault(subject, len(choices)), runs.setdefault(run, len(runs))])
     return list(choices), list(runs), places
-
-
-def _more_tables(result: xr.Dataset) -> str:
-    return "".join(
-        f"<h2>{heading}</h2><table>{html_row('th', header)}"
-        + "".join(html_row("td", line) for line in lines)
-        + "</table>"
-        for heading, (header, *lines) in further_tables(result).items()
-    )
-
-
-def _warnings(result: xr.Dataset) -> str:
-    items = "".join(f"<li>{escape(line)}</li>" for line in warnings_of(result))
-    return f'<ul id="warnings">{items}</ul>' if items else ""
-
-
-def _provenance(result: xr.Dataset) -> str:
-    """Return the table rows that list the command, the attributes and the libraries."""
-    skipped = ("format", "format_version", "warnings")
-    facts = {
-        name: f"{value:g}" if isinstance(value, float) else value
-        for name, value in result.attrs.items()
-        if name not in skipped
-    }
-    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
-    facts = (
-        {"command": "called from Python"}
-        | facts
-        | {"libraries": f"Python {python_version()}, {libraries}"}
-    )
-    return "".join(
-        f"<tr><th>{escape(k)}</th><td>{escape(str(v))}</td></tr>" for k, v in facts.items()
-    )

@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
-from bokeh.layouts import row
-from bokeh.models import BoxAnnotation, Div
+from bokeh.models import Div
 
 from ...analyses.registry import kind_of
 from ...errors import DaskRDFError
 from ...pipeline.runs import Subject
+from ..curve_views import view_of
+from ..html import html_table, html_warnings
 from ..labels import each_curve, warnings_of
-from ..panels import Panels, view_of
-from ..table import html_row, summary_rows
+from ..panels import Panels, text_box, wrapped
+from ..table import summary_rows
 from .progress import Progress
 
-TABLE_STYLE = "th, td { text-align: left; padding-right: 1.5em; white-space: nowrap; }"
 # The history needs a dozen fits for each curve. While frames come in, it waits this many times as
 # long as it last took, so that it leaves most of the time to the counting and the curves.
 _PAUSE = 5
@@ -27,7 +27,7 @@ class History:
 
     def __init__(self, progress: Progress) -> None:
         self._progress, self._drawn, self._due = progress, (0, ()), 0.0
-        self._table = Div(name="convergence", disable_math=True, stylesheets=[TABLE_STYLE])
+        self._table = text_box("convergence")
         try:
             outline = progress.convergence_outline()
         except DaskRDFError as error:
@@ -36,13 +36,13 @@ class History:
             return
         self._names = kind_of(outline).curves
         self._panels = panels = Panels(outline, self._names, height=240)
+        for plot in panels.plots:
+            plot.min_width = 340  # so that the three fit side by side
         for model in (panels.curves, panels.overlay, panels.legend):
             model.name = f"history {model.name}"
-        self._shade = BoxAnnotation(left=0, right=0, fill_color="grey", fill_alpha=0.2)
-        for plot in panels.plots:
-            plot.add_layout(self._shade)
         heading = Div(text="<h3 style='margin:0'>Convergence</h3>")
-        self.layout = [heading, row(*panels.plots, sizing_mode="stretch_width"), self._table]
+        caption = text_box("history caption", escape(kind_of(outline).caption))
+        self.layout = [heading, wrapped(*panels.plots), caption, self._table]
 
     def refresh(
         self, pairs: Sequence[Subject], runs: Sequence[Any], changes: Mapping[str, Any]
@@ -62,9 +62,6 @@ class History:
             return
         curves = each_curve(result)
         self._panels.show([view_of(label, curve, self._names) for label, curve in curves])
-        self._shade.right = float(curves[0][1]["discard"].max()) if curves else 0
-        header, *lines = summary_rows(result)
-        rows = [html_row("th", header), *(html_row("td", line) for line in lines)]
-        notes = [f"<p>⚠ {escape(line)}</p>" for line in warnings_of(result)]
-        self._table.text = f"<table>{''.join(rows)}</table>{''.join(notes)}"
+        table = html_table(summary_rows(result), 'class="scrolled cards"')
+        self._table.text = table + html_warnings(warnings_of(result))
         self._due = started + (1 + _PAUSE) * (time.monotonic() - started)

@@ -7,24 +7,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from bokeh.document import Document
-from bokeh.layouts import column, row
-from bokeh.models import Button, Div, NumericInput, RangeSlider, Select, Slider
+from bokeh.layouts import column
+from bokeh.models import Button, NumericInput, RangeSlider, Select, Slider
 
 from ...errors import DaskRDFError, listing, one_line
 from ...estimators.methods import METHODS
 from ...particles.selection.labels import pair_label
 from ...pipeline.dask.builder import Failure
+from ..curve_views import view_of
+from ..html import html_table, html_warnings
 from ..labels import each_curve, warnings_of
-from ..panels import PAGE_STYLE, Panels, check_boxes, view_of
-from ..table import html_row, summary_rows
+from ..panels import PAGE_STYLE, Panels, check_boxes, text_box, wrapped
+from ..table import summary_rows
 from .downloads import Downloads
-from .history import TABLE_STYLE, History
+from .history import History
 from .progress import Progress
 
 _TEMPLATE = (
     "{% block postamble %}<style>"
     + PAGE_STYLE
-    + "html, body { height: auto; margin: 1em auto; }</style>{% endblock %}"
+    + "html, body { height: auto; }"
+    + "body { margin: 1em auto; padding: 0 1em; box-sizing: border-box; }</style>{% endblock %}"
 )
 
 
@@ -55,7 +58,7 @@ class LivePage:
             title="Method", value=study.options.method, options=list(METHODS), name="method"
         )
         self._q_cut = Slider(
-            title="Q_cut",
+            title="Goodness of fit (q_cut)",
             start=0.01,
             end=0.99,
             step=0.01,
@@ -73,7 +76,7 @@ class LivePage:
             name="frames",
         )
         self._target = NumericInput(
-            title="Stop at g error",
+            title="Stop at error of g",
             mode="float",
             low=0,
             value=progress.target_error,
@@ -84,10 +87,9 @@ class LivePage:
         self._others, other_pairs = check_boxes("Overlay pairs", labels, False, "others")
         self._runs, runs = check_boxes("Runs", [*map(str, study.unbroken)], True, "runs")
         self._status, self._download, self._shell = (
-            Div(name=name, disable_math=True, stylesheets=[TABLE_STYLE])
-            for name in ("status", "download", "shell")
+            text_box(name) for name in ("status", "download", "shell")
         )
-        self._panels = Panels(progress.outline, progress.analysis.kind.curves, height=400)
+        self._panels = Panels(progress.outline, progress.analysis.kind.curves, height=320)
         self._history = History(progress)
 
         self._target.on_change("value", self._set_target)
@@ -96,13 +98,15 @@ class LivePage:
         title = listing((run.attrs["trajectory"] for run in study.unbroken.values()), 3)
         link = f'<a href="{escape(dask_link)}" target="_blank">Dask dashboard</a>'
         layout = [
-            Div(text=f"<h2 style='margin:0'>{escape(title)}</h2>{link}", disable_math=True),
+            text_box(
+                "title", f"<h2 style='margin:0;overflow-wrap:anywhere'>{escape(title)}</h2>{link}"
+            ),
             self._status,
-            row(*controls, spacing=12),
+            wrapped(*controls, spacing=12),
             other_pairs,
             runs,
             self._panels.legend,
-            row(*self._panels.plots, sizing_mode="stretch_width"),
+            wrapped(*self._panels.plots),
             self._download,
             self._shell,
             *self._history.layout,
@@ -167,13 +171,13 @@ class LivePage:
         self._panels.show([view_of(label, curve, names) for label, curve in curves])
         self._shown[self._tab], self._download.text = result, self._links
         header, *lines = summary_rows(result)
-        rows = [html_row("th", [*header, "frames fitted"])]
+        rows = [[*header, "frames fitted"]]
         for line, (_, curve) in zip(lines, curves, strict=True):
-            rows.append(html_row("td", [*line, str(int(curve["n_frames"]))]))
+            rows.append([*line, str(int(curve["n_frames"]))])
         broken = [
             f"run {str(name)!r} is left out: {run.message}"
             for name, run in self._progress.study.runs.items()
             if isinstance(run, Failure)
         ]
-        notes = "".join(f"<p>⚠ {escape(line)}</p>" for line in broken + warnings_of(result))
-        self._shell.text = f"<table>{''.join(rows)}</table>{notes}"
+        table = html_table(rows, 'class="scrolled cards"')
+        self._shell.text = table + html_warnings(broken + warnings_of(result))

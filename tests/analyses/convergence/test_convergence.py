@@ -1,5 +1,7 @@
 """`convergence` on an ideal gas, whose g and whose errors are known."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -84,7 +86,5 @@ def test_the_live_page_shows_the_same(gas):
         )._refresh_history()
     shown = page.get_model_by_name("history curves").data
     assert_allclose(shown["deviation"], expected.deviation, rtol=1e-6)
-    assert (
-        f"<td>{expected.discard.item():g}</td><td>settled"
-        in page.get_model_by_name("convergence").text
-    )
+    cells = rf">{expected.discard.item():g}</td><td[^>]*>settled"
+    assert re.search(cells, page.get_model_by_name("convergence").text)
