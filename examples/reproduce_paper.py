@@ -2,8 +2,8 @@
 
     python examples/reproduce_paper.py FOLDER [SEEDS]
 
-Prints the tables of docs/paper.md. Four frames of the paper's own water model come from
-water/ssde.npz, which ssde.py makes; the same is done for four frames of SPC/E.
+Prints the tables of benchmarks/results/paper.md. Four frames of the paper's own water model come
+from water/ssde.npz, which ssde.py makes; the same is done for four frames of SPC/E.
 """
 
 import sys

@@ -3,7 +3,8 @@
     python examples/ssde.py OUTPUT.npz [FRAMES]
 
 Event-driven dynamics and Monte Carlo sample the same Boltzmann distribution of the stepped
-potential. docs/paper.md lists what had to be assumed. Lengths are in Å and energies in kcal/mol.
+potential. benchmarks/results/paper.md lists what had to be assumed. Lengths are in Å and
+energies in kcal/mol.
 """
 
 import sys

@@ -16,8 +16,8 @@ NUMBER = re.compile(r"-?\d[\d.,]*(?:e[+-]\d+)?")
 
 
 def without_numbers(text):
-    """Their last digits may differ between machines."""
-    return NUMBER.sub("#", text).split()
+    """Last digits may differ between machines, and the order of warnings between runs."""
+    return sorted(NUMBER.sub("#", text).split())
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@
 
     python benchmarks/accuracy/error_bars.py FOLDER [NAME ...]
 
-FOLDER keeps the simulations, as for run.py. Prints tables of docs/accuracy.md, and fails if a
-target is missed.
+FOLDER keeps the simulations, as for run.py. Prints tables of benchmarks/results/curves.md, and
+fails if a target is missed.
 """
 
 import argparse

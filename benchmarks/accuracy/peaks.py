@@ -2,7 +2,7 @@
 
     python benchmarks/accuracy/peaks.py
 
-Prints a table of docs/accuracy.md, and fails if more than 1 gas in 20 gets a peak.
+Prints a table of benchmarks/results/curves.md, and fails if more than 1 gas in 20 gets a peak.
 """
 
 import sys

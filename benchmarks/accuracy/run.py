@@ -3,7 +3,7 @@
     python benchmarks/accuracy/run.py FOLDER [NAME ...] [--figure FILE]
 
 FOLDER keeps the simulations, which take about 45 minutes the first time. Prints the tables of
-docs/accuracy.md, and fails if a target is missed.
+benchmarks/results/curves.md, and fails if a target is missed.
 """
 
 import argparse

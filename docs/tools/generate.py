@@ -4,6 +4,7 @@
 
 It writes the reference and the tutorial's notebook. It also runs the pages that show the output of
 their code, or only those that are named, and renews that output and the figures that it saves.
+With no page named, it draws the README's figure too.
 """
 
 import re
@@ -12,6 +13,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import headline
 import reference
 from snippets import PAGES, ROOT, run_page
 from to_notebook import notebook_of
@@ -42,6 +44,8 @@ def renew(page):
 
 
 if __name__ == "__main__":
+    if not sys.argv[1:]:
+        headline.draw(DOCS / "figures" / "headline.png")
     for page in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
         renew(page)
     for path, text in generated().items():

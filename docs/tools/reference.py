@@ -6,7 +6,6 @@ import re
 import textwrap
 
 from numpydoc.docscrape import NumpyDocString
-from snippets import ROOT
 
 import daskrdf
 from daskrdf.analyses.registry import PACKAGES, commands, kind_named
@@ -39,7 +38,7 @@ def _markdown(lines):
     def convert(found):
         code, name, page, sign = found.groups()
         if page:
-            return f"[{page}](../{page.removeprefix('docs/')})" if (ROOT / page).exists() else page
+            return f"[{page}](../{page.removeprefix('docs/')})"
         if name in PUBLIC:
             return f"[`{name}`](python.md#{name.lower()})"
         return "\\" + sign if sign else f"`{code or name}`"
