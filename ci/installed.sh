@@ -21,7 +21,7 @@ assert (files(daskrdf) / "py.typed").is_file()
 daskrdf.example_files(".")
 PYTHON
         "$checkout/.venv/bin/daskrdf" rdf water.tpr water.xtc \
-            --exclude molecule --frames :8 -o water.csv -o water.html
+            --exclude molecule --frames :8 -o water.csv -o water.html -o water.png
     )
 }
 

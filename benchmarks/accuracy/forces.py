@@ -2,7 +2,8 @@
 
     python benchmarks/accuracy/forces.py FOLDER [accuracy] [water] [mistakes] [speed]
 
-FOLDER keeps the simulations, which take about half an hour. Prints the tables of docs/forces.md,
+FOLDER keeps the simulations, which take about half an hour. Prints the tables on forces in
+benchmarks/results/analyses.md,
 and fails if a target is missed.
 """
 

@@ -2,7 +2,8 @@
 
     python benchmarks/accuracy/references.py FOLDER
 
-FOLDER keeps the simulations, as for run.py. Prints the table of docs/references.md, and fails if a
+FOLDER keeps the simulations, as for run.py. Prints a table of
+benchmarks/results/analyses.md, and fails if a
 target is missed.
 """
 

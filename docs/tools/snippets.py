@@ -32,7 +32,7 @@ def run_page(text, folder):
     matplotlib.use("Agg")
     names = {}
     try:
-        with contextlib.chdir(folder):
+        with contextlib.chdir(folder), matplotlib.rc_context():
             for found in SNIPPET.finditer(text):
                 language, code, shown = found.groups()
                 if language == "bash":
