@@ -18,7 +18,7 @@ def example_files(folder: str | PathLike[str] | None = None) -> list[str]:
 
     Parameters
     ----------
-    folder
+    folder : str or path, optional
         Copy the files into this folder, and return the paths of the copies. A different file that
         has one of their names is never replaced: that is an error.
 
