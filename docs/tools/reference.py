@@ -142,7 +142,7 @@ def _commands():
 
 
 def _plain(text):
-    return re.sub(r"([*<])", r"\\\1", " ".join(text.replace("%%", "%").split()))
+    return re.sub(r"([*<$])", r"\\\1", " ".join(text.replace("%%", "%").split()))
 
 
 def _option(action):
