@@ -33,17 +33,15 @@ def _table(headings, rows):
 
 
 def _markdown(lines):
-    """Convert a docstring's text: ``code``, `public names` and the paths of pages."""
+    """Convert a docstring's text: its ``code``, and its `public names` into links."""
 
     def convert(found):
-        code, name, page, sign = found.groups()
-        if page:
-            return f"[{page}](../{page.removeprefix('docs/')})"
+        code, name, sign = found.groups()
         if name in PUBLIC:
             return f"[`{name}`](python.md#{name.lower()})"
         return "\\" + sign if sign else f"`{code or name}`"
 
-    pattern = r"``([\s\S]+?)``|`([^`]+)`|(docs/[\w/-]+\.md)|([*<])"
+    pattern = r"``([\s\S]+?)``|`([^`]+)`|([*<])"
     paragraphs = "\n".join(lines).strip("\n").split("\n\n")
     return "\n\n".join(
         text if text.startswith("    ") else re.sub(pattern, convert, text) for text in paragraphs
