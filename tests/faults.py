@@ -27,9 +27,9 @@ def watch_counting(patch):
     """Returns a list that grows by one for each frame whose pairs are counted."""
     original, counted = Neighbours._count, []
 
-    def watched(*arguments, **keywords):
-        counted.append(None)
-        return original(*arguments, **keywords)
+    def watched(self, *arguments):
+        counted.extend(self._frames)
+        return original(self, *arguments)
 
     patch.setattr(Neighbours, "_count", watched)
     return counted

@@ -51,7 +51,7 @@ class Counts:
     def by_team(self, slot: int, weights: np.ndarray, n_pairs: int) -> tuple[np.ndarray, ...]:
         """Return the first half of a `ByTeam`, for frames with these `Blocks.team_weights`."""
         if not weights.any():
-            return ByTeam.none(weights.size)[:2]
+            return ByTeam.none(*weights.shape)[:2]
         return _opened(self.tables, slot, (n_pairs, TABLE_SIZE)), weights
 
     def following(self, block: int, weights: np.ndarray, n_pairs: int) -> tuple[np.ndarray, ...]:

@@ -1,6 +1,6 @@
 """The exposure normalises the counts. It is the eligible pairs over the volume, frame by frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,10 +22,15 @@ TOTALS = {
     "n_b": "particles of the second species",
     "volume": "volume of the box",
 }
+_OF_THE_FRAME = ("volume", "width", "time", "checksum")
 
 
 class FrameSizes(NamedTuple):
-    """The numbers that normalise one frame's counts, or several frames' along a last axis."""
+    """The numbers that normalise one frame's counts, or several frames' along a last axis.
+
+    The frames of a batch have the same particles. So only their fields `_OF_THE_FRAME` have that
+    axis, until they are stacked.
+    """
 
     eligible: np.ndarray  # the number of pairs at any distance, for each species pair
     n_a: np.ndarray
@@ -41,12 +46,30 @@ class FrameSizes(NamedTuple):
     pulls: Any = None  # in place of that, by interval: Σ (F_j − F_i) · r̂ / 2, in kJ/mol/Å or ε/σ
 
     @classmethod
-    def stack(cls, frames: Sequence["FrameSizes"]) -> "FrameSizes":
-        def stacked(values: tuple[Any, ...]) -> np.ndarray:
-            return np.moveaxis(np.array(values), 0, -1).copy()  # `numpy.stack` is slow over many
+    def stack(cls, parts: Sequence["FrameSizes"]) -> "FrameSizes":
+        """Join the sizes of frames, or those of batches, along a last axis."""
+        lengths = [part.n_frames for part in parts]
 
-        fields: Any = zip(*frames, strict=True)
-        return cls._make(None if values[0] is None else stacked(values) for values in fields)
+        def stacked(name: str, values: tuple[Any, ...]) -> np.ndarray:
+            if name in _OF_THE_FRAME and np.ndim(values[0]):
+                return np.concatenate(values)
+            # `numpy.stack` is slow over many.
+            return np.moveaxis(np.array(values), 0, -1).repeat(lengths, axis=-1)
+
+        fields: Any = zip(cls._fields, zip(*parts, strict=True), strict=True)
+        return cls._make(None if own[0] is None else stacked(name, own) for name, own in fields)
+
+    @property
+    def n_frames(self) -> int:
+        return getattr(self.volume, "size", 1)
+
+    def each(self) -> Iterator["FrameSizes"]:
+        """Yield the sizes of each frame of a batch."""
+        eligible, n_a, n_b, _, _, molecules_a, molecules_b, _, _, followed = self[:10]
+        columns = (getattr(self, name).tolist() for name in _OF_THE_FRAME)
+        for volume, width, *marks in zip(*columns, strict=True):
+            of_teams = (molecules_a, molecules_b, *marks, followed)
+            yield FrameSizes(eligible, n_a, n_b, volume, width, *of_teams)
 
     @property
     def has_teams(self) -> Any:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit.compile import brief, lean
+from ..jit.compile import brief, kernel, lean
 from ..jit.vectors import DOUBLE, FLOAT, INT, LANES, Code, Row, Rows, Value, step
-from .cell import Cell
+from .cell import Cell, Cells, cell_at
 
 CLUSTER_SIZE = 24  # the most atoms in a cluster; it sets the grid, and so the order of the atoms
 LARGEST = 1e9  # the bound on coordinates and boxes; float32 has no digit left for a position there
@@ -31,7 +31,11 @@ _FOLDED_NS, _TILED_NS, _GATHERED_NS, _SORTED_NS, _CLUSTER_NS = 0.19, 0.1, 0.4, 5
 
 
 class Grid(NamedTuple):
-    """The cell lists of all species, one after another."""
+    """The cell lists of all species, one after another, for each frame of a batch.
+
+    All arrays but ``slice_start`` have a first axis of frames. That one has the slices of one frame
+    after those of another.
+    """
 
     atoms: np.ndarray  # rows x, y, z (wrapped, in quanta), mark and slice, in the slices' order
     starts: np.ndarray  # where each species starts in `atoms`
@@ -41,27 +45,32 @@ class Grid(NamedTuple):
     folded: np.ndarray  # for each pair: True to test all its atom pairs at their minimum image
 
     @classmethod
-    def empty(cls, starts: np.ndarray, roles: np.ndarray, cell: Cell) -> "Grid":
+    def empty(cls, starts: np.ndarray, roles: np.ndarray, cells: Cells) -> "Grid":
         """Plan and allocate a grid for `sort_atoms` to fill. ``roles`` is `Members.roles`."""
-        shapes, folded = np.empty((starts.size - 1, 4), np.int64), np.empty(len(roles), bool)
-        n_atoms, n_slices = _plan(starts, roles, cell, shapes, folded)
-        atoms = np.empty((5, n_atoms + LANES), np.int32)
+        n, n_species = starts.shape[0], starts.shape[1] - 1
+        shapes, folded = np.empty((n, n_species, 4), np.int64), np.empty((n, len(roles)), bool)
+        n_atoms, n_slices = _plan(starts, roles, cells, shapes, folded)
+        atoms = np.empty((n, 5, n_atoms + LANES), np.int32)
         return cls(atoms, starts, shapes, np.empty(n_slices, np.uint32), folded)
 
 
-@brief
-def pick(bits: np.ndarray, atoms: np.ndarray, marks: np.ndarray, picked: np.ndarray, n: int) -> int:
-    """Copy ``atoms`` to the int32 rows ``picked``, from column ``n`` on.
+@kernel
+def pick(
+    bits: np.ndarray, atoms: np.ndarray, marks: np.ndarray, picked: np.ndarray, ends: np.ndarray
+) -> None:
+    """Append ``atoms`` to each frame's int32 rows in ``picked``, whose lengths are ``ends``.
 
-    The rows take the ``bits`` of the float32 x, y and z, and the mark. Return the new length, or
-    `WILD`.
+    The rows take the ``bits`` of the float32 x, y and z, and the mark. ``ends`` become the new
+    lengths, or `WILD`.
     """
-    for i in range(atoms.size):
-        atom, place = np.uintp(atoms[i]), np.uintp(n + i)
-        for d in range(3):
-            picked[d, place] = bits[atom, d]
-        picked[3, place] = marks[i]
-    return length_if_valid(picked, n, n + atoms.size)
+    for f in range(len(bits)):
+        n, frame, rows = ends[f], bits[f], picked[f]
+        for i in range(atoms.size):
+            atom, place = np.uintp(atoms[i]), np.uintp(n + i)
+            for d in range(3):
+                rows[d, place] = frame[atom, d]
+            rows[3, place] = marks[i]
+        ends[f] = length_if_valid(rows, n, n + atoms.size)
 
 
 @lean
@@ -76,14 +85,32 @@ def length_if_valid(picked: np.ndarray, start: int, stop: int) -> int:
 
 @brief
 def _plan(
-    starts: np.ndarray, roles: np.ndarray, cell: Cell, shapes: np.ndarray, folded: np.ndarray
+    starts: np.ndarray, roles: np.ndarray, cells: Cells, shapes: np.ndarray, folded: np.ndarray
 ) -> tuple[int, int]:
-    """Choose each pair's way of search and each species' grid. Return the atoms and the slices.
+    """Plan each frame. Return the most atoms in one, and the slices of all."""
+    n_atoms = n_slices = 0
+    for f in range(len(starts)):
+        n_atoms = starts[f, -1] if starts[f, -1] > n_atoms else n_atoms
+        n_slices = _plan_frame(starts[f], roles, cells, f, shapes[f], folded[f], n_slices)
+    return n_atoms, n_slices
+
+
+@lean
+def _plan_frame(
+    starts: np.ndarray,
+    roles: np.ndarray,
+    cells: Cells,
+    frame: int,
+    shapes: np.ndarray,
+    folded: np.ndarray,
+    n_slices: int,
+) -> int:
+    """Choose each pair's way of search and each species' grid. Return ``n_slices`` with its own.
 
     Only the species that need a cell list get one. A pair's followed atoms never cause that, since
     it would change the order of the pair's distances.
     """
-    n_pairs = len(roles) // 2
+    n_pairs, cell = len(roles) // 2, cell_at(cells, frame)
     for s in range(len(shapes)):
         shapes[s, 0] = 0
     for pair in range(len(roles)):
@@ -94,7 +121,6 @@ def _plan(
             folded[pair] |= folded[pair - n_pairs]
         if a == b or not folded[pair]:
             shapes[a, 0] = shapes[b, 0] = 1
-    n_slices = 0
     for s in range(len(shapes)):
         n, shape = starts[s + 1] - starts[s], shapes[s]
         if shape[0] and n > 1:
@@ -103,7 +129,7 @@ def _plan(
             shape[0] = shape[1] = shape[2] = 1
         shape[3] = n_slices
         n_slices += shape[0] * shape[1] * shape[2] + 1
-    return starts[-1], n_slices
+    return n_slices
 
 
 @lean
@@ -140,14 +166,17 @@ def _choose_shape(n: int, cell: Cell, shape: np.ndarray) -> None:
 
 
 @lean
-def sort_atoms(picked: np.ndarray, wrapped: np.ndarray, cell: Cell, grid: Grid) -> None:
-    """Fill the grid from `pick`'s rows, which must be finite. ``wrapped`` is scratch space."""
-    atoms, slice_start = grid.atoms, grid.slice_start
-    for s in range(len(grid.shapes)):
-        start, stop, shape = grid.starts[s], grid.starts[s + 1], grid.shapes[s]
+def sort_atoms(picked: np.ndarray, wrapped: np.ndarray, cells: Cells, grid: Grid, f: int) -> None:
+    """Fill frame ``f`` of the grid from `pick`'s rows, which must be finite.
+
+    ``wrapped`` is scratch space.
+    """
+    atoms, slice_start, cell = grid.atoms[f], grid.slice_start, cell_at(cells, f)
+    for s in range(grid.shapes.shape[1]):
+        start, stop, shape = grid.starts[f, s], grid.starts[f, s + 1], grid.shapes[f, s]
         first, last = shape[3], shape[3] + shape[0] * shape[1] * shape[2]
         rows = atoms if last == first + 1 else wrapped
-        _wrap(picked, start, stop, cell.vectors, cell.reciprocal, 1 / cell.quantum, shape, rows)
+        _wrap(picked[f], start, stop, cell.vectors, cell.reciprocal, 1 / cell.quantum, shape, rows)
         slice_start[first], slice_start[last] = start, stop
         if last == first + 1:
             continue

@@ -1,4 +1,4 @@
-"""The pair kernel, which finds all distances below the cut-off between the species of a frame.
+"""The pair kernel, which finds all distances below the cut-off between the species of frames.
 
 A pair's smaller species is its *home*. For each cluster of home atoms, the periodic images of other
 atoms that lie near its bounding box are gathered into a small buffer, the *tile*. Each home atom is
@@ -18,7 +18,7 @@ import numpy as np
 
 from ..jit.compile import brief, kernel, lean
 from ..jit.vectors import LANES, aligned, unwrap_optional
-from .cell import Cell
+from .cell import Cell, Cells, cell_at
 from .followed import follow
 from .grid import Grid, cluster_end, sort_atoms
 from .pulls import FORCE_ROW, Pull, Pulling, pull_of, tally_pulling
@@ -74,7 +74,8 @@ class _Pair(NamedTuple):
 def count_frame(
     picked: np.ndarray,
     grid: Grid,
-    cell: Cell,
+    cells: Cells,
+    frames: np.ndarray,
     rules: Rules,
     buffer: np.ndarray,
     targets: _Targets,
@@ -82,27 +83,27 @@ def count_frame(
     low: int,
     pulling: Pulling | None,
 ) -> tuple[int, int]:
-    """Sort the ``picked`` atoms, if any, and count every pair, releasing the GIL only once.
+    """Sort any ``picked`` atoms of a batch, and count every pair in the given ``frames`` of it.
 
-    ``targets`` have a row for each pair. Their tallies, which keep counts until a later frame, may
-    be empty.
+    ``targets`` have a row for each pair, and their weights are on (given frame, pair). Their
+    tallies, which keep counts until a later call, may be empty.
 
     If the counts are empty and ``buffer`` is not, the distances of pair ``only`` are collected in
-    it instead: from home atom ``low`` on, for as many whole clusters as fit. Return the number of
-    distances collected, and the home atom at which to resume.
+    it instead: in one frame, from home atom ``low`` on, for as many whole clusters as fit. Return
+    the number of distances collected, and the home atom at which to resume.
 
     Counting with forces is compiled separately, so that it costs the other jobs nothing.
     """
-    if picked.size:
-        sort_atoms(picked, np.empty(grid.atoms.shape, np.int32), cell, grid)
+    wrapped = np.empty((5, grid.atoms.shape[2] if picked.size else 0), np.int32)
+    for f in range(len(picked)):
+        sort_atoms(picked, wrapped, cells, grid, f)
     tile = aligned(np.empty((_SEEN_MARKS + 2, TILE + LANES), np.int32))
     excluded_by = np.empty(rules.partner_start.size, np.int32)
     if not buffer.size:
         buffer = aligned(np.empty((FORCE_ROW + 2, BATCH + TILE + LANES), np.int32))
     tallies = np.empty(0 if targets[6].size else targets[0].shape[1] + EXTRA_TALLIES, np.uint16)
-    return _search(
-        grid, cell, rules, (excluded_by, tile, buffer, tallies), targets, only, low, pulling
-    )
+    scratch = (excluded_by, tile, buffer, tallies)
+    return _search(grid, cells, frames, rules, scratch, targets, only, low, pulling)
 
 
 @brief
@@ -117,7 +118,8 @@ def all_within(values: np.ndarray, limit: float) -> bool:
 @lean
 def _search(
     grid: Grid,
-    cell: Cell,
+    cells: Cells,
+    frames: np.ndarray,
     rules: Rules,
     scratch: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     targets: _Targets,
@@ -125,21 +127,28 @@ def _search(
     low: int,
     pulling: Pulling | None,
 ) -> tuple[int, int]:
-    """Do the search of `count_frame`: over each pair, then over each pair's followed atoms."""
+    """Do the search of `count_frame`: over each pair, then over each pair's followed atoms.
+
+    A pair goes through all the frames before the next, so that its tallies stay in the cache.
+    """
     excluded_by, tile, buffer, tallies = scratch
     counts, cells_per_length, tables, weights, followed, followed_weights, kept_tallies = targets
-    atoms, starts, shapes, slice_start, folds = grid
+    slice_start = grid.slice_start
     roles, has_exclusions, followed_bits, partner_start, partners = rules
     for j in range(tallies.size):
         tallies[j] = 0
     for j in range(excluded_by.size):
         excluded_by[j] = -1
-    for turn in range(len(counts) + len(followed)):
+    for visit in range((len(counts) + len(followed)) * frames.size):
+        turn, k = visit // frames.size, visit % frames.size
         following, row, number, n = turn >= len(counts), turn % len(counts), only + turn, 0
-        weight = followed_weights[row] if following else weights[row]
+        weight = followed_weights[k, row] if following else weights[k, row]
         if following and not weight:
             continue
-        a, b, folded = roles[number, 0], roles[number, 1], folds[number]
+        f = frames[k]
+        atoms, starts, shapes = grid.atoms[f], grid.starts[f], grid.shapes[f]
+        a, b, cell = roles[number, 0], roles[number, 1], cell_at(cells, f)
+        folded = grid.folded[f, number]
         home_shift = roles[number, 2] if weight and not following else UNTAGGED
         tag_mask = (1 << BYTE) - 1 | (0 if counts.size else followed_bits[number])
         periods = cell.periods if folded else (0, 0, 0)
@@ -152,10 +161,11 @@ def _search(
         )
         pair_tallies = kept_tallies[row] if kept_tallies.size else tallies
         n_atom_pairs = (starts[a + 1] - starts[a]) * (starts[b + 1] - starts[b])
-        if kept_tallies.size > _L2_TALLIES and n_atom_pairs > BATCH and not following:
+        is_cold = k == 0 and kept_tallies.size > _L2_TALLIES and not following
+        if is_cold and n_atom_pairs * frames.size > BATCH:
             fetch(pair_tallies, 0 if weight else TABLE_SIZE, pair_tallies.size)
         target = (counts[row], cells_per_length, tables[row], weight, pair_tallies)
-        table = followed[row] if following else weights[:0]
+        table = followed[row] if following else weights[0][:0]
         pull = unwrap_optional(
             None
             if pulling is None

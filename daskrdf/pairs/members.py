@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit.vectors import LANES
-from .cell import Cell
+from .cell import Cells
 from .grid import WILD, pick
 from .sieve import Crowd, sift
 from .teams import TEAM_BITS, TEAM_SLOTS, FollowedSide
@@ -78,24 +78,31 @@ class Members(NamedTuple):
         ]
         return self._replace(marks=numbers, crowds=crowds)
 
-    def pick(self, positions: np.ndarray, cell: Cell) -> tuple[np.ndarray, np.ndarray]:
-        """Copy out the atoms that can be in a pair. Return them, and where each species starts."""
-        picked = np.empty((4, self.atoms.size + LANES), np.int32)
-        starts = self.starts.copy() if self.crowds else self.starts
-        n_unsieved = starts.size - 1 - len(self.crowds)
+    def pick(self, positions: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """Copy out each frame's atoms that can be in a pair.
+
+        Return them, and where each species starts in each frame. ``positions`` are C-contiguous
+        float32.
+        """
+        n, n_unsieved = len(positions), self.starts.size - 1 - len(self.crowds)
+        picked = np.empty((n, 4, self.atoms.size + LANES), np.int32)
+        starts, ends = self.starts[None].repeat(n, axis=0), np.zeros(n, np.int64)
+        positions = positions.view()
+        positions.flags.writeable = False  # as the user's may be; both would be compiled for
         bits, end = positions.view(np.int32), self.starts[n_unsieved]
-        n = _checked(pick(bits, self.atoms[:end], self.marks[:end], picked, 0))
+        pick(bits, self.atoms[:end], self.marks[:end], picked, ends)
+        _check(ends)
         for s, crowd in enumerate(self.crowds, n_unsieved):
-            if crowd.is_mostly_far(cell):
-                n = sift(positions, crowd, cell, picked, n)
+            if crowd.is_mostly_far(cells):
+                sift(positions, crowd, cells, picked, ends)
             else:
                 span = slice(self.starts[s], self.starts[s + 1])
-                n = pick(bits, self.atoms[span], self.marks[span], picked, n)
-            starts[s + 1] = _checked(n)
+                pick(bits, self.atoms[span], self.marks[span], picked, ends)
+            _check(ends)
+            starts[:, s + 1] = ends
         return picked, starts
 
 
-def _checked(n: int) -> int:
-    if n == WILD:
+def _check(ends: np.ndarray) -> None:
+    if WILD in ends.tolist():
         raise BadCoordinateError
-    return n

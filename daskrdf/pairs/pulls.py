@@ -10,7 +10,7 @@ import numpy as np
 
 from ..jit.compile import kernel, lean
 from ..jit.vectors import FLOAT, INT, Code, Row, Rows, Value, step
-from .cell import Cell
+from .cell import Cells
 from .grid import Grid, sort_atoms
 from .tally import BUFFER_ROWS, Target, tally
 
@@ -45,21 +45,22 @@ Pull = tuple[np.ndarray, np.ndarray, float, np.ndarray]
 @kernel
 def sort_with_forces(
     picked: np.ndarray,
-    cell: Cell,
+    cells: Cells,
     grid: Grid,
     members: tuple[np.ndarray, np.ndarray],
     values: np.ndarray,
     carriers: np.ndarray,
 ) -> np.ndarray:
-    """Sort atoms from `Members.numbered` as `sort_atoms` does, and return `Pulling.rows`.
+    """Sort one frame of `Members.numbered` as `sort_atoms` does, and return `Pulling.rows`.
 
     ``members`` holds the particle and the true mark of each number.
     """
-    sort_atoms(picked, np.empty(grid.atoms.shape, np.int32), cell, grid)
-    rows = np.zeros((len(carriers), 3, grid.atoms.shape[1]), np.float32)
-    for i in range(grid.starts[-1]):
-        number = np.uintp(grid.atoms[3, i])
-        particle, grid.atoms[3, i] = np.uintp(members[0][number]), members[1][number]
+    atoms = grid.atoms[0]
+    sort_atoms(picked, np.empty(atoms.shape, np.int32), cells, grid, 0)
+    rows = np.zeros((len(carriers), 3, atoms.shape[1]), np.float32)
+    for i in range(grid.starts[0, -1]):
+        number = np.uintp(atoms[3, i])
+        particle, atoms[3, i] = np.uintp(members[0][number]), members[1][number]
         for kind in range(len(carriers)):
             for d in range(3):
                 rows[kind, d, i] = values[np.uintp(carriers[kind, particle]), d]

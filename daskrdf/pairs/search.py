@@ -1,6 +1,7 @@
-"""The pairs that a run looks for, and the neighbour search for them in one frame."""
+"""The pairs that a run looks for, and the neighbour search for them in a batch of frames."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from . import images, kernels
-from .cell import compact_cell
+from .cell import compact_cells
 from .grid import Grid
 from .lattice import Lattice
 from .members import Members
@@ -22,8 +23,8 @@ _BARRED_AT_ONCE = 2**19  # excluded pairs in one batch, which bounds the memory
 _BARRED_KEPT = 2**22  # the most excluded pairs that are cached; more are listed in each frame
 _NO_SUMS, _NO_TALLIES = np.empty((1, 0), np.int64), np.empty((1, 0), np.uint16)
 # These targets have no counts, which makes the kernel collect distances instead.
-_COLLECT = (_NO_SUMS, 0.0, *ByTeam(_NO_SUMS, np.ones(1, np.int64)), _NO_TALLIES)
-_NOTHING = np.empty((0, 0), np.int32)
+_COLLECT = (_NO_SUMS, 0.0, *ByTeam(_NO_SUMS, np.ones(1, np.int64)).by_frame(), _NO_TALLIES)
+_NOTHING, _SORTED = np.empty((0, 0), np.int32), np.empty((0, 0, 0), np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +161,9 @@ class PairSearch:
 
 
 class Neighbours:
-    """The neighbour search in one frame, which is sorted once for all its species pairs.
+    """The neighbour search in one frame, or in a batch of frames along a first axis of each array.
+
+    Each frame is sorted once for all its species pairs. Forces and `distances` need a single frame.
 
     ``shifts`` make the groups whole, and so say which image of an excluded pair does not count.
     Without them it is the minimum image, and where they are NaN no image counts. Counting also sums
@@ -176,90 +179,105 @@ class Neighbours:
         forces: Forces | None = None,
     ) -> None:
         self._search, self._r_max = search, float(search.r_max)
-        self._cell = cell = compact_cell(vectors, search.r_max)
+        self._cells = cells = compact_cells(vectors, search.r_max)
+        self._frames = np.arange(len(cells.vectors))  # those of the batch that this object covers
         if positions.dtype != np.float32 or not positions.flags.c_contiguous:
             with np.errstate(over="ignore"):  # an atom in no species may be anywhere
                 positions = np.array(positions, np.float32, order="C")
+        positions = positions[None] if positions.ndim == 2 else positions
         members = search.members if forces is None else search.numbered
-        self._unsorted, starts = members.pick(positions, cell)
-        self._grid = Grid.empty(starts, search.rules.roles, cell)
+        picked, starts = members.pick(positions, cells)
+        self._unsorted = [picked]  # emptied by the first search, in this object or in a `part`
+        self._grid = Grid.empty(starts, search.rules.roles, cells)
         self._pulling = None if forces is None else self._sort_with(forces)
-        self._shifts = shifts
-        self._has_images = shifts is not None or 2 * self._r_max > cell.shortest * (1 + 1e-6)
-        self._positions = positions.copy() if self._has_images else _NOTHING
+        self._shifts = None if shifts is None else shifts.reshape(positions.shape)
+        # Further images begin at half the box for excluded pairs, and at all of it for an atom.
+        shortest = cells.scalars[:, 1]
+        self._has_images = (2 * self._r_max > shortest * (1 + 1e-6)) | (shifts is not None)
+        if shifts is None and self._has_images.any() and not search.n_excluded.any():
+            self._has_images = self._r_max > shortest
+        self._positions = positions.copy() if self._has_images.any() else _NOTHING
+
+    def part(self, frames: np.ndarray) -> "Neighbours":
+        """Return the search in some frames, which are given by their places in the batch."""
+        part = copy(self)
+        part._frames = frames
+        return part
 
     def count(self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam | None = None) -> None:
-        """Add this frame to int64 ``counts`` of shape (pair, lattice cell)."""
-        self._count(lattice, counts, by_team or ByTeam.none(len(counts)), _NO_TALLIES)
+        """Add the frames to int64 ``counts`` of shape (pair, lattice cell)."""
+        by_team = by_team or ByTeam.none(self._frames.size, len(counts))
+        self._count(lattice, counts, by_team, _NO_TALLIES)
 
     def tally(
         self, lattice: Lattice, tallies: Tallies, by_teams: np.ndarray, *followed: np.ndarray
     ) -> None:
         """Count faster than `count`, for frames of equal weight. See `ByTeam` for ``followed``."""
-        counts, by_team, rows = tallies.open(by_teams, self._has_images)
+        counts, by_team, rows = tallies.open(by_teams, self._positions is not _NOTHING)
         self._count(lattice, counts, ByTeam(*by_team[:2], *followed), rows)
 
     def _sort_with(self, forces: Forces) -> Pulling:
         """Sort the atoms now, and put their forces in the same order."""
-        picked, self._unsorted, members = self._unsorted, _NOTHING, self._search.members
-        rows = sort_with_forces(picked, self._cell, self._grid, members[:2], *forces[:2])
+        picked, members = self._unsorted.pop(), self._search.members
+        rows = sort_with_forces(picked, self._cells, self._grid, members[:2], *forces[:2])
         return Pulling(rows, *forces[2:])
 
     def _count(
         self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam, tallies: np.ndarray
     ) -> None:
+        by_team = by_team.by_frame()
         self._run(
             _NOTHING, (counts, lattice.cells_per_length, *by_team, tallies), 0, 0, self._pulling
         )
-        if not self._has_images:
+        if self._positions is _NOTHING:
             return
-        for pair in range(len(counts)):
-            for lengths in self._images(pair):
-                lattice.count_list(
-                    lengths, np.zeros(lengths.size, int), counts[pair], by_team, pair
-                )
+        for k in np.flatnonzero(self._has_images[self._frames]).tolist():
+            for pair in range(len(counts)):
+                for lengths in self._images(self._frames[k], pair):
+                    tags = np.zeros(lengths.size, int)
+                    lattice.count_list(lengths, tags, counts[pair], by_team.of_frame(k), pair)
 
     def distances(self, pair: int, batch: int = 2**20) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the float32 distances of one pair and their tags, about ``batch`` at a time."""
-        search, cell = self._search, self._cell
+        search, frame = self._search, self._frames.item()
+        volume, _, quantum, _ = self._cells.scalars[frame].tolist()
         home = search.rules.roles[pair, 0]
-        low, stop = self._grid.starts[home : home + 2].tolist()
-        expected = search.eligible[pair] * 4 / 3 * np.pi * cell.r_max**3 / cell.volume
+        low, stop = self._grid.starts[frame, home : home + 2].tolist()
+        expected = search.eligible[pair] * 4 / 3 * np.pi * self._r_max**3 / volume
         size = int(min(1.1 * expected, batch)) + 2 * kernels.TILE
         while low < stop:
             rows = np.empty((2, size), np.int32)
             n, high = self._run(rows, _COLLECT, pair, low, None)
             lengths = rows[0, :n].view(np.float32)
             np.sqrt(lengths, out=lengths)
-            lengths *= np.float32(cell.quantum)
+            lengths *= np.float32(quantum)
             if n:
                 yield lengths, rows[1, :n]
             size = 2 * size if high == low else max(size, min(2 * size, batch))
             low = high
-        for lengths in self._images(pair) if self._has_images else ():
+        for lengths in self._images(frame, pair) if self._has_images[frame] else ():
             yield lengths, np.zeros(lengths.size, np.int32)
 
-    def _images(self, pair: int) -> Iterator[np.ndarray]:
+    def _images(self, frame: int, pair: int) -> Iterator[np.ndarray]:
         """Yield the distances to images of self and excluded pairs. They belong to no team."""
         search, (a, b) = self._search, self._search.pairs[pair]
-        positions, n_shared = self._positions.astype(float), search.shared[pair].size
+        positions, n_shared = self._positions[frame].astype(float), search.shared[pair].size
+        cell = self._cells.at(frame)
         if self._shifts is not None:
-            positions += self._shifts
+            positions += self._shifts[frame]
             n_shared = np.isfinite(positions[search.shared[pair], 0]).sum()
-        if n_shared and (lengths := images.own_images(self._cell, self._r_max, a == b)).size:
+        if n_shared and (lengths := images.own_images(cell, self._r_max, a == b)).size:
             at_once = max(_BARRED_AT_ONCE // lengths.size, 1)
             for start in range(0, n_shared, at_once):
                 yield np.tile(lengths, min(at_once, n_shared - start))
         for i, j in search.barred(pair):
             deltas = positions[j] - positions[i]
-            yield from images.further_images(
-                deltas, self._cell, self._r_max, self._shifts is not None
-            )
+            yield from images.further_images(deltas, cell, self._r_max, self._shifts is not None)
 
     def _run(
         self, buffer: np.ndarray, targets: Any, pair: int, low: int, pulling: Pulling | None
     ) -> tuple[int, int]:
         """Call the kernel, which sorts the atoms on the first call only."""
-        picked, self._unsorted = self._unsorted, _NOTHING
-        frame = (picked, self._grid, self._cell)
-        return kernels.count_frame(*frame, self._search.rules, buffer, targets, pair, low, pulling)
+        picked = self._unsorted.pop() if self._unsorted else _SORTED
+        batch = (picked, self._grid, self._cells, self._frames)
+        return kernels.count_frame(*batch, self._search.rules, buffer, targets, pair, low, pulling)

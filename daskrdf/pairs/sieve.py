@@ -13,7 +13,7 @@ import numpy as np
 from ..jit.compile import kernel, lean
 from ..jit.packing import End
 from ..jit.vectors import INT, LANES, Code, Row, Rows, Value, step
-from .cell import Cell
+from .cell import Cell, Cells, cell_at
 from .grid import length_if_valid
 
 # These are tuned for speed, which benchmarks/pair_cases.py measures for ions in a solvent.
@@ -57,31 +57,52 @@ class Crowd(NamedTuple):
         spread[atoms - self.first] = marks
         return self._replace(marks=spread)
 
-    def is_mostly_far(self, cell: Cell) -> bool:
-        """Return whether the cut-off spheres of the homes have less volume than the cell."""
-        return self.homes.size * 4 / 3 * math.pi * cell.r_max**3 < cell.volume
+    def is_mostly_far(self, cells: Cells) -> bool:
+        """Return whether the cut-off spheres of the homes have less volume than every cell."""
+        spheres = self.homes.size * 4 / 3 * math.pi * cells.r_max**3
+        return bool(spheres < min(cells.scalars[:, 0].tolist()))
 
 
-def sift(positions: np.ndarray, crowd: Crowd, cell: Cell, picked: np.ndarray, n: int) -> int:
+def sift(
+    positions: np.ndarray, crowd: Crowd, cells: Cells, picked: np.ndarray, ends: np.ndarray
+) -> None:
     """Copy, as `pick` does, the atoms of a crowd that may be within the cut-off of its homes.
 
     The homes must be finite. Atoms of the crowd that are NaN or too large pass, so they are
     reported.
     """
-    return _sift(positions, positions.view(np.int32), *crowd, cell, picked, n)
+    _sift(positions, positions.view(np.int32), crowd, cells, picked, ends)
 
 
 @kernel
 def _sift(
     positions: np.ndarray,
     as_bits: np.ndarray,
-    homes: np.ndarray,
-    first: int,
-    marks: np.ndarray,
-    cell: Cell,
+    crowd: Crowd,
+    cells: Cells,
+    picked: np.ndarray,
+    ends: np.ndarray,
+) -> None:
+    scratch = np.empty(crowd.marks.size + 1, np.uint8), np.empty(_AT_ONCE, np.uint32)
+    for f in range(len(ends)):
+        ends[f] = _sift_frame(
+            positions[f], as_bits[f], crowd, cells, f, scratch, picked[f], ends[f]
+        )
+
+
+@lean
+def _sift_frame(
+    positions: np.ndarray,
+    as_bits: np.ndarray,
+    crowd: Crowd,
+    cells: Cells,
+    frame: int,
+    scratch: tuple[np.ndarray, np.ndarray],
     picked: np.ndarray,
     n: int,
 ) -> int:
+    """Append one frame's atoms to the ``n`` picked. Return the new length, or `WILD`."""
+    (homes, first, marks), (table, near), cell = crowd, scratch, cell_at(cells, frame)
     side, widths = cell.r_max / _VOXELS_PER_CUT_OFF, cell.widths
     while True:
         bits = (_bits(widths[0] / side), _bits(widths[1] / side), _bits(widths[2] / side))
@@ -89,7 +110,6 @@ def _sift(
         if last <= marks.size:
             break
         side *= 1.25
-    table, near = np.empty(last + 1, np.uint8), np.empty(_AT_ONCE, np.uint32)
     for voxel in range(last):
         table[voxel] = 0
     table[last] = 1  # stands for the atoms that are kept without a test

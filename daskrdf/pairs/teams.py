@@ -85,7 +85,10 @@ class FollowedSide(NamedTuple):
 
 
 class ByTeam(NamedTuple):
-    """The tables and weights with which a frame's pairs are counted by teams."""
+    """The tables and weights with which a frame's pairs are counted by teams.
+
+    For a batch of frames, the weights have a first axis of frames.
+    """
 
     tables: np.ndarray  # int64, (pair, TABLE_SIZE)
     weights: np.ndarray  # int64, for each pair; 0 leaves it out
@@ -94,9 +97,24 @@ class ByTeam(NamedTuple):
 
     @staticmethod
     @lru_cache(maxsize=4)
-    def none(n_pairs: int) -> "ByTeam":
-        """Return empty tables with zero weights, so that nothing is counted by teams."""
-        return ByTeam(np.empty((n_pairs, 0), np.int64), np.zeros(n_pairs, np.int64))
+    def none(*shape: int) -> "ByTeam":
+        """Return empty tables with zero weights, so that nothing is counted by teams.
+
+        ``shape`` is that of the weights.
+        """
+        return ByTeam(np.empty((shape[-1], 0), np.int64), np.zeros(shape, np.int64))
+
+    def by_frame(self) -> "ByTeam":
+        """Return the same, with weights that have an axis of frames."""
+        if self.weights.ndim == self.followed_weights.ndim == 2:
+            return self
+        tables, weights, followed, followed_weights = self
+        return ByTeam(tables, np.atleast_2d(weights), followed, np.atleast_2d(followed_weights))
+
+    def of_frame(self, k: int) -> "ByTeam":
+        """Return one frame's part of what `by_frame` gave."""
+        followed = (self.followed, self.followed_weights[k]) if self.followed.size else ()
+        return ByTeam(self.tables, self.weights[k], *followed)
 
 
 def sizes(n_molecules: np.ndarray | int) -> np.ndarray:

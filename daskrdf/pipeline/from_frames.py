@@ -1,10 +1,11 @@
 """The direct route: the kernel counts the distances as it finds them in the frames."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 from dask.task_spec import TaskRef
 
 from ..counts.blocks import Blocks
@@ -14,7 +15,7 @@ from ..pairs.lattice import Lattice
 from ..pairs.search import Neighbours
 from ..pairs.tally import Tallies
 from ..pairs.teams import ByTeam
-from ..particles.finders.scan import Finder, Scan, no_pairs, warn_beyond_half_box
+from ..particles.finders.scan import Finder, Scan, Searched, no_pairs, warn_beyond_half_box
 from ..trajectories.trajectory import Frames
 from .dask.builder import Graph, one_at_a_time
 from .runs import Counter
@@ -27,7 +28,7 @@ _PAIRS_PER_ATOM = 60  # reading and sorting an atom costs as much as counting th
 _MOST_FRAMES_PER_TASK = 10_000
 # Bounds the memory for sums by frame, pair and interval, which forces, shapes and surfaces need.
 _MOST_SUMS_PER_TASK = 2**21
-_SMALL_FRAME = 1.5e5  # counting this many pairs takes about as long as a frame holds the GIL
+_SMALL_FRAME = 1.5e5  # counting this many pairs takes about as long as one frame's Python
 
 
 def from_frames(scan: Scan, graph: Graph, lattice: Lattice) -> Counter:
@@ -61,11 +62,12 @@ def divide(scan: Scan, span: range) -> list[range]:
 
 
 def paced(scan: Scan, task: Callable[..., Any]) -> Callable[..., Any]:
-    """Make a task take turns if frames are small.
+    """Make a task take turns if frames are small, and Python runs for each of them.
 
-    Their time is mostly Python's, so threads would only get in each other's way.
+    That is then most of their time, so threads would only get in each other's way.
     """
-    return one_at_a_time(task, "frames") if _work(scan) < _SMALL_FRAME else task
+    is_python = _work(scan) < _SMALL_FRAME and not scan.finder.is_batched
+    return one_at_a_time(task, "frames") if is_python else task
 
 
 def _work(scan: Scan) -> float:
@@ -78,30 +80,58 @@ def count_frames(
 ) -> tuple[Counts, FrameSizes]:
     """Count the pairs of some frames, and return the counts and each frame's sizes.
 
-    Frames of equal weight that the kernel counts wait in `Tallies` until their slot ends.
+    The frames of a batch that share their slots are counted in one call. Frames of equal weight
+    that the kernel counts wait in `Tallies` until their slot ends.
     """
     counts, frame_sizes, shape = Counts(), [], (len(finder.pairs), lattice.size)
-    slots, team_slots = ([*ids.tolist(), -1] for ids in (blocks.slots(), blocks.team_slots()))
+    slots, team_slots = blocks.slots(), blocks.team_slots()
     turn_weights, tallies = blocks.turn_weights().T.copy(), Tallies(*shape)
     followed_weights = blocks.whole_weights()[:, None] * blocks.follows
-    for i, (searched, sizes) in enumerate(finder.frames(frames, in_memory, blocks.to_store)):
-        weights = turn_weights[i] * sizes.has_teams
-        follow_weights = followed_weights[i] * (sizes.followed > 0)
-        followed = counts.following(slots[i] // 2, follow_weights, shape[0])
-        if blocks.weights is None and isinstance(searched, Neighbours):
-            searched.tally(lattice, tallies, weights, *followed)
-        else:
-            by_team = ByTeam(*counts.by_team(team_slots[i], weights, shape[0]), *followed)
-            count = partial(searched.count, lattice, by_team=by_team)
-            counts.add_cells(slots[i], blocks.weight(i), shape, count)
-        if tallies.has_counts and slots[i + 1] != slots[i]:
-            add_to_slot(counts.cells, slots[i], tallies.take_counts())
-        if tallies.has_tables and team_slots[i + 1] != team_slots[i]:
-            add_to_slot(counts.tables, team_slots[i], tallies.take_tables())
+    # Frames with one key are counted together. A weighted frame is counted by itself.
+    keys = slots * (team_slots.max() + 1) + team_slots
+    keys = keys if blocks.weights is None else np.arange(slots.size)
+    first, waiting = 0, (-1, -1)
+
+    def empty_tallies(slot: int, team_slot: int) -> None:
+        """Add to the counts what has waited, unless it belongs to these slots."""
+        if tallies.has_counts and slot != waiting[0]:
+            add_to_slot(counts.cells, waiting[0], tallies.take_counts())
+        if tallies.has_tables and team_slot != waiting[1]:
+            add_to_slot(counts.tables, waiting[1], tallies.take_tables())
+
+    for batch, sizes in finder.batches(frames, in_memory, blocks.to_store):
+        for searched, i, chosen in _parts(batch, keys, first, sizes.n_frames):
+            slot, team_slot = int(slots[i]), int(team_slots[i])
+            empty_tallies(slot, team_slot)
+            waiting, weights = (slot, team_slot), turn_weights[chosen] * sizes.has_teams
+            follow_weights = followed_weights[chosen] * (sizes.followed > 0)
+            followed = counts.following(slot // 2, follow_weights, shape[0])
+            if blocks.weights is None and isinstance(searched, Neighbours):
+                searched.tally(lattice, tallies, weights, *followed)
+            else:
+                by_team = ByTeam(*counts.by_team(team_slot, weights, shape[0]), *followed)
+                count = partial(searched.count, lattice, by_team=by_team)
+                counts.add_cells(slot, blocks.weight(i), shape, count)
+        first += sizes.n_frames
         frame_sizes.append(sizes)
+    empty_tallies(-1, -1)
     sizes = FrameSizes.stack(frame_sizes)
     counts.add_frames(blocks, sizes, lattice.r_max)
     return counts.pack(), sizes
+
+
+def _parts(batch: Any, keys: np.ndarray, first: int, n: int) -> Iterator[tuple[Searched, int, Any]]:
+    """Yield each part of a batch that has one key, with the places of its first and all its frames.
+
+    The batch has the ``n`` frames from the place ``first`` on.
+    """
+    if n == 1:
+        yield batch, first, first
+        return
+    keys = keys[first : first + n]
+    for key in dict.fromkeys(keys.tolist()):
+        chosen = np.flatnonzero(keys == key)
+        yield batch.part(chosen), first + chosen[0], first + chosen
 
 
 def _count(*arguments: Any) -> Counts:

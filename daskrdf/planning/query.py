@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import DaskRDFError
-from ..particles.finders.finder import NeighbourFinder, same_atoms
+from ..particles.finders.finder import NeighbourFinder
 from ..particles.selection.labels import choose_pairs
 from ..particles.selection.selector import Particles, Query, Selector
 from ..particles.selection.sites import broken_down, each_of
 from ..particles.selection.species import default_species, inventory, parse_species, read_index
 from ..particles.topology.connectivity import Topology
 from ..particles.topology.identity import check_shared_sites
-from ..trajectories.frame import Frame
+from ..trajectories.frame import Frame, same_atoms
 from ..trajectories.geometry import Geometry
 from ..trajectories.trajectory import Trajectory
 from .options import SearchOptions

@@ -8,8 +8,10 @@ import numpy as np
 
 from ..limits import LINE
 from .decoding import decoded
-from .fields import skip_lines
-from .lines import atom_count
+from .encoded import Encoded
+from .fields import PADDING, skip_lines
+from .headers import Header
+from .lines import Lines, atom_count
 from .opening import BLOCK
 
 
@@ -70,6 +72,33 @@ class Cursor:
                 raise EOFError
             self._at, n_skipped = skip_lines(self._data, self._at, self._whole, int(n))
             self.place, n = self.place + n_skipped, n - n_skipped
+
+    def passed(self, offset: int, place: int) -> Lines | None:
+        """Return the lines since an earlier offset and line number, if the block still has them."""
+        if offset < self._start or self.unended:
+            return None
+        content, places = self._block[offset - self._start : self._at], range(place, self.place + 1)
+        return Lines(Encoded(content + PADDING, 0, len(content), len(places)), places)
+
+    def follows(self, offset: int, header: Header) -> bool:
+        """Return whether the block has such a header at an offset in the file."""
+        return offset >= self._start and bool(header.match(self._block, offset - self._start))
+
+    def skip_repeats(self, header: Header, n_lines: int) -> list[int]:
+        """Skip frames of ``n_lines`` with such a header, and return the offsets at which they end.
+
+        The last such frame in the block is not skipped, so that the caller sees the latest header.
+        """
+        ends, at, whole = [], self._at, self._whole
+        match, block, data = header.match, self._block, self._data
+        is_next = not self.unended and match(block, at, whole)
+        while is_next:
+            at, n_skipped = skip_lines(data, at, whole, n_lines)
+            if is_next := n_skipped == n_lines and match(block, at, whole):
+                ends.append(self._start + at)
+        if ends:
+            self._at, self.place = ends[-1] - self._start, self.place + len(ends) * n_lines
+        return ends
 
     def _refill(self) -> bool:
         """Read on until the block holds a whole line. Return False at the end of the file."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit.compile import brief, helper, kernel
+from ..jit.compile import brief, helper
 from ..jit.gil import acquire_gil, release_gil
 from .bytewise import SPAN, address_of, below_at, byte_at, equal_at, popcount, trailing_zeros
 from .decimals import any_real, integer, short_real
@@ -80,10 +80,10 @@ def words_at(data: np.ndarray, starts: np.ndarray) -> np.ndarray:
     return letters.view(f"U{letters.shape[1]}")[:, 0]
 
 
-@kernel
+@brief
 def skip_lines(data: np.ndarray, start: int, stop: int, n: int) -> tuple[int, int]:
     """Skip n lines, or as many as end before ``stop``. Return the next offset, and how many."""
-    base, passed, at = address_of(data), 0, start
+    base, passed, at, state = address_of(data), 0, start, release_gil(n)
     while at + SPAN <= stop:
         more = popcount(equal_at(base + at, _LF))
         if passed + more >= n:
@@ -93,6 +93,7 @@ def skip_lines(data: np.ndarray, start: int, stop: int, n: int) -> tuple[int, in
         passed, at = passed + (byte_at(base + at) == _LF), at + 1
     while at > start and byte_at(base + at - 1) != _LF:
         at -= 1
+    acquire_gil(state)
     return at, passed
 
 

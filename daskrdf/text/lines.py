@@ -132,20 +132,24 @@ class Lines:
         """Parse the first three numbers of each line."""
         return self.points(range(3), {}, None, ragged=True)[0]
 
+    def fields(self, kinds: Mapping[int, type], width: int | None, ragged: bool) -> Fields:
+        """Return the parser of rows like these. See `table` for the arguments."""
+        least, most = max(kinds) + 1, _ANY_WIDTH
+        if not ragged and len(self):
+            least = most = width or len(self.words(0, least))
+        return _fields(tuple(kinds.items()), (least, most))
+
     def _table(
         self, kinds: Mapping[int, type], width: int | None, ragged: bool
     ) -> tuple[np.ndarray, list[np.ndarray]]:
         """Return the float columns as one (row, column) array, and a list of all wanted columns."""
-        least, most = max(kinds) + 1, _ANY_WIDTH
-        if not ragged and len(self):
-            least = most = width or len(self.words(0, least))
-        text = Encoded.of(self.texts)
-        data, fields = text.data, _fields(tuple(kinds.items()), (least, most))
+        text, fields = Encoded.of(self.texts), self.fields(kinds, width, ragged)
+        data = text.data
         parsed = fields.parse(data, text.start, text.stop, len(self))
         reals, others = iter(parsed.reals.T), iter(parsed.others)
         columns = [next(reals if kind is float else others) for kind in kinds.values()]
         unparsed = parsed.unparsed[:, 0].tolist()
-        rows = [self._row(row, kinds, least, most) for row in unparsed]
+        rows = [self._row(row, kinds, fields.least, fields.most) for row in unparsed]
         for i, kind in enumerate(kinds.values()):
             if kind is str:
                 columns[i] = words_at(data, columns[i])

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ..errors import DaskRDFError
+from .batch import Batch, batch_size, read_batches, stacked_vectors
 from .formats.stated_units import length_table
-from .frame import Frame, box_vectors
+from .frame import Frame
 from .trajectory import Frames, Reader, Trajectory
 
 _ANGSTROMS = length_table("Å", "A", "angstrom", "Angstrom", "nm", "nanometer")
@@ -22,17 +23,21 @@ class ArrayReader:
     unit: str | None = None
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
+        for batch in self.batches(frames, in_memory):
+            yield from batch
+
+    def batches(self, frames: Frames, in_memory: Any) -> Iterator[Batch]:
         positions, boxes, times, *labels = (np.asarray(array) for array in in_memory)
-        for i, number in enumerate(frames):
-            frame_labels = labels[0][i] if labels else {}
-            yield Frame(
-                number,
-                positions[i],
-                box_vectors(boxes[i]),
-                float(times[i]),
-                frame_labels,
-                unit=self.unit,
-            )
+        numbers, start = np.asarray(frames), 0
+        while start < len(numbers):
+            own = labels[0][start] if labels else {}
+            part = slice(start, start + batch_size(len(positions[start])))
+            if labels:  # the frames of a batch share their labels
+                others = [other is not own for other in labels[0][part]]
+                part = slice(start, start + [*others, True].index(True))
+            first = Frame(0, positions[start], None, labels=own, unit=self.unit)
+            vectors, start = stacked_vectors(boxes[part]), part.stop
+            yield Batch.like(first, numbers[part], positions[part], vectors, times[part])
 
 
 @dataclass(frozen=True)
@@ -44,12 +49,17 @@ class _ForceReader:
     wanted: bool
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
-        forces = np.asarray(in_memory[-1]) if self.wanted else None
-        for i, frame in enumerate(
-            self.reader.read(frames, in_memory[: len(in_memory) - self.wanted])
-        ):
-            frame.has_forces = True
-            yield frame if forces is None else frame.with_forces(forces[i], self.unit)
+        for batch in self.batches(frames, in_memory):
+            yield from batch
+
+    def batches(self, frames: Frames, in_memory: Any) -> Iterator[Batch]:
+        forces, start = np.asarray(in_memory[-1]) if self.wanted else None, 0
+        for batch in read_batches(self.reader, frames, in_memory[: len(in_memory) - self.wanted]):
+            batch.first.has_forces = True
+            if forces is not None:
+                batch.forces, start = forces[start : start + len(batch)], start + len(batch)
+                batch.first.with_forces(batch.forces[0], self.unit)
+            yield batch
 
 
 def with_forces(trajectory: Trajectory, forces: Any, unit: str | None, wanted: bool) -> Trajectory:

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import DaskRDFError
+from .batch import Batch, read_batches
 from .formats.stated_units import length_table
 from .frame import Frame
 from .trajectory import Frames, Reader, Trajectory
 
 _ANGSTROMS = length_table("Å", "A", "angstrom", "nm", "pm", "bohr")
+_LENGTHS = ("positions", "boxes", "origins")  # the fields of a batch that have a unit of length
 
 
 def in_unit(trajectory: Trajectory, unit: str) -> Trajectory:
@@ -50,6 +52,10 @@ class _Periodic:
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         return (replace(frame, periodic=self.axes) for frame in self.reader.read(frames, in_memory))
 
+    def batches(self, frames: Frames, in_memory: Any) -> Iterator[Batch]:
+        for batch in read_batches(self.reader, frames, in_memory):
+            yield batch.changed(periodic=self.axes)
+
 
 @dataclass(frozen=True, eq=False)
 class _Scaled:
@@ -62,3 +68,8 @@ class _Scaled:
             box = None if frame.box is None else frame.box * self.scale
             positions, origin = frame.positions * self.scale, frame.origin * self.scale
             yield replace(frame, positions=positions, box=box, origin=origin, unit=self.unit)
+
+    def batches(self, frames: Frames, in_memory: Any) -> Iterator[Batch]:
+        for batch in read_batches(self.reader, frames, in_memory):
+            scaled = {name: getattr(batch, name) * self.scale for name in _LENGTHS}
+            yield batch.changed(**scaled, unit=self.unit)

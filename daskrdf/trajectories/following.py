@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DaskRDFError, warn
+from .batch import Batch, read_batches
 from .declared import periodic_in
 from .frame import Frame, Labels, labels_equal, minimum_image
 from .trajectory import Frames, Reader, Trajectory
@@ -93,7 +94,7 @@ def follow(topology: Topology, trajectory: Trajectory) -> Trajectory:
                 f"{topology.name}. The species are wrong if the order differs; write the atoms' "
                 "ids to be sure"
             )
-    next(reader.checked([first]))  # a file of another system is refused at once
+    next(reader.checked([first], []))  # a file of another system is refused at once
     return replace(trajectory, reader=reader, topology=topology.universe)
 
 
@@ -130,11 +131,20 @@ class _Following:
     longest: float = np.inf  # the greatest length that a link may have
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
-        return self.checked(self.reader.read(frames, in_memory))
+        return self.checked(self.reader.read(frames, in_memory), [])
 
-    def checked(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        """Yield the frames, and refuse one whose atoms differ in number or in order."""
-        last_checked = np.empty(0)
+    def batches(self, frames: Frames, in_memory: Any) -> Iterator[Batch]:
+        agreed: list[np.ndarray] = []
+        for batch in read_batches(self.reader, frames, in_memory):
+            # Only the links can tell frames with the same labels apart.
+            first, *_ = self.checked([batch.first] if self.links is None else batch, agreed)
+            yield batch if self.labels is None else batch.changed(labels=first.labels)
+
+    def checked(self, frames: Iterable[Frame], agreed: list[np.ndarray]) -> Iterator[Frame]:
+        """Yield the frames, and refuse one whose atoms differ in number or in order.
+
+        ``agreed`` keeps the last names that fitted the ``kinds``, so they are not checked again.
+        """
         for frame in frames:
             if len(frame.positions) != self.n_atoms:
                 raise DaskRDFError(
@@ -148,7 +158,7 @@ class _Following:
             if (
                 self.kinds
                 and frame_names is not None
-                and not labels_equal(frame_names, last_checked)
+                and not (agreed and labels_equal(frame_names, agreed[0]))
             ):
                 # Programs name atoms in different ways, but agree on the first letter.
                 comparable = (
@@ -158,7 +168,7 @@ class _Following:
                 )
                 if not any(_agree(kinds, _kinds(comparable)) for kinds in self.kinds):
                     raise self._disorder(frame, "its atoms do not follow the topology's")
-                last_checked = frame_names
+                agreed[:] = [frame_names]
             if (
                 self.links is not None
                 and frame.box is not None

@@ -133,14 +133,28 @@ def labels_equal(first: np.ndarray, second: np.ndarray) -> bool:
     return (alike and first.tobytes() == second.tobytes()) or np.array_equal(first, second)
 
 
-@brief
+def same_atoms(frame: Frame, labels: Labels, n_atoms: int) -> bool:
+    if len(frame.positions) != n_atoms or frame.labels.keys() != labels.keys():
+        return False
+    return all(labels_equal(values, labels[k]) for k, values in frame.labels.items())
+
+
 def from_fractions(positions: np.ndarray, box: np.ndarray, origin: np.ndarray) -> None:
-    """Convert fractional coordinates to Cartesian ones, in place."""
+    """Convert fractional coordinates to Cartesian ones in place, in a frame or a stack of them."""
+    stack = positions[None] if positions.ndim == 2 else positions
+    box, origin = np.ascontiguousarray(box), np.ascontiguousarray(origin)
+    _from_fractions(stack, box.reshape(-1, 3, 3), origin.reshape(-1, 3))
+
+
+@brief
+def _from_fractions(positions: np.ndarray, boxes: np.ndarray, origins: np.ndarray) -> None:
     state = release_gil(positions.size)
-    for i in range(len(positions)):
-        a, b, c = positions[i, 0], positions[i, 1], positions[i, 2]
-        for d in range(3):
-            positions[i, d] = a * box[0, d] + b * box[1, d] + c * box[2, d] + origin[d]
+    for f in range(len(positions)):
+        rows, box, origin = positions[f], boxes[f], origins[f]
+        for i in range(len(rows)):
+            a, b, c = rows[i, 0], rows[i, 1], rows[i, 2]
+            for d in range(3):
+                rows[i, d] = a * box[0, d] + b * box[1, d] + c * box[2, d] + origin[d]
     acquire_gil(state)
 
 

@@ -6,12 +6,13 @@ period too long for any pair to reach across, and a plane becomes a layer in suc
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import DaskRDFError
-from ..pairs.cell import measure
+from ..pairs.cell import measure, measure_each
+from .batch import Batch, stacked_vectors
 from .frame import LARGEST, Frame, axes_of, box_vectors
 
 _PLANES = {"xy": 2, "xz": 1, "yz": 0}  # the axis that each plane leaves out
@@ -19,11 +20,14 @@ _FLATTEST = 1e-20  # a box has no volume below this fraction of the cube of its 
 
 
 class Space(NamedTuple):
-    """A space holds the box of one frame, with its volume and its narrowest width."""
+    """A space holds the box of one frame, with its volume and its narrowest width.
+
+    That of a batch has them along a first axis of frames.
+    """
 
     box: np.ndarray  # the system's vectors; in a plane, the third is the unit normal
-    volume: float  # an area, in a plane
-    width: float  # the narrowest width in a periodic direction
+    volume: Any  # an area, in a plane
+    width: Any  # the narrowest width in a periodic direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +133,24 @@ class Geometry:
             opened = _opened(box, self.wraps, np.full(3, 1e9))
             width = measure(opened)[1] if self.wraps.any() else np.inf
         return Space(box, volume, width)
+
+    def spaces(self, batch: Batch) -> Space:
+        """Return the `space` of the `box_of` each frame of a batch."""
+        n, boxes = len(batch), batch.boxes
+        if self.boxes is not None and self.has_box_per_frame:
+            boxes = stacked_vectors(self.boxes[batch.numbers]) * self.scale
+        elif self.boxes is not None:
+            boxes = boxes[:1]
+        if n == 1 or (boxes == boxes[0]).all() or len(boxes) == 1:
+            space = self.space(self.box_of(batch.first))
+            return Space(*(np.array([part]).repeat(n, axis=0) for part in space))
+        if self.fully_periodic:
+            volumes, widths = measure_each(boxes)
+            # The margin leaves every box that is near the limit to the test in `box_of`.
+            if (volumes > 1e9 * _FLATTEST * np.abs(boxes).max(axis=(1, 2)) ** 3).all():
+                return Space(boxes, volumes, widths)
+        spaces = [self.space(self.box_of(frame)) for frame in batch]
+        return Space(*map(np.array, zip(*spaces, strict=True)))
 
     def for_search(
         self, positions: np.ndarray, space: Space, r_max: float

@@ -3,13 +3,14 @@
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from ..errors import DaskRDFError, warn
+from .batch import Batch, read_batches
 from .frame import Frame
 
 if TYPE_CHECKING:
@@ -44,7 +45,10 @@ class Hints:
 
 
 class Reader(Protocol):
-    """A reader is small and picklable: every task gets a copy, and opens the files itself."""
+    """A reader is small and picklable: every task gets a copy, and opens the files itself.
+
+    It may also have a method ``batches``, with the same arguments; see `read_batches`.
+    """
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Any]:
         """Yield ``frames``. ``in_memory`` is what `Trajectory.in_memory` gave for them."""
@@ -152,11 +156,18 @@ class _Chain:
                 frame.number += int(self.starts[part])
                 yield frame
 
+    def batches(self, frames: Frames, in_memory: Any) -> Iterator[Batch]:
+        for part, numbers in by_part(frames, self.starts):
+            for batch in read_batches(self.readers[part], numbers, in_memory):
+                yield batch.changed(numbers=batch.numbers + self.starts[part])
+
 
 def by_part(frames: Frames, starts: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """Yield each run of frames in one file, as the file's index and the numbers within it."""
-    for part, numbers in groupby(frames, lambda n: int(np.searchsorted(starts, n, "right")) - 1):
-        yield part, np.array(list(numbers)) - starts[part]
+    numbers = np.asarray(frames, int)
+    parts = np.searchsorted(starts, numbers, "right") - 1
+    for a, b in pairwise([*np.flatnonzero(np.diff(parts, prepend=-1)), parts.size]):
+        yield int(parts[a]), numbers[a:b] - starts[parts[a]]
 
 
 def is_of_mdanalysis(value: object, kind: str) -> bool:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from daskrdf import DaskRDFError, Source, rdf
-from daskrdf.pairs.cell import compact_cell
+from daskrdf.pairs.cell import compact_cells
 from daskrdf.pairs.search import Neighbours, PairSearch
 
 N_ATOMS = 6001
@@ -21,7 +21,7 @@ def distances(search, positions, vectors):
 
 
 def kept(search, positions, vectors):
-    starts = search.members.pick(positions, compact_cell(vectors, search.r_max))[1]
+    starts = search.members.pick(positions[None], compact_cells(vectors, search.r_max))[1][0]
     return starts[-1] - starts[-2]
 
 

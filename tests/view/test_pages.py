@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import daskrdf
 from daskrdf.trajectories.arrays import ArrayReader
+from daskrdf.trajectories.batch import Batch
 
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -80,15 +82,15 @@ def fits_its_window(page):
 @pytest.fixture
 def slow_frames(monkeypatch):
     """Frames that take a while to read. Gives the list of those that were."""
-    read, original = [], ArrayReader.read
+    read, original = [], ArrayReader.batches
 
     def slowly(self, frames, in_memory):
-        for frame in original(self, frames, in_memory):
+        for frame in chain.from_iterable(original(self, frames, in_memory)):
             time.sleep(0.1)
             read.append(frame.number)
-            yield frame
+            yield Batch.of(frame)
 
-    monkeypatch.setattr(ArrayReader, "read", slowly)
+    monkeypatch.setattr(ArrayReader, "batches", slowly)
     return read
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit.compile import kernel, lean
+from ...jit.compile import helper, kernel, lean
 from ...jit.vectors import LANES
-from ...pairs.cell import Cell
+from ...pairs.cell import Cell, Cells, owned_cell_at
 from ...pairs.clusters import CLUSTER, LENGTH, CellLists, gather_near, next_cluster, sort_into_rows
 from ...pairs.teams import BINS, TEAM_BITS, TEAM_SLOTS
 from .directions import angle_cells, append_cosines, directions, in_reach
@@ -75,26 +75,46 @@ def allocate_scratch(particles: Particles, arms: Arms) -> tuple[np.ndarray, np.n
 def count_around(
     positions: np.ndarray,
     whole: np.ndarray,
-    cell: Cell,
+    cells: Cells,
+    frames: np.ndarray,
     particles: Particles,
     arms: Arms,
     limits: np.ndarray,
     tallies: Tallies,
     room: tuple[np.ndarray, np.ndarray],
-) -> bool:
-    """Add a frame to the counts, and to the first species' part of the tables with their weights.
+) -> int:
+    """Add ``frames`` of a batch to the counts, and to the first species' part of the tables.
 
-    ``whole`` has the positions with the excluded units made whole, or is empty; see `Neighbours`.
-    ``limits`` are those of each arm's `Cell`. Return False if an arm has too many neighbours.
+    ``whole`` has the positions with the excluded units made whole, or no atoms; see `Neighbours`.
+    ``limits`` are those of each frame and arm's `Cell`. The tables' weights have a row for each of
+    the ``frames``. Return the first frame in which an arm has too many neighbours, or else −1.
     """
-    marks = particles.marks[int(_has_images(whole, cell))]
-    grid = sort_into_rows(
-        positions, cell, particles.atoms, marks, particles.teams, particles.starts, arms.widths
-    )
     (steps, units), size = room, _BATCH + BINS + LANES
     ends = np.zeros((2, CLUSTER * arms.species.size + 1), np.int64)
     batch = np.empty(size), np.empty(size, np.int32), np.empty(size, np.int32)
     scratch = _Scratch(steps[0], ends[0], steps[1], ends[1], units, *batch)
+    for k in range(frames.size):
+        f, own = frames[k], (tallies[0], tallies[1], tallies[2][k], tallies[3])
+        frame = positions[f], whole[f], owned_cell_at(cells, f), limits[f]
+        if not _count_frame(frame, particles, arms, own, scratch):
+            return f
+    return -1
+
+
+@helper
+def _count_frame(
+    frame: tuple[np.ndarray, np.ndarray, Cell, np.ndarray],
+    particles: Particles,
+    arms: Arms,
+    tallies: Tallies,
+    scratch: _Scratch,
+) -> bool:
+    """Sort one frame and count it. Its cell lists are freed on return."""
+    positions, whole, cell, limits = frame
+    marks = particles.marks[int(_has_images(whole, cell))]
+    grid = sort_into_rows(
+        positions, cell, particles.atoms, marks, particles.teams, particles.starts, arms.widths
+    )
     return _walk(grid, whole, cell, particles, arms, limits, tallies, scratch)
 
 

@@ -1,7 +1,7 @@
 """Find the angles at each centre of a frame, or the number of its neighbours."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -9,11 +9,12 @@ import numpy as np
 
 from ...counts.exposure import FrameSizes
 from ...errors import DaskRDFError
-from ...pairs.cell import compact_cell
+from ...pairs.cell import Cells, compact_cell, compact_cells
 from ...pairs.lattice import Lattice
 from ...pairs.search import PairSearch
 from ...pairs.teams import BINS, ByTeam, bounds
-from ...particles.finders.finder import DerivedFinder, Placed
+from ...particles.finders.finder import DerivedFinder, PlacedBatch
+from ...particles.finders.scan import one_by_one
 from ...trajectories.trajectory import Frames
 from .around import MOST_NEIGHBOURS, Arms, Particles, allocate_scratch, count_around
 
@@ -38,23 +39,34 @@ class ShellFinder(DerivedFinder):
     def pairs(self) -> tuple[Any, ...]:
         return self.groups
 
+    @property
+    def is_batched(self) -> bool:
+        return self.base.is_batched
+
     def frames(
         self, frames: Frames, in_memory: Any, checksums: bool = False
     ) -> Iterator[tuple[Any, FrameSizes]]:
-        """Yield each frame as a `ShellFrame`, with its sizes.
+        return one_by_one(self.batches(frames, in_memory, checksums))
+
+    def batches(
+        self, frames: Frames, in_memory: Any, checksums: bool = False
+    ) -> Iterator[tuple[Any, FrameSizes]]:
+        """Yield each batch as `ShellFrames`, with its sizes.
 
         It has no distances to store. Both species of the sizes are the centres.
         """
         search = None
-        for placed in self.base.placed(frames, in_memory, checksums):
+        for placed in self.base.placed_batches(frames, in_memory, checksums):
             if placed.particles.search is not search:
                 particles = self._particles(search := placed.particles.search)
                 room = allocate_scratch(particles, self._arms)
                 centres = [arms_of(group)[0][0] for group in self.pairs]
                 n = np.array([search.species[name].size for name in centres])
                 dealt = np.array([search.teams[name].n_molecules for name in centres])
-            sizes = FrameSizes(n, n, n, placed.space.volume, placed.space.width, dealt, dealt, 0, 0)
-            yield ShellFrame(placed, particles, self._arms, self.r_max, room), sizes
+            sizes = placed.sizes._replace(
+                eligible=n, n_a=n, n_b=n, molecules_a=dealt, molecules_b=dealt, followed=0
+            )
+            yield ShellFrames.of(placed, particles, self._arms, self.r_max, room), sizes
 
     @cached_property
     def _names(self) -> list[str]:
@@ -95,39 +107,48 @@ class ShellFinder(DerivedFinder):
 
 
 @dataclass(frozen=True, eq=False)
-class ShellFrame:
-    """One frame whose particles are placed, ready to be counted."""
+class ShellFrames:
+    """Some frames of a batch whose particles are placed, ready to be counted."""
 
-    placed: Placed
-    particles: Particles
-    arms: Arms
-    r_max: float
+    numbers: np.ndarray  # those of all frames of the batch
+    frames: np.ndarray  # the places in the batch of those to count
+    # The arguments of `count_around` before and after ``frames``, up to its tallies.
+    before: tuple[np.ndarray, np.ndarray, Cells]
+    after: tuple[Particles, Arms, np.ndarray]
     room: tuple[np.ndarray, np.ndarray]
 
+    @classmethod
+    def of(
+        cls, placed: PlacedBatch, particles: Particles, arms: Arms, r_max: float, room: Any
+    ) -> "ShellFrames":
+        positions, n = placed.positions, len(placed.batch)
+        whole = np.empty((n, 0, 3)) if placed.shifts is None else positions + placed.shifts
+        cells = compact_cells(placed.vectors, r_max)
+        # Quanta are powers of two, so the limits scale exactly.
+        limits = _limits(arms.cut_offs.tobytes()) / cells.scalars[:, 2:3] ** 2
+        after = particles, arms, limits.astype(np.float32)
+        return cls(placed.batch.numbers, np.arange(n), (positions, whole, cells), after, room)
+
+    def part(self, frames: np.ndarray) -> "ShellFrames":
+        return replace(self, frames=frames)
+
     def count(self, lattice: Lattice, counts: np.ndarray, by_team: ByTeam | None = None) -> None:
-        """Add the frame's angles or neighbour counts to ``counts``, and to the teams' tables."""
-        placed, cell = self.placed, compact_cell(self.placed.vectors, self.r_max)
-        positions = placed.positions
-        if positions.dtype != np.float32 or not positions.flags.carray:
-            with np.errstate(over="ignore"):  # an atom in no species may be anywhere
-                positions = np.array(positions, np.float32, order="C")
-        whole = np.empty((0, 3)) if placed.shifts is None else positions + placed.shifts
-        limits = _limits(self.arms.cut_offs.tobytes(), cell.quantum)
-        tallies = (counts, *(by_team or ByTeam.none(len(counts)))[:2], _bins(lattice.size))
-        if not count_around(
-            positions, whole, cell, self.particles, self.arms, limits, tallies, self.room
-        ):
+        """Add the frames' angles or neighbour counts to ``counts``, and to the teams' tables."""
+        by_team = (by_team or ByTeam.none(self.frames.size, len(counts))).by_frame()
+        tallies = (counts, *by_team[:2], _bins(lattice.size))
+        crowded = count_around(*self.before, self.frames, *self.after, tallies, self.room)
+        if crowded >= 0:
             raise DaskRDFError(
-                f"a particle of frame {placed.frame.number} has more than {MOST_NEIGHBOURS - 1} "
+                f"a particle of frame {self.numbers[crowded]} has more than {MOST_NEIGHBOURS - 1} "
                 "neighbours, too many for a first shell; lower r_max, and mind its unit"
             )
 
 
 @lru_cache(maxsize=8)
-def _limits(cut_offs: bytes, quantum: float) -> np.ndarray:
-    """Return `Cell.limit` for each cut-off. Quanta are powers of two, so it scales exactly."""
+def _limits(cut_offs: bytes) -> np.ndarray:
+    """Return `Cell.limit` for each cut-off, for a quantum of 1."""
     cells = (compact_cell(np.eye(3) * r, r) for r in np.frombuffer(cut_offs))
-    return np.array([cell.limit * (cell.quantum / quantum) ** 2 for cell in cells], np.float32)
+    return np.array([cell.limit * cell.quantum**2 for cell in cells])
 
 
 @lru_cache(maxsize=2)

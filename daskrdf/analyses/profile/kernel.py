@@ -1,4 +1,4 @@
-"""The compiled steps for one frame: find the centre, and add the particles to the lattice.
+"""The compiled steps: find a frame's centre, and add a batch's particles to the lattice.
 
 Both work in fractions of the cell's vectors, so a tilted cell needs nothing more.
 """
@@ -63,20 +63,49 @@ def find_centre(
 
 @kernel
 def add_layers(
+    frames: tuple[np.ndarray, np.ndarray, np.ndarray],
+    lattice: tuple[int, float, float, bool, float],
+    numbers: np.ndarray,
+    roster: tuple[np.ndarray, np.ndarray],
+    weights: np.ndarray,
+    tables: tuple[np.ndarray, np.ndarray],
+    heights: np.ndarray,
+) -> None:
+    """Do `_add_layers` for each frame, and write what it returns to a column of ``heights``."""
+    positions, boxes, zeros = frames
+    for f in range(len(positions)):
+        heights[0, f], heights[1, f] = _add_layers(
+            positions[f], boxes[f], zeros[f], lattice, numbers[f], roster, weights[f], tables
+        )
+
+
+@kernel
+def add_shells(
+    frames: tuple[np.ndarray, np.ndarray, np.ndarray],
+    shells: tuple[int, float, np.ndarray],
+    roster: tuple[np.ndarray, np.ndarray],
+    weights: np.ndarray,
+    tables: tuple[np.ndarray, np.ndarray],
+    lengths: np.ndarray,
+) -> None:
+    """Do `_add_shells` for each frame, and write what it returns to ``lengths``."""
+    positions, boxes, centres = frames
+    for f in range(len(positions)):
+        lengths[f] = _add_shells(
+            positions[f], boxes[f], centres[f], shells, roster, weights[f], tables
+        )
+
+
+@helper
+def _add_layers(
     positions: np.ndarray,
     box: np.ndarray,
     zero: np.ndarray,
-    axis: int,
-    span: float,
-    first: float,
-    wraps: bool,
-    rounding: float,
+    lattice: tuple[int, float, float, bool, float],
     number: int,
-    particles: np.ndarray,
-    amounts: np.ndarray,
+    roster: tuple[np.ndarray, np.ndarray],
     weight: float,
-    cells: np.ndarray,
-    teams: np.ndarray,
+    tables: tuple[np.ndarray, np.ndarray],
 ) -> tuple[float, float]:
     """Add each particle and its periodic images at its height above the point ``zero``.
 
@@ -87,7 +116,8 @@ def add_layers(
     Coordinates that were rounded would fill the cells unevenly. So each is moved by up to half the
     ``rounding``, by a quasi-random sequence that follows from the frame's ``number``.
     """
-    inverse = np.empty((3, 3))
+    axis, span, first, wraps, rounding = lattice
+    (particles, amounts), (cells, teams), inverse = roster, tables, np.empty((3, 3))
     _invert(box, inverse)
     length = 1 / math.sqrt(inverse[0, axis] ** 2 + inverse[1, axis] ** 2 + inverse[2, axis] ** 2)
     level = zero[0] * inverse[0, axis] + zero[1] * inverse[1, axis] + zero[2] * inverse[2, axis]
@@ -106,25 +136,22 @@ def add_layers(
     return length, level * length
 
 
-@kernel
-def add_shells(
+@helper
+def _add_shells(
     positions: np.ndarray,
     box: np.ndarray,
     centre: np.ndarray,
-    axis: int,
-    span: float,
-    wraps: np.ndarray,
-    particles: np.ndarray,
-    amounts: np.ndarray,
+    shells: tuple[int, float, np.ndarray],
+    roster: tuple[np.ndarray, np.ndarray],
     weight: float,
-    cells: np.ndarray,
-    teams: np.ndarray,
+    tables: tuple[np.ndarray, np.ndarray],
 ) -> float:
     """Add each particle at its distance from the ``centre``, up to ``span``.
 
     With an ``axis`` of 0 or more, the distance is from the line along that vector of the cell, and
     its length is returned. A box that has become too narrow is filled up with periodic images.
     """
+    (axis, span, wraps), (particles, amounts), (cells, teams) = shells, roster, tables
     inverse, flat, length = np.empty((3, 3)), box.copy(), 1.0
     _invert(box, inverse)
     if axis >= 0:  # take the part along the line off every vector

@@ -152,6 +152,8 @@ class ListFinder:
             )
             yield ListedPairs(partial(_untagged, near)), record
 
+    batches, is_batched = frames, False
+
 
 def _untagged(
     lists: list[np.ndarray], pair: int, batch: int

@@ -1,4 +1,4 @@
-"""`NeighbourFinder` reads, selects, checks and sorts each frame for the pair search."""
+"""`NeighbourFinder` reads, selects, checks and sorts batches of frames for the pair search."""
 
 import pickle
 from collections.abc import Iterator, Sequence
@@ -15,11 +15,15 @@ from ...pairs.kernels import all_within
 from ...pairs.members import BadCoordinateError
 from ...pairs.pulls import Forces
 from ...pairs.search import Neighbours
-from ...trajectories.frame import LARGEST, Frame, labels_equal
+from ...trajectories.batch import Batch, read_batches, reads_batches
+from ...trajectories.frame import LARGEST, Frame, same_atoms
 from ...trajectories.geometry import Geometry, Space
 from ...trajectories.trajectory import Frames, Reader
 from ..selection.selector import Particles, Query, Selector
 from ..topology.connectivity import Topology
+from .scan import one_by_one
+
+_FEW_IMAGES = 10  # a cut-off of up to so many box widths is far from the limit of `IMAGES`
 
 
 class Placed(NamedTuple):
@@ -49,6 +53,42 @@ class Placed(NamedTuple):
             raise
 
 
+class PlacedBatch(NamedTuple):
+    """The fields of `Placed` for frames that have the same particles, along a first axis."""
+
+    batch: Batch
+    geometry: Geometry
+    space: Space
+    particles: Particles
+    positions: np.ndarray
+    vectors: np.ndarray
+    shifts: np.ndarray | None
+    sizes: FrameSizes
+
+    def each(self) -> Iterator[Placed]:
+        batch, geometry, space, particles, positions, vectors, shifts, sizes = self
+        for i, (frame, own) in enumerate(zip(batch, sizes.each(), strict=True)):
+            one = (geometry, Space(space.box[i], own.volume, own.width), particles, positions[i])
+            yield Placed(frame, *one, vectors[i], None if shifts is None else shifts[i], own)
+
+    def rounded(self) -> "PlacedBatch":
+        """Return the batch with its positions checked, and as contiguous float32."""
+        with np.errstate(over="ignore"):
+            rounded = np.require(self.positions, np.float32, ["C", "W"])
+        if not all_within(rounded.ravel(), LARGEST):
+            for placed in self.each():
+                _rounded(placed.frame, placed.positions, placed.particles)
+        return self._replace(positions=rounded)
+
+    def neighbours(self) -> Neighbours:
+        """Start the pair search, as `Placed.neighbours` does."""
+        try:
+            return Neighbours(self.particles.search, self.positions, self.vectors, self.shifts)
+        except BadCoordinateError:
+            self.rounded()
+            raise
+
+
 @dataclass(frozen=True, eq=False)
 class NeighbourFinder:
     """The `Finder` of distances between particles, on which the other finders build."""
@@ -68,17 +108,32 @@ class NeighbourFinder:
     def r_max(self) -> float:
         return self.query.r_max
 
+    @property
+    def is_batched(self) -> bool:
+        plain = _is_plain(self.geometry, self.particles) and not self.query.updating
+        return plain and reads_batches(self.reader)
+
     def frames(
         self, frames: Frames, in_memory: Any, checksums: bool = False
     ) -> Iterator[tuple[Neighbours, FrameSizes]]:
-        for placed in self.unchecked(frames, in_memory, checksums):
+        return one_by_one(self.batches(frames, in_memory, checksums))
+
+    def batches(
+        self, frames: Frames, in_memory: Any, checksums: bool = False
+    ) -> Iterator[tuple[Neighbours, FrameSizes]]:
+        for placed in self._unchecked_batches(frames, in_memory, checksums):
             yield placed.neighbours(), placed.sizes
 
     def placed(self, frames: Frames, in_memory: Any, checksums: bool = False) -> Iterator[Placed]:
         """Yield the frames with their positions checked and rounded to float32."""
-        for placed in self.unchecked(frames, in_memory, checksums):
-            rounded = _rounded(placed.frame, placed.positions, placed.particles)
-            yield placed._replace(positions=rounded)
+        for placed in self.placed_batches(frames, in_memory, checksums):
+            yield from placed.each()
+
+    def placed_batches(
+        self, frames: Frames, in_memory: Any, checksums: bool = False
+    ) -> Iterator[PlacedBatch]:
+        """Yield the frames of `placed` in batches."""
+        return map(PlacedBatch.rounded, self._unchecked_batches(frames, in_memory, checksums))
 
     def probed(self, frames: Frames, in_memory: Any) -> list[Placed]:
         """Return a few frames to look at. Their warnings are given only when they are counted."""
@@ -88,9 +143,31 @@ class NeighbourFinder:
 
     def unchecked(self, frames: Frames, in_memory: Any, checksums: bool) -> Iterator[Placed]:
         """Yield the frames. If the box is fully periodic, their positions are not yet checked."""
-        labels, particles, checked = self.labels, self.particles, None
+        for placed in self._unchecked_batches(frames, in_memory, checksums):
+            yield from placed.each()
+
+    def of(self, read: Sequence[Frame]) -> "NeighbourFinder":
+        """Return a finder for frames that have been read already."""
+        return replace(self, reader=_Read({frame.number: frame for frame in read}))
+
+    def _unchecked_batches(
+        self, frames: Frames, in_memory: Any, checksums: bool
+    ) -> Iterator[PlacedBatch]:
+        labels, particles = self.labels, self.particles
         selector = None if self.selector is None else pickle.loads(self.selector)
-        for frame, geometry, box, space in self._with_boxes(frames, in_memory):
+        if self.query.updating:  # each frame has particles of its own
+            batches: Iterator[Batch] = map(Batch.of, self.reader.read(frames, in_memory))
+        else:
+            batches = read_batches(self.reader, frames, in_memory)
+        for batch in batches:
+            frame, geometry = batch.first, self.geometry.of_frame(batch.first)
+            if geometry is not self.geometry:
+                warn(
+                    "the frames differ in their periodic directions, and each is analysed with "
+                    "its own, so g mixes them; choose frames of one kind, or give periodic "
+                    "(--periodic)"
+                )
+            space = geometry.spaces(batch)
             if labels is not None and not same_atoms(frame, labels, particles.n_atoms):
                 selector = Selector(
                     self.query, Topology.of_frame(frame, geometry.for_selection(frame))
@@ -98,51 +175,46 @@ class NeighbourFinder:
             labels = labels if labels is None else frame.labels
             if selector is not None:
                 particles = selector.particles(frame, geometry.for_selection(frame))
-            positions, search = particles.positions(frame, box, geometry.periodic), particles.search
+            particles.check_atoms(frame)
+            positions, vectors, shifts = self._for_search(batch, geometry, space, particles)
+            self._check_sizes(batch, vectors, space.width)
+            search = particles.search
+            crcs = batch.checksums() if checksums else np.zeros(len(batch), int)
+            of_pairs = search.eligible, search.sizes[0], search.sizes[1]
+            dealt = search.molecules[0], search.molecules[1]
+            sizes = FrameSizes(
+                *of_pairs, space.volume, space.width, *dealt, batch.times, crcs, search.n_followed
+            )
+            yield PlacedBatch(batch, geometry, space, particles, positions, vectors, shifts, sizes)
+
+    def _for_search(
+        self, batch: Batch, geometry: Geometry, space: Space, particles: Particles
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Return the `PlacedBatch` fields ``positions``, ``vectors`` and ``shifts``.
+
+        Centres of mass, open sides and whole molecules are worked out frame by frame.
+        """
+        if _is_plain(geometry, particles):
+            return batch.positions, space.box, None
+        rows = []
+        for frame, *own in zip(batch, *space, strict=True):
+            box = own[0] if geometry.normal is None else geometry.box_of(frame)
+            positions = particles.positions(frame, box, geometry.periodic)
             if not geometry.fully_periodic:  # the search cell will be sized to fit the atoms
                 _rounded(frame, positions, particles)
-            sizes = (search.eligible, search.sizes[0], search.sizes[1])
-            checksum = frame.checksum if checksums else 0
-            dealt = (search.molecules[0], search.molecules[1])
-            record = FrameSizes(
-                *sizes, space.volume, space.width, *dealt, frame.time, checksum, search.n_followed
-            )
-            searched, vectors = geometry.for_search(positions, space, self.r_max)
-            if vectors is not checked:
-                check_size(frame, checked := vectors, space.width, self.r_max)
-            shifts = particles.shifts(frame, box, geometry.periodic)
-            if shifts is not None:
-                shifts = shifts * (np.arange(3) != geometry.normal)
-            yield Placed(frame, geometry, space, particles, searched, vectors, shifts, record)
+            searched = geometry.for_search(positions, Space(*own), self.r_max)
+            rows.append((*searched, particles.shifts(frame, box, geometry.periodic)))
+        positions, vectors, shifts = map(np.array, zip(*rows, strict=True))
+        if particles.whole is None:
+            return positions, vectors, None
+        return positions, vectors, shifts * (np.arange(3) != geometry.normal)
 
-    def of(self, read: Sequence[Frame]) -> "NeighbourFinder":
-        """Return a finder for frames that have been read already."""
-        return replace(self, reader=_Read({frame.number: frame for frame in read}))
-
-    def _with_boxes(
-        self, frames: Frames, in_memory: Any
-    ) -> Iterator[tuple[Frame, Geometry, np.ndarray, Space]]:
-        """Yield each frame with its geometry, box and space.
-
-        Most runs have one box. It is measured only once, because that holds the GIL.
-        """
-        before: tuple[Any, Any] = (None, None)
-        for frame in self.reader.read(frames, in_memory):
-            geometry = self.geometry.of_frame(frame)
-            if geometry is not self.geometry:
-                warn(
-                    "the frames differ in their periodic directions, and each is analysed with "
-                    "its own, so g mixes them; choose frames of one kind, or give periodic "
-                    "(--periodic)"
-                )
-            if (
-                geometry is not before[0]
-                or frame.box is not before[1]
-                or geometry.has_box_per_frame
-            ):
-                box = geometry.box_of(frame)
-                space, before = geometry.space(box), (geometry, frame.box)
-            yield frame, geometry, box, space
+    def _check_sizes(self, batch: Batch, vectors: np.ndarray, widths: np.ndarray) -> None:
+        """Apply `check_size` to each frame, unless all are far from its limits."""
+        extent = np.abs(vectors).max() / self.r_max
+        if not (extent <= EXTENT.most and self.r_max <= _FEW_IMAGES * widths.min()):
+            for frame, own, width in zip(batch, vectors, widths.tolist(), strict=True):
+                check_size(frame, own, width, self.r_max)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,23 +245,37 @@ class DerivedFinder:
     def r_max(self) -> float:
         return self.base.r_max
 
+    @property
+    def is_batched(self) -> bool:
+        return False
+
+    def frames(
+        self, frames: Frames, in_memory: Any, checksums: bool = False
+    ) -> Iterator[tuple[Any, FrameSizes]]:
+        raise NotImplementedError
+
+    def batches(
+        self, frames: Frames, in_memory: Any, checksums: bool = False
+    ) -> Iterator[tuple[Any, FrameSizes]]:
+        """Yield each frame by itself. A subclass may know how to count several in one call."""
+        return self.frames(frames, in_memory, checksums)
+
+
+def _is_plain(geometry: Geometry, particles: Particles) -> bool:
+    """Return whether the positions and boxes are searched just as they are read."""
+    return geometry.fully_periodic and not particles.centres and particles.whole is None
+
 
 def check_size(frame: Frame, vectors: np.ndarray, width: float, r_max: float) -> None:
     """Raise an error if a frame's search cell is too large, or too small, for ``r_max``."""
     EXTENT.check(np.abs(vectors).max() / r_max, f"frame {frame.number} spans")
-    if r_max > 10 * width:
+    if r_max > _FEW_IMAGES * width:
         n_images = (
             np.inf
             if r_max > 1e9 * width
             else np.prod(2 * r_max / compact_cell(vectors, r_max).widths + 1)
         )
         IMAGES.check(n_images, f"r_max dwarfs the box of frame {frame.number}: it reaches")
-
-
-def same_atoms(frame: Frame, labels: dict[str, np.ndarray], n_atoms: int) -> bool:
-    if len(frame.positions) != n_atoms or frame.labels.keys() != labels.keys():
-        return False
-    return all(labels_equal(values, labels[k]) for k, values in frame.labels.items())
 
 
 def _rounded(frame: Frame, positions: np.ndarray, particles: Particles) -> np.ndarray:

@@ -50,9 +50,21 @@ class Finder(Protocol):
     @property
     def r_max(self) -> float: ...
 
+    @property
+    def is_batched(self) -> bool:
+        """Whether `batches` gets through its frames without running Python for each."""
+
     def frames(
         self, frames: Frames, in_memory: Any, checksums: bool = False
     ) -> Iterator[tuple[Searched, FrameSizes]]: ...
+
+    def batches(
+        self, frames: Frames, in_memory: Any, checksums: bool = False
+    ) -> Iterator[tuple[Any, FrameSizes]]:
+        """Yield what `frames` does, or else batches of frames that can be counted in one call.
+
+        A batch has the methods ``count`` and ``part`` of `Neighbours`.
+        """
 
 
 @dataclass(frozen=True)
@@ -80,6 +92,13 @@ class Scan:
         """Return the frames at the places ``span``, and what a task needs to read them."""
         frames = self.frames[span.start : span.stop]
         return frames, self.trajectory.in_memory(frames)
+
+
+def one_by_one(batches: Iterator[tuple[Any, FrameSizes]]) -> Iterator[tuple[Any, FrameSizes]]:
+    """Turn a finder's `batches` into its `frames`."""
+    for batch, sizes in batches:
+        for place, own in zip(np.arange(sizes.n_frames)[:, None], sizes.each(), strict=True):
+            yield batch.part(place), own
 
 
 def evenly_spaced(frames: Frames, n: int) -> np.ndarray:

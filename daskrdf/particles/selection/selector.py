@@ -48,12 +48,14 @@ class Particles:
     whole: Whole | None
     bodies: Mapping[str, Bodies]  # the bodies of each species that is a surface
 
-    def positions(self, frame: Frame, box: np.ndarray, periodic: np.ndarray) -> np.ndarray:
+    def check_atoms(self, frame: Frame) -> None:
         if len(frame.positions) != self.n_atoms:
             raise DaskRDFError(
                 f"frame {frame.number} has {len(frame.positions)} atoms and the topology "
                 f"{self.n_atoms}; give a dump whose atoms change without a topology"
             )
+
+    def positions(self, frame: Frame, box: np.ndarray, periodic: np.ndarray) -> np.ndarray:
         added = [centres.positions(frame.positions, box, periodic) for centres in self.centres]
         return np.concatenate([frame.positions, *added]) if added else frame.positions
 

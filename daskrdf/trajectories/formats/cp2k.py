@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import DaskRDFError
 from ...text.failures import reading
 from ...text.lines import Lines
+from ..batch import Batch, read_batches, stacked_vectors
 from ..frame import Frame, box_vectors
 from ..trajectory import Frames, Reader, Trajectory
 
@@ -54,25 +55,31 @@ class _CellReader:
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         for frame in self.reader.read(frames, in_memory):
-            yield replace(frame, box=box_vectors(self.cells[self._row(frame)]), unit="Å")
+            cell = self.cells[self._row(frame.number, frame.step)]
+            yield replace(frame, box=box_vectors(cell), unit="Å")
 
-    def _row(self, frame: Frame) -> int:
+    def batches(self, frames: Frames, in_memory: Any) -> Iterator[Batch]:
+        for batch in read_batches(self.reader, frames, in_memory):
+            rows = list(map(self._row, batch.numbers.tolist(), batch.steps))
+            yield batch.changed(boxes=stacked_vectors(self.cells[rows]), unit="Å")
+
+    def _row(self, number: int, step: int | None) -> int:
         """Find a frame's cell by its step, since the two files' intervals may differ."""
         in_order = self.n_frames == self.steps.size
-        if in_order and frame.step in (None, self.steps[frame.number]):
-            return frame.number
-        rows = np.flatnonzero(self.steps == frame.step)
+        if in_order and step in (None, self.steps[number]):
+            return number
+        rows = np.flatnonzero(self.steps == step)
         if rows.size and (self.cells[rows] == self.cells[rows[0]]).all():
             return int(rows[0])
         if (self.cells == self.cells[0]).all() and self.steps.size > 1:
             return 0
-        if frame.step is None:
+        if step is None:
             raise DaskRDFError(
                 f"{self.name} has {self.steps.size} cells for {self.n_frames} frames that name no "
                 "step; give one for each frame"
             )
         raise DaskRDFError(
-            f"{self.name} has {'several cells' if rows.size else 'no cell'} for step {frame.step}, "
-            f"which is frame {frame.number}; mend it, or leave that frame out with frames "
+            f"{self.name} has {'several cells' if rows.size else 'no cell'} for step {step}, "
+            f"which is frame {number}; mend it, or leave that frame out with frames "
             "(--frames)"
         )

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count, pairwise, starmap
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,12 +18,19 @@ from ...text.decoding import check_encoding
 from ...text.encoded import Encoded
 from ...text.failures import reading
 from ...text.fields import PADDING
+from ...text.headers import Header
 from ...text.lines import Lines, is_number, looks_cut
 from ...text.opening import BLOCK, Stamp, is_compressed, open_bytes, unpacked
+from ..batch import Batch, batch_size, gathered
 from ..trajectory import Frames, Trajectory, warn_cut_short
+from .outline import Outline
 
 _SLOW_TO_INDEX = 2 * 10**10  # bytes that take tens of seconds to read from a disk
 _SLOW_TO_UNPACK = 10**9  # compressed bytes from which the user is told of the wait
+# benchmarks/frames.py measures the speed that these give.
+_BATCH_BYTES = 2**21  # the most text that is parsed in one call
+_LEAST_BATCH = 4  # fewer frames are not worth the making of an outline
+_LONGEST_PAUSE = 1024  # the most frames between two tries at an outline, where frames keep changing
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,9 @@ class Layout:
     parse: Callable[[int, Lines, Any], Any]
     start: str | None = None  # a pattern for a line that only the header of a frame has
     is_cut: Callable[[Sequence[str]], bool] = looks_cut  # tests a last frame with no line end
+    # This gives the outline of a frame, if it has one, from its lines and what it inherits. `skip`
+    # must do the same with every frame that has that header. It is sent to tasks.
+    outline: Callable[[Lines, Any], Outline | None] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,40 +86,121 @@ class TextReader:
     parse: Callable[[int, Lines, Any], Any]
     # The frames at which the inherited state changes, and its new values.
     inherited: tuple[list[int], list[Any]]
+    outline: Callable[[Lines, Any], Outline | None] | None
 
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Any]:
-        parse = np.errstate(all="ignore")(self.parse)
-        for number, lines in self.lines(frames):
-            inherited = self.inherited[1][bisect_right(self.inherited[0], number) - 1]
-            try:
-                frame = parse(number, lines, inherited)
-            except Exception:
-                # Too slow to enter for every frame.
-                with reading(f"frame {number} of {self.file.stamp.path}"):
-                    raise
-            yield frame
+        return starmap(self._parsed, self.lines(frames))
+
+    def batches(self, frames: Frames, in_memory: Any) -> Iterator[Batch]:
+        """Yield batches. Small frames with one outline are parsed in one call, and others singly.
+
+        After a short batch, fewer frames are tried next, and only after a growing pause.
+        """
+        numbers, most, pause = np.asarray(frames), len(frames), 1
+        with self.file.open() as file:
+            while numbers.size:
+                batch = self._batch(file, self._alike(numbers[:most]))
+                n = 0 if batch is None else len(batch)
+                if batch is not None:
+                    yield batch
+                most, n_singly = 4 * max(n, _LEAST_BATCH), pause * (n < _LEAST_BATCH)
+                singly = self._lines(file, numbers[n : n + n_singly])
+                yield from gathered(starmap(self._parsed, singly))
+                numbers, pause = numbers[n + n_singly :], min(2 * n_singly, _LONGEST_PAUSE) or 1
 
     def lines(self, frames: Frames) -> Iterator[tuple[int, Lines]]:
-        """Yield each frame's number and lines, which are valid until the next are asked for.
-
-        Short consecutive frames are read together.
-        """
-        numbers, content, held = np.asarray(frames).tolist(), bytearray(), range(0)
+        """Yield each frame's number and lines, which are valid until the next are asked for."""
         with self.file.open() as file:
-            for i, number in enumerate(numbers):
-                (start, first), (stop, end) = self.bounds[number : number + 2].tolist()
-                if start < held.start or stop > held.stop:
-                    ahead = start + BLOCK * (numbers[i + 1 : i + 2] == [number + 1])
-                    held = range(start, max(stop, min(ahead, int(self.bounds[-1, 0]))))
-                    if len(content) < len(held) + len(PADDING):
-                        content = bytearray(len(held) * 9 // 8 + len(PADDING))  # frames vary
-                    with reading(f"frame {number} of {self.file.stamp.path}"):
-                        _read_into(content, file, held)
-                texts = Encoded(content, start - held.start, stop - held.start, end - first)
-                yield number, Lines(texts, range(first, end))
+            yield from self._lines(file, frames)
+
+    def _lines(self, file: IO[bytes], frames: Frames) -> Iterator[tuple[int, Lines]]:
+        """Do what `lines` does. Short consecutive frames are read together."""
+        numbers, content, held = np.asarray(frames).tolist(), bytearray(), range(0)
+        for i, number in enumerate(numbers):
+            (start, first), (stop, end) = self.bounds[number : number + 2].tolist()
+            if start < held.start or stop > held.stop:
+                ahead = start + BLOCK * (numbers[i + 1 : i + 2] == [number + 1])
+                held = range(start, max(stop, min(ahead, int(self.bounds[numbers[-1] + 1, 0]))))
+                if len(content) < len(held) + len(PADDING):
+                    content = bytearray(len(held) * 9 // 8 + len(PADDING))  # frames vary
+                with reading(f"frame {number} of {self.file.stamp.path}"):
+                    _read_into(content, file, held)
+            texts = Encoded(content, start - held.start, stop - held.start, end - first)
+            yield number, Lines(texts, range(first, end))
+
+    def _inherited(self, number: int) -> Any:
+        return self.inherited[1][bisect_right(self.inherited[0], number) - 1]
+
+    def _parsed(self, number: int, lines: Lines) -> Any:
+        try:
+            with np.errstate(all="ignore"):
+                return self.parse(number, lines, self._inherited(number))
+        except Exception:
+            # Too slow to enter for every frame.
+            with reading(f"frame {number} of {self.file.stamp.path}"):
+                raise
+
+    def _alike(self, numbers: np.ndarray) -> np.ndarray:
+        """Return the leading frames that fit a batch, and have as many lines and the same state.
+
+        The file's last frame is never among them, since it may have no line end.
+        """
+        numbers = numbers[: batch_size(int(np.diff(self.bounds[numbers[0] :][:2, 1])[0]))]
+        sizes, lengths = (self.bounds[numbers + 1] - self.bounds[numbers]).T
+        low = bisect_right(self.inherited[0], numbers[0]) - 1
+        start, stop = [*self.inherited[0][low : low + 2], len(self.bounds) - 2][:2]
+        fit = (lengths == lengths[0]) & (start <= numbers) & (numbers < stop)
+        return numbers[: np.append(fit & (sizes.cumsum() <= _BATCH_BYTES), False).argmin()]
+
+    def _batch(self, file: IO[bytes], numbers: np.ndarray) -> Batch | None:
+        """Parse as many of these frames as have the outline of the first, if it has one."""
+        if self.outline is None or numbers.size < _LEAST_BATCH:
+            return None
+        (offsets, places), (stops, ends) = self.bounds[numbers].T, self.bounds[numbers + 1].T
+        starts, first = [0, *(stops - offsets).cumsum().tolist()], int(numbers[0])
+        content = bytearray(starts[-1] + len(PADDING))
+        breaks = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), numbers.size]
+        with reading(f"frame {first} of {self.file.stamp.path}"):
+            for a, b in pairwise(breaks):
+                _read_into(memoryview(content)[starts[a] :], file, range(offsets[a], stops[b - 1]))
+        rows = range(places[0], ends[0])
+        lines = Lines(Encoded(content, 0, starts[1], len(rows)), rows)
+        model = self._parsed(first, lines)
+        outline = self.outline(lines, self._inherited(first))
+        return outline.batch(model, lines, numbers, content, starts) if outline else None
 
 
-def _read_into(content: bytearray, file: IO[bytes], span: range) -> None:
+class _Repeats:
+    """This speeds up an index, by skipping the frames whose header repeats that of the last."""
+
+    def __init__(self, cursor: Cursor, layout: Layout) -> None:
+        self._cursor, self._outline = cursor, layout.outline
+        self._header: Header | None = None
+        self._n_lines, self._wait, self._pause = 0, 1, 1  # a file's first frame is often special
+
+    def after(self, start: tuple[int, int], state: Any) -> list[tuple[int, int]]:
+        """Skip the repeats of the frame that the cursor has just passed, and return their ends."""
+        cursor, n_lines = self._cursor, self._cursor.place + 1 - start[1]
+        if not (
+            self._header and n_lines == self._n_lines and cursor.follows(start[0], self._header)
+        ):
+            if self._wait or self._outline is None or not (lines := cursor.passed(*start)):
+                self._wait = max(self._wait - 1, 0)
+                return []
+            self._header, self._n_lines = None, n_lines
+            self._wait, self._pause = self._pause, min(2 * self._pause, _LONGEST_PAUSE)
+            # A header that cannot be read is reported only if its frame is chosen.
+            with suppress(ValueError, IndexError), np.errstate(all="ignore"):
+                outline = self._outline(lines, state)
+                self._header = outline.header if outline else None
+            if self._header is None:
+                return []
+        first = cursor.place + 1 + n_lines
+        ends = cursor.skip_repeats(self._header, n_lines)
+        return list(zip(ends, count(first, n_lines)))
+
+
+def _read_into(content: bytearray | memoryview, file: IO[bytes], span: range) -> None:
     file.seek(span.start)
     if file.readinto(memoryview(content)[: len(span)]) < len(span):  # type: ignore[attr-defined]
         raise ValueError("it has become shorter")
@@ -130,10 +222,11 @@ def read_text(path: Path, layout: Layout, slow: bool = False, **described: Any) 
     inherited: tuple[list[int], list[Any]] = ([], [])
 
     def reader() -> TextReader:
-        return TextReader(text, np.array(bounds), layout.parse, inherited)
+        return TextReader(text, np.array(bounds), layout.parse, inherited, layout.outline)
 
     with reading(str(path)), text.open() as file:
         cursor, cut = Cursor(file, path), False
+        repeats = _Repeats(cursor, layout)
         while True:
             n_filled, number = cursor.n_filled, len(bounds) - 1
             try:
@@ -156,6 +249,7 @@ def read_text(path: Path, layout: Layout, slow: bool = False, **described: Any) 
                 inherited[0].append(number)
                 inherited[1].append(state)
             bounds.append((cursor.offset, cursor.place + 1))
+            bounds += repeats.after(bounds[-2], state)
         if not cut and number and cursor.unended and bounds[-1][0] == cursor.offset:
             ((_, last),) = reader().lines(range(number)[-1:])
             if cut := layout.is_cut(last.texts):

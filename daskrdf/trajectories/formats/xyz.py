@@ -5,17 +5,20 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import accumulate
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import warn
 from ...text.cursor import Cursor
+from ...text.headers import Header
 from ...text.lines import Lines, cached_by_text, is_number, number
+from ..batch import stacked_vectors
 from ..frame import FORCES, Frame, axes_of, box_vectors, by_id, element_labels, forces_in
 from ..trajectory import Hints, Trajectory
 from . import ipi
 from .indexed import Layout, TextReader, read_text
+from .outline import Outline
 
 # No alternative looks past the next "=" unless it then matches, so a long title takes linear time.
 _PAIR = re.compile(
@@ -26,6 +29,7 @@ _OTHER_UNIT = re.compile(
 )
 _BRACKETS = str.maketrans(dict.fromkeys("\"'[]{},", " "))
 _FLAGS = {"t": True, "true": True, "1": True, "f": False, "false": False, "0": False}
+_NUMERIC = ("lattice", "origin", "time", "i")  # the keys of a title whose numbers are read
 _LAYOUT = re.compile(r"([^:]+:[SRIL]:[1-9][0-9]{0,3}(:|$))+", re.IGNORECASE)
 
 
@@ -49,6 +53,7 @@ class _Columns(NamedTuple):
 def read_xyz(path: Path, hints: Hints) -> Trajectory:
     # The format has no unit of time, and programs that write it differ.
     layout = Layout(_skip, partial(_parse, hints.forces), r"\s*\d+$")
+    layout = layout if hints.forces else replace(layout, outline=_outline)
     trajectory = read_text(path, layout, time_units="the file's time units")
     assert isinstance(trajectory.reader, TextReader)
     ((_, first),) = trajectory.reader.lines(range(1))
@@ -110,6 +115,32 @@ def _parse(forces: bool, index: int, lines: Lines, _: None) -> Frame:
     return replace(
         title.frame, number=index, positions=positions, labels=labels, forces=force_vectors
     )
+
+
+def _outline(lines: Lines, _: None) -> Outline | None:
+    """Outline the frames that differ only in the numbers of their title."""
+    at = len(lines) - len(_from_count(lines)) + 1
+    text, title = lines.texts[at], _title(lines[at : at + 1])
+    if ipi.has_header(text):
+        return None
+    spans = {pair[1].lower(): pair.span(2) for pair in _PAIR.finditer(text)}
+    fixed = [spans[key] for key in ("pbc", "properties") if key in spans]
+    header, model, keys = Header(lines.texts[: at + 1], [at], fixed), title.frame, _keys(text)
+    columns = {key: header.columns(at, spans[key]) for key in _NUMERIC if key in spans}
+    if any(len(own) != len(keys[key]) or not own for key, own in columns.items()):
+        return None
+
+    def place(numbers: np.ndarray, positions: np.ndarray) -> tuple[Any, ...]:
+        n, read = len(numbers), {key: numbers[:, own] for key, own in columns.items()}
+        cells = read.get("lattice", np.zeros((n, 9)))
+        cells = cells if cells.shape[1] == 9 else np.where(np.eye(3), cells[:, None], 0)
+        times = read["time"][:, 0] if "time" in read else np.full(n, np.nan)
+        origins = read["origin"] if len(columns.get("origin", ())) == 3 else None
+        steps = None if model.step is None else [*map(int, read["i"][:, 0].tolist())]
+        return stacked_vectors(cells.reshape(n, 3, 3)), times, origins, steps
+
+    axes, names, kinds = _columns(title.properties, False)
+    return Outline(header, place, axes, kinds, None, title.properties is None, names)
 
 
 @cached_by_text

@@ -1,6 +1,7 @@
 """Define the unit styles and the tilted box that LAMMPS's dumps and data files share."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,11 @@ def units_of(style: str | None, name: object) -> tuple[str | None, float, str]:
     return _STYLES[style]
 
 
-def tilted(lengths: Iterable[float], tilts: Iterable[float]) -> np.ndarray:
-    """Return the vectors of a triclinic box from its lengths and its tilts xy, xz and yz."""
+def tilted(lengths: Iterable[Any], tilts: Iterable[Any]) -> np.ndarray:
+    """Return the vectors of a triclinic box from its lengths and its tilts xy, xz and yz.
+
+    If those are arrays, their axis becomes the last of the result.
+    """
     (x, y, z), (xy, xz, yz) = lengths, tilts
-    return np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]])
+    zero = np.zeros_like(x)
+    return np.array([[x, zero, zero], [xy, y, zero], [xz, yz, z]])

@@ -4,20 +4,23 @@ import re
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ....text.cursor import Cursor
+from ....text.headers import Header
 from ....text.lines import Lines, atom_count, cached_by_text, is_number
 from ....text.opening import open_bytes
+from ...batch import stacked_vectors
 from ...frame import Frame, Labels, box_vectors, element_labels, from_fractions
 from ...trajectory import Hints, Trajectory
 from ..indexed import Layout, read_text
+from ..outline import Outline
 
 _MARK = re.compile(r"(?i)\s*[dck]\w+\s+configuration\s*=")
 _UNMARKED = re.compile(rb"(.*\n){6}[ \t\d]+\r?\n[ \t]*\r?\n\s*[-+\d.]")
 _LONGEST_HEADER = 7
-_ORIGIN = np.zeros(3)
 
 
 def read_poscar(path: Path, hints: Hints) -> Trajectory:
@@ -35,7 +38,7 @@ def read_poscar(path: Path, hints: Hints) -> Trajectory:
 
 def read_xdatcar(path: Path, hints: Hints) -> Trajectory:
     headers: list[Lines] = []
-    layout = Layout(lambda cursor: _skip(cursor, headers), _parse, _MARK.pattern)
+    layout = Layout(lambda cursor: _skip(cursor, headers), _parse, _MARK.pattern, outline=_outline)
     with suppress(EOFError), open_bytes(path) as file:
         if _UNMARKED.match(file.read(2**12)):
             layout = Layout(lambda cursor: _skip_unmarked(cursor, headers), _parse_unmarked)
@@ -87,20 +90,50 @@ def _counts(line: Lines) -> tuple[int, ...]:
     return counts
 
 
-def _parse(number: int, lines: Lines, header: Lines | None) -> Frame:
+def _split(lines: Lines, header: Lines | None) -> tuple[Lines, int]:
+    """Return a frame's own or inherited header, and the index of the line before its rows."""
     at = next(i for i, text in enumerate(lines.texts) if _MARK.match(text) and lines.places[i] > 1)
-    header = header or _header(lines[:at].filled(), lines.places[at])
+    return header or _header(lines[:at].filled(), lines.places[at]), at
+
+
+def _parse(number: int, lines: Lines, inherited: Lines | None) -> Frame:
+    header, at = _split(lines, inherited)
     return _frame(number, header, lines[at + 1 :], lines.words(at)[0])
+
+
+def _outline(lines: Lines, inherited: Lines | None) -> Outline | None:
+    """Outline the frames that differ in their number, and perhaps in the vectors of their cell."""
+    own, at = _split(lines, inherited)
+    vectors, scale, _, _ = _parse_header(own)
+    rows = [] if inherited else [place - lines.places[0] for place in own.places[1:4]]
+    header, mode = Header(lines.texts[: at + 1], [*rows, at]), lines.words(at)[0]
+    columns = [header.columns(row) for row in rows]
+    is_plain = all(len(columns[k]) == len(lines.words(row)) == 3 for k, row in enumerate(rows))
+    if not is_plain or (rows and own.floats(0, 1)[0] < 0):  # a volume would stand for the scale
+        return None
+
+    def place(numbers: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        n = len(numbers)
+        cells = numbers[:, columns] if rows else vectors[None].repeat(n, axis=0)
+        _to_cartesian(positions, cells, scale, mode)
+        return stacked_vectors(cells if scale is None else cells * scale), np.full(n, np.nan)
+
+    return Outline(header, place, range(3), {}, None, True)
+
+
+def _to_cartesian(positions: np.ndarray, vectors: np.ndarray, scale: Any, mode: str) -> None:
+    """Convert the positions of a frame, or of a stack of frames, in place."""
+    if mode[0] not in "CcKk":
+        from_fractions(positions, vectors, np.zeros(vectors.shape[:-1]))
+    if scale is not None:
+        positions *= scale
 
 
 def _frame(number: int, header: Lines, rows: Lines, mode: str) -> Frame:
     """Make a frame from its header and rows. ``mode`` is the word that says Direct or Cartesian."""
     vectors, scale, box, labels = _parse_header(header)
     positions = rows.vectors()
-    if mode[0] not in "CcKk":
-        from_fractions(positions, vectors, _ORIGIN)
-    if scale is not None:
-        positions *= scale
+    _to_cartesian(positions, vectors, scale, mode)
     return Frame(number, positions, box, np.nan, dict(labels), unit="Å")
 
 
