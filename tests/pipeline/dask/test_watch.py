@@ -78,8 +78,8 @@ def test_the_loss_of_the_last_worker_is_said_once(client, tmp_path):
 def test_a_silent_scheduler_is_said(client, monkeypatch):
     monkeypatch.setattr(watch, "_SILENCE", 0.05)
     done = threading.Event()
-    with mended_when_told(done.set) as lines, watch.watched(), monkeypatch.context() as patch:
-        patch.setitem(client.cluster.scheduler.handlers, "identity", lambda: asyncio.sleep(1))
+    monkeypatch.setitem(client.cluster.scheduler.handlers, "feed", lambda **_: asyncio.sleep(1))
+    with mended_when_told(done.set) as lines, watch.watched():
         done.wait()
     assert "the scheduler does not answer" in lines[0]
 
@@ -148,4 +148,21 @@ def test_a_dead_scheduler_gets_one_line(tmp_path, end, words):
                 process.wait()
     assert job.returncode == 1
     assert len(said) == 2 and "no workers yet" in said[0], said
-    assert "scheduler is lost; start the cluster anew" in said[1]
+    assert "scheduler is lost; check the network, start the cluster anew" in said[1]
+
+
+def test_another_version_is_refused_before_any_task(client, monkeypatch, tmp_path):
+    monkeypatch.setattr(daskrdf, "__version__", "0.0")  # which is what the cluster is asked for
+    with pytest.raises(DaskRDFError, match="scheduler on 127.0.0.1 has daskrdf 0.0, and this is"):
+        daskrdf.count(gas(4), tmp_path / "s.zarr")
+    assert not client.cluster.scheduler.n_tasks
+
+
+def test_a_worker_of_another_version_that_joins_late_is_named(client, monkeypatch):
+    done = threading.Event()
+    with mended_when_told(done.set) as lines, watch.watched():
+        monkeypatch.setattr(daskrdf, "__version__", "0.0")
+        client.cluster.scale(2)
+        done.wait()
+    (line,) = lines
+    assert "worker on 127.0.0.1 has daskrdf 0.0" in line and "numbers may differ" in line
