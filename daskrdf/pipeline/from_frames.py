@@ -1,5 +1,6 @@
 """The direct route: the kernel counts the distances as it finds them in the frames."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
@@ -9,20 +10,21 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from ..counts.blocks import Blocks
-from ..counts.counts import Counts, add_to_slot, merge
+from ..counts.counts import Counts, add_to_slot
 from ..counts.exposure import FrameSizes
 from ..pairs.lattice import Lattice
 from ..pairs.search import Neighbours
 from ..pairs.tally import Tallies
 from ..pairs.teams import ByTeam
-from ..particles.finders.scan import Finder, Scan, Searched, no_pairs, warn_beyond_half_box
+from ..particles.finders.scan import Finder, Scan, Searched
 from ..trajectories.trajectory import Frames
 from .dask.builder import Graph, one_at_a_time
+from .merging import merged
 from .runs import Counter
 
-# benchmarks/scale.py measures the cost of scheduling, which these sizes keep small.
+# benchmarks/many_workers.py measures the cost of scheduling, which these sizes keep small.
 _LEAST_TASKS = 16  # enough to balance a laptop's cores
-_MOST_TASKS = 20_000  # a scheduler spends about a millisecond on each
+_PAIRS_TO_SCHEDULE = 1e6  # about what one task costs the client and the scheduler
 _PAIRS_PER_TASK = 4e8  # about half a second
 _PAIRS_PER_ATOM = 60  # reading and sorting an atom costs as much as counting this many pairs
 _MOST_FRAMES_PER_TASK = 10_000
@@ -33,7 +35,7 @@ _SMALL_FRAME = 1.5e5  # counting this many pairs takes about as long as one fram
 
 def from_frames(scan: Scan, graph: Graph, lattice: Lattice) -> Counter:
     """Return the `Counter` of a trajectory, which counts all pairs in one pass."""
-    finder, count = graph.constant("finder", scan.finder), paced(scan, _count)
+    finder, count = graph.parcel("finder", scan.finder), paced(scan, _count)
 
     def counter(blocks: Blocks) -> list[tuple[TaskRef, int]]:
         tasks = []
@@ -42,11 +44,8 @@ def from_frames(scan: Scan, graph: Graph, lattice: Lattice) -> Counter:
             tasks.append(
                 graph.add("count-pairs", count, finder, *scan.frames_at(span), in_span, lattice)
             )
-        total = graph.reduce("merge-counts", merge, tasks)
         needed = len(blocks.part) == len(scan.frames) and not scan.may_be_empty
-        sizes = scan.finder.r_max, scan.warn_below_width
-        total = graph.add("check-counts", _check, total, *sizes, needed)
-        return [(total, place) for place in range(len(scan.finder.pairs))]
+        return merged(graph, scan, tasks, needed)
 
     return counter
 
@@ -54,7 +53,11 @@ def from_frames(scan: Scan, graph: Graph, lattice: Lattice) -> Counter:
 def divide(scan: Scan, span: range) -> list[range]:
     """Split a span of the frames into those of its tasks, of which it gets its share."""
     n = len(scan.frames)
-    n_tasks = min(max(int(n * _work(scan) / _PAIRS_PER_TASK), _LEAST_TASKS), _MOST_TASKS, n)
+    work = n * _work(scan)
+    # Each further task costs the scheduler its time, and the run ends about half a task after the
+    # first worker falls idle. This number makes their sum least, for any number of workers.
+    balanced = math.sqrt(work / (2 * _PAIRS_TO_SCHEDULE))
+    n_tasks = min(max(int(min(work / _PAIRS_PER_TASK, balanced)), _LEAST_TASKS), n)
     sums = max(len(scan.finder.pairs) * scan.attrs.get("intervals", 0), 1)
     n_tasks = max(n_tasks, -(-n // min(_MOST_FRAMES_PER_TASK, _MOST_SUMS_PER_TASK // sums + 1)))
     n_spans = -(-n_tasks * len(span) // n)
@@ -136,12 +139,3 @@ def _parts(batch: Any, keys: np.ndarray, first: int, n: int) -> Iterator[tuple[S
 
 def _count(*arguments: Any) -> Counts:
     return count_frames(*arguments)[0]
-
-
-def _check(counts: Counts, r_max: float, warn_below_width: float, needed: bool) -> Counts:
-    """Refuse counts with no distance if one is ``needed``, and warn of too narrow a box."""
-    if needed and not counts.has_distances:
-        raise no_pairs(r_max)
-    if counts.width < warn_below_width:
-        warn_beyond_half_box(r_max, counts.width)
-    return counts

@@ -101,7 +101,7 @@ class _Writing:
     def _count_rest(self, have: list[_Piece], old: dict[range, Load]) -> list[_Piece]:
         """Save a piece for each gap. The store's blocks are copied, since all are written anew."""
         scan, graph, how = self.scan, Graph(), (self.lattice, self.shares)
-        finder, tasks = graph.constant("finder", scan.finder), []
+        finder, tasks = graph.parcel("finder", scan.finder), []
         stops = {piece.span.start: piece.span.stop for piece in have}
         cuts = sorted({0, *stops, *stops.values(), *(span.stop for span in self.spans)})
         for gap in (range(a, b) for a, b in pairwise(cuts) if a not in stops):
@@ -196,7 +196,7 @@ def _sound_pieces(
     Only the last frame of each is read again: trajectories that differ at all soon differ in all.
     """
     scan, graph = target.scan, Graph()
-    finder = graph.constant("finder", scan.finder)
+    finder = graph.parcel("finder", scan.finder)
     spans = [span for span in checkpoint.spans() if span.stop <= len(scan.frames)]
     loads = [*old.items(), *((span, partial(checkpoint.load, span)) for span in spans)]
     tasks = [

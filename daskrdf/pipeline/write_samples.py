@@ -165,7 +165,7 @@ def _write_rows(scan: Scan, writer: StoreWriter, rows: Sequence[range]) -> list[
 
 def _run(name: str, task: Any, scan: Scan, writer: StoreWriter, rows: Sequence[range]) -> list[Any]:
     graph = Graph()
-    finder = graph.constant("finder", scan.finder)
+    finder = graph.parcel("finder", scan.finder)
     tasks = [graph.add(name, task, finder, *scan.frames_at(row), writer, row) for row in rows]
     return graph.compute(tasks)
 

@@ -92,7 +92,7 @@ class ProfileRun(Run):
         self, graph: Graph, parts: list[Blocks], n_squared: bool
     ) -> list[dict[Subject, TaskRef]]:
         scan, tasks = self.scan, []
-        counter, count = graph.constant("counter", self.counter), paced(scan, count_frames)
+        counter, count = graph.parcel("counter", self.counter), paced(scan, count_frames)
         for blocks in parts:
             counted = []
             for span in divide(scan, blocks.part):

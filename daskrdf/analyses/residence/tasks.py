@@ -44,7 +44,7 @@ class ResidenceRun(Run):
         self, graph: Graph, parts: list[Blocks], n_squared: bool
     ) -> list[dict[Subject, TaskRef]]:
         scan, follower = self._follower()
-        shared, task, tasks = graph.constant("follower", follower), paced(scan, follow), []
+        shared, task, tasks = graph.parcel("follower", follower), paced(scan, follow), []
         spacing = f"{self.pace.spacing:.6g} {self.pace.unit or ''}".strip()
         spacing = f"{self.pace.spacing:g} steps" if self.pace.by == "step" else spacing
         for part in (blocks.part for blocks in parts):

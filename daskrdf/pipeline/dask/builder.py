@@ -17,6 +17,8 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from ...errors import CallSite, DaskRDFError, at_call_site, warn
+from . import sizes  # noqa: F401  (every worker that runs our tasks imports this module)
+from .parcel import Parcel, with_parcels_opened
 from .relay import relay_warnings
 from .watch import watched
 
@@ -40,6 +42,7 @@ class Graph:
         self._token = os.urandom(16).hex()
         self._tasks: dict[Any, Any] = {}
         self._used: Counter[str] = Counter()
+        self._parcels: set[Any] = set()
         self._inputs: list[Any] = []
         self._site = CallSite.current()
         relay_warnings()
@@ -49,6 +52,8 @@ class Graph:
         """Add a task. An argument may be another task, or a list of tasks and Dask arrays."""
         key = self._key(name)
         parsed = [List(*map(self._whole, a)) if isinstance(a, list) else a for a in arguments]
+        if any(isinstance(a, TaskRef) and a.key in self._parcels for a in arguments):
+            function = partial(with_parcels_opened, function)
         if self.run is not None:
             function = partial(_tolerant, self.run, function)
         self._tasks[key] = Task(key, partial(at_call_site, self._site, function), *parsed)
@@ -59,6 +64,12 @@ class Graph:
         key = self._key(name)
         self._tasks[key] = DataNode(key, value)
         return TaskRef(key)
+
+    def parcel(self, name: str, value: Any) -> TaskRef:
+        """Add a `constant` that crosses the network compressed. It cannot be an item of a list."""
+        added = self.constant(name, Parcel(value))
+        self._parcels.add(added.key)
+        return added
 
     def chunks_of(self, array: da.Array) -> Callable[..., TaskRef]:
         """Depend on a Dask array, and return a function from a chunk's index to its task."""
