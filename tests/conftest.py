@@ -21,6 +21,7 @@ os.environ.update(OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_pml="ob1", OMPI_
 SLOW = (
     "test_fallback",
     "test_clusters",
+    "test_hosts",
     "test_docs",
     "test_example_scripts",
     "test_slurm",
