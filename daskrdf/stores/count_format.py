@@ -1,4 +1,4 @@
-"""Define the layout of the count store, which docs/store.md describes for other programs."""
+"""The layout of the count store, which docs/reference/stores.md describes to others."""
 
 import os
 from numbers import Integral

@@ -1,4 +1,4 @@
-"""Define the layout of the sample store, which docs/store.md describes for other programs."""
+"""The layout of the sample store, which docs/reference/sample-store.md describes to others."""
 
 import os
 from numbers import Integral

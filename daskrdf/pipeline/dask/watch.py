@@ -4,7 +4,7 @@ import asyncio
 import pickle
 import sys
 import time
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import AsyncGenerator, Iterator, Mapping
 from contextlib import aclosing, contextmanager, suppress
 from typing import Any
 from weakref import WeakSet
@@ -139,7 +139,7 @@ async def _poll(client: Any, had_workers: bool) -> None:
         await asyncio.sleep(_POLL)
 
 
-async def _surveys(client: Any) -> AsyncIterator[Mapping[str, Any] | None]:
+async def _surveys(client: Any) -> AsyncGenerator[Mapping[str, Any] | None, None]:
     """Yield the scheduler's surveys as they come, and None whenever it has long been silent."""
     from distributed.comm import connect
 
@@ -152,7 +152,7 @@ async def _surveys(client: Any) -> AsyncIterator[Mapping[str, Any] | None]:
             reading = asyncio.ensure_future(comm.read())
             while not (await asyncio.wait([reading], timeout=_SILENCE))[0]:
                 yield None
-            if "n_workers" not in (facts := reading.result() or ()):
+            if "n_workers" not in (facts := reading.result() or {}):
                 return  # the scheduler is closing, or refuses
             yield facts
     finally:

@@ -40,7 +40,8 @@ def local(tmp_path_factory):
     """The result of each command in this process. That compiles what the hosts will need."""
     folder, results = tmp_path_factory.mktemp("local"), {}
     for name, words in COMMANDS.items():
-        assert main([*map(str, words), "-q", "-o", str(path := folder / f"{name}.zarr")]) == 0
+        path = folder / f"{name}.zarr"
+        assert main([*map(str, words), "-q", "-o", str(path)]) == 0
         results[name] = xr.open_zarr(path).load()
     return results
 
