@@ -161,3 +161,16 @@ def cluster_of_hosts(folder, environment=None):
         hosts.do("stop")
         for process in hosts.processes.values():
             process.wait()
+
+
+def write_back_and_forth(source, path, n_frames):
+    """Write an XTC file, 1 ps a frame, that plays a short one forwards and backwards in turn."""
+    from MDAnalysis.lib.formats.libmdaxdr import XTCFile
+
+    with XTCFile(str(source)) as short:
+        frames = list(short)
+    frames += frames[-2:0:-1]
+    with XTCFile(str(path), "w") as long:
+        for i in range(n_frames):
+            frame = frames[i % len(frames)]
+            long.write(frame.x, frame.box, i, i, frame.prec)

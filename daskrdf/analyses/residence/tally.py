@@ -63,6 +63,10 @@ class Tally:
         totals = np.zeros((n_pairs, N_DEFINITIONS, N_TOTALS), np.int64)
         return cls(bounds, int(low), np.zeros(shape, np.int64), totals)
 
+    def __sizeof__(self) -> int:
+        """Let Dask weigh what it costs to hold this, and to send it."""
+        return self.cells.nbytes + self.totals.nbytes
+
     def add(self, other: "Tally") -> None:
         low, (n_groups, *_, n_ages, _) = other.first_group - self.first_group, other.cells.shape
         self.cells[low : low + n_groups, ..., :n_ages, :] += other.cells

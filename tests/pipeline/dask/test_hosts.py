@@ -13,7 +13,15 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from hosts import CLIENT, NODES, SCHEDULER, NoNamespaces, cluster_of_hosts, wait_until
+from hosts import (
+    CLIENT,
+    NODES,
+    SCHEDULER,
+    NoNamespaces,
+    cluster_of_hosts,
+    wait_until,
+    write_back_and_forth,
+)
 
 import daskrdf
 from daskrdf.cli.main import main
@@ -32,13 +40,25 @@ COMMANDS = {
     "count": ["count", *BRINE, *PAIRS],
     "rdf": ["rdf", *BRINE, *PAIRS],
     "profile": ["profile", EXAMPLES / "slab/slab.tpr", EXAMPLES / "slab/slab.xtc"],
+    "residence": ["residence", BRINE[0], "long.xtc", *PAIRS, "--r-in", "3.4", "--r-out", "4.4"],
 }
+# The name of the tasks that read the frames.
+READING = dict.fromkeys(COMMANDS, "count") | {"residence": "follow-stays"}
 
 
 @pytest.fixture(scope="module")
-def local(tmp_path_factory):
+def folder(tmp_path_factory):
+    """The folder that the hosts share, and in which the commands run."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder := tmp_path_factory.mktemp("hosts"))
+        write_back_and_forth(BRINE[1], "long.xtc", 800)  # a task of `residence` has 100 frames
+        yield folder
+
+
+@pytest.fixture(scope="module")
+def local(folder):
     """The result of each command in this process. That compiles what the hosts will need."""
-    folder, results = tmp_path_factory.mktemp("local"), {}
+    results = {}
     for name, words in COMMANDS.items():
         path = folder / f"{name}.zarr"
         assert main([*map(str, words), "-q", "-o", str(path)]) == 0
@@ -47,9 +67,9 @@ def local(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def hosts(local, tmp_path_factory):
+def hosts(folder, local):
     try:
-        with cluster_of_hosts(tmp_path_factory.mktemp("hosts"), {} if LONG else IMPATIENT) as made:
+        with cluster_of_hosts(folder, {} if LONG else IMPATIENT) as made:
             prefix = (made.folder / "prefix").read_text().strip()
             yield made
     except NoNamespaces as error:
@@ -88,7 +108,7 @@ def test_each_host_has_its_own_disk(hosts):
 
 @pytest.mark.parametrize("name", [name for name in COMMANDS if name != "count"])
 def test_a_link_that_is_cut_and_restored_changes_nothing(hosts, local, output, name):
-    with hosts.midway("count", *COMMANDS[name], "-q", "-o", output) as (command, node):
+    with hosts.midway(READING[name], *COMMANDS[name], "-q", "-o", output) as (command, node):
         hosts.do("cut", node)
     time.sleep(1)
     assert command.poll() is None
@@ -133,7 +153,7 @@ def test_another_version_is_refused(hosts, tmp_path, host, content, words):
 @long_trial
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_link_that_is_restored_too_late_loses_only_its_worker(hosts, local, output, name):
-    with hosts.midway("count", *COMMANDS[name], "-q", "-o", output) as (command, node):
+    with hosts.midway(READING[name], *COMMANDS[name], "-q", "-o", output) as (command, node):
         hosts.do("cut", node)
     time.sleep(35)
     hosts.do("restore", node)
@@ -145,7 +165,7 @@ def test_a_link_that_is_restored_too_late_loses_only_its_worker(hosts, local, ou
 @pytest.mark.parametrize(
     ("name", "kind"),
     [
-        *((name, "count") for name in COMMANDS if name != "count"),
+        *((name, READING[name]) for name in COMMANDS if name != "count"),
         ("count", "save-counts"),
         ("count", "write-counts"),
         ("rdf", "result"),
