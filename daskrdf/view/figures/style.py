@@ -24,10 +24,10 @@ class StyledFigure(Figure):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self.style = _changed(matplotlib.rcParams)
+        self.style = _changed()
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        since = {k: v for k, v in _changed(matplotlib.rcParams).items() if k.startswith(_OF_SAVING)}
+        since = {k: v for k, v in _changed().items() if k.startswith(_OF_SAVING)}
         with matplotlib.rc_context(self.style | since):
             super().savefig(*arguments, **options)
 
@@ -39,21 +39,33 @@ def styled(look: Look, axes: Axes | None = None) -> Iterator[None]:
     Given ``axes`` keep their look: that of an earlier `plot`, or the user's.
     """
     with matplotlib.rc_context():
-        if axes is None:
-            _fill_in(_journal())
-        elif isinstance(figure := axes.get_figure(root=True), StyledFigure):
-            matplotlib.rcParams.update(figure.style)
-        try:
-            matplotlib.style.use([] if look.style is None else look.style)  # type: ignore[arg-type]
-        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-            raise DaskRDFError(
-                f"cannot use the style {look.style!r} ({one_line(error)}); give the name of a "
-                "matplotlib style, or the path of an .mplstyle file"
-            ) from error
-        _fill_in(name for name in _journal() if name.startswith(_OF_SAVING))
-        families = dict.fromkeys([*matplotlib.rcParams["font.family"], _FALLBACK_FONT])
-        matplotlib.rcParams["font.family"] = list(families)
+        _apply(look, axes)
+        inside = _settings()
+    before = {name: value for name, value in _settings().items() if value != inside[name]}
+    # The first figure may start a backend. A plain rc_context would undo the settings that this
+    # makes, and a notebook would then show no more figures.
+    try:
+        matplotlib.rcParams.update({name: inside[name] for name in before})
         yield
+    finally:
+        matplotlib.rcParams.update(before)
+
+
+def _apply(look: Look, axes: Axes | None) -> None:
+    if axes is None:
+        _fill_in(_journal())
+    elif isinstance(figure := axes.get_figure(root=True), StyledFigure):
+        matplotlib.rcParams.update(figure.style)
+    try:
+        matplotlib.style.use([] if look.style is None else look.style)  # type: ignore[arg-type]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise DaskRDFError(
+            f"cannot use the style {look.style!r} ({one_line(error)}); give the name of a "
+            "matplotlib style, or the path of an .mplstyle file"
+        ) from error
+    _fill_in(name for name in _journal() if name.startswith(_OF_SAVING))
+    families = dict.fromkeys([*matplotlib.rcParams["font.family"], _FALLBACK_FONT])
+    matplotlib.rcParams["font.family"] = list(families)
 
 
 def shown_figure(**options: Any) -> Figure:
@@ -94,15 +106,20 @@ def next_colour(axes: Axes) -> Any:
 
 def _fill_in(names: Iterable[str]) -> None:
     """Take these settings from the journal style, unless the user has changed them."""
-    changed = _changed(matplotlib.rcParams)
+    changed = _changed()
     ours: Any = {name: _journal()[name] for name in names if name not in changed}
     matplotlib.rcParams.update(ours)
 
 
-def _changed(settings: Any) -> dict[Any, Any]:
+def _settings() -> dict[Any, Any]:
+    """Return matplotlib's settings, but for those of the session. Asking would choose a backend."""
+    names = (name for name in matplotlib.rcParams if name not in ("backend", "interactive"))
+    return {name: matplotlib.rcParams[name] for name in names}
+
+
+def _changed() -> dict[Any, Any]:
     defaults: Any = matplotlib.rcParamsDefault
-    names = (name for name in settings if name not in ("backend", "interactive"))
-    return {name: settings[name] for name in names if settings[name] != defaults[name]}
+    return {name: value for name, value in _settings().items() if value != defaults[name]}
 
 
 @cache
