@@ -56,12 +56,16 @@ class Clock:
         """Return the time from the first frame to each of those at ``places``."""
         if not self.has_times:
             return np.asarray(places, float)
+        return np.abs(self.at(places) - self.times[0])
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """Return the times that the source records for the frames at ``places``."""
         if self.read is None or self._is_even:
             known = np.s_[:] if self.read is None else np.s_[[0, -1]]
-            return np.abs(np.interp(places, self.places[known], self.times[known]) - self.times[0])
+            return np.interp(places, self.places[known], self.times[known])
         if new := sorted(set(places.tolist()) - self._was_read.keys()):
             self._was_read.update(zip(new, self.read(np.array(new)).tolist(), strict=True))
-        return np.abs(np.array([self._was_read[i] for i in places.tolist()]) - self.times[0])
+        return np.array([self._was_read[i] for i in places.tolist()])
 
     def first_after(self, discard: float, name: str) -> int:
         """Return the index of the first frame that ``discard`` keeps, or ``n`` if it keeps none."""

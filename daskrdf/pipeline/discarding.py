@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,21 +117,6 @@ def discarded(graph: Graph, study: Study, cuts: Mapping[Any, TaskRef]) -> dict[s
     tasks = np.array(records, object).reshape((-1,) if study.batch else ())
     unit = units.pop() if len(units) == 1 else None
     return discard_variables(graph, tasks, ("run",) if study.batch else (), unit)
-
-
-def part_ends(graph: Graph, study: Study, name: Any, cut: TaskRef) -> list[TaskRef]:
-    """Add a task for each part of a run that is cut, which gives its first and last frame."""
-    frames, bounds = np.asarray(study.unbroken[name].frames), study.blocks[name][0].bounds
-    ends, n_parts = (frames[bounds[:-1]], frames[bounds[1:] - 1]), len(study.kept_blocks[name])
-    graph.run = str(name) if study.batch else None
-    tasks = [graph.add("part-ends", _ends, cut, *ends, k, n_parts) for k in range(n_parts)]
-    graph.run = None
-    return tasks
-
-
-def _ends(cut: Cut, firsts: np.ndarray, lasts: np.ndarray, part: int, n: int) -> dict[str, int]:
-    start, stop = list(pairwise(even_bounds(cut.settling.start, firsts.size, n)))[part]
-    return {"first_frame": firsts[start], "last_frame": lasts[stop - 1]}
 
 
 def _record(cut: Cut) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from ..units import REDUCED_LENGTH
 from .analysis import Counted, CountedCurve
 from .curve_variables import CurveOptions, Request, method_attrs
 from .dask.builder import Graph
-from .discarding import discarded, kept_tasks, part_ends
+from .discarding import discarded, kept_tasks
+from .part_ends import part_ends
 from .reference import merged_attrs
 from .results.kind import Kind
 from .results.pmf import DENSITY_NAMES
@@ -144,8 +145,7 @@ class FrameAnalysis:
         coords: dict[str, Any] = {"window": np.arange(study.n_parts or 1)}
         coords |= subject_labels(study, dim) | self.coords()
         if study.n_parts is not None and not study.pool:
-            ends = _frame_ranges(graph, study, cuts)
-            coords |= {name: (("run", "window"), frames) for name, frames in ends.items()}
+            coords |= part_ends(graph, study, cuts)
         labels = xr.Dataset(coords=coords, attrs=self.all_attrs())
         if study.pool or not study.batch:
             labels = _without_runs(labels)
@@ -179,28 +179,6 @@ def _why_left_out(graph: Graph, study: Study, tasks: CountTasks) -> xr.DataArray
     runs = np.array(names, object if isinstance(names[0], str) else None)
     attrs = {"long_name": "why a run is left out; empty if it is not"}
     return xr.DataArray(text, {"run": runs}, "run", attrs=attrs)
-
-
-def _frame_ranges(graph: Graph, study: Study, cuts: Mapping[Any, TaskRef]) -> dict[str, Any]:
-    """Return the first and the last frame of each (run, part); −1 for a broken run.
-
-    They are lazy if they depend on where a run is cut.
-    """
-    ends = np.full((len(study.runs), study.n_parts or 1, 2), -1)
-    for row, (name, run) in zip(ends, study.runs.items(), strict=True):
-        if isinstance(run, Run):
-            row[:] = [[run.frames[b.part[i]] for i in (0, -1)] for b in study.blocks[name]]
-    names = ("first_frame", "last_frame")
-    if not cuts:
-        return dict(zip(names, np.moveaxis(ends, -1, 0), strict=True))
-    tasks = [
-        part_ends(graph, study, name, cuts[name])
-        if name in cuts
-        else [graph.constant("part-ends", dict(zip(names, part, strict=True))) for part in row]
-        for row, name in zip(ends, study.runs, strict=True)
-    ]
-    fields = dict.fromkeys(names, ((), "int64"))
-    return graph.arrays(np.array(tasks, object), fields, [1, ends.shape[1]])
 
 
 def _without_runs(labels: xr.Dataset) -> xr.Dataset:

@@ -189,7 +189,8 @@ def part_label(curve: xr.Dataset) -> str:
         unit = curve["first_time"].attrs.get("units")
         if unit == "ps" and abs(last - first) >= 1000:
             first, last, unit = first / 1000, last / 1000, "ns"
-        return f"{first:.7g}–{last:.7g} {unit}" if unit else f"time {first:.7g}–{last:.7g}"
+        span = f"{float(f'{first:.6g}'):.12g}–{float(f'{last:.6g}'):.12g}"  # with no exponent
+        return f"{span} {unit}" if unit else f"time {span}"
     if "first_frame" in curve.coords:
         return f"frames {int(curve['first_frame'])}–{int(curve['last_frame'])}"
     return ""

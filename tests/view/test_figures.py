@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib import pyplot
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
@@ -213,3 +214,16 @@ def test_the_command_shapes_and_overlays_figures(command, gas, in_nm):
     assert "no output is a figure" in command("rdf", "a.nc", "--xlim", 0, 4)[2]
     assert "cannot plot 'h'" in command("rdf", "a.nc", "-o", "h.png", "--plot", "h")[2]
     assert not Path("h.png").exists()
+
+
+@pytest.mark.parametrize("discard", [None, "auto"])
+def test_parts_are_labelled_by_the_times_in_the_source(discard, tmp_path):
+    times = np.array([100, 101, 102, 103, 110, 120, 130, 145.5])
+    frames = xr.Dataset({"positions": (("frame", "atom", "axis"), X), "box": 10.0})
+    frames["time"] = "frame", times, {"units": "ps"}
+    result = of_gas({"a": frames, "lost": "none.xyz"}, windows=2, discard=discard)
+    for end in ("first", "last"):
+        np.testing.assert_array_equal(result[f"{end}_time"][0], times[result[f"{end}_frame"][0]])
+    assert result["first_time"][1].isnull().all()
+    assert legend_of(daskrdf.plot(result).axes[0])[-1].endswith("–145.5 ps")
+    assert not {"first_time", "last_time"} & set(daskrdf.summary(result))
