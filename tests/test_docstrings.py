@@ -8,8 +8,7 @@ import pytest
 
 import daskrdf
 
-NOT_YET = {"Source", "live", "save", "summary"}
-PUBLIC = [name for name in daskrdf.__all__ if name not in {"__version__", *NOT_YET}]
+PUBLIC = [name for name in daskrdf.__all__ if name != "__version__"]
 
 
 def section(name, heading):

@@ -18,22 +18,36 @@ from .table import ERRORS_FROM, check_radius, summary_cells
 def summary(
     result: xr.Dataset | str | os.PathLike[str], r_max: float | None = None
 ) -> pd.DataFrame:
-    """Tabulate a result as its command does, with a row for each curve and numbers in the cells.
+    """Return the table that a result's command prints, with a row for each curve.
 
-    The first columns are the labels, such as ``run`` and ``pair``. The others are named for the
-    result's variables, each with its ``_err``; ``attrs["units"]`` has their units. Broken runs are
-    left out.
-
-    Where a species is one residue, as after ``breakdown="residue"`` or ``"each of"``, the columns
-    ``resid`` and ``resname`` name it, and `plot` draws the table along the sequence.
+    For `rdf` it holds each pair's first peak, first minimum and coordination numbers.
 
     Parameters
     ----------
-    result
+    result : Dataset or path
         From any analysis, whole or selected by label; or the path of a saved one.
-    r_max
-        For a result of `rdf`, add ``coordination``, the B within this distance of an A, and
-        ``coordination_reverse``. ``shell_coordination`` stays that at the first minimum.
+    r_max : float, optional
+        For a result of `rdf`, add the coordination numbers within this distance:
+        ``coordination`` (B around A) and ``coordination_reverse`` (A around B).
+        ``shell_coordination`` is still read at the first minimum.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The first columns are the labels, such as ``run`` and ``pair``. The others hold numbers and
+        are named for the result's variables, with standard errors in ``NAME_err``.
+        ``attrs["units"]`` has their units. Broken runs are left out.
+
+        Where a species is one residue, as after ``breakdown="residue"`` or ``"each of"``, the
+        columns ``resid`` and ``resname`` name it, and `plot` draws the table along the sequence.
+
+    Examples
+    --------
+    >>> import daskrdf
+    >>> result = daskrdf.rdf(daskrdf.example_files(), pairs=["O-O"], r_max=6)
+    >>> daskrdf.summary(result, r_max=3.3)[["pair", "peak_r", "coordination"]].round(1)
+      pair  peak_r  coordination
+    0  O-O     2.7           4.3
     """
     check_radius(checked(result := opened(result)), r_max)
     result, rows = loaded(result), []

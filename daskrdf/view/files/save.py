@@ -33,20 +33,40 @@ _MAY_BE_EMPTY = {".zarr", ".nc", ".csv"}
 def save(result: xr.Dataset, *paths: str | os.PathLike[str], overwrite: bool = False) -> list[Path]:
     """Compute a result once, and write it to each path in the format that its ending names.
 
-    ===================== ==========================================================================
-    ``.zarr``, ``.nc``    everything; xarray opens it again
-    ``.csv``              the curves, a row for each label and point
-    ``.png .svg .pdf``    the main curves, such as g and the PMF, with their bands
-    ``.html``             a report that works offline
-    ``.xvg``              the main curve for Grace; g is in nm, as in GROMACS
-    ``.dist``, ``.pot``   g and the PMF for VOTCA; with several pairs, a file ``NAME-PAIR`` for each
-    ``.table``            the PMF for LAMMPS's ``pair_style table``, continued into the core
-    ===================== ==========================================================================
+    The files appear whole, and if one of them cannot be written, none is.
 
-    The last two rows are for `rdf`, and for `umbrella` along a distance. The totals of `scattering`
-    on r go to a second table, ``NAME-r.csv``.
+    Parameters
+    ----------
+    result : Dataset
+        From any analysis, lazy or computed.
+    *paths : str or path
+        The files to write. Their endings are:
 
-    Returns the files written. If one cannot be written, none is.
+        - ``.nc``, ``.zarr``: everything. ``xarray.load_dataset`` opens it again.
+        - ``.csv``: the curves, with a row for each label and point. Curves on a second axis, such
+          as the totals of `scattering` on r, go to a second table, ``NAME-r.csv``.
+        - ``.png``, ``.svg``, ``.pdf``: a figure of the main curves, such as g and the PMF. To
+          change it, use `plot` and the figure's ``savefig``.
+        - ``.html``: a report that works offline.
+        - ``.xvg``: the main curve for Grace. g(r) is in nm, as in GROMACS.
+        - ``.dist``, ``.pot``: g and the PMF for VOTCA. Several pairs get a file ``NAME-PAIR`` each.
+        - ``.table``: the PMF for LAMMPS's ``pair_style table``, continued into the repulsive core.
+
+        The last two are for `rdf`, and for `umbrella` along a distance.
+    overwrite : bool
+        Replace files that exist. Without it they are refused, before anything is computed.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> import daskrdf
+    >>> result = daskrdf.rdf(daskrdf.example_files(), pairs=["O-O"], r_max=6)
+    >>> [path.name for path in daskrdf.save(result, "water.nc", "water.csv")]
+    ['water.nc', 'water.csv']
     """
     return save_all(result, paths, overwrite)
 

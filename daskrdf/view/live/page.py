@@ -10,7 +10,7 @@ from bokeh.document import Document
 from bokeh.layouts import column
 from bokeh.models import Button, NumericInput, RangeSlider, Select, Slider
 
-from ...errors import DaskRDFError, listing, one_line
+from ...errors import DaskRDFError, listing
 from ...estimators.methods import METHODS
 from ...particles.selection.labels import pair_label
 from ...pipeline.dask.builder import Failure
@@ -131,11 +131,8 @@ class LivePage:
         progress, collector = self._progress, self._progress.collector
         ended = collector.ended.is_set()
         done, total = progress.frames_finished, progress.n_frames
-        state = "running" if not ended else "finished" if done == total else "stopped"
-        if collector.failure is not None:
-            state = f"failed: {escape(one_line(collector.failure))}"
         bar = f'<progress value="{done}" max="{total}" style="width:20em"></progress>'
-        self._status.text = f"{bar} {done} of {total} frames, {state}"
+        self._status.text = f"{bar} {escape(progress.status)}"
         self._button.label = "Close" if ended else "Stop and keep"
         self._target.disabled = ended
 

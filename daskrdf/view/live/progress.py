@@ -11,7 +11,7 @@ from distributed import Client
 from ...analyses.rdf.analysis import Rdf
 from ...analyses.registry import kind_named
 from ...counts.pair_counts import PairCounts
-from ...errors import DaskRDFError, silenced
+from ...errors import DaskRDFError, one_line, silenced
 from ...pipeline.analysis import run as run_analysis
 from ...pipeline.convergence import DEFAULT_TARGET, Convergence
 from ...pipeline.dask.builder import Failure, Graph, Immediate
@@ -45,6 +45,15 @@ class Progress:
     def frames_finished(self) -> int:
         parts, done = self.study.blocks, list(self.collector.finished)
         return sum(len(parts[name][0].block(k).part) for name, k in done)
+
+    @property
+    def status(self) -> str:
+        """Say how many frames are counted, and whether the work goes on."""
+        ended, done = self.collector.ended.is_set(), self.frames_finished
+        state = "running" if not ended else "finished" if done == self.n_frames else "stopped"
+        if self.collector.failure is not None:
+            state = f"failed: {one_line(self.collector.failure)}"
+        return f"{done} of {self.n_frames} frames, {state}"
 
     def snapshot(
         self,

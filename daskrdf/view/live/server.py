@@ -29,21 +29,48 @@ from .progress import Progress
 def live(
     source: Any, *, target_error: float | None = None, port: int = 0, **options: Any
 ) -> "Live":
-    """Start `rdf` in the background, serve a page that shows it sharpening, and print the links.
+    """Start `rdf` in the background, and serve a page on which g(r) sharpens as frames come in.
 
-    It runs on the active ``distributed.Client``, or else starts one inside this process. The page
-    listens on loopback only.
+    The page overlays the pairs and runs that you tick, refits any range of frames, shows what
+    `convergence` gives, and downloads what it shows. It listens on loopback only. The links to it
+    and to Dask's dashboard are printed. In a notebook, the returned object shows the page inline.
+
+    The work runs on the active ``distributed.Client``. If there is none, `live` starts one inside
+    this process, which is Dask's default until the view is closed.
 
     Parameters
     ----------
-    source, **options
-        As for `rdf`, but without ``windows``. The page overlays the pairs and the runs that you
-        tick, and downloads what it shows.
-    target_error
+    source
+        Anything that `rdf` takes.
+    target_error : float, optional
         Stop once the largest ``g_err`` of every pair is below this. With ``discard="auto"``, a run
-        that has not settled goes on. The page also shows what `convergence` gives for this target.
-    port
-        The page's port. Default: a free one.
+        that has not settled goes on.
+    port : int
+        The page's port. Default: a free one. Choose one to forward it from another machine, as
+        with ``ssh -L 8050:127.0.0.1:8050``.
+    **options
+        Those of `rdf`, but for ``windows``.
+
+    Returns
+    -------
+    Live
+        The running view, with the page's address in ``url``. As a context manager, it closes at
+        the end of the block.
+
+        - ``result(frames=None, **fit)`` waits for the end, and returns the computed result of
+          `rdf`. A slice of ``frames``, or a ``method`` and its options, refit without reading.
+        - ``stop()`` ends the counting early, and keeps what is finished.
+        - ``close()`` ends the page, and the cluster if `live` started it.
+
+    Examples
+    --------
+    >>> import daskrdf
+    >>> with daskrdf.live(daskrdf.example_files(), pairs=["O-O"], r_max=6) as view:
+    ...     result = view.result()
+    live view: http://127.0.0.1:...
+    Dask dashboard: http://127.0.0.1:...
+    >>> int(result.n_frames.item())
+    64
     """
     if options.pop("windows", None):
         raise DaskRDFError("the live view chooses frames with its slider; leave out the windows")
@@ -74,8 +101,24 @@ class Live:
     def __init__(
         self, url: str, progress: Progress, dismissed: threading.Event, stack: ExitStack
     ) -> None:
-        self.url = url
+        self.url, self._is_closed = url, False
         self._progress, self._dismissed, self._stack = progress, dismissed, stack
+
+    def __repr__(self) -> str:
+        where = "closed" if self._is_closed else f"at {self.url}"
+        return f"<daskrdf live view, {where}: {self._progress.status}>"
+
+    def _repr_html_(self) -> str | None:
+        """Show the page itself in a notebook."""
+        if self._is_closed:
+            return None
+        link = f'<a href="{self.url}" target="_blank">{self.url}</a>'
+        style = "width:100%; height:760px; border:1px solid #ccc; background:white"
+        return (
+            f'<iframe src="{self.url}" title="daskrdf live view" style="{style}"></iframe>'
+            f"<p><small>The live view is at {link} until it is closed. If Jupyter runs on another "
+            "machine, forward that port to see it.</small></p>"
+        )
 
     def stop(self) -> None:
         """End the run, and keep the blocks that are finished."""
@@ -100,6 +143,7 @@ class Live:
     def close(self) -> None:
         """End the run and the page, and the cluster if `live` started it."""
         self._stack.close()
+        self._is_closed = True
 
     def __enter__(self) -> Self:
         return self
