@@ -1,4 +1,4 @@
-"""The layout of the sample store, which docs/reference/sample-store.md describes to others."""
+"""The layout of the sample store, which docs/reference/stores.md describes to others."""
 
 import os
 from numbers import Integral
