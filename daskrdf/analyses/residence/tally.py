@@ -13,8 +13,8 @@ import numpy as np
 from ...jit.compile import kernel, lean
 from ...pairs.teams import N_TEAMS, TEAM_BITS, TEAM_SLOTS
 from ...uncertainty.groups import MOST_GROUPS
+from .columns import COLUMNS, DEFINITION, ENTRY, FIRST, INSIDE, KIND, LAST, NEVER, PAIR_SHIFT
 from .definitions import MAIN, N_DEFINITIONS, Definitions
-from .ledger import COLUMNS, DEFINITION, ENTRY, FIRST, INSIDE, KIND, LAST, NEVER, PAIR_SHIFT
 
 # The edges of the bins of age: every frame up to 64, and then 16 bins for each doubling.
 AGES = np.append(np.arange(64), np.rint(64 * 2 ** (np.arange(24 * 16 + 1) / 16))).astype(np.int64)

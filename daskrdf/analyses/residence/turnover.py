@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .ledger import DEFINITION, ENTRY, HOME, KIND, LAST, OTHER, PAIR_SHIFT
+from .columns import DEFINITION, ENTRY, HOME, KIND, LAST, OTHER, PAIR_SHIFT
 from .roster import Roster
 from .tally import ARRIVED, VANISHED, Span
 
