@@ -27,7 +27,7 @@ class Ledger:
     def __init__(self, definitions: Definitions, start: int) -> None:
         self._definitions, self._start = definitions, start
         self._records, self._table = np.empty((N_ROWS, LANES), np.int32), Table.with_room(0)
-        self._closed, self._scratch = np.empty((0, COLUMNS), np.int32), np.empty(0, np.int32)
+        self._closed, self._scratch = np.empty((0, COLUMNS), np.int32), np.empty((2, 0), np.int32)
         self._n_records = self._n_closed = self._drop_at = 0
 
     @property
@@ -51,7 +51,9 @@ class Ledger:
             self._rebuild(max(self._n_records * 3 // 2, int(contacts.ends[-1])), False)
         self._n_records = n
         self._make_room(0, N_DEFINITIONS * n)
-        self._n_closed, inside, kept = advance(stride, bridge, frame, self._scratch, *self._state)
+        self._n_closed, inside, kept = advance(
+            stride, bridge, frame, self._scratch[0], *self._state
+        )
         if n > self._drop_at:
             self._rebuild(0, True)
         return inside, kept
@@ -83,8 +85,8 @@ class Ledger:
         return self._records.shape[1] - LANES
 
     def _make_room(self, n_contacts: int, n_visits: int) -> None:
-        if self._scratch.size < (n := max(n_contacts, self._n_records) + LANES):
-            self._scratch = np.empty(2 * n, np.int32)
+        if self._scratch.shape[1] < (n := max(n_contacts, self._n_records) + LANES):
+            self._scratch = np.empty((2, 2 * n), np.int32)
         if len(self._closed) < (n := self._n_closed + n_visits):
             closed, self._closed = self._closed, np.empty((n + n // 2, COLUMNS), np.int32)
             self._closed[: self._n_closed] = closed[: self._n_closed]

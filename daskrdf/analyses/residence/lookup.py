@@ -41,7 +41,7 @@ def note_contacts(
     inner: np.ndarray,
     outer: np.ndarray,
     is_early: bool,
-    waiting: np.ndarray,
+    scratch: np.ndarray,
     slots: np.ndarray,
     hints: np.ndarray,
     records: np.ndarray,
@@ -50,9 +50,11 @@ def note_contacts(
     """Set the SIGHTED bits of the contacts' records, and open one for each new contact in r_in.
 
     Return the number n of records, or −n − 1 if they have no more room; then call it again. The
-    first two passes have no branch, and each leaves fewer contacts ``waiting`` for the next.
+    passes filter the contacts, try the first slot of each, and set the bits, all without a branch.
+    Only the few that are left take the slow way.
     """
     squares, sighted, low = rows[2].view(np.float32), records[SIGHTED], 0
+    waiting, found, spare = scratch[0], scratch[1], sighted.size - LANES
     for pair in range(ends.size):
         r_in = inner[pair, 0], inner[pair, 1], inner[pair, 2], inner[pair, 3]
         r_out = outer[pair, 0], outer[pair, 1], outer[pair, 2], outer[pair, 3]
@@ -67,9 +69,13 @@ def note_contacts(
             slot = np.uintp(_hash(home, other, pair, hints.size) >> 3)
             hit = (slots[slot, HOME] == home) & (slots[slot, OTHER] == other)
             hit &= slots[slot, KIND] == pair
-            sighted[np.uintp(slots[slot, _RECORD] * hit)] |= _bits(squares[i], r_in, r_out) * hit
+            found[k] = slots[slot, _RECORD] | hit - 1
+        for k in range(np.uintp(n)):
+            i, at = np.uintp(waiting[k]), found[k]
+            bits = _bits(squares[i], r_in, r_out)
+            sighted[np.uintp(at if at >= 0 else spare + (n_left & 15))] |= bits
             waiting[np.uintp(n_left)] = i
-            n_left += not hit
+            n_left += at < 0
         for k in range(np.uintp(n_left)):
             i = np.uintp(waiting[k])
             a, b = np.uintp(rows[0, i]), np.uintp(rows[1, i])
