@@ -1,10 +1,11 @@
 """Check residence times on kinetics whose truth is exact.
 
-    python benchmarks/calibration/stays.py [--runs 200] [--seed 0] [kinetics] [sphere]
+    python benchmarks/calibration/stays.py [--runs 200] [--seed 0] [kinetics] [compare] [sphere]
 
 The script prints the tables of benchmarks/results/residence.md. It fails if the interval of a
 two-state system holds the truth in under 90 % or over 99 % of the runs, if its mean is off by more
-than three standard errors and 2 %, or if the escape from a sphere misses its closed form.
+than three standard errors and 2 %, if `compare` raises over 8 % false alarms, or if the escape from
+a sphere misses its closed form.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from measures import noting, readings
 
 import daskrdf
 
-COVERAGE = (90, 99)
+COVERAGE, FALSE_ALARMS = (90, 99), 8
 OPTIONS = {"pairs": ["A-B"], "r_in": 1.2, "r_out": 1.8}
 OVERSHOOT = 0.5826  # a random walk with normal steps crosses a wall by this share of a step
 
@@ -108,12 +109,12 @@ SYSTEMS = {
 def residence_rows(system, rng, n_runs=1):
     """Yield the readings of `residence`, for `conditions.py`.
 
-    The curves are read up to half the run, or until the survival has fallen to 5 %.
+    The curves are read to the end of the run, or until the survival has fallen to 5 %.
     """
     source = system.run(rng) if n_runs == 1 else {k: system.run(rng) for k in range(n_runs)}
     result = noting(daskrdf.residence, source, pool=n_runs > 1, **OPTIONS).isel(pair=0)
     t = result.t.values
-    end = min(t[system.truths(t, t + 1)["survival"] > 0.05].max(), t[-1] / 2)
+    end = t[system.truths(t, t + 1)["survival"] > 0.05].max()
     result = result.sel(t=slice(1, end), duration=slice(end))
     yield from readings("residence", result, **system.truths(result.t, result.duration))
 
@@ -145,6 +146,22 @@ def kinetics(n_runs, seed):
     return passed
 
 
+def comparisons(n_runs, seed):
+    """Print how often `compare` tells a run from one of the same system, and from a slower one."""
+    print("\n| system | false alarms | a stay that is 20 % longer is found |\n" + "|---" * 3 + "|")
+    passed = True
+    for name in ("two stays", "ten stays", "one ion, a hundred stays", "two kinds of stay"):
+        system, rng, found = SYSTEMS[name], np.random.default_rng([seed, *name.encode()]), []
+        for _ in range(n_runs // 2):
+            systems = system, system, replace(system, stay=1.2 * system.stay)
+            a, *others = (daskrdf.residence(s.run(rng), **OPTIONS).compute() for s in systems)
+            found.append([daskrdf.compare(a, b).differs.item() for b in others])
+        alarms, power = 100 * np.mean(found, axis=0)
+        print(f"| {name} | {alarms:.0f} | {power:.0f} |", flush=True)
+        passed &= alarms <= FALSE_ALARMS
+    return passed
+
+
 def free_diffusion(rng, n_frames, step, n=3000):
     """Return particles B that diffuse through a cubic lattice of 8 fixed particles A."""
     fixed = np.broadcast_to(np.indices((2, 2, 2)).reshape(3, -1).T * 2.4, (n_frames, 8, 3))
@@ -169,7 +186,10 @@ def survival_in_a_sphere(t, radius, step):
 
 
 def sphere(n_runs, seed):
-    """Print the escape from a sphere of radius 1, over its closed forms."""
+    """Print the escape from a sphere of radius 1, over its closed forms.
+
+    The overshoot is that of a long walk, so the survival is compared from its tenth step on.
+    """
     print("\n| step | mean stay from 0.6 / closed form | survival − closed form, at most |")
     print("|---" * 3 + "|")
     passed = True
@@ -180,14 +200,14 @@ def sphere(n_runs, seed):
         time, error = (
             two[f"residence_time{end}"] / escape_time(0.6, 1, step) for end in ("", "_err")
         )
-        gap = abs(one.survival - survival_in_a_sphere(one.t, 1, step))[1:].max()
+        gap = abs(one.survival - survival_in_a_sphere(one.t, 1, step))[10:].max()
         print(f"| {step} | {time:.3f} ± {error:.3f} | {gap:.4f} |", flush=True)
         passed &= abs(time - 1) < 0.01 + 3 * error and gap < 0.01
     return passed
 
 
 def main():
-    parts = {"kinetics": kinetics, "sphere": sphere}
+    parts = {"kinetics": kinetics, "compare": comparisons, "sphere": sphere}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--runs", type=int, default=200)

@@ -38,6 +38,7 @@ class MethodOptions(TypedDict, total=False):
 
 
 def positive(name: str, value: Any) -> float:
+    value = value.item() if getattr(value, "size", None) == 1 else value  # such as a result's
     if not isinstance(value, Real) or not math.isfinite(value) or value <= 0:
         raise DaskRDFError(f"{name} is {value!r}; give a number above 0")
     return float(value)

@@ -111,7 +111,8 @@ def plan_scan(source: Any, options: SearchOptions) -> Scan:
     if beyond_half := width < warn_below_width:
         warn_beyond_half_box(r_max, width)
         warn_below_width = 0.0
-    if d == 3 and len(probes[0].positions) > 10 and all(_flat(frame) for frame in probes):
+    is_flat = d == 3 and len(probes[0].positions) > 10 and all(map(_flat, probes))
+    if is_flat and options.normalised:
         warn(
             "all atoms lie in one plane, but g is normalised by a volume, so it will not level "
             "off at 1; for two dimensions use Source(..., plane='xy') (--plane)"

@@ -104,6 +104,8 @@ def _same_noise(a: xr.Dataset, b: xr.Dataset, kind: Kind) -> bool:
     main = main or kind.curves[0]
     if dots is None or any(name not in own for own in (a, b) for name in (dots.variable, main)):
         return False
+    if axis not in a[dots.variable].dims:  # the dots lie behind a curve along another axis
+        return False
     size = min(own.sizes[axis] for own in (a, b))
     a, b = (own.isel({axis: slice(size)}) for own in (a, b))
     if size < _LEAST_BINS or not np.allclose(a[axis], b[axis]):

@@ -81,8 +81,10 @@ def residence(
         - ``survival``, on ``t``: the chance that a neighbour who is in a stay now has not left it
           a time t later.
         - ``survival_time``: the integral of that curve, which many papers call the residence time.
-          It equals ``residence_time`` for one exponential. It is NaN if the curve has not decayed.
-        - ``pdf``, on ``duration``: the smooth probability density of the length of a stay.
+          It equals ``residence_time`` for one exponential. It is NaN unless the curve decays
+          well within the run.
+        - ``pdf``, on ``duration``: the smooth probability density of the length of a stay. It is
+          NaN with fewer than five whole stays.
         - ``residence_time_narrow``, ``residence_time_wide``: the mean stay with each radius moved
           by 5 %, towards the other or away from it. Equal radii shrink or grow together.
         - ``residence_time_every_second_frame``: the mean stay that half of the frames show.

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from ...pipeline.results.cells import Cell, Cells, number_cell, value_cell
-from ...pipeline.results.kind import Comparison, Dots, Kind, Panel, Summary, Xvg, xvg_along
+from ...pipeline.results.kind import Comparison, Dots, Kind, Panel, Scale, Summary, Xvg, xvg_along
 from ...pipeline.results.variables import N_FRAMES, TEXT, WARNINGS, Variable, with_band
 
 _DRAWN_DOWN_TO = 0.005  # a figure ends where every survival has fallen below this
+_COMPARED_DOWN_TO = 0.2  # benchmarks/calibration/stays.py measures what `compare` then finds
 _WIDE = 30  # stays spread widely if the longest that are drawn are this many times the commonest
 
 
@@ -96,6 +97,11 @@ def _spreads_widely(curve: xr.Dataset) -> bool:
     return bool(long > _WIDE * short)
 
 
+def _without_the_tail(curve: xr.Dataset) -> xr.Dataset:
+    """Blank the late times, which are many but rest on few stays, so that they drown no test."""
+    return curve.assign(survival=curve["survival"].where(curve["survival"] >= _COMPARED_DOWN_TO))
+
+
 def _unlike_frames(a: xr.Dataset, b: xr.Dataset, _: float) -> str:
     """Warn if two curves come from frames with different spacings."""
     if not all("frame_spacing" in curve.coords for curve in (a, b)):
@@ -123,12 +129,19 @@ RESIDENCE = Kind(
     curves=("survival", "pdf"),
     panels={
         "survival": Panel("survival probability", level=0),
-        "pdf": Panel("probability density", log_x=_spreads_widely, log_y=_spreads_widely),
+        "pdf": Panel(
+            "probability density", Scale.DENSITY, log_x=_spreads_widely, log_y=_spreads_widely
+        ),
     },
     worth_drawing=_until_it_has_died_out,
     dots=Dots("histogram", "Dots are the lengths of the first pair's stays, unsmoothed.", "pdf"),
     summary=Summary("Residence times", "pair A-B", _cells, error=None),
     xvg=_xvg,
-    comparison=Comparison(True, conventions=("r_in", "r_out", "grace"), caution=_unlike_frames),
+    comparison=Comparison(
+        True,
+        conventions=("r_in", "r_out", "grace"),
+        prepare=_without_the_tail,
+        caution=_unlike_frames,
+    ),
 )
 KINDS = (RESIDENCE,)

@@ -19,6 +19,7 @@ from .survival import DIED_OUT, Band
 from .tally import AGES, EXITS, RISK, SEEN
 
 # benchmarks/calibration/stays.py checks the bands that these values give.
+_FEWEST = 5  # whole stays, without which there is no density
 _KNOT_SPACING = 0.25  # in ln age
 _OF_SLOPE = 0.02  # the penalty on the slope, beside that on the curvature
 _WEIGHTS = 10.0 ** np.arange(3, -2.1, -0.5)  # the weights of the penalty that are tried
@@ -40,11 +41,11 @@ class Lengths(NamedTuple):
 
     @classmethod
     def of(cls, stays: PairStays) -> "Lengths | None":
-        """Fit the density, or return None if no stay was seen both to begin and to end."""
+        """Fit the density, or return None if too few stays were seen both to begin and to end."""
         seen = stays.cells[:, :, SEEN].sum(axis=(0, 1))
         n = int(np.count_nonzero(seen[:, RISK]))
         risk, exits = seen[:n].T
-        if not exits.any():
+        if exits.sum() < _FEWEST:
             return None
         basis, penalty = _splines(np.log(lengths_of(n)))
         hazard, curvature, weight = _best_fit(basis, penalty, risk, exits)

@@ -18,6 +18,7 @@ from .tally import AGES, EXITS, RISK
 DIED_OUT = 0.01  # a curve that ends below this counts as 0 beyond the longest stay
 _FEW_STAYS = 3  # with fewer stays left, the band takes its upper end from before
 _LARGEST_TAIL = 0.1  # the most that the unseen tail may add to the integral, as a share of it
+_LEAST_LENGTH = 4  # in integrals; in a shorter run the curve dies out only by chance
 _MOST_HAZARD = 1 - 1e-12
 
 
@@ -72,13 +73,17 @@ class Survival(NamedTuple):
             Band(rates[part], (error * scale)[part], (rates * low)[part], (rates * high)[part])
             for part in (0, 1, np.s_[2:])
         )
-        band = Band(curve, hazard.error, np.exp(-hazard.upper), np.exp(-hazard.lower))
+        # Where few origins are left, the band must allow for one exit that did not happen.
+        one_exit = np.append(0, np.cumsum(np.diff(lags) / _origins(whole[None])[0, :, RISK]))
+        lower = curve * np.exp(-np.hypot(hazard.upper - hazard.value, one_exit))
+        band = Band(curve, hazard.error, lower, np.exp(-hazard.lower))
         left = np.append(whole[..., RISK].sum(axis=0) / np.diff(lags), 0)  # stays at each lag
         sure = max(int(np.count_nonzero(left >= _FEW_STAYS)) - 1, 0)
         band.upper[sure:] = np.maximum(band.upper[sure:], band.upper[sure])
         has_died_out = bool(curve[-1] < DIED_OUT or whole[:, -1, EXITS].any())
         integral = inverted(inverse)
-        if curve[-1] * stays.stretch > _LARGEST_TAIL * integral.value or not sure:
+        tail = curve[-1] * stays.stretch / integral.value
+        if tail > _LARGEST_TAIL or stays.stretch < _LEAST_LENGTH * integral.value or not sure:
             integral = UNKNOWN
         return cls(lags, band, deviations, has_died_out, rate, integral, scatter.kind)
 
@@ -95,13 +100,17 @@ def inverted(rate: Band) -> Band:
         return Band(value, rate.error * value**2, 1 / rate.upper, 1 / rate.lower)
 
 
-def _hazards(sums: np.ndarray) -> np.ndarray:
-    """Return the origins' hazard per step, on (replicate, bin of lag); NaN if none is left."""
+def _origins(sums: np.ndarray) -> np.ndarray:
+    """Return the origins at risk and those that exit, in the middle step of each bin of lag."""
     in_bin = sums.sum(axis=1)
     widths = np.diff(AGES[: in_bin.shape[1] + 1])[:, None]
-    from_middle = in_bin[:, ::-1].cumsum(axis=1)[:, ::-1] - in_bin * (widths - 1) / (2 * widths)
-    risk = from_middle[..., RISK]
-    return from_middle[..., EXITS] / np.where(risk > 0, risk, np.nan)
+    return in_bin[:, ::-1].cumsum(axis=1)[:, ::-1] - in_bin * (widths - 1) / (2 * widths)
+
+
+def _hazards(sums: np.ndarray) -> np.ndarray:
+    """Return the origins' hazard per step, on (replicate, bin of lag); NaN if none is left."""
+    origins = _origins(sums)
+    return origins[..., EXITS] / np.where(origins[..., RISK] > 0, origins[..., RISK], np.nan)
 
 
 def _curves(hazards: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
