@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit.compile import kernel, lean
+from ...jit.compile import helper, lean
 from ...jit.packing import End
 from ...jit.vectors import INT, LANES, Code, Rows, Value, step
 from ...pairs.cell import Cell
@@ -12,66 +12,45 @@ from ...pairs.clusters import CellLists, gather_near, next_cluster, sort_into_ro
 from ...pairs.simd import square
 from .roster import Roster
 
-_FIRST_ROOM = 4096
+_FIRST_ROOM, _USUAL = 4096, 12  # the least room for contacts: in all, and for each particle
 
 
-class Contacts(NamedTuple):
-    """The contacts of a frame, pair after pair. A contact may be listed more than once."""
+class Search(NamedTuple):
+    """The search for one roster's contacts, and the room in which it lists those of a frame."""
 
-    # Rows: the home particle and the other one in the roster, and their squared distance as the
-    # bits of a float32.
+    marks: np.ndarray  # each particle's place in the roster
+    widths: np.ndarray  # each species' longest reach
+    arms: np.ndarray  # each pair's home species and its other one
+    reach: np.ndarray  # each pair's distance
+    near: np.ndarray  # scratch for the particles near a cluster
+    # The contacts, pair after pair. The rows are the home particle and the other one in the roster,
+    # and their squared distance as the bits of a float32. A contact may be listed more than once.
     rows: np.ndarray
     ends: np.ndarray  # the end of each pair's contacts
 
-
-class ContactSearch:
-    """The search for one roster's contacts, which keeps its scratch space from frame to frame."""
-
-    def __init__(self, roster: Roster, arms: np.ndarray, reach: np.ndarray) -> None:
-        """``arms`` has the two species of each pair, and ``reach`` its distance."""
-        widths = np.zeros(roster.starts.size - 1)
+    @classmethod
+    def of(cls, roster: Roster, arms: np.ndarray, reach: np.ndarray, room: int = 0) -> "Search":
+        """Make a search with at least this ``room`` for contacts."""
+        n, widths = roster.atoms.size, np.zeros(roster.starts.size - 1)
         np.maximum.at(widths, arms.ravel(), reach.repeat(2))
-        marks = np.arange(roster.atoms.size, dtype=np.int32)
-        self._fixed = roster.atoms, marks, roster.starts, widths, arms, reach
-        self._make_room(_FIRST_ROOM)
-
-    def find(self, positions: np.ndarray, cell: Cell) -> Contacts:
-        """Return the frame's contacts, which are valid until the next call."""
-        while not _find(positions, cell, *self._fixed, self._near, *self._found):
-            self._make_room(2 * self._found.rows.shape[1])
-        return self._found
-
-    def _make_room(self, n: int) -> None:
-        n_particles, n_pairs = self._fixed[0].size, self._fixed[-1].size
-        n = max(n, 4 * n_particles)
-        self._near = np.empty((4, n // 4 + n_particles + LANES), np.int32)
-        self._found = Contacts(np.empty((3, n), np.int32), np.zeros(n_pairs, np.int64))
+        room = max(room, _FIRST_ROOM, _USUAL * n)
+        near, rows = np.empty((4, room // 4 + n + LANES), np.int32), np.empty((3, room), np.int32)
+        marks, ends = np.arange(n, dtype=np.int32), np.zeros(reach.size, np.int64)
+        return cls(marks, widths, arms, reach, near, rows, ends)
 
 
-@kernel
-def _find(
-    positions: np.ndarray,
-    cell: Cell,
-    atoms: np.ndarray,
-    marks: np.ndarray,
-    starts: np.ndarray,
-    widths: np.ndarray,
-    arms: np.ndarray,
-    reach: np.ndarray,
-    near: np.ndarray,
-    rows: np.ndarray,
-    ends: np.ndarray,
-) -> bool:
-    """Fill the `Contacts`. Return False if they or ``near`` have too little room."""
-    grid = sort_into_rows(positions, cell, atoms, marks, marks, starts, widths)
-    n = 0
-    for pair in range(reach.size):
-        home, other = arms[pair, 0], arms[pair, 1]
+@helper
+def find_contacts(positions: np.ndarray, cell: Cell, roster: Roster, search: Search) -> bool:
+    """List a frame's contacts in the ``search``. Return False if it has too little room."""
+    marks, starts, n = search.marks, roster.starts, 0
+    grid = sort_into_rows(positions, cell, roster.atoms, marks, marks, starts, search.widths)
+    for pair in range(search.reach.size):
+        home, other, reach = search.arms[pair, 0], search.arms[pair, 1], search.reach[pair]
         homes = starts[home], starts[home + 1]
-        n = _around(grid, cell, homes, other, home == other, reach[pair], near, rows, n)
+        n = _around(grid, cell, homes, other, home == other, reach, search.near, search.rows, n)
         if n < 0:
             return False
-        ends[pair] = n
+        search.ends[pair] = n
     return True
 
 

@@ -7,15 +7,15 @@ Neighbouring chunks share one frame, so that each step between two frames belong
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import DaskRDFError
-from ...pairs.cell import compact_cell
-from ...particles.finders.finder import NeighbourFinder, Placed
+from ...pairs.cell import compact_cells
+from ...particles.finders.finder import NeighbourFinder, PlacedBatch
 from ...trajectories.trajectory import Frames
-from .contacts import ContactSearch
 from .definitions import Definitions
 from .ledger import Ledger
 from .pace import Pace
@@ -41,15 +41,15 @@ class Follower:
     rules: Rules
     pace: Pace
 
-    def roster(self, placed: Placed) -> Roster:
+    def roster(self, placed: PlacedBatch) -> Roster:
         if placed.particles is self.finder.particles:
             return self.cast.first
-        if "ids" not in placed.frame.labels:
+        if "ids" not in placed.batch.first.labels:
             raise DaskRDFError(
-                f"the atoms of frame {placed.frame.number} differ from those of the first, and "
+                f"the atoms of frame {placed.batch.numbers[0]} differ from those of the first, and "
                 "have no ids by which to follow each; write the ids to the file"
             )
-        return self.cast.roster(placed.particles, placed.frame.labels["ids"])
+        return self.cast.roster(placed.particles, placed.batch.first.labels["ids"])
 
 
 class Steps(NamedTuple):
@@ -61,6 +61,15 @@ class Steps(NamedTuple):
     lost: int = 0  # those of them that are beyond r_out after it
     # The step that lost most: its lost, its inside, and minus the frame after it.
     worst: tuple[int, int, int] = (0, 0, 0)
+
+    @classmethod
+    def of(
+        cls, numbers: np.ndarray, is_even: np.ndarray, inside: np.ndarray, lost: np.ndarray
+    ) -> "Steps":
+        """Sum up the steps that lead to the frames with these numbers."""
+        breaks, even = numbers[~is_even].tolist(), np.array([lost, inside, -numbers])[:, is_even]
+        worst = max(zip(*even.tolist(), strict=True), default=(0, 0, 0))
+        return cls(len(breaks), [*breaks, -1][0], int(even[1].sum()), int(even[0].sum()), worst)
 
     def __or__(self, later: "Steps") -> "Steps":
         return Steps(
@@ -94,12 +103,14 @@ class _Stretching:
     """A stretch that is being read or joined."""
 
     def __init__(self, rules: Rules, tally: Tally, first: int, is_cut: bool) -> None:
-        self.ledger, self.turnover = Ledger(rules.definitions, first), Turnover()
+        self.ledger, self.turnover = Ledger(rules.definitions, rules.arms, first), Turnover()
         self._rules, self._tally, self._start = rules, tally, (first, is_cut)
         self._open: list[np.ndarray] = []
 
-    def flush(self, last: int) -> None:
-        self._record(self.ledger.take_closed(), last, False)
+    def see(self, *frames: Any) -> None:
+        """Enter frames as `Ledger.see` does, and tally the stays that end in them."""
+        for last in self.ledger.see(*frames):
+            self._record(self.ledger.take_closed(), last, False)
 
     def end(self, last: int, is_cut: bool) -> list[Stretch]:
         """Finish the stretch. Return it, unless there is nothing to join it to."""
@@ -118,30 +129,33 @@ class _Stretching:
 
 def follow(follower: Follower, frames: Frames, in_memory: Any, first: int, n_frames: int) -> Stays:
     """Follow the ``frames``, which begin at the place ``first`` in a part of ``n_frames``."""
-    last, rules = first + len(frames) - 1, follower.rules
+    last, rules, place = first + len(frames) - 1, follower.rules, first
     tally = Tally.empty(len(rules.arms), group_bounds(n_frames), first, last)
     stretch, stretches, steps = _Stretching(rules, tally, first, first == 0), [], Steps()
-    particles, roster, before, was_inside = None, follower.cast.first, np.nan, 0
-    for place, placed in enumerate(follower.finder.placed(frames, in_memory), first):
-        number, now = int(placed.frame.number), follower.pace.moment(placed.frame)
-        goes_on = follower.pace.follows(before, now)
-        if place > first and not goes_on:
-            stretches += stretch.end(place - 1, True)
-            stretch, steps = _Stretching(rules, tally, place, True), steps | Steps(1, number)
+    particles, roster, moment, was_inside = None, follower.cast.first, np.nan, 0
+    for placed in follower.finder.placed_batches(frames, in_memory):
+        moments, numbers = follower.pace.moments(placed.batch), placed.batch.numbers
+        goes_on = follower.pace.follows(np.append(moment, moments))
         if placed.particles is not particles:
             particles, earlier, roster = placed.particles, roster, follower.roster(placed)
-            search = ContactSearch(roster, rules.arms, rules.definitions.reach)
-            if goes_on:
+            if goes_on[0]:
                 stretch.turnover.note(earlier, roster, place)
-        cell = compact_cell(placed.vectors, follower.finder.r_max)
-        contacts = search.find(np.require(placed.positions, np.float32, ["C", "W"]), cell)
-        inside, kept = stretch.ledger.see(contacts, roster, place)
-        if goes_on:
-            lost = was_inside - kept
-            steps |= Steps(0, -1, was_inside, lost, (lost, was_inside, -number))
-        if stretch.ledger.is_due:
-            stretch.flush(place)
-        before, was_inside = now, inside
+        counts = np.empty((numbers.size, 2), np.int64)
+        for start, stop in pairwise(
+            [0, *(np.flatnonzero(~goes_on[1:]) + 1).tolist(), numbers.size]
+        ):
+            if place > first and not goes_on[start]:
+                stretches += stretch.end(place - 1, True)
+                stretch = _Stretching(rules, tally, place, True)
+            cells = compact_cells(placed.vectors[start:stop], follower.finder.r_max)
+            stretch.see(placed.positions[start:stop], cells, roster, place, counts[start:stop])
+            place += stop - start
+        inside = np.append(was_inside, counts[:-1, 0])
+        own = np.s_[
+            int(place - numbers.size == first) :
+        ]  # no step leads to the chunk's first frame
+        steps |= Steps.of(numbers[own], goes_on[own], inside[own], (inside - counts[:, 1])[own])
+        moment, was_inside = moments[-1], counts[-1, 0]
     stretches += stretch.end(last, last == n_frames - 1)
     tally.trim()
     return Stays(first, last, tally, stretches, steps)

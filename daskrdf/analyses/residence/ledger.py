@@ -5,62 +5,73 @@ radii their contacts are within, and then moves all records on at once. So a con
 many times and in any order, as it is through each atom of a surface.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ...jit.compile import kernel
 from ...jit.vectors import LANES
+from ...pairs.cell import Cells, owned_cell_at
 from .columns import COLUMNS, N_ROWS
-from .contacts import Contacts
-from .definitions import N_DEFINITIONS, Definitions
+from .contacts import Search, find_contacts
+from .definitions import COARSE, MAIN, N_DEFINITIONS, Definitions
 from .lookup import Table, note_contacts, reindex
 from .records import absorb, advance, close_all, drop_idle
 from .roster import Roster
 
 _LEAST_RECORDS = 2**12
 _IDLE = 0.5  # idle records are dropped when there may be this many for each one in use
+_DONE, _FOR_CONTACTS, _FOR_RECORDS = range(3)  # why the kernel stopped: the last two lack room
 
 
 class Ledger:
     """The contacts of an unbroken stretch of frames that begins at ``start``."""
 
-    def __init__(self, definitions: Definitions, start: int) -> None:
-        self._definitions, self._start = definitions, start
+    def __init__(self, definitions: Definitions, arms: np.ndarray, start: int) -> None:
+        self._definitions, self._arms, self._start = definitions, arms, start
         self._records, self._table = np.empty((N_ROWS, LANES), np.int32), Table.with_room(0)
         self._closed, self._scratch = np.empty((0, COLUMNS), np.int32), np.empty((2, 0), np.int32)
         self._n_records = self._n_closed = self._drop_at = 0
+        self._roster: Roster | None = None
 
-    @property
-    def is_due(self) -> bool:
-        """Whether so many closed visits wait that they should be taken."""
-        return self._n_closed > self._drop_at
+    def see(
+        self, positions: np.ndarray, cells: Cells, roster: Roster, first: int, counts: np.ndarray
+    ) -> Iterator[int]:
+        """Enter the next frames, from the place ``first`` on.
 
-    def see(self, contacts: Contacts, roster: Roster, frame: int) -> tuple[int, int]:
-        """Enter the contacts of the next frame.
-
-        Return how many are within r_in, and how many of those of the frame before are within r_out.
+        Whenever the closed visits should be taken, yield the place of the latest frame. Each row of
+        ``counts`` gets how many contacts are within r_in, and how many of those that were so in the
+        frame before are within r_out.
         """
-        inner, outer, stride, bridge = self._definitions
-        # A contact outside r_in needs a record only near the start of the stretch, where it may
-        # carry on a stay of the stretch before.
-        is_early = frame < self._start + bridge.max()
-        self._make_room(int(contacts.ends[-1]), 0)
-        given: Any = *contacts, *roster[2:], inner, outer, is_early, self._scratch
-        while (n := note_contacts(*given, *self._table, self._records, self._n_records)) < 0:
-            self._n_records = -n - 1
-            self._rebuild(max(self._n_records * 3 // 2, int(contacts.ends[-1])), False)
-        self._n_records = n
-        self._make_room(0, N_DEFINITIONS * n)
-        self._n_closed, inside, kept = advance(
-            stride, bridge, frame, self._scratch[0], *self._state
-        )
-        if n > self._drop_at:
-            self._rebuild(0, True)
-        return inside, kept
+        if roster is not self._roster:
+            self._roster, self._search = (
+                roster,
+                Search.of(roster, self._arms, self._definitions.reach),
+            )
+        done = 0
+        while done < len(positions):
+            self._make_room(self._drop_at + N_DEFINITIONS * self._room)
+            if self._scratch.shape[1] < (n := max(self._search.rows.shape[1], self._room) + LANES):
+                self._scratch = np.empty((2, 2 * n), np.int32)
+            frames = positions, cells, first, done, counts
+            rules: Any = roster, self._search, self._definitions, self._drop_at
+            done, self._n_records, self._n_closed, why = _see(
+                *frames, *rules, self._scratch, self._table, self._state
+            )
+            if why == _FOR_CONTACTS:
+                room = 2 * self._search.rows.shape[1]
+                self._search = Search.of(roster, self._arms, self._definitions.reach, room)
+            elif why == _FOR_RECORDS:
+                self._rebuild(max(self._n_records * 3 // 2, int(self._search.ends[-1])), False)
+            elif self._n_records > self._drop_at:
+                self._rebuild(0, True)
+            if self._n_closed > self._drop_at:
+                yield first + done - 1
 
     def absorb(self, visits: np.ndarray) -> None:
         """Enter visits, of which each contact's must be in order, and join those that connect."""
-        self._make_room(0, len(visits))
+        self._make_room(len(visits))
         if self._n_records + len(visits) > self._room:
             self._rebuild(self._n_records + len(visits), False)
         bridge = self._definitions.bridge
@@ -72,7 +83,7 @@ class Ledger:
         return self._closed[:n]
 
     def take_all(self) -> np.ndarray:
-        self._make_room(0, N_DEFINITIONS * self._n_records)
+        self._make_room(N_DEFINITIONS * self._n_records)
         self._n_closed = close_all(self._definitions.bridge, *self._state)
         return self.take_closed()
 
@@ -84,9 +95,7 @@ class Ledger:
     def _room(self) -> int:
         return self._records.shape[1] - LANES
 
-    def _make_room(self, n_contacts: int, n_visits: int) -> None:
-        if self._scratch.shape[1] < (n := max(n_contacts, self._n_records) + LANES):
-            self._scratch = np.empty((2, 2 * n), np.int32)
+    def _make_room(self, n_visits: int) -> None:
         if len(self._closed) < (n := self._n_closed + n_visits):
             closed, self._closed = self._closed, np.empty((n + n // 2, COLUMNS), np.int32)
             self._closed[: self._n_closed] = closed[: self._n_closed]
@@ -101,3 +110,51 @@ class Ledger:
         records, self._records = self._records, np.empty((N_ROWS, room + LANES), np.int32)
         self._records[:, :n], self._table = records[:, :n], Table.with_room(room)
         reindex(*self._table, self._records, n)
+
+
+@kernel
+def _see(
+    positions: np.ndarray,
+    cells: Cells,
+    first: int,
+    done: int,
+    counts: np.ndarray,
+    roster: Roster,
+    search: Search,
+    definitions: Definitions,
+    most: int,
+    scratch: np.ndarray,
+    table: Table,
+    state: tuple[np.ndarray, int, np.ndarray, int, int],
+) -> tuple[int, int, int, int]:
+    """Enter frames from ``done`` on, until there are over ``most`` records or closed visits.
+
+    Return the frames that are done, those two numbers, and why it stopped. A frame that lacked room
+    is simply entered again.
+    """
+    (records, n_records, closed, n_closed, start), bridge = state, definitions.bridge
+    for f in range(done, len(positions)):
+        if not find_contacts(positions[f], owned_cell_at(cells, f), roster, search):
+            return f, n_records, n_closed, _FOR_CONTACTS
+        # A contact outside r_in needs a record only near the start of the stretch, where it may
+        # carry on a stay of the stretch before.
+        is_early = first + f < start + max(bridge[MAIN], bridge[COARSE])
+        n_records = note_contacts(
+            search, roster, definitions, is_early, scratch, table, records, n_records
+        )
+        if n_records < 0:
+            return f, -n_records - 1, n_closed, _FOR_RECORDS
+        n_closed, counts[f, 0], counts[f, 1] = advance(
+            definitions.stride,
+            bridge,
+            first + f,
+            scratch[0],
+            records,
+            n_records,
+            closed,
+            n_closed,
+            start,
+        )
+        if max(n_records, n_closed) > most:
+            return f + 1, n_records, n_closed, _DONE
+    return len(positions), n_records, n_closed, _DONE

@@ -8,7 +8,9 @@ from ...jit.compile import kernel, lean
 from ...jit.vectors import LANES
 from ...pairs.teams import TEAM_BITS
 from .columns import HOME, KIND, N_ROWS, NEVER, OTHER, PAIR_SHIFT, SIGHTED
-from .definitions import N_DEFINITIONS
+from .contacts import Search
+from .definitions import N_DEFINITIONS, Definitions
+from .roster import Roster
 
 _RECORD = 3  # a slot holds HOME, OTHER, the pair in the place of KIND, and its record or −1
 _MIX = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ / the golden ratio, as in Fibonacci hashing
@@ -28,22 +30,14 @@ class Table(NamedTuple):
         return cls(np.full((size, 4), -1, np.int32), np.zeros(size, np.uint8))
 
 
-@kernel
+@lean
 def note_contacts(
-    rows: np.ndarray,
-    ends: np.ndarray,
-    ids: np.ndarray,
-    teams: np.ndarray,
-    groups: np.ndarray,
-    barred_row: np.ndarray,
-    barred_starts: np.ndarray,
-    barred: np.ndarray,
-    inner: np.ndarray,
-    outer: np.ndarray,
+    search: Search,
+    roster: Roster,
+    definitions: Definitions,
     is_early: bool,
     scratch: np.ndarray,
-    slots: np.ndarray,
-    hints: np.ndarray,
+    table: Table,
     records: np.ndarray,
     n_records: int,
 ) -> int:
@@ -53,6 +47,8 @@ def note_contacts(
     passes filter the contacts, try the first slot of each, and set the bits, all without a branch.
     Only the few that are left take the slow way.
     """
+    (slots, hints), rows, ends, ids = table, search.rows, search.ends, roster.ids
+    inner, outer, teams, groups = definitions.inner, definitions.outer, roster.teams, roster.groups
     squares, sighted, low = rows[2].view(np.float32), records[SIGHTED], 0
     waiting, found, spare = scratch[0], scratch[1], sighted.size - LANES
     for pair in range(ends.size):
@@ -82,7 +78,7 @@ def note_contacts(
             slot = slot_of(slots, ids[a], ids[b], pair)
             if slots[slot, _RECORD] < 0:
                 if squares[i] >= entrance or _holds(
-                    barred_starts, barred, barred_row[a], groups[b]
+                    roster.barred_starts, roster.barred, roster.barred_row[a], groups[b]
                 ):
                     continue
                 if n_records + LANES == records.shape[1]:

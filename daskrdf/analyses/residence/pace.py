@@ -1,14 +1,13 @@
 """`Pace`: the even spacing of a run's frames, against which each step is checked."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from ...errors import DaskRDFError, silenced
 from ...particles.finders.scan import Scan, evenly_spaced
 from ...pipeline.clock import Clock
-from ...trajectories.frame import Frame
+from ...trajectories.batch import Batch
 
 _JITTER = 0.05  # the share of the spacing by which a time may be off, since text rounds it
 _ROUNDING = 1.3e-7  # the relative error of the difference of two times in float32
@@ -46,22 +45,16 @@ class Pace:
             )
         return cls(by, spacing, float(f"{spacing if by == 'time' else stride:.6g}"), clock.unit)
 
-    def moment(self, frame: Frame) -> float:
-        return _moment(frame, self.by)
+    def moments(self, batch: Batch) -> np.ndarray:
+        """Return what tells the spacing, for each frame; NaN where a frame lacks it."""
+        fields = {"time": batch.times, "step": batch.steps, "number": batch.numbers}
+        return np.array(fields[self.by], float)
 
-    def follows(self, before: float, now: float) -> bool:
-        """Return whether two moments are one even step apart."""
-        return abs(now - before - self.spacing) <= self._slack(now)
-
-    def _slack(self, moment: float) -> float:
-        if self.by != "time" or self.unit == "step":
-            return _JITTER * self.spacing
-        return _JITTER * self.spacing + _ROUNDING * abs(moment)
-
-
-def _moment(frame: Frame, by: str) -> float:
-    value = getattr(frame, by)
-    return np.nan if value is None else float(value)
+    def follows(self, moments: np.ndarray) -> np.ndarray:
+        """Return for each moment but the first whether it is one even step after the one before."""
+        is_rounded = self.by == "time" and self.unit != "step"
+        slack = _JITTER * self.spacing + is_rounded * _ROUNDING * np.abs(moments[1:])
+        return np.abs(np.diff(moments) - self.spacing) <= slack
 
 
 def _has_steps(scan: Scan) -> bool:
@@ -76,8 +69,8 @@ def _usual_step(scan: Scan, places: np.ndarray, by: str) -> float:
     """
     numbers = np.array([scan.frames[i + k] for i in places for k in (0, 1)])
     with silenced():
-        moments = [_moment(frame, by) for frame in scan.trajectory.read(numbers)]
-    times, steps = np.array([(abs(b), b - a) for a, b in [*pairwise(moments)][::2]]).T
+        moments = np.array([getattr(frame, by) for frame in scan.trajectory.read(numbers)], float)
+    times, steps = np.abs(moments[1::2]), moments[1::2] - moments[::2]
     agree = np.abs(steps[:, None] - steps) <= _JITTER * np.abs(steps) + _ROUNDING * times[:, None]
     usual = np.flatnonzero(agree[agree.sum(axis=1).argmax()])
     return float(steps[usual[times[usual].argmin()]]) if usual.size else 0.0

@@ -28,7 +28,7 @@ from .definitions import MAIN, N_DEFINITIONS
 from .lookup import open_record, record_in, slot_of
 
 
-@kernel
+@lean
 def advance(
     stride: np.ndarray,
     bridge: np.ndarray,
@@ -42,7 +42,8 @@ def advance(
 ) -> tuple[int, int, int]:
     """Carry on the visits that were SIGHTED, and close those that can no longer go on.
 
-    Return the number of closed visits, and the two counts of `Ledger.see`. ``ended`` is scratch.
+    Return the number of closed visits, and the frame's two counts of `Ledger.see`. ``ended`` is
+    scratch space.
     """
     sighted, inside, n_inside, n_kept = records[SIGHTED], records[INSIDE], 0, 0
     for d in range(N_DEFINITIONS):

@@ -55,6 +55,7 @@ def assert_same_stays(result, steps, dt=1):
     np.testing.assert_allclose(result.survival[: survival.size], survival, atol=1e-9)
     hazard = np.array([exits[(seen > 0) & (age == a)].mean() for a in np.unique(age[seen > 0])])
     lengths = -np.diff(np.cumprod([1, *(1 - hazard)]))
+    lengths = lengths if exits[seen > 0].sum() >= 5 else np.full(1, np.nan)
     np.testing.assert_allclose(result.histogram[: lengths.size] * dt, lengths, atol=1e-12)
 
 
