@@ -221,6 +221,14 @@ class Code:
     def shuffle(self, raw: Any, lanes: Any) -> Any:
         return self.builder.shuffle_vector(raw, raw, ir.VectorType(INT, len(lanes))(list(lanes)))
 
+    def pair_sums(self, first: Value, second: Value) -> Value:
+        """Return the sums of neighbouring lanes: those of one vector, then those of another."""
+        evens, odds = (
+            self.builder.shuffle_vector(first.raw, second.raw, ir.VectorType(INT, LANES)(lanes))
+            for lanes in (list(range(k, 2 * LANES, 2)) for k in (0, 1))
+        )
+        return Value(self, evens) + Value(self, odds)
+
     def call(self, name: str, *raws: Any) -> Value:
         """Call an LLVM intrinsic whose result has the type of its first argument."""
         return Value(self, call(self.builder, name, raws[0].type, *raws))
@@ -242,19 +250,28 @@ class Code:
                 with branch:
                     yield holds
 
-    def floor_products(self, floats: Value, factor: Value) -> Iterator[Value]:
-        """Yield ⌊floats × factor⌋ as float64 gives it, for a loop as in `both_branches`.
+    def floor_products(self, factor: Value) -> Iterator[Callable[[Value], Value]]:
+        """Yield a function for ⌊floats × factor⌋ as in float64, for a loop as in `both_branches`.
 
         Neither factor may be negative. Two float32 have an exact product in float64, and rounding
-        it down to float32 keeps its integer part, so AVX-512 can stay in float32.
+        it down to float32 keeps its integer part, so AVX-512 can stay in float32. So can a fused
+        multiply-add, whose sign tells whether the product was rounded up to a whole number.
         """
+
+        def rounded_down(floats: Value) -> Value:
+            operands = (floats.raw, self.like(floats, factor), INT(_ROUND_DOWN))
+            return self.call("llvm.x86.avx512.mul.ps.512", *operands).to(INT)
+
+        def corrected(floats: Value) -> Value:
+            whole = (floats * factor).to(INT)
+            rest = floats.apply("fma", factor, floats.new(self.builder.fneg(whole.to(FLOAT).raw)))
+            return whole - (rest.view(INT) >> 31)
+
         exact = ~factor.to(FLOAT).to(DOUBLE).differs(factor)
-        for in_float32 in self.both_branches(exact) if "+avx512f" in self.features else [False]:
-            if in_float32:
-                operands = (floats.raw, self.like(floats, factor), INT(_ROUND_DOWN))
-                yield self.call("llvm.x86.avx512.mul.ps.512", *operands).to(INT)
-            else:
-                yield (floats.to(DOUBLE) * factor).to(INT)
+        ways = {"+avx512f": rounded_down, "+fma": corrected}
+        way = next((way for feature, way in ways.items() if feature in self.features), None)
+        for in_float32 in self.both_branches(exact) if way else [False]:
+            yield way if way and in_float32 else lambda floats: (floats.to(DOUBLE) * factor).to(INT)
 
 
 def step(function: Callable[..., Value | None]) -> Callable[..., Any]:

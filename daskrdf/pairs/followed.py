@@ -22,9 +22,9 @@ def follow(
     """
     quantum, cells_per_length, n_cells = rule
     scale, row = code.integer(BIN_SCALE) // n_cells, table.after(team * BINS)
-    with code.loop(0, stop) as j:
-        distances = buffer[0][j].view(FLOAT).apply("sqrt") * quantum
-        for cells in code.floor_products(distances, cells_per_length):
+    for cells_of in code.floor_products(cells_per_length * quantum):
+        with code.loop(0, stop) as j:
+            cells = cells_of(buffer[0][j].view(FLOAT).apply("sqrt"))
             buffer[0][j] = bin_of(cells.at_most(n_cells - 1), scale)
     with code.loop(0, stop, 1) as j:
         row.add(buffer[0].item(j), weight)

@@ -22,16 +22,17 @@ from .cell import Cell, Cells, cell_at
 from .followed import follow
 from .grid import Grid, cluster_end, sort_atoms
 from .pulls import FORCE_ROW, Pull, Pulling, pull_of, tally_pulling
-from .simd import UNTAGGED, fill, gather, meet
-from .tally import BATCH, EXTRA_TALLIES, Target, fetch
-from .teams import BYTE, MARK_BITS, TABLE_SIZE, TEAM_SLOTS
+from .simd import UNTAGGED, fill, gather, meet, tag_tile
+from .tally import BATCH, EXTRA_TALLIES, Target, empty_joint, fetch
+from .teams import BYTE, JOINT_SIZE, MARK_BITS, TABLE_SIZE, TEAM_SLOTS
 
-# These three are tuned for speed, which benchmarks/pair_search.py and pair_cases.py measure.
+# These four are tuned for speed, which benchmarks/pair_search.py and pair_cases.py measure.
 TILE = 1024  # atoms in a tile; their coordinates and marks take 16 KiB, and fit the L1 cache
 _FOLDED_CLUSTER = 64  # home atoms that share the copying of one tile, in a folded pair
 _L2_TALLIES = 2**19  # tallies (1 MiB) that stay in the L2 cache between frames; more are prefetched
+_LEAST_JOINT = 2**14  # distances of a pair in one call, from which a joint table of teams pays
 
-_SEEN_MARKS = 7  # a tile's last row, after those that `gather` fills
+_TAGS, _SEEN_MARKS = 7, 8  # a tile's last rows, after those that `gather` fills
 _OUT_OF_REACH = 2**30  # a coordinate, in quanta, that is beyond the cut-off of every atom
 _EVERYWHERE = np.inf  # the limit with which `gather` keeps every atom
 _FULL = -1  # returned in place of a length if the buffer has no more room
@@ -61,7 +62,7 @@ class _Pair(NamedTuple):
     partner_start: np.ndarray
     partners: np.ndarray
     excluded_by: np.ndarray  # for each group, the last home group that it was a partner of
-    tile: np.ndarray  # rows x, y, z, mark and forces, and the marks as one home atom sees them
+    tile: np.ndarray  # rows x, y, z, mark, forces and tag, and the marks as a home atom sees them
     buffer: np.ndarray  # rows of squared distances (float32 bits, in quanta) and of their tags
     quantum: float
     settings: tuple[float, tuple[int, int, int], int, bool, int]  # see `meet`
@@ -102,7 +103,7 @@ def count_frame(
     if not buffer.size:
         buffer = aligned(np.empty((FORCE_ROW + 2, BATCH + TILE + LANES), np.int32))
     tallies = np.empty(0 if targets[6].size else targets[0].shape[1] + EXTRA_TALLIES, np.uint16)
-    scratch = (excluded_by, tile, buffer, tallies)
+    scratch = (excluded_by, tile, buffer, tallies, np.empty(JOINT_SIZE, np.uint16))
     return _search(grid, cells, frames, rules, scratch, targets, only, low, pulling)
 
 
@@ -121,7 +122,7 @@ def _search(
     cells: Cells,
     frames: np.ndarray,
     rules: Rules,
-    scratch: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     targets: _Targets,
     only: int,
     low: int,
@@ -131,7 +132,7 @@ def _search(
 
     A pair goes through all the frames before the next, so that its tallies stay in the cache.
     """
-    excluded_by, tile, buffer, tallies = scratch
+    excluded_by, tile, buffer, tallies, joint = scratch
     counts, cells_per_length, tables, weights, followed, followed_weights, kept_tallies = targets
     slice_start = grid.slice_start
     roles, has_exclusions, followed_bits, partner_start, partners = rules
@@ -139,6 +140,7 @@ def _search(
         tallies[j] = 0
     for j in range(excluded_by.size):
         excluded_by[j] = -1
+    is_joint = is_zeroed = False
     for visit in range((len(counts) + len(followed)) * frames.size):
         turn, k = visit // frames.size, visit % frames.size
         following, row, number, n = turn >= len(counts), turn % len(counts), only + turn, 0
@@ -164,7 +166,16 @@ def _search(
         is_cold = k == 0 and kept_tallies.size > _L2_TALLIES and not following
         if is_cold and n_atom_pairs * frames.size > BATCH:
             fetch(pair_tallies, 0 if weight else TABLE_SIZE, pair_tallies.size)
-        target = (counts[row], cells_per_length, tables[row], weight, pair_tallies)
+        if k == 0 or not kept_tallies.size:  # without them, each frame stands alone
+            n_weighted = _n_weighted(weights, row) if kept_tallies.size else int(weight > 0)
+            share = min(4 * cell.r_max * cell.r_max * cell.r_max / cell.volume, 1.0)
+            is_joint = counts.size > 0 and n_weighted * n_atom_pairs * share > _LEAST_JOINT
+        if is_joint and not is_zeroed:
+            for j in range(joint.size):
+                joint[j] = 0
+            is_zeroed = True
+        own_joint = joint[: joint.size * is_joint]
+        target = (counts[row], cells_per_length, tables[row], weight, pair_tallies, own_joint)
         table = followed[row] if following else weights[0][:0]
         pull = unwrap_optional(
             None
@@ -200,7 +211,18 @@ def _search(
             return n, low
         if not following:
             tally_pulling(buffer, n, quantum, target, not kept_tallies.size, pull)
+            if kept_tallies.size and k == frames.size - 1:
+                empty_joint(own_joint, pair_tallies)
     return 0, low
+
+
+@lean
+def _n_weighted(weights: np.ndarray, pair: int) -> int:
+    """Return the number of frames in which a pair is counted by teams."""
+    n = 0
+    for k in range(len(weights)):
+        n += weights[k, pair] > 0
+    return n
 
 
 @lean
@@ -332,6 +354,7 @@ def _meet_tile(
     ) = pair
     for j in range(LANES):
         tile[0, np.uintp(size + j)] = _OUT_OF_REACH
+    tag_tile(tile[3], size, settings, tile[_TAGS])
     start = 0
     for i in range(np.uintp(low), np.uintp(high if size else low)):
         if target[0].size and n >= BATCH:
@@ -352,7 +375,7 @@ def _meet_tile(
         if head[0] <= _signed(i) < head[1]:
             tile[0, np.uintp(_signed(i) - head[0])] = _OUT_OF_REACH
             start = _signed(i) - head[0] & -LANES
-        n = meet(tile, marks, start, size, atom, settings, buffer, n, pull)
+        n = meet(tile, marks, tile[_TAGS], start, size, atom, settings, buffer, n, pull)
         if followed.size:
             rule = (quantum, target[1], target[0].size)
             follow(buffer, n, rule, followed, mark & TEAM_SLOTS - 1, target[3])

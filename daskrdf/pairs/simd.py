@@ -71,6 +71,7 @@ def meet(
     code: Code,
     tile: Rows,
     marks: Row,
+    tags: Row,
     start: Value,
     stop: Value,
     atom: list[Value],
@@ -81,7 +82,8 @@ def meet(
 ) -> Value:
     """Append one atom's squared distances to the tile's atoms in reach, with tags and any forces.
 
-    ``atom`` is its x, y, z, mark and index in the grid. ``settings`` holds:
+    ``atom`` is its x, y, z, mark and index in the grid. ``tags`` are those of `tag_tile`.
+    ``settings`` holds:
 
     - the limit of the squared distances;
     - the periods for the minimum image convention, or zeros if the tile already holds images;
@@ -108,9 +110,8 @@ def meet(
             if grouped:
                 kept &= ~(marks[j] ^ mark).unsigned_below(1 << MARK_BITS)
             if tagged:
-                tags = _tag(marks[j]) << (home_shift ^ TEAM_BITS) | _tag(mark) << home_shift
                 rows.append(buffer[1])
-                values.append(tags & tag_mask)
+                values.append(tags[j] | _tag(mark) << home_shift & tag_mask)
             if force:
                 x, y, z = (
                     (tile[_FORCES + d][j].view(FLOAT) - force[d]) * gaps[d] for d in range(3)
@@ -124,6 +125,14 @@ def meet(
             for grouped in [True] if tagged else code.both_branches(has_exclusions):
                 emit(folded, grouped, tagged)
     return end.value
+
+
+@step
+def tag_tile(code: Code, marks: Row, n: Value, settings: list[Any], tags: Row) -> None:
+    """Write the part of a tag that each atom of the tile gives, if tags are wanted."""
+    _, _, home_shift, _, tag_mask = settings
+    with code.when(home_shift > UNTAGGED), code.loop(0, n) as j:
+        tags[j] = _tag(marks[j]) << (home_shift ^ TEAM_BITS) & tag_mask
 
 
 def _tag(marks: Value) -> Value:

@@ -4,13 +4,29 @@ Distances wait in a buffer of int32 rows: their bits, which are overwritten by t
 tags; and their three indices in a table of teams. Where they are many, they are first counted in
 16-bit *tallies*, which stay in the processor's nearest caches. A *sweep* adds the tallies to the
 int64 counts before any could overflow.
+
+A table of teams has three entries for each distance. Many distances are first counted once, in a
+*joint* table by both teams and the bin, whose margins are then added to the tallies.
 """
+
+from typing import Any
 
 import numpy as np
 
 from ..jit.compile import kernel, lean
 from ..jit.vectors import FLOAT, LANES, Code, Row, Rows, Value, step
-from .teams import BIN_SCALE, N_TEAMS, TABLE_SIZE, TEAM_BITS, TEAM_SLOTS, ByTeam, table_places
+from .teams import (
+    BIN_SCALE,
+    BINS,
+    COARSE_BINS,
+    N_TEAMS,
+    TABLE_SIZE,
+    TEAM_BITS,
+    TEAM_SLOTS,
+    ByTeam,
+    joint_place,
+    table_places,
+)
 
 BUFFER_ROWS = 5
 # The speed that BATCH and _LEAD give is measured by benchmarks/pair_search.py and pair_cases.py.
@@ -20,8 +36,9 @@ _MOST_TALLY = 2**16 - 1
 
 # A Target holds the counts on the lattice, its cells per length, the table of teams, the frame's
 # weight, and the tallies. Those are the table's, then the lattice's, then two more: 1 if they have
-# ever been swept, and a number that none of them exceeds.
-Target = tuple[np.ndarray, float, np.ndarray, int, np.ndarray]
+# ever been swept, and a number that none of them exceeds. Last comes a joint table, or an empty
+# array. Its counts are included in that number.
+Target = tuple[np.ndarray, float, np.ndarray, int, np.ndarray, np.ndarray]
 EXTRA_TALLIES = TABLE_SIZE + 2
 _SWEPT = -2  # the index of that flag
 
@@ -70,26 +87,58 @@ class Tallies:
 
 
 @lean
-def tally(buffer: np.ndarray, n: int, quantum: float, target: Target, last: bool) -> None:
-    """Count ``n`` distances or, if ``quantum`` is not 0, squared distances in quanta.
+def tally(buffer: np.ndarray, n: int, quantum: float | None, target: Target, last: bool) -> None:
+    """Count ``n`` distances or, if there is a ``quantum``, squared distances in quanta.
 
     The tallies must be 0 at first, and are so again after the ``last`` of the target's distances.
     Until then, all distances must have the same weight, or weight 0.
     """
-    counts, cells_per_length, table, weight, tallies = target
+    counts, cells_per_length, table, weight, tallies, joint = target
     rule, bound = (quantum, cells_per_length, counts.size), tallies[-1]
     if last and bound == 0 and n < BATCH:
-        _count(buffer, n, rule, counts, 0, table, weight)
+        _count(buffer, n, rule, counts, 0)
+        if weight:
+            _count_teams(buffer, n, counts.size, table, weight)
         return
-    _count(buffer, n, rule, tallies, TABLE_SIZE, tallies, weight and 1)
+    _count(buffer, n, rule, tallies, TABLE_SIZE)
+    if weight and joint.size:
+        _count_jointly(buffer, n, counts.size, joint)
+    elif weight:
+        _count_teams(buffer, n, counts.size, tallies, 1)
     tallies[-1] = bound + n
     if not last and bound + n + buffer.shape[1] <= _MOST_TALLY:
         return
+    empty_joint(joint, tallies)
     tallies[-1] = 0 if last else _upper_bound(tallies, tallies.size + _SWEPT)
     if last or tallies[-1] > _MOST_TALLY // 2:
         _sweep(tallies, TABLE_SIZE, counts, counts.size, 1)
         _sweep(tallies, 0, table, table.size, weight or 1)
         tallies[_SWEPT], tallies[-1] = 1, 0
+
+
+@lean
+def empty_joint(joint: np.ndarray, tallies: np.ndarray) -> None:
+    """Move the counts of a joint table, if there is one, to the tallies."""
+    for first in range(N_TEAMS + 1 if joint.size else 0):
+        for second in range(N_TEAMS + 1):
+            _add_margins(joint, first, second, tallies)
+
+
+@step
+def _add_margins(code: Code, joint: Row, first: Value, second: Value, table: Row) -> None:
+    """Add the row of two teams to its three places in the table, and zero it."""
+    tag = first << TEAM_BITS | second
+    row = joint.after(tag * BINS)
+    of_first, of_second, of_both = map(table.after, table_places(code.integer(0), tag, 0))
+    with code.loop(0, code.integer(COARSE_BINS)) as coarse:
+        sums = []
+        for k in range(BINS // COARSE_BINS):
+            j = coarse * (BINS // COARSE_BINS) + k * LANES
+            sums.append(lanes := row[j])
+            of_first[j], of_second[j], row[j] = of_first[j] + lanes, of_second[j] + lanes, lanes * 0
+        while len(sums) > 1:
+            sums = list(map(code.pair_sums, sums[::2], sums[1::2]))
+        of_both[coarse] = of_both[coarse] + sums[0]
 
 
 @lean
@@ -103,40 +152,51 @@ def _upper_bound(tallies: np.ndarray, n: int) -> int:
 
 @step
 def _count(
-    code: Code,
-    buffer: Rows,
-    stop: Value,
-    rule: list[Value],
-    counts: Row,
-    first: Value,
-    table: Row,
-    weight: Value,
+    code: Code, buffer: Rows, stop: Value, rule: list[Any], counts: Row, first: Value
 ) -> None:
-    """Histogram the buffer into ``counts[first:]`` and, if ``weight`` is not 0, into the table."""
+    """Histogram the buffer into ``counts[first:]``, and leave each distance's cell in its place."""
     quantum, cells_per_length, n_cells = rule
     counts, whole = counts.after(first), stop & -LANES
-    with code.loop(-_LEAD, whole) as j:
-        with code.when(j + _LEAD < stop):
-            for squared in code.both_branches(quantum > 0):
-                distances = buffer[0][j + _LEAD].view(FLOAT)
-                if squared:
-                    distances = distances.apply("sqrt") * quantum
-                for cells in code.floor_products(distances, cells_per_length):
-                    buffer[0][j + _LEAD] = cells.at_most(n_cells - 1)
-        with code.when(j >= 0):
-            for lane in range(LANES):
-                counts.add(buffer[0].item(j + lane), 1)
+    # The quantum is a power of two, so it can be moved to the other factor.
+    factor = cells_per_length if quantum is None else cells_per_length * quantum
+    for cells_of in code.floor_products(factor):
+        with code.loop(-_LEAD, whole) as j:
+            with code.when(j + _LEAD < stop):
+                values = buffer[0][j + _LEAD].view(FLOAT)
+                cells = cells_of(values if quantum is None else values.apply("sqrt"))
+                buffer[0][j + _LEAD] = cells.at_most(n_cells - 1)
+            with code.when(j >= 0):
+                for lane in range(LANES):
+                    counts.add(buffer[0].item(j + lane), 1)
     with code.loop(whole, stop, 1) as j:
         counts.add(buffer[0].item(j), 1)
 
-    with code.when(weight.differs(0)):
-        scale = code.integer(BIN_SCALE) // n_cells
-        with code.loop(0, stop) as j:
-            for row, places in enumerate(table_places(buffer[0][j], buffer[1][j], scale), 2):
-                buffer[row][j] = places
-        for row in range(2, BUFFER_ROWS):  # a third of the table at a time fits the L1 cache
-            with code.loop(0, stop, 1) as j:
-                table.add(buffer[row].item(j), weight)
+
+@step
+def _count_teams(
+    code: Code, buffer: Rows, stop: Value, n_cells: Value, table: Row, weight: Value
+) -> None:
+    """Add the cells that `_count` has left to a table of teams."""
+    scale = code.integer(BIN_SCALE) // n_cells
+    with code.loop(0, stop) as j:
+        for row, places in enumerate(table_places(buffer[0][j], buffer[1][j], scale), 2):
+            buffer[row][j] = places
+    for row in range(2, BUFFER_ROWS):  # a third of the table at a time fits the L1 cache
+        with code.loop(0, stop, 1) as j:
+            table.add(buffer[row].item(j), weight)
+
+
+@step
+def _count_jointly(code: Code, buffer: Rows, stop: Value, n_cells: Value, joint: Row) -> None:
+    """Add the cells that `_count` has left to a joint table."""
+    scale, whole = code.integer(BIN_SCALE) // n_cells, stop & -LANES
+    with code.loop(0, stop) as j:
+        buffer[2][j] = joint_place(buffer[0][j], buffer[1][j], scale)
+    with code.loop(0, whole) as j:
+        for lane in range(LANES):
+            joint.add(buffer[2].item(j + lane), 1)
+    with code.loop(whole, stop, 1) as j:
+        joint.add(buffer[2].item(j), 1)
 
 
 @step
@@ -182,7 +242,7 @@ def tally_rows(
     tallies = np.zeros(counts.size + EXTRA_TALLIES, np.uint16)
     kept = buffer[0].view(np.float32)
     for i in range(rows.size):
-        target = (counts, cells_per_length, table, weights[i], tallies)
+        target = (counts, cells_per_length, table, weights[i], tallies, tallies[:0])
         for start in range(0, sizes[i], BATCH):
             part = distances[rows[i]][start : min(start + BATCH, sizes[i])]
             n = 0
@@ -202,7 +262,7 @@ def tally_rows(
                     return False
                 kept[np.uintp(n)] = part[j]
                 n += part[j] < cut
-            tally(buffer, n, 0.0, target, False)
+            tally(buffer, n, None, target, False)
         if i + 1 == rows.size or weights[i + 1] != weights[i]:
-            tally(buffer, 0, 0.0, target, True)
+            tally(buffer, 0, None, target, True)
     return True

@@ -17,6 +17,7 @@ TEAM_SLOTS = 1 << TEAM_BITS  # a table's rows for teams, with those for none and
 BINS = 512  # team bins: the distance bins in which each team is counted
 COARSE_BINS = 32  # the distance bins in which each pair of teams is counted
 TABLE_SIZE = 2 * TEAM_SLOTS * BINS + TEAM_SLOTS**2 * COARSE_BINS
+JOINT_SIZE = TEAM_SLOTS**2 * BINS
 FOLLOWED_SIZE = TEAM_SLOTS * BINS
 BYTE = 8  # bits
 MARK_BITS = TEAM_BITS + 1  # the low bits of an atom's mark: its team, and whether it is followed
@@ -180,6 +181,11 @@ def unpack(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return sides.reshape(*lead, 2, TEAM_SLOTS, BINS), both.reshape(
         *lead, TEAM_SLOTS, TEAM_SLOTS, COARSE_BINS
     )
+
+
+def joint_place(cells: Any, tags: Any, scale: Any) -> Any:
+    """Return a pair's index in a joint table, which has a row of `BINS` for each tag."""
+    return tags * BINS + bin_of(cells, scale)
 
 
 def table_places(cells: Any, tags: Any, scale: Any) -> tuple[Any, Any, Any]:
