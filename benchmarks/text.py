@@ -53,10 +53,10 @@ def xdatcar(x, side, rng):
     return top, "  %.8f" * 3, x / side
 
 
-def breathing(x, side, rng):
+def breathing(form, x, side, rng):
     """At constant pressure, no two headers are the same."""
     scale = rng.normal(1, 0.005)
-    return xdatcar(x * scale, round(side * scale, 6), rng)
+    return form(x * scale, round(side * scale, 6), rng)
 
 
 CASES = {  # the file's name, its frames and their atoms, and the columns that loadtxt takes
@@ -69,9 +69,10 @@ CASES = {  # the file's name, its frames and their atoms, and the columns that l
     ),
     "extended XYZ": ("t.extxyz", xyz, N_ATOMS, (1, 2, 3)),
     "XDATCAR": ("XDATCAR", xdatcar, N_ATOMS, range(3)),
-    "dump, 1536 atoms": ("t.lammpstrj", dump, 1536, range(5)),
     "XDATCAR, 192 atoms": ("XDATCAR", xdatcar, 192, range(3)),
-    "the same, with a changing cell": ("XDATCAR", breathing, 192, range(3)),
+    "XDATCAR, 192 atoms, changing cell": ("XDATCAR", partial(breathing, xdatcar), 192, range(3)),
+    "extended XYZ, 192 atoms, changing cell": ("t.extxyz", partial(breathing, xyz), 192, (1, 2, 3)),
+    "dump, 192 atoms, changing cell": ("t.lammpstrj", partial(breathing, dump), 192, range(5)),
     "dump, gzip": ("t.lammpstrj.gz", dump, N_ATOMS, range(5)),
 }
 
@@ -145,7 +146,7 @@ def trajectories(folder):
     heading("MB/s of text", *names, "to g over loadtxt", "two threads over one")
     for case, (name, form, n_atoms, used) in CASES.items():
         frames = frames_of(form, n_atoms)
-        n = min(N_ROWS // n_atoms, 5000) // (2 if name.endswith(".gz") else 1) // PART * PART
+        n = N_ROWS // n_atoms // (2 if name.endswith(".gz") else 1) // PART * PART
         whole = [top + rows for top, rows in frames]
         path, part = write(folder / name, whole, n), write(folder / "part" / name, whole, n // PART)
         rows = write(folder / f"rows{Path(name).suffix}", [own for _, own in frames], n // PART)

@@ -121,11 +121,12 @@ def from_arrays(data: Any, box: Any, types: Any) -> Trajectory:
     types = np.full(n_atoms, "all") if types is None else np.asarray(types).astype(str)
     if types.shape != (n_atoms,):
         raise DaskRDFError(f"there are {types.size} types for {n_atoms} atoms; give one for each")
+    time_units = str(getattr(times, "attrs", {}).get("units", "ps"))
     times = np.full(n_frames, np.nan) if times is None else np.asarray(times, float).reshape(-1)
     labels = np.broadcast_to(np.array({"types": types}), n_frames)
     arrays = (positions, boxes, times, labels)
     unit = units and "Å"
-    return Trajectory("arrays", n_frames, ArrayReader(unit), None, arrays, unit)
+    return Trajectory("arrays", n_frames, ArrayReader(unit), None, arrays, unit, time_units)
 
 
 def boxes_for(box: Any, n_frames: int) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Define `Frame`, which every reader gives, and helpers for its box and its labels."""
 
+import math
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -14,6 +15,7 @@ from .ordering import reordered, sorting_order
 
 Labels = dict[str, np.ndarray]
 FORCES = ("fx", "fy", "fz")
+_FLOAT32 = (1e-38, 1e38)  # the range of its magnitudes
 
 
 @dataclass
@@ -68,43 +70,53 @@ def _vectors(numbers: bytes) -> np.ndarray | None:
     if box[2] == 0:  # the box of a plane
         vectors = box_vectors(box + (np.arange(box.size) == 2))
         return None if vectors is None else vectors * [[1], [1], [0]]
-    with np.errstate(all="ignore"):
-        vectors = _from_angles(np.append(box, [90.0] * 3)[:6])
+    vectors = _from_angles([*listed, 90.0, 90.0, 90.0][:6])
     return vectors if vectors.any() else None
 
 
-def _from_angles(shape: np.ndarray) -> np.ndarray:
+# The next three run for each frame of a changing cell, so they work on Python's floats, which is
+# several times faster than NumPy on so few numbers.
+
+
+def _from_angles(shape: Sequence[float]) -> np.ndarray:
     """Return vectors with a along x and b in the xy plane, or zeros if there is no such cell."""
-    (a, b, c), angles = shape[:3].astype(float), shape[3:].astype(float)
-    alpha, beta, gamma = (0.0 if angle == 90 else np.cos(np.deg2rad(angle)) for angle in angles)
-    if not ((shape > 0).all() and (angles < 180).all()):
+    a, b, c, *angles = shape
+    if not (all(number > 0 for number in shape) and max(angles) < 180):
         return np.zeros((3, 3))
-    sine = np.sin(np.deg2rad(angles[2]))
-    x, y = c * beta, c * (alpha - beta * gamma) / sine
-    if not (square := c * c - x**2 - y**2) > 0:
+    alpha, beta, gamma = (0.0 if angle == 90 else math.cos(math.radians(angle)) for angle in angles)
+    sine = math.sin(math.radians(angles[2]))
+    x, y = c * beta, c * (alpha - beta * gamma) / sine if sine else math.inf
+    if not (abs(y) < c and (square := c * c - x**2 - y**2) > 0):
         return np.zeros((3, 3))
-    return np.array([[a, 0, 0], [b * gamma, b * sine, 0], [x, y, np.sqrt(square)]])
+    return np.array([a, 0, 0, b * gamma, b * sine, 0, x, y, math.sqrt(square)]).reshape(3, 3)
 
 
 def lengths_and_angles(box: np.ndarray) -> np.ndarray:
     """Return a cell as MDAnalysis keeps it: six float32, which are zero if it is invalid."""
-    lengths = np.sqrt([vector @ vector for vector in box.astype(float)])
-    with np.errstate(all="ignore"):
-        cosines = [box[i] @ box[j] / (lengths[i] * lengths[j]) for i, j in ((1, 2), (0, 2), (0, 1))]
-        shape = np.append(lengths, np.rad2deg(np.arccos(cosines))).astype(np.float32)
-    return shape if (shape > 0).all() and (shape[3:] < 180).all() else np.zeros(6, np.float32)
+    rows = box.tolist()
+
+    def dot(i: int, j: int) -> float:
+        return rows[i][0] * rows[j][0] + rows[i][1] * rows[j][1] + rows[i][2] * rows[j][2]
+
+    lengths = [math.sqrt(dot(i, i)) for i in range(3)]
+    if all(_FLOAT32[0] < length < _FLOAT32[1] for length in lengths):
+        cosines = [dot(i, j) / (lengths[i] * lengths[j]) for i, j in ((1, 2), (0, 2), (0, 1))]
+        if max(map(abs, cosines)) < 1:
+            return np.array([*lengths, *(math.degrees(math.acos(c)) for c in cosines)], np.float32)
+    return np.zeros(6, np.float32)
 
 
 def is_standard(box: np.ndarray) -> bool:
     """Return whether a is along x and b in the xy plane, as lengths and angles assume."""
-    return bool(
-        np.abs(np.triu(box, 1)).max() <= 1e-7 * np.abs(box).max() and box.diagonal().min() >= 0
-    )
+    entries = box.ravel().tolist()
+    ax, ay, az, _, by, bz, _, _, cz = entries
+    is_lower = max(abs(ay), abs(az), abs(bz)) <= 1e-7 * max(map(abs, entries))
+    return is_lower and min(ax, by, cz) >= 0 and not math.isnan(sum(entries))
 
 
 def standard_orientation(box: np.ndarray) -> np.ndarray:
     """Return the same cell, rotated so that it `is_standard`."""
-    return box if is_standard(box) else _from_angles(lengths_and_angles(box))
+    return box if is_standard(box) else _from_angles(lengths_and_angles(box).tolist())
 
 
 def minimum_image(

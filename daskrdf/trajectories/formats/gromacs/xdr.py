@@ -15,12 +15,13 @@ import numpy as np
 from ....errors import DaskRDFError
 from ....text.failures import reading
 from ....text.opening import Stamp
-from ...frame import Frame, box_vectors, is_standard
+from ...frame import Frame, box_vectors, is_standard, lengths_and_angles
 from ...trajectory import Frames, warn_cut_short
 
 NM = np.float32(10)  # one nanometre, in Å
 PADDING = 128  # bytes after a frame, which a decoder may read before it notices the end
 _LONGEST_HEADER = 96
+_BUFFER = 2**16  # bytes; each read from the disk hands the GIL over, so small frames share one
 
 
 def frame_bounds(path: Path, n_same: int, size_of: Callable[[bytes], int]) -> np.ndarray:
@@ -66,26 +67,27 @@ class XdrReader:
     def read(self, frames: Frames, in_memory: Any) -> Iterator[Frame]:
         self.stamp.check()
         name = str(self.stamp.path)
-        with self.stamp.path.open("rb") as file:
+        with self.stamp.path.open("rb", _BUFFER) as file:
             for number in map(int, frames):
                 start, stop = self.bounds[number : number + 2].tolist()
                 content = bytearray(stop - start + PADDING)
-                with reading(f"frame {number} of {name}"):
+                try:
                     file.seek(start)
                     if file.readinto(memoryview(content)[:-PADDING]) < stop - start:
                         raise ValueError("it has become shorter")
                     frame = self.parse(number, content)
+                except Exception:
+                    with reading(f"frame {number} of {name}"):  # too slow to enter for every frame
+                        raise
                 yield frame
 
 
 @lru_cache(maxsize=16)  # most runs have one box
 def box_in_angstroms(vectors: bytes) -> np.ndarray | None:
     """Convert nine float32 in nm, rounding as MDAnalysis does so that checksums agree with it."""
-    from MDAnalysis.lib.mdamath import triclinic_box
-
     box = np.frombuffer(vectors, ">f4").astype(np.float32).reshape(3, 3)
     if not is_standard(box):
         return box_vectors(NM * box)
-    shape = triclinic_box(*box)
+    shape = lengths_and_angles(box)
     shape[:3] *= NM
     return box_vectors(shape)
