@@ -95,15 +95,13 @@ class Counts:
         slots, by_team = blocks.team_slots(), blocks.team_weights(frames)
         for slot in np.unique(slots[by_team.any(axis=0)]).tolist():
             chosen = slots == slot
-            members = sizes(
-                np.array([frames.molecules_a[:, chosen], frames.molecules_b[:, chosen]])
-            )
-            roster = np.einsum("pf,spfk->psk", by_team[:, chosen], members)
+            sides = (frames.molecules_a, frames.molecules_b)
+            roster = np.stack([_roster(by_team[:, chosen], own[:, chosen]) for own in sides], 1)
             self.add_teams(slot, roster, by_team[:, chosen].sum(axis=1))
         slots, followed = blocks.slots() // 2, blocks.followed_weights(frames)
         for block in np.unique(slots[followed.any(axis=0)]).tolist():
             chosen = slots == block
-            roster = np.einsum("pf,pfk->pk", followed[:, chosen], sizes(frames.followed[:, chosen]))
+            roster = _roster(followed[:, chosen], frames.followed[:, chosen])
             self.add_followed(block, roster, followed[:, chosen].sum(axis=1))
         self.width = min(self.width, float(frames.width.min()))
 
@@ -120,6 +118,13 @@ class Counts:
     def add_followed(self, block: int, roster: np.ndarray, n_frames: np.ndarray) -> None:
         _add_into(self.followed_rosters, {block: roster}, np.add)
         _add_into(self.followed_frames, {block: n_frames}, np.add)
+
+
+def _roster(weights: np.ndarray, molecules: np.ndarray) -> np.ndarray:
+    """Sum the weighted sizes of each (pair, team) over the frames. Both are on (pair, frame)."""
+    if (molecules == molecules[:, :1]).all():
+        return weights.sum(axis=1, keepdims=True) * sizes(molecules[:, 0])
+    return np.einsum("pf,pfk->pk", weights, sizes(molecules))
 
 
 def merge(parts: Sequence[Counts]) -> Counts:

@@ -9,25 +9,25 @@ import numpy as np
 from ..jit.compile import kernel
 from ..jit.vectors import FLOAT, Code, Row, Rows, Value, step
 from .tally import BATCH
-from .teams import BIN_SCALE, BINS, N_TEAMS, TEAM_BITS, TEAM_SLOTS, bin_of
+from .teams import BIN_SCALE, BINS, N_TEAMS, TEAM_BITS, TEAM_SLOTS, bin_of, joint_place
 
 
 @step
 def follow(
-    code: Code, buffer: Rows, stop: Value, rule: list[Value], table: Row, team: Value, weight: Value
+    code: Code, buffer: Rows, stop: Value, rule: list[Value], table: Row, weight: Value
 ) -> None:
-    """Add one atom's squared distances, with ``weight``, to its team's row of the table.
+    """Add squared distances, with ``weight``, to the table's rows of the teams in their tags.
 
     ``rule`` is the quantum, the lattice's cells per length and its number of cells.
     """
     quantum, cells_per_length, n_cells = rule
-    scale, row = code.integer(BIN_SCALE) // n_cells, table.after(team * BINS)
+    scale = code.integer(BIN_SCALE) // n_cells
     for cells_of in code.floor_products(cells_per_length * quantum):
         with code.loop(0, stop) as j:
-            cells = cells_of(buffer[0][j].view(FLOAT).apply("sqrt"))
-            buffer[0][j] = bin_of(cells.at_most(n_cells - 1), scale)
+            cells = cells_of(buffer[0][j].view(FLOAT).apply("sqrt")).at_most(n_cells - 1)
+            buffer[0][j] = joint_place(cells, buffer[1][j], scale)
     with code.loop(0, stop, 1) as j:
-        row.add(buffer[0].item(j), weight)
+        table.add(buffer[0].item(j), weight)
 
 
 @kernel

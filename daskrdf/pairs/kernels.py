@@ -151,8 +151,9 @@ def _search(
         atoms, starts, shapes = grid.atoms[f], grid.starts[f], grid.shapes[f]
         a, b, cell = roles[number, 0], roles[number, 1], cell_at(cells, f)
         folded = grid.folded[f, number]
-        home_shift = roles[number, 2] if weight and not following else UNTAGGED
+        home_shift = roles[number, 2] if weight else UNTAGGED
         tag_mask = (1 << BYTE) - 1 | (0 if counts.size else followed_bits[number])
+        tag_mask = TEAM_SLOTS - 1 if following else tag_mask  # only the home atom's team
         periods = cell.periods if folded else (0, 0, 0)
         settings = (
             cell.limit,
@@ -209,11 +210,20 @@ def _search(
             low, n = high, new_n
         if not counts.size:
             return n, low
-        if not following:
-            tally_pulling(buffer, n, quantum, target, not kept_tallies.size, pull)
-            if kept_tallies.size and k == frames.size - 1:
-                empty_joint(own_joint, pair_tallies)
+        _count_buffer(pair, n, not kept_tallies.size)
+        if kept_tallies.size and k == frames.size - 1 and not following:
+            empty_joint(own_joint, pair_tallies)
     return 0, low
+
+
+@lean
+def _count_buffer(pair: _Pair, n: int, last: bool) -> None:
+    """Count the ``n`` distances in the buffer. See `tally` for ``last``."""
+    target = pair.target
+    if pair.followed.size:
+        follow(pair.buffer, n, (pair.quantum, target[1], target[0].size), pair.followed, target[3])
+    else:
+        tally_pulling(pair.buffer, n, pair.quantum, target, last, pair.pull)
 
 
 @lean
@@ -339,26 +349,15 @@ def _meet_tile(
     The tile begins with the range ``head`` of the cluster's own atoms, each of which pairs only
     with the later ones. Return the new number in the buffer, or `_FULL`.
     """
-    (
-        atoms,
-        partner_start,
-        partners,
-        excluded_by,
-        tile,
-        buffer,
-        quantum,
-        settings,
-        target,
-        followed,
-        pull,
-    ) = pair
+    atoms, tile, buffer, settings = pair.atoms, pair.tile, pair.buffer, pair.settings
+    partner_start, partners, excluded_by = pair.partner_start, pair.partners, pair.excluded_by
     for j in range(LANES):
         tile[0, np.uintp(size + j)] = _OUT_OF_REACH
     tag_tile(tile[3], size, settings, tile[_TAGS])
     start = 0
     for i in range(np.uintp(low), np.uintp(high if size else low)):
-        if target[0].size and n >= BATCH:
-            tally_pulling(buffer, n, quantum, target, False, pull)
+        if pair.target[0].size and n >= BATCH:
+            _count_buffer(pair, n, False)
             n = 0
         if n == _FULL or n + size + LANES > buffer.shape[1]:
             return _FULL
@@ -375,9 +374,5 @@ def _meet_tile(
         if head[0] <= _signed(i) < head[1]:
             tile[0, np.uintp(_signed(i) - head[0])] = _OUT_OF_REACH
             start = _signed(i) - head[0] & -LANES
-        n = meet(tile, marks, tile[_TAGS], start, size, atom, settings, buffer, n, pull)
-        if followed.size:
-            rule = (quantum, target[1], target[0].size)
-            follow(buffer, n, rule, followed, mark & TEAM_SLOTS - 1, target[3])
-            n = 0
+        n = meet(tile, marks, tile[_TAGS], start, size, atom, settings, buffer, n, pair.pull)
     return n

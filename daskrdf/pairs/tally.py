@@ -96,15 +96,16 @@ def tally(buffer: np.ndarray, n: int, quantum: float | None, target: Target, las
     counts, cells_per_length, table, weight, tallies, joint = target
     rule, bound = (quantum, cells_per_length, counts.size), tallies[-1]
     if last and bound == 0 and n < BATCH:
-        _count(buffer, n, rule, counts, 0)
+        _count(buffer, n, rule, counts, 0, None)
         if weight:
             _count_teams(buffer, n, counts.size, table, weight)
         return
-    _count(buffer, n, rule, tallies, TABLE_SIZE)
     if weight and joint.size:
-        _count_jointly(buffer, n, counts.size, joint)
-    elif weight:
-        _count_teams(buffer, n, counts.size, tallies, 1)
+        _count(buffer, n, rule, tallies, TABLE_SIZE, joint)
+    else:
+        _count(buffer, n, rule, tallies, TABLE_SIZE, None)
+        if weight:
+            _count_teams(buffer, n, counts.size, tallies, 1)
     tallies[-1] = bound + n
     if not last and bound + n + buffer.shape[1] <= _MOST_TALLY:
         return
@@ -152,24 +153,38 @@ def _upper_bound(tallies: np.ndarray, n: int) -> int:
 
 @step
 def _count(
-    code: Code, buffer: Rows, stop: Value, rule: list[Any], counts: Row, first: Value
+    code: Code,
+    buffer: Rows,
+    stop: Value,
+    rule: list[Any],
+    counts: Row,
+    first: Value,
+    joint: Row | None,
 ) -> None:
-    """Histogram the buffer into ``counts[first:]``, and leave each distance's cell in its place."""
+    """Histogram the buffer into ``counts[first:]`` and any ``joint`` table, leaving the cells."""
     quantum, cells_per_length, n_cells = rule
-    counts, whole = counts.after(first), stop & -LANES
+    whole, scale = stop & -LANES, code.integer(BIN_SCALE) // n_cells
+    targets = [(counts.after(first), buffer[0])] + ([] if joint is None else [(joint, buffer[1])])
+
+    def count(at: Value) -> None:
+        for sums, places in targets:
+            sums.add(places.item(at), 1)
+
     # The quantum is a power of two, so it can be moved to the other factor.
     factor = cells_per_length if quantum is None else cells_per_length * quantum
     for cells_of in code.floor_products(factor):
         with code.loop(-_LEAD, whole) as j:
-            with code.when(j + _LEAD < stop):
-                values = buffer[0][j + _LEAD].view(FLOAT)
+            with code.when((ahead := j + _LEAD) < stop):
+                values = buffer[0][ahead].view(FLOAT)
                 cells = cells_of(values if quantum is None else values.apply("sqrt"))
-                buffer[0][j + _LEAD] = cells.at_most(n_cells - 1)
+                buffer[0][ahead] = cells = cells.at_most(n_cells - 1)
+                if joint is not None:
+                    buffer[1][ahead] = joint_place(cells, buffer[1][ahead], scale)
             with code.when(j >= 0):
                 for lane in range(LANES):
-                    counts.add(buffer[0].item(j + lane), 1)
+                    count(j + lane)
     with code.loop(whole, stop, 1) as j:
-        counts.add(buffer[0].item(j), 1)
+        count(j)
 
 
 @step
@@ -184,19 +199,6 @@ def _count_teams(
     for row in range(2, BUFFER_ROWS):  # a third of the table at a time fits the L1 cache
         with code.loop(0, stop, 1) as j:
             table.add(buffer[row].item(j), weight)
-
-
-@step
-def _count_jointly(code: Code, buffer: Rows, stop: Value, n_cells: Value, joint: Row) -> None:
-    """Add the cells that `_count` has left to a joint table."""
-    scale, whole = code.integer(BIN_SCALE) // n_cells, stop & -LANES
-    with code.loop(0, stop) as j:
-        buffer[2][j] = joint_place(buffer[0][j], buffer[1][j], scale)
-    with code.loop(0, whole) as j:
-        for lane in range(LANES):
-            joint.add(buffer[2].item(j + lane), 1)
-    with code.loop(whole, stop, 1) as j:
-        joint.add(buffer[2].item(j), 1)
 
 
 @step

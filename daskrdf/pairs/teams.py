@@ -47,9 +47,9 @@ class Teams(NamedTuple):
         The choice depends on the numbers alone, so it holds when frames are appended to a store.
         """
         team = deal(names)
-        order = np.lexsort((_scrambled(names), team))
-        rank = np.empty(team.size, np.intp)
-        rank[order] = np.arange(team.size) - np.searchsorted(team[order], team[order])
+        order, rank = np.argsort(_scrambled(names)), np.empty(team.size, np.intp)
+        order = order[np.argsort(team[order].astype(np.uint8), kind="stable")]
+        rank[order] = _ranks(team[order])
         return cls(team, names.size, rank < _followed_per_team(names.size))
 
     def tags(self, follows: bool) -> np.ndarray:
@@ -131,15 +131,21 @@ def deal(names: np.ndarray) -> np.ndarray:
     """
     mixed = _scrambled(names)
     order = np.argsort(mixed)
-    order = order[np.argsort(mixed[order] % np.uint64(N_TEAMS), kind="stable")]
-    team, room = (mixed[order] % np.uint64(N_TEAMS)).astype(np.intp), sizes(names.size)
-    overflow = np.arange(team.size) - np.searchsorted(team, team) >= room[team]
+    wanted = (mixed % np.uint64(N_TEAMS)).astype(np.uint8)  # bytes are sorted fastest
+    order = order[np.argsort(wanted[order], kind="stable")]
+    team, room = wanted[order].astype(np.intp), sizes(names.size)
+    overflow = _ranks(team) >= room[team]
     team[overflow] = np.repeat(
         np.arange(N_TEAMS), room - np.bincount(team[~overflow], minlength=N_TEAMS)
     )
     dealt = np.empty(team.size, np.int32)
     dealt[order] = team + 1
     return dealt
+
+
+def _ranks(teams: np.ndarray) -> np.ndarray:
+    """Return each member's place in its team, given their teams in sorted order."""
+    return np.arange(teams.size) - np.searchsorted(teams, np.arange(TEAM_SLOTS))[teams]
 
 
 def _scrambled(names: np.ndarray) -> np.ndarray:
