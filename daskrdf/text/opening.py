@@ -7,8 +7,11 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from ..errors import DaskRDFError
 from .failures import not_visible
@@ -79,3 +82,23 @@ def _tail(path: Path, size: int) -> int:
     with path.open("rb") as file:
         file.seek(max(size - _TAIL, 0))
         return zlib.crc32(file.read(min(size, _TAIL)))
+
+
+def read_into(room: memoryview, file: IO[bytes], offset: int) -> None:
+    """Fill ``room`` with a file's bytes from an offset on."""
+    file.seek(offset)
+    if file.readinto(room) < len(room):  # type: ignore[attr-defined]
+        raise ValueError("it has become shorter")
+
+
+def read_spans(
+    file: IO[bytes], starts: np.ndarray, stops: np.ndarray, padding: bytes
+) -> tuple[bytearray, list[int]]:
+    """Join some spans of a file and the padding. Return that, and the spans' bounds within it."""
+    bounds = [0, *(stops - starts).cumsum().tolist()]
+    content = bytearray(bounds[-1] + len(padding))
+    content[bounds[-1] :] = padding
+    gaps = np.flatnonzero(starts[1:] != stops[:-1]) + 1
+    for a, b in pairwise([0, *gaps.tolist(), starts.size]):
+        read_into(memoryview(content)[bounds[a] : bounds[b]], file, int(starts[a]))
+    return content, bounds

@@ -32,6 +32,28 @@ def test_rows_are_counted_as_numpy_does_at_the_edges_and_beyond_16_bits(r_max):
     np.testing.assert_array_equal(both, joint.reshape(*both.shape, -1).sum(axis=3))
 
 
+def test_a_batch_counts_its_teams_as_the_listed_distances_say():
+    """So many distances go through the joint table, and fill it several times."""
+    rng, lattice, n = np.random.default_rng(0), Lattice.up_to(4.9), 300
+    atoms, boxes = np.arange(n), np.eye(3) * rng.uniform(10, 11, (12, 1, 3))
+    teams = {"A": Teams((atoms % 15).astype(np.int32), n)}
+    search = PairSearch({"A": atoms}, (("A", "A"),), atoms.astype(np.int32), 4.9, None, teams)
+    batch = Neighbours(search, rng.random((12, n, 3)) @ boxes, boxes)
+    by_teams, tallies = (np.arange(12)[:, None] % 4 > 0).astype(int), Tallies(1, lattice.size)
+    batch.tally(lattice, tallies, by_teams)
+
+    joint = np.zeros((16, 16, 512), np.int64)
+    for frame in np.flatnonzero(by_teams):
+        for distances, tags in batch.part(np.array([frame])).distances(0):
+            cells = (distances.astype(float) * lattice.cells_per_length).astype(int)
+            bins = np.searchsorted(bounds(lattice.size), cells, "right") - 1
+            np.add.at(joint, (tags // 16, tags % 16, bins), 1)
+    assert joint.sum() > 2**17
+    sides, both = unpack(tallies.take_tables()[0])
+    np.testing.assert_array_equal(sides, [joint.sum(axis=1), joint.sum(axis=0)])
+    np.testing.assert_array_equal(both, joint.reshape(*both.shape, -1).sum(axis=3))
+
+
 def test_tallies_that_are_kept_over_frames_lose_nothing_beyond_16_bits():
     """A crystal puts thousands of pairs a frame into one cell, and a gas a few into many."""
     rng, lattice = np.random.default_rng(0), Lattice.up_to(3.5)

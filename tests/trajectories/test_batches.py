@@ -1,7 +1,9 @@
 """Frames that are parsed in batches are those that are parsed one by one, and fail alike."""
 
+import MDAnalysis as mda
 import numpy as np
 import pytest
+import xarray as xr
 
 import daskrdf
 from daskrdf import DaskRDFError, Source
@@ -141,6 +143,27 @@ def test_a_bad_row_is_named_within_a_batch(name, word, message, tmp_path, monkey
     monkeypatch.setattr("daskrdf.pipeline.from_frames._LEAST_TASKS", 1)
     with pytest.raises(DaskRDFError, match=message):
         daskrdf.rdf(written(tmp_path, name, change), r_max=4).n_frames.compute()
+
+
+@pytest.mark.parametrize("ending", ["xtc", "trr", "dcd"])
+def test_binary_frames_in_batches_are_those_that_are_read_singly(ending, tmp_path):
+    rng, universe = np.random.default_rng(0), mda.Universe.empty(30, trajectory=True)
+    with mda.Writer(str(path := tmp_path / f"t.{ending}"), 30) as writer:
+        for k in range(20):
+            universe.atoms.positions = rng.uniform(0, 9 + k, (30, 3))
+            universe.dimensions = [*rng.uniform(9, 11, 3), 90, 90, 90 - 5 * (k % 3)]
+            universe.trajectory.ts.time = k / 3
+            writer.write(universe.atoms)
+    universe.atoms.write(tmp_path / "t.gro")
+    assert compare(Source(tmp_path / "t.gro", path), np.s_[:]) == [20]
+    assert compare(Source(tmp_path / "t.gro", path), np.s_[::-3]) == [7]
+
+
+def test_times_keep_the_unit_of_their_coordinate():
+    time = ("frame", np.arange(3.0), {"units": "ns"})
+    positions = xr.DataArray(np.ones((3, 2, 3)), {"time": time}, ("frame", "atom", "axis"))
+    for source in (positions, positions.to_dataset(name="positions")):
+        assert Source(source, box=5)._open(1)[0].time_units == "ns"
 
 
 def test_stacked_boxes_are_those_of_each_frame():

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count, pairwise, starmap
+from itertools import count, starmap
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,7 +20,7 @@ from ...text.failures import reading
 from ...text.fields import PADDING
 from ...text.headers import Header
 from ...text.lines import Lines, is_number, looks_cut
-from ...text.opening import BLOCK, Stamp, is_compressed, open_bytes, unpacked
+from ...text.opening import BLOCK, Stamp, is_compressed, open_bytes, read_into, read_spans, unpacked
 from ..batch import Batch, batch_size, gathered
 from ..trajectory import Frames, Trajectory, warn_cut_short
 from .outline import Outline
@@ -124,7 +124,8 @@ class TextReader:
                 if len(content) < len(held) + len(PADDING):
                     content = bytearray(len(held) * 9 // 8 + len(PADDING))  # frames vary
                 with reading(f"frame {number} of {self.file.stamp.path}"):
-                    _read_into(content, file, held)
+                    read_into(memoryview(content)[: len(held)], file, held.start)
+                content[len(held) : len(held) + len(PADDING)] = PADDING
             texts = Encoded(content, start - held.start, stop - held.start, end - first)
             yield number, Lines(texts, range(first, end))
 
@@ -157,12 +158,9 @@ class TextReader:
         if self.outline is None or numbers.size < _LEAST_BATCH:
             return None
         (offsets, places), (stops, ends) = self.bounds[numbers].T, self.bounds[numbers + 1].T
-        starts, first = [0, *(stops - offsets).cumsum().tolist()], int(numbers[0])
-        content = bytearray(starts[-1] + len(PADDING))
-        breaks = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), numbers.size]
+        first = int(numbers[0])
         with reading(f"frame {first} of {self.file.stamp.path}"):
-            for a, b in pairwise(breaks):
-                _read_into(memoryview(content)[starts[a] :], file, range(offsets[a], stops[b - 1]))
+            content, starts = read_spans(file, offsets, stops, PADDING)
         rows = range(places[0], ends[0])
         lines = Lines(Encoded(content, 0, starts[1], len(rows)), rows)
         model = self._parsed(first, lines)
@@ -198,13 +196,6 @@ class _Repeats:
         first = cursor.place + 1 + n_lines
         ends = cursor.skip_repeats(self._header, n_lines)
         return list(zip(ends, count(first, n_lines)))
-
-
-def _read_into(content: bytearray | memoryview, file: IO[bytes], span: range) -> None:
-    file.seek(span.start)
-    if file.readinto(memoryview(content)[: len(span)]) < len(span):  # type: ignore[attr-defined]
-        raise ValueError("it has become shorter")
-    content[len(span) : len(span) + len(PADDING)] = PADDING
 
 
 def _warn_of_no_copy(error: NoRoom) -> None:

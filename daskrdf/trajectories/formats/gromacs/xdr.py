@@ -14,8 +14,9 @@ import numpy as np
 
 from ....errors import DaskRDFError
 from ....text.failures import reading
-from ....text.opening import Stamp
-from ...frame import Frame, box_vectors, is_standard, lengths_and_angles
+from ....text.opening import Stamp, read_into, read_spans
+from ...batch import Batch, gathered, stacked_vectors
+from ...frame import LARGEST, Frame, box_vectors, is_standard, lengths_and_angles
 from ...trajectory import Frames, warn_cut_short
 
 NM = np.float32(10)  # one nanometre, in Å
@@ -72,14 +73,44 @@ class XdrReader:
                 start, stop = self.bounds[number : number + 2].tolist()
                 content = bytearray(stop - start + PADDING)
                 try:
-                    file.seek(start)
-                    if file.readinto(memoryview(content)[:-PADDING]) < stop - start:
-                        raise ValueError("it has become shorter")
+                    read_into(memoryview(content)[:-PADDING], file, start)
                     frame = self.parse(number, content)
                 except Exception:
                     with reading(f"frame {number} of {name}"):  # too slow to enter for every frame
                         raise
                 yield frame
+
+
+@dataclass(frozen=True, eq=False)
+class XdrBatchReader(XdrReader):
+    """This reader can also pass the bytes of many frames to one call of its format."""
+
+    # This takes their numbers, their padded bytes and the offsets at which they start and end. It
+    # returns None if a frame is damaged, which is then read by itself for the message.
+    parse_batch: Callable[[np.ndarray, bytearray, list[int]], Batch | None]
+    size: int  # the most frames in a batch
+
+    def batches(self, frames: Frames, in_memory: Any) -> Iterator[Batch]:
+        self.stamp.check()
+        with self.stamp.path.open("rb") as file:
+            for first in range(0, len(frames), self.size):
+                numbers = np.asarray(frames[first : first + self.size])
+                spans = self.bounds[numbers], self.bounds[numbers + 1]
+                with reading(f"frame {numbers[0]} of {self.stamp.path}"):
+                    batch = self.parse_batch(numbers, *read_spans(file, *spans, bytes(PADDING)))
+                yield from gathered(self.read(numbers, ())) if batch is None else [batch]
+
+
+def boxes_in_angstroms(vectors: np.ndarray) -> np.ndarray:
+    """Return `Batch.boxes` from rows of nine big-endian float32, as `box_in_angstroms` would."""
+    with np.errstate(all="ignore"):
+        lengths = vectors[:, ::4] * NM
+        is_plain = ((lengths > 1 / LARGEST) & (lengths < LARGEST)).all(axis=1)
+        is_plain &= np.count_nonzero(vectors, axis=1) == 3  # a rectangular box keeps its lengths
+    boxes = stacked_vectors(np.where(is_plain[:, None], lengths, 1))
+    for i in np.flatnonzero(~is_plain):
+        boxes[i] = np.nan if (box := box_in_angstroms(vectors[i].tobytes())) is None else box
+    return boxes
 
 
 @lru_cache(maxsize=16)  # most runs have one box

@@ -6,6 +6,7 @@ mixed radix. A full atom may be followed by a run of small ones, each a step fro
 
 import math
 import struct
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +14,23 @@ import numpy as np
 from ....jit.compile import brief, lean
 from ....jit.gil import acquire_gil, release_gil
 from ....text.opening import Stamp
+from ...batch import Batch, batch_size
 from ...frame import Frame
 from ...trajectory import Hints, Trajectory
-from .xdr import NM, PADDING, XdrReader, box_in_angstroms, frame_bounds
+from .xdr import (
+    NM,
+    PADDING,
+    XdrBatchReader,
+    XdrReader,
+    box_in_angstroms,
+    boxes_in_angstroms,
+    frame_bounds,
+)
 
 _HEADER = struct.Struct(">3if36si")  # magic number, atoms, step, time, box, atoms again
+_TIME_AND_BOX = np.arange(3, 13)  # their places among the header's 32-bit words
 _GRID = struct.Struct(">f7i")  # points per nm, the lowest and highest integers, bits of a step
 _SIZE_BYTES = {1995: 4, 2023: 8}  # bytes in the size of the packed data, by magic number
-Triple = tuple[int, ...]
 _FEW_ATOMS = 9  # frames with up to so many atoms are not packed
 _LARGEST_PACKED = 2**24 - 1  # with a wider range, the three integers are written one by one
 # The range of a step that is packed into as many bits as its index. The format fixes these.
@@ -37,6 +47,10 @@ _RANGES = np.array(
 def read_xtc(path: Path, hints: Hints) -> Trajectory:
     bounds = frame_bounds(path, 8, _size)
     reader = XdrReader(Stamp.of(path), bounds, _frame)
+    with path.open("rb") as file:
+        n_atoms = int.from_bytes(file.read(8)[4:])
+    if n_atoms > _FEW_ATOMS:
+        reader = XdrBatchReader(reader.stamp, bounds, _frame, _batch, batch_size(n_atoms))
     return Trajectory(str(path), len(bounds) - 1, reader, length_units="Å")
 
 
@@ -53,39 +67,70 @@ def _size(header: bytes) -> int:
 
 
 def _frame(number: int, content: bytearray) -> Frame:
-    magic, n_atoms, _, time, box, _ = _HEADER.unpack_from(content)
+    _, n_atoms, _, time, box, _ = _HEADER.unpack_from(content)
     if n_atoms <= _FEW_ATOMS:
         positions = np.frombuffer(content, ">f4", 3 * n_atoms, _HEADER.size).reshape(-1, 3) * NM
+    elif (stack := _positions(content, [0, len(content) - PADDING], n_atoms)) is None:
+        raise ValueError("its packed positions are damaged")
     else:
-        precision, *limits, step_bits = _GRID.unpack_from(content, _HEADER.size)
-        lowest = tuple(limits[:3])
-        ranges = tuple(high - low + 1 for low, high in zip(lowest, limits[3:], strict=True))
-        if max(ranges) > _LARGEST_PACKED:
-            bits = tuple(min(size.bit_length(), 32) for size in ranges)
-        else:
-            bits = (math.prod(ranges).bit_length(), 0, 0)
-        start = _HEADER.size + _GRID.size + _SIZE_BYTES[magic]
-        data = np.frombuffer(content, ">u4", offset=start).astype(np.uint32)
-        positions = np.empty((n_atoms, 3), np.float32)
-        if not (min(ranges) > 0 and 0 < precision < math.inf) or not _unpack(
-            data, lowest, ranges, bits, step_bits, np.float32(1 / precision), positions
-        ):
-            raise ValueError("its packed positions are damaged")
+        positions = stack[0]
     return Frame(number, positions, box_in_angstroms(box), time, unit="Å")
+
+
+def _batch(numbers: np.ndarray, content: bytearray, starts: list[int]) -> Batch | None:
+    """Decode packed frames that lie between the offsets ``starts``, unless one is damaged."""
+    if (positions := _positions(content, starts, _HEADER.unpack_from(content)[1])) is None:
+        return None
+    reals = np.frombuffer(content, ">f4")[np.array(starts[:-1])[:, None] // 4 + _TIME_AND_BOX]
+    model = Frame(0, positions[0], None, unit="Å")
+    return Batch.like(model, numbers, positions, boxes_in_angstroms(reals[:, 1:]), reals[:, 0])
+
+
+def _positions(content: bytearray, starts: list[int], n_atoms: int) -> np.ndarray | None:
+    """Return the positions in the packed frames between ``starts``, or None if they are damaged."""
+    grids: list[int] = []
+    spacings = []
+    header = _HEADER.size + _GRID.size + _SIZE_BYTES[_HEADER.unpack_from(content)[0]]
+    for start, stop in pairwise(starts):
+        precision, x, y, z, *highest, step_bits = _GRID.unpack_from(content, start + _HEADER.size)
+        ranges = highest[0] - x + 1, highest[1] - y + 1, highest[2] - z + 1
+        if not (min(ranges) > 0 and 0 < precision < math.inf):
+            return None
+        if max(ranges) > _LARGEST_PACKED:
+            bits = [min(size.bit_length(), 32) for size in ranges]
+        else:
+            bits = [math.prod(ranges).bit_length(), 0, 0]
+        grids += (x, y, z, *ranges, *bits, step_bits, (start + header) // 4, (stop + PADDING) // 4)
+        spacings.append(1 / precision)
+    data = np.frombuffer(content, ">u4").astype(np.uint32)
+    positions = np.empty((len(spacings), n_atoms, 3), np.float32)
+    table = np.array(grids, np.int64).reshape(len(spacings), -1)
+    return positions if _unpack(data, table, np.array(spacings, np.float32), positions) else None
 
 
 @brief
 def _unpack(
-    data: np.ndarray,
-    lowest: Triple,
-    ranges: Triple,
-    bits: Triple,
-    step_bits: int,
-    spacing: np.float32,
-    positions: np.ndarray,
+    data: np.ndarray, grids: np.ndarray, spacings: np.ndarray, positions: np.ndarray
 ) -> bool:
-    """Fill ``positions`` in Å from 32-bit words, and return whether the data made sense."""
-    state = release_gil(20 * len(positions))
+    """Do `_unpack_frame` for each frame. A row of ``grids`` ends in the frame's range of words."""
+    state, valid = release_gil(7 * positions.size), True
+    for f in range(len(grids)):
+        words = data[grids[f, -2] : grids[f, -1]]
+        valid &= _unpack_frame(words, grids[f], spacings[f], positions[f])
+    acquire_gil(state)
+    return valid
+
+
+@lean
+def _unpack_frame(
+    data: np.ndarray, grid: np.ndarray, spacing: np.float32, positions: np.ndarray
+) -> bool:
+    """Fill ``positions`` in Å from 32-bit words, and return whether the data made sense.
+
+    ``grid`` has the lowest integers, their ranges and their bits on each axis, then a step's bits.
+    """
+    lowest, ranges = (grid[0], grid[1], grid[2]), (grid[3], grid[4], grid[5])
+    bits, step_bits = (grid[6], grid[7], grid[8]), grid[9]
     at = atom = run = 0
     end, valid = 32 * data.size - 8 * PADDING, True
     while valid and atom < len(positions):
@@ -116,7 +161,6 @@ def _unpack(
             positions[row, 1] = np.float32(y + lowest[1]) * spacing * NM
             positions[row, 2] = np.float32(z + lowest[2]) * spacing * NM
         atom, step_bits, valid = atom + run + 1, step_bits + change, valid and at <= end
-    acquire_gil(state)
     return valid
 
 
