@@ -39,6 +39,12 @@ def lean(function: F) -> F:
     return helper(function, allocates=False)
 
 
+def shared(function: F) -> F:
+    """Compile a helper once for each kernel, and not anew at each place that calls it."""
+    vars(function)["is_shared"] = True
+    return helper(function)
+
+
 def _decorate(function: F, nogil: bool, make_dispatcher: Callable[[], Any]) -> F:
     if not fallback.is_active():
         try:

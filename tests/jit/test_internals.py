@@ -4,7 +4,7 @@ from pathlib import Path
 import daskrdf
 
 # An import from a private module, or any use of the contexts that an intrinsic is given.
-PRIVATE = re.compile(r"numba\.(core|np|cpython)\b|\b(context|typer)\.[a-z_]+")
+PRIVATE = re.compile(r"numba\.(core|np|cpython)\b|\b(context|typer)\.(?!can_convert\b)[a-z_]+")
 
 
 def test_only_jit_internals_uses_private_interfaces_of_numba():

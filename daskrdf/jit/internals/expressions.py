@@ -241,7 +241,7 @@ class Expressions(ArrayEmitter):
             shape = first.parts if isinstance(first.kind, types.BaseTuple) else [first]
             dtype = _dtype(arguments[1]) if arguments[1:] else types.float64
             return self.allocate(shape, dtype, callee is np.zeros)
-        if not all(isinstance(one.kind, types.Number | types.Boolean) for one in arguments):
+        if any(one.kind is None or isinstance(one.kind, types.IterableType) for one in arguments):
             raise Untranslatable(f"{self.function.__name__} calls {callee!r} on more than numbers")
         if callee in (min, max):
             return self._extreme(ast.Lt() if callee is min else ast.Gt(), arguments)

@@ -1,5 +1,6 @@
 """The calls that intrinsics make on numba's target context while they are lowered to LLVM IR."""
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -29,6 +30,19 @@ def data_and_shape(context: Any, builder: Any, kind: Any, array: Any) -> tuple[A
     if not (isinstance(data.type, ir.PointerType) and isinstance(shape.type, ir.ArrayType)):
         raise TypeError("numba has changed the layout of its arrays; install an earlier numba")
     return data, shape
+
+
+def borrowed_array(builder: Any, model: Any, data: Any, shape: Any, strides: Any) -> Any:
+    """Return an array in C order that owns no memory, with as many axes as the array ``model``."""
+    # Its fields are the owner, the parent, the size, the item's size, and those given here.
+    fields = model.type.elements
+    array = ir.LiteralStructType([*fields[:4], data.type, *fields[5:]])(None)
+    array = builder.insert_value(array, reduce(builder.mul, shape), 2)
+    array = builder.insert_value(builder.insert_value(array, strides[-1], 3), data, 4)
+    for axis, both in enumerate(zip(shape, strides, strict=True)):
+        for field, value in enumerate(both, start=5):
+            array = builder.insert_value(array, value, [field, axis])
+    return array
 
 
 def with_data(context: Any, builder: Any, kind: Any, array: Any, data: Any) -> Any:

@@ -97,6 +97,8 @@ class _Function(Caller):
         name = module.get_unique_name(function.__name__ + ".body")
         body = ir.Function(module, ir.FunctionType(_STATUS, _HIDDEN + scalars), name)
         body.linkage = "internal"
+        if getattr(function, "is_shared", False):
+            body.attributes.add("noinline")
         super().__init__(context, ir.IRBuilder(body.append_basic_block()))
         self.function, self.arena, self._program = function, body.args[2], program
         self._widened, self._settled = widened, True

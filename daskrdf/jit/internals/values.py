@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.datamodel.models import PrimitiveModel
 from numba.core.registry import cpu_target
 
 from ..instructions import BYTE_POINTER
@@ -198,10 +199,10 @@ def scalar_types(context: Any, kind: Any) -> list[Any]:
     if isinstance(kind, types.Array) and kind.ndim:
         data = context.get_data_type(kind.dtype).as_pointer()
         return [data, BYTE_POINTER, *[INDEX] * (kind.ndim * (1 + (kind.layout != "C")))]
-    if isinstance(kind, types.Integer | types.Float | types.Boolean) or kind == types.voidptr:
-        return [context.get_value_type(kind)]
     if kind == types.none:
         return []
+    if isinstance(context.data_model_manager[kind], PrimitiveModel) or kind == types.boolean:
+        return [context.get_value_type(kind)]
     raise Untranslatable(f"a value has the type {kind}")
 
 
