@@ -3,7 +3,11 @@
 import numpy as np
 
 from ..errors import DaskRDFError
-from ..jit.compile import brief, kernel
+from ..jit.compile import brief, kernel, shared
+from ..jit.loops import accumulate, add, interpolated, middle
+
+
+TILE = 1024  # columns that are summed at once, so that they stay in the fastest cache
 
 
 def damaged_fit() -> DaskRDFError:
@@ -20,9 +24,43 @@ def running_sum(values: np.ndarray) -> np.ndarray:
 
 @brief
 def _accumulate(values: np.ndarray, sums: np.ndarray) -> None:
-    sums[0] = total = 0.0
-    for i in range(values.size):
-        sums[i + 1] = total = total + values[i]
+    accumulate(values, sums)
+
+
+def interpolate(x: np.ndarray | float, places: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return `numpy.interp` of contiguous float64, several times faster on an even lattice."""
+    found = np.array(x, float, order="C")
+    _interpolate(found.reshape(-1), places, values)
+    return found
+
+
+@brief
+def _interpolate(x: np.ndarray, places: np.ndarray, values: np.ndarray) -> None:
+    for i in range(x.size):
+        x[i] = interpolated(x[i], places, values)
+
+
+def summed_rows(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Sum the first axis between each two neighbours in ``bounds``, as float64."""
+    sums = np.empty((bounds.size - 1, *values.shape[1:]))
+    _sum_rows(np.ascontiguousarray(values).reshape(len(values), -1), bounds, sums.reshape(len(sums), -1))
+    return sums
+
+
+@kernel
+def _sum_rows(values: np.ndarray, bounds: np.ndarray, sums: np.ndarray) -> None:
+    for first in range(0, values.shape[1], TILE):
+        for k in range(len(sums)):
+            sum_tile(values[bounds[k] : bounds[k + 1]], first, sums[k, first : first + TILE])
+
+
+@shared
+def sum_tile(rows: np.ndarray, first: int, sums: np.ndarray) -> None:
+    """Fill ``sums`` with the sum of the rows, from column ``first`` on."""
+    for i in range(sums.size):
+        sums[i] = 0.0
+    for row in rows:
+        add(sums, row[first:], 1.0)
 
 
 def distinct(*parts: np.ndarray) -> np.ndarray:
@@ -35,9 +73,13 @@ def distinct(*parts: np.ndarray) -> np.ndarray:
 
 
 def median(values: np.ndarray) -> float:
-    """Return the median of finite values, at a fraction of the overhead of `numpy.median`."""
-    ordered = np.sort(values)
-    return float(ordered[values.size // 2] + ordered[(values.size - 1) // 2]) / 2
+    """Return the median of finite values, several times faster than `numpy.median`."""
+    return _median(np.array(values, float)) if values.size else np.nan
+
+
+@brief
+def _median(values: np.ndarray) -> float:
+    return middle(values)
 
 
 def binned(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
@@ -47,16 +89,22 @@ def binned(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
 
 def running_mean(values: np.ndarray, width: int) -> np.ndarray:
     """Return the running mean over an odd ``width``, with the values mirrored at their ends."""
-    half, means = width // 2, np.empty(values.size)
-    _running_mean(np.concatenate([values[:half][::-1], values, values[::-1][: half + 1]]), means)
-    return means
+    return _running_mean(np.ascontiguousarray(values), width)
 
 
 @kernel
-def _running_mean(padded: np.ndarray, means: np.ndarray) -> None:
-    width, total = padded.size - means.size, 0.0
-    for i in range(width):
-        total += padded[i]
-    for i in range(means.size):
-        means[i] = total * (1 / width)
-        total += padded[np.uintp(i + width)] - padded[i]
+def _running_mean(values: np.ndarray, width: int) -> np.ndarray:
+    return smoothed(values, width)
+
+
+@shared
+def smoothed(values: np.ndarray, width: int) -> np.ndarray:
+    """Return the `running_mean`, within a kernel."""
+    n, half, means, held = values.size, width // 2, np.empty(values.size), 0.0
+    for i in range(-half, half + 1):
+        held += values[max(i, -1 - i)]
+    for i in range(n):
+        means[i] = held * (1 / width)
+        joins, leaves = min(i + half + 1, 2 * n - i - half - 2), max(i - half, half - i - 1)
+        held += values[np.uintp(joins)] - values[np.uintp(leaves)]
+    return means

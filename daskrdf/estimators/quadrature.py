@@ -3,14 +3,15 @@
 import numpy as np
 
 from ..jit.compile import kernel
+from ..jit.lanes import WIDTH, lane_sum, lanes_at, lanes_of, put_lanes, where
 from .arrays import distinct, running_sum
-from .rows import CountRows
+from .rows import CountRows, n_kept_below
 from .sample import Curve, Sample
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 SHARES = _WEIGHTS / 2  # each node's share of its interval
-# This matrix turns the output of `_moments` into counts on the nodes.
-_FROM_SUMS = np.linalg.inv(np.vander(_NODES, increasing=True).T).round(13) / np.arange(1, 6)
+# Row k has the counts on the nodes that stand for k + 1 times moment k.
+_FROM_SUMS = np.linalg.inv(np.vander(_NODES, increasing=True)).round(13) / np.arange(1, 6)[:, None]
 # The least part of its share that a node keeps: any may get counts, so each needs exposure.
 _LEAST_SHARE = 1e-4
 
@@ -45,44 +46,46 @@ def onto_nodes(rows: CountRows, bounds: np.ndarray) -> np.ndarray:
     need negative counts to keep its moments; it is moved inwards instead. The axes are (row,
     interval, node).
     """
-    moments, at = (
-        np.empty((len(rows), bounds.size - 1, _NODES.size)),
-        rows.cells.searchsorted(bounds),
-    )
-    scratch = np.empty((rows.cells.size, _NODES.size))
-    _moments(rows.edges, rows.cells, rows.counts, rows.edges[bounds], at, moments, scratch)
-    moved = np.maximum(np.einsum("nk,rik->rin", _FROM_SUMS, moments), 0)
-    total = np.einsum("rin->ri", moved)
-    return moved * (moments[..., 0] / np.where(total > 0, total, 1))[..., None]
+    counts = np.ascontiguousarray(rows.counts, float)
+    return _onto_nodes(counts, rows.cells, *rows.ends, bounds, rows.edges.take(bounds))
 
 
 @kernel
-def _moments(
-    edges: np.ndarray,
-    cells: np.ndarray,
+def _onto_nodes(
     counts: np.ndarray,
+    cells: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    bounds: np.ndarray,
     joints: np.ndarray,
-    at: np.ndarray,
-    moments: np.ndarray,
-    means: np.ndarray,
-) -> None:
-    """Fill ``moments`` with k + 1 times moment k of s, which runs from −1 to 1 in each interval."""
-    for i in range(joints.size - 1):
-        start, scale = joints[i], 2 / (joints[i + 1] - joints[i])
-        for j in range(np.uintp(at[i]), np.uintp(at[i + 1])):
-            a, b = (edges[cells[j]] - start) * scale - 1, (edges[cells[j] + 1] - start) * scale - 1
+) -> np.ndarray:
+    """Sum k + 1 times moment k of s, which runs from −1 to 1 in each interval, and convert."""
+    moved = np.empty((len(counts), bounds.size - 1, _NODES.size))
+    means, stop = lanes_of(np.empty((cells.size // WIDTH + 1, 4 * WIDTH))), n_kept_below(cells, bounds[0])
+    for i in range(bounds.size - 1):
+        start, stop = stop, n_kept_below(cells, bounds[i + 1])
+        n_lanes, scale = (stop - start + WIDTH - 1) // WIDTH, 2 / (joints[i + 1] - joints[i])
+        for j in range(n_lanes):
+            a = (lanes_at(low[start:stop], j * WIDTH) - joints[i]) * scale - 1
+            b = (lanes_at(high[start:stop], j * WIDTH) - joints[i]) * scale - 1
             power = mean = 1.0
-            for k in range(1, 5):  # the mean of s^k from a to b is Σ a^i b^(k−i) / (k + 1)
+            for k in range(4):  # the mean of s^k from a to b is Σ a^i b^(k−i) / (k + 1)
                 power *= a
                 means[j, k] = mean = mean * b + power
         for row in range(len(counts)):
             m0 = m1 = m2 = m3 = m4 = 0.0
-            for j in range(np.uintp(at[i]), np.uintp(at[i + 1])):
-                n = counts[row, j]
-                m0, m1, m2 = m0 + n, m1 + n * means[j, 1], m2 + n * means[j, 2]
-                m3, m4 = m3 + n * means[j, 3], m4 + n * means[j, 4]
-            out = moments[row, i]
-            out[0], out[1], out[2], out[3], out[4] = m0, m1, m2, m3, m4
+            for j in range(n_lanes):
+                n = lanes_at(counts[row, start:stop], j * WIDTH)
+                m0, m1, m2 = m0 + n, m1 + n * means[j, 0], m2 + n * means[j, 1]
+                m3, m4 = m3 + n * means[j, 2], m4 + n * means[j, 3]
+            moments = lane_sum(m0), lane_sum(m1), lane_sum(m2), lane_sum(m3), lane_sum(m4)
+            on_nodes = 0.0
+            for k in range(_NODES.size):
+                on_nodes += lanes_at(_FROM_SUMS[k], 0) * moments[k]
+            on_nodes = where(on_nodes > 0, on_nodes, 0)
+            held = lane_sum(on_nodes)
+            put_lanes(moved[row, i], 0, on_nodes * (moments[0] / (held if held > 0 else 1)))
+    return moved
 
 
 def cumulative(curve: Curve, x: np.ndarray) -> np.ndarray:

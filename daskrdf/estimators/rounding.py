@@ -5,9 +5,14 @@ leaves a comb on the counts, which repeats in every frame and so looks like sign
 wavelengths are δ or less. Rounding also blurs each distance with a variance of δ²/6.
 """
 
+import math
+
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 
+from ..jit.compile import kernel
+from ..jit.lanes import WIDTH, lane_sum, lanes_at, where
+from ..jit.loops import middle
 from .arrays import median
 from .sample import Sample
 
@@ -51,7 +56,8 @@ def _longest_wave(sample: Sample) -> tuple[float, float]:
     Only a wave that stands out from its neighbours and from the noise is taken.
     """
     n, first = next_fast_len(sample.total.size, real=True), _LEAST_WAVES
-    power, noise = np.abs(rfft(sample.total, n)) ** 2, sample.variance.sum()
+    waves, noise = rfft(sample.total, n), sample.variance.sum()
+    power = waves.real**2 + waves.imag**2
     while (last := first * 3 // 2) < power.size:
         k = first + int(power[first:last].argmax())
         sides = power[k * 2 // 3 : k], power[k : k * 3 // 2]
@@ -69,24 +75,43 @@ def _step_of_roughness(sample: Sample) -> float:
     Noise and repeated frames are as rough on every fine scale, and the features of g are rougher
     on wider ones.
     """
-    step, cells, scales = 0.0, slice(*sample.occupied), []
-    total, variance = sample.total[cells], sample.variance[cells]
-    while True:
-        inner = variance[:-2] + 4 * variance[1:-1] + variance[2:]
-        if (used := (inner > 0).nonzero()[0]).size < _LEAST_BINS:
-            break
-        squares = np.diff(total, 2)[used] ** 2 / inner[used]
-        rough = np.minimum(squares, _OUTLIER * median(squares)).mean()
-        scales.append((rough, _ERROR / np.sqrt(used.size), total.size))
-        total, variance = (values[1::2] + values[:-1:2] for values in (total, variance))
+    step, cells = 0.0, slice(*sample.occupied)
+    scales = _roughness_by_scale(sample.total[cells].copy(), np.array(sample.variance[cells], float)).tolist()
     for i, (rough, error, n_bins) in enumerate(scales):
         for smooth, smooth_error, _ in scales[i + 2 :]:
             smooth = max(smooth, 1)
-            if rough > smooth * np.exp(_SIGMAS * np.hypot(error, smooth_error)):
-                step_power = (rough - smooth) / comb_roughness(sample, n_bins, 1.0)
+            if rough > smooth * math.exp(_SIGMAS * math.hypot(error, smooth_error)):
+                step_power = (rough - smooth) / comb_roughness(sample, int(n_bins), 1.0)
                 step = max(step, step_power ** (1 / (sample.power + 2)))
                 break
     return step
+
+
+@kernel
+def _roughness_by_scale(total: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Return the roughness, its relative error and the number of bins, as bins are joined in twos.
+
+    The roughness is the mean squared second difference, over its variance. The arguments are lost.
+    """
+    scales, n_scales, n_bins, squares = np.empty((64, 3)), 0, total.size, np.empty(total.size)
+    while True:
+        n = 0
+        for i in range(n_bins - 2):
+            inner = variance[i] + 4 * variance[i + 1] + variance[i + 2]
+            squares[np.uintp(n)] = ((total[i + 2] - total[i + 1]) - (total[i + 1] - total[i])) ** 2 / inner
+            n += inner > 0
+        if n < _LEAST_BINS:
+            return scales[:n_scales]
+        most, capped = _OUTLIER * middle(squares[:n]), 0.0
+        for i in range(0, n, WIDTH):
+            square = lanes_at(squares[:n], i)
+            capped += where(square > most, most, square)
+        scale = scales[n_scales]
+        scale[0], scale[1], scale[2] = lane_sum(capped) / n, _ERROR / math.sqrt(n), n_bins
+        n_scales, n_bins = n_scales + 1, n_bins // 2
+        for i in range(n_bins):
+            total[i] = total[2 * i + 1] + total[2 * i]
+            variance[i] = variance[2 * i + 1] + variance[2 * i]
 
 
 def _step_of_teeth(sample: Sample) -> float:

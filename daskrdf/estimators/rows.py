@@ -5,11 +5,12 @@ in proportion to the cells that are kept, and is computed for all rows at once.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..jit.compile import kernel
-from .arrays import distinct
+from ..jit.compile import helper, kernel
+from ..jit.loops import accumulate, n_up_to, sum_of
 from .profile import Profile, measure
 
 
@@ -19,7 +20,7 @@ class CountRows:
 
     edges: np.ndarray
     cells: np.ndarray  # the indices of the cells that are kept, in order
-    counts: np.ndarray  # (row, kept cell)
+    counts: np.ndarray  # (row, kept cell), of any real type
     exposure: np.ndarray  # (row,)
     power: int
     squares: np.ndarray | None = None
@@ -29,6 +30,14 @@ class CountRows:
     def __len__(self) -> int:
         return len(self.counts)
 
+    @cached_property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper edge of each kept cell."""
+        if self.cells.size and self.cells[-1] - self.cells[0] < self.cells.size:
+            edges = np.ascontiguousarray(self.edges[self.cells[0] : self.cells[-1] + 2])
+            return edges[:-1], edges[1:]
+        return self.edges.take(self.cells), self.edges[1:].take(self.cells)
+
     def take(self, rows: np.ndarray | slice) -> "CountRows":
         squares = None if self.squares is None else self.squares[rows]
         slopes = None if self.slopes is None else self.slopes[rows]
@@ -37,22 +46,13 @@ class CountRows:
 
     def binned(self, bounds: np.ndarray) -> np.ndarray:
         """Sum the counts between the lattice edges ``bounds``, which are sorted and may repeat."""
-        return self._sums(self.cells.searchsorted(bounds))
+        return _binned(np.ascontiguousarray(self.counts), self.cells, bounds)
 
     def within(self, x: np.ndarray) -> np.ndarray:
         """Return the counts below each of ``x``, on (row, point)."""
         if not self.cells.size:
             return np.zeros((len(self), x.size))
-        # The last kept cell that starts at or below each point, and how much of it lies below.
-        kept = self.cells.searchsorted(self.edges.searchsorted(x, "right")) - 1
-        kept = np.maximum(kept, 0)
-        low, high = self.edges[self.cells[kept]], self.edges[self.cells[kept] + 1]
-        part = np.minimum(np.maximum((x - low) / (high - low), 0), 1)
-        stops, within = distinct(kept), self.counts.take(kept, axis=1)
-        within *= part
-        before = self._sums(np.append(0, stops)).cumsum(axis=1)
-        within += before.take(stops.searchsorted(kept), axis=1)
-        return within
+        return _within(np.ascontiguousarray(self.counts, float), *self.ends, np.array(x, float))
 
     def rebin(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the counts between ``edges``, and the counts that a density of 1 would give."""
@@ -62,23 +62,36 @@ class CountRows:
     def ideal(self, edges: np.ndarray) -> np.ndarray:
         return self.exposure[:, None] * measure(edges, self.power, self.profile)
 
-    def _sums(self, at: np.ndarray) -> np.ndarray:
-        """Sum each row between the positions ``at`` among the kept cells."""
-        sums = np.empty((len(self.counts), at.size - 1))
-        _add_up(self.counts, at, sums)
-        return sums
+
+@kernel
+def _binned(counts: np.ndarray, cells: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    sums, at = np.empty((len(counts), bounds.size - 1)), np.empty(bounds.size, np.intp)
+    for i in range(bounds.size):
+        at[i] = n_kept_below(cells, bounds[i])
+    for row in range(len(counts)):
+        for i in range(bounds.size - 1):
+            sums[row, i] = sum_of(counts[row, at[i] : at[i + 1]])
+    return sums
+
+
+@helper
+def n_kept_below(cells: np.ndarray, edge: int) -> int:
+    """Return how many of the kept ``cells`` lie below a lattice edge."""
+    if cells.size and cells[-1] - cells[0] < cells.size:  # none is left out
+        return min(max(edge - cells[0], 0), cells.size)
+    return n_up_to(cells, edge - 1)
 
 
 @kernel
-def _add_up(counts: np.ndarray, at: np.ndarray, sums: np.ndarray) -> None:
-    """Fill ``sums`` four rows at a time, so that no addition waits for the one before."""
-    last = len(counts) - 1
-    for a in range(0, last + 1, 4):
-        b = a + (a < last)
-        c = b + (b < last)
-        d = c + (c < last)
-        for i in range(at.size - 1):
-            s = t = u = v = 0.0
-            for j in range(np.uintp(at[i]), np.uintp(at[i + 1])):
-                s, t, u, v = s + counts[a, j], t + counts[b, j], u + counts[c, j], v + counts[d, j]
-            sums[a, i], sums[b, i], sums[c, i], sums[d, i] = s, t, u, v
+def _within(counts: np.ndarray, low: np.ndarray, high: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Use the last kept cell that starts at or below each point, and the part of it below."""
+    kept, within = np.empty(x.size, np.uintp), np.empty((len(counts), x.size))
+    part, before = np.empty(x.size), np.empty(low.size + 1)
+    for i in range(x.size):
+        kept[i] = cell = max(n_up_to(low, x[i]) - 1, 0)
+        part[i] = min(max((x[i] - low[cell]) / (high[cell] - low[cell]), 0), 1)
+    for row in range(len(counts)):
+        accumulate(counts[row], before)
+        for i in range(x.size):
+            within[row, i] = before[kept[i]] + part[i] * counts[row, kept[i]]
+    return within

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .arrays import running_sum
+from .arrays import interpolate, running_sum, summed_rows
 from .profile import Profile, Shares, measure
 from .rows import CountRows
 from .spline.slopes import Slopes
@@ -27,10 +27,10 @@ class Dispersion:
     ratio: np.ndarray
 
     def at(self, cells: np.ndarray | float) -> np.ndarray:
-        return np.exp(np.interp(np.log(cells), *self._logs))
+        return np.exp(interpolate(np.log(cells), *self.logs))
 
     @cached_property
-    def _logs(self) -> tuple[np.ndarray, np.ndarray]:
+    def logs(self) -> tuple[np.ndarray, np.ndarray]:
         return np.log(self.cells), np.log(self.ratio)
 
 
@@ -99,7 +99,7 @@ class Sample:
 
     def within(self, x: np.ndarray) -> np.ndarray:
         """Return the counts below each of ``x``."""
-        return np.interp(x, self.edges, self.running)
+        return interpolate(x, self.edges, self.running)
 
     def typical_weight(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Return the typical weight of a point, Σw²/Σw, in each range from ``low`` to ``high``.
@@ -141,7 +141,7 @@ class Sample:
     @cached_property
     def filled(self) -> np.ndarray:
         """The indices of the cells that have points."""
-        return (self.counts.max(axis=0) > 0).nonzero()[0]
+        return (self.total > 0).nonzero()[0]
 
     @property
     def occupied(self) -> tuple[int, int]:
@@ -150,12 +150,12 @@ class Sample:
 
     @cached_property
     def blocks(self) -> CountRows:
-        """The blocks as rows. Empty cells are dropped if most cells are empty."""
+        """The blocks as rows, in the type of the counts. Empty cells are dropped if most cells are empty."""
         sparse = self.filled.size < _SPARSE * self.counts.shape[1]
         cells = self.filled if sparse else np.arange(self.counts.shape[1])
 
         def kept(values: np.ndarray) -> np.ndarray:
-            return np.ascontiguousarray(values.take(cells, axis=1) if sparse else values, float)
+            return np.ascontiguousarray(values.take(cells, axis=1) if sparse else values)
 
         squares = None if self.squares is None else kept(self.squares)
         return self.rows(cells, kept(self.counts), self.exposure, squares)
@@ -173,9 +173,7 @@ class Sample:
 
     @cached_property
     def total(self) -> np.ndarray:
-        total = np.zeros(self.counts.shape[1])
-        total[self.blocks.cells] = self.blocks.counts.sum(axis=0)
-        return total
+        return summed_rows(self.counts, np.array([0, len(self.counts)]))[0]
 
     @cached_property
     def variance(self) -> np.ndarray:

@@ -8,6 +8,8 @@ number among them stands for eight copies. ``>`` gives 1 or 0 in each lane.
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
+from itertools import product
 from typing import Any
 
 from llvmlite import ir
@@ -21,7 +23,7 @@ from numba.extending import (
     type_callable,
 )
 
-from .instructions import call
+from .instructions import call, variable
 from .internals import lowering
 
 WIDTH = 8
@@ -52,7 +54,7 @@ LANES = _Lanes()
 
 
 def _is_number(kind: Any) -> bool:
-    return isinstance(kind, types.Float | types.Integer)
+    return isinstance(kind, types.Float | types.Integer | types.Boolean)
 
 
 def _floats(builder: Any, raw: Any, kind: Any) -> Any:
@@ -60,7 +62,7 @@ def _floats(builder: Any, raw: Any, kind: Any) -> Any:
     wanted = _VECTOR if isinstance(raw.type, ir.VectorType) else _VECTOR.element
     if isinstance(kind, types.Float):
         return builder.fpext(raw, wanted)
-    return (builder.sitofp if kind.signed else builder.uitofp)(raw, wanted)
+    return (builder.sitofp if getattr(kind, "signed", False) else builder.uitofp)(raw, wanted)
 
 
 def _spread(builder: Any, raw: Any) -> Any:
@@ -76,7 +78,7 @@ def _as_lanes(builder: Any, raw: Any, kind: Any) -> Any:
     return raw if kind == LANES else _spread(builder, _floats(builder, raw, kind))
 
 
-for _number in (types.Float, types.Integer):
+for _number in (types.Float, types.Integer, types.Boolean):
     lower_cast(_number, _Lanes)(lambda _, builder, kind, __, raw: _as_lanes(builder, raw, kind))
 
 
@@ -115,7 +117,8 @@ def _define(function: Any, emit: Callable[..., Any], unary: bool = False) -> Non
         return LANES if LANES in (first, second) and all(map(_is_number, others)) else None
 
     type_callable(function)(lambda _: of_one if unary else of_two)
-    binary = [(_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)]
+    others = (types.Number, types.Boolean)
+    binary = [(_Lanes, _Lanes), *product([_Lanes], others), *product(others, [_Lanes])]
     for kinds in [(_Lanes,)] if unary else binary:
         lower_builtin(function, *kinds)(_emitter(emit))
 
@@ -136,6 +139,19 @@ def where(_: Any, test: Any, chosen: Any, other: Any) -> Any:
     return LANES(test, chosen, other), _emitter(
         lambda b, test, *both: b.select(b.fcmp_unordered("!=", test, _constant(0)), *both)
     )
+
+
+@intrinsic
+def unzipped(_: Any, first: Any, second: Any) -> Any:
+    """Return the even and the odd ones of sixteen numbers."""
+
+    def emit(b: Any, *both: Any) -> Any:
+        parts = ir.ArrayType(_VECTOR, 2)(None)
+        for i in range(2):
+            parts = b.insert_value(parts, _shuffled(b, *both, range(i, 2 * WIDTH, 2)), i)
+        return parts
+
+    return types.UniTuple(LANES, 2)(first, second), _emitter(emit)
 
 
 def _folded(combine: Callable[..., Any]) -> Callable[..., Any]:
@@ -187,12 +203,37 @@ def lanes_at(_: Any, array: Any, start: Any) -> Any:
         return None
 
     def emit(context: Any, b: Any, signature: Any, raws: Any) -> Any:
-        data, shape = lowering.data_and_shape(context, b, array, raws[0])
-        kind = ir.VectorType(data.type.pointee, WIDTH)
-        address = b.bitcast(b.gep(data, [raws[1]]), kind.as_pointer())
-        left = b.sub(b.extract_value(shape, 0), raws[1])
-        mask = b.icmp_signed("<", _LONGS(list(range(WIDTH))), _spread(b, left))
-        name = f"llvm.masked.load.v{WIDTH}{kind.element.intrinsic_name}.p0"
-        return _floats(b, call(b, name, kind, address, _INT(1), mask, kind(None)), array.dtype)
+        address, left, mask = _place(b, *lowering.data_and_shape(context, b, array, raws[0]), raws[1])
+        kind = address.type.pointee
+        masked = partial(call, b, f"llvm.masked.load.v{WIDTH}{kind.element.intrinsic_name}.p0", kind)
+        if array.dtype.bitwidth >= 32:
+            return _floats(b, masked(address, _INT(1), mask, kind(None)), array.dtype)
+        loaded = variable(b, kind(None))  # only AVX-512 masks narrower numbers quickly
+        with b.if_else(b.icmp_signed(">=", left, _LONG(WIDTH)), likely=True) as (whole, last):
+            with whole:
+                b.store(b.load(address, align=1), loaded)
+            with last:
+                b.store(masked(address, _INT(1), mask, kind(None)), loaded)
+        return _floats(b, b.load(loaded), array.dtype)
 
     return LANES(array, types.intp), emit
+
+
+@intrinsic
+def put_lanes(_: Any, array: Any, start: Any, lanes: Any) -> Any:
+    """Store lanes in a contiguous row of float64, without those beyond its end."""
+    if array != types.Array(types.float64, 1, "C"):
+        return None
+
+    def emit(context: Any, b: Any, signature: Any, raws: Any) -> None:
+        address, _, mask = _place(b, *lowering.data_and_shape(context, b, array, raws[0]), raws[1])
+        call(b, f"llvm.masked.store.v{WIDTH}f64.p0", ir.VoidType(), raws[2], address, _INT(1), mask)
+
+    return types.void(array, types.intp, LANES), emit
+
+
+def _place(b: Any, data: Any, shape: Any, start: Any) -> tuple[Any, Any, Any]:
+    """Return the address of lanes in a row, the elements from there on, and a mask of those."""
+    kind, left = ir.VectorType(data.type.pointee, WIDTH), b.sub(b.extract_value(shape, 0), start)
+    mask = b.icmp_signed("<", _LONGS(list(range(WIDTH))), _spread(b, left))
+    return b.bitcast(b.gep(data, [start]), kind.as_pointer()), left, mask

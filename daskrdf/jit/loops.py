@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .compile import shared
+from .compile import helper, shared
 from .lanes import WIDTH, lane_sum, lanes_at, lanes_of
 
 
@@ -14,16 +14,65 @@ def dot(first: np.ndarray, second: np.ndarray) -> float:
     a, b, rest = lanes_of(first), lanes_of(second), first.size & -WIDTH
     even, odd = lanes_at(first, rest) * lanes_at(second[: first.size], rest), 0.0
     for i in range(len(a)):
-        even, odd = odd, even + a[i] * b[i]
+        even, odd = odd, even + a[i] * b[i]  # two sums, so that no addition waits for the last
     return lane_sum(even + odd)
 
 
 @shared
 def total(values: np.ndarray) -> float:
-    lanes, even, odd = lanes_of(values), lanes_at(values, values.size & -WIDTH), 0.0
-    for i in range(len(lanes)):
-        even, odd = odd, even + lanes[i]
+    return sum_of(values)
+
+
+@helper
+def sum_of(values: np.ndarray) -> float:
+    """Return the `total` without a call, for many short rows."""
+    even = odd = lanes_at(values, values.size)
+    for i in range(0, values.size, WIDTH):
+        even, odd = odd, even + lanes_at(values, i)
     return lane_sum(even + odd)
+
+
+@shared
+def accumulate(values: np.ndarray, sums: np.ndarray) -> None:
+    """Fill ``sums`` with 0 and then the cumulative sum. Only every fourth addition waits."""
+    sums[0] = below = 0.0
+    whole = values.size & -4
+    for i in range(0, whole, 4):
+        two = values[i] + values[i + 1]
+        three = two + values[i + 2]
+        sums[i + 1], sums[i + 2], sums[i + 3] = below + values[i], below + two, below + three
+        sums[i + 4] = below = below + (three + values[i + 3])
+    for i in range(whole, values.size):
+        sums[i + 1] = below = below + values[i]
+
+
+@shared
+def middle(values: np.ndarray) -> float:
+    """Return the median by Hoare's selection, which reorders the values."""
+    low, high, wanted = 0, values.size, values.size // 2
+    while high - low > 1:
+        part = values[low:high]
+        a, b, c = part[part.size // 8], part[part.size // 2], part[part.size * 7 // 8]
+        pivot = max(min(a, b), min(max(a, b), c))
+        if n := _move_forward(part, pivot, False):
+            low, high = (low, low + n) if wanted < low + n else (low + n, high)
+        elif wanted < (low := low + _move_forward(part, pivot, True)):
+            break
+    other = values[wanted if values.size & 1 else 0]
+    for value in values[: 0 if values.size & 1 else wanted]:
+        other = max(other, value)
+    return (values[wanted] + other) / 2
+
+
+@helper
+def _move_forward(values: np.ndarray, pivot: float, with_ties: bool) -> int:
+    """Move the values below the pivot to the front, without a branch, and return their number."""
+    n = 0
+    for i in range(values.size):
+        value = values[i]
+        values[i], values[np.uintp(n)] = values[np.uintp(n)], value
+        n += not value > pivot if with_ties else value < pivot
+    return n
 
 
 @shared
@@ -52,9 +101,11 @@ def n_up_to(ordered: np.ndarray, value: Any) -> int:
 
 @shared
 def interpolated(x: float, places: np.ndarray, values: np.ndarray) -> float:
-    """Return `numpy.interp` of one point."""
-    i = n_up_to(places, x)
-    if i == 0 or i == places.size:
-        return values[max(i - 1, 0)]
-    slope = (values[i] - values[i - 1]) / (places[i] - places[i - 1])
-    return slope * (x - places[i - 1]) + values[i - 1]
+    """Return `numpy.interp` of one point. It is quickest if the places are evenly spaced."""
+    last = places.size - 1
+    if not places[0] < x < places[last]:
+        return values[0] if x <= places[0] else values[last] if x >= places[last] else x
+    i = min(int((x - places[0]) / (places[last] - places[0]) * last), last - 1)
+    if not places[i] <= x < places[i + 1]:
+        i = n_up_to(places, x) - 1
+    return (values[i + 1] - values[i]) / (places[i + 1] - places[i]) * (x - places[i]) + values[i]

@@ -5,13 +5,16 @@ and between frames that are close in time they vary more. Both depend on the sca
 of g(r) are the most suppressed, and the slowest to decorrelate.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..estimators.arrays import median, running_sum
+from ..estimators.arrays import median
 from ..estimators.rounding import comb_roughness
 from ..estimators.sample import INDEPENDENT, Dispersion, Sample
+from ..jit.compile import kernel
+from ..jit.lanes import WIDTH, lanes_at, lanes_of, put_lanes, unzipped, where
 from .correlation import correlation
 from .groups import groups_of
 from .team_variance import TeamVariance
@@ -86,31 +89,53 @@ class BlockBins:
         return cls(counts, whole, share[seen], spread[seen], seen)
 
     def halved(self) -> "BlockBins":
-        counts, whole = (values[:, ::2] + values[:, 1::2] for values in (self.counts, self.whole))
-        return replace(self, counts=counts, whole=whole)
+        return BlockBins(_halved(self.counts), _halved(self.whole), self.share, self.spread, self.seen)
 
     def deviations(self) -> np.ndarray:
         """Return each block's excess counts, scaled to a variance of 1 for independent points.
 
         Bins that are (nearly) empty are left out.
         """
-        used = _enough(*self.whole)
-        if not used.size:
-            return np.empty((self.share.size, 0))
-        total, variance = self.whole.take(used, axis=1)
-        excess = self.counts.take(used, axis=1) - self.share[:, None] * total
-        excess *= variance**-0.5
-        excess *= self.spread[:, None] ** -0.5
-        return excess
+        return _deviations(self.counts, self.whole, self.share, self.spread, False)
 
     def scatter(self) -> tuple[float, float]:
         """Return the dispersion of neighbouring bins' differences, and its degrees of freedom."""
-        series = self.deviations()
-        n, n_bins = series.shape
-        if n < 2 or n_bins < 2:
+        differences = _deviations(self.counts, self.whole, self.share, self.spread, True)
+        n, n_differences = differences.shape
+        if n < 2 or not n_differences:
             return 1.0, 0.0
-        measured = correlation(series[:, 1:] - series[:, :-1])
-        return measured.long_run / 2, (n_bins - 1) * (n - 1) / measured.inefficiency
+        measured = correlation(differences)
+        return measured.long_run / 2, n_differences * (n - 1) / measured.inefficiency
+
+
+@kernel
+def _halved(rows: np.ndarray) -> np.ndarray:
+    sums = np.empty((len(rows), rows.shape[1] // 2))
+    for row in range(len(rows)):
+        for i in range(0, sums.shape[1], WIDTH):
+            even, odd = unzipped(lanes_at(rows[row], 2 * i), lanes_at(rows[row], 2 * i + WIDTH))
+            put_lanes(sums[row], i, even + odd)
+    return sums
+
+
+@kernel
+def _deviations(
+    counts: np.ndarray, whole: np.ndarray, share: np.ndarray, spread: np.ndarray, differences: bool
+) -> np.ndarray:
+    """Return `BlockBins.deviations`, or the ``differences`` between neighbouring ones."""
+    used, scale, n = np.empty(counts.shape[1], np.uintp), np.empty(counts.shape[1]), 0
+    for i in range(counts.shape[1]):
+        if whole[0, i] * whole[0, i] > _LEAST_POINTS * whole[1, i]:
+            used[n], scale[n], n = i, 1 / math.sqrt(whole[1, i]), n + 1
+    series, excess = np.empty((len(counts), max(n - differences, 0))), np.empty(n)
+    for block in range(len(counts)):
+        for i in range(n):
+            excess[i] = (counts[block, used[i]] - share[block] * whole[0, used[i]]) * scale[i]
+        factor = 1 / math.sqrt(spread[block])
+        for i in range(0, series.shape[1], WIDTH):
+            own = lanes_at(excess, i)
+            put_lanes(series[block], i, factor * (lanes_at(excess, i + 1) - own if differences else own))
+    return series
 
 
 def variance_of_parts(sample: Sample, parts: Sample, n_bins: int) -> float:
@@ -189,21 +214,34 @@ def _roughness(sample: Sample, n_bins: int, unknown: float, least: int = 5) -> f
         return unknown
     bounds = _bounds(sample, n_bins)
     bounds = bounds[np.append(True, bounds[1:] > bounds[:-1])]
-    total, variance = _whole(sample, bounds)
-    filled = running_sum(variance > 0)
-    first = (filled[_ORDER:] - filled[:-_ORDER] > _ORDER // 2).nonzero()[0]
-    if first.size < least:
-        return unknown
-    places = first + np.arange(_ORDER + 1)[:, None]
-    x = sample.edges[bounds][places]
-    x, products = (x - x[0]) / (x[-1] - x[0]), np.ones(x.shape)
-    for i in range(1, _ORDER + 1):
-        gaps = x[i:] - x[:-i]
-        products[i:] *= gaps
-        products[:-i] *= -gaps
-    stencil = 1 / products[:-1]
-    for i in range(1, _ORDER):
-        stencil[i] += stencil[i - 1]
-    expected = np.einsum("wi,wi,wi->i", stencil, stencil, variance[places[:-1]])
-    squares = np.einsum("wi,wi->i", stencil, total[places[:-1]]) ** 2 / expected
-    return median(squares) / _MEDIAN_SQUARE
+    squares = _differences(sample.edges.take(bounds), *_whole(sample, bounds))
+    return median(squares) / _MEDIAN_SQUARE if squares.size >= least else unknown
+
+
+@kernel
+def _differences(edges: np.ndarray, total: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Return the squared divided differences of the cumulative count, each over its variance.
+
+    Those are left out in which most of the bins are empty.
+    """
+    n_places = max(total.size + 1 - _ORDER, 0)
+    squares, x = np.empty(n_places), lanes_of(np.empty((_ORDER + 1) * WIDTH))
+    for first in range(0, n_places, WIDTH):
+        origin = lanes_at(edges, first)
+        width = lanes_at(edges, first + _ORDER) - origin
+        for i in range(_ORDER + 1):
+            x[i] = (lanes_at(edges, first + i) - origin) / width
+        stencil = difference = expected = filled = 0.0
+        for i in range(_ORDER):
+            product = 1.0
+            for j in range(_ORDER + 1):
+                product *= x[i] - x[j] if j != i else 1.0
+            stencil += 1 / product
+            difference += stencil * lanes_at(total, first + i)
+            expected += stencil * stencil * lanes_at(variance, first + i)
+            filled += lanes_at(variance, first + i) > 0
+        put_lanes(squares, first, where(filled > _ORDER // 2, difference * difference / expected, -1))
+    n = 0
+    for square in squares:
+        squares[n], n = square, n + (square != -1)
+    return squares[:n]

@@ -10,6 +10,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from ..jit.compile import kernel
+from ..jit.lanes import WIDTH, lanes_at, put_lanes, unzipped
+from ..jit.loops import assign, total
 
 _ENOUGH = 8  # a node with this many counts has half its full influence on a mean
 
@@ -24,92 +26,102 @@ class HaarTree:
 
     @classmethod
     def of(cls, counts: np.ndarray) -> "HaarTree":
-        total, first = _sums(counts)
-        left = np.divide(first, total, out=np.zeros(total.size), where=total > 0)
-        variance = np.append(total[0], (first * (1 - left))[1:])
-        weight = 1 / (variance + _ENOUGH / 4)
-        return cls(left, weight, weight * variance)
-
-    @cached_property
-    def levels(self) -> list[slice]:
-        return [slice(2**k // 2, 2**k) for k in range(self.left.size.bit_length())]
+        return cls(*_weights(np.array(counts, float)))
 
     @cached_property
     def nodes_by_level(self) -> np.ndarray:
         """The effective number of nodes on each level."""
         return self.by_level(self.influence / self.weight)
 
-    def split(self, deviations: np.ndarray) -> np.ndarray:
+    def split(self, deviations: np.ndarray, factor: float = 1.0) -> np.ndarray:
         """Transform the last axis from bins to nodes. Each node is the excess of its first half."""
-        nodes = np.array(deviations, float, order="C")
-        _split(nodes.reshape(-1, self.left.size), self.left, np.empty(2 * self.left.size))
-        return nodes
+        return _split(self._rows(deviations), self.left, float(factor)).reshape(deviations.shape)
 
     def join(self, nodes: np.ndarray) -> np.ndarray:
         """Transform nodes back to bins, as the inverse of `split`."""
-        total = nodes[..., :1]
-        for level in self.levels[1:]:
-            first, halves = (
-                self.left[level] * total + nodes[..., level],
-                np.empty((*nodes.shape[:-1], level.stop)),
-            )
-            halves[..., ::2], halves[..., 1::2] = first, total - first
-            total = halves
-        return total
+        return _join(self._rows(nodes), self.left).reshape(nodes.shape)
 
     def nearby(self, values: np.ndarray) -> np.ndarray:
         """Return the weighted sum of ``values`` over each node's neighbours on its level."""
-        return _near(self.weight * values)
+        return _near(self._rows(self.weight * values)).reshape(values.shape)
 
     @cached_property
     def nodes_nearby(self) -> np.ndarray:
         """The effective number of nodes in each sum of `nearby`."""
-        return np.maximum(
-            _near(self.influence) ** 2 / np.maximum(_near(self.influence**2), 1e-9), 1
-        )
+        sums, squares = _near(np.array([self.influence, self.influence**2]))
+        return np.maximum(sums**2 / np.maximum(squares, 1e-9), 1)
 
     def by_level(self, values: np.ndarray) -> np.ndarray:
         """Return the weighted sum of ``values`` over each level."""
-        return np.add.reduceat(self.weight * values, [level.start for level in self.levels])
+        return np.add.reduceat(self.weight * values, _levels(self.left.size)[0], axis=-1)
 
     def spread(self, by_level: np.ndarray) -> np.ndarray:
         """Repeat each level's value at all of its nodes."""
-        return np.repeat(by_level, [level.stop - level.start for level in self.levels])
+        return by_level.repeat(_levels(self.left.size)[1], axis=-1)
 
-
-@kernel
-def _split(rows: np.ndarray, left: np.ndarray, totals: np.ndarray) -> None:
-    """Transform each row from bins to nodes, in place."""
-    for row in range(len(rows)):
-        for i in range(left.size):
-            totals[np.uintp(left.size + i)] = rows[row, i]
-        for node in range(left.size - 1, 0, -1):
-            first, second = totals[np.uintp(2 * node)], totals[np.uintp(2 * node + 1)]
-            totals[np.uintp(node)] = total = first + second
-            rows[row, np.uintp(node)] = first - left[np.uintp(node)] * total
-        rows[row, 0] = totals[1]
-
-
-def _near(values: np.ndarray) -> np.ndarray:
-    return np.add.reduceat(np.append(values, 0), _neighbourhoods(values.size))[::2]
+    def _rows(self, values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(values, float).reshape(-1, self.left.size)
 
 
 @cache
-def _neighbourhoods(n_nodes: int) -> np.ndarray:
-    """Return the start and the stop of each node's range of neighbours, interleaved."""
-    ends = [0, 1]
-    for node in range(1, n_nodes):
-        level = 1 << node.bit_length() - 1
+def _levels(n_nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first node of each level, and its number of nodes."""
+    stops = 2 ** np.arange(n_nodes.bit_length())
+    return stops // 2, stops - stops // 2
+
+
+@kernel
+def _weights(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the fields of a `HaarTree`. Node k holds the counts of nodes 2k and 2k + 1."""
+    n = counts.size
+    totals, left, weight, influence = np.empty(2 * n), np.empty(n), np.empty(n), np.empty(n)
+    assign(totals[n:], counts, 1.0)
+    for node in range(n - 1, -1, -1):
+        first = totals[2 * node if node else 1]
+        totals[node] = whole = first + totals[2 * node + 1] if node else first
+        left[node] = first / whole if whole > 0 else 0.0
+        variance = first * (1 - left[node]) if node else whole
+        weight[node] = 1 / (variance + _ENOUGH / 4)
+        influence[node] = weight[node] * variance
+    return left, weight, influence
+
+
+@kernel
+def _split(rows: np.ndarray, left: np.ndarray, factor: float) -> np.ndarray:
+    nodes, totals = np.empty(rows.shape), np.empty(left.size)
+    for row in range(len(rows)):
+        halves, n = rows[row], left.size // 2
+        while n:
+            level, shares, sums = nodes[row, n : 2 * n], left[n : 2 * n], totals[n : 2 * n]
+            for i in range(0, n, WIDTH):
+                first, second = unzipped(lanes_at(halves, 2 * i), lanes_at(halves, 2 * i + WIDTH))
+                put_lanes(sums, i, first + second)
+                put_lanes(level, i, (first - lanes_at(shares, i) * (first + second)) * factor)
+            halves, n = sums, n // 2
+        nodes[row, 0] = halves[0] * factor
+    return nodes
+
+
+@kernel
+def _join(nodes: np.ndarray, left: np.ndarray) -> np.ndarray:
+    rows, totals = np.empty(nodes.shape), np.empty(2 * left.size)
+    for row in range(len(nodes)):
+        totals[1] = nodes[row, 0]
+        for node in range(1, left.size):
+            first = left[node] * totals[node] + nodes[row, node]
+            totals[2 * node], totals[2 * node + 1] = first, totals[node] - first
+        assign(rows[row], totals[left.size :], 1.0)
+    return rows
+
+
+@kernel
+def _near(rows: np.ndarray) -> np.ndarray:
+    """Sum over the nodes within a sixteenth of each node's level, and at least those beside it."""
+    sums, level = np.empty(rows.shape), 1
+    for node in range(rows.shape[1]):
+        level = node if node == 2 * level else level
         reach = max(level // 16, 1)
-        ends += max(node - reach, level), min(node + reach + 1, 2 * level)
-    return np.array(ends)
-
-
-def _sums(bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the counts in each node, and those in its first half."""
-    total, first = np.empty(bins.shape), np.empty(bins.shape)
-    while (n := bins.shape[-1] // 2) > 0:
-        first[..., n : 2 * n] = bins[..., ::2]
-        bins = total[..., n : 2 * n] = bins[..., ::2] + bins[..., 1::2]
-    total[..., :1] = first[..., :1] = bins
-    return total, first
+        low, high = max(node - reach, level), min(node + reach + 1, 2 * level)
+        for row in range(len(rows)):
+            sums[row, node] = total(rows[row, low:high]) if node else rows[row, 0]
+    return sums

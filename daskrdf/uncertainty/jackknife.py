@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 
+from ..estimators.arrays import TILE, sum_tile
 from ..estimators.rows import CountRows
 from ..estimators.sample import Sample
+from ..jit.compile import kernel
+from ..jit.lanes import WIDTH, lanes_at, lanes_of, put_lanes
+from ..jit.loops import assign
 from ..pairs.teams import BINS, bounds
 from .groups import LEAST_GROUPS, between_runs, groups_of, most_replicates
 from .team_tables import ratio
@@ -48,7 +52,7 @@ class Jackknife:
             sources.append("particles")
         return " and ".join(sources) or "none"
 
-    @property
+    @cached_property
     def left_out(self) -> np.ndarray:
         """A (replicate, block) mask of what is left out.
 
@@ -60,35 +64,15 @@ class Jackknife:
     def replicates(self, sample: Sample) -> CountRows:
         """Return the counts of the replicates in time, followed by those of the teams."""
         blocks, n = sample.blocks, self.n_groups
-        occupied = slice(
-            *blocks.cells.searchsorted(sample.occupied if sample.filled.size else (0, 0))
-        )
-        cells, starts = blocks.cells[occupied], self.group.searchsorted(np.arange(n + 1)).tolist()
-
-        def replicated(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
-            """Sum the kept groups.
-
-            Subtracting would lose digits if one group outweighs the others.
-            """
-            rows, below = np.empty((n + len(factors), values.shape[1])), np.zeros(values.shape[1])
-            groups = [values[start:stop].sum(axis=0) for start, stop in pairwise(starts)]
-            for row, group in zip(rows, groups, strict=False):
-                row[:] = below
-                below += group
-            above = np.zeros(values.shape[1])
-            for k in range(n - 1, 0, -1):
-                above += groups[k]
-                rows[k - 1] += above
-            np.multiply(below if n else values.sum(axis=0), factors, out=rows[n:])
-            return rows
-
-        sizes = np.diff(cells.searchsorted(bounds(sample.total.size))) if self.factors.size else 0
-        factors = self.factors.repeat(sizes, axis=1).reshape(len(self.factors), cells.size)
-        counts = replicated(blocks.counts[:, occupied], factors)
+        first, last = blocks.cells.searchsorted(sample.occupied if sample.filled.size else (0, 0))
+        cells, starts = blocks.cells[first:last], self.group.searchsorted(np.arange(n + 1))
+        if not n:
+            starts = np.array([0, self.group.size])
+        bins = cells.searchsorted(bounds(sample.total.size)) if self.factors.size else cells[:0]
+        plan = first, cells.size, starts, n, np.ascontiguousarray(self.factors), bins
+        counts = _replicated(blocks.counts, *plan)
+        squares = None if blocks.squares is None else _replicated(blocks.squares, *plan)
         exposure = np.einsum("kb,b->k", ~self.left_out, sample.exposure)
-        squares = (
-            None if blocks.squares is None else replicated(blocks.squares[:, occupied], factors)
-        )
         rows = sample.rows(cells, counts, exposure, squares)
         if sample.slopes is None:
             return rows
@@ -108,6 +92,43 @@ class Jackknife:
         )
         squares = None if rows.squares is None else rows.squares * factors**2
         return replace(rows, counts=rows.counts * factors, squares=squares)
+
+
+@kernel
+def _replicated(
+    blocks: np.ndarray,
+    first: int,
+    n_cells: int,
+    starts: np.ndarray,
+    n_left_out: int,
+    factors: np.ndarray,
+    bins: np.ndarray,
+) -> np.ndarray:
+    """Return rows that each leave out a group of blocks, and then the total times the factors.
+
+    The kept groups are summed: subtracting would lose digits if one outweighs the others.
+    """
+    rows, whole = np.empty((n_left_out + len(factors), n_cells)), np.empty(n_cells)
+    groups = np.zeros((starts.size - 1, TILE // 4 + WIDTH))
+    sums, before = lanes_of(groups), lanes_of(np.empty(len(groups) * WIDTH))
+    for tile in range(0, n_cells, TILE // 4):
+        size = min(n_cells - tile, TILE // 4)
+        for k in range(len(groups)):
+            sum_tile(blocks[starts[k] : starts[k + 1]], first + tile, groups[k, :size])
+        for i in range((size + WIDTH - 1) // WIDTH):
+            below = above = 0.0
+            for k in range(len(groups)):
+                before[k], below = below, below + sums[k, i]
+            put_lanes(whole, tile + i * WIDTH, below)
+            for k in range(n_left_out - 1, -1, -1):
+                sums[k, i], above = before[k] + above, above + sums[k, i]
+        for k in range(n_left_out):
+            assign(rows[k, tile : tile + size], groups[k], 1.0)
+    for team in range(len(factors)):
+        for k in range(bins.size - 1):
+            for i in range(bins[k], bins[k + 1], WIDTH):  # the next bin overwrites any excess
+                put_lanes(rows[n_left_out + team], i, lanes_at(whole, i) * factors[team, k])
+    return rows
 
 
 def plan_jackknife(

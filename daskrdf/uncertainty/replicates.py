@@ -104,6 +104,8 @@ def replicate(blocked: BlockedSample, fitted: FittedSample, n_groups: int | None
 
 def _refit(fitted: FittedSample, rows: CountRows) -> list[Curve]:
     """Fit each row. An empty row gets the curve that is 0 everywhere."""
+    if rows.counts.size and (rows.counts[:, rows.counts[:1].argmax()] > 0).all():
+        return checked_refit(fitted.fit, fitted.sample, rows, fitted.options)
     has_points = rows.counts.max(axis=1, initial=0) > 0
     (fit, sample, options), filled = fitted, rows if has_points.all() else rows.take(has_points)
     curves = iter(checked_refit(fit, sample, filled, options) if has_points.any() else ())

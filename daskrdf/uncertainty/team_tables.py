@@ -3,17 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..pairs.teams import N_TEAMS, TEAM_SLOTS
+from ..estimators.arrays import summed_rows
+from ..jit.compile import kernel
+from ..jit.lanes import WIDTH, lane_sum, lanes_at, lanes_of
+from ..pairs.teams import N_TEAMS
 
-_DEALT = np.s_[1 : N_TEAMS + 1]  # the teams proper, without team 0
 _COUPLES = np.triu_indices(N_TEAMS, 1)  # a couple is two different teams
-# The places of each couple in a flattened table, in both orders.
-_PLACES = [(a + 1) * TEAM_SLOTS + b + 1 for a, b in (_COUPLES, _COUPLES[::-1])]
 
 
 class TeamCounts(NamedTuple):
@@ -33,13 +32,9 @@ class FollowedCounts(NamedTuple):
     unit: float  # the integer weight of a frame of mean weight
     weight: float  # the total weight of the frames in which they were followed
 
-    def deviations(self) -> np.ndarray:
-        """Return the counts beyond each team's share, on (team, bin)."""
-        counts = self.table[_DEALT] / self.unit
-        return counts - np.outer(self.roster / self.roster.sum(), counts.sum(axis=0))
 
-
-class Centred(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Centred:
     """Deviations by team.
 
     Summed over rows, their squares add up to ``norm`` × the total's variance.
@@ -48,10 +43,10 @@ class Centred(NamedTuple):
     values: np.ndarray  # (row, team or couple, bin)
     norm: float
 
-    @property
+    @cached_property
     def whole(self) -> np.ndarray:
         """The sums over rows, scaled so that their squares add up to the variance itself."""
-        return self.values.sum(axis=0) / np.sqrt(self.norm)
+        return summed_rows(self.values, np.array([0, len(self.values)]))[0] / np.sqrt(self.norm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +56,12 @@ class TeamTables:
     A row is the sum of neighbouring blocks whose teams have the same shares.
     """
 
-    sides: np.ndarray  # (row, species, team, bin), without the particles of no team
-    both: np.ndarray  # (row, team of A, team of B, coarse bin)
+    sides: np.ndarray  # (row, species, team, bin)
+    both: np.ndarray  # (block, team of A, team of B, coarse bin), still as they were counted
+    units: np.ndarray  # the `TeamCounts.unit` of each row
     shares: np.ndarray  # (row, species, team): each team's share of the molecules
     totals: np.ndarray  # (row, bin): the counts of all particles
-    starts: np.ndarray  # the first block of each row
-    n_blocks: np.ndarray  # the number of blocks in each row
+    bounds: np.ndarray  # the first block of each row, and the number of blocks
     molecules: np.ndarray  # the number of each species' molecules, summed over the frames
 
     @classmethod
@@ -75,66 +70,119 @@ class TeamTables:
     ) -> "TeamTables":
         """Sum the blocks into rows, none of which spans more than one ``group``."""
         units = np.array([block.unit for block in blocks])
-        alike = (group[1:] == group[:-1]) & (units[1:] == units[:-1])
-        alike &= (shares[1:] == shares[:-1]).all(axis=(1, 2))
-        starts = np.append(True, ~alike).nonzero()[0]
-        sides, both = (np.empty((starts.size, *table.shape)) for table in blocks[0][:2])
-        ends = list(pairwise([*starts.tolist(), len(blocks)]))
-        for row, (start, stop) in enumerate(ends):
-            sides[row], both[row] = blocks[start][:2]
-            for block in blocks[start + 1 : stop]:
-                sides[row] += block.sides
-                both[row] += block.both
-            if units[start] != 1:
-                sides[row] /= units[start]
-                both[row] /= units[start]
+        bounds = alike_blocks(group, units, shares)
+        sides = sums_of([block.sides for block in blocks], bounds, units)
+        both = np.array([block.both for block in blocks])
         molecules = np.einsum("bsk,b->s", [block.roster for block in blocks], 1 / units)
-        return cls(
-            sides[:, :, _DEALT],
-            both,
-            shares[starts],
-            sides[:, 0].sum(axis=1),
-            starts,
-            np.diff(ends)[:, 0],
-            molecules,
-        )
+        starts, totals = bounds[:-1], sides[:, 0].sum(axis=1)
+        return cls(sides, both, units[starts], shares[starts], totals, bounds, molecules)
+
+    @property
+    def starts(self) -> np.ndarray:
+        return self.bounds[:-1]
 
     def rows(self, species: list[int]) -> Centred:
         """Centre the counts by the teams of one species, or of both with half a pair for each."""
-        sides, shares = self.sides[:, species[0] : species[-1] + 1], self.shares[:, species]
-        sums = sides.sum(axis=2)
-        rows = np.einsum("bsk,bsi->bki", -shares, sums)
-        for side in range(len(species)):
-            rows += sides[:, side]
-        rows /= len(species)
+        shares = self.shares[:, species]
+        dealt = int(np.count_nonzero(shares.any(axis=(0, 1))))
+        rows, in_teams = centred(self.sides, self.shares, species[0], species[-1] + 1, dealt)
         kept = 1.0
         if len(species) == 2:
-            kept = (1 + np.einsum("bkki->", self.both[:, _DEALT, _DEALT]) / (self.n_pairs or 1)) / 2
-        seen = sums.sum() / len(species) / self.totals.sum()
-        dealt = np.count_nonzero(shares.any(axis=(0, 1)))
-        return Centred(
-            rows[:, :dealt], (kept - (self._mean(shares).mean(axis=0) ** 2).sum()) * seen
-        )
+            _, between, within = self._couples
+            kept = (1 + within / (between + within or 1)) / 2
+        seen = in_teams / self.totals.sum()
+        return Centred(rows, (kept - (self._mean(shares).mean(axis=0) ** 2).sum()) * seen)
 
     def couples(self) -> Centred:
         """Centre the coarse counts of each couple of teams.
 
         They vary as independent pairs would.
         """
-        counts, expected = by_couple(self.both, self.shares)
-        sums = np.einsum("rci->ri", counts)
-        whole = counts.sum(axis=0) - np.einsum("rc,ri->ci", expected, sums)
-        evenness = 1 - (self._mean(expected) ** 2).sum()
-        return Centred(whole[None], evenness * sums.sum() / (self.n_pairs or 1))
+        deviations, between, within = self._couples
+        evenness = 1 - (self._mean(self._expected) ** 2).sum()
+        return Centred(deviations, evenness * between / (between + within or 1))
 
     @cached_property
-    def n_pairs(self) -> float:
-        """The number of pairs in which both particles belong to teams."""
-        return float(self.both.sum(axis=0)[_DEALT, _DEALT].sum())
+    def _expected(self) -> np.ndarray:
+        return couple_shares(self.shares)
+
+    @cached_property
+    def _couples(self) -> tuple[np.ndarray, float, float]:
+        """The deviations of the couples, and the pairs between and within the teams."""
+        return centred_couples(self.both, self.bounds, self._expected, self.units)
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
         """Average values by row over the blocks."""
-        return np.einsum("r,r...->...", self.n_blocks / self.n_blocks.sum(), values)
+        return np.einsum("r,r...->...", (self.bounds[1:] - self.starts) / self.bounds[-1], values)
+
+
+def alike_blocks(group: np.ndarray, units: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return the bounds of the runs of blocks that agree in all of these."""
+    differs = (group[1:] != group[:-1]) | (units[1:] != units[:-1])
+    differs |= (shares[1:] != shares[:-1]).any(axis=(1, 2))
+    return np.concatenate([[True], differs, [True]]).nonzero()[0]
+
+
+def sums_of(tables: Sequence[np.ndarray], bounds: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Sum the blocks' tables between the `alike_blocks`, in frames of mean weight."""
+    sums = summed_rows(np.array(tables), bounds)
+    if (units != 1).any():
+        sums.T[...] /= units[bounds[:-1]]
+    return sums
+
+
+@kernel
+def centred(
+    sides: np.ndarray, shares: np.ndarray, first: int, last: int, n_teams: int
+) -> tuple[np.ndarray, float]:
+    """Return the counts beyond each team's share on (row, team, bin), and all counts in teams.
+
+    Both are means over the species from ``first`` to before ``last``.
+    """
+    rows, in_teams = np.empty((len(sides), n_teams, sides.shape[3])), 0.0
+    counts, excess, part = lanes_of(sides), lanes_of(rows), 1 / (last - first)
+    for row in range(len(sides)):
+        for side in range(first, last):
+            for i in range(counts.shape[3]):
+                whole = 0.0
+                for team in range(N_TEAMS):
+                    whole += counts[row, side, 1 + team, i]
+                in_teams += whole
+                for team in range(n_teams):
+                    own = (counts[row, side, 1 + team, i] - shares[row, side, team] * whole) * part
+                    excess[row, team, i] = excess[row, team, i] + own if side > first else own
+    return rows, lane_sum(in_teams) * part
+
+
+@kernel
+def centred_couples(
+    both: np.ndarray, bounds: np.ndarray, expected: np.ndarray, units: np.ndarray
+) -> tuple[np.ndarray, float, float]:
+    """Return the counts beyond each couple's ``expected`` share, on (row, couple, coarse bin).
+
+    A row sums the blocks between two ``bounds``, over its ``units``. Also return the number of
+    pairs between different teams, and that within teams.
+    """
+    rows = np.empty((bounds.size - 1, expected.shape[1], both.shape[3]))
+    excess, between, within = lanes_of(rows), 0.0, 0.0
+    for row in range(len(rows)):
+        blocks = both[bounds[row] : bounds[row + 1]]
+        for i in range(excess.shape[2]):
+            whole, couple = 0.0, 0
+            for a in range(1, N_TEAMS + 1):
+                for b in range(a, N_TEAMS + 1):
+                    n = 0.0
+                    for block in blocks:
+                        n += lanes_at(block[a, b], i * WIDTH) + lanes_at(block[b, a], i * WIDTH)
+                    if a == b:
+                        within += n / (2 * units[row])
+                    else:
+                        excess[row, couple, i], whole, couple = n, whole + n, couple + 1
+            for couple in range(excess.shape[1]):
+                beyond = excess[row, couple, i] - expected[row, couple] * whole
+                excess[row, couple, i] = beyond * (1 / units[row])
+            between += whole / units[row]
+    return rows, lane_sum(between), lane_sum(within)
 
 
 def shares_of(blocks: Sequence[TeamCounts]) -> np.ndarray:
@@ -143,13 +191,11 @@ def shares_of(blocks: Sequence[TeamCounts]) -> np.ndarray:
     return roster / roster.sum(axis=2, keepdims=True)
 
 
-def by_couple(both: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the binned counts and the expected share for each block and couple of teams."""
-    (first, second), flat = _COUPLES, both.reshape(len(both), TEAM_SLOTS**2, -1)
-    counts = np.add(*(flat.take(places, axis=1) for places in _PLACES), dtype=float)
-    a, b = shares.swapaxes(0, 1)
-    expected = a[:, first] * b[:, second] + a[:, second] * b[:, first]
-    return counts, ratio(expected, expected.sum(axis=1, keepdims=True))
+def couple_shares(shares: np.ndarray) -> np.ndarray:
+    """Return each couple's expected share of the pairs between teams, on (block, couple)."""
+    a, b = (shares.take(teams, axis=2) for teams in _COUPLES)
+    expected = a[:, 0] * b[:, 1] + b[:, 0] * a[:, 1]
+    return ratio(expected, expected.sum(axis=1, keepdims=True))
 
 
 def without_teams(couples: np.ndarray) -> np.ndarray:

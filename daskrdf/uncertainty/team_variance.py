@@ -11,16 +11,18 @@ small beside the noise of single frames. At each place and scale, the larger exc
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from ..estimators.sample import Sample
+from ..jit.compile import kernel
+from ..jit.lanes import WIDTH, lanes_at, put_lanes
+from ..jit.loops import total
 from ..pairs.teams import BINS, COARSE_BINS, N_TEAMS, SIMILAR_RATIO, bounds
 from .edges import EdgeModes, EdgeResponse
 from .groups import MOST_GROUPS, groups_of
 from .haar_tree import HaarTree
-from .team_tables import FollowedCounts, TeamCounts, TeamTables, by_couple, ratio, shares_of
+from .team_tables import FollowedCounts, TeamCounts, TeamTables, alike_blocks, centred, centred_couples, couple_shares, ratio, shares_of, sums_of
 
 # Two witnesses that stay close share their surroundings, so a count that sums over them can vary up
 # to twice as much as their disagreement shows. This is the middle of that range.
@@ -49,37 +51,60 @@ class TeamRows:
         cls,
         blocks: Sequence[FollowedCounts | None],
         group: np.ndarray,
-        to_nodes: Callable[[np.ndarray], np.ndarray],
+        to_nodes: Callable[[np.ndarray, float], np.ndarray],
         whole: float,
+        squares: float,
     ) -> "TeamRows | None":
         """Build the rows of the followed molecules, or return None if they have no counts.
 
-        The caller must still multiply the nodes by the square root of the run's counts.
+        ``to_nodes`` transforms and scales them, and ``squares`` is the variance that the run's
+        counts would have if they were independent.
         """
         present = {b: block for b, block in enumerate(blocks) if block is not None}
-        n_counts = sum(block.table.sum(dtype=float) / block.unit for block in present.values())
-        if not n_counts:
+        if not present:
             return None
-        roster = np.sum([block.roster / block.unit for block in present.values()], axis=0)
-        places = np.array([*present])
-        weights = np.array([block.weight for block in present.values()])
-        starts = np.flatnonzero(np.diff(group[places], prepend=-1))
-        rows = np.add.reduceat([block.deviations() for block in present.values()], starts)
+        places, (tables, *others) = np.array([*present]), zip(*present.values(), strict=True)
+        rosters, units, weights = map(np.array, others)
+        shares = (rosters / rosters.sum(axis=1, keepdims=True))[:, None]
+        bounds = alike_blocks(group[places], units, shares)
+        starts, sums = bounds[:-1], sums_of(tables, bounds, units)
+        if not (n_counts := sums.sum()):
+            return None
+        roster = np.einsum("bk,b->k", rosters, 1 / units)
+        rows, _ = centred(sums.reshape(-1, 1, *sums.shape[1:]), shares[starts], 0, 1, N_TEAMS)
         thinning, evenness = whole / weights.sum(), 1 - ((roster / roster.sum()) ** 2).sum()
-        nodes = to_nodes(rows) * np.sqrt(thinning / (evenness * n_counts))
+        nodes = to_nodes(rows, np.sqrt(thinning * squares / (evenness * n_counts)))
         return cls(places[starts], np.add.reduceat(weights, starts), nodes, thinning)
 
-    def scatter(self, values: np.ndarray, group: np.ndarray) -> np.ndarray:
-        """Return the variance of the sum of the rows' ``values``, taking groups as independent."""
-        starts = np.flatnonzero(np.diff(group[self.blocks], prepend=-1))
-        if starts.size < 2:
-            return np.zeros(values.shape[1:])
-        whole, variance = values.sum(axis=0), np.zeros(values.shape[1:])
-        shares = np.add.reduceat(self.weights, starts) / self.weights.sum()
-        for share, (start, stop) in zip(shares, pairwise([*starts, len(values)]), strict=True):
-            excess = values[start:stop].sum(axis=0) - share * whole
-            variance += excess * excess / max(1 - share, 1e-12)
-        return variance
+    def scatter(self, values: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sum of the rows' ``values``, on (team, node), and its variance by node.
+
+        That is summed over the teams, and takes the groups as independent.
+        """
+        return _scatter(np.ascontiguousarray(values), np.array(self.weights, float), group[self.blocks])
+
+
+@kernel
+def _scatter(
+    values: np.ndarray, weights: np.ndarray, group: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    n_rows, n_teams, n_nodes = values.shape
+    sums, variance, weight = np.empty((n_teams, n_nodes)), np.zeros(n_nodes), total(weights)
+    for team in range(n_teams):
+        for i in range(0, n_nodes, WIDTH):
+            whole = part = share = 0.0
+            squares = lanes_at(variance, i)
+            for row in range(n_rows):
+                whole += lanes_at(values[row, team], i)
+            for row in range(n_rows if group[0] != group[-1] else 0):
+                part, share = part + lanes_at(values[row, team], i), share + weights[row] / weight
+                if row + 1 == n_rows or group[row + 1] != group[row]:
+                    excess = part - share * whole
+                    squares += excess * excess * (1 / max(1 - share, 1e-12))
+                    part = share = 0.0
+            put_lanes(sums[team], i, whole)
+            put_lanes(variance, i, squares)
+    return sums, variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,15 +181,14 @@ class TeamVariance:
                 # The witnesses show the edges of one species, or half of those of both.
                 factor = shape.softness * (1 + molecules.min() / molecules.max()) * shape.fixed
 
-        def to_nodes(values: np.ndarray) -> np.ndarray:
-            return tree.split(values if edge_modes is None else edge_modes.scaled(values, factor))
+        def to_nodes(values: np.ndarray, times: float) -> np.ndarray:
+            evened = values if edge_modes is None else edge_modes.scaled(values, factor)
+            return tree.split(evened, times)
 
-        nodes = to_nodes(rows.values) * (scale / np.sqrt(rows.norm))
+        nodes = to_nodes(rows.values, scale / np.sqrt(rows.norm))
         row_weights = np.add.reduceat(weights[blocks], tables.starts)
-        if followed_rows := TeamRows.of_followed(followed, group, to_nodes, whole):
-            followed_rows = replace(
-                followed_rows, nodes=followed_rows.nodes * np.sqrt(counts.sum() * unit)
-            )
+        followed_rows = TeamRows.of_followed(followed, group, to_nodes, whole, counts.sum() * unit)
+        if followed_rows and nodes.shape[1] < N_TEAMS:
             nodes = np.pad(nodes, [(0, 0), (0, N_TEAMS - nodes.shape[1]), (0, 0)])
         return cls(
             edges,
@@ -172,7 +196,7 @@ class TeamVariance:
             tree,
             TeamRows(blocks[tables.starts], row_weights, nodes, thinning),
             followed_rows,
-            tree.split(tables.totals) * scale if lone else None,
+            tree.split(tables.totals, scale) if lone else None,
             gain,
             [
                 (block, weight)
@@ -194,15 +218,14 @@ class TeamVariance:
     def excess(self, group: np.ndarray) -> "ExcessVariance":
         """Return the variance that a jackknife over these groups of blocks misses."""
         tree, gain, tables = self.tree, self.gain, [self.rows, *filter(None, [self.followed])]
-        whole = np.array([rows.nodes.sum(axis=0) for rows in tables])
-        cell = np.array([rows.scatter(rows.nodes, group).sum(axis=0) for rows in tables])
+        whole, cell = map(np.array, zip(*(rows.scatter(rows.nodes, group) for rows in tables), strict=True))
         if self.totals is not None:
             # Neighbours that trade places disagree, and leave the total as it was. The scatter in
             # time shows how much of their disagreement reaches it.
-            near_total = tree.nearby(self.rows.scatter(self.totals, group))
+            near_total = tree.nearby(self.rows.scatter(self.totals[:, None], group)[1])
             gain = np.clip(ratio(near_total, tree.nearby(cell[0])), 0, 1)
         thinning = np.array([rows.thinning for rows in tables])
-        return ExcessVariance(self, whole, (whole**2).sum(axis=1), cell, gain, thinning)
+        return ExcessVariance(self, whole, np.einsum("tkn,tkn->tn", whole, whole), cell, gain, thinning)
 
     def retained(self, cell: int) -> np.ndarray:
         """Return the share of pairs that last from the run's first quarter to its last.
@@ -214,19 +237,11 @@ class TeamVariance:
             return np.zeros(1)
         reach = max(int(np.abs(self.bounds[:: BINS // COARSE_BINS] - cell).argmin()), 1)
         blocks, weights = zip(*self.counted, strict=True)
-        both = np.array([block.both[..., :reach] for block in blocks])
-        counts, expected = by_couple(both, shares_of(blocks))
-        couples = counts.transpose(2, 0, 1).copy()  # (radius, block, two teams)
-        for i in range(1, reach):
-            couples[i] += couples[i - 1]
-        couples -= expected * couples.sum(axis=2, keepdims=True)
-        couples /= np.multiply(weights, [block.unit for block in blocks])[:, None]
+        both, each = np.array([block.both for block in blocks]), np.arange(len(blocks) + 1)
+        units = np.multiply(weights, [block.unit for block in blocks])
+        couples, _, _ = centred_couples(both, each, couple_shares(shares_of(blocks)), units)
         n = -(-len(blocks) // 4)
-        alike = (
-            np.einsum("ic,ic->i", couples[:, :n].sum(axis=1), couples[:, -n:].sum(axis=1)) / n**2
-        )
-        alike = ratio(alike, np.einsum("ibc,ibc->i", couples, couples) / len(blocks))
-        alike *= alike**2 * n * np.count_nonzero((couples != 0).any(axis=1), axis=1) > _SIGMAS**2
+        alike = _alike(couples, reach, n)
         return alike if n > 1 else alike[-1:]  # two frames can share a lone close pair by chance
 
 
@@ -250,9 +265,7 @@ class ExcessVariance:
         V_team − V_cell is noisy, so it is pooled over the neighbours of each node.
         """
         tree = self.teams.tree
-        team, cell = (
-            np.array([*map(tree.nearby, variance)]) for variance in (self.team, self.cell)
-        )
+        team, cell = tree.nearby(self.team), tree.nearby(self.cell)
         doubt = self._doubt(tree.nodes_nearby)
         lacking = team - trust * cell * (1 + doubt + doubt**2 / 3)
         largest = np.arange(len(team))[:, None] == lacking.argmax(axis=0)
@@ -278,10 +291,8 @@ class ExcessVariance:
     def dispersion(self, trust: float, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the excess as a dispersion at scales of ``cells``, and its degrees of freedom."""
         tree, n_nodes = self.teams.tree, self.teams.tree.nodes_by_level
-        cell = trust * self.cell * (1 + np.array([*map(tree.spread, self._doubt(n_nodes))]))
-        excess = np.max(
-            [tree.by_level(self.gain * difference) for difference in self.team - cell], axis=0
-        )
+        cell = trust * self.cell * tree.spread(1 + self._doubt(n_nodes))
+        excess = tree.by_level(self.gain * (self.team - cell)).max(axis=0)
         level = np.maximum(ratio(excess, n_nodes), 0)
         widths = np.log(self.teams.bounds[-1] / 2.0 ** np.arange(n_nodes.size))[:0:-1]
         ratios, nodes = (np.interp(np.log(cells), widths, v[:0:-1]) for v in (level, n_nodes))
@@ -294,6 +305,35 @@ class ExcessVariance:
         """
         freedom = (self.whole.shape[1] - 1) * np.maximum(n_nodes, 1)
         return np.sqrt(2 * np.log(np.maximum(self.thinning, 1))[:, None] * 2 / freedom)
+
+
+@kernel
+def _alike(couples: np.ndarray, reach: int, n: int) -> np.ndarray:
+    """Correlate the couples' deviations in the first and the last ``n`` blocks, within each radius.
+
+    The correlation is 0 where chance allows it.
+    """
+    n_blocks, n_couples, _ = couples.shape
+    products, squares, n_seen = np.zeros(reach), np.zeros(reach), np.zeros(reach)
+    early, late, own = np.empty(reach), np.empty(reach), np.empty(reach)
+    for couple in range(n_couples):
+        for i in range(reach):
+            early[i] = late[i] = own[i] = 0.0
+        for block in range(n_blocks):
+            within = 0.0
+            for i in range(reach):
+                within += couples[block, couple, i]
+                early[i] += within if block < n else 0.0
+                late[i] += within if block >= n_blocks - n else 0.0
+                own[i] += within * within
+        for i in range(reach):
+            products[i] += early[i] * late[i]
+            squares[i] += own[i]
+            n_seen[i] += own[i] > 0
+    for i in range(reach):
+        alike = products[i] / n**2 / (squares[i] / n_blocks) if squares[i] > 0 else 0.0
+        products[i] = alike * (alike**2 * n * n_seen[i] > _SIGMAS**2)
+    return products
 
 
 def _coarse(bins: np.ndarray) -> np.ndarray:
@@ -309,4 +349,4 @@ def _gain(rows: np.ndarray, couples: np.ndarray, counts: np.ndarray) -> np.ndarr
     team, pair = (tree.by_level((tree.split(v) ** 2).sum(axis=0)) for v in (rows, couples))
     error = np.sqrt(2 / (N_TEAMS - 1) / np.maximum(tree.nodes_by_level, 1))
     gain = np.clip(ratio(team, pair) * (1 - _DISCOUNT * error), 1, _MOST_GAIN)
-    return np.pad(gain, (0, BINS.bit_length() - gain.size), constant_values=1)
+    return np.concatenate([gain, np.ones(BINS.bit_length() - gain.size)])

@@ -94,7 +94,7 @@ class TimeCorrelation:
                 inefficiency = max(inefficiency, slowest.inefficiency * n_frames / n)
         inefficiency = float(np.clip(inefficiency, 1, n_frames))
         drifts = len(series) >= _DRIFT_BLOCKS and _drifts(series, runs)
-        each_run = np.split(series, np.flatnonzero(np.diff(runs)) + 1)
+        each_run = [series] if runs[0] == runs[-1] else np.split(series, np.flatnonzero(np.diff(runs)) + 1)
         odd_start = any(len(run) >= _DRIFT_BLOCKS and _odd_start(run) for run in each_run)
         if runs_differ := _runs_differ(series, runs):  # their scatter then shows the rest
             measured = correlation(_within_runs(series, runs))
@@ -150,13 +150,15 @@ def _roughness_over_scatter(sample: Sample, roughness: list[float]) -> float:
 
 def _within_runs(series: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """Subtract from each row of ``series`` the mean of its run."""
+    if runs[0] == runs[-1]:
+        return series - series.sum(axis=0) / len(series)
     _, starts, sizes = np.unique(runs, return_index=True, return_counts=True)
     return series - np.repeat(np.add.reduceat(series, starts) / sizes[:, None], sizes, axis=0)
 
 
 def _runs_differ(series: np.ndarray, runs: np.ndarray) -> bool:
     """Return whether pooled runs differ in any bin by more than chance, by Fisher's F test."""
-    n, n_runs = len(series), np.unique(runs).size
+    n, n_runs = len(series), 1 + np.count_nonzero(runs[1:] != runs[:-1])
     if not 1 < n_runs <= n / 2:
         return False
     residuals = _within_runs(series, runs)
