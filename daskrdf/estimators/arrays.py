@@ -4,8 +4,8 @@ import numpy as np
 
 from ..errors import DaskRDFError
 from ..jit.compile import brief, kernel, shared
-from ..jit.loops import accumulate, add, interpolated, middle
-
+from ..jit.lanes import WIDTH, lanes_at, put_lanes
+from ..jit.loops import accumulate, add, assign, interpolated, middle
 
 TILE = 1024  # columns that are summed at once, so that they stay in the fastest cache
 
@@ -43,7 +43,9 @@ def _interpolate(x: np.ndarray, places: np.ndarray, values: np.ndarray) -> None:
 def summed_rows(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Sum the first axis between each two neighbours in ``bounds``, as float64."""
     sums = np.empty((bounds.size - 1, *values.shape[1:]))
-    _sum_rows(np.ascontiguousarray(values).reshape(len(values), -1), bounds, sums.reshape(len(sums), -1))
+    _sum_rows(
+        np.ascontiguousarray(values).reshape(len(values), -1), bounds, sums.reshape(len(sums), -1)
+    )
     return sums
 
 
@@ -100,11 +102,12 @@ def _running_mean(values: np.ndarray, width: int) -> np.ndarray:
 @shared
 def smoothed(values: np.ndarray, width: int) -> np.ndarray:
     """Return the `running_mean`, within a kernel."""
-    n, half, means, held = values.size, width // 2, np.empty(values.size), 0.0
-    for i in range(-half, half + 1):
-        held += values[max(i, -1 - i)]
-    for i in range(n):
-        means[i] = held * (1 / width)
-        joins, leaves = min(i + half + 1, 2 * n - i - half - 2), max(i - half, half - i - 1)
-        held += values[np.uintp(joins)] - values[np.uintp(leaves)]
-    return means
+    n, half = values.size, width // 2
+    padded, sums = np.empty(n + 2 * half), np.empty(n + width)
+    for i in range(half):
+        padded[half - 1 - i], padded[half + n + i] = values[i], values[n - 1 - i]
+    assign(padded[half : half + n], values, 1.0)
+    accumulate(padded, sums)
+    for i in range(0, n, WIDTH):
+        put_lanes(padded, i, (lanes_at(sums, i + width) - lanes_at(sums, i)) * (1 / width))
+    return padded[:n]

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ..jit.compile import helper
+from ..jit.compile import shared
 
 
-@helper
+@shared
 def factor(band: np.ndarray, n: int) -> bool:
     """Factor the first ``n`` rows in place. Return False if they are not positive definite.
 
@@ -29,7 +29,7 @@ def factor(band: np.ndarray, n: int) -> bool:
     return True
 
 
-@helper
+@shared
 def solve(band: np.ndarray, n: int, values: np.ndarray) -> None:
     """Overwrite ``values`` with the solution, given the band that `factor` left."""
     for j in range(n):

@@ -27,7 +27,7 @@ def checked_fit(sample: Sample, options: FitOptions) -> Fit:
         with np.errstate(all="ignore"):  # `_fault` reports any overflow
             try:
                 fit = method.fit(sample, options)
-                fault = "" if name == "histogram" else _fault(fit.curve, sample, method.smooths)
+                fault = "" if name == "histogram" else _fault(fit, sample, method.smooths)
             except np.linalg.LinAlgError:
                 fault = "did not converge"
         if not fault:
@@ -50,11 +50,11 @@ def checked_refit(fit: Fit, sample: Sample, rows: CountRows, options: FitOptions
     return curves
 
 
-def _fault(curve: Curve, sample: Sample, smooths: bool) -> str:
+def _fault(fit: Fit, sample: Sample, smooths: bool) -> str:
     """Say how a curve fails, or return "". The published methods need only be finite."""
     start, stop = sample.occupied
-    edges = sample.edges[start:]
-    fitted = curve(_middles(edges)) * sample.measure(edges) * sample.exposure.sum()
+    in_cells = sample.in_cells(fit.curve) if fit.in_cells is None else fit.in_cells
+    fitted = in_cells * sample.sizes[start:] * sample.exposure.sum()
     if not np.isfinite(fitted.sum()):
         return "did not converge"
     if not smooths:
@@ -63,14 +63,16 @@ def _fault(curve: Curve, sample: Sample, smooths: bool) -> str:
     bounds = distinct(
         np.append(np.arange(start, stop, max((stop - start) // _BINS, min_cells)), stop)
     )
-    observed, variance = binned(sample.total, bounds), binned(sample.variance, bounds)
+    observed = variance = points = binned(sample.total, bounds)
+    if sample.squares is not None:
+        variance, points = binned(sample.variance, bounds), binned(sample.points, bounds)
     fitted = binned(fitted, bounds - start)
     heaviest = (variance[observed > 0] / observed[observed > 0]).max()
     dispersion = max(sample.noise.ratio.max(), 1)
     per_count = np.where(observed > 0, variance / observed, heaviest) * dispersion
     larger, miss = np.maximum(observed, fitted), np.abs(observed - fitted)
     wrong = (miss > _SHARE * larger) & (miss**2 > _SIGMAS**2 * per_count * larger)
-    wrong &= binned(sample.points, bounds) + fitted / heaviest > _SIGMAS**2
+    wrong &= points + fitted / heaviest > _SIGMAS**2
     if not wrong.any():
         return ""
     return f"contradicted its counts near {sample.edges[bounds[(miss * wrong).argmax()]]:.3g}"

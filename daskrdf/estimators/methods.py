@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
+import orjson
 
 from . import histogram
 from .piecewise.fit import fit as fit_piecewise
@@ -42,7 +43,8 @@ _FORMS: dict[str, Any] = {
     "histogram": histogram.Histogram,
 }
 _NAMES = {kind: name for name, kind in _FORMS.items()}
-_encode = json.JSONEncoder(separators=(",", ":"), default=np.ndarray.tolist).encode
+_FIELDS = {kind: [field.name for field in fields(kind)] for kind in _NAMES}
+_ORJSON = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_PASSTHROUGH_DATACLASS
 # Fields that hold arrays of different lengths.
 _RAGGED = ("modes", "patches", "knots", "coefficients")
 
@@ -54,24 +56,19 @@ def zero_curve(sample: Sample) -> Curve:
 
 def to_text(curves: Any) -> str:
     """Return JSON for a curve, or for lists and dictionaries of them. Numbers survive exactly."""
-    # Replicates share their cuts or knots, and numbers are slow to write.
-    written: dict[int, str] = {}
+    if isinstance(curves, dict):
+        return "{" + ",".join([f'"{name}":{to_text(item)}' for name, item in curves.items()]) + "}"
+    text = orjson.dumps(curves, _as_json, _ORJSON).decode()
+    # orjson is ten times faster than the standard library, but writes NaN and ∞ as null.
+    return json.dumps(curves, separators=(",", ":"), default=_as_json) if "null" in text else text
 
-    def text(value: Any) -> str:
-        if id(value) not in written:
-            written[id(value)] = write(value)
-        return written[id(value)]
 
-    def write(value: Any) -> str:
-        if isinstance(value, list):
-            return f"[{','.join(map(text, value))}]"
-        if (form := _NAMES.get(type(value))) is not None:
-            value = {"form": form} | {f.name: getattr(value, f.name) for f in fields(value)}
-        if isinstance(value, dict):
-            return "{" + ",".join([f'"{name}":{text(item)}' for name, item in value.items()]) + "}"
-        return _encode(value)
-
-    return text(curves)
+def _as_json(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return {"form": _NAMES[type(value)]} | {
+        name: getattr(value, name) for name in _FIELDS[type(value)]
+    }
 
 
 def from_text(text: str) -> Any:

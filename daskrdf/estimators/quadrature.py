@@ -61,7 +61,10 @@ def _onto_nodes(
 ) -> np.ndarray:
     """Sum k + 1 times moment k of s, which runs from −1 to 1 in each interval, and convert."""
     moved = np.empty((len(counts), bounds.size - 1, _NODES.size))
-    means, stop = lanes_of(np.empty((cells.size // WIDTH + 1, 4 * WIDTH))), n_kept_below(cells, bounds[0])
+    means, stop = (
+        lanes_of(np.empty((cells.size // WIDTH + 1, 4 * WIDTH))),
+        n_kept_below(cells, bounds[0]),
+    )
     for i in range(bounds.size - 1):
         start, stop = stop, n_kept_below(cells, bounds[i + 1])
         n_lanes, scale = (stop - start + WIDTH - 1) // WIDTH, 2 / (joints[i + 1] - joints[i])

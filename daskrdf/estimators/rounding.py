@@ -76,7 +76,9 @@ def _step_of_roughness(sample: Sample) -> float:
     on wider ones.
     """
     step, cells = 0.0, slice(*sample.occupied)
-    scales = _roughness_by_scale(sample.total[cells].copy(), np.array(sample.variance[cells], float)).tolist()
+    scales = _roughness_by_scale(
+        sample.total[cells].copy(), np.array(sample.variance[cells], float)
+    ).tolist()
     for i, (rough, error, n_bins) in enumerate(scales):
         for smooth, smooth_error, _ in scales[i + 2 :]:
             smooth = max(smooth, 1)
@@ -98,7 +100,9 @@ def _roughness_by_scale(total: np.ndarray, variance: np.ndarray) -> np.ndarray:
         n = 0
         for i in range(n_bins - 2):
             inner = variance[i] + 4 * variance[i + 1] + variance[i + 2]
-            squares[np.uintp(n)] = ((total[i + 2] - total[i + 1]) - (total[i + 1] - total[i])) ** 2 / inner
+            squares[np.uintp(n)] = (
+                (total[i + 2] - total[i + 1]) - (total[i + 1] - total[i])
+            ) ** 2 / inner
             n += inner > 0
         if n < _LEAST_BINS:
             return scales[:n_scales]

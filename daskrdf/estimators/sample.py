@@ -101,6 +101,12 @@ class Sample:
         """Return the counts below each of ``x``."""
         return interpolate(x, self.edges, self.running)
 
+    def cells_holding(self, start: int, n_points: float) -> int:
+        """Return how many cells from ``start`` on hold fewer effective points than this."""
+        if self.squares is None:
+            return int(self.running[start + 1 :].searchsorted(self.running[start] + n_points))
+        return int(running_sum(self.points[start:])[1:].searchsorted(n_points))
+
     def typical_weight(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Return the typical weight of a point, Σw²/Σw, in each range from ``low`` to ``high``.
 
@@ -129,6 +135,16 @@ class Sample:
         within = self.within(edges)
         return within[1:] - within[:-1], self.exposure.sum() * self.measure(edges)
 
+    def in_cells(self, curve: "Curve") -> np.ndarray:
+        """Evaluate a curve in the middle of each cell, from the first that has a point."""
+        edges = self.edges[self.occupied[0] :]
+        return curve((edges[1:] + edges[:-1]) / 2)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The `measure` of each cell."""
+        return self.measure(self.edges)
+
     @cached_property
     def widths(self) -> np.ndarray:
         return self.edges[1:] - self.edges[:-1]
@@ -150,7 +166,7 @@ class Sample:
 
     @cached_property
     def blocks(self) -> CountRows:
-        """The blocks as rows, in the type of the counts. Empty cells are dropped if most cells are empty."""
+        """The blocks as rows, in the counts' type. Empty cells are dropped if most are empty."""
         sparse = self.filled.size < _SPARSE * self.counts.shape[1]
         cells = self.filled if sparse else np.arange(self.counts.shape[1])
 
@@ -190,7 +206,7 @@ class Sample:
     @cached_property
     def weight(self) -> np.ndarray:
         """The weight that removes the Jacobian: what one count in each cell adds to ∫ f dx."""
-        return self.widths / (self.measure(self.edges) * self.exposure.sum())
+        return self.widths / (self.sizes * self.exposure.sum())
 
 
 class Curve(Protocol):
@@ -223,6 +239,7 @@ class Fit:
     q: float  # the p-value of the textbook goodness-of-fit test
     refit: Callable[[CountRows], Sequence[Curve]]  # fits replicates, none of which is empty
     finer: Callable[[], Curve] | None = None  # a fit that smooths less, to reveal the bias
+    in_cells: np.ndarray | None = None  # the curve's `Sample.in_cells`, if they are at hand
     failure: str = ""  # how the chosen method failed, if this fit is by another
 
 

@@ -2,7 +2,7 @@
 
 LLVM vectorises a sum only if it may reorder it, and the order then depends on the processor. Here
 the kernel fixes the order. Lanes take ``+ - * /``, ``abs``, `math.sqrt` and `math.exp`, and a plain
-number among them stands for eight copies. ``>`` gives 1 or 0 in each lane.
+number among them stands for eight copies. ``<`` and ``>`` give 1 or 0 in each lane.
 """
 
 import math
@@ -95,11 +95,17 @@ def _constant(number: float) -> Any:
     return _VECTOR([number] * WIDTH)
 
 
+def _greater(b: Any, x: Any, y: Any) -> Any:
+    return b.select(b.fcmp_ordered(">", x, y), _constant(1), _constant(0))
+
+
 def _exp(b: Any, x: Any) -> Any:
     """Emit exp x, exact to rounding for |x| ≤ 708. It is 0 below that, and must not be above."""
     shifted = b.fadd(b.fmul(x, _constant(1 / math.log(2))), _constant(_ROUNDER))
     whole = b.fsub(shifted, _constant(_ROUNDER))
-    rest = b.fsub(b.fsub(x, b.fmul(whole, _constant(_LN2_HIGH))), b.fmul(whole, _constant(_LN2_LOW)))
+    rest = b.fsub(
+        b.fsub(x, b.fmul(whole, _constant(_LN2_HIGH))), b.fmul(whole, _constant(_LN2_LOW))
+    )
     series = _constant(1 / math.factorial(13))
     for k in range(12, -1, -1):
         series = b.fadd(b.fmul(series, rest), _constant(1 / math.factorial(k)))
@@ -126,7 +132,8 @@ def _define(function: Any, emit: Callable[..., Any], unary: bool = False) -> Non
 for _name, _method in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _prefix in ("", "i"):
         _define(getattr(operator, _prefix + _name), getattr(ir.IRBuilder, _method))
-_define(operator.gt, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), *map(_constant, (1, 0))))
+_define(operator.gt, _greater)
+_define(operator.lt, lambda b, x, y: _greater(b, y, x))
 _define(operator.neg, ir.IRBuilder.fneg, unary=True)
 _define(abs, lambda b, x: call(b, f"llvm.fabs.v{WIDTH}f64", _VECTOR, x), unary=True)
 _define(math.sqrt, lambda b, x: call(b, f"llvm.sqrt.v{WIDTH}f64", _VECTOR, x), unary=True)
@@ -145,13 +152,25 @@ def where(_: Any, test: Any, chosen: Any, other: Any) -> Any:
 def unzipped(_: Any, first: Any, second: Any) -> Any:
     """Return the even and the odd ones of sixteen numbers."""
 
-    def emit(b: Any, *both: Any) -> Any:
+    def emit(b: Any, x: Any, y: Any) -> Any:
         parts = ir.ArrayType(_VECTOR, 2)(None)
         for i in range(2):
-            parts = b.insert_value(parts, _shuffled(b, *both, range(i, 2 * WIDTH, 2)), i)
+            parts = b.insert_value(parts, _shuffled(b, x, y, range(i, 2 * WIDTH, 2)), i)
         return parts
 
     return types.UniTuple(LANES, 2)(first, second), _emitter(emit)
+
+
+@intrinsic
+def shifted(_: Any, lanes: Any) -> Any:
+    """Return the first lane, and the others followed by 0."""
+
+    def emit(b: Any, x: Any) -> Any:
+        parts = ir.LiteralStructType([_VECTOR.element, _VECTOR])(None)
+        parts = b.insert_value(parts, b.extract_element(x, _INT(0)), 0)
+        return b.insert_value(parts, _shuffled(b, x, _constant(0), range(1, WIDTH + 1)), 1)
+
+    return types.Tuple([types.float64, LANES])(lanes), _emitter(emit)
 
 
 def _folded(combine: Callable[..., Any]) -> Callable[..., Any]:
@@ -175,7 +194,7 @@ def lane_max(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def lanes_of(_: Any, array: Any) -> Any:
-    """View the last axis of a float64 array as lanes. The view must not outlive the array.
+    """View the last axis of a float64 array as lanes.
 
     With one axis, elements beyond the last whole lanes are left out. With more, there must be none.
     """
@@ -191,7 +210,7 @@ def lanes_of(_: Any, array: Any) -> Any:
         for length in lengths[:0:-1]:
             strides.insert(0, builder.mul(strides[0], length))
         data = builder.bitcast(data, _VECTOR.as_pointer())
-        return lowering.borrowed_array(builder, raws[0], data, lengths, strides)
+        return lowering.new_view(context, builder, raws[0], data, lengths, strides)
 
     return kind(array), emit
 
@@ -203,10 +222,14 @@ def lanes_at(_: Any, array: Any, start: Any) -> Any:
         return None
 
     def emit(context: Any, b: Any, signature: Any, raws: Any) -> Any:
-        address, left, mask = _place(b, *lowering.data_and_shape(context, b, array, raws[0]), raws[1])
+        address, left, mask = _place(
+            b, *lowering.data_and_shape(context, b, array, raws[0]), raws[1]
+        )
         kind = address.type.pointee
-        masked = partial(call, b, f"llvm.masked.load.v{WIDTH}{kind.element.intrinsic_name}.p0", kind)
-        if array.dtype.bitwidth >= 32:
+        masked = partial(
+            call, b, f"llvm.masked.load.v{WIDTH}{kind.element.intrinsic_name}.p0", kind
+        )
+        if array.dtype.bitwidth >= 32 or "+avx512bw" in lowering.cpu_features(context):
             return _floats(b, masked(address, _INT(1), mask, kind(None)), array.dtype)
         loaded = variable(b, kind(None))  # only AVX-512 masks narrower numbers quickly
         with b.if_else(b.icmp_signed(">=", left, _LONG(WIDTH)), likely=True) as (whole, last):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .compile import helper, shared
-from .lanes import WIDTH, lane_sum, lanes_at, lanes_of
+from .lanes import WIDTH, lane_max, lane_sum, lanes_at, lanes_of, put_lanes, where
 
 
 @shared
@@ -76,17 +76,43 @@ def _move_forward(values: np.ndarray, pivot: float, with_ties: bool) -> int:
 
 
 @shared
+def place_of_largest(values: np.ndarray) -> int:
+    """Return the index of the first value of the largest magnitude."""
+    largest, place = 0.0, 0
+    for start in range(0, values.size, 8 * WIDTH):
+        most = 0.0
+        for i in range(start, start + 8 * WIDTH, WIDTH):
+            most = where(abs(lanes_at(values, i)) > most, abs(lanes_at(values, i)), most)
+        if lane_max(most) > largest:
+            largest, place = lane_max(most), start
+    while abs(values[place]) < largest:
+        place += 1
+    return place
+
+
+@shared
 def add(target: np.ndarray, values: np.ndarray, factor: float) -> None:
     """Add ``factor`` × ``values``, which may be of any type, to ``target``."""
-    for i in range(target.size):
-        target[i] += factor * values[i]
+    lanes, rest = lanes_of(target), target.size & -WIDTH
+    for i in range(len(lanes)):
+        lanes[i] += factor * lanes_at(values, i * WIDTH)
+    put_lanes(target, rest, lanes_at(target, rest) + factor * lanes_at(values, rest))
 
 
 @shared
 def assign(target: np.ndarray, values: np.ndarray, factor: float) -> None:
     """Set ``target`` to ``factor`` × ``values``, which may be of any type."""
-    for i in range(target.size):
-        target[i] = factor * values[i]
+    lanes, rest = lanes_of(target), target.size & -WIDTH
+    for i in range(len(lanes)):
+        lanes[i] = factor * lanes_at(values, i * WIDTH)
+    put_lanes(target, rest, factor * lanes_at(values, rest))
+
+
+@shared
+def multiply(target: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    """Put the products into the start of ``target``. ``second`` may be the longer."""
+    for i in range(0, first.size, WIDTH):
+        put_lanes(target[: first.size], i, lanes_at(first, i) * lanes_at(second, i))
 
 
 @shared

@@ -89,7 +89,9 @@ class BlockBins:
         return cls(counts, whole, share[seen], spread[seen], seen)
 
     def halved(self) -> "BlockBins":
-        return BlockBins(_halved(self.counts), _halved(self.whole), self.share, self.spread, self.seen)
+        return BlockBins(
+            _halved(self.counts), _halved(self.whole), self.share, self.spread, self.seen
+        )
 
     def deviations(self) -> np.ndarray:
         """Return each block's excess counts, scaled to a variance of 1 for independent points.
@@ -134,7 +136,9 @@ def _deviations(
         factor = 1 / math.sqrt(spread[block])
         for i in range(0, series.shape[1], WIDTH):
             own = lanes_at(excess, i)
-            put_lanes(series[block], i, factor * (lanes_at(excess, i + 1) - own if differences else own))
+            put_lanes(
+                series[block], i, factor * (lanes_at(excess, i + 1) - own if differences else own)
+            )
     return series
 
 
@@ -240,7 +244,9 @@ def _differences(edges: np.ndarray, total: np.ndarray, variance: np.ndarray) -> 
             difference += stencil * lanes_at(total, first + i)
             expected += stencil * stencil * lanes_at(variance, first + i)
             filled += lanes_at(variance, first + i) > 0
-        put_lanes(squares, first, where(filled > _ORDER // 2, difference * difference / expected, -1))
+        put_lanes(
+            squares, first, where(filled > _ORDER // 2, difference * difference / expected, -1)
+        )
     n = 0
     for square in squares:
         squares[n], n = square, n + (square != -1)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.special import stdtrit
 
+from ..estimators.piecewise.cosines import Cosines
 from ..estimators.sample import Curve
 from ..estimators.stacks import Stack, stacks
 from .team_tables import ratio
@@ -64,16 +65,15 @@ class Ensemble:
 
     def _deviations(self, values: Any) -> tuple[np.ndarray, np.ndarray, Any]:
         """Return the `deviations`, and the factor by which the runs raised those in time."""
-        values, n = np.asarray(values, float), self.weights.size
-        in_time, by_team = (
-            part - part.sum(axis=0) / len(part) if len(part) else part
-            for part in (values[:n], values[n:])
-        )
-        weighted = np.einsum("k,k...->k...", np.sqrt(self.weights), in_time)
+        values, n = np.array(values, float), self.weights.size
+        in_time, by_team = values[:n], values[n:]
+        for part in (in_time, by_team):
+            part -= np.add.reduce(part) / max(len(part), 1)
+        weighted = (in_time.T * np.sqrt(self.weights)).T
         if not (len(self.between) and n):
             return weighted, by_team, 1.0
         by_run = np.einsum("rk,k...->r...", self.between, in_time)
-        runs, time, team = ((part**2).sum(axis=0) for part in (by_run, weighted, by_team))
+        runs, time, team = map(_squares, (by_run, weighted, by_team))
         raised = np.sqrt(np.maximum(ratio(runs - team, time), 1))
         return weighted * raised, by_team, raised
 
@@ -82,7 +82,7 @@ class Ensemble:
 
         The teams' part is multiplied by ``raised``.
         """
-        in_time, by_team = ((part**2).sum(axis=0) for part in self.deviations(values))
+        in_time, by_team = map(_squares, self.deviations(values))
         return in_time + raised * by_team
 
     def as_rows(
@@ -98,7 +98,7 @@ class Ensemble:
         centre = in_time.mean(axis=0) if self.replicates else self.curve(x)
         if len(self.between):
             in_time = np.maximum(centre + (in_time - centre) * raised, 0)
-        laid, weights = np.tile(centre, (n_time + n_teams, 1)), np.zeros(n_time + n_teams)
+        laid, weights = centre[None].repeat(n_time + n_teams, 0), np.zeros(n_time + n_teams)
         if self.replicates:
             group = np.arange(n_time) * len(in_time) // n_time
             laid[:n_time], weights[:n_time] = (
@@ -120,23 +120,26 @@ class Ensemble:
         A count that is low by chance also scatters little. So where few pairs make the curve, the
         upper end is taken on the scale of √g, whose error does not depend on the count.
         """
-        curve = self.curve(x)
-        error = np.sqrt(self.variance(values) + self._bias(x) + (self.offset * curve) ** 2)
+        curve, (variance, inverse_freedom) = self.curve(x), self._variance_and_freedom(values)
+        error = np.sqrt(variance + self._bias(x) + (self.offset * curve) ** 2)
         if self.unseen is not None:
             error = np.hypot(error, self.unseen(x))
-        half = student_t(self.inverse_freedom(values)) * error
+        half = student_t(inverse_freedom) * error
         skew = 0 if self.unseen is None else half**2 / (4 * curve + 2 * half + 1e-300)
         return error, np.maximum(curve - half, 0), curve + half + skew
 
     def inverse_freedom(self, values: Any) -> Any:
         """Return 1 / the degrees of freedom of a quantity's `variance`, by Satterthwaite's rule."""
+        return self._variance_and_freedom(values)[1]
+
+    def _variance_and_freedom(self, values: Any) -> tuple[Any, Any]:
         in_time, by_team, raised = self._deviations(values)
-        time, team = (in_time**2).sum(axis=0), (by_team**2).sum(axis=0)
+        time, team = _squares(in_time), _squares(by_team)
         share = ratio(time, time + team) if len(by_team) else np.ones(time.shape)
         within = share / raised**6  # runs that scatter more than expected soon decide it all
         parts = [(within, len(in_time)), (1 - share, len(by_team))]
         parts.append((share - within, len(self.between)))
-        return sum(part**2 / max(n - 1, 1) for part, n in parts)
+        return time + team, sum(part**2 / max(n - 1, 1) for part, n in parts)
 
     def error_at(self, x: np.ndarray, local: Local, share: float = 1.0) -> np.ndarray:
         """Return the error of a local quantity, with a ``share`` of its squared bias (`SHARP`)."""
@@ -167,11 +170,18 @@ class Ensemble:
         return np.where((fitted[2] > 0) | (finer[2] > 0), bias, 0)
 
 
+def _squares(rows: np.ndarray) -> Any:
+    return np.einsum("k...,k...->...", rows, rows)
+
+
 def student_t(inverse_freedom: Any) -> Any:
     """Return Student's t for a 95 % band. It equals `stdtrit` to 10⁻¹⁰, and is far quicker."""
-    return np.exp(_log_student()(np.minimum(inverse_freedom, 1)))
+    u = np.arccos(2 * np.clip(inverse_freedom, 0, 1) - 1) / np.pi
+    return _log_student().at(u.reshape(1, -1), is_log=True).reshape(u.shape) + 0 * u  # keeps NaN
 
 
 @cache
-def _log_student() -> Chebyshev:
-    return Chebyshev.interpolate(lambda v: np.log(stdtrit(1 / v, 0.975)), 20, domain=(0, 1))
+def _log_student() -> Cosines:
+    """Return Chebyshev's series of ln t, which is a series of cosines in the arc cosine."""
+    series = Chebyshev.interpolate(lambda v: np.log(stdtrit(1 / v, 0.975)), 20, domain=(0, 1)).coef
+    return Cosines.of(np.zeros(1), np.ones(1), [np.insert(series, 1, (0, 0))])

@@ -10,7 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from ..jit.compile import kernel
-from ..jit.lanes import WIDTH, lanes_at, put_lanes, unzipped
+from ..jit.lanes import WIDTH, lanes_of, unzipped
 from ..jit.loops import assign, total
 
 _ENOUGH = 8  # a node with this many counts has half its full influence on a mean
@@ -33,9 +33,13 @@ class HaarTree:
         """The effective number of nodes on each level."""
         return self.by_level(self.influence / self.weight)
 
-    def split(self, deviations: np.ndarray, factor: float = 1.0) -> np.ndarray:
+    def split(
+        self, deviations: np.ndarray, factor: float = 1.0, overwrite: bool = False
+    ) -> np.ndarray:
         """Transform the last axis from bins to nodes. Each node is the excess of its first half."""
-        return _split(self._rows(deviations), self.left, float(factor)).reshape(deviations.shape)
+        nodes = self._rows(deviations if overwrite else deviations.copy())
+        _split(nodes, self.left, float(factor))
+        return nodes.reshape(deviations.shape)
 
     def join(self, nodes: np.ndarray) -> np.ndarray:
         """Transform nodes back to bins, as the inverse of `split`."""
@@ -87,19 +91,20 @@ def _weights(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @kernel
-def _split(rows: np.ndarray, left: np.ndarray, factor: float) -> np.ndarray:
-    nodes, totals = np.empty(rows.shape), np.empty(left.size)
-    for row in range(len(rows)):
-        halves, n = rows[row], left.size // 2
-        while n:
-            level, shares, sums = nodes[row, n : 2 * n], left[n : 2 * n], totals[n : 2 * n]
-            for i in range(0, n, WIDTH):
-                first, second = unzipped(lanes_at(halves, 2 * i), lanes_at(halves, 2 * i + WIDTH))
-                put_lanes(sums, i, first + second)
-                put_lanes(level, i, (first - lanes_at(shares, i) * (first + second)) * factor)
-            halves, n = sums, n // 2
-        nodes[row, 0] = halves[0] * factor
-    return nodes
+def _split(rows: np.ndarray, left: np.ndarray, factor: float) -> None:
+    """Transform each row in place. Node k holds the totals of nodes 2k and 2k + 1."""
+    totals, n = np.empty(2 * left.size), left.size
+    sums, shares = lanes_of(totals), lanes_of(left)
+    for row in rows:
+        assign(totals[n:], row, factor)
+        nodes = lanes_of(row)
+        for i in range(len(nodes) - 1, 0, -1):
+            first, second = unzipped(sums[2 * i], sums[2 * i + 1])
+            sums[i], nodes[i] = first + second, first - shares[i] * (first + second)
+        for node in range(min(n, WIDTH) - 1, 0, -1):
+            totals[node] = totals[2 * node] + totals[2 * node + 1]
+            row[node] = totals[2 * node] - left[node] * totals[node]
+        row[0] = totals[1]
 
 
 @kernel

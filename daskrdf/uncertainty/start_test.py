@@ -13,6 +13,9 @@ import numpy as np
 from scipy.fft import dct
 from scipy.special import chdtrc
 
+from ..jit.compile import kernel
+from ..jit.lanes import WIDTH, lanes_at, lanes_of, put_lanes, where
+
 # The spectra of the noise are 1 + height / (1 + (frequency × time)²)^power, with times in blocks.
 _NOISES = (
     (1, (1, 3, 9, 40), (2, 8, 32, 200, 2000, 1e5)),
@@ -74,24 +77,44 @@ def _scores(group: np.ndarray) -> tuple[np.ndarray, float]:
     """
     n, n_columns = group.shape
     terms, (shapes, _), precisions = _cosine_terms(group), _transients(n), _precisions(n)
-    plain = np.einsum("mk,ki->mi", precisions, terms**2)
-    residuals = np.full((len(shapes), n_columns), np.inf)
-    noises = np.zeros(residuals.shape, int)
-    for noise, whitened in enumerate(_whitened_transients(n)):
-        left = plain[noise] - (whitened @ terms) ** 2
-        noises[left < residuals] = noise
-        np.minimum(residuals, left, out=residuals)
+    plain = np.einsum("mk,ki->mi", precisions, terms**2, order="C")
+    residuals, slow = _best_noises(
+        _whitened_transients(n), np.ascontiguousarray(terms), plain, _slowness(n)
+    )
     least = plain.min(axis=0)
     ratios = np.maximum(least / np.maximum(residuals, 1e-12 * least), 1)
     # Noise that wanders has a trend by chance, which its likelihood ratio overrates.
-    spectra = 1 / precisions
-    slowness = np.minimum(spectra[:, 0] / spectra.mean(axis=1) / (_WANDERS * n), 1)
-    squares = (n - 3) * np.log(ratios) / (1 + _OVERRATED * slowness[noises])
+    squares = (n - 3) * np.log(ratios) / (1 + _OVERRATED * slow)
     scores = np.sign(shapes @ terms) * np.sqrt(squares)
 
     white = terms * np.sqrt(precisions[plain.argmin(axis=0)].T / least)
     shared = ((white.T @ white) ** 2).sum() / n_columns - (n_columns - 1) / (n - 1)
     return scores, max(float(shared), 1.0)
+
+
+@kernel
+def _best_noises(
+    whitened: np.ndarray, terms: np.ndarray, plain: np.ndarray, slowness: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least residual of any noise on (transient, column), and that noise's slowness."""
+    n_shapes, n_columns = whitened.shape[1], terms.shape[1]
+    residuals, slow = np.empty((n_shapes, n_columns)), np.empty((n_shapes, n_columns))
+    own = lanes_of(np.empty(len(terms) * WIDTH))
+    for i in range(0, n_columns, WIDTH):
+        for k in range(len(terms)):
+            own[k] = lanes_at(terms[k], i)
+        for shape in range(n_shapes):
+            least, its_slowness = np.inf, slowness[0]
+            for noise in range(len(whitened)):
+                size = other = 0.0
+                for k in range(len(terms)):
+                    size, other = other, size + whitened[noise, shape, k] * own[k]
+                left = lanes_at(plain[noise], i) - (size + other) * (size + other)
+                its_slowness = where(least > left, slowness[noise], its_slowness)
+                least = where(least > left, left, least)
+            put_lanes(residuals[shape], i, least)
+            put_lanes(slow[shape], i, its_slowness)
+    return residuals, slow
 
 
 def _surprise(freedom: float, squares: np.ndarray) -> np.ndarray:
@@ -119,6 +142,13 @@ def _precisions(n: int) -> np.ndarray:
 
 
 @lru_cache(8)
+def _slowness(n: int) -> np.ndarray:
+    """Return how far each kind of noise wanders, from 0 to 1."""
+    spectra = 1 / _precisions(n)
+    return np.minimum(spectra[:, 0] / spectra.mean(axis=1) / (_WANDERS * n), 1)
+
+
+@lru_cache(8)
 def _transients(n: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the cosine terms of the transients, and the trials for which each must allow.
 
@@ -138,4 +168,4 @@ def _whitened_transients(n: int) -> np.ndarray:
     """Return the weights that give each transient's size, on (noise, transient, cosine)."""
     shapes = _transients(n)[0]
     weighted = _precisions(n)[:, None] * shapes
-    return weighted / np.sqrt((weighted * shapes).sum(axis=2, keepdims=True))
+    return np.ascontiguousarray(weighted / np.sqrt((weighted * shapes).sum(axis=2, keepdims=True)))

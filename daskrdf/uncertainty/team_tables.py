@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..estimators.arrays import summed_rows
-from ..jit.compile import kernel
+from ..jit.compile import brief, kernel
 from ..jit.lanes import WIDTH, lane_sum, lanes_at, lanes_of
+from ..jit.loops import total
 from ..pairs.teams import N_TEAMS
 
 _COUPLES = np.triu_indices(N_TEAMS, 1)  # a couple is two different teams
@@ -42,6 +44,7 @@ class Centred:
 
     values: np.ndarray  # (row, team or couple, bin)
     norm: float
+    totals: Any = None  # (row, bin): the counts of all particles; None for couples
 
     @cached_property
     def whole(self) -> np.ndarray:
@@ -56,11 +59,9 @@ class TeamTables:
     A row is the sum of neighbouring blocks whose teams have the same shares.
     """
 
-    sides: np.ndarray  # (row, species, team, bin)
-    both: np.ndarray  # (block, team of A, team of B, coarse bin), still as they were counted
+    blocks: Sequence[TeamCounts]
     units: np.ndarray  # the `TeamCounts.unit` of each row
     shares: np.ndarray  # (row, species, team): each team's share of the molecules
-    totals: np.ndarray  # (row, bin): the counts of all particles
     bounds: np.ndarray  # the first block of each row, and the number of blocks
     molecules: np.ndarray  # the number of each species' molecules, summed over the frames
 
@@ -71,11 +72,8 @@ class TeamTables:
         """Sum the blocks into rows, none of which spans more than one ``group``."""
         units = np.array([block.unit for block in blocks])
         bounds = alike_blocks(group, units, shares)
-        sides = sums_of([block.sides for block in blocks], bounds, units)
-        both = np.array([block.both for block in blocks])
         molecules = np.einsum("bsk,b->s", [block.roster for block in blocks], 1 / units)
-        starts, totals = bounds[:-1], sides[:, 0].sum(axis=1)
-        return cls(sides, both, units[starts], shares[starts], totals, bounds, molecules)
+        return cls(blocks, units[bounds[:-1]], shares[bounds[:-1]], bounds, molecules)
 
     @property
     def starts(self) -> np.ndarray:
@@ -83,15 +81,16 @@ class TeamTables:
 
     def rows(self, species: list[int]) -> Centred:
         """Centre the counts by the teams of one species, or of both with half a pair for each."""
-        shares = self.shares[:, species]
+        own = slice(species[0], species[-1] + 1)
+        shares, sides = self.shares[:, own], [block.sides[own] for block in self.blocks]
         dealt = int(np.count_nonzero(shares.any(axis=(0, 1))))
-        rows, in_teams = centred(self.sides, self.shares, species[0], species[-1] + 1, dealt)
+        rows, totals, in_teams = centred(sides, self.bounds, shares, self.units, dealt)
         kept = 1.0
         if len(species) == 2:
             _, between, within = self._couples
             kept = (1 + within / (between + within or 1)) / 2
-        seen = in_teams / self.totals.sum()
-        return Centred(rows, (kept - (self._mean(shares).mean(axis=0) ** 2).sum()) * seen)
+        unshared = kept - (self._mean(shares).mean(axis=0) ** 2).sum()
+        return Centred(rows, unshared * in_teams / totals.sum(), totals)
 
     def couples(self) -> Centred:
         """Centre the coarse counts of each couple of teams.
@@ -109,7 +108,8 @@ class TeamTables:
     @cached_property
     def _couples(self) -> tuple[np.ndarray, float, float]:
         """The deviations of the couples, and the pairs between and within the teams."""
-        return centred_couples(self.both, self.bounds, self._expected, self.units)
+        both = np.array([block.both for block in self.blocks])
+        return centred_couples(both, self.bounds, self._expected, self.units, both.shape[-1])
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
         """Average values by row over the blocks."""
@@ -123,47 +123,65 @@ def alike_blocks(group: np.ndarray, units: np.ndarray, shares: np.ndarray) -> np
     return np.concatenate([[True], differs, [True]]).nonzero()[0]
 
 
-def sums_of(tables: Sequence[np.ndarray], bounds: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """Sum the blocks' tables between the `alike_blocks`, in frames of mean weight."""
-    sums = summed_rows(np.array(tables), bounds)
-    if (units != 1).any():
-        sums.T[...] /= units[bounds[:-1]]
-    return sums
-
-
-@kernel
 def centred(
-    sides: np.ndarray, shares: np.ndarray, first: int, last: int, n_teams: int
-) -> tuple[np.ndarray, float]:
-    """Return the counts beyond each team's share on (row, team, bin), and all counts in teams.
+    sides: Sequence[np.ndarray],
+    bounds: np.ndarray,
+    shares: np.ndarray,
+    units: np.ndarray,
+    n_teams: int,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Sum the blocks' tables on (species, team, bin) into rows, and centre them.
 
-    Both are means over the species from ``first`` to before ``last``.
+    Return the counts beyond each team's share on (row, team, bin), the counts of all particles on
+    (row, bin), and the number of those in teams. All are means over the species, and in ``units``.
     """
-    rows, in_teams = np.empty((len(sides), n_teams, sides.shape[3])), 0.0
-    counts, excess, part = lanes_of(sides), lanes_of(rows), 1 / (last - first)
-    for row in range(len(sides)):
-        for side in range(first, last):
-            for i in range(counts.shape[3]):
-                whole = 0.0
-                for team in range(N_TEAMS):
-                    whole += counts[row, side, 1 + team, i]
-                in_teams += whole
-                for team in range(n_teams):
-                    own = (counts[row, side, 1 + team, i] - shares[row, side, team] * whole) * part
-                    excess[row, team, i] = excess[row, team, i] + own if side > first else own
-    return rows, lane_sum(in_teams) * part
+    n_rows, n_bins = bounds.size - 1, sides[0].shape[-1]
+    rows, totals, in_teams = np.empty((n_rows, n_teams, n_bins)), np.empty((n_rows, n_bins)), 0.0
+    ends, shares = pairwise(bounds.tolist()), np.ascontiguousarray(shares)
+    for row, ((start, stop), unit) in enumerate(zip(ends, units.tolist(), strict=True)):
+        in_teams += _centre(np.array(sides[start:stop]), shares[row], unit, rows[row], totals[row])
+    return rows, totals, in_teams
+
+
+@brief
+def _centre(
+    blocks: np.ndarray, shares: np.ndarray, unit: float, excess: np.ndarray, totals: np.ndarray
+) -> float:
+    n_sides, part = len(shares), 1 / (unit * len(shares))
+    in_teams, rows = np.zeros((n_sides, totals.size)), lanes_of(excess)
+    sums, all_pairs = lanes_of(in_teams), lanes_of(totals)
+    for i in range(len(all_pairs)):
+        all_pairs[i] = 0.0
+    for side in range(n_sides):
+        for team in range(N_TEAMS + 1):
+            for i in range(len(all_pairs)):
+                n = 0.0
+                for block in blocks:
+                    n += lanes_at(block[side, team], i * WIDTH)
+                all_pairs[i] += n * part
+                if team:
+                    sums[side, i] += n
+                if 0 < team <= len(rows):
+                    rows[team - 1, i] = rows[team - 1, i] + n if side else n
+    for team in range(len(rows)):
+        for i in range(len(all_pairs)):
+            due = shares[0, team] * sums[0, i] + (
+                shares[1, team] * sums[1, i] if n_sides > 1 else 0
+            )
+            rows[team, i] = (rows[team, i] - due) * part
+    return total(in_teams.ravel()) * part
 
 
 @kernel
 def centred_couples(
-    both: np.ndarray, bounds: np.ndarray, expected: np.ndarray, units: np.ndarray
+    both: np.ndarray, bounds: np.ndarray, expected: np.ndarray, units: np.ndarray, n_bins: int
 ) -> tuple[np.ndarray, float, float]:
     """Return the counts beyond each couple's ``expected`` share, on (row, couple, coarse bin).
 
     A row sums the blocks between two ``bounds``, over its ``units``. Also return the number of
-    pairs between different teams, and that within teams.
+    pairs between different teams, and that within teams. Bins beyond ``n_bins`` may be left out.
     """
-    rows = np.empty((bounds.size - 1, expected.shape[1], both.shape[3]))
+    rows = np.empty((bounds.size - 1, expected.shape[1], (n_bins + WIDTH - 1) & -WIDTH))
     excess, between, within = lanes_of(rows), 0.0, 0.0
     for row in range(len(rows)):
         blocks = both[bounds[row] : bounds[row + 1]]

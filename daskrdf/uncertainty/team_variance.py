@@ -10,7 +10,7 @@ small beside the noise of single frames. At each place and scale, the larger exc
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +22,17 @@ from ..pairs.teams import BINS, COARSE_BINS, N_TEAMS, SIMILAR_RATIO, bounds
 from .edges import EdgeModes, EdgeResponse
 from .groups import MOST_GROUPS, groups_of
 from .haar_tree import HaarTree
-from .team_tables import FollowedCounts, TeamCounts, TeamTables, alike_blocks, centred, centred_couples, couple_shares, ratio, shares_of, sums_of
+from .team_tables import (
+    FollowedCounts,
+    TeamCounts,
+    TeamTables,
+    alike_blocks,
+    centred,
+    centred_couples,
+    couple_shares,
+    ratio,
+    shares_of,
+)
 
 # Two witnesses that stay close share their surroundings, so a count that sums over them can vary up
 # to twice as much as their disagreement shows. This is the middle of that range.
@@ -67,11 +77,11 @@ class TeamRows:
         rosters, units, weights = map(np.array, others)
         shares = (rosters / rosters.sum(axis=1, keepdims=True))[:, None]
         bounds = alike_blocks(group[places], units, shares)
-        starts, sums = bounds[:-1], sums_of(tables, bounds, units)
-        if not (n_counts := sums.sum()):
+        starts, sides = bounds[:-1], [table[None] for table in tables]
+        rows, totals, _ = centred(sides, bounds, shares[starts], units[starts], N_TEAMS)
+        if not (n_counts := totals.sum()):
             return None
         roster = np.einsum("bk,b->k", rosters, 1 / units)
-        rows, _ = centred(sums.reshape(-1, 1, *sums.shape[1:]), shares[starts], 0, 1, N_TEAMS)
         thinning, evenness = whole / weights.sum(), 1 - ((roster / roster.sum()) ** 2).sum()
         nodes = to_nodes(rows, np.sqrt(thinning * squares / (evenness * n_counts)))
         return cls(places[starts], np.add.reduceat(weights, starts), nodes, thinning)
@@ -81,7 +91,9 @@ class TeamRows:
 
         That is summed over the teams, and takes the groups as independent.
         """
-        return _scatter(np.ascontiguousarray(values), np.array(self.weights, float), group[self.blocks])
+        return _scatter(
+            np.ascontiguousarray(values), np.array(self.weights, float), group[self.blocks]
+        )
 
 
 @kernel
@@ -163,10 +175,10 @@ class TeamVariance:
         edges = bounds(sample.total.size)
         counts = np.diff(sample.running[edges])
         tree, thinning = HaarTree.of(counts), whole / weights.sum()
-        scale = counts.sum() / tables.totals.sum()
+        scale = counts.sum() / rows.totals.sum()
         gain, lasting, edge_modes, factor = np.ones(BINS), 1.0, None, 0.0
         if couples.norm >= _LEAST_NORM:
-            within = np.cumsum(_coarse(tables.totals.sum(axis=0)))
+            within = np.cumsum(_coarse(rows.totals.sum(axis=0)))
             repeats = (np.cumsum(couples.whole, axis=1) ** 2).sum(axis=0) / np.maximum(within, 1)
             lasting = max(scale * (repeats.max() - 1) + scale / thinning, 1)
             others = rows if lone or commoner == rarer else tables.rows(commoner)
@@ -183,7 +195,7 @@ class TeamVariance:
 
         def to_nodes(values: np.ndarray, times: float) -> np.ndarray:
             evened = values if edge_modes is None else edge_modes.scaled(values, factor)
-            return tree.split(evened, times)
+            return tree.split(evened, times, overwrite=True)
 
         nodes = to_nodes(rows.values, scale / np.sqrt(rows.norm))
         row_weights = np.add.reduceat(weights[blocks], tables.starts)
@@ -196,7 +208,7 @@ class TeamVariance:
             tree,
             TeamRows(blocks[tables.starts], row_weights, nodes, thinning),
             followed_rows,
-            tree.split(tables.totals, scale) if lone else None,
+            tree.split(rows.totals, scale) if lone else None,
             gain,
             [
                 (block, weight)
@@ -218,14 +230,18 @@ class TeamVariance:
     def excess(self, group: np.ndarray) -> "ExcessVariance":
         """Return the variance that a jackknife over these groups of blocks misses."""
         tree, gain, tables = self.tree, self.gain, [self.rows, *filter(None, [self.followed])]
-        whole, cell = map(np.array, zip(*(rows.scatter(rows.nodes, group) for rows in tables), strict=True))
+        whole, cell = map(
+            np.array, zip(*(rows.scatter(rows.nodes, group) for rows in tables), strict=True)
+        )
         if self.totals is not None:
             # Neighbours that trade places disagree, and leave the total as it was. The scatter in
             # time shows how much of their disagreement reaches it.
             near_total = tree.nearby(self.rows.scatter(self.totals[:, None], group)[1])
             gain = np.clip(ratio(near_total, tree.nearby(cell[0])), 0, 1)
         thinning = np.array([rows.thinning for rows in tables])
-        return ExcessVariance(self, whole, np.einsum("tkn,tkn->tn", whole, whole), cell, gain, thinning)
+        return ExcessVariance(
+            self, whole, np.einsum("tkn,tkn->tn", whole, whole), cell, gain, thinning
+        )
 
     def retained(self, cell: int) -> np.ndarray:
         """Return the share of pairs that last from the run's first quarter to its last.
@@ -239,7 +255,7 @@ class TeamVariance:
         blocks, weights = zip(*self.counted, strict=True)
         both, each = np.array([block.both for block in blocks]), np.arange(len(blocks) + 1)
         units = np.multiply(weights, [block.unit for block in blocks])
-        couples, _, _ = centred_couples(both, each, couple_shares(shares_of(blocks)), units)
+        couples, _, _ = centred_couples(both, each, couple_shares(shares_of(blocks)), units, reach)
         n = -(-len(blocks) // 4)
         alike = _alike(couples, reach, n)
         return alike if n > 1 else alike[-1:]  # two frames can share a lone close pair by chance

@@ -94,7 +94,9 @@ class TimeCorrelation:
                 inefficiency = max(inefficiency, slowest.inefficiency * n_frames / n)
         inefficiency = float(np.clip(inefficiency, 1, n_frames))
         drifts = len(series) >= _DRIFT_BLOCKS and _drifts(series, runs)
-        each_run = [series] if runs[0] == runs[-1] else np.split(series, np.flatnonzero(np.diff(runs)) + 1)
+        each_run = (
+            [series] if runs[0] == runs[-1] else np.split(series, np.flatnonzero(np.diff(runs)) + 1)
+        )
         odd_start = any(len(run) >= _DRIFT_BLOCKS and _odd_start(run) for run in each_run)
         if runs_differ := _runs_differ(series, runs):  # their scatter then shows the rest
             measured = correlation(_within_runs(series, runs))

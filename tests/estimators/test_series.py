@@ -51,7 +51,7 @@ def test_the_lattice_is_a_resolution_and_not_a_bin_size(water):
             sorted_fit(points, points**-2.0, 12)(R) * (points**-2.0).sum() / sample.exposure.sum()
         )
         data = Distribution.of(sample, "fourier")
-        layout = split(data, (sample.occupied[0], 12_000), FitOptions(), data.textbook_quality)
+        layout = split(data, (sample.occupied[0], 12_000), FitOptions())
         from_sorted.append(rms(build(data, layout, patch=True)[0](R) - exact) / error)
         finer = METHODS["piecewise"].fit(on_lattice(distances, 8), FitOptions()).curve(R)
         from_finer.append(rms(finer - result.g.values[0]) / rms(result.g_err.values))

@@ -34,7 +34,7 @@ def break_internals():
 
     from daskrdf.jit.internals import lowering
 
-    for name in ("cpu_features", "data_and_shape", "with_data", "new_reference"):
+    for name in ("cpu_features", "data_and_shape", "new_view", "with_data", "new_reference"):
         function = getattr(lowering, name)
         setattr(lowering, name, lambda _, *arguments, function=function: function(None, *arguments))
 

@@ -29,7 +29,9 @@ def reduced(a, b, small, x):
 
 
 def test_each_lane_has_the_value_of_numpy():
-    x = np.append(RNG.uniform(-708, 708, 1000), [0, 1e-300, -1e-9, 1, -709, -1e300, -np.inf, np.nan])
+    x = np.append(
+        RNG.uniform(-708, 708, 1000), [0, 1e-300, -1e-9, 1, -709, -1e300, -np.inf, np.nan]
+    )
     found, plain = np.empty((2, 3, x.size))
     elementwise(x, found)
     elementwise.plain.dispatcher()(x, plain)
@@ -45,5 +47,11 @@ def test_sums_and_searches_stop_at_the_end_of_a_row(n):
     a, b = np.sort(RNG.normal(size=n + 9)), np.sort(RNG.normal(size=n + 1))
     small = np.array([255, 255, 7, 200, 255], np.uint8)[:4]
     for x in (-9.0, a[n // 2], b[n // 2], 0.1, 9.0):
-        expected = a[:n] @ b[:n], a[:n].sum(), 200, a[:n].searchsorted(x, "right"), np.interp(x, b, b)
+        expected = (
+            a[:n] @ b[:n],
+            a[:n].sum(),
+            200,
+            a[:n].searchsorted(x, "right"),
+            np.interp(x, b, b),
+        )
         assert reduced(a[:n], b, small, x) == pytest.approx(expected, abs=1e-13)

@@ -4,6 +4,7 @@ Whether a peak is real is decided on the counts, so that every method finds the 
 position and height are then read from the fitted curve.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,7 +13,9 @@ import numpy as np
 from ...estimators.arrays import distinct, running_sum
 from ...estimators.sample import Sample
 from ...estimators.stacks import Stack
-from ...jit.compile import brief
+from ...jit.compile import brief, helper
+from ...jit.lanes import WIDTH, lanes_at, put_lanes, where
+from ...jit.loops import n_up_to
 from .isolated_shell import IsolatedShell
 
 _LOG_STEP = 0.005  # the width of a bin in ln r
@@ -53,10 +56,8 @@ class Shell:
     def locate(self, stack: Stack) -> np.ndarray:
         """Return a row for each curve: r and g at the peak, and r and g at the minimum."""
         extremes = np.full((len(stack.curves), 4), np.nan)
-        if self.peak is not None:
-            extremes[:, 0], extremes[:, 1] = _extreme(stack, self.peak, 1)
-        if self.minimum is not None:
-            extremes[:, 2], extremes[:, 3] = _extreme(stack, self.minimum, -1)
+        if brackets := [bracket for bracket in (self.peak, self.minimum) if bracket is not None]:
+            extremes[:, : 2 * len(brackets)] = _extremes(stack, np.array(brackets, float))
         if self.isolated is not None:
             _mend_unresolved(extremes, self.isolated)
         return extremes
@@ -72,66 +73,80 @@ def _mend_unresolved(extremes: np.ndarray, shell: IsolatedShell) -> None:
     extremes[~has_gap, 2:] = (shell.stop + shell.gap_stop) / 2, 0
 
 
-def _extreme(
-    stack: Stack, bracket: tuple[float, float], sign: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return r and g at each curve's maximum (``sign`` 1) or minimum (−1) within ``bracket``.
+def _extremes(stack: Stack, brackets: np.ndarray) -> np.ndarray:
+    """Return r and g at each curve's maximum in the first bracket, and its minimum in any second.
 
     The search takes the best of even points, and zooms in twice between that point's neighbours.
     """
-    joints, n, (low, high) = stack.curves[0].joints(), len(stack.curves), bracket
+    joints, n = stack.curves[0].joints(), len(stack.curves)
     middles = (joints[1:] + joints[:-1]) / 2  # a spike can hide between even points
-    middles = middles[(middles > low) & (middles < high)]
-    even = np.arange(_FIRST_POINTS - 1) * ((high - low) / (_FIRST_POINTS - 1)) + low
-    r = distinct(even, np.array([high]), middles)[None]
-    sizes, best = np.full(n, r.size), np.empty((2, n))
+    first = [
+        distinct(
+            np.arange(_FIRST_POINTS - 1) * ((high - low) / (_FIRST_POINTS - 1)) + low,
+            np.array([high]),
+            middles[(middles > low) & (middles < high)],
+        )
+        for low, high in brackets.tolist()
+    ]
+    r, best = np.concatenate(first)[None], np.empty((n, 2 * len(first)))
+    sizes = np.array([[points.size for points in first]]).repeat(n, axis=0)
+    starts = np.array([0, first[0].size])
     for _ in range(3):
-        finer = np.empty((n, _FURTHER_POINTS + 1))
-        _zoom(r, np.multiply(sign, stack.at(r), order="C"), sizes, middles, best, finer)
-        r = finer
-    return best[0], sign * best[1]
+        finer = np.empty((n, len(first), _FURTHER_POINTS + 1))
+        _zoom(r, np.array(stack.at(r), order="C"), starts, sizes, brackets, middles, best, finer)
+        r, starts[1] = finer.reshape(n, -1), _FURTHER_POINTS + 1
+    return best
 
 
 @brief
 def _zoom(
     r: np.ndarray,
     values: np.ndarray,
+    starts: np.ndarray,
     sizes: np.ndarray,
+    brackets: np.ndarray,
     middles: np.ndarray,
     best: np.ndarray,
     finer: np.ndarray,
 ) -> None:
-    """Find each row's ``best`` r and value among its first ``sizes``, and lay ``finer`` points.
+    """Find the ``best`` r and value of each row and bracket, and lay ``finer`` points around it.
 
-    These are even between its neighbours, with the best r among them if that is one of the middles.
+    A bracket has ``sizes`` columns from its start on. The finer points are even between the best
+    one's neighbours, with the best r among them if that is one of the middles.
     """
     for row in range(len(values)):
-        points, top, n_best, at = r[row if len(r) > 1 else 0], -np.inf, 0, 0
-        for i in range(sizes[row]):
-            if values[row, i] > top:
-                top, n_best, at = values[row, i], 0, i
-            n_best += values[row, i] == top
-        for _ in range(n_best // 2):  # on to the middle of an empty gap
+        for k in range(len(brackets)):
+            points = r[min(row, len(r) - 1), starts[k] : starts[k] + sizes[row, k]]
+            at = _best(values[row, starts[k] : starts[k] + points.size], 1 - 2 * k)
+            best[row, 2 * k], best[row, 2 * k + 1] = points[at], values[row, starts[k] + at]
+            low, high = points[max(at - 1, 0)], points[min(at + 1, points.size - 1)]
+            waiting, n, laid = False, 0, finer[row, k]
+            if brackets[k, 0] < points[at] < brackets[k, 1]:
+                waiting = middles[max(n_up_to(middles, points[at]) - 1, 0)] == points[at]
+            for i in range(_FURTHER_POINTS):
+                even = i * ((high - low) / (_FURTHER_POINTS - 1)) + low
+                even = even if i + 1 < _FURTHER_POINTS else high
+                if waiting and even >= points[at]:
+                    laid[n], waiting = points[at], False
+                    n += even > points[at]
+                laid[n] = even
+                n += 1
+            laid[-1], sizes[row, k] = high, n
+
+
+@helper
+def _best(values: np.ndarray, sign: int) -> int:
+    """Return the place of the largest of sign × ``values``, or the middle one of several."""
+    top, n_best, at = -np.inf, 0, 0
+    for i in range(values.size):
+        if sign * values[i] > top:
+            top, n_best, at = sign * values[i], 0, i
+        n_best += sign * values[i] == top
+    for _ in range(n_best // 2):  # on to the middle of an empty gap
+        at += 1
+        while sign * values[at] != top:
             at += 1
-            while values[row, at] != top:
-                at += 1
-        best[0, row], best[1, row] = points[at], top
-        low, high = points[at - (at > 0)], points[at + (at + 1 < sizes[row])]
-        waiting, n = False, 0
-        for middle in middles:
-            waiting |= middle == points[at]
-        for i in range(_FURTHER_POINTS):
-            even = (
-                i * ((high - low) / (_FURTHER_POINTS - 1)) + low
-                if i + 1 < _FURTHER_POINTS
-                else high
-            )
-            if waiting and even >= points[at]:
-                finer[row, n], waiting = points[at], False
-                n += even > points[at]
-            finer[row, n] = even
-            n += 1
-        finer[row, -1], sizes[row] = high, n
+    return at
 
 
 class _Spans(NamedTuple):
@@ -155,25 +170,16 @@ class _Spans(NamedTuple):
 
         It is the Wilson–Hilferty approximation to the limits of a Poisson count.
         """
-        n = np.maximum(self.observed + (sigmas > 0), 1e-9)
-        inverse = 1 / 3 / np.sqrt(n)
-        root = np.maximum(1 + inverse * (sigmas - inverse), 0)
-        return n * root * root * root / self.ideal
+        return _bounds(self.observed, self.ideal, float(sigmas))
 
     def turn(self, first: int, sign: int, sigmas: float, least: float) -> tuple[int, int] | None:
         """Return the most extreme span from bin ``first`` on, and the next to clearly differ.
 
         ``sign`` is 1 for a peak and −1 for a minimum.
         """
-        surely = np.where(first <= _START, sign * self.bound(-sign * sigmas), -np.inf)
-        record = np.append(-np.inf, np.maximum.accumulate(surely)).take(_N_BEFORE)
-        turned = (record > sign * self.bound(sign * sigmas)).nonzero()[0]
-        g = self.observed / self.ideal
-        for after in turned.tolist():
-            best = int(surely[: _N_BEFORE[after]].argmax())
-            if sign * (g[best] - g[after]) > least:
-                return best, after
-        return None
+        sure, possible = self.bound(-sign * sigmas), self.bound(sign * sigmas)
+        best, after = _turn(*self, sure, possible, _START, _N_BEFORE, int(first), sign, least)
+        return (best, after) if after >= 0 else None
 
     def first_peak(self) -> tuple[int, int, int] | None:
         """Return the bin where the search began, the peak's span, and the next clearly lower span.
@@ -210,6 +216,45 @@ class _Spans(NamedTuple):
         if last < _STOP[top] + _SHELL_REACH:
             clear &= g <= g[-len(_SPAN_BINS)]
         return int(np.where(clear, upper, np.inf).argmin()) if clear.any() else None
+
+
+@brief
+def _bounds(observed: np.ndarray, ideal: np.ndarray, sigmas: float) -> np.ndarray:
+    limits = np.empty(observed.size)
+    for i in range(0, limits.size, WIDTH):
+        n = lanes_at(observed, i) + (sigmas > 0)
+        n = where(n > 1e-9, n, 1e-9)
+        inverse = 1 / 3 / math.sqrt(n)
+        root = 1 + inverse * (sigmas - inverse)
+        put_lanes(limits, i, where(root > 0, n * root * root * root, 0) / lanes_at(ideal, i))
+    return limits
+
+
+@brief
+def _turn(
+    observed: np.ndarray,
+    ideal: np.ndarray,
+    sure: np.ndarray,
+    possible: np.ndarray,
+    starts: np.ndarray,
+    n_before: np.ndarray,
+    first: int,
+    sign: int,
+    least: float,
+) -> tuple[int, int]:
+    """Do `_Spans.turn`, given the bounds on both sides of each span. Return −1 for no span."""
+    records, bests = np.empty(observed.size + 1), np.empty(observed.size + 1, np.intp)
+    records[0], bests[0] = -np.inf, 0  # entry i is about the spans before span i
+    for after in range(observed.size):
+        is_record = starts[after] >= first and sign * sure[after] > records[after]
+        records[after + 1] = sign * sure[after] if is_record else records[after]
+        bests[after + 1], best = after if is_record else bests[after], bests[n_before[after]]
+        if (
+            records[n_before[after]] > sign * possible[after]
+            and sign * (observed[best] / ideal[best] - observed[after] / ideal[after]) > least
+        ):
+            return best, after
+    return -1, -1
 
 
 def first_shell(

@@ -1,17 +1,19 @@
 """Evaluate piecewise functions that are a parabola plus a cosine series on each piece."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...jit.compile import kernel
+from ...jit.compile import helper, kernel
+from ...jit.lanes import WIDTH, lanes_at, lanes_of, put_lanes, where
 from ..arrays import damaged_fit
 from ..published.sine_kernel import sin_pi
 
 POLYNOMIAL = 3  # the terms 1, u and u², which come before the modes
-_BATCH = 256  # points that are evaluated at once, so that they stay in the fastest cache
-_U, _COSINE, _ONE, _TWO = range(0, 4 * _BATCH, _BATCH)  # offsets of the scratch memory's rows
+_LIMIT = 700.0  # the largest magnitude of ln f
+_BATCH = 32  # sets of lanes that take each step in turn, so that none waits for its last
 
 
 def terms_at(u: np.ndarray, n_terms: int, slope: bool = False) -> np.ndarray:
@@ -23,6 +25,21 @@ def terms_at(u: np.ndarray, n_terms: int, slope: bool = False) -> np.ndarray:
     return np.concatenate([ones, u, u**2, np.cos(waves * u)], axis=-1)
 
 
+@helper
+def fill_terms(u: np.ndarray, rows: np.ndarray) -> None:
+    """Put `terms_at` into the starts of the ``rows``, one for each term, within a kernel."""
+    for i in range(0, u.size, WIDTH):
+        at = lanes_at(u, i)
+        put_lanes(rows[0], i, 1.0)
+        put_lanes(rows[1], i, at)
+        put_lanes(rows[2], i, at * at)
+        first = sin_pi(0.5 - at)
+        cosine, last = first, 1.0
+        for a in range(POLYNOMIAL, len(rows)):
+            put_lanes(rows[a], i, cosine)
+            cosine, last = 2 * first * cosine - last, cosine
+
+
 class Cosines(NamedTuple):
     """The coefficients of several such functions that share their pieces."""
 
@@ -31,28 +48,22 @@ class Cosines(NamedTuple):
     table: np.ndarray  # (function, piece, term)
 
     @classmethod
-    def of(
-        cls, starts: np.ndarray, stops: np.ndarray, rows: Sequence[Sequence[np.ndarray]]
-    ) -> "Cosines":
-        """Build the table from ``rows``, each of which has one function's coefficients by piece."""
-        sizes = np.array([piece.size for piece in rows[0]])
+    def of(cls, starts: np.ndarray, stops: np.ndarray, pieces: Sequence[np.ndarray]) -> "Cosines":
+        """Build the table of one function, from its coefficients on each piece."""
+        sizes = np.array([piece.size for piece in pieces])
         if not starts.size == stops.size == sizes.size or sizes.min() < POLYNOMIAL:
             raise damaged_fit()
         used = np.arange(sizes.max()) < sizes[:, None]
-        table = np.zeros((len(rows), *used.shape))
-        table[:, used] = np.concatenate([piece for row in rows for piece in row]).reshape(
-            len(rows), -1
-        )
+        table = np.zeros((1, *used.shape))
+        table[0, used] = np.concatenate(pieces)
         return cls(np.array([starts, stops], float), sizes, table)
 
-    def at(self, x: np.ndarray, first: float = -np.inf, limit: float = np.inf) -> np.ndarray:
-        """Evaluate each function at its row of ``x``, or at the only row, within ± ``limit``.
+    def at(self, x: np.ndarray, first: float = -np.inf, is_log: bool = False) -> np.ndarray:
+        """Evaluate each function, or its exponential, at its row of ``x`` or at the only row.
 
-        The values are −∞ outside the pieces and below ``first``.
+        The values are 0 outside the pieces and below ``first``.
         """
-        x, values = np.array(x, float, order="C"), np.empty((len(self.table), x.shape[1]))
-        _clenshaw(*self, float(first), float(limit), x, values, np.empty(4 * _BATCH))
-        return values
+        return _clenshaw(*self, float(first), is_log, np.array(x, float, order="C"))
 
 
 @kernel
@@ -61,50 +72,45 @@ def _clenshaw(
     sizes: np.ndarray,
     table: np.ndarray,
     first: float,
-    limit: float,
+    is_log: bool,
     x: np.ndarray,
-    values: np.ndarray,
-    work: np.ndarray,
-) -> None:
+) -> np.ndarray:
     """Sum the series by Clenshaw's recurrence, for a batch of neighbouring points at a time."""
-    p, n = 0, values.shape[1]
-    for row in range(len(table)):
-        points, out, start = x[row if len(x) > 1 else 0], values[row], 0
-        while start < n:
-            at = points[start]
-            while p and at < ends[0, p]:
+    values, work = np.zeros((len(table), x.shape[1])), lanes_of(np.empty((_BATCH, 4 * WIDTH)))
+    for own in range(len(x)):
+        points, start, p = x[own], 0, 0
+        while start < points.size:
+            while p and points[start] < ends[0, p]:
                 p -= 1
-            while p + 1 < sizes.size and at >= ends[0, p + 1]:
+            while p + 1 < sizes.size and points[start] >= ends[0, p + 1]:
                 p += 1
-            origin, high = ends[0, p], ends[1, p]
-            low = first if first > origin else origin
-            beyond = ends[0, p + 1] if p + 1 < sizes.size else np.inf
-            size = 0
-            while size < _BATCH and start + size < n:
-                at = points[np.uintp(start + size)]
+            low, high = max(ends[0, p], first), ends[1, p]
+            beyond, stop = ends[0, p + 1] if p + 1 < sizes.size else np.inf, start
+            for at in points[start : start + _BATCH * WIDTH]:
                 if not low <= at <= high or at >= beyond:
                     break
-                work[_U + size] = at
-                size += 1
-            if not size:
-                out[np.uintp(start)] = -np.inf
-                start += 1
-                continue
-            terms, scale = table[row, p], 1 / (high - origin)
-            for i in range(size):
-                work[_U + i] = u = (work[_U + i] - origin) * scale
-                work[_COSINE + i], work[_ONE + i], work[_TWO + i] = sin_pi(0.5 - u), 0.0, 0.0
-            for j in range(sizes[p] - 1, POLYNOMIAL - 1, -1):
-                coefficient = terms[j]
-                for i in range(size):
-                    previous = work[_ONE + i]
-                    work[_ONE + i] = coefficient - work[_TWO + i] + 2 * work[_COSINE + i] * previous
-                    work[_TWO + i] = previous
-            a, b, c = terms[0], terms[1], terms[2]
-            for i in range(size):
-                u = work[_U + i]
-                value = a + u * (b + u * c) + (work[_COSINE + i] * work[_ONE + i] - work[_TWO + i])
-                out[np.uintp(start + i)] = (
-                    limit if value > limit else -limit if value < -limit else value
-                )
-            start += size
+                stop += 1
+            batch = work[: (stop - start + WIDTH - 1) // WIDTH]
+            for i in range(len(batch)):
+                u = (lanes_at(points, start + i * WIDTH) - ends[0, p]) * (1 / (high - ends[0, p]))
+                batch[i, 0], batch[i, 1] = u, sin_pi(0.5 - u)
+            for row in range(own, own + 1 if len(x) > 1 else len(table)):
+                _sum_series(table[row, p, : sizes[p]], batch, is_log, values[row, start:stop])
+            start = max(stop, start + 1)
+    return values
+
+
+@helper
+def _sum_series(terms: np.ndarray, batch: np.ndarray, is_log: bool, values: np.ndarray) -> None:
+    """Fill ``values``, given u and cos πu in the first two of four columns of the ``batch``."""
+    for lanes in batch:
+        lanes[2] = lanes[3] = 0.0
+    for j in range(terms.size - 1, POLYNOMIAL - 1, -1):
+        for lanes in batch:
+            lanes[2], lanes[3] = terms[j] - lanes[3] + 2 * lanes[1] * lanes[2], lanes[2]
+    for i in range(len(batch)):
+        u, series = batch[i, 0], batch[i, 1] * batch[i, 2] - batch[i, 3]
+        value = terms[0] + u * (terms[1] + u * terms[2]) + series
+        if is_log:
+            value = math.exp(where(value > _LIMIT, _LIMIT, where(-value > _LIMIT, -_LIMIT, value)))
+        put_lanes(values, i * WIDTH, value)

@@ -1,12 +1,17 @@
 """Choose the default fit's cuts: the paper's splitting with exact weights and a calibrated test."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import binned, distinct, running_mean, running_sum
-from ..published.goodness import chance_of_largest
-from ..published.splitting import Distribution, Span, most_deviant, split
+from ...jit.compile import helper, kernel, shared
+from ...jit.loops import accumulate, interpolated, place_of_largest, total
+from ..arrays import distinct, running_mean, smoothed
+from ..published.goodness import chance_in_kernel
+from ..published.sine_kernel import find_modes, find_residual, waves_for
+from ..published.splitting import FIRST_MODES, Distribution, Span
 from ..sample import Dispersion, FitOptions, Sample
 
 # benchmarks/accuracy/run.py checks the fits that the constants below give.
@@ -22,6 +27,16 @@ LEAST_POINTS = 20  # the fewest independent points in a piece; with fewer, the f
 _POOLED = 30  # the closest pairs that are pooled at an open centre
 
 
+class _Cells(NamedTuple):
+    """A `Distribution` and the `Dispersion.logs`, as a kernel takes them."""
+
+    edges: np.ndarray
+    mass: np.ndarray
+    square: np.ndarray
+    log_scales: np.ndarray
+    log_noise: np.ndarray
+
+
 def find_cuts(sample: Sample, stretches: Sequence[Span], options: FitOptions) -> np.ndarray:
     """Return the cuts as lattice edges, with the ends of the ``stretches`` among them."""
     noise, spans = sample.noise, list(stretches)
@@ -32,19 +47,9 @@ def find_cuts(sample: Sample, stretches: Sequence[Span], options: FitOptions) ->
         cut = max(centre[1], stop // 6)
         spans[:1] = [(start, cut), (cut, stop)]
     data = _distribution(sample, stretches, centre)
-
-    m = np.arange(min(options.m_max, sample.total.size) + 1)
-    scales, gains = 1 / (1.5 * (m + 1)), 1 + _PER_MODE * m
-
-    def quality(largest: np.ndarray, span: Span, size: float) -> np.ndarray:
-        ratio = noise.at((span[1] - span[0]) * scales[: largest.size])
-        return chance_of_largest(largest, size * gains[: largest.size] / ratio)
-
-    cuts: list[int] = []
-    for span in spans:
-        stops = [stop for _, stop, _ in split(data, span, options, quality, _steady_deviant)]
-        cuts += _prune(data, [span[0], *stops], noise, options.m_max)
-    return distinct(np.array(cuts))
+    cells = np.ascontiguousarray(data.edges), data.mass, data.square, *noise.logs
+    limits = int(min(options.m_max, sample.total.size)), options.q_cut / data.mass.sum()
+    return distinct(*(_cuts(*cells, int(start), int(stop), *limits) for start, stop in spans))
 
 
 def _open_centre(sample: Sample, span: Span, noise: Dispersion) -> Span | None:
@@ -54,8 +59,7 @@ def _open_centre(sample: Sample, span: Span, noise: Dispersion) -> Span | None:
     so these pairs are pooled and the centre gets pieces of its own.
     """
     start, stop = span
-    points = running_sum(sample.points[start:stop])[1:]
-    end = start + int(points.searchsorted(_POOLED * max(noise.ratio[0], 1)))
+    end = start + sample.cells_holding(start, _POOLED * max(noise.ratio[0], 1))
     is_open = sample.power and start < stop / 8 and 1.5 * start < end < stop / 2
     return (start, end + 1) if is_open else None
 
@@ -73,7 +77,7 @@ def _distribution(sample: Sample, stretches: Sequence[Span], centre: Span | None
                     values[start:stop] = running_mean(
                         running_mean(values[start:stop], width), width
                     )
-        dust = (data.mass <= 0) | (data.square <= 0)  # running sums leave residue in empty cells
+        dust = (data.mass <= 0) | (data.square <= 0)  # running sums can round either away
         data.mass[dust] = data.square[dust] = 0
     if centre is not None:
         cells, edges = slice(*centre), sample.edges[centre[0] : centre[1] + 1]
@@ -83,62 +87,134 @@ def _distribution(sample: Sample, stretches: Sequence[Span], centre: Span | None
     return data
 
 
-def _steady_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int:
-    """Return the most deviant point, unless it is only noise on top of a broad deviation.
+@kernel
+def _cuts(
+    edges: np.ndarray,
+    mass: np.ndarray,
+    square: np.ndarray,
+    log_scales: np.ndarray,
+    log_noise: np.ndarray,
+    start: int,
+    stop: int,
+    m_max: int,
+    q_per_mass: float,
+) -> np.ndarray:
+    """Split one span as the paper's `split` does, prune the cuts, and return them with its ends."""
+    cells = _Cells(edges, mass, square, log_scales, log_noise)
+    cuts, pending = np.empty(stop - start + 1, np.intp), np.empty(stop - start, np.intp)
+    cuts[0], pending[0], n_cuts, n_pending = start, stop, 1, 1
+    below, waves, summed_from = np.empty(cuts.size), waves_for(cuts.size), -1
+    while n_pending:
+        low, high = cuts[n_cuts - 1], pending[n_pending - 1]
+        if low != summed_from:  # else this is the first part of the last piece
+            accumulate(mass[low:high], below)
+        at, summed_from = (
+            _where_to_cut(cells, low, below[: high - low + 1], waves, m_max, q_per_mass),
+            low,
+        )
+        if at:
+            pending[n_pending], n_pending = low + at, n_pending + 1
+        else:
+            cuts[n_cuts], n_cuts, n_pending = high, n_cuts + 1, n_pending - 1
+    return _prune(cells, cuts[:n_cuts], below, waves, m_max) if n_cuts > 2 else cuts[:2]
 
-    In that case return the top of the smoothed residual, which stays put when the lattice or a few
-    points change.
+
+@shared
+def _noise(cells: _Cells, scale: float) -> float:
+    return math.exp(interpolated(math.log(scale), cells.log_scales, cells.log_noise))
+
+
+@helper
+def _where_to_cut(
+    cells: _Cells, start: int, below: np.ndarray, waves: np.ndarray, m_max: int, q_per_mass: float
+) -> int:
+    """Return the cut of a piece, in cells from its start, or 0 if some number of modes passes.
+
+    It is the most deviant point, unless that is only noise on top of a broad deviation. Then it is
+    the top of the smoothed residual, which stays put when the lattice or a few points change.
     """
-    width = (span[1] - span[0]) // 40 | 1
-    smooth = running_mean(running_mean(residual, width), width)
-    sharp = most_deviant(data, span, residual)
-    near = data.square[max(sharp - width // 2, span[0]) : min(sharp + width // 2 + 1, span[1])]
-    excess = abs(residual[sharp - span[0]] - smooth[sharp - span[0]]) * data.total(span)
-    return sharp if excess**2 > 2 * near.sum() else most_deviant(data, span, smooth)
+    n, mass = below.size - 1, below[-1]
+    if not mass or n == 1:
+        return 0
+    edges, square = cells.edges[start : start + n + 1], cells.square[start : start + n]
+    size, residual = mass * mass / total(square), np.empty(n + 1)
+    n_modes, most = min(m_max, n - 1, FIRST_MODES), min(m_max, n - 1)
+    while True:
+        modes, largest = np.empty(n_modes), np.empty(n_modes + 1)
+        find_modes(edges, below, modes, waves)
+        find_residual(edges, below, modes, waves, largest, residual)
+        for m in range(n_modes + 1):
+            points = size * (1 + _PER_MODE * m) / _noise(cells, n / (1.5 * (m + 1)))
+            if chance_in_kernel(largest[m], points) > q_per_mass * mass:
+                return 0
+        if n_modes == most:
+            break
+        n_modes = most
+    width, sharp = n // 40 | 1, 1 + place_of_largest(residual[1:-1])
+    smooth = smoothed(smoothed(residual, width), width)
+    near = total(square[max(sharp - width // 2, 0) : sharp + width // 2 + 1])
+    if ((residual[sharp] - smooth[sharp]) * mass) ** 2 > 2 * near:
+        return sharp
+    return 1 + place_of_largest(smooth[1:-1])
 
 
-def _prune(data: Distribution, cuts: list[int], noise: Dispersion, m_max: int) -> list[int]:
+@helper
+def _prune(
+    cells: _Cells, cuts: np.ndarray, below: np.ndarray, waves: np.ndarray, m_max: int
+) -> np.ndarray:
     """Keep the cuts that give the least estimated squared error, with the best modes between them.
 
     A cosine series is flat at its ends, so on a slope the most deviant point is next to the last
     cut, and splitting leaves a row of slivers. Most of those are better fitted as one piece.
     """
-    if len(cuts) == 2:
-        return cuts
-    reach = max(2, (cuts[-1] - cuts[0]) // 300)
-    unit = _PRICE_OF_CUT * float(noise.at(4 * reach))
+    first, last, n = cuts[0], cuts[-1], cuts.size
+    reach = max(2, (last - first) // 300)
+    size = total(cells.mass[first:last]) ** 2 / total(cells.square[first:last])
+    most_cells, unit = max(400, int(size**0.4)), _PRICE_OF_CUT * _noise(cells, 4.0 * reach)
+    least, before, modes = np.zeros(n), np.zeros(n, np.intp), np.empty(min(m_max, most_cells))
+    for i in range(n - 1):
+        low, high = max(first, cuts[i] - reach), min(last, cuts[i] + reach)
+        price = unit * total(cells.square[low:high]) / (cells.edges[high] - cells.edges[low])
+        stop, square = min(i + _MOST_MERGED, n - 1), 0.0
+        accumulate(cells.mass[cuts[i] : cuts[stop]], below)
+        for j in range(i + 1, stop + 1):
+            square += total(cells.square[cuts[j - 1] : cuts[j]])
+            edges = cells.edges[cuts[i] : cuts[j] + 1]
+            risk = _risk(cells, edges, below[: edges.size], square, most_cells, modes, waves)
+            cost = (least[i] + price if i else 0.0) + risk
+            if i == max(j - _MOST_MERGED, 0) or cost < least[j]:
+                least[j], before[j] = cost, i
+    kept, i = n - 1, n - 1
+    while i:  # the kept cuts move to the end
+        kept, i = kept - 1, before[i]
+        cuts[kept] = cuts[i]
+    return cuts[kept:]
 
-    def price(cut: int) -> float:
-        low, high = max(cuts[0], cut - reach), min(cuts[-1], cut + reach)
-        return unit * float(data.square[low:high].sum() / (data.edges[high] - data.edges[low]))
 
-    prices = [0.0, *map(price, cuts[1:-1])]
-    risks = _risks(data, np.array(cuts), noise, m_max).tolist()
-    best: list[tuple[float, list[int]]] = [(0.0, cuts[:1])]
-    for j, stop in enumerate(cuts[1:], start=1):
-        total, i = min(
-            (best[i][0] + prices[i] + risks[i][j - i - 1], i)
-            for i in range(max(j - _MOST_MERGED, 0), j)
-        )
-        best.append((total, [*best[i][1], stop]))
-    return best[-1][1]
+@helper
+def _risk(
+    cells: _Cells,
+    edges: np.ndarray,
+    below: np.ndarray,
+    square: float,
+    most_cells: int,
+    modes: np.ndarray,
+    waves: np.ndarray,
+) -> float:
+    """Estimate the squared error of a piece with its best modes, up to a constant.
 
-
-def _risks(data: Distribution, cuts: np.ndarray, noise: Dispersion, m_max: int) -> np.ndarray:
-    """Estimate the squared error of each merged piece with its best modes, up to a constant.
-
-    Entry (i, k) is that of the piece from cut i to cut i + 1 + k.
+    A piece of over ``most_cells`` cells is coarsened to that many.
     """
-    last = np.arange(1, cuts.size)[:, None] + np.arange(_MOST_MERGED)
-    exists = last < cuts.size
-    spans = np.stack([cuts[exists.nonzero()[0]], cuts[last[exists]]], axis=1)
-    (start, stop), risks = spans.T, np.zeros(last.shape)
-    most_cells = max(400, int(data.size((cuts[0], cuts[-1])) ** 0.4))
-    n_modes = min(m_max, most_cells - 1, int((stop - start).max()) - 1)
-    modes, j = data.sine_kernel.coefficients(spans, n_modes, most_cells), np.arange(n_modes + 1)
-    gain = modes[:, :1] ** 2 * np.where(j, (np.pi * j * modes) ** 2 / 2, 1)
-    squares = binned(data.square, cuts).take(last - 1, mode="clip").cumsum(axis=1)[exists]
-    variance = squares[:, None] * noise.at((stop - start)[:, None] / (j + 1))
-    least = np.cumsum(_PRICE_OF_MODE * variance - gain, axis=1).min(axis=1)
-    risks[exists] = least / (data.edges[stop] - data.edges[start])
-    return risks
+    n, mass, n_cells = edges.size - 1, below[-1], min(edges.size - 1, most_cells)
+    coarse, stride = np.empty((2, n_cells + 1)), -(-(n << 32) // n_cells)
+    for i in range(n_cells + 1):  # coarse edge i is the edge i × n // n_cells
+        at = np.uintp(i * stride >> 32)
+        coarse[0, i], coarse[1, i] = edges[at], below[at]
+    found = modes[: n_cells - 1 if mass else 0]
+    find_modes(coarse[0], coarse[1], found, waves)
+    least = risk = _PRICE_OF_MODE * square * _noise(cells, 1.0 * n) - mass * mass
+    for j in range(1, found.size + 1):
+        gain = (mass * np.pi * j * found[j - 1]) ** 2 / 2
+        risk += _PRICE_OF_MODE * square * _noise(cells, n / (j + 1)) - gain
+        least = min(least, risk)
+    return least / (edges[n] - edges[0])

@@ -6,6 +6,7 @@ gets and how far each is damped.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..rows import CountRows
 from ..sample import Fit, FitOptions, Sample
 from ..spline.fit import smooth
 from ..support import smooth_stretches
-from .cosines import POLYNOMIAL, terms_at
+from .cosines import POLYNOMIAL, Cosines, terms_at
 from .cuts import find_cuts
 from .joined import Joined
 from .jumps import parted_at_jumps
@@ -37,7 +38,8 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
     pieces = lay_out(sample, pilot, stretches, cuts, options)
     model = _Model.of(sample, pieces, stretches, options.patch)
     (curve,) = model.curves(sample.whole, model.counts)
-    return Fit(curve, textbook_quality(sample, curve), model.refit, pilot.finer)
+    in_cells = sample.in_cells(curve)
+    return Fit(curve, textbook_quality(sample, in_cells), model.refit, pilot.finer, in_cells)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +99,10 @@ class _Model:
         held, fitted = (np.maximum(np.add.reduceat(n, firsts, 1), 1e-300) for n in (held, fitted))
         terms = np.einsum("pab,rpb->rpa", pieces.to_terms, beta)
         terms[..., 0] += (np.log(held) - np.log(fitted))[:, self.stretch]
-        by_piece = [terms[:, p, : POLYNOMIAL + n] for p, n in enumerate(self.n_modes.tolist())]
-        starts, stops = rows.edges[pieces.spans.T]
-        return [Joined(starts, stops, row, self.first) for row in zip(*by_piece, strict=True)]
+        sizes = POLYNOMIAL + self.n_modes
+        table = np.where(np.arange(sizes.max()) < sizes[:, None], terms[..., : sizes.max()], 0)
+        ends = np.ascontiguousarray(rows.edges[pieces.spans.T])
+        return Joined.each_of(Cosines(ends, sizes, np.ascontiguousarray(table)), self.first)
 
 
 def _squared_coefficients(pieces: Pieces, counts: np.ndarray, exposure: float) -> np.ndarray:
@@ -112,12 +115,17 @@ def _squared_coefficients(pieces: Pieces, counts: np.ndarray, exposure: float) -
     return np.maximum(pieces.pilot**2, clear * (pieces.pilot + residual) ** 2)
 
 
+@cache
+def _terms_at_ends(n_terms: int) -> np.ndarray:
+    """Return the terms on (value or slope, start or end, term)."""
+    return np.array([terms_at(np.array([0.0, 1]), n_terms, slope) for slope in (False, True)])
+
+
 def _ties(to_terms: np.ndarray, width: np.ndarray, joined: np.ndarray) -> np.ndarray:
     """Return `Regression.ties`: each term's value and slope at the cuts that are ``joined``."""
     ties = np.zeros((len(width), 4, to_terms.shape[1]))
     if joined.any():
-        at = [terms_at(np.array([0.0, 1]), to_terms.shape[1], slope) for slope in (False, True)]
-        start, end = np.einsum("iea,pab->epib", at, to_terms)
+        start, end = np.einsum("iea,pab->epib", _terms_at_ends(to_terms.shape[1]), to_terms)
         ties[:-1, 2:] = end[:-1] * joined[:, None, None]
         ties[1:, :2] = -start[1:] * joined[:, None, None]
         unit = np.minimum(width[1:], width[:-1])  # so that slopes are of the size of values

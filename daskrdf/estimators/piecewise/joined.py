@@ -22,16 +22,26 @@ class Joined:
     coefficients: tuple[np.ndarray, ...]
     first: float  # where the points begin; the first piece may reach into the empty core
 
+    @classmethod
+    def each_of(cls, logs: Cosines, first: float) -> list["Joined"]:
+        """Return a curve for each function of a table, which it keeps for its evaluation."""
+        (ends, sizes, table), (starts, stops) = logs, logs.ends
+        by_piece = [table[:, p, :size] for p, size in enumerate(sizes.tolist())]
+        curves = [cls(starts, stops, row, first) for row in zip(*by_piece, strict=True)]
+        for curve, own in zip(curves, table[:, None], strict=True):
+            vars(curve)["_logs"] = Cosines(ends, sizes, own)
+        return curves
+
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return self._values(self._logs, x.reshape(1, -1)).reshape(x.shape)
+        return self._logs.at(x.reshape(1, -1), self.first, True).reshape(x.shape)
 
     @property
     def layout(self) -> object:
         return self.starts
 
     def together(self, curves: Sequence["Joined"]) -> Callable[[np.ndarray], np.ndarray]:
-        rows = [curve.coefficients for curve in curves]
-        return partial(self._values, Cosines.of(self.starts, self.stops, rows))
+        logs = self._logs._replace(table=np.concatenate([curve._logs.table for curve in curves]))
+        return partial(logs.at, first=self.first, is_log=True)
 
     def slope(self, x: np.ndarray) -> np.ndarray:
         f = self(x)
@@ -58,7 +68,4 @@ class Joined:
 
     @cached_property
     def _logs(self) -> Cosines:
-        return Cosines.of(self.starts, self.stops, [self.coefficients])
-
-    def _values(self, logs: Cosines, x: np.ndarray) -> np.ndarray:
-        return np.exp(logs.at(x, self.first, 700))
+        return Cosines.of(self.starts, self.stops, self.coefficients)

@@ -1,10 +1,13 @@
 """Lay out the default fit's pieces: their quadrature nodes, their bases, and the pilot's terms."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...jit.compile import kernel
+from ...jit.loops import add, assign, dot, multiply, total
 from ..arrays import running_sum
 from ..published.splitting import Span
 from ..quadrature import measure_on_nodes, nodes_of, onto_nodes
@@ -12,14 +15,14 @@ from ..rows import CountRows
 from ..sample import FitOptions, Sample
 from ..spline.fit import Smoothed
 from ..support import LEAST_CELLS
-from .cosines import POLYNOMIAL, terms_at
+from .cosines import POLYNOMIAL, fill_terms
 from .cuts import LEAST_POINTS
 
 # benchmarks/accuracy/run.py checks the fits that these values give.
 _MOST_MISSED = 2.0  # a piece that misses the pilot by a larger χ² is halved, at the default q_cut
 _MOST_GRADED = 16  # the largest ratio of a piece's widest cell to its narrowest, in a tail
 _GRAINS = 3  # the width of the narrowest piece, in steps of the coordinates' rounding
-_MOST_MODES = 32  # caps m_max, since larger matrices would go to threaded BLAS routines
+_MOST_MODES = 32  # caps m_max, since the cost of a piece grows as its cube
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ class Pieces:
 
     @classmethod
     def of(cls, sample: Sample, pilot: Smoothed, spans: np.ndarray, n_terms: int) -> "Pieces":
-        """Orthonormalise the terms of each span by QR, and project the pilot's ln f onto them."""
+        """Orthonormalise the terms of each span and project the pilot's ln f onto them."""
         ends, exposure = sample.edges[spans], sample.exposure.sum()
         width, n_intervals = ends[:, 1:] - ends[:, :1], max(2 * n_terms // 3, 6)
         even = np.arange(n_intervals + 1) * (width / n_intervals) + ends[:, :1]
@@ -52,15 +55,9 @@ class Pieces:
 
         # Every node gets some weight, or a term could grow without bound where the pilot is tiny.
         importance = counts + 1e-4 * weights / _sums(weights) * np.minimum(_sums(counts), 1)
-        terms = terms_at((nodes - ends[:, :1]) / width, n_terms)
-        ridge = 1e-9 * np.sqrt(_sums(importance))[..., None] * np.eye(n_terms)
-        scaled = np.concatenate([terms * np.sqrt(importance)[..., None], ridge], axis=1)
-        to_terms = np.linalg.inv(np.linalg.qr(scaled, mode="r"))
-        basis = terms @ to_terms
-        projected = np.einsum("pna,pn->pa", basis, importance * np.log(f))
-        residual = np.log(f) - np.einsum("pna,pa->pn", basis, projected)
+        u = (nodes - ends[:, :1]) / width
         return cls(
-            spans, bounds, measure, noise, basis, to_terms, projected, (counts * residual**2).sum(1)
+            spans, bounds, measure, noise, *_projected(u, importance, np.log(f), counts, n_terms)
         )
 
     @property
@@ -78,6 +75,44 @@ class Pieces:
         counts = moved.reshape(len(rows), len(self.spans), -1)[..., : self.noise.shape[1]]
         counts = counts / self.noise
         return counts + 1e-3 * self.measure / _sums(self.measure) / (1 + _sums(counts))
+
+
+@kernel
+def _projected(
+    u: np.ndarray, importance: np.ndarray, pilot: np.ndarray, counts: np.ndarray, n_terms: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the last four fields of `Pieces`, by the modified Gram–Schmidt process.
+
+    A row holds a function's values on the nodes, and then its terms. Those have a trace of weight,
+    which keeps the functions apart where the nodes are too few.
+    """
+    n_pieces, n = u.shape
+    basis, to_terms = np.empty((n_pieces, n, n_terms)), np.empty((n_pieces, n_terms, n_terms))
+    projected, missed = np.empty((n_pieces, n_terms)), np.empty(n_pieces)
+    rows, weighted, left = np.empty((n_terms, n + n_terms)), np.empty(n + n_terms), np.empty(n)
+    for p in range(n_pieces):
+        fill_terms(u[p], rows)
+        trace = 1e-18 * total(importance[p])
+        for a in range(n_terms):
+            for b in range(n_terms):
+                rows[a, n + b] = a == b
+        assign(left, pilot[p], 1.0)
+        for a in range(n_terms):
+            multiply(weighted, importance[p], rows[a])
+            assign(weighted[n:], rows[a, n:], trace)
+            scale = 1 / math.sqrt(dot(weighted, rows[a]))
+            assign(rows[a], rows[a], scale)
+            for b in range(a + 1, n_terms):
+                add(rows[b], rows[a], -scale * dot(weighted, rows[b]))
+            projected[p, a] = scale * dot(pilot[p], weighted)
+            add(left, rows[a], -projected[p, a])
+            for i in range(n):
+                basis[p, i, a] = rows[a, i]
+            for b in range(n_terms):
+                to_terms[p, b, a] = rows[a, n + b]
+        multiply(weighted, counts[p], left)
+        missed[p] = dot(left, weighted)
+    return basis, to_terms, projected, missed
 
 
 def lay_out(

@@ -78,7 +78,6 @@ class Series:
         """Evaluate the patched series or its slope, unclipped and not divided by the Jacobian."""
         if self.basis == "fourier" and not slope:
             f = self._cosines.at(x.reshape(1, -1)).reshape(x.shape)
-            f[f == -np.inf] = 0
         else:
             f = np.zeros(x.shape)
             piece = np.minimum(np.searchsorted(self.breaks, x, side="right"), self.masses.size) - 1
@@ -105,7 +104,7 @@ class Series:
             level * np.concatenate([(1, 0, 0), waves[: modes.size] * modes])
             for level, modes in zip(levels, self.modes, strict=True)
         ]
-        return Cosines.of(self.breaks[:-1], self.breaks[1:], [row])
+        return Cosines.of(self.breaks[:-1], self.breaks[1:], row)
 
     def _jacobian(self, x: np.ndarray) -> np.ndarray | float:
         return np.where(x > 0, x, np.inf) ** self.power if self.power else 1.0

@@ -1,193 +1,119 @@
-"""These kernels expand an empirical distribution in a sine series, on pieces of the lattice.
+"""These helpers of kernels expand an empirical distribution in a sine series.
 
-Sums run in `_LANES` separate lanes, so that they are vectorised and yet add up in the same order on
-every processor.
+Each loop takes two sets of lanes at once, since a step of the sines' recurrence must wait for the
+step before.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ...jit.compile import helper, kernel
+from ...jit.compile import helper, kernel, shared
+from ...jit.lanes import WIDTH, lane_max, lane_sum, lanes_at, lanes_of, put_lanes, where
+from ...jit.loops import accumulate
 
-_LANES = 64
-_LINE = 8  # numbers in a cache line
-_AT_ONCE = 7  # modes in one pass, which stay in registers; the default m_max takes two passes
-# The rows of the scratch memory. Each mode has one more, from _MODES on.
-_VALUE, _FACTOR, _SINE, _PREVIOUS, _COEFFICIENTS, _MODES = range(0, 6 * _LANES, _LANES)
 # Taylor's series of sin πt / t in t², which is exact to rounding for |t| ≤ ½.
 _TAYLOR = np.array(
     [(-1) ** k * np.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)]
 )
+_ONES = np.ones(WIDTH)
 
 
 @helper
-def sin_pi(t: float) -> float:
-    """Return sin πt for |t| ≤ ½. Unlike the library's sine, this one vectorises."""
-    total = 0.0
-    for k in range(_TAYLOR.size - 1, -1, -1):
+def sin_pi(t: Any) -> Any:
+    """Return sin πt for |t| ≤ ½. Unlike the library's sine, this one takes lanes."""
+    total = _TAYLOR[-1] * (t * t) + _TAYLOR[-2]
+    for k in range(_TAYLOR.size - 3, -1, -1):
         total = total * (t * t) + _TAYLOR[k]
     return total * t
 
 
-class SineKernel:
-    """The sine series of the ``mass`` between ``edges``. Its scratch memory serves one thread."""
-
-    def __init__(self, edges: np.ndarray, mass: np.ndarray) -> None:
-        self._edges, self._mass, self._lanes = edges, mass, np.empty(0)
-        self._rows = _aligned(4 * _LANES * (edges.size // _LANES + 2)).reshape(4, -1)
-
-    def coefficients(self, spans: np.ndarray, n_modes: int, most_cells: int) -> np.ndarray:
-        """Return the mass and the d_j of `Fourier.terms` for each span, on (span, 1 + mode).
-
-        Entries beyond a span's last mode are 0. A span of over ``most_cells`` cells is coarsened to
-        that many. Spans with one start are quickest in a row, with their stops in order.
-        """
-        series, lanes = np.zeros((len(spans), 1 + n_modes)), self._lanes_for(n_modes)
-        _coefficients(self._edges, self._mass, spans, most_cells, series, self._rows, lanes)
-        return series
-
-    def residuals(self, start: int, stop: int, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return a span's largest deviation after 0, 1, … modes, and its last residual.
-
-        ``series`` is the span's row of `coefficients`.
-        """
-        residual, largest = np.zeros(stop - start + 1 + _LANES), np.zeros(series.size)
-        cells = self._edges[start : stop + 1], self._mass[start:stop]
-        _residuals(*cells, series, residual, largest, self._lanes_for(series.size - 1))
-        return largest, residual[:-_LANES]
-
-    def _lanes_for(self, n_modes: int) -> np.ndarray:
-        size = _MODES + (1 + n_modes + _AT_ONCE) * _LANES
-        if self._lanes.size < size:
-            self._lanes = _aligned(size)
-        return self._lanes[:size]
-
-
-def _aligned(size: int) -> np.ndarray:
-    """Allocate memory that starts on a cache line.
-
-    Vectors that straddle two take a third longer.
-    """
-    memory = np.empty(size + _LINE)
-    start = -memory.ctypes.data // memory.itemsize % _LINE
-    return memory[start : start + size]
+@kernel
+def expansion(
+    edges: np.ndarray, mass: np.ndarray, n_modes: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the modes, the largest deviation after 0, 1, … of them, and the last residual."""
+    below, modes, largest = np.empty(edges.size), np.empty(n_modes), np.empty(n_modes + 1)
+    waves, residual = waves_for(edges.size), np.empty(edges.size)
+    accumulate(mass, below)
+    find_modes(edges, below, modes, waves)
+    find_residual(edges, below, modes, waves, largest, residual)
+    return modes, largest, residual
 
 
 @helper
-def _begin(lanes: np.ndarray) -> None:
-    """Start the recurrence of sin jπu from the values of u, which are in the row of the sines."""
-    for i in range(_LANES):
-        t = 0.5 - lanes[_SINE + i]
-        lanes[_FACTOR + i] = 2 * sin_pi(t)
-        lanes[_SINE + i] = sin_pi(0.5 - abs(t))
-        lanes[_PREVIOUS + i] = 0.0
+def waves_for(n_edges: int) -> np.ndarray:
+    """Return memory for sin πu and 2 cos πu at each inner edge."""
+    return np.empty((n_edges // WIDTH + 2, 2 * WIDTH))
 
 
-@kernel
-def _coefficients(
+@helper
+def _kinks(edges: np.ndarray, below: np.ndarray, i: int, wave: np.ndarray) -> Any:
+    """Return the fall of the density at the edges from ``i`` + 1 on, and fill their ``wave``."""
+    left, x, right = lanes_at(edges, i), lanes_at(edges, i + 1), lanes_at(edges, i + 2)
+    here, t = lanes_at(below, i + 1), 0.5 - (x - edges[0]) * (1 / (edges[-1] - edges[0]))
+    inner = lanes_at(_ONES[: max(edges.size - 2 - i, 0)], 0)
+    wave[0], wave[1] = where(inner, sin_pi(0.5 - abs(t)), 0), where(inner, 2 * sin_pi(t), 0)
+    fall = (here - lanes_at(below, i)) / (x - left) - (lanes_at(below, i + 2) - here) / (right - x)
+    return where(inner, fall, 0)
+
+
+@shared
+def find_modes(edges: np.ndarray, below: np.ndarray, modes: np.ndarray, waves: np.ndarray) -> None:
+    """Fill ``modes`` with the d_j of `Fourier.terms`, given the mass ``below`` each edge."""
+    sums, wave = lanes_of(np.zeros(modes.size * WIDTH)), lanes_of(waves)
+    for i in range(0, (edges.size + WIDTH - 3) // WIDTH, 2):
+        a, b = (
+            _kinks(edges, below, i * WIDTH, wave[i]),
+            _kinks(edges, below, (i + 1) * WIDTH, wave[i + 1]),
+        )
+        # The kinks times sin jπu follow the recurrence of the sines.
+        a, b, factor_a, factor_b = a * wave[i, 0], b * wave[i + 1, 0], wave[i, 1], wave[i + 1, 1]
+        last_a = last_b = 0.0
+        for j in range(modes.size):
+            sums[j] += a + b
+            a, last_a, b, last_b = factor_a * a - last_a, a, factor_b * b - last_b, b
+    for j in range(modes.size):
+        modes[j] = (
+            2 / ((j + 1) * np.pi) ** 2 * lane_sum(sums[j]) * (edges[-1] - edges[0]) / below[-1]
+        )
+
+
+@helper
+def _excess(edges: np.ndarray, below: np.ndarray, i: int) -> Any:
+    """Return the distribution less u at the inner edges from ``i`` + 1 on, and 0 beyond them."""
+    u = (lanes_at(edges, i + 1) - edges[0]) * (1 / (edges[-1] - edges[0]))
+    inner = lanes_at(_ONES[: max(edges.size - 2 - i, 0)], 0)
+    return where(inner, lanes_at(below, i + 1) * (1 / below[-1]) - u, 0)
+
+
+@helper
+def _larger(a: Any, b: Any) -> Any:
+    return where(a > b, a, b)
+
+
+@shared
+def find_residual(
     edges: np.ndarray,
-    mass: np.ndarray,
-    spans: np.ndarray,
-    most_cells: int,
-    series: np.ndarray,
-    rows: np.ndarray,
-    lanes: np.ndarray,
-) -> None:
-    cdf, x, below, density = rows[0], rows[1], rows[2], rows[3]
-    cdf[0], summed, modes = 0.0, 0, lanes[_MODES:]
-    for s in range(len(spans)):
-        start, n = spans[s, 0], spans[s, 1] - spans[s, 0]
-        summed = summed if s and start == spans[s - 1, 0] else 0
-        total = cdf[summed]
-        while summed < n:
-            total += mass[np.uintp(start + summed)]
-            summed += 1
-            cdf[np.uintp(summed)] = total
-        series[s, 0] = total = cdf[n]
-        if not total:
-            continue
-        n_cells = n if n < most_cells else most_cells
-        n_modes = n_cells - 1 if n_cells < series.shape[1] else series.shape[1] - 1
-        stride, span_edges = -(-(n << 32) // n_cells), edges[start:]
-        for i in range(n_cells + 1):  # coarse edge i is the edge i × n // n_cells
-            at = np.uintp(i * stride >> 32)
-            x[i], below[i] = span_edges[at], cdf[at]
-        for i in range(n_cells):
-            density[i] = (below[i + 1] - below[i]) / (x[i + 1] - x[i])
-        for i in range(n_cells, n_cells + _LANES):
-            x[i + 1], density[i] = x[n_cells], density[n_cells - 1]
-        origin, width = x[0], x[n_cells] - x[0]
-        for i in range(modes.size):
-            modes[i] = 0.0
-        for first in range(0, n_cells - 1, _LANES):
-            inner, beside = x[first + 1 :], density[first:]
-            for i in range(_LANES):
-                lanes[_SINE + i] = (inner[i] - origin) * (1 / width)
-                lanes[_VALUE + i] = beside[i] - beside[i + 1]
-            _begin(lanes)
-            for j in range(0, n_modes, _AT_ONCE):
-                sums = modes[j * _LANES :]
-                for i in range(_LANES):
-                    kink, factor = lanes[_VALUE + i], lanes[_FACTOR + i]
-                    sine, previous = lanes[_SINE + i], lanes[_PREVIOUS + i]
-                    for k in range(_AT_ONCE):
-                        sums[k * _LANES + i] += kink * sine
-                        sine, previous = factor * sine - previous, sine
-                    lanes[_SINE + i], lanes[_PREVIOUS + i] = sine, previous
-        for j in range(n_modes):
-            sums, a, b, wave = modes[j * _LANES :], 0.0, 0.0, (j + 1) * np.pi
-            for i in range(0, _LANES, 4):
-                a, b = a + (sums[i] + sums[i + 1]), b + (sums[i + 2] + sums[i + 3])
-            series[s, j + 1] = 2 / (wave * wave) * (a + b) * (width / total)
-
-
-@kernel
-def _residuals(
-    edges: np.ndarray,
-    mass: np.ndarray,
-    series: np.ndarray,
-    residual: np.ndarray,
+    below: np.ndarray,
+    modes: np.ndarray,
+    waves: np.ndarray,
     largest: np.ndarray,
-    lanes: np.ndarray,
+    residual: np.ndarray,
 ) -> None:
-    n, below, origin, modes = mass.size, 0.0, edges[0], lanes[_MODES:]
-    per_length, per_mass = 1 / (edges[n] - origin), 1 / series[0]
-    for i in range(modes.size):
-        modes[i] = 0.0
-    for i in range(n - 1):
-        below += mass[i]
-        residual[i + 1] = below * per_mass
-    for first in range(1, n, _LANES):
-        inner, remaining = edges[first:n], residual[first:]
-        for i in range(_LANES):
-            lanes[_SINE + i] = 0.0
-        for i in range(inner.size if inner.size < _LANES else _LANES):
-            lanes[_SINE + i] = (inner[i] - origin) * per_length
-        for i in range(_LANES):
-            lanes[_VALUE + i] = value = remaining[i] - lanes[_SINE + i]
-            _keep_largest(lanes, _MODES + i, value)
-        _begin(lanes)
-        for j in range(1, series.size, _AT_ONCE):
-            largest_lanes = modes[j * _LANES :]
-            for k in range(_AT_ONCE):
-                lanes[_COEFFICIENTS + k] = series[j + k] if j + k < series.size else 0.0
-            for i in range(_LANES):
-                value, factor = lanes[_VALUE + i], lanes[_FACTOR + i]
-                sine, previous = lanes[_SINE + i], lanes[_PREVIOUS + i]
-                for k in range(_AT_ONCE):
-                    value -= lanes[_COEFFICIENTS + k] * sine
-                    _keep_largest(largest_lanes, k * _LANES + i, value)
-                    sine, previous = factor * sine - previous, sine
-                lanes[_VALUE + i], lanes[_SINE + i], lanes[_PREVIOUS + i] = value, sine, previous
-        for i in range(_LANES):
-            remaining[i] = lanes[_VALUE + i]
-    for i in range(_LANES):
-        for j in range(series.size):
-            _keep_largest(largest, j, lanes[np.uintp(_MODES + j * _LANES + i)])
-
-
-@helper
-def _keep_largest(largest: np.ndarray, place: int, value: float) -> None:
-    before = largest[np.uintp(place)]
-    largest[np.uintp(place)] = abs(value) if abs(value) > before else before
+    """Subtract the modes in turn, with the ``waves`` that `find_modes` has left."""
+    most, wave = lanes_of(np.zeros(largest.size * WIDTH)), lanes_of(waves)
+    for i in range(0, (edges.size + WIDTH - 3) // WIDTH, 2):
+        left_a, left_b = _excess(edges, below, i * WIDTH), _excess(edges, below, (i + 1) * WIDTH)
+        a, b, factor_a, factor_b = wave[i, 0], wave[i + 1, 0], wave[i, 1], wave[i + 1, 1]
+        most[0], last_a, last_b = _larger(_larger(abs(left_a), abs(left_b)), most[0]), 0.0, 0.0
+        for j in range(modes.size):
+            left_a, left_b = left_a - modes[j] * a, left_b - modes[j] * b
+            most[j + 1] = _larger(_larger(abs(left_a), abs(left_b)), most[j + 1])
+            a, last_a, b, last_b = factor_a * a - last_a, a, factor_b * b - last_b, b
+        put_lanes(residual, i * WIDTH + 1, left_a)
+        put_lanes(residual, (i + 1) * WIDTH + 1, left_b)
+    residual[0] = residual[-1] = 0.0
+    for j in range(largest.size):
+        largest[j] = lane_max(most[j])

@@ -1,25 +1,22 @@
 """Split and patch on a lattice, after van Zon and Schofield, J. Chem. Phys. 132, 154110 (2010)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from ..arrays import running_sum
-from ..sample import Curve, FitOptions, Sample
+from ..sample import FitOptions, Sample
 from .bases import BASES
 from .goodness import chance_of_largest, kolmogorov_smirnov
 from .series import Series
-from .sine_kernel import SineKernel
+from .sine_kernel import expansion
 
 Span = tuple[int, int]  # the first and the last lattice edge of a range of cells
 Layout = Sequence[tuple[int, int, int]]  # each piece's first edge, last edge and number of modes
-# This gives a piece's Q after 0, 1, … modes, from its largest deviations and `Distribution.size`.
-Quality = Callable[[np.ndarray, Span, float], np.ndarray]
 
-_FIRST_MODES = 16  # modes that are tried on a piece first, before all that m_max allows
+FIRST_MODES = 16  # modes that are tried on a piece first, before all that m_max allows
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +32,6 @@ class Distribution:
     def of(cls, sample: Sample, basis: str) -> "Distribution":
         weight = sample.weight
         return cls(sample.edges, sample.total * weight, sample.variance * weight**2, basis)
-
-    @cached_property
-    def sine_kernel(self) -> SineKernel:
-        return SineKernel(self.edges, self.mass)
 
     def total(self, span: Span) -> float:
         return float(np.add.reduce(self.mass[span[0] : span[1]]))
@@ -64,49 +57,31 @@ class Distribution:
     def expansion(self, span: Span, n_modes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the modes, the largest deviation after 0, 1, … of them, and the last residual."""
         (start, stop), n_modes = span, min(n_modes, span[1] - span[0] - 1)
-        if self.basis == "fourier":
-            series = self.sine_kernel.coefficients(np.array([span]), n_modes, stop - start)[0]
-            if series[0]:
-                return series[1:], *self.sine_kernel.residuals(start, stop, series)
+        if self.basis == "fourier" and self.total(span):
+            return expansion(self.edges[start : stop + 1], self.mass[start:stop], int(n_modes))
         modes, largest = [], []
         for coefficient, residual in islice(self.expand(span), n_modes + 1):
             modes.append(coefficient)
             largest.append(np.abs(residual).max())
         return np.array(modes[1:]), np.array(largest), residual
 
-    @staticmethod
-    def textbook_quality(largest: np.ndarray, span: Span, size: float) -> np.ndarray:
-        return chance_of_largest(largest, size)
+
+def textbook_quality(sample: Sample, in_cells: np.ndarray) -> float:
+    """Return the paper's Kolmogorov–Smirnov Q, from the `Sample.in_cells` of a curve."""
+    first = sample.occupied[0]
+    mass, weight = sample.total[first:] * sample.weight[first:], sample.weight[first:]
+    residual, total = running_sum(mass - in_cells * sample.widths[first:]), mass.sum()
+    size = total**2 / np.einsum("i,i,i", sample.variance[first:], weight, weight)
+    return kolmogorov_smirnov(residual / total, size)
 
 
-def textbook_quality(sample: Sample, curve: Curve) -> float:
-    """Return the paper's Kolmogorov–Smirnov Q for a curve that is not a `Series`."""
-    data, whole = Distribution.of(sample, "fourier"), (sample.occupied[0], sample.total.size)
-    edges, widths, mass = (
-        values[whole[0] :] for values in (sample.edges, sample.widths, data.mass)
-    )
-    residual = running_sum(mass - curve((edges[1:] + edges[:-1]) / 2) * widths)
-    return kolmogorov_smirnov(residual / data.total(whole), data.size(whole))
-
-
-def most_deviant(data: Distribution, span: Span, residual: np.ndarray) -> int:
-    """Return the inner edge of a piece at which its residual is largest."""
-    return span[0] + 1 + int(np.abs(residual[1:-1]).argmax())
-
-
-def split(
-    data: Distribution,
-    span: Span,
-    options: FitOptions,
-    quality: Quality,
-    locate: Callable[[Distribution, Span, np.ndarray], int] = most_deviant,
-) -> Layout:
+def split(data: Distribution, span: Span, options: FitOptions) -> Layout:
     """Add modes until Q passes; failing that, split at the most deviant point and repeat.
 
     This ends for any data, since a single cell fits exactly.
     """
     layout, pending, whole = [], [span], float(data.mass.sum())
-    tries = sorted({min(options.m_max, _FIRST_MODES), options.m_max})
+    tries = sorted({min(options.m_max, FIRST_MODES), options.m_max})
     while pending:
         span = start, stop = pending.pop()
         if not (total := data.total(span)) or stop - start == 1:
@@ -115,12 +90,12 @@ def split(
         size, least = data.size(span, total), options.q_cut * (total / whole)
         for n_modes in tries:
             _, largest, residual = data.expansion(span, n_modes)
-            passes = quality(largest, span, size) > least
+            passes = chance_of_largest(largest, size) > least
             if passes[m := int(passes.argmax())]:
                 layout.append((start, stop, m))
                 break
         else:
-            at = locate(data, span, residual)
+            at = start + 1 + int(np.abs(residual[1:-1]).argmax())
             pending += [(at, stop), (start, at)]
     return layout
 

@@ -9,7 +9,7 @@ from .splitting import Distribution, build, split
 
 def fit(sample: Sample, options: FitOptions) -> Fit:
     data = Distribution.of(sample, options.basis)
-    layout = split(data, sample.occupied, options, data.textbook_quality)
+    layout = split(data, sample.occupied, options)
     return Fit(*build(data, layout, options.patch), partial(_refit, sample, options))
 
 

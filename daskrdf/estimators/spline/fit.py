@@ -3,17 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
-from ..arrays import binned, distinct, median, running_sum
+from ..arrays import binned, distinct, interpolate, median, running_sum
 from ..published.splitting import Span, textbook_quality
 from ..quadrature import SHARES, measure_on_nodes, nodes_of, onto_nodes
 from ..rows import CountRows
 from ..sample import Fit, FitOptions, Sample
 from ..support import LEAST_CELLS, smooth_stretches
-from .bsplines import DEGREE, SPAN, basis_at, centres, spline_at
+from .bsplines import DEGREE, SPAN, basis_at, centres, fill_spline, spline_at
 from .pspline import Design, roughness_of
 from .slopes import Slopes
 
@@ -70,21 +69,14 @@ class Spline:
 
     def _evaluate(self, betas: Sequence[np.ndarray], slope: bool, x: np.ndarray) -> np.ndarray:
         """Evaluate curves or their slopes. For each stretch, ``betas`` has a row for each curve."""
-        f = np.zeros((len(betas[0]), x.shape[1]))
+        logs = np.full((1 + slope, len(betas[0]), x.shape[1]), -np.inf)
         for start, knots, beta in zip(self.starts, self.knots, betas, strict=True):
-            inside = (x >= start) & (x <= knots[-1])
-            columns: Any = inside.any(axis=0).nonzero()[0]
-            if not columns.size:
-                continue
-            if columns[-1] - columns[0] < columns.size:
-                columns = slice(columns[0], columns[-1] + 1)
-            points = x[:, columns]
-            values = np.exp(np.minimum(np.maximum(spline_at(knots, beta, points), -700), 700))
-            if slope:
-                values *= spline_at(knots, beta, points, 1)
-            f[:, columns] = (
-                values if len(x) == 1 else np.where(inside[:, columns], values, f[:, columns])
-            )
+            for order, values in enumerate(logs):
+                fill_spline(values, knots, beta, x, order, (start, knots[-1]))
+        f = np.exp(np.minimum(np.maximum(logs[0], -700), 700))
+        if slope:
+            f *= logs[1]
+        f[logs[0] == -np.inf] = 0
         return f
 
 
@@ -143,7 +135,7 @@ class Smoothed:
 
     def noise_at(self, cells: np.ndarray) -> np.ndarray:
         """Return the variance of the counts over their mean, at the scale the spline resolves."""
-        return np.interp(cells, *self._noise)
+        return interpolate(cells, *self._noise)
 
     def _with_slopes(
         self,
@@ -179,9 +171,9 @@ class Smoothed:
 
 def fit(sample: Sample, options: FitOptions) -> Fit:
     smoothed = smooth(sample, list(smooth_stretches(sample)), sample.slopes)
-    return Fit(
-        smoothed.curve, textbook_quality(sample, smoothed.curve), smoothed.refit, smoothed.finer
-    )
+    in_cells = sample.in_cells(smoothed.curve)
+    q = textbook_quality(sample, in_cells)
+    return Fit(smoothed.curve, q, smoothed.refit, smoothed.finer, in_cells)
 
 
 def _relaxed(
@@ -263,7 +255,7 @@ def _has_soft_wall(sample: Sample, start: int, stop: int) -> bool:
     """
     if not sample.power or not start or stop - start < _CORE * start:
         return False
-    wall_end = start + int(running_sum(sample.points[start:])[1:].searchsorted(_WALL_POINTS))
+    wall_end = start + sample.cells_holding(start, _WALL_POINTS)
     counts, ideal = sample.rebin(sample.edges[[0, start, -1]])
     core = start > sample.total.size / 8 or ideal[0] * counts[1] / ideal[1] > 3
     return wall_end > _SOFT_SPREAD * start and core

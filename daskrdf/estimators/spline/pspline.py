@@ -6,10 +6,13 @@ The penalty is Σ λ_k ∫ (Lη)² over the intervals k between knots, with L of
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...jit.compile import helper, kernel
+from ...jit.compile import helper, kernel, shared
+from ...jit.lanes import WIDTH, lanes_at, put_lanes, shifted, where
+from ...jit.loops import add, assign, dot, place_of_largest, total
 from ..banded import factor, solve
 from .bsplines import DEGREE, SPAN, basis_at, coefficient_indices
 from .slopes import SplineSlopes
@@ -24,6 +27,8 @@ SLACKEST = 1.0  # the least penalty, where the data alone would let the spline d
 WANDER = 4.0  # the variance that ln λ gains over one degree of freedom
 # Newton's method stops below this gain: in the final fit, and while λ still moves.
 _CLOSE, _ROUGH = 1e-5, 1.0
+_MOST_UPDATES = 30  # of the penalty
+_UNITS = np.eye(WIDTH)
 
 
 def roughness_of(knots: np.ndarray, wall: bool) -> np.ndarray:
@@ -61,9 +66,7 @@ class Design:
 
     def collect(self, counts: np.ndarray) -> np.ndarray:
         """Sum each B-spline over counts on (row, interval, node), giving (row, coefficient)."""
-        parts, n = np.einsum("kna,rkn->rka", self.basis, counts), len(self.basis)
-        places = coefficient_indices(n) + (n + DEGREE) * np.arange(len(counts))[:, None, None]
-        return np.bincount(places.ravel(), parts.ravel()).reshape(len(counts), -1)
+        return _collect(self.basis, np.ascontiguousarray(counts))
 
     def expected(self, beta: np.ndarray) -> np.ndarray:
         """Return the expected counts per unit of exposure, on (row, interval)."""
@@ -76,9 +79,8 @@ class Design:
         self, observed: np.ndarray, exposure: np.ndarray, start: np.ndarray, penalty: np.ndarray
     ) -> np.ndarray:
         """Return the coefficients that maximise the penalised likelihood of each row."""
-        beta, work = start.repeat(len(observed), axis=0), _Solver(self)
-        for row, statistics, scale in zip(beta, observed, exposure, strict=True):
-            work.maximise(statistics, scale, row, penalty, _CLOSE)
+        beta = start.repeat(len(observed), axis=0)
+        self._fit(observed, exposure, beta, penalty, adapts=False)
         return beta
 
     def adapt(
@@ -90,211 +92,248 @@ class Design:
         of freedom (Fellner and Schall). One interval says little about its own λ, so ln λ is taken
         to be a random walk along the degrees of freedom, a distance that has no scale of length.
         """
-        beta, penalty, work = beta.copy(), penalty.copy(), _Solver(self)
-        work.maximise(observed, exposure, beta, penalty, _ROUGH)
-        for _ in range(30):
-            settled = work.update(exposure, beta, penalty)
-            work.maximise(observed, exposure, beta, penalty, _ROUGH)
-            if settled:
-                break
-        work.maximise(observed, exposure, beta, penalty, _CLOSE)
-        work.update(exposure, beta, penalty.copy())
-        return beta, penalty, work.freedom
+        beta, penalty = beta.copy(), penalty.copy()
+        return beta, penalty, self._fit(observed[None], [exposure], beta[None], penalty, True)
 
-
-class _Solver:
-    """A caller of the kernels, with their scratch memory. They change their arguments in place."""
-
-    def __init__(self, design: Design) -> None:
-        n = len(design.basis)
-        self._design = design.measure, design.basis, design.roughness
-        self._slopes = np.empty((0, SPAN)) if design.slopes is None else design.slopes.band
-        self._size, self.freedom = design.size, np.empty(n)
-        self._band, self._walk = np.empty((n + DEGREE, SPAN)), np.empty((n, 2))
-        self._rows = np.empty((SPAN, n + DEGREE))
-
-    def maximise(
+    def _fit(
         self,
         observed: np.ndarray,
-        exposure: float,
+        exposure: Any,
         beta: np.ndarray,
         penalty: np.ndarray,
-        gain: float,
-    ) -> None:
-        scratch = self._band, self._rows
-        _maximise(*self._design, self._slopes, observed, exposure, beta, penalty, gain, *scratch)
-
-    def update(self, exposure: float, beta: np.ndarray, penalty: np.ndarray) -> bool:
-        """Compute `freedom` and move the penalty, after `maximise`. Return whether it settled."""
-        scratch = self._band, self._rows, self._walk
-        return _update(*self._design, self._size, exposure, beta, penalty, self.freedom, *scratch)
+        adapts: bool,
+    ) -> np.ndarray:
+        slopes = np.empty((0, SPAN)) if self.slopes is None else self.slopes.band
+        design = self.measure, self.basis, self.roughness, self.size, slopes
+        return _fit(*design, observed, np.array(exposure, float), beta, penalty, adapts)
 
 
-@helper
-def _density(basis: np.ndarray, beta: np.ndarray, k: int, node: int) -> float:
-    eta = 0.0
-    for a in range(SPAN):
-        eta += basis[k, node, a] * beta[k + a]
-    return math.exp(300.0 if eta > 300 else eta)
+class _Problem(NamedTuple):
+    """A `Design` as the helpers of `_fit` take it, with their scratch memory."""
 
-
-@helper
-def _bend(roughness: np.ndarray, beta: np.ndarray, k: int) -> float:
-    bend = 0.0
-    for a in range(SPAN):
-        bend += roughness[k, a] * beta[k + a]
-    return bend
-
-
-@helper
-def _product(band: np.ndarray, beta: np.ndarray, j: int) -> float:
-    """Return row ``j`` of a symmetric banded matrix times ``beta``."""
-    total = 0.0
-    for i in range(max(j - DEGREE, 0), min(j + SPAN, beta.size)):
-        total += band[min(i, j), abs(i - j)] * beta[i]
-    return total
+    measure: np.ndarray
+    basis: np.ndarray
+    roughness: np.ndarray
+    size: np.ndarray
+    slopes: np.ndarray
+    means: np.ndarray  # (interval, node): the expected counts
+    band: np.ndarray  # the Cholesky factor of the last curvature
 
 
 @kernel
-def _maximise(
+def _collect(basis: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    sums = np.zeros((len(counts), len(basis) + DEGREE))
+    for row in range(len(counts)):
+        for k in range(len(basis)):
+            part = 0.0
+            for node in range(basis.shape[1]):
+                part += lanes_at(basis[k, node], 0) * counts[row, k, node]
+            put_lanes(sums[row], k, lanes_at(sums[row], k) + part)
+    return sums
+
+
+@kernel
+def _fit(
     measure: np.ndarray,
     basis: np.ndarray,
     roughness: np.ndarray,
+    size: np.ndarray,
     slopes: np.ndarray,
+    observed: np.ndarray,
+    exposure: np.ndarray,
+    beta: np.ndarray,
+    penalty: np.ndarray,
+    adapts: bool,
+) -> np.ndarray:
+    """Move each row of ``beta`` to its maximum.
+
+    If the ``penalty`` ``adapts``, move it too, and return each interval's degrees of freedom.
+    """
+    scratch = np.empty(measure.shape), np.empty((beta.shape[1], SPAN))
+    problem = _Problem(measure, basis, roughness, size, slopes, scratch[0], scratch[1])
+    freedom, settled = np.empty(penalty.size), False
+    for n_updates in range(_MOST_UPDATES + 1 if adapts else 0):
+        _maximise(problem, observed[0], exposure[0], beta[0], penalty, _ROUGH)
+        if settled or n_updates == _MOST_UPDATES:
+            break
+        _find_freedom(problem, penalty, freedom)
+        settled = _update(problem, exposure[0], beta[0], penalty, freedom)
+    for row in range(len(beta)):
+        _maximise(problem, observed[row], exposure[row], beta[row], penalty, _CLOSE)
+    if adapts:
+        _find_freedom(problem, penalty, freedom)
+    return freedom
+
+
+@shared
+def _expect(problem: _Problem, exposure: float, beta: np.ndarray) -> float:
+    """Fill the ``means``, and return their sum."""
+    means, measure, basis = problem.means, problem.measure.ravel(), problem.basis
+    for k in range(len(means)):
+        for node in range(means.shape[1]):
+            means[k, node] = _bend(basis[k, node], beta, k)
+    for i in range(0, means.size, WIDTH):
+        eta = lanes_at(means.ravel(), i)
+        put_lanes(
+            means.ravel(), i, exposure * lanes_at(measure, i) * math.exp(where(eta > 300, 300, eta))
+        )
+    return total(means.ravel())
+
+
+@helper
+def _bend(row: np.ndarray, beta: np.ndarray, k: int) -> float:
+    """Return a row of the penalty or of the basis, times the coefficients of interval ``k``."""
+    bend = 0.0
+    for a in range(SPAN):
+        bend += row[a] * beta[np.uintp(k + a)]
+    return bend
+
+
+@shared
+def _product(band: np.ndarray, beta: np.ndarray, j: int) -> float:
+    """Return row ``j`` of a symmetric banded matrix times ``beta``."""
+    product = 0.0
+    for i in range(max(j - DEGREE, 0), min(j + SPAN, beta.size)):
+        product += band[min(i, j), abs(i - j)] * beta[i]
+    return product
+
+
+@shared
+def _likelihood(
+    problem: _Problem, observed: np.ndarray, exposure: float, beta: np.ndarray, penalty: np.ndarray
+) -> float:
+    """Return the penalised log likelihood, and leave the ``means`` of ``beta``."""
+    value = dot(observed, beta) - _expect(problem, exposure, beta)
+    for j in range(len(problem.slopes)):
+        value -= exposure * _product(problem.slopes, beta, j) * beta[j] / 2
+    for k in range(penalty.size):
+        value -= penalty[k] * _bend(problem.roughness[k], beta, k) ** 2 / 2
+    return value
+
+
+@helper
+def _differentiate(
+    problem: _Problem, exposure: float, beta: np.ndarray, penalty: np.ndarray, slope: np.ndarray
+) -> None:
+    """Subtract from ``slope`` what the ``means`` and the penalty pull, and fill the ``band``.
+
+    The sums for the next `SPAN` coefficients wait in lanes, which move up with each interval.
+    """
+    band, n_nodes = problem.band, problem.means.shape[1]
+    pulls = r0 = r1 = r2 = r3 = r4 = 0.0
+    for k in range(beta.size):
+        for node in range(n_nodes + 1 if k < penalty.size else 0):
+            if node < n_nodes:
+                row = problem.basis[k, node]
+                weight = pull = problem.means[k, node]
+            else:  # the penalty is like one more node
+                row, weight = problem.roughness[k], penalty[k]
+                pull = weight * _bend(row, beta, k)
+            terms = lanes_at(row, 0)
+            pulls, r0 = pulls + pull * terms, r0 + weight * row[0] * terms
+            r1 += weight * row[1] * lanes_at(row, 1)
+            r2 += weight * row[2] * lanes_at(row, 2)
+            r3 += weight * row[3] * lanes_at(row, 3)
+            r4 += weight * row[4] * lanes_at(row, 4)
+        if len(problem.slopes):
+            r0 += exposure * lanes_at(problem.slopes[k], 0)
+            slope[k] -= exposure * _product(problem.slopes, beta, k)
+        put_lanes(band[k], 0, r0)
+        pull, pulls = shifted(pulls)
+        slope[k] -= pull
+        r0, r1, r2, r3, r4 = r1, r2, r3, r4, 0.0
+
+
+@shared
+def _maximise(
+    problem: _Problem,
     observed: np.ndarray,
     exposure: float,
     beta: np.ndarray,
     penalty: np.ndarray,
     tolerance: float,
-    band: np.ndarray,
-    rows: np.ndarray,
 ) -> None:
-    """Take damped Newton steps. The Cholesky factor of the last curvature is left in ``band``."""
-    slope, step, trial = rows[0], rows[1], rows[2]
-    n, n_nodes, ridge, total, n_steps = beta.size, measure.shape[1], 1e-14, 1e-14, 0
+    """Take damped Newton steps. The Cholesky factor of the last curvature is left in the band."""
+    n, band, ridge, added, n_steps = beta.size, problem.band, 1e-14, 1e-14, 0
+    slope, step, trial = np.empty(n), np.empty(n), np.empty(n)
     while n_steps < 60:
-        value = 0.0
+        value = _likelihood(problem, observed, exposure, beta, penalty)
+        assign(slope, observed, 1.0)
+        _differentiate(problem, exposure, beta, penalty, slope)
         for j in range(n):
-            slope[j] = observed[j]
-            value += observed[j] * beta[j]
-            for d in range(SPAN):
-                band[j, d] = 0.0
-        for j in range(len(slopes)):
-            for d in range(SPAN):
-                band[j, d] = exposure * slopes[j, d]
-            pull = exposure * _product(slopes, beta, j)
-            slope[j], value = slope[j] - pull, value - pull * beta[j] / 2
-        for k in range(penalty.size):
-            for node in range(n_nodes + 1):  # the penalty is like one more node
-                if node < n_nodes:
-                    row = basis[k, node]
-                    weight = pull = exposure * measure[k, node] * _density(basis, beta, k, node)
-                    value -= weight
-                else:
-                    row, weight, bend = roughness[k], penalty[k], _bend(roughness, beta, k)
-                    pull = weight * bend
-                    value -= pull * bend / 2
-                for a in range(SPAN):
-                    slope[k + a] -= pull * row[a]
-                    for b in range(a, SPAN):
-                        band[k + a, b - a] += weight * row[a] * row[b]
-        for j in range(n):
-            band[j, 0] += total * (band[j, 0] + 1)
-            step[j] = slope[j]
+            band[j, 0] += added * (band[j, 0] + 1)
         if not factor(band, n) and ridge < 0.5:
             ridge *= 100
-            total += ridge
+            added += ridge
             continue
+        assign(step, slope, 1.0)
         solve(band, n, step)
-        gain = longest = 0.0
-        for j in range(n):
-            gain += step[j] * slope[j]
-            longest = abs(step[j]) if abs(step[j]) > longest else longest
-        share = 1.0
+        gain, longest, share = dot(step, slope), abs(step[place_of_largest(step)]), 1.0
         while longest > 0.5 and share * longest > 0.1:
-            after = 0.0
-            for j in range(n):
-                trial[j] = beta[j] + share * step[j]
-                after += observed[j] * trial[j]
-            for j in range(len(slopes)):
-                after -= exposure * _product(slopes, trial, j) * trial[j] / 2
-            for k in range(penalty.size):
-                bend = _bend(roughness, trial, k)
-                after -= penalty[k] * bend * bend / 2
-                for node in range(n_nodes):
-                    after -= exposure * measure[k, node] * _density(basis, trial, k, node)
-            if after >= value:
+            assign(trial, beta, 1.0)
+            add(trial, step, share)
+            if _likelihood(problem, observed, exposure, trial, penalty) >= value:
                 break
             share /= 2
-        for j in range(n):
-            beta[j] += share * step[j]
+        add(beta, step, share)
         if gain < tolerance:
             break
-        ridge, total, n_steps = 1e-14, 1e-14, n_steps + 1
+        ridge, added, n_steps = 1e-14, 1e-14, n_steps + 1
 
 
 @helper
 def _clip(value: float, low: float, high: float) -> float:
-    value = low if value < low else value
-    return high if value > high else value
+    return min(max(value, low), high)
 
 
-@kernel
-def _update(
-    measure: np.ndarray,
-    basis: np.ndarray,
-    roughness: np.ndarray,
-    size: np.ndarray,
-    exposure: float,
-    beta: np.ndarray,
-    penalty: np.ndarray,
-    freedom: np.ndarray,
-    band: np.ndarray,
-    rows: np.ndarray,
-    walk: np.ndarray,
-) -> bool:
-    """Fill ``freedom``, and take one Fellner–Schall step of ``penalty``.
+@shared
+def _find_freedom(problem: _Problem, penalty: np.ndarray, freedom: np.ndarray) -> None:
+    """Fill each interval's ``freedom``, 1 − λ |y|², where factor × y is its row of the penalty.
 
-    Return whether it settled.
+    Each lane solves for one interval. r0 to r4 are what is left of its right-hand side.
     """
-    # An interval's freedom is 1 − λ |y|², where factor × y is its row of the penalty. All intervals
-    # are solved for together. rows[d] holds what is left of their right-hand sides in row j + d.
-    n = penalty.size
-    for j in range(beta.size):
-        if j < n:
-            freedom[j] = 0.0
-            for d in range(SPAN):
-                rows[d, j] = roughness[j, d]
-        inverse, b1, b2, b3, b4 = band[j, 0], band[j, 1], band[j, 2], band[j, 3], band[j, 4]
-        for k in range(j + 1 if j < n else n):
-            y = rows[0, k] * inverse
-            freedom[k] += y * y
-            rows[0, k], rows[1, k] = rows[1, k] - b1 * y, rows[2, k] - b2 * y
-            rows[2, k], rows[3, k], rows[4, k] = rows[3, k] - b3 * y, rows[4, k] - b4 * y, 0.0
+    band, n = problem.band, penalty.size
+    for first in range(0, n, WIDTH):
+        squares = r0 = r1 = r2 = r3 = 0.0
+        for j in range(first, len(band)):
+            r4 = 0.0
+            if j < min(first + WIDTH, n):
+                row, own = problem.roughness[j], lanes_at(_UNITS[j - first], 0)
+                r0, r1, r2 = r0 + own * row[0], r1 + own * row[1], r2 + own * row[2]
+                r3, r4 = r3 + own * row[3], own * row[4]
+            y = r0 * band[j, 0]
+            squares += y * y
+            r0, r1 = r1 - band[j, 1] * y, r2 - band[j, 2] * y
+            r2, r3 = r3 - band[j, 3] * y, r4 - band[j, 4] * y
+        left = 1 - lanes_at(penalty, first) * squares
+        put_lanes(freedom, first, where(left > 1, 1, where(left < 1e-7, 1e-7, left)))
 
-    target, fullest, stiffness = rows[0], 0.0, 0.0
+
+@helper
+def _update(
+    problem: _Problem, exposure: float, beta: np.ndarray, penalty: np.ndarray, freedom: np.ndarray
+) -> bool:
+    """Take one Fellner–Schall step of the ``penalty``, and return whether it has settled."""
+    n, size, fullest = penalty.size, problem.size, 0.0
+    walk, target, logs = np.empty((n, 2)), np.empty(n), np.empty(n)
+    _expect(problem, exposure, beta)
     for k in range(n):
-        freedom[k] = _clip(1 - penalty[k] * freedom[k], 1e-7, 1.0)
-        bend, held = _bend(roughness, beta, k), 0.0
-        used = penalty[k] * bend * bend
-        walk[k, 0] = _clip((freedom[k] + used) / 2, 1e-6, math.inf)
-        target[k] = walk[k, 0] * math.log(penalty[k]) + freedom[k] - used
+        used = penalty[k] * _bend(problem.roughness[k], beta, k) ** 2
+        walk[k, 0], logs[k] = max((freedom[k] + used) / 2, 1e-6), math.log(penalty[k])
+        target[k] = walk[k, 0] * logs[k] + freedom[k] - used
         if k:
             stiffness = 2 / (WANDER * ((freedom[k] + freedom[k - 1]) / 2 + 3 / n))
             walk[k - 1, 0] += stiffness
             walk[k - 1, 1] = -stiffness
             walk[k, 0] += stiffness
-        for node in range(measure.shape[1]):
-            held += exposure * measure[k, node] * _density(basis, beta, k, node)
-        fullest = held if held > fullest else fullest
+        fullest = max(fullest, total(problem.means[k]))
     factor(walk, n)
     solve(walk, n, target)
     moved = allowed = 0.0
     for k in range(n):
-        before = penalty[k]
-        step = _clip(target[k] - math.log(before), -2.0, 2.0)
+        step = _clip(target[k] - logs[k], -2.0, 2.0)
         most = STIFFEST * (fullest + 1) / size[k]
-        penalty[k] = _clip(before * math.exp(step), SLACKEST / size[k], most)
-        moved += freedom[k] * abs(math.log(penalty[k] / before))
+        penalty[k] = _clip(penalty[k] * math.exp(step), SLACKEST / size[k], most)
+        moved += freedom[k] * abs(math.log(penalty[k]) - logs[k])
         allowed += 0.02 * freedom[k]
     return moved < allowed + 1e-3

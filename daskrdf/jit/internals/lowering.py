@@ -6,6 +6,7 @@ from typing import Any
 from llvmlite import ir
 
 from .. import fallback
+from ..instructions import BYTE_POINTER, call
 
 
 def cpu_features(context: Any) -> list[str]:
@@ -32,11 +33,14 @@ def data_and_shape(context: Any, builder: Any, kind: Any, array: Any) -> tuple[A
     return data, shape
 
 
-def borrowed_array(builder: Any, model: Any, data: Any, shape: Any, strides: Any) -> Any:
-    """Return an array in C order that owns no memory, with as many axes as the array ``model``."""
+def new_view(context: Any, builder: Any, base: Any, data: Any, shape: Any, strides: Any) -> Any:
+    """Return an array in C order that shares the memory of ``base``, and has as many axes."""
     # Its fields are the owner, the parent, the size, the item's size, and those given here.
-    fields = model.type.elements
+    fields, owner = base.type.elements, builder.extract_value(base, 0)
+    if getattr(context, "enable_nrt", True):
+        call(builder, "NRT_incref", ir.VoidType(), builder.bitcast(owner, BYTE_POINTER))
     array = ir.LiteralStructType([*fields[:4], data.type, *fields[5:]])(None)
+    array = builder.insert_value(array, owner, 0)
     array = builder.insert_value(array, reduce(builder.mul, shape), 2)
     array = builder.insert_value(builder.insert_value(array, strides[-1], 3), data, 4)
     for axis, both in enumerate(zip(shape, strides, strict=True)):
