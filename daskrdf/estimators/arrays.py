@@ -61,8 +61,8 @@ def sum_tile(rows: np.ndarray, first: int, sums: np.ndarray) -> None:
     """Fill ``sums`` with the sum of the rows, from column ``first`` on."""
     for i in range(sums.size):
         sums[i] = 0.0
-    for row in rows:
-        add(sums, row[first:], 1.0)
+    for row in range(len(rows)):
+        add(sums, rows[row, first:], 1.0)
 
 
 def distinct(*parts: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ def checked_fit(sample: Sample, options: FitOptions) -> Fit:
         with np.errstate(all="ignore"):  # `_fault` reports any overflow
             try:
                 fit = method.fit(sample, options)
-                fault = "" if name == "histogram" else _fault(fit, sample, method.smooths)
+                fault = "" if name == "histogram" else _fault(fit.curve, sample, method.smooths)
             except np.linalg.LinAlgError:
                 fault = "did not converge"
         if not fault:
@@ -50,11 +50,10 @@ def checked_refit(fit: Fit, sample: Sample, rows: CountRows, options: FitOptions
     return curves
 
 
-def _fault(fit: Fit, sample: Sample, smooths: bool) -> str:
+def _fault(curve: Curve, sample: Sample, smooths: bool) -> str:
     """Say how a curve fails, or return "". The published methods need only be finite."""
     start, stop = sample.occupied
-    in_cells = sample.in_cells(fit.curve) if fit.in_cells is None else fit.in_cells
-    fitted = in_cells * sample.sizes[start:] * sample.exposure.sum()
+    fitted = sample.in_cells(curve) * sample.sizes[start:] * sample.exposure.sum()
     if not np.isfinite(fitted.sum()):
         return "did not converge"
     if not smooths:

@@ -136,9 +136,15 @@ class Sample:
         return within[1:] - within[:-1], self.exposure.sum() * self.measure(edges)
 
     def in_cells(self, curve: "Curve") -> np.ndarray:
-        """Evaluate a curve in the middle of each cell, from the first that has a point."""
-        edges = self.edges[self.occupied[0] :]
-        return curve((edges[1:] + edges[:-1]) / 2)
+        """Evaluate a curve in the middle of each cell, from the first that has a point.
+
+        The last curve's values are kept, since both a fit and the check of it need them.
+        """
+        last, values = vars(self).get("_in_cells", (None, None))
+        if last is not curve:
+            edges = self.edges[self.occupied[0] :]
+            _, values = vars(self)["_in_cells"] = curve, curve((edges[1:] + edges[:-1]) / 2)
+        return values
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -239,7 +245,6 @@ class Fit:
     q: float  # the p-value of the textbook goodness-of-fit test
     refit: Callable[[CountRows], Sequence[Curve]]  # fits replicates, none of which is empty
     finer: Callable[[], Curve] | None = None  # a fit that smooths less, to reveal the bias
-    in_cells: np.ndarray | None = None  # the curve's `Sample.in_cells`, if they are at hand
     failure: str = ""  # how the chosen method failed, if this fit is by another
 
 

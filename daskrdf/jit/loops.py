@@ -54,14 +54,20 @@ def middle(values: np.ndarray) -> float:
         part = values[low:high]
         a, b, c = part[part.size // 8], part[part.size // 2], part[part.size * 7 // 8]
         pivot = max(min(a, b), min(max(a, b), c))
-        if n := _move_forward(part, pivot, False):
-            low, high = (low, low + n) if wanted < low + n else (low + n, high)
-        elif wanted < (low := low + _move_forward(part, pivot, True)):
+        n_below = _move_forward(part, pivot, False)
+        n = n_below if n_below else _move_forward(part, pivot, True)
+        if wanted >= low + n:
+            low += n
+        elif n_below:
+            high = low + n
+        else:
             break
-    other = values[wanted if values.size & 1 else 0]
-    for value in values[: 0 if values.size & 1 else wanted]:
-        other = max(other, value)
-    return (values[wanted] + other) / 2
+    if values.size & 1:
+        return values[wanted]
+    below = values[0]
+    for i in range(wanted):
+        below = max(below, values[i])
+    return (values[wanted] + below) / 2
 
 
 @helper

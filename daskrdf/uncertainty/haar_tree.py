@@ -95,9 +95,9 @@ def _split(rows: np.ndarray, left: np.ndarray, factor: float) -> None:
     """Transform each row in place. Node k holds the totals of nodes 2k and 2k + 1."""
     totals, n = np.empty(2 * left.size), left.size
     sums, shares = lanes_of(totals), lanes_of(left)
-    for row in rows:
+    for k in range(len(rows)):
+        row, nodes = rows[k], lanes_of(rows[k])
         assign(totals[n:], row, factor)
-        nodes = lanes_of(row)
         for i in range(len(nodes) - 1, 0, -1):
             first, second = unzipped(sums[2 * i], sums[2 * i + 1])
             sums[i], nodes[i] = first + second, first - shares[i] * (first + second)

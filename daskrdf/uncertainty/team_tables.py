@@ -156,8 +156,8 @@ def _centre(
         for team in range(N_TEAMS + 1):
             for i in range(len(all_pairs)):
                 n = 0.0
-                for block in blocks:
-                    n += lanes_at(block[side, team], i * WIDTH)
+                for block in range(len(blocks)):
+                    n += lanes_at(blocks[block, side, team], i * WIDTH)
                 all_pairs[i] += n * part
                 if team:
                     sums[side, i] += n
@@ -184,14 +184,14 @@ def centred_couples(
     rows = np.empty((bounds.size - 1, expected.shape[1], (n_bins + WIDTH - 1) & -WIDTH))
     excess, between, within = lanes_of(rows), 0.0, 0.0
     for row in range(len(rows)):
-        blocks = both[bounds[row] : bounds[row + 1]]
         for i in range(excess.shape[2]):
             whole, couple = 0.0, 0
             for a in range(1, N_TEAMS + 1):
                 for b in range(a, N_TEAMS + 1):
                     n = 0.0
-                    for block in blocks:
-                        n += lanes_at(block[a, b], i * WIDTH) + lanes_at(block[b, a], i * WIDTH)
+                    for block in range(bounds[row], bounds[row + 1]):
+                        n += lanes_at(both[block, a, b], i * WIDTH)
+                        n += lanes_at(both[block, b, a], i * WIDTH)
                     if a == b:
                         within += n / (2 * units[row])
                     else:

@@ -103,10 +103,11 @@ def _clenshaw(
 @helper
 def _sum_series(terms: np.ndarray, batch: np.ndarray, is_log: bool, values: np.ndarray) -> None:
     """Fill ``values``, given u and cos πu in the first two of four columns of the ``batch``."""
-    for lanes in batch:
-        lanes[2] = lanes[3] = 0.0
+    for i in range(len(batch)):
+        batch[i, 2] = batch[i, 3] = 0.0
     for j in range(terms.size - 1, POLYNOMIAL - 1, -1):
-        for lanes in batch:
+        for i in range(len(batch)):
+            lanes = batch[i]
             lanes[2], lanes[3] = terms[j] - lanes[3] + 2 * lanes[1] * lanes[2], lanes[2]
     for i in range(len(batch)):
         u, series = batch[i, 0], batch[i, 1] * batch[i, 2] - batch[i, 3]

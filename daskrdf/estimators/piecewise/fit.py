@@ -38,8 +38,7 @@ def fit(sample: Sample, options: FitOptions) -> Fit:
     pieces = lay_out(sample, pilot, stretches, cuts, options)
     model = _Model.of(sample, pieces, stretches, options.patch)
     (curve,) = model.curves(sample.whole, model.counts)
-    in_cells = sample.in_cells(curve)
-    return Fit(curve, textbook_quality(sample, in_cells), model.refit, pilot.finer, in_cells)
+    return Fit(curve, textbook_quality(sample, curve), model.refit, pilot.finer)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ..arrays import running_sum
-from ..sample import FitOptions, Sample
+from ..sample import Curve, FitOptions, Sample
 from .bases import BASES
 from .goodness import chance_of_largest, kolmogorov_smirnov
 from .series import Series
@@ -66,11 +66,11 @@ class Distribution:
         return np.array(modes[1:]), np.array(largest), residual
 
 
-def textbook_quality(sample: Sample, in_cells: np.ndarray) -> float:
-    """Return the paper's Kolmogorov–Smirnov Q, from the `Sample.in_cells` of a curve."""
+def textbook_quality(sample: Sample, curve: Curve) -> float:
+    """Return the paper's Kolmogorov–Smirnov Q for a curve that is not a `Series`."""
     first = sample.occupied[0]
     mass, weight = sample.total[first:] * sample.weight[first:], sample.weight[first:]
-    residual, total = running_sum(mass - in_cells * sample.widths[first:]), mass.sum()
+    residual, total = running_sum(mass - sample.in_cells(curve) * sample.widths[first:]), mass.sum()
     size = total**2 / np.einsum("i,i,i", sample.variance[first:], weight, weight)
     return kolmogorov_smirnov(residual / total, size)
 

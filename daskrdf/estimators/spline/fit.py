@@ -171,9 +171,8 @@ class Smoothed:
 
 def fit(sample: Sample, options: FitOptions) -> Fit:
     smoothed = smooth(sample, list(smooth_stretches(sample)), sample.slopes)
-    in_cells = sample.in_cells(smoothed.curve)
-    q = textbook_quality(sample, in_cells)
-    return Fit(smoothed.curve, q, smoothed.refit, smoothed.finer, in_cells)
+    q = textbook_quality(sample, smoothed.curve)
+    return Fit(smoothed.curve, q, smoothed.refit, smoothed.finer)
 
 
 def _relaxed(

@@ -160,10 +160,6 @@ class Expressions(ArrayEmitter):
                     return self.known(names[node.id])
         raise Untranslatable(f"{node.id} has no one type on all paths of {code.co_name}")
 
-    def _NamedExpr(self, node: ast.NamedExpr) -> Value:
-        value = self.variables[node.target.id] = self.visit(node.value)
-        return value
-
     def _Tuple(self, node: ast.Tuple) -> Value:
         return tuple_value(self._all(node.elts))
 

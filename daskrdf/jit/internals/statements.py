@@ -206,6 +206,8 @@ class _Function(Caller):
             ends = self._all(call.args)
         else:
             ends = [self.length(whole := self.visit(call))]
+            if getattr(whole.kind, "ndim", 1) > 1:  # numba takes such rows for not contiguous
+                raise Untranslatable(f"{self.function.__name__} iterates over rows")
         if not all(isinstance(end.kind, types.Integer) for end in ends):
             raise Untranslatable(f"a range of {self.function.__name__} is not of integers")
         kind = self.context.typing_context.resolve_function_type(

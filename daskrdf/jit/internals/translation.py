@@ -6,8 +6,8 @@ translated to LLVM IR in one pass instead. numba still types and emits each oper
 converts the arguments, and caches the code, so the results are those of `numba.njit` to the bit.
 
 - Values: numbers, None, tuples, named tuples and arrays.
-- Statements: assignments, ``if``, ``while``, ``for`` over a range, an array or a tuple, ``break``,
-  ``continue`` and ``return``. A variable must be set on every path before it is used.
+- Statements: assignments, ``if``, ``while``, ``for`` over a range, a tuple or an array of one axis,
+  ``break``, ``continue`` and ``return``. A variable must be set on every path to its use.
 - Arrays: integer indices, of which the last may be a slice without a step; ``shape``, ``size``,
   ``len``, ``ravel`` and ``view``; `numpy.empty` and `numpy.zeros`.
 - Calls, with positional arguments: helpers, kernels, intrinsics, and functions of numbers.
