@@ -51,7 +51,7 @@ def _run_bash(code):
     if done.returncode:
         raise RuntimeError(f"{code}failed:\n{done.stdout}")
     # Only a first run says that it compiles.
-    lines = (line for line in done.stdout.splitlines() if "compil" not in line)
+    lines = (line for line in done.stdout.splitlines() if "compiling the kernels" not in line)
     return "".join(
         (textwrap.fill(line, WIDTH, subsequent_indent="  ") if "warning:" in line else line) + "\n"
         for line in lines
