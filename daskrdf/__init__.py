@@ -3,6 +3,7 @@
 The names in ``__all__`` are the public interface. Every submodule is private.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -111,3 +112,7 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+if "IPython" in sys.modules:  # a notebook shows progress bars, and the tables of results
+    import_module(".view.notebook.hooks", __name__).install()

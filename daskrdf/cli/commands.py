@@ -91,6 +91,7 @@ def _watch(
     from ..view.live.server import live
 
     with live(source, **keywords) as view:
+        view._progress.awaits_closing = True
         _check_outputs(view._progress.outline, outputs, arguments)
         try:
             result = view.result()

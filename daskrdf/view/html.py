@@ -16,7 +16,6 @@ TABLE_STYLE = """
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: .2em 1em .2em .4em; border-bottom: 1px solid #e2e5ea; }
 thead th { position: sticky; top: 0; background: white; vertical-align: bottom; }
-td.short { white-space: nowrap; }
 .warnings { background: #fff6e0; padding: .6em 1em .6em 2em; max-height: 11em; overflow: auto; }
 @media (max-width: 900px) {
   .cards table, .cards tbody { display: block; } .cards thead { display: none; }
@@ -62,5 +61,5 @@ def _heading(text: str) -> str:
 
 
 def _cell(heading: str, text: str) -> str:
-    short = ' class="short"' if len(text) <= _SHORT else ""
+    short = ' style="white-space:nowrap"' if len(text) <= _SHORT else ""
     return f'<td data-heading="{_heading(heading)}"{short}>{escape(text)}</td>'

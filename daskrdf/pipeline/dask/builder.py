@@ -22,6 +22,7 @@ from .parcel import Parcel, with_parcels_opened
 from .relay import relay_warnings
 from .watch import watched
 
+MARK = "da5c0df0"  # it starts the token in the name of each of our tasks, and so tells them apart
 _FAN_IN = 8  # the most results that one task of a reduction combines
 _TURNS = {kind: threading.Lock() for kind in ("fits", "frames")}
 R = TypeVar("R")
@@ -39,7 +40,7 @@ class Graph:
     """A task graph under construction, whose results become Dask arrays or are computed."""
 
     def __init__(self) -> None:
-        self._token = os.urandom(16).hex()
+        self._token = MARK + os.urandom(12).hex()
         self._tasks: dict[Any, Any] = {}
         self._used: Counter[str] = Counter()
         self._parcels: set[Any] = set()

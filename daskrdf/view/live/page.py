@@ -134,6 +134,7 @@ class LivePage:
         bar = f'<progress value="{done}" max="{total}" style="width:20em"></progress>'
         self._status.text = f"{bar} {escape(progress.status)}"
         self._button.label = "Close" if ended else "Stop and keep"
+        self._button.visible = not ended or progress.awaits_closing
         self._target.disabled = ended
 
         changes: dict[str, Any] = {"method": self._method.value}

@@ -38,6 +38,7 @@ class Progress:
             self.block_frames[name] = np.column_stack([frames[bounds[:-1]], frames[bounds[1:] - 1]])
         self.n_frames = sum(len(run.frames) for run in study.unbroken.values())
         self.outline = self._result(Graph(), study, {name: [] for name in study.unbroken}, {})
+        self.awaits_closing = False  # whether a command waits for the page's Close button
         self._checked: Any = None
         self.collector = Collector(client, study, self._on_target)
 

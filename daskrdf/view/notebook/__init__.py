@@ -1,0 +1,1 @@
+"""What Jupyter shows of daskrdf: progress bars, and results."""
