@@ -17,7 +17,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: .2em 1em .2em .4em; border-bottom: 1px solid #e2e5ea; }
 thead th { position: sticky; top: 0; background: white; vertical-align: bottom; }
 .warnings { background: #fff6e0; padding: .6em 1em .6em 2em; max-height: 11em; overflow: auto; }
-@media (max-width: 900px) {
+@media (max-width: 1100px) {
   .cards table, .cards tbody { display: block; } .cards thead { display: none; }
   .cards tr { display: flex; flex-wrap: wrap; padding: .3em 0; border-bottom: 1px solid #e2e5ea; }
   .cards td { border: 0; } .cards td:empty { display: none; }

@@ -44,7 +44,7 @@ def plot(
 ) -> Figure:
     """Draw one result or several, with their 95 % bands, in a form fit for a journal.
 
-    The figure's ``savefig`` writes 300 dpi, and embeds TrueType fonts in PDF and EPS. The colours
+    The figure's ``savefig`` writes 300 dpi, and embeds TrueType fonts in a PDF. The colours
     are safe for colour-blind readers. Parts of a run (``windows``) are coloured from dark to light
     and labelled by their times.
 

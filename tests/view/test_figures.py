@@ -102,6 +102,7 @@ def test_an_overlay_is_in_the_units_of_the_first_result(gas, in_nm):
         np.testing.assert_allclose(*bands, rtol=1e-3, atol=1e-4)
         assert (drawn.get_xlabel(), drawn.get_ylabel()[-8:]) == ("r (Å)", "(kJ/mol)")
         assert first.get_color() != second.get_color()
+    assert len(legend_of(axes)) == 2
     assert in_nm["r"].max() == 0.5
     axes.clear()
     assert daskrdf.plot(in_nm, ax=axes).axes[0].get_xlabel() == "r (nm)"

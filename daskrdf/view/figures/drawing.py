@@ -20,7 +20,7 @@ from .overlay import Results, Units, converted, results_of
 from .series import Key, Names, Series, Text, series_of, varying
 
 _MOST_PARTS = 6  # the most parts of a run that a legend lists; their colours are in order
-Legend = dict[Text, Any]  # the artist that stands for each label
+Legend = list[tuple[Text, Any]]  # each label, and the artist that stands for it
 
 
 class _Drawn(NamedTuple):
@@ -176,15 +176,19 @@ class Drawing:
         unlisted = [
             h for h, one in zip(handles, drawn, strict=False) if one.names.part not in listed
         ]
-        entries = {}
+        entries: Legend = []
         artists: list[Any] = [*axes.lines, *axes.containers]
         for artist in artists:
             label = str(artist.get_label())
             if artist not in unlisted and label and (label in texts or label[0] != "_"):
-                entries[texts.get(label, Text(label, True))] = artist
+                entries.append((texts.get(label, Text(label, True)), artist))
         # A lone curve needs no legend that only says "all", or repeats the title of the axis.
         axis = self.first[self.kind.axis].attrs.get("long_name") if self.kind.axis else ""
-        return {} if list(entries) in ([Text("all")], [Text(str(axis))]) else entries
+        return (
+            []
+            if len(entries) == 1 and entries[0][0] in (("all", False), (axis, False))
+            else entries
+        )
 
     def title(self, name: str, where: dict[str, str]) -> Text:
         """Return the title of a panel that shows the curves with these `Names`."""
@@ -205,8 +209,9 @@ class Drawing:
 def add_legend(holder: Any, entries: Legend, **options: Any) -> None:
     """Give axes or a figure a legend."""
     if entries:
-        box = holder.legend(list(entries.values()), [label.text for label in entries], **options)
-        for text, label in zip(box.get_texts(), entries, strict=True):
+        labels, artists = zip(*entries, strict=True)
+        box = holder.legend(artists, [label.text for label in labels], **options)
+        for text, label in zip(box.get_texts(), labels, strict=True):
             text.set(**label.options)
 
 

@@ -5,7 +5,9 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
+import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
 from .drawing import Drawing, Legend, add_legend
 from .look import COLUMNS
@@ -17,6 +19,7 @@ _ASPECT = 0.72  # a panel's height over its width
 # The least width in inches of a panel with its own axis titles, and of one in a grid.
 _TITLED, _IN_GRID = 2.2, 1.1
 _MARGIN = 0.5  # further inches of height for small panels, whose titles do not shrink with them
+_TICK = 2.2  # the least room for a tick, in font sizes
 _LETTER = 0.55  # the mean width of a letter, as a share of the font's size
 
 
@@ -65,17 +68,14 @@ def _grid(drawing: Drawing, new: New, names: list[str], groups: list[dict[str, s
     """Give each group of curves its own panels: one for each variable, one above the other."""
     figure, rows, columns = _figure(drawing, new, len(groups), _IN_GRID, len(names))
     cells = figure.add_gridspec(rows * len(names), columns)
-    entries: Legend = {}
+    entries: Legend = []
     for i, where in enumerate(groups):
         row, column = divmod(i, columns)
         above: Any = None
         for k, name in enumerate(names):
             axes = figure.add_subplot(cells[row * len(names) + k, column])
-            entries = entries | {
-                label: artist
-                for label, artist in drawing.fill(axes, name, where).items()
-                if label not in entries
-            }
+            listed = dict(entries)
+            entries += [one for one in drawing.fill(axes, name, where) if one[0] not in listed]
             if above is None:
                 title = drawing.title(drawing.names[0], where)
                 axes.set_title(title.text, **title.options)
@@ -96,9 +96,13 @@ def _grid(drawing: Drawing, new: New, names: list[str], groups: list[dict[str, s
 
 
 def _fitted(figure: Figure, rows: int) -> Figure:
-    """Break those of our vertical titles that are longer than their panels are high."""
+    """Suit the vertical axes' ticks, and our titles for them, to the height of the panels."""
     points = 72 * (figure.get_figheight() - _MARGIN) / rows
     for axes in figure.axes:
+        # Ticks that follow the layout can grow wider after it, and push the title off the page.
+        if isinstance(axes.yaxis.get_major_locator(), AutoLocator):
+            room = points / (_TICK * matplotlib.rcParams["font.size"])
+            axes.locator_params("y", nbins=min(max(int(room), 3), 8))
         if not (title := axes.yaxis.label).get_parse_math():
             letters = points / (_LETTER * float(title.get_fontsize()))
             text = title.get_text()

@@ -16,6 +16,10 @@ from ..labels import axis_of, names_of
 Results = Mapping[str, xr.Dataset]  # by their names in the legend; a lone result's is ""
 
 
+class OwnName(str):
+    """The name that the user has given a result, which may hold mathematics."""
+
+
 class Units(NamedTuple):
     """The units of a panel."""
 
@@ -36,7 +40,8 @@ class Units(NamedTuple):
 def results_of(given: Any) -> dict[str, xr.Dataset]:
     """Name the results that `plot` was given, and refuse any that cannot share a figure."""
     if isinstance(given, Mapping) and not isinstance(given, xr.Dataset):
-        names, results = [str(name) for name in given], [_result(one) for one in given.values()]
+        names: list[str] = [OwnName(name) for name in given]
+        results = [_result(one) for one in given.values()]
     elif isinstance(given, list | tuple):
         results = [_result(one) for one in given]
         names = _names(given, results)

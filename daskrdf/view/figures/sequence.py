@@ -33,13 +33,13 @@ def draw_sequence(axes: Axes, table: pd.DataFrame, look: Look) -> None:
     keys = list(series.unique())
     labels, pens = by_name("labels", look.labels, keys, keys), pens_of(keys, look.colours, axes)
     check_labels(labels, look)
-    entries = {}
+    entries = []
     for label in keys:
         chosen = (series == label).to_numpy()
         errors = _ERRORS * rows[f"{what}_err"][chosen] if f"{what}_err" in rows else None
         text = Text(str(labels.get(label, label)), label in labels)
         pen: Any = {"marker": "o", "ms": 3, "lw": 0.9, "label": text.text} | pens[label]
-        entries[text] = axes.errorbar(x[chosen], rows[what][chosen], errors, **pen)
+        entries.append((text, axes.errorbar(x[chosen], rows[what][chosen], errors, **pen)))
     is_numbered = np.array_equal(x, rows["resid"].to_numpy(int))
     usual = "residue" if is_numbered else "residue, counted through all chains"
     set_title(axes.set_xlabel, look.xlabel, usual)

@@ -15,7 +15,7 @@ from ...analyses.registry import kind_of
 from ...errors import DaskRDFError, listing
 from ..labels import ORDERED_COLOURS, label_of, part_label, unlabelled, with_partner
 from .look import Look
-from .overlay import Results
+from .overlay import OwnName, Results
 from .style import next_colour
 
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (4, 1, 1, 1, 1, 1)))
@@ -87,7 +87,9 @@ class Key:
         self.field = (varying(series) or filled)[0]
         keys = list(dict.fromkeys(getattr(one.names, self.field) for one in series))
         known = [name for one in series for name in one.names if name]
-        self._labels = {owner: owner for owner in results if is_math_text(owner)}
+        self._labels: dict[str, Any] = {
+            o: str(o) for o in results if isinstance(o, OwnName) and is_math_text(o)
+        }
         self._labels |= by_name("labels", look.labels, keys, known)
         check_labels(self._labels, look)
         self.has_own_colours = look.colours is not None

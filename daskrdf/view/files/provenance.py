@@ -78,7 +78,8 @@ def _frames(result: xr.Dataset) -> list[str]:
             )
         if "first_time" in own.coords:
             words.append(f"({part_label(own)})")
-        if words and "n_discarded" in own and (n := int(own["n_discarded"].sum())):
+        is_first = not own.coords.get("window", 0)
+        if words and is_first and "n_discarded" in own and (n := int(own["n_discarded"].sum())):
             words.append(f"after {n} were discarded as equilibration")
         if words and words[0] != "0 frames":
             where = ", ".join(label_of(dim, own[dim].values[()]) for dim in dims)
