@@ -1,9 +1,9 @@
-"""What compiling adds to a first run, beside an earlier commit.
+"""What compiling adds to a first run, beside what it would add with numba's own compiler alone.
 
-    python benchmarks/first_run.py COMMIT
+    python benchmarks/first_run.py [first] [numba] [cluster] [memory]
 
-The command analyses the water in examples/, with an empty cache of kernels and then again. Four
-processes that start together stand for the workers of a new cluster.
+The command is the README's first, with an empty cache of kernels and then again. Four processes
+that start together stand for the workers of a new cluster. For Linux.
 """
 
 import os
@@ -12,45 +12,57 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
-from timing import ROOT, checkout
+from timing import ROOT
 
-FILES = [ROOT / "examples" / "water" / f"water.{kind}" for kind in ("tpr", "xtc")]
-COMMAND = [sys.executable, "-m", "daskrdf", "rdf", *FILES, "--exclude", "molecule", "--quiet"]
+TOPOLOGY, TRAJECTORY = (ROOT / "examples" / "water" / f"water.{kind}" for kind in ("tpr", "xtc"))
+OPTIONS = ["--exclude", "molecule", "--temperature", "298", "--overwrite", "--quiet"]
+COMMAND = """
+from daskrdf.cli.main import main
+assert not main()
+print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) // 1024)
+"""
+UNTRANSLATED = """
+from daskrdf.jit.internals import dispatchers
+def refuse(*_): raise dispatchers.Untranslatable
+dispatchers.translate = refuse
+"""
 
 
-def seconds(folder, cache, n_processes):
-    """On the clock, and on all processors."""
-    env = os.environ | {"NUMBA_CACHE_DIR": cache}
+def measure(cache, n_processes=1, setup="", repeats=1):
+    """Return the seconds on the clock and on all processors, and the peak memory in MB."""
+    env, files = os.environ | {"NUMBA_CACHE_DIR": cache}, [TOPOLOGY, *[TRAJECTORY] * repeats]
+    command = [sys.executable, "-c", setup + COMMAND, "rdf", *files, *OPTIONS, "-o"]
+    options = {"cwd": ROOT, "env": env, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     start, used = time.perf_counter(), resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-    options = {
-        "cwd": folder,
-        "env": env,
-        "stdout": subprocess.DEVNULL,
-        "stderr": subprocess.DEVNULL,
-    }
-    processes = [subprocess.Popen(COMMAND, **options) for _ in range(n_processes)]
-    if any([process.wait() for process in processes]):  # noqa: C419
+    processes = [
+        subprocess.Popen([*command, Path(cache, f"{i}.png")], **options) for i in range(n_processes)
+    ]
+    outputs = [process.communicate()[0] for process in processes]
+    if any(process.returncode for process in processes):
         sys.exit("the command failed")
-    return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - used
+    used = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - used
+    return time.perf_counter() - start, used, max(int(output.split()[-1]) for output in outputs)
 
 
-def added(folder, n_processes):
-    with tempfile.TemporaryDirectory() as cache:
-        first, second = (seconds(folder, cache, n_processes) for _ in range(2))
-    return first[0] - second[0], first[1] - second[1]
+CASES = {
+    "first": ("one process", {}),
+    "numba": ("one process, with numba's compiler alone", {"setup": UNTRANSLATED}),
+    "cluster": ("four processes", {"n_processes": 4}),
+    "memory": ("one process, ten times the frames", {"repeats": 10}),
+}
 
 
-def main(commit):
-    print(f"| seconds that compiling adds | now | at {commit} | ratio |\n|---|---|---|---|")
-    with checkout(commit) as earlier:
-        for n, title in ((1, "one process"), (4, "four processes")):
-            both = zip(added(ROOT, n), added(earlier, n), strict=True)
-            for clock, (now, then) in zip(("waiting", "processor time"), both, strict=True):
-                print(
-                    f"| {title}, {clock} | {now:.1f} | {then:.1f} | {then / now:.1f} |", flush=True
-                )
+def main(names):
+    print("| | first run, s | later, s | ratio | processor s added | peak MB, first | later |")
+    print("|---" * 7 + "|")
+    for title, case in (CASES[name] for name in names or CASES):
+        with tempfile.TemporaryDirectory() as cache:
+            (first, used, peak), (later, less, low) = (measure(cache, **case) for _ in range(2))
+        times = f"{first:.1f} | {later:.1f} | {first / later:.1f} | {used - less:.1f}"
+        print(f"| {title} | {times} | {peak} | {low} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[1:])

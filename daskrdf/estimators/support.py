@@ -1,10 +1,13 @@
 """Find the support of a sample: where it has points, and where it clearly has none."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
+from ..jit.compile import brief
+from ..jit.lanes import WIDTH, lane_max, lanes_at
 from .arrays import running_sum
 from .sample import Sample
 
@@ -84,21 +87,37 @@ def _spike_ends(sample: Sample) -> np.ndarray:
         times = 3 if width == 1 else 10
         if min(width * most, before[-1]) <= 4 * times * noise:
             continue
-        held = before[width:] - before[:-width]
-        flanks = np.maximum(held[: -2 * width], held[2 * width :])
-        starts = (held[width:-width] > times * flanks).nonzero()[0]
-        if (grain := int(sample.grain)) > width:
-            low, high = starts + width, starts + 2 * width
-            below, above = (
-                before[low] - before[np.maximum(low - grain, 0)],
-                before.take(high + grain, mode="clip") - before[high],
-            )
-            starts = starts[held[low] > np.maximum(below, above)]
-        if not starts.size:
-            continue
-        flanks, starts = flanks[starts] / noise, starts + width
-        for start in starts[held[starts] / noise > times * (flanks + 3 * np.sqrt(flanks) + 4)]:
+        starts = _standing_out(before, width, times, noise, int(sample.grain))
+        for start in starts.tolist():
             if not spike[start : start + width].any():
                 spike[start - width // 2 : start + width + width // 2] = True
     ends = (spike[1:] != spike[:-1]).nonzero()[0] + 1 + first - margin.size
     return ends if ends.size <= 2 * _MOST_SPIKES else ends[:0]
+
+
+@brief
+def _standing_out(
+    before: np.ndarray, width: int, times: int, noise: float, grain: int
+) -> np.ndarray:
+    """Return the starts of the spikes of one ``width``, given the points ``before`` each edge."""
+    starts, n, last = np.empty(before.size, np.intp), 0, before.size - 1
+    for first in range(width, before.size - 2 * width, WIDTH):
+        a, b = lanes_at(before, first - width), lanes_at(before, first)
+        c, d = lanes_at(before, first + width), lanes_at(before, first + 2 * width)
+        if not lane_max((c - b > times * (b - a)) * (c - b > times * (d - c))):
+            continue
+        for low in range(first, min(first + WIDTH, before.size - 2 * width)):
+            high = low + width
+            held = before[high] - before[low]
+            flank = (
+                max(before[low] - before[low - width], before[high + width] - before[high]) / noise
+            )
+            step = max(
+                before[low] - before[max(low - grain, 0)],
+                before[min(high + grain, last)] - before[high],
+            )
+            if held / noise > times * (flank + 3 * math.sqrt(flank) + 4) and (
+                grain <= width or held > step
+            ):
+                starts[n], n = low, n + 1
+    return starts[:n]

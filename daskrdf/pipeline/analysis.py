@@ -94,24 +94,18 @@ def _curve_tasks(
     def add(name: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
         return graph.add(name, one_at_a_time(function), *arguments)
 
-    options = request.options
-    blocked = add("normalise", analysis.sample, counts, request)
-    fitted = add("fit", fit_sample, blocked, options.fit_options)
-    replicates = add("jackknife", replicate, blocked, fitted, options.n_groups)
-    curve = counts, blocked, fitted, request
-    values = add("evaluate", partial(_on_curve, analysis.values), *curve)
-    errors = add("errors", partial(_on_curve, analysis.errors), *curve, values, replicates)
+    curve = add("fit", partial(_fitted, analysis.sample), counts, request)
+    values = add("evaluate", analysis.values, curve)
+    errors = add("errors", partial(_errors, analysis.errors), curve, values)
     return {"fit": values, "errors": errors}
 
 
-def _on_curve(
-    stage: Callable[..., Values],
-    counts: Any,
-    blocked: Any,
-    fitted: Any,
-    request: Request,
-    *more: Any,
-) -> Values:
-    """Call an analysis's `values` or `errors` with the `FittedCurve` of these tasks."""
-    curve = FittedCurve(counts, blocked, fitted, request.label, request.options, request.details)
-    return stage(curve, *more)
+def _fitted(sample: Callable[..., BlockedSample], counts: Any, request: Request) -> FittedCurve:
+    blocked = sample(counts, request)
+    fitted = fit_sample(blocked, request.options.fit_options)
+    return FittedCurve(counts, blocked, fitted, request.label, request.options, request.details)
+
+
+def _errors(errors: Callable[..., Values], curve: FittedCurve, values: Values) -> Values:
+    """Fit the replicates and use them in one task, since their counts take megabytes."""
+    return errors(curve, values, replicate(curve.blocked, curve.fitted, curve.options.n_groups))

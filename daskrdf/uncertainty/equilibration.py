@@ -119,14 +119,14 @@ def _merged(means: np.ndarray, width: int, least: float) -> np.ndarray:
     visited only now and then would seem to have a transient whenever a visit comes early.
     """
     late = means[len(means) // 2 :].reshape(-1, means.shape[1] // width, width).sum(axis=2)
-    below = np.pad(late.cumsum(axis=1), [(0, 0), (1, 0)])
-    level = below.mean(axis=0)
-    products = np.einsum("bi,bj->ij", below - level, below - level) / len(late)
-    starts = [0]
+    below = np.concatenate([np.zeros((len(late), 1)), late.cumsum(axis=1)], axis=1)
+    below -= (level := below.mean(axis=0))
+    products = np.einsum("bi,bj->ij", below, below) / len(late)
+    starts, levels, squares = [0], level.tolist(), products.diagonal().tolist()
     for stop in range(1, level.size):
         start = starts[-1]
-        mean = level[stop] - level[start]
-        variance = products[stop, stop] + products[start, start] - 2 * products[start, stop]
+        mean = levels[stop] - levels[start]
+        variance = squares[stop] + squares[start] - 2 * products.item(start, stop)
         if mean >= least and mean**2 >= _LEAST_COUNTS * variance:
             starts.append(stop)
     return width * np.array(starts[:-1] or [0])

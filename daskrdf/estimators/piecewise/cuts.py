@@ -10,7 +10,7 @@ from ...jit.compile import helper, kernel, shared
 from ...jit.loops import accumulate, interpolated, place_of_largest, total
 from ..arrays import distinct, running_mean, smoothed
 from ..published.goodness import chance_in_kernel
-from ..published.sine_kernel import find_modes, find_residual, waves_for
+from ..published.sine_kernel import find_modes, find_residual, kinks_of, waves_for
 from ..published.splitting import FIRST_MODES, Distribution, Span
 from ..sample import Dispersion, FitOptions, Sample
 
@@ -33,6 +33,7 @@ class _Cells(NamedTuple):
     edges: np.ndarray
     mass: np.ndarray
     square: np.ndarray
+    kinks: np.ndarray  # see `kinks_of`
     log_scales: np.ndarray
     log_noise: np.ndarray
 
@@ -100,7 +101,7 @@ def _cuts(
     q_per_mass: float,
 ) -> np.ndarray:
     """Split one span as the paper's `split` does, prune the cuts, and return them with its ends."""
-    cells = _Cells(edges, mass, square, log_scales, log_noise)
+    cells = _Cells(edges, mass, square, kinks_of(edges, mass), log_scales, log_noise)
     cuts, pending = np.empty(stop - start + 1, np.intp), np.empty(stop - start, np.intp)
     cuts[0], pending[0], n_cuts, n_pending = start, stop, 1, 1
     below, waves, summed_from = np.empty(cuts.size), waves_for(cuts.size), -1
@@ -141,7 +142,7 @@ def _where_to_cut(
     n_modes, most = min(m_max, n - 1, FIRST_MODES), min(m_max, n - 1)
     while True:
         modes, largest = np.empty(n_modes), np.empty(n_modes + 1)
-        find_modes(edges, below, modes, waves)
+        find_modes(edges, cells.kinks[start : start + n - 1], mass, modes, waves)
         find_residual(edges, below, modes, waves, largest, residual)
         for m in range(n_modes + 1):
             points = size * (1 + _PER_MODE * m) / _noise(cells, n / (1.5 * (m + 1)))
@@ -206,12 +207,12 @@ def _risk(
     A piece of over ``most_cells`` cells is coarsened to that many.
     """
     n, mass, n_cells = edges.size - 1, below[-1], min(edges.size - 1, most_cells)
-    coarse, stride = np.empty((2, n_cells + 1)), -(-(n << 32) // n_cells)
+    coarse, stride, before = np.empty((2, n_cells + 1)), -(-(n << 32) // n_cells), 0.0
     for i in range(n_cells + 1):  # coarse edge i is the edge i × n // n_cells
         at = np.uintp(i * stride >> 32)
-        coarse[0, i], coarse[1, i] = edges[at], below[at]
+        coarse[0, i], coarse[1, i], before = edges[at], below[at] - before, below[at]
     found = modes[: n_cells - 1 if mass else 0]
-    find_modes(coarse[0], coarse[1], found, waves)
+    find_modes(coarse[0], kinks_of(coarse[0], coarse[1, 1:]), mass, found, waves)
     least = risk = _PRICE_OF_MODE * square * _noise(cells, 1.0 * n) - mass * mass
     for j in range(1, found.size + 1):
         gain = (mass * np.pi * j * found[j - 1]) ** 2 / 2

@@ -37,7 +37,7 @@ def expansion(
     below, modes, largest = np.empty(edges.size), np.empty(n_modes), np.empty(n_modes + 1)
     waves, residual = waves_for(edges.size), np.empty(edges.size)
     accumulate(mass, below)
-    find_modes(edges, below, modes, waves)
+    find_modes(edges, kinks_of(edges, mass), below[-1], modes, waves)
     find_residual(edges, below, modes, waves, largest, residual)
     return modes, largest, residual
 
@@ -48,26 +48,35 @@ def waves_for(n_edges: int) -> np.ndarray:
     return np.empty((n_edges // WIDTH + 2, 2 * WIDTH))
 
 
+@shared
+def kinks_of(edges: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """Return the fall of the density at each inner edge."""
+    kinks = np.empty(mass.size - 1)
+    for i in range(0, kinks.size, WIDTH):
+        left, x, right = lanes_at(edges, i), lanes_at(edges, i + 1), lanes_at(edges, i + 2)
+        put_lanes(kinks, i, lanes_at(mass, i) / (x - left) - lanes_at(mass, i + 1) / (right - x))
+    return kinks
+
+
 @helper
-def _kinks(edges: np.ndarray, below: np.ndarray, i: int, wave: np.ndarray) -> Any:
-    """Return the fall of the density at the edges from ``i`` + 1 on, and fill their ``wave``."""
-    left, x, right = lanes_at(edges, i), lanes_at(edges, i + 1), lanes_at(edges, i + 2)
-    here, t = lanes_at(below, i + 1), 0.5 - (x - edges[0]) * (1 / (edges[-1] - edges[0]))
-    inner = lanes_at(_ONES[: max(edges.size - 2 - i, 0)], 0)
-    wave[0], wave[1] = where(inner, sin_pi(0.5 - abs(t)), 0), where(inner, 2 * sin_pi(t), 0)
-    fall = (here - lanes_at(below, i)) / (x - left) - (lanes_at(below, i + 2) - here) / (right - x)
-    return where(inner, fall, 0)
+def _begin(edges: np.ndarray, i: int, wave: np.ndarray) -> None:
+    """Fill the ``wave`` of the inner edges from ``i`` + 1 on. Beyond them, the sine is 0."""
+    u = (lanes_at(edges, i + 1) - edges[0]) * (1 / (edges[-1] - edges[0]))
+    t = 0.5 - where(lanes_at(_ONES[: max(edges.size - 2 - i, 0)], 0), u, 0)
+    wave[0], wave[1] = sin_pi(0.5 - abs(t)), 2 * sin_pi(t)
 
 
 @shared
-def find_modes(edges: np.ndarray, below: np.ndarray, modes: np.ndarray, waves: np.ndarray) -> None:
-    """Fill ``modes`` with the d_j of `Fourier.terms`, given the mass ``below`` each edge."""
+def find_modes(
+    edges: np.ndarray, kinks: np.ndarray, mass: float, modes: np.ndarray, waves: np.ndarray
+) -> None:
+    """Fill ``modes`` with the d_j of `Fourier.terms`, and the ``waves`` for `find_residual`."""
     sums, wave = lanes_of(np.zeros(modes.size * WIDTH)), lanes_of(waves)
-    for i in range(0, (edges.size + WIDTH - 3) // WIDTH, 2):
-        a, b = (
-            _kinks(edges, below, i * WIDTH, wave[i]),
-            _kinks(edges, below, (i + 1) * WIDTH, wave[i + 1]),
-        )
+    n_lanes = (kinks.size + 2 * WIDTH - 1) // (2 * WIDTH) * 2
+    for i in range(n_lanes):
+        _begin(edges, i * WIDTH, wave[i])
+    for i in range(0, n_lanes, 2):
+        a, b = lanes_at(kinks, i * WIDTH), lanes_at(kinks, (i + 1) * WIDTH)
         # The kinks times sin jπu follow the recurrence of the sines.
         a, b, factor_a, factor_b = a * wave[i, 0], b * wave[i + 1, 0], wave[i, 1], wave[i + 1, 1]
         last_a = last_b = 0.0
@@ -75,9 +84,7 @@ def find_modes(edges: np.ndarray, below: np.ndarray, modes: np.ndarray, waves: n
             sums[j] += a + b
             a, last_a, b, last_b = factor_a * a - last_a, a, factor_b * b - last_b, b
     for j in range(modes.size):
-        modes[j] = (
-            2 / ((j + 1) * np.pi) ** 2 * lane_sum(sums[j]) * (edges[-1] - edges[0]) / below[-1]
-        )
+        modes[j] = 2 / ((j + 1) * np.pi) ** 2 * lane_sum(sums[j]) * (edges[-1] - edges[0]) / mass
 
 
 @helper

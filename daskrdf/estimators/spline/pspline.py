@@ -34,8 +34,9 @@ _UNITS = np.eye(WIDTH)
 def roughness_of(knots: np.ndarray, wall: bool) -> np.ndarray:
     """Return the rows of the penalty, which give √length × Lη in the middle of each interval."""
     middle = (knots[1:] + knots[:-1]) / 2
-    terms = enumerate(_BEHIND_WALL if wall else (1,))
-    bends = sum(c / middle[:, None] ** k * basis_at(knots, middle, DEGREE - k)[1] for k, c in terms)
+    bends = basis_at(knots, middle, DEGREE)[1]
+    for k, factor_of_term in enumerate(_BEHIND_WALL[1:] if wall else (), start=1):
+        bends += (factor_of_term / middle**k)[:, None] * basis_at(knots, middle, DEGREE - k)[1]
     return bends * np.sqrt(knots[1:] - knots[:-1])[:, None]
 
 

@@ -76,7 +76,7 @@ def test_tasks_have_readable_names(water, water_store):
     names = {
         key_split(key) for source in (water, water_store) for key in daskrdf.rdf(source).g.data.dask
     }
-    assert {"count-pairs", "reduce-samples", "merge-counts", "fit", "jackknife", "errors"} <= names
+    assert {"count-pairs", "reduce-samples", "merge-counts", "fit", "errors"} <= names
 
 
 def test_workers_do_not_index_the_trajectory_again(client, tmp_path, monkeypatch):
