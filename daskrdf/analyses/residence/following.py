@@ -16,6 +16,7 @@ from ...errors import DaskRDFError
 from ...pairs.cell import compact_cells
 from ...particles.finders.finder import NeighbourFinder, PlacedBatch
 from ...trajectories.trajectory import Frames
+from .columns import NEVER
 from .definitions import Definitions
 from .ledger import Ledger
 from .pace import Pace
@@ -103,7 +104,7 @@ class _Stretching:
     """A stretch that is being read or joined."""
 
     def __init__(self, rules: Rules, tally: Tally, first: int, is_cut: bool) -> None:
-        self.ledger, self.turnover = Ledger(rules.definitions, rules.arms, first), Turnover()
+        self.ledger, self.turnover = Ledger(rules.definitions, rules.arms, NEVER if is_cut else first), Turnover()
         self._rules, self._tally, self._start = rules, tally, (first, is_cut)
         self._open: list[np.ndarray] = []
 

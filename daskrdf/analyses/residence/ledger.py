@@ -26,10 +26,11 @@ _DONE, _FOR_CONTACTS, _FOR_RECORDS = range(3)  # why the kernel stopped: the las
 
 
 class Ledger:
-    """The contacts of an unbroken stretch of frames that begins at ``start``."""
+    """The contacts of an unbroken stretch of frames."""
 
-    def __init__(self, definitions: Definitions, arms: np.ndarray, start: int) -> None:
-        self._definitions, self._arms, self._start = definitions, arms, start
+    def __init__(self, definitions: Definitions, arms: np.ndarray, seam: int) -> None:
+        """``seam`` is the frame that the stretch shares with the one before, or else NEVER."""
+        self._definitions, self._arms, self._seam = definitions, arms, seam
         self._records, self._table = np.empty((N_ROWS, LANES), np.int32), Table.with_room(0)
         self._closed, self._scratch = np.empty((0, COLUMNS), np.int32), np.empty((2, 0), np.int32)
         self._n_records = self._n_closed = self._drop_at = 0
@@ -54,10 +55,11 @@ class Ledger:
             self._make_room(self._drop_at + N_DEFINITIONS * self._room)
             if self._scratch.shape[1] < (n := max(self._search.rows.shape[1], self._room) + LANES):
                 self._scratch = np.empty((2, 2 * n), np.int32)
-            frames = positions, cells, first, done, counts
+            frames: Any = positions, cells, first, done, counts
             rules: Any = roster, self._search, self._definitions, self._drop_at
+            rules += self._scratch, self._table, self._state
             done, self._n_records, self._n_closed, why = _see(
-                *frames, *rules, self._scratch, self._table, self._state
+                *frames, *rules
             )
             if why == _FOR_CONTACTS:
                 room = 2 * self._search.rows.shape[1]
@@ -74,8 +76,8 @@ class Ledger:
         self._make_room(len(visits))
         if self._n_records + len(visits) > self._room:
             self._rebuild(self._n_records + len(visits), False)
-        bridge = self._definitions.bridge
-        self._n_records, self._n_closed = absorb(visits, bridge, *self._table, *self._state)
+        given: Any = visits, self._definitions.bridge, *self._table, *self._state
+        self._n_records, self._n_closed = absorb(*given)
 
     def take_closed(self) -> np.ndarray:
         """Hand over the closed visits, which are valid until the next call of any method."""
@@ -89,7 +91,7 @@ class Ledger:
 
     @property
     def _state(self) -> tuple[np.ndarray, int, np.ndarray, int, int]:
-        return self._records, self._n_records, self._closed, self._n_closed, self._start
+        return self._records, self._n_records, self._closed, self._n_closed, self._seam
 
     @property
     def _room(self) -> int:
@@ -104,7 +106,7 @@ class Ledger:
         """Index the records anew, with room for ``least`` of them and for those to come."""
         n = self._n_records
         if drops_idle:
-            n = self._n_records = drop_idle(self._records, n, self._definitions.bridge, self._start)
+            n = self._n_records = drop_idle(self._records, n, self._definitions.bridge, self._seam)
             self._drop_at = max(int(n * (1 + _IDLE)), _LEAST_RECORDS)
         room = max(least, self._drop_at + self._drop_at // 4, n + 1)
         records, self._records = self._records, np.empty((N_ROWS, room + LANES), np.int32)
@@ -132,13 +134,13 @@ def _see(
     Return the frames that are done, those two numbers, and why it stopped. A frame that lacked room
     is simply entered again.
     """
-    (records, n_records, closed, n_closed, start), bridge = state, definitions.bridge
+    (records, n_records, closed, n_closed, seam), bridge = state, definitions.bridge
     for f in range(done, len(positions)):
         if not find_contacts(positions[f], owned_cell_at(cells, f), roster, search):
             return f, n_records, n_closed, _FOR_CONTACTS
-        # A contact outside r_in needs a record only near the start of the stretch, where it may
+        # A contact outside r_in needs a record only near the seam, where it may
         # carry on a stay of the stretch before.
-        is_early = first + f < start + max(bridge[MAIN], bridge[COARSE])
+        is_early = first + f < seam + max(bridge[MAIN], bridge[COARSE])
         n_records = note_contacts(
             search, roster, definitions, is_early, scratch, table, records, n_records
         )
@@ -153,7 +155,7 @@ def _see(
             n_records,
             closed,
             n_closed,
-            start,
+            seam,
         )
         if max(n_records, n_closed) > most:
             return f + 1, n_records, n_closed, _DONE

@@ -49,6 +49,7 @@ def note_contacts(
     """
     (slots, hints), rows, ends, ids = table, search.rows, search.ends, roster.ids
     inner, outer, teams, groups = definitions.inner, definitions.outer, roster.teams, roster.groups
+    i: Any
     squares, sighted, low = rows[2].view(np.float32), records[SIGHTED], 0
     waiting, found, spare = scratch[0], scratch[1], sighted.size - LANES
     for pair in range(ends.size):

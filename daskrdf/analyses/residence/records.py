@@ -38,7 +38,7 @@ def advance(
     n_records: int,
     closed: np.ndarray,
     n_closed: int,
-    start: int,
+    seam: int,
 ) -> tuple[int, int, int]:
     """Carry on the visits that were SIGHTED, and close those that can no longer go on.
 
@@ -51,7 +51,7 @@ def advance(
             visits = records[FIRSTS + d], records[ENTRIES + d], records[LASTS + d]
             for k in range(_carry_on(visits, sighted, n_records, d, frame, bridge[d], ended, 0)):
                 n_closed = _close(
-                    records, np.uintp(ended[k]), d, bridge[d], closed, n_closed, start
+                    records, np.uintp(ended[k]), d, bridge[d], closed, n_closed, seam
                 )
     for at in range(np.uintp(n_records)):
         is_inside = sighted[at] >> N_DEFINITIONS + MAIN & 1
@@ -95,7 +95,7 @@ def absorb(
     n_records: int,
     closed: np.ndarray,
     n_closed: int,
-    start: int,
+    seam: int,
 ) -> tuple[int, int]:
     """Add each visit to its contact's, or close that one first if they do not connect."""
     for i in range(len(visits)):
@@ -106,7 +106,7 @@ def absorb(
             n_records += 1
         at = np.uintp(record_in(slots, slot))
         if visits[i, FIRST] - records[LASTS + d, at] > bridge[d]:
-            n_closed = _close(records, at, d, bridge[d], closed, n_closed, start)
+            n_closed = _close(records, at, d, bridge[d], closed, n_closed, seam)
             records[FIRSTS + d, at] = visits[i, FIRST]
         if records[ENTRIES + d, at] == NEVER:
             records[ENTRIES + d, at] = visits[i, ENTRY]
@@ -123,23 +123,23 @@ def close_all(
     n_records: int,
     closed: np.ndarray,
     n_closed: int,
-    start: int,
+    seam: int,
 ) -> int:
     for at in range(np.uintp(n_records)):
         for d in range(N_DEFINITIONS):
-            n_closed = _close(records, at, d, bridge[d], closed, n_closed, start)
+            n_closed = _close(records, at, d, bridge[d], closed, n_closed, seam)
     return n_closed
 
 
 @kernel
-def drop_idle(records: np.ndarray, n_records: int, bridge: np.ndarray, start: int) -> int:
+def drop_idle(records: np.ndarray, n_records: int, bridge: np.ndarray, seam: int) -> int:
     """Move the records that have a visit that matters to the front, and return their number."""
     n = 0
     for at in range(np.uintp(n_records)):
         is_needed = False
         for d in range(N_DEFINITIONS):
             is_needed |= _matters(
-                records[FIRSTS + d, at], records[ENTRIES + d, at], start + bridge[d]
+                records[FIRSTS + d, at], records[ENTRIES + d, at], seam + bridge[d]
             )
         for row in range(N_ROWS):
             records[row, np.uintp(n)] = records[row, at]
@@ -149,11 +149,11 @@ def drop_idle(records: np.ndarray, n_records: int, bridge: np.ndarray, start: in
 
 @lean
 def _close(
-    records: np.ndarray, at: Any, d: Any, bridge: int, closed: np.ndarray, n: int, start: int
+    records: np.ndarray, at: Any, d: Any, bridge: int, closed: np.ndarray, n: int, seam: int
 ) -> int:
     """End a record's visit. Append it to the ``closed`` if it matters, and return their number."""
     first, entry = records[FIRSTS + d, at], records[ENTRIES + d, at]
-    if _matters(first, entry, start + bridge):
+    if _matters(first, entry, seam + bridge):
         for column in range(DEFINITION):
             closed[n, column] = records[column, at]
         closed[n, DEFINITION], closed[n, FIRST], closed[n, ENTRY] = d, first, entry

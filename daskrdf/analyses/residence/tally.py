@@ -132,7 +132,7 @@ def _record(
         if d != MAIN:
             continue
         totals[pair, d, TRANSIT] += exits * (visits[i, LAST] - visits[i, INSIDE])
-        start = UNSEEN if is_first or flags[i] & ARRIVED else SEEN
+        start = UNSEEN if entry < first + bridge[d] or flags[i] & ARRIVED else SEEN
         for side in range(2):
             if witnesses[pair] >> side & 1:
                 team = kind >> TEAM_BITS * (1 - side) & TEAM_SLOTS - 1

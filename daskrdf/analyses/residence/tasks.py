@@ -23,9 +23,9 @@ from .following import Follower, Rules, Stays, follow, join
 from .pace import Pace
 from .roster import Cast
 
-# Joining two chunks costs as much as ten frames, so a chunk has this many steps if the run allows.
+# Joining two chunks costs as much as twenty frames, so a chunk has this many steps if the run allows.
 # benchmarks/residence.py measures the whole job.
-_LEAST_STEPS, _LEAST_CHUNKS = 100, 2
+_LEAST_STEPS = 100
 _A_CONTACT = 25  # following a contact costs as much as counting this many pairs
 
 
@@ -87,7 +87,7 @@ def base_of(finder: Finder) -> NeighbourFinder:
 def chunk_ends(scan: Scan, part: range) -> list[int]:
     """Return the places in the part at which chunks meet, with its first and its last."""
     n_steps = len(part) - 1
-    n = min(len(divide(scan, part)), max(n_steps // _LEAST_STEPS, _LEAST_CHUNKS), n_steps)
+    n = min(len(divide(scan, part)), max(n_steps // _LEAST_STEPS, 1))
     return [i * n_steps // n for i in range(n + 1)]
 
 

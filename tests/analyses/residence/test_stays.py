@@ -37,8 +37,7 @@ def steps_in_stays(d, r_in, r_out, grace=0):
         age = None
         for f in range(len(own) - 1 - grace):
             if age is None and own[f] < r_in:
-                since = f - np.append(there[f::-1], False).argmin() + 1
-                age, seen = 0, since > grace and not np.isnan(own[f - 1])
+                age, seen = 0, f > grace and not np.isnan(own[f - 1])
             if age is not None:
                 if not np.isnan(own[f + 1]):
                     steps.append((age, not there[f + 1], seen))
