@@ -14,7 +14,7 @@ PAIR_SHIFT = 2 * TEAM_BITS
 NEVER = -(2**30)  # in the place of a frame
 
 # The records have a row for each of the first four columns. The row SIGHTED has a bit for each
-# radius that the present frame shows the contact within. The rest are a visit's frames, with a row
-# for each definition.
-SIGHTED = 4
-FIRSTS, ENTRIES, LASTS, N_ROWS = (SIGHTED + 1 + k * N_DEFINITIONS for k in range(4))
+# radius that the present frame shows the contact within, and the marks are the two particles'
+# places in the roster. The rest are a visit's frames, with a row for each definition.
+SIGHTED, HOME_MARK, OTHER_MARK = 4, 5, 6
+FIRSTS, ENTRIES, LASTS, N_ROWS = (OTHER_MARK + 1 + k * N_DEFINITIONS for k in range(4))

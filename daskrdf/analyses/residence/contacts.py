@@ -19,9 +19,9 @@ class Search(NamedTuple):
     """The search for one roster's contacts, and the room in which it lists those of a frame."""
 
     marks: np.ndarray  # each particle's place in the roster
-    widths: np.ndarray  # each species' longest reach
+    widths: np.ndarray  # the width of each species' grid cells
     arms: np.ndarray  # each pair's home species and its other one
-    reach: np.ndarray  # each pair's distance
+    reach: np.ndarray  # see `Definitions.reach`
     near: np.ndarray  # scratch for the particles near a cluster
     # The contacts, pair after pair. The rows are the home particle and the other one in the roster,
     # and their squared distance as the bits of a float32. A contact may be listed more than once.
@@ -32,20 +32,30 @@ class Search(NamedTuple):
     def of(cls, roster: Roster, arms: np.ndarray, reach: np.ndarray, room: int = 0) -> "Search":
         """Make a search with at least this ``room`` for contacts."""
         n, widths = roster.atoms.size, np.zeros(roster.starts.size - 1)
-        np.maximum.at(widths, arms.ravel(), reach.repeat(2))
+        np.maximum.at(widths, arms.ravel(), reach[0].repeat(2))
         room = max(room, _FIRST_ROOM, _USUAL * n)
         near, rows = np.empty((4, room // 4 + n + LANES), np.int32), np.empty((3, room), np.int32)
-        marks, ends = np.arange(n, dtype=np.int32), np.zeros(reach.size, np.int64)
+        marks, ends = np.arange(n, dtype=np.int32), np.zeros(len(arms), np.int64)
         return cls(marks, widths, arms, reach, near, rows, ends)
 
 
 @helper
-def find_contacts(positions: np.ndarray, cell: Cell, roster: Roster, search: Search) -> bool:
-    """List a frame's contacts in the ``search``. Return False if it has too little room."""
-    marks, starts, n = search.marks, roster.starts, 0
-    grid = sort_into_rows(positions, cell, roster.atoms, marks, marks, starts, search.widths)
-    for pair in range(search.reach.size):
-        home, other, reach = search.arms[pair, 0], search.arms[pair, 1], search.reach[pair]
+def sort_particles(positions: np.ndarray, cell: Cell, roster: Roster, search: Search) -> CellLists:
+    marks = search.marks
+    return sort_into_rows(positions, cell, roster.atoms, marks, marks, roster.starts, search.widths)
+
+
+@lean
+def find_contacts(
+    grid: CellLists, cell: Cell, starts: np.ndarray, search: Search, far: int
+) -> bool:
+    """List the contacts within r_in, or within r_out if ``far`` is 1, in the ``search``.
+
+    ``starts`` are those of the roster. Return False if there is too little room.
+    """
+    n = 0
+    for pair in range(search.ends.size):
+        home, other, reach = search.arms[pair, 0], search.arms[pair, 1], search.reach[far, pair]
         homes = starts[home], starts[home + 1]
         n = _around(grid, cell, homes, other, home == other, reach, search.near, search.rows, n)
         if n < 0:

@@ -38,5 +38,5 @@ class Definitions(NamedTuple):
 
     @property
     def reach(self) -> np.ndarray:
-        """The distance to which each pair must be searched."""
-        return np.sqrt(self.outer.max(axis=1).astype(float)) * (1 + 1e-6)
+        """The distances just beyond each pair's largest r_in and r_out, on (those two, pair)."""
+        return np.sqrt(np.array([self.inner, self.outer], float).max(axis=2)) * (1 + 1e-6)

@@ -26,11 +26,12 @@ from .turnover import Turnover
 
 
 class Rules(NamedTuple):
-    """What turns visits into sums. ``arms`` and ``witnesses`` are those of the `Cast`."""
+    """What turns visits into sums. All but the ``definitions`` are those of the `Cast`."""
 
     definitions: Definitions
     arms: np.ndarray
     witnesses: np.ndarray
+    has_surfaces: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,10 @@ class _Stretching:
     """A stretch that is being read or joined."""
 
     def __init__(self, rules: Rules, tally: Tally, first: int, is_cut: bool) -> None:
-        self.ledger, self.turnover = Ledger(rules.definitions, rules.arms, NEVER if is_cut else first), Turnover()
+        self.ledger, self.turnover = (
+            Ledger(rules.definitions, rules.arms, NEVER if is_cut else first, rules.has_surfaces),
+            Turnover(),
+        )
         self._rules, self._tally, self._start = rules, tally, (first, is_cut)
         self._open: list[np.ndarray] = []
 
@@ -121,7 +125,7 @@ class _Stretching:
         return [] if span.is_cut_before and is_cut else [Stretch(span, visits, self.turnover)]
 
     def _record(self, visits: np.ndarray, last: int, is_cut: bool) -> Span:
-        definitions, arms, witnesses = self._rules
+        definitions, arms, witnesses, _ = self._rules
         span = Span(self._start[0], last, self._start[1], is_cut)
         flags = self.turnover.flags(visits, arms, definitions.bridge)
         self._open.append(self._tally.record(visits, flags, span, definitions, witnesses))

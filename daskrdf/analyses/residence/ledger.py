@@ -14,9 +14,10 @@ from ...jit.compile import kernel
 from ...jit.vectors import LANES
 from ...pairs.cell import Cells, owned_cell_at
 from .columns import COLUMNS, N_ROWS
-from .contacts import Search, find_contacts
+from .contacts import Search, find_contacts, sort_particles
 from .definitions import COARSE, MAIN, N_DEFINITIONS, Definitions
 from .lookup import Table, note_contacts, reindex
+from .measuring import Known, can_measure, drop_known, measure
 from .records import absorb, advance, close_all, drop_idle
 from .roster import Roster
 
@@ -28,13 +29,16 @@ _DONE, _FOR_CONTACTS, _FOR_RECORDS = range(3)  # why the kernel stopped: the las
 class Ledger:
     """The contacts of an unbroken stretch of frames."""
 
-    def __init__(self, definitions: Definitions, arms: np.ndarray, seam: int) -> None:
+    def __init__(
+        self, definitions: Definitions, arms: np.ndarray, seam: int, has_surfaces: bool
+    ) -> None:
         """``seam`` is the frame that the stretch shares with the one before, or else NEVER."""
         self._definitions, self._arms, self._seam = definitions, arms, seam
         self._records, self._table = np.empty((N_ROWS, LANES), np.int32), Table.with_room(0)
         self._closed, self._scratch = np.empty((0, COLUMNS), np.int32), np.empty((2, 0), np.int32)
         self._n_records = self._n_closed = self._drop_at = 0
         self._roster: Roster | None = None
+        self._may_measure = not has_surfaces
 
     def see(
         self, positions: np.ndarray, cells: Cells, roster: Roster, first: int, counts: np.ndarray
@@ -46,6 +50,8 @@ class Ledger:
         frame before are within r_out.
         """
         if roster is not self._roster:
+            self._may_measure &= self._roster is None  # else the records' marks are outdated
+            self._known = Known.of(roster.atoms.size)
             self._roster, self._search = (
                 roster,
                 Search.of(roster, self._arms, self._definitions.reach),
@@ -57,15 +63,15 @@ class Ledger:
                 self._scratch = np.empty((2, 2 * n), np.int32)
             frames: Any = positions, cells, first, done, counts
             rules: Any = roster, self._search, self._definitions, self._drop_at
-            rules += self._scratch, self._table, self._state
-            done, self._n_records, self._n_closed, why = _see(
-                *frames, *rules
-            )
+            rules += self._may_measure, self._known, self._scratch, self._table, self._state
+            done, self._n_records, self._n_closed, why = _see(*frames, *rules)
             if why == _FOR_CONTACTS:
                 room = 2 * self._search.rows.shape[1]
                 self._search = Search.of(roster, self._arms, self._definitions.reach, room)
             elif why == _FOR_RECORDS:
-                self._rebuild(max(self._n_records * 3 // 2, int(self._search.ends[-1])), False)
+                self._rebuild(
+                    self._n_records + max(self._n_records // 2, self._search.ends[-1]), False
+                )
             elif self._n_records > self._drop_at:
                 self._rebuild(0, True)
             if self._n_closed > self._drop_at:
@@ -108,9 +114,12 @@ class Ledger:
         if drops_idle:
             n = self._n_records = drop_idle(self._records, n, self._definitions.bridge, self._seam)
             self._drop_at = max(int(n * (1 + _IDLE)), _LEAST_RECORDS)
-        room = max(least, self._drop_at + self._drop_at // 4, n + 1)
-        records, self._records = self._records, np.empty((N_ROWS, room + LANES), np.int32)
-        self._records[:, :n], self._table = records[:, :n], Table.with_room(room)
+        room = int(max(least, self._drop_at + self._drop_at // 4, n + 1))
+        if not room <= self._room < 2 * room:
+            room += room // 4
+            records, self._records = self._records, np.empty((N_ROWS, room + LANES), np.int32)
+            self._records[:, :n] = records[:, :n]
+        self._table = Table.with_room(self._room)
         reindex(*self._table, self._records, n)
 
 
@@ -125,6 +134,8 @@ def _see(
     search: Search,
     definitions: Definitions,
     most: int,
+    may_measure: bool,
+    known: Known,
     scratch: np.ndarray,
     table: Table,
     state: tuple[np.ndarray, int, np.ndarray, int, int],
@@ -136,11 +147,17 @@ def _see(
     """
     (records, n_records, closed, n_closed, seam), bridge = state, definitions.bridge
     for f in range(done, len(positions)):
-        if not find_contacts(positions[f], owned_cell_at(cells, f), roster, search):
-            return f, n_records, n_closed, _FOR_CONTACTS
+        cell = owned_cell_at(cells, f)
+        grid = sort_particles(positions[f], cell, roster, search)
         # A contact outside r_in needs a record only near the seam, where it may
         # carry on a stay of the stretch before.
         is_early = first + f < seam + max(bridge[MAIN], bridge[COARSE])
+        measures = may_measure and not is_early and can_measure(cell)
+        if not find_contacts(grid, cell, roster.starts, search, 1 - measures):
+            return f, n_records, n_closed, _FOR_CONTACTS
+        if measures:
+            measure(grid.placed, cell, definitions, records, n_records, known)
+            drop_known(search, definitions, known)
         n_records = note_contacts(
             search, roster, definitions, is_early, scratch, table, records, n_records
         )

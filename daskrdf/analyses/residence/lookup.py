@@ -7,7 +7,7 @@ import numpy as np
 from ...jit.compile import kernel, lean
 from ...jit.vectors import LANES
 from ...pairs.teams import TEAM_BITS
-from .columns import HOME, KIND, N_ROWS, NEVER, OTHER, PAIR_SHIFT, SIGHTED
+from .columns import HOME, HOME_MARK, KIND, N_ROWS, NEVER, OTHER, OTHER_MARK, PAIR_SHIFT, SIGHTED
 from .contacts import Search
 from .definitions import N_DEFINITIONS, Definitions
 from .roster import Roster
@@ -48,13 +48,12 @@ def note_contacts(
     Only the few that are left take the slow way.
     """
     (slots, hints), rows, ends, ids = table, search.rows, search.ends, roster.ids
-    inner, outer, teams, groups = definitions.inner, definitions.outer, roster.teams, roster.groups
+    teams, groups = roster.teams, roster.groups
     i: Any
     squares, sighted, low = rows[2].view(np.float32), records[SIGHTED], 0
     waiting, found, spare = scratch[0], scratch[1], sighted.size - LANES
     for pair in range(ends.size):
-        r_in = inner[pair, 0], inner[pair, 1], inner[pair, 2], inner[pair, 3]
-        r_out = outer[pair, 0], outer[pair, 1], outer[pair, 2], outer[pair, 3]
+        r_in, r_out = radii_of(definitions, pair)
         entrance, n, n_left = np.float32(np.inf) if is_early else max(r_in), 0, 0
         for i in range(np.uintp(low), np.uintp(ends[pair])):
             place = _hash(ids[np.uintp(rows[0, i])], ids[np.uintp(rows[1, i])], pair, hints.size)
@@ -69,7 +68,7 @@ def note_contacts(
             found[k] = slots[slot, _RECORD] | hit - 1
         for k in range(np.uintp(n)):
             i, at = np.uintp(waiting[k]), found[k]
-            bits = _bits(squares[i], r_in, r_out)
+            bits = bits_of(squares[i], r_in, r_out)
             sighted[np.uintp(at if at >= 0 else spare + (n_left & 15))] |= bits
             waiting[np.uintp(n_left)] = i
             n_left += at < 0
@@ -86,8 +85,9 @@ def note_contacts(
                     return -n_records - 1
                 kind = pair << PAIR_SHIFT | teams[a] << TEAM_BITS | teams[b]
                 open_record(slots, hints, slot, records, n_records, (ids[a], ids[b], kind))
+                records[HOME_MARK, n_records], records[OTHER_MARK, n_records] = a, b
                 n_records += 1
-            sighted[np.uintp(slots[slot, _RECORD])] |= _bits(squares[i], r_in, r_out)
+            sighted[np.uintp(slots[slot, _RECORD])] |= bits_of(squares[i], r_in, r_out)
         low = ends[pair]
     return n_records
 
@@ -146,7 +146,15 @@ def _hash(home: int, other: int, pair: int, n_slots: int) -> Any:
 
 
 @lean
-def _bits(squared: float, r_in: Any, r_out: Any) -> int:
+def radii_of(definitions: Definitions, pair: Any) -> tuple[Any, Any]:
+    """Return a pair's squared r_in and r_out by each definition, as two tuples."""
+    inner, outer = definitions.inner, definitions.outer
+    r_in = inner[pair, 0], inner[pair, 1], inner[pair, 2], inner[pair, 3]
+    return r_in, (outer[pair, 0], outer[pair, 1], outer[pair, 2], outer[pair, 3])
+
+
+@lean
+def bits_of(squared: float, r_in: Any, r_out: Any) -> int:
     """Return bit d for within r_out by the definition d, and the next four bits for r_in."""
     bits = 0
     for d in range(N_DEFINITIONS):

@@ -50,9 +50,7 @@ def advance(
         if frame % stride[d] == 0:
             visits = records[FIRSTS + d], records[ENTRIES + d], records[LASTS + d]
             for k in range(_carry_on(visits, sighted, n_records, d, frame, bridge[d], ended, 0)):
-                n_closed = _close(
-                    records, np.uintp(ended[k]), d, bridge[d], closed, n_closed, seam
-                )
+                n_closed = _close(records, np.uintp(ended[k]), d, bridge[d], closed, n_closed, seam)
     for at in range(np.uintp(n_records)):
         is_inside = sighted[at] >> N_DEFINITIONS + MAIN & 1
         n_kept += sighted[at] >> MAIN & 1 & (inside[at] == frame - 1)

@@ -43,6 +43,7 @@ class Cast:
     arms: np.ndarray
     witnesses: np.ndarray  # for each pair: HOME_TEAMS, OTHER_TEAMS, or both bits
     first: Roster
+    has_surfaces: bool
 
     @classmethod
     def of(cls, particles: Particles, ids: np.ndarray | None) -> "Cast":
@@ -54,7 +55,8 @@ class Cast:
             home, other = sorted(pair, key=lambda n: (n not in bodies, search.species[n].size))
             arms.append((names.index(home), names.index(other)))
             witnesses.append(_witnesses(teams[home].n_molecules, teams[other].n_molecules))
-        return cls(names, np.array(arms), np.array(witnesses), _roster(names, particles, ids))
+        first = _roster(names, particles, ids)
+        return cls(names, np.array(arms), np.array(witnesses), first, bool(bodies))
 
     def roster(self, particles: Particles, ids: np.ndarray) -> Roster:
         """Return the roster of a frame with other atoms, who keep the teams that they began in."""

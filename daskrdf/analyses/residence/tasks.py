@@ -73,7 +73,7 @@ class ResidenceRun(Run):
         finder = replace(finder, query=replace(finder.query, r_max=float(definitions.reach.max())))
         contacts = ideal_count(self.scan.exposure, finder.r_max, self.attrs["dimensions"])
         scan = replace(self.scan, expected=_A_CONTACT * contacts)
-        rules = Rules(definitions, self.cast.arms, self.cast.witnesses)
+        rules = Rules(definitions, self.cast.arms, self.cast.witnesses, self.cast.has_surfaces)
         return scan, Follower(finder, self.cast, rules, self.pace)
 
 
