@@ -1,6 +1,6 @@
 """Time `residence` against `rdf`, MDAnalysis's survival probability and solvation-analysis.
 
-    python benchmarks/residence.py [rdf] [peers] [memory]
+    python benchmarks/residence.py [rdf] [short] [peers] [memory]
 
 The frames are those of examples/electrolyte, tiled, and played forwards and backwards so that the
 motion goes on. Each program has one thread. ``peers`` needs waterdynamics and solvation-analysis.
@@ -73,6 +73,23 @@ def against_rdf(folder):
             print(f"| {pair}, from {where} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.1f} |")
 
 
+def short_runs(_):
+    """Random walks, whose frames are few and whose neighbours are many."""
+    print("| random walks | residence, s | rdf, s | ratio |\n" + "|---" * 4 + "|")
+    rng = np.random.default_rng(0)
+    for n, n_frames, density in ((32_768, 32, 0.1), (32_768, 200, 0.033), (100_000, 20, 0.033)):
+        side = (n / density) ** (1 / 3)
+        x = rng.uniform(0, side, (n, 3)) + rng.normal(0, 0.3, (n_frames, n, 3)).cumsum(axis=0)
+        source = daskrdf.Source(x.astype(np.float32), box=side)
+        jobs = {
+            "ours": lambda s=source: daskrdf.residence(s, r_in=3, r_out=4.5).compute(),
+            "rdf": lambda s=source: daskrdf.rdf(s, r_max=4.5).compute(),
+        }
+        ours, theirs = best_times(jobs, 3, 4)[0].values()
+        case = f"{n:,} at {density} per Å³, {n_frames} frames"
+        print(f"| {case} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.1f} |", flush=True)
+
+
 def survival_probability(u):
     """Its quickest use, which does not tell one ion from another."""
     from waterdynamics import SurvivalProbability
@@ -113,7 +130,7 @@ def memory(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {"rdf": against_rdf, "peers": peers, "memory": memory}
+    parts = {"rdf": against_rdf, "short": short_runs, "peers": peers, "memory": memory}
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or parts:
             parts[name](folder)

@@ -54,7 +54,7 @@ def about_the_stays(
     """Return the warnings about one pair. ``unit`` follows each time, and may be empty."""
 
     def time(frames: float) -> str:
-        return f"{frames * dt:.3g} {unit}".strip()
+        return f"{float(f'{frames * dt:.3g}'):.12g} {unit}".strip()
 
     if survival is None:
         return [

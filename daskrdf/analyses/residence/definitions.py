@@ -6,7 +6,7 @@ import numpy as np
 
 MAIN, NARROW, WIDE, COARSE = range(N_DEFINITIONS := 4)
 SHIFT = 0.05  # the share by which the variants move each radius
-_STRIDES = (1, 1, 1, 2)
+_STRIDES = (1, 1, 1, 2)  # powers of two
 
 
 class Definitions(NamedTuple):

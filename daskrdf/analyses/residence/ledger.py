@@ -16,7 +16,7 @@ from ...pairs.cell import Cells, owned_cell_at
 from .columns import COLUMNS, N_ROWS
 from .contacts import Search, find_contacts, sort_particles
 from .definitions import COARSE, MAIN, N_DEFINITIONS, Definitions
-from .lookup import Table, note_contacts, reindex
+from .lookup import NO_TABLE, Table, note_contacts, reindex
 from .measuring import Known, can_measure, drop_known, measure
 from .records import absorb, advance, close_all, drop_idle
 from .roster import Roster
@@ -34,7 +34,7 @@ class Ledger:
     ) -> None:
         """``seam`` is the frame that the stretch shares with the one before, or else NEVER."""
         self._definitions, self._arms, self._seam = definitions, arms, seam
-        self._records, self._table = np.empty((N_ROWS, LANES), np.int32), Table.with_room(0)
+        self._records, self._table = np.empty((N_ROWS, LANES), np.int32), NO_TABLE.emptied(0)
         self._closed, self._scratch = np.empty((0, COLUMNS), np.int32), np.empty((2, 0), np.int32)
         self._n_records = self._n_closed = self._drop_at = 0
         self._roster: Roster | None = None
@@ -69,9 +69,9 @@ class Ledger:
                 room = 2 * self._search.rows.shape[1]
                 self._search = Search.of(roster, self._arms, self._definitions.reach, room)
             elif why == _FOR_RECORDS:
-                self._rebuild(
-                    self._n_records + max(self._n_records // 2, self._search.ends[-1]), False
-                )
+                n = self._n_records + int(self._search.ends[-1])
+                self._drop_at = max(self._drop_at, int(n * (1 + _IDLE)))
+                self._rebuild(0, False)
             elif self._n_records > self._drop_at:
                 self._rebuild(0, True)
             if self._n_closed > self._drop_at:
@@ -119,7 +119,7 @@ class Ledger:
             room += room // 4
             records, self._records = self._records, np.empty((N_ROWS, room + LANES), np.int32)
             self._records[:, :n] = records[:, :n]
-        self._table = Table.with_room(self._room)
+        self._table = self._table.emptied(self._room)
         reindex(*self._table, self._records, n)
 
 

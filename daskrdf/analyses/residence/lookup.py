@@ -17,17 +17,22 @@ _MIX = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ / the golden ratio, as in Fibona
 
 
 class Table(NamedTuple):
-    """A hash table with linear probing, which is at most two thirds full."""
+    """A hash table with linear probing."""
 
     slots: np.ndarray
     # A bit for each eighth of a slot, which is set if a contact's hash falls there. Most contacts
     # between r_in and r_out have no record, and this small filter says so without a cache miss.
     hints: np.ndarray
 
-    @classmethod
-    def with_room(cls, n: int) -> "Table":
-        size = 1 << (n + n // 2).bit_length()
-        return cls(np.full((size, 4), -1, np.int32), np.zeros(size, np.uint8))
+    def emptied(self, n: int) -> "Table":
+        """Return an empty table for ``n`` records, in this one's memory if that has the size."""
+        if len(self.slots) != (size := 1 << (n + n // 8).bit_length()):
+            return Table(np.full((size, 4), -1, np.int32), np.zeros(size, np.uint8))
+        self.slots[:], self.hints[:] = -1, 0
+        return self
+
+
+NO_TABLE = Table(np.empty((0, 4), np.int32), np.empty(0, np.uint8))
 
 
 @lean

@@ -15,6 +15,7 @@ from ...pairs.teams import N_TEAMS, TEAM_BITS, TEAM_SLOTS
 from ...uncertainty.groups import MOST_GROUPS
 from .columns import COLUMNS, DEFINITION, ENTRY, FIRST, INSIDE, KIND, LAST, NEVER, PAIR_SHIFT
 from .definitions import MAIN, N_DEFINITIONS, Definitions
+from .roster import HOME_TEAMS, OTHER_TEAMS
 
 # The edges of the bins of age: every frame up to 64, and then 16 bins for each doubling.
 AGES = np.append(np.arange(64), np.rint(64 * 2 ** (np.arange(24 * 16 + 1) / 16))).astype(np.int64)
@@ -122,7 +123,7 @@ def _record(
         if not exits:
             # An exit counts only if its whole grace time is seen. So every stay is at risk only
             # up to the last frame in which an exit could still count.
-            end = min(end - stride[d], last - last % stride[d] - (bridge[d] - stride[d]))
+            end = min(end - stride[d], (last & -stride[d]) - (bridge[d] - stride[d]))
         if entry == NEVER or end <= entry:
             continue
         pair = kind >> PAIR_SHIFT
@@ -133,30 +134,30 @@ def _record(
             continue
         totals[pair, d, TRANSIT] += exits * (visits[i, LAST] - visits[i, INSIDE])
         start = UNSEEN if entry < first + bridge[d] or flags[i] & ARRIVED else SEEN
-        for side in range(2):
-            if witnesses[pair] >> side & 1:
-                team = kind >> TEAM_BITS * (1 - side) & TEAM_SLOTS - 1
-                _spread(cells, (pair, team, start), entry, end, exits, bounds, ages)
+        home, other = kind >> TEAM_BITS & TEAM_SLOTS - 1, kind & TEAM_SLOTS - 1
+        teams = (home, witnesses[pair] & HOME_TEAMS), (other, witnesses[pair] // OTHER_TEAMS)
+        _spread(cells, (pair, start), teams, (entry, end, exits), bounds, ages)
     return n_open
 
 
 @lean
 def _spread(
-    cells: np.ndarray,
-    place: tuple[int, int, int],
-    entry: Any,
-    end: int,
-    exits: bool,
-    bounds: np.ndarray,
-    ages: np.ndarray,
+    cells: np.ndarray, place: Any, teams: Any, stay: Any, bounds: np.ndarray, ages: np.ndarray
 ) -> None:
-    """Add each step of a stay to the group of its time and the bin of its age."""
-    (pair, team, start), frame, group, age = place, entry, 0, 0
+    """Add each step of a stay to the group of its time and the bin of its age.
+
+    ``teams`` are those of its two particles, each with 1 if it is a witness and otherwise 0.
+    """
+    (pair, start), (entry, end, exits), group, age = place, stay, 0, 0
+    for bound in bounds[1:]:
+        group += bound <= entry
+    frame = entry
     while frame < end:
-        while bounds[group + 1] <= frame:
-            group += 1
+        group += bounds[group + 1] <= frame
         age += ages[age + 1] <= frame - entry
         stop = min(end, bounds[group + 1], entry + ages[age + 1])
-        cells[group, pair, team, start, age, RISK] += stop - frame
+        for team, weight in teams:
+            cells[group, pair, team, start, age, RISK] += weight * (stop - frame)
         frame = stop
-    cells[group, pair, team, start, age, EXITS] += exits
+    for team, weight in teams:
+        cells[group, pair, team, start, age, EXITS] += weight * exits
