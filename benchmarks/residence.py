@@ -11,7 +11,6 @@ import sys
 import tempfile
 import warnings
 from functools import partial
-from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["DASK_NUM_WORKERS"] = "1"
 
@@ -109,7 +108,7 @@ def solvation_analysis(u):
 def peers(folder):
     print("| Na-O from XTC | daskrdf, s | MDAnalysis | solvation-analysis | least ratio |")
     print("|---" * 5 + "|")
-    for tiles, n_frames in ((1, 2000), (3, 200)):
+    for tiles, n_frames in ((1, 2000), (2, 200)):
         u = mda.Universe(*tiled(folder, tiles, n_frames))
         ours = best_time(partial(residence, u, "Na-O", SHELL, SHELL))[0]
         theirs = [

@@ -23,7 +23,7 @@ from .following import Follower, Rules, Stays, follow, join
 from .pace import Pace
 from .roster import Cast
 
-# Joining two chunks costs as much as twenty frames, so a chunk has this many steps if the run allows.
+# Joining two chunks costs as much as twenty frames, so a chunk has at least this many steps.
 # benchmarks/residence.py measures the whole job.
 _LEAST_STEPS = 100
 _A_CONTACT = 25  # following a contact costs as much as counting this many pairs
