@@ -54,7 +54,7 @@ def plot(
         A result of any analysis or of `evaluate`, or the path of a saved one. A list of results of
         one analysis is overlaid, and so is a dict, whose keys are their labels. All are converted
         to the units of the first; any that cannot be, such as kT to kJ/mol, are refused. A table
-        from `summary` is drawn along its residues.
+        from `summary` is drawn along its residues, with triangles for lower limits.
     what : str, optional
         One variable, such as ``"g"``, ``"pmf"`` or ``"coordination"``. Default: the main curves,
         such as g beside the PMF; onto ``ax`` or as a grid, only the first of them.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib import pyplot
@@ -106,6 +107,20 @@ def test_an_overlay_is_in_the_units_of_the_first_result(gas, in_nm):
     assert in_nm["r"].max() == 0.5
     axes.clear()
     assert daskrdf.plot(in_nm, ax=axes).axes[0].get_xlabel() == "r (nm)"
+
+
+def test_a_second_plot_on_a_figure_of_ours_takes_the_next_colour(gas):
+    (axes,) = daskrdf.plot(gas, "g").axes
+    daskrdf.plot(gas, ax=axes, labels="again")
+    assert len({to_hex(line.get_color()) for line in axes.get_legend().get_lines()}) == 2
+
+
+def test_a_table_is_drawn_with_its_own_intervals_and_lower_limits():
+    table = pd.DataFrame({"species_a": "P", "resid": [1, 2], "resname": "ALA", "tau": [2, np.nan]})
+    table = table.assign(tau_err=[0.5, np.nan], tau_lower=[1.5, 7], tau_upper=[4, np.inf])
+    whiskers, limits = daskrdf.plot(table).axes[0].collections
+    assert whiskers.get_segments()[0].tolist() == [[1, 1.5], [1, 4]]
+    assert limits.get_offsets().tolist() == [[2, 7]]
 
 
 def test_what_cannot_be_converted_is_refused(gas):

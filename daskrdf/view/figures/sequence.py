@@ -18,13 +18,13 @@ _ERRORS = 2  # to each side make a whisker, which is about the 95 % interval
 
 
 def draw_sequence(axes: Axes, table: pd.DataFrame, look: Look) -> None:
-    """Draw a column, by default the coordination, with a line for each other species and run."""
+    """Draw a column, by default the main one, with a line for each other species and run."""
     if "resid" not in table or table["resid"].isna().all():
         raise DaskRDFError(
             "no row of the table is about one residue; compute the result with "
             "breakdown='residue' (--breakdown residue), or with 'each of'"
         )
-    what = look.what or ("coordination" if "coordination" in table else "shell_coordination")
+    what = look.what or _main_column(table)
     if what not in (numeric := table.select_dtypes("number").columns):
         raise DaskRDFError(f"cannot plot {what!r}; choose from {listing(numeric)}")
     rows = table[table["resid"].notna()]
@@ -36,10 +36,11 @@ def draw_sequence(axes: Axes, table: pd.DataFrame, look: Look) -> None:
     entries = []
     for label in keys:
         chosen = (series == label).to_numpy()
-        errors = _ERRORS * rows[f"{what}_err"][chosen] if f"{what}_err" in rows else None
+        errors = _whiskers(rows[chosen], what)
         text = Text(str(labels.get(label, label)), label in labels)
         pen: Any = {"marker": "o", "ms": 3, "lw": 0.9, "label": text.text} | pens[label]
         entries.append((text, axes.errorbar(x[chosen], rows[what][chosen], errors, **pen)))
+        _lower_limits(axes, x[chosen], rows[chosen], what, pen["color"])
     is_numbered = np.array_equal(x, rows["resid"].to_numpy(int))
     usual = "residue" if is_numbered else "residue, counted through all chains"
     set_title(axes.set_xlabel, look.xlabel, usual)
@@ -55,6 +56,28 @@ def draw_sequence(axes: Axes, table: pd.DataFrame, look: Look) -> None:
     if (ylim := look.of_panel("ylim", what, [what])) is not None:
         axes.set_ylim(*ylim)
     add_legend(axes, entries, frameon=False)
+
+
+def _main_column(table: pd.DataFrame) -> str:
+    """Return the coordination number, or else the first column that has errors."""
+    known = [name for name in ("coordination", "shell_coordination") if name in table]
+    return next(iter(known + [name for name in table if f"{name}_err" in table]), "coordination")
+
+
+def _whiskers(rows: pd.DataFrame, what: str) -> np.ndarray | None:
+    """Return how far the 95 % interval reaches below and above each value."""
+    if f"{what}_lower" in rows and f"{what}_upper" in rows:
+        value, low, high = (rows[what + end].to_numpy(float) for end in ("", "_lower", "_upper"))
+        reach = np.array([value - low, high - value])
+        return np.where(np.isfinite(reach), np.maximum(reach, 0), np.nan)
+    return _ERRORS * rows[f"{what}_err"].to_numpy(float) if f"{what}_err" in rows else None
+
+
+def _lower_limits(axes: Axes, x: np.ndarray, rows: pd.DataFrame, what: str, colour: Any) -> None:
+    """Draw a triangle at the lower end of each interval that has no upper one."""
+    if f"{what}_lower" in rows and f"{what}_upper" in rows:
+        is_open = np.isposinf(rows[f"{what}_upper"].to_numpy(float))
+        axes.scatter(x[is_open], rows[f"{what}_lower"][is_open], 16, marker="^", color=colour)
 
 
 def _series_of(rows: pd.DataFrame) -> pd.Series:
@@ -86,4 +109,5 @@ def _title(table: pd.DataFrame, what: str) -> str:
     units = table.attrs.get("units", {})
     if what == "coordination" and "r_max" in table.attrs:
         return f"neighbours within {table.attrs['r_max']:g} {units.get('peak_r', '')}".strip()
-    return what if units.get(what, "1") == "1" else f"{what} ({typeset(units[what])})"
+    words = what.replace("_", " ")
+    return words if units.get(what, "1") == "1" else f"{words} ({typeset(units[what])})"

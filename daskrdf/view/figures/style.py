@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from ...errors import DaskRDFError, one_line
@@ -93,7 +94,16 @@ def _leave_pyplot(figure: Figure, **_: Any) -> None:
 
 
 def next_colour(axes: Axes) -> Any:
-    """Take the next colour of the user's axes, with ours in the place of matplotlib's default."""
+    """Take the next colour of the axes that none of their lines has, if one is left."""
+    used = {to_hex(line.get_color()) for line in axes.lines}
+    for _ in range(len(used) + 1):
+        if to_hex(colour := _next_in_cycle(axes)) not in used:
+            break
+    return colour
+
+
+def _next_in_cycle(axes: Axes) -> Any:
+    """Advance the axes' cycle of colours. Ours stand in for matplotlib's default ones."""
     (probe,) = axes.plot([], [])
     probe.remove()
     usual, ours = (
