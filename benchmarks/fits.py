@@ -89,9 +89,10 @@ def pairs(files):
         (tasks,) = count_tasks(graph, study, study.blocks)[None]
         counts = dict(zip(tasks, graph.compute(list(tasks.values())), strict=True))
         fits = (partial(fit, with_fit(study, {"method": method}), counts) for method in METHODS)
-        times = [1e3 * best_time(one, 15, 1.5)[0] / len(counts) for one in fits]
-        rows.append([f"{len(study.unbroken[None].frames)} frames of water", *times])
-    table(["ms a pair", *METHODS], *rows)
+        times = [1e3 * best_time(one, 15, 0.7)[0] / len(counts) for one in fits]
+        relative = times[0] / times[list(METHODS).index("histogram")]
+        rows.append([f"{len(study.unbroken[None].frames)} frames of water", *times, relative])
+    table(["ms a pair", *METHODS, "default over histogram"], *rows)
 
 
 def sites(files):
@@ -101,8 +102,10 @@ def sites(files):
         groups = list(job["species"].values())
         both = list(zip(groups[::2], groups[1::2], strict=True))
         theirs, _ = best_time(partial(InterRDF_s(job["source"], both).run, stop=n_frames), 1)
-        rows.append([f"{n_frames} frames", seconds(job, 1), seconds(job, 2), theirs])
-    table([f"{SITES} site pairs", "s, one thread", "s, two", "s, InterRDF_s"], *rows)
+        one, two = seconds(job, 1), seconds(job, 2)
+        rows.append([f"{n_frames} frames", one, two, one / two, theirs, one / theirs])
+    columns = "s, one thread", "s, two", "one over two", "s, InterRDF_s", "one over that"
+    table([f"{SITES} site pairs", *columns], *rows)
 
 
 def species(files):
@@ -117,7 +120,8 @@ def memory(files):
     sites = [peak(f"site_job({files}, {n})") for n in (30, 300)]
     twelve = [peak(f"species_job({files}, 12, {n})") for n in (1000, 10_000)]
     rows = [f"{SITES} site pairs, 30 frames", *sites], ["12 species, 1000 frames", *twelve]
-    table(["peak MB", "as it is", "ten times the frames"], *rows)
+    rows = [[*row, row[2] / row[1]] for row in rows]
+    table(["peak MB", "as it is", "ten times the frames", "ratio"], *rows)
 
 
 def thinning(files):

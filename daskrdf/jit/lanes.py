@@ -28,7 +28,7 @@ from .internals import lowering
 
 WIDTH = 8
 _INT, _LONG = ir.IntType(32), ir.IntType(64)
-_VECTOR, _LONGS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(_LONG, WIDTH)
+VECTOR, _LONGS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(_LONG, WIDTH)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has 32 bits
 _ROUNDER = 1.5 * 2**52  # adding this leaves the nearest integer in the low bits
 
@@ -47,7 +47,7 @@ class _Lanes(types.Type):
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, VECTOR)
 
 
 LANES = _Lanes()
@@ -59,7 +59,7 @@ def _is_number(kind: Any) -> bool:
 
 def _floats(builder: Any, raw: Any, kind: Any) -> Any:
     """Convert a number, or a vector of numbers of this type, to float64."""
-    wanted = _VECTOR if isinstance(raw.type, ir.VectorType) else _VECTOR.element
+    wanted = VECTOR if isinstance(raw.type, ir.VectorType) else VECTOR.element
     if isinstance(kind, types.Float):
         return builder.fpext(raw, wanted)
     return (builder.sitofp if getattr(kind, "signed", False) else builder.uitofp)(raw, wanted)
@@ -92,7 +92,7 @@ def _emitter(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _constant(number: float) -> Any:
-    return _VECTOR([number] * WIDTH)
+    return VECTOR([number] * WIDTH)
 
 
 def _greater(b: Any, x: Any, y: Any) -> Any:
@@ -110,7 +110,7 @@ def _exp(b: Any, x: Any) -> Any:
     for k in range(12, -1, -1):
         series = b.fadd(b.fmul(series, rest), _constant(1 / math.factorial(k)))
     exponent = b.add(b.bitcast(shifted, _LONGS), _LONGS([1023] * WIDTH))
-    value = b.fmul(series, b.bitcast(b.shl(exponent, _LONGS([52] * WIDTH)), _VECTOR))
+    value = b.fmul(series, b.bitcast(b.shl(exponent, _LONGS([52] * WIDTH)), VECTOR))
     return b.select(b.fcmp_ordered("<", x, _constant(-708)), _constant(0), value)
 
 
@@ -135,8 +135,8 @@ for _name, _method in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "
 _define(operator.gt, _greater)
 _define(operator.lt, lambda b, x, y: _greater(b, y, x))
 _define(operator.neg, ir.IRBuilder.fneg, unary=True)
-_define(abs, lambda b, x: call(b, f"llvm.fabs.v{WIDTH}f64", _VECTOR, x), unary=True)
-_define(math.sqrt, lambda b, x: call(b, f"llvm.sqrt.v{WIDTH}f64", _VECTOR, x), unary=True)
+_define(abs, lambda b, x: call(b, f"llvm.fabs.v{WIDTH}f64", VECTOR, x), unary=True)
+_define(math.sqrt, lambda b, x: call(b, f"llvm.sqrt.v{WIDTH}f64", VECTOR, x), unary=True)
 _define(math.exp, _exp, unary=True)
 
 
@@ -153,7 +153,7 @@ def unzipped(_: Any, first: Any, second: Any) -> Any:
     """Return the even and the odd ones of sixteen numbers."""
 
     def emit(b: Any, x: Any, y: Any) -> Any:
-        parts = ir.ArrayType(_VECTOR, 2)(None)
+        parts = ir.ArrayType(VECTOR, 2)(None)
         for i in range(2):
             parts = b.insert_value(parts, _shuffled(b, x, y, range(i, 2 * WIDTH, 2)), i)
         return parts
@@ -166,7 +166,7 @@ def shifted(_: Any, lanes: Any) -> Any:
     """Return the first lane, and the others followed by 0."""
 
     def emit(b: Any, x: Any) -> Any:
-        parts = ir.LiteralStructType([_VECTOR.element, _VECTOR])(None)
+        parts = ir.LiteralStructType([VECTOR.element, VECTOR])(None)
         parts = b.insert_value(parts, b.extract_element(x, _INT(0)), 0)
         return b.insert_value(parts, _shuffled(b, x, _constant(0), range(1, WIDTH + 1)), 1)
 
@@ -203,13 +203,13 @@ def lanes_of(_: Any, array: Any) -> Any:
     kind = types.Array(LANES, array.ndim, "C", not array.mutable, aligned=False)
 
     def emit(context: Any, builder: Any, signature: Any, raws: Any) -> Any:
-        data, shape = lowering.data_and_shape(context, builder, array, raws[0])
+        data, shape = lowering.last_fields(builder, raws[0])
         lengths = [builder.extract_value(shape, axis) for axis in range(array.ndim)]
         lengths[-1] = builder.udiv(lengths[-1], _LONG(WIDTH))
         strides = [_LONG(8 * WIDTH)]
         for length in lengths[:0:-1]:
             strides.insert(0, builder.mul(strides[0], length))
-        data = builder.bitcast(data, _VECTOR.as_pointer())
+        data = builder.bitcast(data, VECTOR.as_pointer())
         return lowering.new_view(context, builder, raws[0], data, lengths, strides)
 
     return kind(array), emit
@@ -222,9 +222,7 @@ def lanes_at(_: Any, array: Any, start: Any) -> Any:
         return None
 
     def emit(context: Any, b: Any, signature: Any, raws: Any) -> Any:
-        address, left, mask = _place(
-            b, *lowering.data_and_shape(context, b, array, raws[0]), raws[1]
-        )
+        address, left, mask = _place(b, *lowering.last_fields(b, raws[0]), raws[1])
         kind = address.type.pointee
         masked = partial(
             call, b, f"llvm.masked.load.v{WIDTH}{kind.element.intrinsic_name}.p0", kind
@@ -249,7 +247,7 @@ def put_lanes(_: Any, array: Any, start: Any, lanes: Any) -> Any:
         return None
 
     def emit(context: Any, b: Any, signature: Any, raws: Any) -> None:
-        address, _, mask = _place(b, *lowering.data_and_shape(context, b, array, raws[0]), raws[1])
+        address, _, mask = _place(b, *lowering.last_fields(b, raws[0]), raws[1])
         call(b, f"llvm.masked.store.v{WIDTH}f64.p0", ir.VoidType(), raws[2], address, _INT(1), mask)
 
     return types.void(array, types.intp, LANES), emit

@@ -66,7 +66,7 @@ class _Kernel(_Function):
         replace(self, "_cache", KernelCache(function))
 
     def compile(self, signature: Any) -> Any:
-        with global_compiler_lock, self._cache.lock_scope(), _no_full_collection():
+        with global_compiler_lock, self._cache.lock_scope(), _young_collections_only():
             return super().compile(signature)
 
     def _compile_for_args(self, *arguments: Any, **keywords: Any) -> Any:
@@ -87,13 +87,13 @@ class _Kernel(_Function):
 
 
 @contextmanager
-def _no_full_collection() -> Iterator[None]:
-    """Suspend full garbage collections, which numba's millions of objects would set off.
+def _young_collections_only() -> Iterator[None]:
+    """Suspend older garbage collections, which numba's millions of objects would set off.
 
     They add a sixth to the time of compiling.
     """
     thresholds = gc.get_threshold()
-    gc.set_threshold(*thresholds[:2], 2**30)
+    gc.set_threshold(thresholds[0], 2**30, 2**30)
     try:
         yield
     finally:
@@ -121,12 +121,14 @@ class _Compiler(Compiler):
 class _TranslatedLibrary(JITCodeLibrary):
     """A translated kernel's code, which needs one run of the optimiser in place of three."""
 
+    vectorises = True
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         _change_linkage(self._final_module, "linkonce_odr", "internal")
-        passes, builder = self._codegen._module_pass_manager()
+        passes, builder = self._codegen._module_pass_manager(loop_vectorize=self.vectorises)
         passes.run(self._final_module, builder)
 
 

@@ -25,6 +25,11 @@ def data_and_shape(context: Any, builder: Any, kind: Any, array: Any) -> tuple[A
         return fields.data, fields.shape
     except Exception as error:
         fallback.announce(fallback.describe(error))
+    return last_fields(builder, array)
+
+
+def last_fields(builder: Any, array: Any) -> tuple[Any, Any]:
+    """Return `data_and_shape` from the array's layout alone, in a tenth of the instructions."""
     # An array is a structure that ends in its data pointer, its shape and its strides.
     n = len(array.type.elements)
     data, shape = builder.extract_value(array, n - 3), builder.extract_value(array, n - 2)
@@ -35,14 +40,20 @@ def data_and_shape(context: Any, builder: Any, kind: Any, array: Any) -> tuple[A
 
 def new_view(context: Any, builder: Any, base: Any, data: Any, shape: Any, strides: Any) -> Any:
     """Return an array in C order that shares the memory of ``base``, and has as many axes."""
-    # Its fields are the owner, the parent, the size, the item's size, and those given here.
     fields, owner = base.type.elements, builder.extract_value(base, 0)
     if getattr(context, "enable_nrt", True):
         call(builder, "NRT_incref", ir.VoidType(), builder.bitcast(owner, BYTE_POINTER))
-    array = ir.LiteralStructType([*fields[:4], data.type, *fields[5:]])(None)
-    array = builder.insert_value(array, owner, 0)
-    array = builder.insert_value(array, reduce(builder.mul, shape), 2)
-    array = builder.insert_value(builder.insert_value(array, strides[-1], 3), data, 4)
+    structure = ir.LiteralStructType([*fields[:4], data.type, *fields[5:]])
+    return array_of(builder, structure, owner, data, shape, strides, strides[-1])
+
+
+def array_of(
+    builder: Any, structure: Any, owner: Any, data: Any, shape: Any, strides: Any, item_size: Any
+) -> Any:
+    """Fill numba's ``structure`` of an array. Its second field, a Python object, stays null."""
+    size, array = reduce(builder.mul, shape), structure(None)
+    for field, value in ((0, owner), (2, size), (3, item_size), (4, data)):
+        array = builder.insert_value(array, value, field)
     for axis, both in enumerate(zip(shape, strides, strict=True)):
         for field, value in enumerate(both, start=5):
             array = builder.insert_value(array, value, [field, axis])

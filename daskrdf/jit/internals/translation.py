@@ -26,6 +26,7 @@ from numba.core.funcdesc import PythonFunctionDescriptor
 from numba.core.typing import signature
 
 from ..instructions import BYTE_POINTER, variable
+from ..lanes import VECTOR
 from .statements import Caller, Program
 
 
@@ -43,6 +44,7 @@ def translate(function: FunctionType, state: Any) -> Any:
         _emit_entry(program, body, context.declare_function(module, description), kinds)
         context.post_lowering(module, library)
         library.add_ir_module(module)
+        library.vectorises = not _has_lanes(module)
         context.create_cpython_wrapper(
             library, description, environment, None, state.flags.release_gil
         )
@@ -61,6 +63,12 @@ def translate(function: FunctionType, state: Any) -> Any:
         metadata={},
         reload_init=[],
     )
+
+
+def _has_lanes(module: Any) -> bool:
+    """Return whether a kernel uses `jit.lanes`, and so has vectorised its own long loops."""
+    blocks = (block for function in module.functions for block in function.blocks)
+    return any(step.type is VECTOR for block in blocks for step in block.instructions)
 
 
 def _describe(function: FunctionType, kinds: tuple[Any, ...], result: Any, context: Any) -> Any:

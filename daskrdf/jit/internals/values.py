@@ -11,6 +11,7 @@ from numba.core.datamodel.models import PrimitiveModel
 from numba.core.registry import cpu_target
 
 from ..instructions import BYTE_POINTER
+from .lowering import array_of
 
 INDEX = cgutils.intp_t
 _TYPING = cpu_target.typing_context
@@ -78,6 +79,12 @@ def _unify(first: Any, second: Any) -> Any:
         return None
     kind = first if first == second else _TYPING.unify_pairs(first, second)
     return None if isinstance(kind, types.Optional) else kind
+
+
+@cache
+def _size_of(dtype: Any) -> int:
+    context = cpu_target.target_context
+    return context.get_abi_sizeof(context.get_data_type(dtype))
 
 
 @cache
@@ -156,7 +163,7 @@ class Emitter:
         return strides
 
     def item_size(self, kind: Any) -> Any:
-        return INDEX(self.context.get_abi_sizeof(self.context.get_data_type(kind.dtype)))
+        return INDEX(_size_of(kind.dtype))
 
     def size(self, array: Value) -> Any:
         return reduce(self.builder.mul, array.shape)
@@ -167,16 +174,11 @@ class Emitter:
         if isinstance(kind, types.BaseTuple):
             return context.make_tuple(builder, kind, [*map(self.to_numba, value.parts)])
         if isinstance(kind, types.Array):
-            array = context.make_array(kind)(context, builder)
-            context.populate_array(
-                array,
-                data=value.raw,
-                shape=list(value.shape),
-                strides=self.strides(value),
-                itemsize=self.item_size(kind),
-                meminfo=builder.bitcast(value.parts[1], array.meminfo.type),
+            structure, (data, owner, *_) = context.get_value_type(kind), value.parts
+            owner, strides = builder.bitcast(owner, structure.elements[0]), self.strides(value)
+            return array_of(
+                builder, structure, owner, data, value.shape, strides, self.item_size(kind)
             )
-            return array._getvalue()
         return context.get_dummy_value() if kind == types.none else value.raw
 
     def from_numba(self, kind: Any, raw: Any) -> Value:
