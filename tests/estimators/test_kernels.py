@@ -2,17 +2,22 @@
 
 from dataclasses import replace
 from itertools import islice, pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 from scipy.linalg import block_diag, null_space
+from scipy.ndimage import uniform_filter1d
 
+import daskrdf
 from daskrdf import DaskRDFError
+from daskrdf.estimators.arrays import interpolate, median, running_mean, running_sum, summed_rows
 from daskrdf.estimators.methods import METHODS, from_text, to_text
 from daskrdf.estimators.piecewise.cosines import terms_at
 from daskrdf.estimators.piecewise.joined import Joined
 from daskrdf.estimators.piecewise.regression import Regression
+from daskrdf.estimators.published.goodness import chance_in_kernel, chance_of_largest
 from daskrdf.estimators.published.splitting import Distribution
 from daskrdf.estimators.quadrature import nodes_of
 from daskrdf.estimators.sample import FitOptions, Sample
@@ -25,6 +30,7 @@ from daskrdf.estimators.spline.bsplines import (
 )
 from daskrdf.estimators.spline.pspline import Design, roughness_of
 from daskrdf.estimators.stacks import stacks
+from daskrdf.jit.compile import kernel
 
 EDGES = np.linspace(0, 5, 2001)
 seeds = pytest.mark.parametrize("seed", range(4))
@@ -159,3 +165,46 @@ def test_a_damaged_fit_is_refused(method):
     damaged = replace(curve, coefficients=tuple(own[:2] for own in curve.coefficients))
     with pytest.raises(DaskRDFError, match="do not match"):
         damaged(EDGES)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 8, 101, 5000])
+def test_the_array_operations_are_numpys(n):
+    rng = np.random.default_rng(n)
+    for values in (rng.normal(size=n), rng.poisson(0.7, n) * 1.0, np.arange(n) * 1.0, np.ones(n)):
+        assert median(values) == np.median(values)
+        np.testing.assert_allclose(running_sum(values)[1:], values.cumsum(), atol=1e-11)
+        width = min(n - 1, 20) | 1
+        plain = uniform_filter1d(values, width, mode="reflect")
+        np.testing.assert_allclose(running_mean(values, width), plain, atol=1e-8)
+        places = np.cumsum(rng.exponential(size=n) ** 3)
+        x = np.append(rng.uniform(-1, places[-1] + 1, 50), [*places[:3], np.inf])
+        np.testing.assert_allclose(interpolate(x, places, values), np.interp(x, places, values))
+    table, bounds = rng.integers(0, 255, (7, 3, n), np.uint8), np.array([0, 1, 5, 7])
+    expected = np.add.reduceat(table, bounds[:-1], dtype=float)
+    np.testing.assert_array_equal(summed_rows(table, bounds), expected)
+
+
+@kernel
+def compiled_chance(deviation, n):
+    return chance_in_kernel(deviation, n)
+
+
+def test_the_compiled_kolmogorov_test_is_scipys():
+    deviations = np.append(0, np.geomspace(1e-4, 1, 300))
+    found = [compiled_chance(deviation, 100.0) for deviation in deviations]
+    np.testing.assert_allclose(found, chance_of_largest(deviations, 100.0), rtol=1e-12)
+
+
+def test_the_default_fit_converges_for_the_bonds_of_a_glass():
+    glass = Path(__file__).parents[2] / "examples" / "silica" / "glass.lammpstrj"
+    with pytest.warns(daskrdf.DaskRDFWarning, match="hardly exchanged"):
+        result = daskrdf.rdf(glass, pairs=["Si-O"]).compute()
+    assert isinstance(from_text(result["fit"].item()), Joined)
+
+
+def test_text_keeps_every_number_also_if_it_is_not_finite():
+    numbers = np.random.default_rng(0).normal(size=200) * 10.0 ** np.arange(-300, 300, 3)
+    for values in (numbers[::2], np.append(numbers, [np.nan, np.inf])):
+        back = from_text(to_text({"weights": values, "finer": None}))
+        np.testing.assert_array_equal(back["weights"], values)
+        assert back["finer"] is None

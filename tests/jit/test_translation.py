@@ -62,7 +62,7 @@ def scaled(piece, row):
 
 
 def arrays(values, low, high, optional):
-    kept, marks, n = scaled(Piece(values, 2.0), 0), np.zeros(values.shape, np.bool_), 0.0
+    kept, marks, n = scaled(*(Piece(values, 2.0), 0)), np.zeros(values.shape, np.bool_), 0.0
     for row in range(len(values)):
         kept = scaled(Piece(values, kept[0]), row)[:] if row else kept
         for value in values[row, low:high]:

@@ -261,7 +261,16 @@ class Expressions(ArrayEmitter):
         return best._replace(natural=rule(value.natural for value in values))
 
     def _all(self, nodes: Sequence[ast.expr]) -> list[Value]:
-        return [*map(self.visit, nodes)]
+        """Evaluate the items of a tuple or the arguments of a call, and unpack starred tuples."""
+        values = []
+        for node in nodes:
+            if not isinstance(node, ast.Starred):
+                values.append(self.visit(node))
+            elif isinstance((whole := self.visit(node.value)).kind, types.BaseTuple):
+                values += whole.parts
+            else:
+                raise Untranslatable(f"{self.function.__name__} has {ast.unparse(node)!r}")
+        return values
 
     def _until(self, wanted: bool, operands: Any, n: int) -> Value:
         """Evaluate ``n`` lazy operands until one has the ``wanted`` truth, as ``or`` does."""
