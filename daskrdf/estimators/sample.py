@@ -163,7 +163,9 @@ class Sample:
     @cached_property
     def filled(self) -> np.ndarray:
         """The indices of the cells that have points."""
-        return (self.total > 0).nonzero()[0]
+        if self.counts.dtype.kind == "u":
+            return (self.total > 0).nonzero()[0]
+        return (self.counts.max(axis=0) > 0).nonzero()[0]
 
     @property
     def occupied(self) -> tuple[int, int]:
@@ -174,6 +176,8 @@ class Sample:
     def blocks(self) -> CountRows:
         """The blocks as rows, in the counts' type. Empty cells are dropped if most are empty."""
         sparse = self.filled.size < _SPARSE * self.counts.shape[1]
+        if sparse and self.counts.dtype.kind != "u":  # sums of charges can be negative
+            sparse = not self.counts.min(initial=0) < 0
         cells = self.filled if sparse else np.arange(self.counts.shape[1])
 
         def kept(values: np.ndarray) -> np.ndarray:

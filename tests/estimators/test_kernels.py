@@ -208,3 +208,11 @@ def test_text_keeps_every_number_also_if_it_is_not_finite():
         back = from_text(to_text({"weights": values, "finer": None}))
         np.testing.assert_array_equal(back["weights"], values)
         assert back["finer"] is None
+
+
+def test_negative_sums_are_kept_as_a_charge_profile_needs():
+    counts = np.zeros((2, EDGES.size - 1))
+    counts[0, 5], counts[1, 900] = -1.0, -2.0
+    sample = Sample(EDGES, counts, np.ones(2))
+    assert sample.rebin(EDGES[[0, 100, -1]])[0].tolist() == [-1, -2]
+    assert sample.blocks.binned(np.array([0, 100, 2000])).tolist() == [[-1, 0], [0, -2]]
