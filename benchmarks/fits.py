@@ -16,7 +16,7 @@ import MDAnalysis as mda
 import numpy as np
 from MDAnalysis.analysis.rdf import InterRDF_s
 from MDAnalysis.lib.distances import distance_array
-from timing import best_time, in_new_process
+from timing import best_time, best_times, in_new_process
 
 import daskrdf
 from daskrdf.analyses.rdf.analysis import Rdf, plan_rdf
@@ -88,8 +88,10 @@ def pairs(files):
         study, graph = plan_rdf(files, frames=frames, **WATER).study, Graph()
         (tasks,) = count_tasks(graph, study, study.blocks)[None]
         counts = dict(zip(tasks, graph.compute(list(tasks.values())), strict=True))
-        fits = (partial(fit, with_fit(study, {"method": method}), counts) for method in METHODS)
-        times = [1e3 * best_time(one, 15, 0.7)[0] / len(counts) for one in fits]
+        fits = {name: partial(fit, with_fit(study, {"method": name}), counts) for name in METHODS}
+        for one in fits.values():
+            one()  # compiles what this type of counts needs
+        times = [1e3 * best / len(counts) for best in best_times(fits, 15, 0.5)[0].values()]
         relative = times[0] / times[list(METHODS).index("histogram")]
         rows.append([f"{len(study.unbroken[None].frames)} frames of water", *times, relative])
     table(["ms a pair", *METHODS, "default over histogram"], *rows)
