@@ -103,6 +103,7 @@ SYSTEMS = {
     "two kinds of stay": Kinetics(1001, contrast=20, memory=200),
     "ions that differ": Kinetics(401, n_ions=20, n_ligands=6, contrast=3, shared_by="ion"),
     "exchange in bursts": Kinetics(1001, contrast=6, memory=20, shared_by="all"),
+    "slow bursts": Kinetics(401, n_ions=20, contrast=1.5, memory=50, shared_by="all"),
 }
 
 

@@ -14,7 +14,7 @@ _FEWEST_FRAMES = 4  # in a mean stay; whole frames then make it 15 % too long
 _LARGEST_CHANGE = 0.1  # of the residence time, with every second frame
 _SIGMAS = 3
 _DEPARTURE = 0.05  # the gap between the survival's band and one exponential that is far
-_LONGEST_TRANSIT = 0.05  # the share of the run that leaving the shell may take
+_LONGEST_TRANSIT = 0.02  # the share of the run that leaving the shell may take
 # A step looks like a restart if it loses at least this many neighbours, this share of all, and this
 # many times the usual share.
 _MANY, _MOST, _UNUSUAL = 10, 0.5, 3
@@ -89,11 +89,11 @@ def about_the_stays(
             "Look at survival and pdf; if brief stays dominate, move r_in and r_out apart"
         )
     share = stays.transit / stays.stretch
-    if share > max(_LONGEST_TRANSIT, survival.rate.error / survival.rate.value / 2):
+    if share > max(_LONGEST_TRANSIT, survival.rate.error / survival.rate.value):
         messages.append(
             f"the run is short for {label}: a neighbour takes {time(stays.transit)} from r_in to "
             f"r_out, which is {share:.0%} of it. Exits that were under way at its start are "
-            "missed, so the residence time is too long by that share or more. Run longer, or move "
+            "missed, so the residence time is too long by about half that share. Run longer, or move "
             "r_in and r_out closer"
         )
     return messages

@@ -2,7 +2,8 @@
 
 The variance is two-way clustered: V_time + max(V_team − V_cell, 0). Leaving out a group of steps
 shows exits that come together. Leaving out a team shows particles that differ for longer than a
-group, and the cells of one team in one group hold what both have counted.
+group, and the cells of one team in one group hold what both have counted. V_time is raised for the
+correlation between groups, since a whole liquid can be quick or slow for longer than a group.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv, ndtr
 
+from ...uncertainty.correlation import correlation
 from ...uncertainty.ensemble import student_t
+from ...uncertainty.groups import LEAST_GROUPS
 from ...uncertainty.team_tables import ratio
 from .counts import PairStays
 from .tally import RISK
@@ -25,6 +28,10 @@ _SHARED = 3.0
 # Few exits scatter too little to be believed by themselves. With this many, their variance is at
 # least half of Poisson's. benchmarks/calibration/stays.py checks the intervals that it gives.
 _FEW_EXITS = 10
+# A correlation between groups is half believed with this many exits. With few, their own noise
+# outweighs what is slow.
+_MANY_EXITS = 200
+_LEAST_FREEDOM = 3  # the degrees of freedom that the correlation leaves to the groups, at least
 _NONE_SEEN = -np.log(0.05)  # with so many expected exits, one run in 20 has none
 _NORMAL = 1.959964
 
@@ -53,6 +60,8 @@ class Scatter:
 
         groups = cells.sum(axis=1)
         in_time, by_team = without(groups), without(cells.sum(axis=0))
+        inefficiency = _inefficiency(groups)
+        in_time = in_time * np.sqrt(inefficiency)
         time, team = _squares(in_time), _squares(by_team)
         both = _squares(without(cells.reshape(-1, *whole.shape))) if len(in_time) else 0
         excess = np.maximum(team - both, 0) * (_SHARED if stays.by_both else 1)
@@ -60,8 +69,9 @@ class Scatter:
         between = np.maximum(_squares(by_run) - time - excess, 0)
 
         total = time + excess + between
-        parts = (time, in_time), (excess, by_team), (between, by_run)
-        inverse = sum(ratio(part, total) ** 2 / max(len(rows) - 1, 1) for part, rows in parts)
+        n_groups = min(max(len(in_time) / inefficiency, _LEAST_FREEDOM + 1), len(in_time))
+        parts = (time, n_groups), (excess, len(by_team)), (between, len(by_run))
+        inverse = sum(ratio(part, total) ** 2 / max(n - 1, 1) for part, n in parts)
         scaled = in_time * np.sqrt(1 + ratio(between, time)), by_team * np.sqrt(ratio(excess, team))
         sources = [name for name, rows in (("time", in_time), ("particles", by_team)) if len(rows)]
         return cls(np.concatenate(scaled), np.asarray(inverse), " and ".join(sources) or "counts")
@@ -95,6 +105,17 @@ def rate_factors(
 def highest_rate(risk: float) -> float:
     """Return the upper 95 % limit of a rate per frame, if so many steps have had no exit."""
     return _NONE_SEEN / risk
+
+
+def _inefficiency(groups: np.ndarray) -> float:
+    """Return how many groups are worth an independent one, judged by their surplus of exits."""
+    risk, exits = groups.sum(axis=(1, 2)).T
+    risk, exits = risk[risk > 0], exits[risk > 0]
+    if risk.size < LEAST_GROUPS:
+        return 1.0
+    surplus = (exits - risk * exits.sum() / risk.sum()) / np.sqrt(risk)
+    trust = exits.sum() / (exits.sum() + _MANY_EXITS)
+    return float(1 + trust * (correlation(surplus[:, None]).inefficiency - 1))
 
 
 def _squares(rows: np.ndarray) -> np.ndarray:

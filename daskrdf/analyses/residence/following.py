@@ -105,10 +105,8 @@ class _Stretching:
     """A stretch that is being read or joined."""
 
     def __init__(self, rules: Rules, tally: Tally, first: int, is_cut: bool) -> None:
-        self.ledger, self.turnover = (
-            Ledger(rules.definitions, rules.arms, NEVER if is_cut else first, rules.has_surfaces),
-            Turnover(),
-        )
+        seam, self.turnover = NEVER if is_cut else first, Turnover()
+        self.ledger = Ledger(rules.definitions, rules.arms, seam, rules.has_surfaces)
         self._rules, self._tally, self._start = rules, tally, (first, is_cut)
         self._open: list[np.ndarray] = []
 
@@ -146,9 +144,8 @@ def follow(follower: Follower, frames: Frames, in_memory: Any, first: int, n_fra
             if goes_on[0]:
                 stretch.turnover.note(earlier, roster, place)
         counts = np.empty((numbers.size, 2), np.int64)
-        for start, stop in pairwise(
-            [0, *(np.flatnonzero(~goes_on[1:]) + 1).tolist(), numbers.size]
-        ):
+        breaks = np.flatnonzero(~goes_on[1:]) + 1
+        for start, stop in pairwise([0, *breaks.tolist(), numbers.size]):
             if place > first and not goes_on[start]:
                 stretches += stretch.end(place - 1, True)
                 stretch = _Stretching(rules, tally, place, True)
@@ -156,9 +153,7 @@ def follow(follower: Follower, frames: Frames, in_memory: Any, first: int, n_fra
             stretch.see(placed.positions[start:stop], cells, roster, place, counts[start:stop])
             place += stop - start
         inside = np.append(was_inside, counts[:-1, 0])
-        own = np.s_[
-            int(place - numbers.size == first) :
-        ]  # no step leads to the chunk's first frame
+        own = slice(int(place - numbers.size == first), None)  # no step leads to the first frame
         steps |= Steps.of(numbers[own], goes_on[own], inside[own], (inside - counts[:, 1])[own])
         moment, was_inside = moments[-1], counts[-1, 0]
     stretches += stretch.end(last, last == n_frames - 1)

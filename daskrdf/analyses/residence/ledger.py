@@ -51,11 +51,8 @@ class Ledger:
         """
         if roster is not self._roster:
             self._may_measure &= self._roster is None  # else the records' marks are outdated
-            self._known = Known.of(roster.atoms.size)
-            self._roster, self._search = (
-                roster,
-                Search.of(roster, self._arms, self._definitions.reach),
-            )
+            self._roster, self._known = roster, Known.of(roster.atoms.size)
+            self._search = Search.of(roster, self._arms, self._definitions.reach)
         done = 0
         while done < len(positions):
             self._make_room(self._drop_at + N_DEFINITIONS * self._room)
@@ -149,8 +146,8 @@ def _see(
     for f in range(done, len(positions)):
         cell = owned_cell_at(cells, f)
         grid = sort_particles(positions[f], cell, roster, search)
-        # A contact outside r_in needs a record only near the seam, where it may
-        # carry on a stay of the stretch before.
+        # A contact outside r_in needs a record only near the seam, where it may carry on a stay
+        # of the stretch before.
         is_early = first + f < seam + max(bridge[MAIN], bridge[COARSE])
         measures = may_measure and not is_early and can_measure(cell)
         if not find_contacts(grid, cell, roster.starts, search, 1 - measures):

@@ -7,18 +7,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from ...errors import LOG, DaskRDFError, listing, silenced, warn
+from ...errors import DaskRDFError, listing, warn
 from ...estimators.sample import FitOptions
 from ...options import AUTO
 from ...pairs.lattice import Lattice
 from ...particles.finders.distances import Distances
 from ...particles.finders.finder import NeighbourFinder
 from ...particles.finders.scan import Scan
-from ...particles.selection.labels import member_name, pair_label
-from ...particles.selection.species import without_each_of
-from ...pipeline.analysis import run as fitted
+from ...particles.selection.labels import pair_label
 from ...pipeline.runs import Subject
 from ...planning.batch import open_runs
 from ...planning.checks import points, positive
@@ -27,19 +24,16 @@ from ...planning.runs import is_stored, run_of_values
 from ...planning.scan import plan_scan
 from ...planning.study import Division, study_of
 from ...uncertainty.equilibration import Verdict
-from ..rdf.analysis import plan_rdf
 from .analysis import Residence
+from .defaults import family_of, radial_distribution, with_defaults
 from .lengths import lengths_of
 from .pace import Pace
-from .radii import RadiiRequest, from_g
+from .radii import RadiiRequest
 from .roster import Cast
 from .tally import AGES, n_bins
 from .tasks import ResidenceRun, base_of
 
 _OF_G = ("within", "reference", "normal", "breakdown")
-# The pass for the default radii takes as many frames as give its rarest pair the first number of
-# distances, unless that makes more than the second number in all.
-_ENOUGH, _TOO_MANY = 4e6, 2e9
 
 
 @dataclass(frozen=True)
@@ -115,11 +109,11 @@ def _open(
     families = [name for name in options.species or () if name not in names]
     radii = wanted.radii.given(finder.pairs, names, families)
     if run.discard == AUTO or np.isnan(radii).any():
-        whole = [tuple(_family_of(name, families) for name in pair) for pair in finder.pairs]
+        whole = [tuple(family_of(name, families) for name in pair) for pair in finder.pairs]
         name = scan.trajectory.name
         first = run.clock.first_after(run.discard, name) if isinstance(run.discard, float) else 0
-        g = _radial_distribution(source, options, scan, whole, first)
-        radii = _with_defaults(radii, g, whole, wanted.radii.single, name)
+        g = radial_distribution(source, options, scan, whole, first)
+        radii = with_defaults(radii, g, whole, wanted.radii.single, name)
         if run.discard == AUTO:
             run, verdict = replace(run, discard=g["discard"].item()), g["equilibration"].item()
     if verdict == Verdict.UNSETTLED:
@@ -161,58 +155,6 @@ def _checked_finder(scan: Scan) -> NeighbourFinder:
     return finder
 
 
-def _family_of(name: str, families: list[str]) -> str:
-    return next((own for own in families if name.startswith(member_name(own, ""))), name)
-
-
-def _radial_distribution(
-    source: Any, options: SearchOptions, scan: Scan, pairs: list[Subject], first: int
-) -> xr.Dataset:
-    """Compute g(r) now. The sites of an "each of" are taken together, so they share their radii."""
-    distinct, frames = list(dict.fromkeys(pairs)), scan.frames[first:]
-    if not len(frames):
-        raise DaskRDFError(f"discard leaves no frame of {scan.trajectory.name}; discard less")
-    chosen: dict[str, Any] = {"frames": options.frames, "time": options.time, "discard": AUTO}
-    if options.discard != AUTO:
-        expected = np.bincount([distinct.index(pair) for pair in pairs], scan.expected) + 1e-9
-        stride = int(len(frames) / min(_ENOUGH / expected.min(), _TOO_MANY / expected.sum())) or 1
-        step = stride * (frames.step if isinstance(frames, range) else 1)
-        chosen = {"frames": slice(int(frames[0]), int(frames[-1]) + 1, step)}
-    with silenced():
-        analysis = plan_rdf(
-            source,
-            species=options.species and without_each_of(options.species),
-            pairs=lambda *_, **__: distinct,
-            exclude=options.exclude,
-            length_unit=options.length_unit,
-            **chosen,
-        )
-        result = fitted(analysis)
-        needed = {"g", "peak_r", "minimum_r", "discard", "equilibration"} & set(result.data_vars)
-        return result[sorted(needed)].compute()
-
-
-def _with_defaults(
-    radii: np.ndarray, g: xr.Dataset, pairs: list[Subject], single: bool, name: str
-) -> np.ndarray:
-    """Fill in the radii that are NaN, and say what they are. They stay NaN if g has no shell."""
-    radii, chosen = radii.copy(), {}
-    for own, pair in zip(radii, pairs, strict=True):
-        if (missing := np.isnan(own)).any():
-            curve = g.sel(pair=pair_label(*pair))
-            shell = curve["peak_r"].item(), curve["minimum_r"].item()
-            default = from_g(g["r"].values, curve["g"].values, *shell, single)
-            own[missing] = np.array([float(f"{r:.3g}") for r in default])[missing]
-            if missing.sum() == 1 and own[0] > own[1]:  # a default gives way to the user's radius
-                own[:] = own[~missing]
-            if not np.isnan(own).any():
-                chosen[pair_label(*pair)] = f"{pair_label(*pair)} {own[0]:g} and {own[1]:g}"
-    if chosen:
-        where = f"in {g['r'].attrs['units']} for {name}"
-        LOG.warning(f"r_in and r_out {where}, from g(r): {listing(chosen.values())}")
-    return radii
-
-
 def _with_checked_radii(run: ResidenceRun) -> ResidenceRun:
     if lacking := [pair_label(*pair) for pair, own in run.radii.items() if np.isnan(own).any()]:
         raise DaskRDFError(
@@ -226,9 +168,7 @@ def _with_checked_radii(run: ResidenceRun) -> ResidenceRun:
                 "starts within r_in and ends beyond r_out, so swap them"
             )
     largest, scan = max(r_out for _, r_out in run.radii.values()), run.scan
-    if (
-        largest * run.scale <= scan.finder.r_max
-    ):  # the default cut-off, which is within half the box
+    if largest * run.scale <= scan.finder.r_max:  # the default cut-off, within half the box
         return run
     (first,) = base_of(scan.finder).probed(*scan.frames_at(range(1)))
     if largest > (half := first.space.width / run.scale / 2) * (1 + 1e-6):

@@ -1,4 +1,4 @@
-"""The radii of each pair's stays: as the user gave them, or else from g(r)."""
+"""The radii of each pair's stays: as the user gave them."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -13,8 +13,6 @@ from ...particles.selection.labels import choose_pairs, pair_label
 from ...planning.checks import positive
 
 Given = float | Mapping[str, float]  # one radius for all pairs, or some by their labels
-_DEEPEST = 0.01  # a first minimum counts as no lower than this share of the peak
-_SECOND_SHELL = 0.8  # the second peak lies at most this share of the first's r behind the minimum
 
 
 @dataclass(frozen=True)
@@ -57,19 +55,3 @@ def _by_pair(
             if radii.setdefault(frozenset(pair), r) != r:
                 raise DaskRDFError(f"{key} has two values for {pair_label(*pair)}; give one")
     return [radii.get(frozenset(pair), math.nan) for pair in pairs]
-
-
-def from_g(r: np.ndarray, g: np.ndarray, peak: float, minimum: float, single: bool) -> list[float]:
-    """Return the default r_in and r_out, given the places of the first peak and minimum.
-
-    r_in is halfway up the barrier of the PMF, so that a neighbour who reaches it has settled in the
-    shell, and most in the shell are within it. r_out is the second peak, from where a neighbour is
-    unlikely to return. A ``single`` radius is the minimum, as is usual with a grace time.
-    """
-    if single or not peak < minimum:
-        return [minimum, minimum]
-    top, bottom = np.interp([peak, minimum], r, g)
-    halfway = math.sqrt(top * max(bottom, _DEEPEST * top))
-    inner = np.append(r[(peak < r) & (r < minimum) & (g < halfway)], minimum)[0]
-    behind = (minimum <= r) & (r <= minimum + _SECOND_SHELL * peak)
-    return [inner, max(r[np.where(behind, g, -np.inf).argmax()], minimum)]

@@ -83,7 +83,7 @@ class Survival(NamedTuple):
         has_died_out = bool(curve[-1] < DIED_OUT or whole[:, -1, EXITS].any())
         integral = inverted(inverse)
         tail = curve[-1] * stays.stretch / integral.value
-        if tail > _LARGEST_TAIL or stays.stretch < _LEAST_LENGTH * integral.value or not sure:
+        if tail > _LARGEST_TAIL or stays.stretch < _LEAST_LENGTH * integral.upper or not sure:
             integral = UNKNOWN
         return cls(lags, band, deviations, has_died_out, rate, integral, scatter.kind)
 
