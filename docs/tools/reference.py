@@ -160,7 +160,8 @@ def _variables():
         "The column “with” lists a variable's companions: `NAME_err` is one standard error, and "
         "`NAME_lower` and `NAME_upper` are the ends of the 95 % band. A batch adds the dimension "
         "`run` and the variable `error`, which says why a run could not be read. `windows` adds "
-        "the dimension `window`, with each part's frames and times. `discard` adds `discard`, `n_discarded` and `equilibration`, "
+        "the dimension `window`, with each part's frames and times. "
+        "`discard` adds `discard`, `n_discarded` and `equilibration`, "
         "which are listed under [`convergence`](#convergence). A unit in braces is the result's "
         "own, such as Å for {length}."
     )
