@@ -45,6 +45,11 @@ def shared(function: F) -> F:
     return helper(function)
 
 
+def awaits_compiling(function: Any) -> bool:
+    """Return whether a kernel has no code yet, in a disk cache that other processes can fill."""
+    return not fallback.is_active() and getattr(function, "awaits_compiling", False)
+
+
 def _decorate(function: F, nogil: bool, make_dispatcher: Callable[[], Any]) -> F:
     if not fallback.is_active():
         try:

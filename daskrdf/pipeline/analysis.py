@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from dask.task_spec import TaskRef
 
+from ..estimators.warm_up import compile_aside
 from ..uncertainty.replicates import BlockedSample, Replicates, fit_sample, replicate
 from .curve_variables import FittedCurve, Request, Values
 from .dask.builder import Failure, Graph, one_at_a_time
@@ -70,6 +71,10 @@ def run(
     """Return an analysis's lazy result. ``counted`` stands in for its `count` on that ``graph``."""
     graph = Graph() if graph is None else graph
     counted = analysis.count(graph) if counted is None else counted
+    if any(
+        curve.request.options.fit_options.method == "piecewise" for curve in counted.curves.values()
+    ):
+        compile_aside()
     absent = graph.constant("absent", Failure(""))
     tasks = np.full(tuple(counted.dims.values()), {"fit": absent, "errors": absent})
     for place, curve in counted.curves.items():

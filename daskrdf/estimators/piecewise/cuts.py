@@ -50,7 +50,9 @@ def find_cuts(sample: Sample, stretches: Sequence[Span], options: FitOptions) ->
     data = _distribution(sample, stretches, centre)
     cells = np.ascontiguousarray(data.edges), data.mass, data.square, *noise.logs
     limits = int(min(options.m_max, sample.total.size)), options.q_cut / data.mass.sum()
-    return distinct(*(_cuts(*cells, int(start), int(stop), *limits) for start, stop in spans))
+    return distinct(
+        *(cuts_of_span(*cells, int(start), int(stop), *limits) for start, stop in spans)
+    )
 
 
 def _open_centre(sample: Sample, span: Span, noise: Dispersion) -> Span | None:
@@ -89,7 +91,7 @@ def _distribution(sample: Sample, stretches: Sequence[Span], centre: Span | None
 
 
 @kernel
-def _cuts(
+def cuts_of_span(
     edges: np.ndarray,
     mass: np.ndarray,
     square: np.ndarray,

@@ -36,6 +36,12 @@ class KernelCache(NullCache):
             self._name, self._version = f"{source.stem}.{function.__name__}", _version(source)
             self._disk = FunctionCache(function)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is a folder to write to, with no code of this version of the function."""
+        pattern = "" if self._disk is None else f"{self._name}-{self._version}-*.nbc"
+        return bool(pattern) and not any(Path(self._disk.cache_path).glob(pattern))
+
     @contextmanager
     def lock_scope(self) -> Iterator[None]:
         """Enclose one compilation, and release at its end any lock that `load_overload` takes."""

@@ -65,6 +65,10 @@ class _Kernel(_Function):
         super().__init__(function, *arguments)
         replace(self, "_cache", KernelCache(function))
 
+    @property
+    def awaits_compiling(self) -> bool:
+        return not self.signatures and self._cache.is_empty
+
     def compile(self, signature: Any) -> Any:
         with global_compiler_lock, self._cache.lock_scope(), _young_collections_only():
             return super().compile(signature)
