@@ -27,6 +27,7 @@ UNTRANSLATED = """
 from daskrdf.jit.internals import dispatchers
 def refuse(*_): raise dispatchers.Untranslatable
 dispatchers.translate = refuse
+dispatchers._Kernel.awaits_compiling = False
 """
 
 

@@ -1,4 +1,4 @@
-"""Compile a kernel straight from its syntax tree, in a fifth of the time that numba takes.
+"""Compile a kernel straight from its syntax tree, in a third of the time that numba takes.
 
 numba's compiler serves nearly all of Python, and spends most of its time on bytecode, on type
 inference and on instructions that LLVM then removes. A kernel that keeps to the subset below is
