@@ -1,6 +1,6 @@
-"""Time and memory at ten times the size, large graphs, and the cost of scheduling. For Linux.
+"""Time and memory at ten times the size, and large graphs. For Linux.
 
-python benchmarks/scale.py [growth] [graphs] [scheduler] [samples]
+python benchmarks/scale.py [growth] [graphs] [samples]
 """
 
 import pickle
@@ -12,10 +12,9 @@ from pathlib import Path
 
 import numpy as np
 from rivals import Case
-from timing import best_time, in_new_process, show
+from timing import best_time, in_new_process
 
 import daskrdf
-from daskrdf.pipeline.dask.cluster import local_client
 from daskrdf.stores.location import Location
 from daskrdf.stores.sample_writer import StoreWriter
 
@@ -82,17 +81,6 @@ def graphs(folder):
         )
 
 
-def scheduler(folder):
-    """The scheduler runs in this process, so its share is this process's CPU time."""
-    result = daskrdf.rdf(trajectory(folder / "a.xtc", Case.gas([20] * 4, 5.0, 100), 10), windows=8)
-    with local_client(2, 1, dashboard=False) as client:
-        result.compute()
-        before, start = client.cluster.scheduler.n_tasks, time.process_time()
-        result.compute()
-        used, n = time.process_time() - start, client.cluster.scheduler.n_tasks - before
-    show(f"client and scheduler, per task of {n}", 1000 * used / n, unit="ms")
-
-
 def samples(folder):
     for n in (10**8, 10**9):
         work = f"daskrdf.density(da.random.default_rng(0).standard_normal({n})).compute()"
@@ -102,7 +90,7 @@ def samples(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (growth, graphs, scheduler, samples)}
+    parts = {part.__name__: part for part in (growth, graphs, samples)}
     for chosen in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[chosen](Path(scratch))

@@ -34,8 +34,8 @@ def best_times(runs, rounds=25, budget=2.0):
     return {name: min(own) for name, own in times.items()}, outcomes
 
 
-def peak_megabytes():
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+def peak_megabytes(pid="self"):
+    return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def in_new_process(setup, work):

@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 from distributed import WorkerPlugin
 
 SCRIPT = Path(__file__).parents[1] / "ci/hosts.sh"
@@ -164,13 +165,16 @@ def cluster_of_hosts(folder, environment=None):
 
 
 def write_back_and_forth(source, path, n_frames):
-    """Write an XTC file, 1 ps a frame, that plays a short one forwards and backwards in turn."""
+    """Write an XTC file, 1 ps a frame, that plays a short one forwards and backwards in turn.
+
+    A little noise makes every frame differ, and so its size in the file.
+    """
     from MDAnalysis.lib.formats.libmdaxdr import XTCFile
 
     with XTCFile(str(source)) as short:
         frames = list(short)
-    frames += frames[-2:0:-1]
+    frames, rng = frames + frames[-2:0:-1], np.random.default_rng(0)
     with XTCFile(str(path), "w") as long:
         for i in range(n_frames):
             frame = frames[i % len(frames)]
-            long.write(frame.x, frame.box, i, i, frame.prec)
+            long.write(frame.x + rng.normal(0, 0.005, frame.x.shape), frame.box, i, i, frame.prec)
