@@ -1,11 +1,12 @@
 """What limits a large cluster: a long run's real graph, with a stand-in for counting. For Linux.
 
-python benchmarks/many_workers.py [--frames N] [--workers N] [--threads N] [--ns-per-pair X]
+python benchmarks/many_workers.py [--frames N] [--workers N] [--threads N] [--ns-per-pair X] [--light]
 
 The run has 10⁵ atoms of ten species, so 55 pairs, to 12 Å. A real scheduler and workers run its
 graph. Only the tasks that count are replaced: they sleep for as long as counting would take, and
 return counts of the real size. So one machine can hold a thousand threads, but its few cores must
-do all their sending and merging, which a cluster would share out. The defaults need about 16 GB.
+do all their sending and merging, which a cluster would share out. With --light most
+tasks return next to nothing, which leaves what no cluster shares out: the client and the scheduler.
 """
 
 import argparse
@@ -70,10 +71,10 @@ def cluster(folder, n_workers, n_threads):
         yield client, scheduler, workers
 
 
-def analysis(files, seconds_per_frame):
-    from_frames._count = partial(stand_in.count, seconds_per_frame)
+def analysis(files, seconds_per_frame, light, frames=None):
+    from_frames._count = partial(stand_in.count, seconds_per_frame, light)
     species = {f"X{kind}": f"name X{kind}" for kind in range(SPECIES)}
-    return daskrdf.rdf(files, species=species, r_max=R_MAX)
+    return daskrdf.rdf(files, species=species, r_max=R_MAX, frames=frames)
 
 
 def seconds_used(processes):
@@ -84,16 +85,16 @@ def loopback_bytes():
     return psutil.net_io_counters(pernic=True)["lo"].bytes_sent
 
 
-def measure(folder, n_frames, n_workers, n_threads, ns_per_pair):
+def measure(folder, n_frames, n_workers, n_threads, ns_per_pair, light):
     files, per_frame = long_run(folder, n_frames), ns_per_pair * PAIRS_PER_FRAME / 1e9
     with cluster(folder, n_workers, n_threads) as (client, scheduler, workers):
-        warm = analysis(files[:3], 0)
+        warm = analysis(files[:2], 0, light, slice(64))
         for address in client.nthreads():  # each loads its kernels and counts its few frames
             client.compute(warm.g_err[0].data, workers=address).result()
         roles = {"client": [psutil.Process()], "scheduler": [scheduler], "workers": workers}
         used, sent = {role: seconds_used(own) for role, own in roles.items()}, loopback_bytes()
         called = time.time()
-        result = analysis(files, per_frame)
+        result = analysis(files, per_frame, light)
         built = time.time()
         with get_task_stream(client) as stream:
             result = result.compute()
@@ -126,10 +127,11 @@ def measure(folder, n_frames, n_workers, n_threads, ns_per_pair):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=int, default=10**6)
-    parser.add_argument("--workers", type=int, default=4)
-    parser.add_argument("--threads", type=int, default=256)
-    parser.add_argument("--ns-per-pair", type=float, default=1.5)
+    parser.add_argument("--workers", type=int, default=8)
+    parser.add_argument("--threads", type=int, default=8)
+    parser.add_argument("--ns-per-pair", type=float, default=0.05)
+    parser.add_argument("--light", action="store_true")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as scratch:
-        measure(Path(scratch), given.frames, given.workers, given.threads, given.ns_per_pair)
+        measure(Path(scratch), *vars(given).values())

@@ -20,8 +20,11 @@ _BY_TEAM = ("tables", "rosters", "team_frames")
 _FOLLOWED = ("followed", "followed_rosters", "followed_frames")
 
 
-def count(seconds_per_frame, finder, frames, in_memory, blocks, lattice):
-    """Return multiples of one real frame's counts, after the time that ``frames`` would take."""
+def count(seconds_per_frame, light, finder, frames, in_memory, blocks, lattice):
+    """Return multiples of one real frame's counts, after the time that ``frames`` would take.
+
+    If ``light``, only the tasks that begin a block return the large tables.
+    """
     end = time.monotonic() + seconds_per_frame * len(frames)
     slots, by_team = blocks.slots(), blocks.turns() < blocks.shares.max()
     with _LOCK:
@@ -29,7 +32,11 @@ def count(seconds_per_frame, finder, frames, in_memory, blocks, lattice):
             first = replace(blocks, part=range(1))  # which is always counted by teams
             _SAMPLES.append(really_count(finder, [len(_SAMPLES)], in_memory, first, lattice))
     time.sleep(max(end - time.monotonic(), 0))
-    parts = []
+    parts, is_small = (
+        [],
+        light and not any(start in blocks.part for start in blocks.bounds.tolist()),
+    )
+    left_out = ("cells", *_BY_TEAM, *_FOLLOWED) if is_small else ()
     for slot in np.unique(slots).tolist():
         n, n_by_team = int(np.sum(slots == slot)), int(np.sum(by_team[slots == slot]))
         parts.append(part := Counts(width=_SAMPLES[0].width))
@@ -39,7 +46,8 @@ def count(seconds_per_frame, finder, frames, in_memory, blocks, lattice):
             (_FOLLOWED, slot // 2, n),
         ):
             for name in names if factor else ():
-                getattr(part, name)[key] = _times(slot // 2 % DISTINCT, name, factor).copy()
+                if name not in left_out:
+                    getattr(part, name)[key] = _times(slot // 2 % DISTINCT, name, factor).copy()
     return merge(parts)
 
 
