@@ -105,8 +105,10 @@ def _with_bar(client: Any, graph: Any, keys: Any, **options: Any) -> Any:
 
     futures = client.get(graph, keys, sync=False, **options)
     with redirect_stdout(sys.stderr):
-        TextProgressBar(client.futures_of(futures))
-        print()
+        try:
+            TextProgressBar(client.futures_of(futures))
+        finally:
+            print()  # an error, or Ctrl-C, gets a line of its own
     return client.gather(futures)
 
 
