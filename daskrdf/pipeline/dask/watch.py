@@ -83,9 +83,8 @@ def _has_lost_scheduler(client: Any, error: BaseException) -> bool:
     cancelled = getattr(error, "reason", None) == "scheduler-connection-lost"
     if cancelled or isinstance(error, CommClosedError) or client.status != "running":
         return True
-    return isinstance(error, OSError) and client.scheduler.address in str(
-        error
-    )  # no new connection
+    # Dask names the address when it cannot open a further connection.
+    return isinstance(error, OSError) and client.scheduler.address in str(error)
 
 
 @contextmanager
@@ -149,9 +148,11 @@ async def _surveys(client: Any) -> AsyncGenerator[Mapping[str, Any] | None, None
         functions = {"setup": pickle.dumps(start_surveys), "function": pickle.dumps(survey)}
         await comm.write({"op": "feed", "interval": _POLL, **functions})
         while True:
-            reading = asyncio.ensure_future(comm.read())
-            while not (await asyncio.wait([reading], timeout=_SILENCE))[0]:
-                yield None
+            reading, silence = asyncio.ensure_future(comm.read()), 0.0
+            # Short waits are added up, so that the time in which this process was stopped is not.
+            while not (await asyncio.wait([reading], timeout=_POLL))[0]:
+                if (silence := silence + _POLL) >= _SILENCE:
+                    yield None
             if "n_workers" not in (facts := reading.result() or {}):
                 return  # the scheduler is closing, or refuses
             yield facts
@@ -177,8 +178,8 @@ def _troubles(facts: Mapping[str, Any]) -> dict[str, str]:
         }
     if mute := facts["mute"]:
         return {
-            "mute": f"nothing has been heard from {_which(mute)} for a minute, and the work may "
-            "stall until Dask gives up on that, by default after five. Check the machine, or wait"
+            "mute": f"nothing has been heard from {_which(mute)} for a minute, so the work may "
+            "stall. Check the machine, or wait: by default Dask gives up after five minutes"
         }
     if starved := facts["starved"]:
         return {
