@@ -1,6 +1,7 @@
 """What limits a large cluster: a long run's real graph, with a stand-in for counting. For Linux.
 
-python benchmarks/many_workers.py [--frames N] [--workers N] [--threads N] [--ns-per-pair X] [--light]
+python benchmarks/many_workers.py [--frames N] [--workers N] [--threads N] [--ns-per-pair X]
+                                  [--light]
 
 The run has 10⁵ atoms of ten species, so 55 pairs, to 12 Å. A real scheduler and workers run its
 graph. Only the tasks that count are replaced: they sleep for as long as counting would take, and
