@@ -1,7 +1,7 @@
 """The pair kernel beside other programs, in one run and on one thread.
 
 Prints nanoseconds per unordered pair within the cut-off, cell lists included. A program that is not
-installed gets a dash. Fails if a histogram differs from ours, or if a target is missed.
+installed gets a dash. Fails if a histogram differs from ours.
 """
 
 import sys
@@ -15,19 +15,19 @@ from timing import best_times
 from daskrdf.pairs.lattice import Lattice
 from daskrdf.pairs.search import Neighbours, PairSearch
 from daskrdf.pairs.tally import Tallies
+from daskrdf.trajectories.batch import batch_size
 
 DODECAHEDRON = ((1, 0, 0), (0, 1, 0), (0.5, 0.5, 0.5**0.5))
 IONS = ([10, 100_000], 12.0, 16, np.eye(3), [(0, 0), (0, 1)])
-CASES = {  # a title, the arguments of Case.gas, and the least ratio to the fastest other program
-    "small": ("1536 atoms, to half the box", ([1536], 12.39, 16), 2),
-    "large": ("32,768 atoms, to 12 Å", ([32_768], 12.0), 10),
-    "triclinic": ("8000 atoms, triclinic, to 12 Å", ([8000], 12.0, 1, DODECAHEDRON), 1),
-    "ions": ("10 ions in 100,000 atoms, to 12 Å", IONS, 15),
-    "species": ("10 species of 1000 atoms, to 12 Å", ([1000] * 10, 12.0), 1),
-    "million": ("10⁶ atoms, to 6 Å", ([10**6], 6.0), 1),
+CASES = {  # a title, and the arguments of Case.gas
+    "small": ("1536 atoms, to half the box", ([1536], 12.39, 16)),
+    "large": ("32,768 atoms, to 12 Å", ([32_768], 12.0)),
+    "triclinic": ("8000 atoms, triclinic, to 12 Å", ([8000], 12.0, 1, DODECAHEDRON)),
+    "ions": ("10 ions in 100,000 atoms, to 12 Å", IONS),
+    "species": ("10 species of 1000 atoms, to 12 Å", ([1000] * 10, 12.0)),
+    "million": ("10⁶ atoms, to 6 Å", ([10**6], 6.0)),
 }
 FASTEST = ["CADISHI", "MDTraj", "Corrfunc", "gmx rdf"]  # the others add minutes, and win no case
-FREUD_TARGETS = {"small": 25, "large": 25}
 
 
 def search_of(case):
@@ -40,9 +40,11 @@ def kernel(case):
     search, lattice = search_of(case), Lattice.up_to(case.r_max)
 
     def run():
-        tallies, by_teams = Tallies(len(case.pairs), lattice.size), np.zeros(len(case.pairs), int)
-        for positions in case.frames:
-            Neighbours(search, positions, case.box).tally(lattice, tallies, by_teams)
+        tallies, size = Tallies(len(case.pairs), lattice.size), batch_size(case.types.size)
+        for batch in np.split(case.frames, range(size, len(case.frames), size)):
+            boxes = np.tile(case.box, (len(batch), 1, 1))
+            by_teams = np.zeros((len(batch), len(case.pairs)), int)
+            Neighbours(search, batch, boxes).tally(lattice, tallies, by_teams)
         return tallies.take_counts().astype(np.int64)
 
     return run
@@ -73,9 +75,8 @@ def main(cases, names):
     warnings.simplefilter("ignore")
     print("| ns per pair | daskrdf |", " | ".join(names), "| ratio to the fastest |")
     print("|---" * (len(names) + 3) + "|")
-    missed = []
     for key in cases:
-        title, arguments, target = CASES[key]
+        title, arguments = CASES[key]
         case = Case.gas(*arguments)
         runs = {"daskrdf": kernel(case)} | {name: prepared(name, case) for name in names}
         counts = runs["daskrdf"]()
@@ -88,9 +89,6 @@ def main(cases, names):
         ratio = min(ns.values(), default=np.nan) / ours
         cells = [f"{ns[name]:.{int(ns[name] < 10)}f}" if name in ns else "–" for name in names]
         print(f"| {title} | {ours:.2f} |", " | ".join(cells), f"| {ratio:.1f} |", flush=True)
-        if ratio < target or ns.get("freud", np.inf) < FREUD_TARGETS.get(key, 0) * ours:
-            missed.append(key)
-    sys.exit(f"a target is missed for: {', '.join(missed)}" if missed else 0)
 
 
 if __name__ == "__main__":

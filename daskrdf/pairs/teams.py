@@ -25,7 +25,7 @@ SIMILAR_RATIO = (
     1.5  # two species count as equally numerous if their molecules differ by a lesser factor
 )
 # The molecules followed in a team, per cube root of all molecules. Set by
-# benchmarks/against_commit.py, so that following adds at most about a tenth to a job's time.
+# benchmarks/pair_cases.py, so that following adds at most about a tenth to a job's time.
 _FOLLOWED_PER_ROOT = 0.4
 _LEAST_FOLLOWED = 2  # the fewest molecules followed in a team
 _SHIFT = 22  # a lattice cell times 2²² × BINS / cells fits 32 bits
