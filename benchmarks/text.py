@@ -19,6 +19,7 @@ from timing import best_time, in_new_process
 
 import daskrdf
 from daskrdf.stores.arrays import read_arrays
+from daskrdf.trajectories.batch import read_batches
 
 R_MAX, DENSITY = 3.0, 0.1  # about six pairs for each atom
 N_ATOMS, N_ROWS = 32_768, 150 * 32_768
@@ -120,13 +121,19 @@ def to_g(path, **options):
     return daskrdf.rdf(path, r_max=R_MAX, **options).g.compute()
 
 
+def to_half_the_box(path):
+    """The seconds on one thread with the default cut-off."""
+    with dask.config.set(num_workers=1):
+        return best_time(lambda: daskrdf.rdf(path).g.compute(), 2)[0]
+
+
 def index(path):
     return daskrdf.Source(path)._open(1)[0]
 
 
 def read(path):
     trajectory = index(path)
-    for _ in trajectory.read(range(trajectory.n_frames)):
+    for _ in read_batches(trajectory.reader, range(trajectory.n_frames), ()):
         pass
 
 
@@ -143,7 +150,13 @@ def heading(*names):
 
 def trajectories(folder):
     names = ("bare bytes", "index", "index and parse", "to g", "loadtxt", "OVITO", "ASE")
-    heading("MB/s of text", *names, "to g over loadtxt", "two threads over one")
+    heading(
+        "MB/s of text",
+        *names,
+        "to g over loadtxt",
+        "the same to half a small box",
+        "two threads over one",
+    )
     for case, (name, form, n_atoms, used) in CASES.items():
         frames = frames_of(form, n_atoms)
         n = N_ROWS // n_atoms // (2 if name.endswith(".gz") else 1) // PART * PART
@@ -157,10 +170,9 @@ def trajectories(folder):
         seconds = [*ours, one, loadtxt, *(PART * peer(own, part, n // PART) for own in PEERS)]
         size = n * np.mean(list(map(len, whole))) / 1e6
         speeds = " | ".join(f"{size / own:,.0f}".replace("nan", "–") for own in seconds)
-        print(
-            f"| {case}, {size:.0f} MB | {speeds} | {loadtxt / one:.2f} | {one / two:.2f} |",
-            flush=True,
-        )
+        half = "–" if n_atoms == N_ATOMS else f"{loadtxt / to_half_the_box(path):.2f}"
+        ratios = f"{loadtxt / one:.2f} | {half} | {one / two:.2f}"
+        print(f"| {case}, {size:.0f} MB | {speeds} | {ratios} |", flush=True)
 
 
 def table(path, form, n_rows):

@@ -1,6 +1,6 @@
 """The whole job, with fits and errors, beside other programs and on more cores.
 
-    python benchmarks/whole_job.py TOPOLOGY TRAJECTORY [rivals] [cores]
+    python benchmarks/whole_job.py TOPOLOGY TRAJECTORY [large] [water] [cores]
 
 The files are water with atoms OW, HW1 and HW2, such as accuracy/systems.py makes.
 """
@@ -29,13 +29,15 @@ def command(files, *more):
     return process("-m", "daskrdf", "rdf", *files, *species, *more)
 
 
-def rivals(files):
+def large(files):
     case = Case.gas([32_768], 12.0, 64)
     result = daskrdf.rdf(case.universe(), r_max=12)
     with dask.config.set(num_workers=1):
         ours, _ = best_time(result.compute, budget=6)
     show("64 frames of 32,768 atoms, one thread, and freud", ours, best_time(freud(case))[0])
 
+
+def water(files):
     def gmx():
         with tempfile.TemporaryDirectory() as folder:
             common = ["-s", files[0], "-f", files[1], "-rmax", "1.2", "-excl", "-ref"]
@@ -47,10 +49,10 @@ def rivals(files):
 
 
 def cores(files):
-    large = daskrdf.rdf(Case.gas([32_768], 12.0, 256).universe(), r_max=12)
-    water = daskrdf.rdf(files, exclude="molecule", r_max=12)
+    gas = daskrdf.rdf(Case.gas([32_768], 12.0, 256).universe(), r_max=12)
+    short = daskrdf.rdf(files, exclude="molecule", r_max=12)
     long = daskrdf.rdf(files[:1] + files[1:] * 10, exclude="molecule", r_max=12)
-    jobs = {"256 frames of 32,768 atoms": large, "water": water, "water ten times over": long}
+    jobs = {"256 frames of 32,768 atoms": gas, "water": short, "water ten times over": long}
     for name, result in jobs.items():
         times = [best_time(partial(result.compute, num_workers=n), budget=9)[0] for n in (2, 1)]
         show(f"{name}, two threads and one", *times)
@@ -58,13 +60,13 @@ def cores(files):
         times = []
         for n in (2, 1):
             with local_client(n, 1, dashboard=False):
-                water.compute()  # the workers import and load the kernels
+                short.compute()  # the workers import and load the kernels
                 times.append(best_time(jobs[name].compute, budget=9)[0])
         show(f"{name}, two workers and one", *times)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (rivals, cores)}
+    parts = {part.__name__: part for part in (large, water, cores)}
     for name in sys.argv[3:] or parts:
         parts[name]([str(Path(file).resolve()) for file in sys.argv[1:3]])
