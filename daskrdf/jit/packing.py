@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from .instructions import call, variable
-from .vectors import FLOAT, INT, LANES, LONG, Code, Row, Rows, Value
+from .instructions import variable
+from .vectors import INT, LANES, LONG, Code, Row, Rows, Value
 
 _HALF = LANES // 2
 
@@ -41,7 +41,7 @@ class End:
             self._grow(bits.new(b.ctpop(bits.raw)))
         elif "+avx2" in code.features:
             for half in (0, _HALF):
-                half_bits = _half_bits(code, mask, half)
+                half_bits = bits >> half & 2**_HALF - 1
                 order = _permutation(code, half_bits)
                 for row, lanes in columns:
                     half_lanes = code.shuffle(lanes, range(half, half + _HALF))
@@ -60,13 +60,6 @@ class End:
 
     def _grow(self, count: Value) -> None:
         self._code.builder.store((self.value + count).raw, self._address)
-
-
-def _half_bits(code: Code, mask: Value, first: int) -> Value:
-    """Return eight lanes of a mask as bits. LLVM by itself would pack all sixteen, more slowly."""
-    b, floats = code.builder, ir.VectorType(FLOAT, _HALF)
-    lanes = b.sext(code.shuffle(mask.raw, range(first, first + _HALF)), ir.VectorType(INT, _HALF))
-    return mask.new(call(b, "llvm.x86.avx.movmsk.ps.256", INT, b.bitcast(lanes, floats))).unsigned()
 
 
 def _permutation(code: Code, mask: Value) -> Any:
