@@ -3,9 +3,7 @@
 import os
 import subprocess
 import sys
-import tempfile
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -48,15 +46,6 @@ def in_new_process(setup, work):
     )
     done = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, check=True)
     return tuple(map(float, done.stdout.split()[-2:]))
-
-
-@contextmanager
-def checkout(commit):
-    """A folder with the package as it was at a commit."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit, "daskrdf"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        yield folder
 
 
 def show(what, ours, theirs=None, unit="s"):
