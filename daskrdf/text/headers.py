@@ -10,6 +10,7 @@ import numpy as np
 _NUMERAL = r"[-+]?[0-9]++\.?+[0-9]*+(?:[eE][-+]?[0-9]++)?+"
 _OPENINGS = "=\"'[{"  # after these, a number needs no space before it
 _NUMBER = re.compile(rf"""[ \t]*+(?<![^ \t="'\[{{,])({_NUMERAL})(?![^ \t"'\]}},])""")
+_LONGEST = 4000  # characters; the numbers of a longer line stay fixed, to keep its pattern quick
 Span = tuple[int, int]
 
 
@@ -28,7 +29,7 @@ class Header:
         parts = []
         for row, text in enumerate(texts):
             end = 0
-            for number in _NUMBER.finditer(text) if row in free else ():
+            for number in _NUMBER.finditer(text) if row in free and len(text) < _LONGEST else ():
                 start, first = number.start(), number.start(1)
                 if any(low <= first < high for low, high in fixed):
                     continue
