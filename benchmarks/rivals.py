@@ -168,7 +168,7 @@ class CadishiOptions(ctypes.Structure):
 def cadishi(case):
     """The C++ kernel of version 1.1.4, from the library that CADISHI_LIBRARY names.
 
-    pip's build is not vectorised; docs/speed.md has the commands for one that is. It meets every
+    pip's build is not vectorised; results/other-timings.md has one that is. It meets every
     pair, and is fastest with bins up to the longest distance, which spare it a test of the range.
     """
     if not os.environ.get("CADISHI_LIBRARY"):
