@@ -7,6 +7,7 @@ and 5 kB a frame. The bytes are those of the interfaces, with TCP's headers and 
 The trajectory and the store are on a shared disk, and are not among them.
 """
 
+import shutil
 import sys
 import tempfile
 import time
@@ -66,6 +67,7 @@ if __name__ == "__main__":
         with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
             for name in COMMANDS:  # this compiles the kernels, which the hosts are then given
                 main(words_of(name, folder, 300))
+                shutil.rmtree(folder / f"{name}-300.zarr")
         print("| command | frames | all MB | B a frame | client sends kB | receives kB ", end="")
         print("| client's peak MB | a worker's, so far |\n" + "|---" * 8 + "|")
         with cluster_of_hosts(folder) as hosts:

@@ -93,7 +93,7 @@ def about_the_stays(
         messages.append(
             f"the run is short for {label}: a neighbour takes {time(stays.transit)} from r_in to "
             f"r_out, which is {share:.0%} of it. Exits that were under way at its start are "
-            "missed, so the residence time is too long by about half that share. Run longer, or move "
-            "r_in and r_out closer"
+            "missed, so the residence time is too long by about half that share. Run longer, or "
+            "move r_in and r_out closer"
         )
     return messages
