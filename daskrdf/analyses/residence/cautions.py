@@ -4,8 +4,8 @@ import numpy as np
 
 from ...errors import DaskRDFError
 from .counts import PairStays
-from .definitions import COARSE, MAIN
-from .following import Steps
+from .following.chunks import Steps
+from .following.definitions import COARSE, MAIN
 from .survival import Survival
 
 # benchmarks/calibration/stays.py counts how often the warnings are given.

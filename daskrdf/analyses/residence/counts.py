@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...uncertainty.groups import MOST_GROUPS
-from .definitions import MAIN
-from .following import Stays
-from .tally import EXITS, RISK, STAYS, TRANSIT
+from .following.chunks import Stays
+from .following.definitions import MAIN
+from .following.tally import EXITS, RISK, STAYS, TRANSIT
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from ...pipeline.analysis import run
 from ...pipeline.runs import Subject
 from ...planning.options import SearchOptions
 from ..rdf.analysis import plan_rdf
-from .definitions import SHIFT
+from .following.definitions import SHIFT
 
 # The pass for the default radii takes as many frames as give its rarest pair the first number of
 # distances, unless that makes more than the second number in all.

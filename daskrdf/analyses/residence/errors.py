@@ -17,7 +17,7 @@ from ...uncertainty.ensemble import student_t
 from ...uncertainty.groups import LEAST_GROUPS
 from ...uncertainty.team_tables import ratio
 from .counts import PairStays
-from .tally import RISK
+from .following.tally import RISK
 
 # Maps sums on (replicate, UNSEEN or SEEN, bin of age, RISK or EXITS) to (replicate, point).
 Statistic = Callable[[np.ndarray], np.ndarray]

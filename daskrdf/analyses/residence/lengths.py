@@ -15,8 +15,8 @@ from scipy.special import expit, logit
 from ...uncertainty.team_tables import ratio
 from .counts import PairStays
 from .errors import Scatter
+from .following.tally import AGES, EXITS, RISK, SEEN
 from .survival import DIED_OUT, Band
-from .tally import AGES, EXITS, RISK, SEEN
 
 # benchmarks/calibration/stays.py checks the bands that these values give.
 _FEWEST = 5  # whole stays, without which there is no density

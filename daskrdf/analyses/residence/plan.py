@@ -26,11 +26,11 @@ from ...planning.study import Division, study_of
 from ...uncertainty.equilibration import Verdict
 from .analysis import Residence
 from .defaults import family_of, radial_distribution, with_defaults
+from .following.pace import Pace
+from .following.roster import Cast
+from .following.tally import AGES, n_bins
 from .lengths import lengths_of
-from .pace import Pace
 from .radii import RadiiRequest
-from .roster import Cast
-from .tally import AGES, n_bins
 from .tasks import ResidenceRun, base_of
 
 _OF_G = ("within", "reference", "normal", "breakdown")

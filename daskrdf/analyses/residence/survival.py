@@ -13,7 +13,7 @@ import numpy as np
 from ...uncertainty.team_tables import ratio
 from .counts import PairStays
 from .errors import Scatter, highest_rate, rate_factors
-from .tally import AGES, EXITS, RISK
+from .following.tally import AGES, EXITS, RISK
 
 DIED_OUT = 0.01  # a curve that ends below this counts as 0 beyond the longest stay
 _FEW_STAYS = 3  # with fewer stays left, the band takes its upper end from before

@@ -18,10 +18,10 @@ from ...pipeline.from_frames import divide, paced
 from ...pipeline.runs import Run, Subject
 from .cautions import about_the_frames
 from .counts import PairStays
-from .definitions import Definitions
-from .following import Follower, Rules, Stays, follow, join
-from .pace import Pace
-from .roster import Cast
+from .following.chunks import Follower, Rules, Stays, follow, join
+from .following.definitions import Definitions
+from .following.pace import Pace
+from .following.roster import Cast
 
 # Joining two chunks costs as much as twenty frames, so a chunk has at least this many steps.
 # benchmarks/residence.py measures the whole job.

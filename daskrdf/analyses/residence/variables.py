@@ -11,7 +11,7 @@ from ...pipeline.dask.builder import Failure
 from ...uncertainty.groups import MOST_GROUPS
 from .cautions import about_the_stays
 from .counts import PairStays
-from .definitions import COARSE, NARROW, WIDE
+from .following.definitions import COARSE, NARROW, WIDE
 from .lengths import Lengths, lengths_of
 from .survival import UNKNOWN, Band, Survival, inverted
 

@@ -10,7 +10,8 @@ import xarray as xr
 from oracles import WATER_FILES, universe
 
 import daskrdf
-from daskrdf.analyses.residence import ledger, tasks
+from daskrdf.analyses.residence import tasks
+from daskrdf.analyses.residence.following import ledger
 
 pytestmark = pytest.mark.filterwarnings("ignore::daskrdf.DaskRDFWarning")
 

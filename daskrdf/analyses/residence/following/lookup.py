@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...jit.compile import kernel, lean
-from ...jit.vectors import LANES
-from ...pairs.teams import TEAM_BITS
+from ....jit.compile import kernel, lean
+from ....jit.vectors import LANES
+from ....pairs.teams import TEAM_BITS
 from .columns import HOME, HOME_MARK, KIND, N_ROWS, NEVER, OTHER, OTHER_MARK, PAIR_SHIFT, SIGHTED
 from .contacts import Search
 from .definitions import N_DEFINITIONS, Definitions

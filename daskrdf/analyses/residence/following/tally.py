@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...jit.compile import kernel, lean
-from ...pairs.teams import N_TEAMS, TEAM_BITS, TEAM_SLOTS
-from ...uncertainty.groups import MOST_GROUPS
+from ....jit.compile import kernel, lean
+from ....pairs.teams import N_TEAMS, TEAM_BITS, TEAM_SLOTS
+from ....uncertainty.groups import MOST_GROUPS
 from .columns import COLUMNS, DEFINITION, ENTRY, FIRST, INSIDE, KIND, LAST, NEVER, PAIR_SHIFT
 from .definitions import MAIN, N_DEFINITIONS, Definitions
 from .roster import HOME_TEAMS, OTHER_TEAMS

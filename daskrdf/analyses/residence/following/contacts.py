@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit.compile import helper, lean
-from ...jit.packing import End
-from ...jit.vectors import INT, LANES, Code, Rows, Value, step
-from ...pairs.cell import Cell
-from ...pairs.clusters import CellLists, gather_near, next_cluster, sort_into_rows
-from ...pairs.simd import square
+from ....jit.compile import helper, lean
+from ....jit.packing import End
+from ....jit.vectors import INT, LANES, Code, Rows, Value, step
+from ....pairs.cell import Cell
+from ....pairs.clusters import CellLists, gather_near, next_cluster, sort_into_rows
+from ....pairs.simd import square
 from .roster import Roster
 
 _FIRST_ROOM, _USUAL = 4096, 12  # the least room for contacts: in all, and for each particle

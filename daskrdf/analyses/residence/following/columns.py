@@ -3,7 +3,7 @@
 Frames are given by their places among those of the part that is analysed.
 """
 
-from ...pairs.teams import TEAM_BITS
+from ....pairs.teams import TEAM_BITS
 from .definitions import N_DEFINITIONS
 
 # The columns of a visit. HOME and OTHER are ids. KIND is its pair, and in the low bits the teams

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import DaskRDFError
-from ...pairs.cell import compact_cells
-from ...particles.finders.finder import NeighbourFinder, PlacedBatch
-from ...trajectories.trajectory import Frames
+from ....errors import DaskRDFError
+from ....pairs.cell import compact_cells
+from ....particles.finders.finder import NeighbourFinder, PlacedBatch
+from ....trajectories.trajectory import Frames
 from .columns import NEVER
 from .definitions import Definitions
 from .ledger import Ledger

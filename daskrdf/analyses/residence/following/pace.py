@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import DaskRDFError, silenced
-from ...particles.finders.scan import Scan, evenly_spaced
-from ...pipeline.clock import Clock
-from ...trajectories.batch import Batch
+from ....errors import DaskRDFError, silenced
+from ....particles.finders.scan import Scan, evenly_spaced
+from ....pipeline.clock import Clock
+from ....trajectories.batch import Batch
 
 _JITTER = 0.05  # the share of the spacing by which a time may be off, since text rounds it
 _ROUNDING = 1.3e-7  # the relative error of the difference of two times in float32

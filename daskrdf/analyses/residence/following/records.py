@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...jit.compile import kernel, lean
-from ...jit.packing import End
-from ...jit.vectors import INT, Code, Row, Value, step
+from ....jit.compile import kernel, lean
+from ....jit.packing import End
+from ....jit.vectors import INT, Code, Row, Value, step
 from .columns import (
     DEFINITION,
     ENTRIES,

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from ...errors import DaskRDFError
-from ...pairs.teams import N_TEAMS, SIMILAR_RATIO
-from ...particles.selection.selector import Particles
+from ....errors import DaskRDFError
+from ....pairs.teams import N_TEAMS, SIMILAR_RATIO
+from ....particles.selection.selector import Particles
 
 HOME_TEAMS, OTHER_TEAMS = 1, 2  # bits that say whose teams a pair's stays are tallied by
 _LEAST_WITNESSES = 5  # fewer molecules tell too little of how they differ

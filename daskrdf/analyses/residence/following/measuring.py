@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...jit.compile import lean
-from ...jit.vectors import FLOAT, INT, LANES, Code, Rows, Value, step
-from ...pairs.cell import Cell
-from ...pairs.simd import square
+from ....jit.compile import lean
+from ....jit.vectors import FLOAT, INT, LANES, Code, Rows, Value, step
+from ....pairs.cell import Cell
+from ....pairs.simd import square
 from .columns import HOME_MARK, KIND, OTHER_MARK, PAIR_SHIFT, SIGHTED
 from .contacts import Search
 from .definitions import Definitions

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...jit.compile import kernel
-from ...jit.vectors import LANES
-from ...pairs.cell import Cells, owned_cell_at
+from ....jit.compile import kernel
+from ....jit.vectors import LANES
+from ....pairs.cell import Cells, owned_cell_at
 from .columns import COLUMNS, N_ROWS
 from .contacts import Search, find_contacts, sort_particles
 from .definitions import COARSE, MAIN, N_DEFINITIONS, Definitions

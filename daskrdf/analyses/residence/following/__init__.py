@@ -1,0 +1,1 @@
+"""Follow the contacts through the frames, and tally their stays."""
