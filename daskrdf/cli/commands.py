@@ -124,7 +124,7 @@ def _finish(job: Job, result: xr.Dataset, outputs: list[Path], arguments: Namesp
 def _why_empty(result: xr.Dataset) -> DaskRDFError | None:
     if each_curve(result):
         return None
-    return DaskRDFError("nothing was found within the cut-offs; raise --r-max, and mind its unit")
+    return DaskRDFError("nothing was found within the cut-offs; raise them, and mind their unit")
 
 
 def _write(result: xr.Dataset, outputs: list[Path], arguments: Namespace) -> None:

@@ -8,16 +8,26 @@ from ...arguments.command import OF_FILES, OF_FRAMES, OF_THE_FIT, TRAJECTORY, Co
 from ...options import RUN, STUDY, option
 
 _TARGET = option(
-    "target_error", STUDY, "for the largest g_err (default: 0.01)", type=float, metavar="E"
+    "target_error",
+    STUDY,
+    "the value that the largest error of g should fall below (default: 0.01)",
+    type=float,
+    metavar="E",
 )
 _RANGE = option(
-    "grid", STUDY, "the distances at which the error is judged", is_keyword=False, **shared.GRID
+    "grid", STUDY, "judge the error only at these N distances", is_keyword=False, **shared.GRID
 )
 # Two shared options mean something else here.
 _OWN = {
-    "discard": option("discard", RUN, "leave out at least this time", **shared.DISCARD),
+    "discard": option(
+        "discard", RUN, "leave out at least this time at the start", **shared.DISCARD
+    ),
     "windows": option(
-        "windows", STUDY, "stretches along the time (default: up to 32)", type=int, metavar="N"
+        "windows",
+        STUDY,
+        "divide the run into N stretches (default: up to 32)",
+        type=int,
+        metavar="N",
     ),
 }
 _FIT = (*shared.ENERGIES, *shared.FIT, shared.DR, shared.FORCES, shared.NORMALISATION)

@@ -53,7 +53,7 @@ def residence(
         The radii within which a stay starts and beyond which it ends, for all pairs, or by pair
         as in ``{"Na-O": 2.8}``. Equal radii give the continuous definition. By default they come
         from g(r), in a first pass: ``r_in`` is halfway up the barrier of the potential of mean
-        force behind the first peak, and ``r_out`` is the second peak. The sites of an
+        force behind the first peak, and ``r_out`` is the second peak, if g has one. The sites of an
         ``"each of"`` share the radii of their joint g(r), and pooled runs the mean of theirs.
     grace : float, optional
         The longest absence that does not end a stay, which is t* of Impey, Madden and McDonald.

@@ -82,7 +82,8 @@ def _from_g(r: np.ndarray, g: np.ndarray, peak: float, minimum: float, single: b
 
     r_in is halfway up the barrier of the PMF, so that a neighbour who reaches it has settled in the
     shell, and most in the shell are within it. r_out is the second peak, from where a neighbour is
-    unlikely to return. A ``single`` radius is the minimum, as is usual with a grace time.
+    unlikely to return; with no such peak, it is the first one's mirror image in the minimum. A
+    ``single`` radius is the minimum, as is usual with a grace time.
     """
     if single or not peak < minimum:
         return [minimum, minimum]
@@ -91,4 +92,7 @@ def _from_g(r: np.ndarray, g: np.ndarray, peak: float, minimum: float, single: b
     inner = np.append(r[(peak < r) & (r < minimum) & (g < halfway)], minimum)[0]
     furthest = min(minimum + _SECOND_SHELL * peak, r[-1] * (1 - SHIFT))  # within half the box
     behind = (minimum <= r) & (r <= furthest) & np.isfinite(g)
-    return [inner, max(r[np.where(behind, g, -np.inf).argmax()], minimum)]
+    second = int(np.where(behind, g, -np.inf).argmax())
+    if second + 1 < r.size and not behind[second + 1]:  # g only rises, as it does from a surface
+        return [inner, min(2 * minimum - peak, r[second])]
+    return [inner, max(r[second], minimum)]

@@ -51,12 +51,14 @@ def _cells(curve: xr.Dataset) -> Cells:
     low, high = (curve[f"residence_time_{end}"].item() for end in ("lower", "upper"))
     interval = "-" if math.isnan(low) else _digits(low, "over ")
     interval = f"{_digits(low)} to {_digits(high)}" if math.isfinite(high) else interval
+    in_time = f" ({time})" if time else ""
     ends = {"residence_time_lower": low, "residence_time_upper": high}
     return {
         f"r_in ({length})": number_cell(curve["r_in"], "g"),
         f"r_out ({length})": number_cell(curve["r_out"], "g"),
-        "residence time" + (f" ({time})" if time else ""): value_cell(curve, "residence_time"),
+        "residence time" + in_time: value_cell(curve, "residence_time"),
         "95 % interval": Cell(interval, ends, time or "1"),
+        "survival integral" + in_time: value_cell(curve, "survival_time"),
         "exits": number_cell(curve["n_exits"], ".0f"),
         "radii moved 5 %": _changes(curve, "narrow", "wide"),
         "every 2nd frame": _changes(curve, "every_second_frame"),
