@@ -104,8 +104,9 @@ def test_nothing_is_computed_until_asked(water, water_store, monkeypatch):
 
 
 def test_all_pairs_come_from_one_pass(water, monkeypatch):
-    read, original = [], xtc._frame
-    monkeypatch.setattr(xtc, "_frame", lambda i, content: read.append(i) or original(i, content))
+    read, one, many = [], xtc._frame, xtc._batch
+    monkeypatch.setattr(xtc, "_frame", lambda i, content: read.append(i) or one(i, content))
+    monkeypatch.setattr(xtc, "_batch", lambda own, *rest: read.extend(own) or many(own, *rest))
     result = daskrdf.rdf(water, exclude="molecule", frames=slice(20), r_max=4)
     read.clear()
     result.compute()

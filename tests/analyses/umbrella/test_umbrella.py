@@ -244,7 +244,7 @@ def test_saved_results_evaluate_and_draw(windows, tmp_path):
         np.loadtxt(tmp_path / "f.xvg", comments=["#", "@"])[:, 1], result["free_energy"]
     )
     page = (tmp_path / "f.html").read_text()
-    assert "<h2>Barriers</h2>" in page and "<td>window 11</td>" in page
+    assert "<h2>Barriers</h2>" in page and ">window 11</td>" in page
     assert len(daskrdf.plot(result).axes[2].lines) == 12
     assert len(daskrdf.plot_fit(result).axes) == 2
     matplotlib.pyplot.close("all")
