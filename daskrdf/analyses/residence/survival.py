@@ -18,7 +18,9 @@ from .following.tally import AGES, EXITS, RISK
 DIED_OUT = 0.01  # a curve that ends below this counts as 0 beyond the longest stay
 _FEW_STAYS = 3  # with fewer stays left, the band takes its upper end from before
 _LARGEST_TAIL = 0.1  # the most that the unseen tail may add to the integral, as a share of it
-_LEAST_LENGTH = 4  # in integrals; in a shorter run the curve dies out only by chance
+# The integral needs a run of so many integrals, and so many exits. With fewer, the curve dies out
+# only if the stays were short by chance.
+_LEAST_LENGTH, _LEAST_EXITS = 4, 20
 _MOST_HAZARD = 1 - 1e-12
 
 
@@ -83,7 +85,8 @@ class Survival(NamedTuple):
         has_died_out = bool(curve[-1] < DIED_OUT or whole[:, -1, EXITS].any())
         integral = inverted(inverse)
         tail = curve[-1] * stays.stretch / integral.value
-        if tail > _LARGEST_TAIL or stays.stretch < _LEAST_LENGTH * integral.upper or not sure:
+        is_short = stays.stretch < _LEAST_LENGTH * integral.upper or n < _LEAST_EXITS
+        if tail > _LARGEST_TAIL or is_short:
             integral = UNKNOWN
         return cls(lags, band, deviations, has_died_out, rate, integral, scatter.kind)
 
