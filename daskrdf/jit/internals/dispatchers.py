@@ -132,8 +132,10 @@ class _TranslatedLibrary(JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         _change_linkage(self._final_module, "linkonce_odr", "internal")
-        passes, builder = self._codegen._module_pass_manager(loop_vectorize=self.vectorises)
-        passes.run(self._final_module, builder)
+        manager = self._codegen._module_pass_manager(loop_vectorize=self.vectorises)
+        # The pass manager of numba 0.61 comes without a builder.
+        passes, *builder = manager if isinstance(manager, tuple) else [manager]
+        passes.run(self._final_module, *builder)
 
 
 class _KernelLibrary(JITCodeLibrary):
