@@ -1,5 +1,6 @@
 """Check that the scheduler and the workers have the client's version of daskrdf."""
 
+import asyncio
 from collections.abc import Iterable
 from pkgutil import resolve_name
 from typing import Any
@@ -8,6 +9,7 @@ from weakref import WeakKeyDictionary
 from ..._version import __version__
 
 _QUESTION = (resolve_name, "daskrdf:__version__")  # a process without daskrdf can unpickle this
+_PATIENCE = 4.0  # seconds for an answer, so that a frozen worker does not hold up the others
 _PASSED: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()  # the addresses, by client
 
 
@@ -25,7 +27,7 @@ async def version_mismatch(client: Any, workers: Iterable[str]) -> str | None:
         except (ImportError, ValueError) as error:  # the latter if its handler is blocked
             answers[scheduler] = error
     if others := [address for address in workers if address not in passed]:
-        answers |= await client.run(*_QUESTION, workers=others, on_error="return")
+        answers |= await _ask(client, others)
     for address, answer in answers.items():
         if isinstance(answer, str | ImportError) and answer != __version__:
             role = "scheduler" if address == scheduler else "worker"
@@ -33,3 +35,15 @@ async def version_mismatch(client: Any, workers: Iterable[str]) -> str | None:
             return f"the {role} on {get_address_host(address)} has {has}, and this is {__version__}"
         passed.add(address)
     return None
+
+
+async def _ask(client: Any, workers: list[str]) -> dict[str, Any]:
+    """Return the answers that come in time. If one is late, each worker is asked by itself."""
+    try:
+        asking = client.run(*_QUESTION, workers=workers, on_error="return")
+        return await asyncio.wait_for(asking, _PATIENCE)
+    except TimeoutError:
+        alone = [_ask(client, [address]) for address in workers if len(workers) > 1]
+        return {
+            address: own for one in await asyncio.gather(*alone) for address, own in one.items()
+        }

@@ -18,7 +18,7 @@ import daskrdf
 from daskrdf import DaskRDFError
 from daskrdf.errors import LOG
 from daskrdf.pipeline import write_samples
-from daskrdf.pipeline.dask import watch
+from daskrdf.pipeline.dask import versions, watch
 from daskrdf.pipeline.dask.cluster import local_client
 from daskrdf.stores.arrays import read_arrays
 
@@ -166,3 +166,13 @@ def test_a_worker_of_another_version_that_joins_late_is_named(client, monkeypatc
         done.wait()
     (line,) = lines
     assert "worker on 127.0.0.1 has daskrdf 0.0" in line and "numbers may differ" in line
+
+
+def test_a_frozen_worker_does_not_hold_up_the_check_of_versions(monkeypatch):
+    class Client:
+        async def run(self, *_, workers, on_error):
+            await asyncio.sleep(60 * ("frozen" in workers))
+            return dict.fromkeys(workers, "0.0")
+
+    monkeypatch.setattr(versions, "_PATIENCE", 0.05)
+    assert asyncio.run(versions._ask(Client(), ["frozen", "old"])) == {"old": "0.0"}
