@@ -68,6 +68,16 @@ class FrameAnalysis:
     def finish(self, result: xr.Dataset) -> xr.Dataset:
         return result
 
+    def label_sizes(self) -> dict[str, int]:
+        """Return the dimensions that label the curves, in their order, with their sizes."""
+        study = self.study
+        sizes = {
+            "run": len(study.runs) if study.batch and not study.pool else None,
+            "window": study.n_parts,
+            str(self.kind.label): len(study.subjects),
+        }
+        return {dim: size for dim, size in sizes.items() if size is not None}
+
     def count(self, graph: Graph) -> Counted:
         study = self.study
         n_blocks = {name: [part.n_blocks for part in parts] for name, parts in study.blocks.items()}
@@ -80,12 +90,8 @@ class FrameAnalysis:
         """Do the rest of `count`, given the tasks of the counts and the blocks of each part."""
         study, n_in_time = self.study, self.study.n_replicates(n_blocks)
         counted, (tasks, cuts) = tasks, kept_tasks(graph, study, tasks)
-        sizes = {
-            "run": len(study.runs) if study.batch and not study.pool else None,
-            "window": study.n_parts,
-            str(self.kind.label): len(study.subjects),
-        }
-        kept = [size is not None for size in sizes.values()]
+        dims = self.label_sizes()
+        kept = ["run" in dims, "window" in dims, True]
         curves = {
             tuple(compress(place, kept)): curve
             for place, curve in self._curves(graph, tasks, n_in_time).items()
@@ -94,7 +100,7 @@ class FrameAnalysis:
         volume = f"{length}^{study.first.attrs['dimensions']}"
         return Counted(
             curves,
-            {dim: size for dim, size in sizes.items() if size is not None},
+            dims,
             self.variables(),
             n_in_time + study.n_teams,
             {"length": length, "volume": volume, "energy": energy},

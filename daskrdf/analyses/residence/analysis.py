@@ -9,7 +9,6 @@ import xarray as xr
 from ...pipeline.dask.builder import Failure, Graph, one_at_a_time
 from ...pipeline.frame_analysis import FrameAnalysis, of_the_runs
 from ...pipeline.results.assembly import lazy_variables
-from ...pipeline.results.discarded import DISCARDED
 from ...pipeline.study import count_tasks
 from .kind import RESIDENCE
 from .tasks import ResidenceRun
@@ -75,25 +74,18 @@ class Residence(FrameAnalysis):
                 stays = [counted[name][part][pair] for name in names]
                 task = graph.add("survival", one_at_a_time(pair_variables), stays, wanted)
                 tasks[row, part, place] = {"fit": task, "errors": task}
-        dims = tuple(dim for dim in ("run", "window", "pair") if dim in self._dims)
+        dims = self.label_sizes()
         variables = lazy_variables(
             graph,
-            {name: one for name, one in self.kind.variables.items() if name not in DISCARDED},
-            tasks.reshape([self._dims[dim] for dim in dims]),
-            dims,
+            self.kind.variables,
+            tasks.reshape(tuple(dims.values())),
+            tuple(dims),
             {"t": study.x.size, "duration": self.duration.size, "replicate": N_REPLICATES},
             "t",
             {"time": self._unit},
         )
         result = xr.Dataset(variables, labels.coords, labels.attrs)
         return self._with_verdicts(result.assign(of_the_runs(graph, study, counted, {})))
-
-    @property
-    def _dims(self) -> dict[str, int]:
-        study = self.study
-        n_runs = len(study.runs) if study.batch and not study.pool else None
-        sizes = {"run": n_runs, "window": study.n_parts, "pair": len(study.subjects)}
-        return {dim: size for dim, size in sizes.items() if size is not None}
 
     def _with_verdicts(self, result: xr.Dataset) -> xr.Dataset:
         """Put in what ``discard="auto"`` found, since that was done on g(r) beforehand."""
