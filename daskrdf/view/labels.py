@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..analyses.registry import kind_of
+from ..pipeline.results.cells import significant
 from ..pipeline.results.fits import thermal_energy
 from ..pipeline.results.kind import Scale
 from ..units import powers_of
@@ -189,7 +190,7 @@ def part_label(curve: xr.Dataset) -> str:
         unit = curve["first_time"].attrs.get("units")
         if unit == "ps" and abs(last - first) >= 1000:
             first, last, unit = first / 1000, last / 1000, "ns"
-        span = f"{float(f'{first:.6g}'):.12g}–{float(f'{last:.6g}'):.12g}"  # with no exponent
+        span = f"{significant(first, 6)}–{significant(last, 6)}"
         return f"{span} {unit}" if unit else f"time {span}"
     if "first_frame" in curve.coords:
         return f"frames {int(curve['first_frame'])}–{int(curve['last_frame'])}"

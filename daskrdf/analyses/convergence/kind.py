@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from ...pipeline.results.cells import Cell, Cells
+from ...pipeline.results.cells import Cell, Cells, significant
 from ...pipeline.results.discarded import DISCARDED
 from ...pipeline.results.kind import BAND_CAPTION, Guides, Kind, Panel, Summary
 from ...pipeline.results.variables import WARNINGS, Variable, with_band
@@ -34,7 +34,7 @@ def _cells(curve: xr.Dataset) -> Cells:
 
     def number(name: str, digits: int) -> Cell:
         value = curve[name].max().item()  # pooled runs each have their own start
-        text = "-" if math.isnan(value) else f"{float(f'{value:.{digits}g}'):.12g}"
+        text = "-" if math.isnan(value) else significant(value, digits)
         return Cell(text, {name: value}, curve[name].attrs.get("units", "1"))
 
     unit, length = curve["discard"].attrs.get("units"), curve["r"].attrs["units"]

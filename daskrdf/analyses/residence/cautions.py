@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...errors import DaskRDFError
+from ...pipeline.results.cells import significant
 from .counts import PairStays
 from .following.chunks import Steps
 from .following.definitions import COARSE, MAIN
@@ -54,7 +55,7 @@ def about_the_stays(
     """Return the warnings about one pair. ``unit`` follows each time, and may be empty."""
 
     def time(frames: float) -> str:
-        return f"{float(f'{frames * dt:.3g}'):.12g} {unit}".strip()
+        return f"{significant(frames * dt, 3)} {unit}".strip()
 
     if survival is None:
         return [

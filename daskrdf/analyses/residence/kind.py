@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from ...pipeline.results.cells import Cell, Cells, number_cell, value_cell
+from ...pipeline.results.cells import Cell, Cells, number_cell, significant, value_cell
 from ...pipeline.results.kind import Comparison, Dots, Kind, Panel, Scale, Summary, Xvg, xvg_along
 from ...pipeline.results.variables import N_FRAMES, TEXT, WARNINGS, Variable, with_band
 
@@ -49,8 +49,10 @@ _VARIABLES = {
 def _cells(curve: xr.Dataset) -> Cells:
     time, length = curve["residence_time"].attrs.get("units"), curve["r_in"].attrs["units"]
     low, high = (curve[f"residence_time_{end}"].item() for end in ("lower", "upper"))
-    interval = "-" if math.isnan(low) else _digits(low, "over ")
-    interval = f"{_digits(low)} to {_digits(high)}" if math.isfinite(high) else interval
+    interval = "-" if math.isnan(low) else f"over {significant(low, 3)}"
+    interval = (
+        f"{significant(low, 3)} to {significant(high, 3)}" if math.isfinite(high) else interval
+    )
     in_time = f" ({time})" if time else ""
     ends = {"residence_time_lower": low, "residence_time_upper": high}
     return {
@@ -63,10 +65,6 @@ def _cells(curve: xr.Dataset) -> Cells:
         "radii moved 5 %": _changes(curve, "narrow", "wide"),
         "every 2nd frame": _changes(curve, "every_second_frame"),
     }
-
-
-def _digits(value: float, prefix: str = "") -> str:
-    return f"{prefix}{float(f'{value:.3g}'):.12g}"
 
 
 def _changes(curve: xr.Dataset, *variants: str) -> Cell:

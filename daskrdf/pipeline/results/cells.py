@@ -24,6 +24,11 @@ class Cell:
 Cells = Mapping[str, Cell | str]  # one curve's, by their headings
 
 
+def significant(value: float, digits: int) -> str:
+    """Write a value to so many significant digits, as 1910 and not as 1.91e+03."""
+    return f"{float(f'{value:.{digits}g}'):.12g}"
+
+
 def plus_minus(value: float, error: float) -> str:
     """Write a value and its error, both to the second digit of the error."""
     if math.isnan(value):
