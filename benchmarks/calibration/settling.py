@@ -7,18 +7,15 @@ transient hold the truth in under 90 % of the points, if a settled run loses mor
 average, or if under 80 % of the forecasts are within a factor of 2.
 """
 
-import argparse
-import sys
-import warnings
 from dataclasses import replace
 from functools import partial
 from itertools import cycle
 
-import dask
 import numpy as np
 import series
 from measures import SPECIES, noting, readings
 from molecules import ARMS, Molecules
+from parts import run_parts
 from scipy.stats import gmean
 
 import daskrdf
@@ -174,15 +171,7 @@ def convergence_rows(system, rng):
 
 def main():
     parts = {part: partial(discarding, part) for part in CASES} | {"forecast": forecasts}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--runs", type=int, default=40)
-    parser.add_argument("--seed", type=int, default=0)
-    asked = parser.parse_args()
-    warnings.simplefilter("ignore", daskrdf.DaskRDFWarning)
-    with dask.config.set(scheduler="synchronous"):
-        passed = [parts[part](asked.runs, asked.seed) for part in asked.parts or parts]
-    sys.exit(int(not all(passed)))
+    run_parts(parts, __doc__, 40)
 
 
 if __name__ == "__main__":

@@ -8,14 +8,11 @@ than three standard errors and 2 %, if `compare` raises over 8 % false alarms, o
 a sphere misses its closed form.
 """
 
-import argparse
-import sys
-import warnings
 from dataclasses import dataclass, replace
 
-import dask
 import numpy as np
 from measures import noting, readings
+from parts import run_parts
 
 import daskrdf
 
@@ -209,15 +206,7 @@ def sphere(n_runs, seed):
 
 def main():
     parts = {"kinetics": kinetics, "compare": comparisons, "sphere": sphere}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=0)
-    asked = parser.parse_args()
-    warnings.simplefilter("ignore", daskrdf.DaskRDFWarning)
-    with dask.config.set(scheduler="synchronous"):
-        passed = [parts[part](asked.runs, asked.seed) for part in asked.parts or parts]
-    sys.exit(int(not all(passed)))
+    run_parts(parts, __doc__, 200)
 
 
 if __name__ == "__main__":
