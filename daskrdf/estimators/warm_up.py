@@ -1,4 +1,4 @@
-"""On a first run, compile the default fit in a second process while this one counts.
+"""Compile the default fit's kernels in a second process, while a first run counts its pairs.
 
 That process fits a made-up sample, which leaves the kernels in the disk cache. Nothing depends on
 it: whatever it has not compiled by the time of need is compiled here.

@@ -13,7 +13,7 @@ from ...uncertainty.replicates import BlockedSample
 
 
 class Starts(NamedTuple):
-    """For each block, the number of points and the time that come before it."""
+    """The start of each block, as the number of points and the time that come before it."""
 
     places: np.ndarray
     elapsed: np.ndarray

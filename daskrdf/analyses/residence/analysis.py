@@ -17,7 +17,7 @@ from .variables import N_REPLICATES, Wanted, pair_variables
 
 @dataclass(frozen=True, eq=False)
 class Residence(FrameAnalysis):
-    """It shares the labels of a `FrameAnalysis`, but fits and jackknifes for itself."""
+    """The analysis of stays: a `FrameAnalysis` for its labels, with fits and errors of its own."""
 
     duration: np.ndarray
 

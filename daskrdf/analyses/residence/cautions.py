@@ -34,8 +34,9 @@ def about_the_frames(steps: Steps, n_frames: int, name: str, spacing: str) -> li
         others = f", and at {steps.n_breaks - 1} more places" if steps.n_breaks > 1 else ""
         messages.append(
             f"{name} has a gap or a restart before frame {steps.first_break}{others}: the step "
-            f"there is not {spacing}. Stays are cut off there and censored, so the numbers hold. "
-            "If the parts overlap in time, trim them, since repeated frames count twice"
+            f"there is not {spacing}. A stay that is cut off there adds its time but no exit, so "
+            "the numbers hold. If the parts overlap in time, trim them, since repeated frames "
+            "count twice"
         )
     lost, inside, frame = steps.worst
     usual = (steps.lost - lost) / max(steps.inside - inside, 1)
@@ -93,7 +94,7 @@ def about_the_stays(
     if share > max(_LONGEST_TRANSIT, survival.rate.error / survival.rate.value):
         messages.append(
             f"the run is short for {label}: a neighbour takes {time(stays.transit)} from r_in to "
-            f"r_out, which is {share:.0%} of it. Exits that were under way at its start are "
+            f"r_out, which is {share:.0%} of the run. Exits already under way at its start are "
             "missed, so the residence time is too long by about half that share. Run longer, or "
             "move r_in and r_out closer"
         )
